@@ -1,0 +1,52 @@
+"""Parse the command line, run the command and turn its outcome into an exit status."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+
+from bayes_rded import __version__
+from bayes_rded.errors import FitWarning, InputError
+
+COMMANDS: tuple[str, ...] = ()
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="bayes-rded",
+        description="Which drivers go with a response, after what delay, how strongly, how surely.",
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name in COMMANDS:
+        module = import_module(f"bayes_rded.cli.{name}")
+        summary = (module.__doc__ or "").partition("\n")[0]
+        command = commands.add_parser(name, help=summary, description=module.__doc__)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Return 0 when done, 2 when the input is at fault, and 1 for anything else."""
+    args = build_parser().parse_args(argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", FitWarning)
+            warnings.showwarning = _show_warning  # type: ignore[assignment]
+            args.run(args)
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("interrupted; earlier results are untouched", file=sys.stderr)
+        return 1
+    except OSError as error:
+        print(f"error: {error}; earlier results are untouched", file=sys.stderr)
+        return 1
+    return 0

@@ -1,0 +1,1 @@
+"""From design arrays to posterior draws."""

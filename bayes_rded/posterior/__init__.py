@@ -1,0 +1,1 @@
+"""From draws to answers: the fit, its tables, diagnostics, comparison and storage."""
