@@ -1,0 +1,118 @@
+"""What becomes of missing values before a model reads a panel."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_rded.arrays import Array
+from bayes_rded.data.panel import Panel
+from bayes_rded.data.phrases import count, quoted, some
+from bayes_rded.errors import InputError, suggest
+
+POLICIES = ("fill", "drop-unit", "error")
+
+
+def fill_gaps(
+    panel: Panel,
+    policy: str = "fill",
+    *,
+    first: int = 0,
+    last: int | None = None,
+    donor: Panel | None = None,
+) -> Panel:
+    """A panel whose covariates are complete at positions `first` to `last`, both included.
+
+    "fill" interpolates a covariate linearly inside a unit's series, holds it at the ends, and
+    takes the other units' mean at each time where a unit has no value at all (the mean of
+    `donor`'s units, if given). Values outside the span are used, but not filled. The response is
+    never filled. "drop-unit" drops, and "error" refuses, units with a gap in a covariate or in
+    the response, which is read one step further. What was done is appended to the notes.
+    """
+    if policy not in POLICIES:
+        raise InputError(f"Unknown gap policy {policy!r} (--gaps). {suggest(policy, POLICIES)}")
+    first = max(first, 0)
+    stop = len(panel.grid) if last is None else max(min(last + 1, len(panel.grid)), first)
+    if policy == "fill":
+        return _fill(panel, slice(first, stop), donor)
+    names = (panel.response_name, *panel.covariate_names)
+    read = [panel.response[:, first : stop + 1], *panel.covariates[:, :, first:stop]]
+    gaps = np.array([np.isnan(values).sum(axis=1) for values in read])  # (column, unit)
+    if not gaps.any():
+        return panel
+    gappy = gaps.any(axis=0)
+    columns = quoted(name for name, row in zip(names, gaps, strict=True) if row.any())
+    if policy == "error":
+        column, unit = np.argwhere(gaps)[0]
+        when = panel.grid.labels([first + np.isnan(read[column][unit]).argmax()])[0]
+        raise InputError(
+            f"The model would read {count(gaps.sum(), 'missing value')} in {columns}; for "
+            f"instance {names[column]!r} of {panel.units[unit]!r} at {when}. Complete the data, "
+            'or use --gaps fill or --gaps drop-unit (gaps="fill", gaps="drop-unit").'
+        )
+    if gappy.all():
+        raise InputError(
+            f"Every unit has a gap (in {columns}), so dropping them leaves nothing. "
+            'Use --gaps fill (gaps="fill"), fewer covariates or a narrower window.'
+        )
+    units = np.array(panel.units, dtype=object)
+    note = f"Dropped {count(gappy.sum(), 'unit')} with gaps in {columns}: {quoted(units[gappy])}."
+    return replace(panel.select_units(units[~gappy]), notes=(*panel.notes, note))
+
+
+def _fill(panel: Panel, span: slice, donor: Panel | None) -> Panel:
+    covariates, notes = panel.covariates, list(panel.notes)
+    filled: dict[str, int] = {}
+    ways = np.zeros(3, dtype=int)
+    for index, name in enumerate(panel.covariate_names):
+        values = panel.covariates[index]
+        missing = np.isnan(values[:, span])
+        if not missing.any():
+            continue
+        if covariates is panel.covariates:
+            covariates = covariates.copy()
+        complete, inside = _interpolate(values)
+        empty = np.isnan(complete[:, 0])
+        if empty.any():
+            complete[empty] = _mean_course(panel, name, complete[~empty], donor)
+        covariates[index, :, span] = complete[:, span]
+        filled[name] = int(missing.sum())
+        interpolated, borrowed = (missing & inside[:, span]).sum(), missing[empty].sum()
+        ways += (interpolated, filled[name] - interpolated - borrowed, borrowed)
+    if filled:
+        words = ("interpolated", "held at a series' end", "set to the other units' mean")
+        how = ", ".join(f"{n:,} {word}" for n, word in zip(ways, words, strict=True) if n)
+        size = panel.response[:, span].size
+        worst = sorted(filled, key=lambda name: -filled[name])
+        where = some((f"{name!r} ({100 * filled[name] / size:.3g}%)" for name in worst), 3)
+        notes.append(f"Filled {count(ways.sum(), 'missing covariate value')} ({how}) in {where}.")
+    if absent := np.isnan(panel.response[:, span.start : span.stop + 1]).sum():
+        notes.append(
+            f"{panel.response_name!r} lacks {count(absent, 'value')}; the response is never "
+            "filled, so the increments that need them are left out."
+        )
+    return replace(panel, covariates=covariates, notes=tuple(dict.fromkeys(notes)))
+
+
+def _interpolate(values: Array) -> tuple[Array, Array]:
+    """Each row of (unit, time) completed, and where a time lies between two of its values."""
+    complete, seen = values.copy(), ~np.isnan(values)
+    times = np.arange(values.shape[1])
+    for unit in np.flatnonzero(seen.any(axis=1) & ~seen.all(axis=1)):
+        complete[unit] = np.interp(times, times[seen[unit]], values[unit, seen[unit]])
+    after_first = np.logical_or.accumulate(seen, axis=1)
+    return complete, after_first & np.logical_or.accumulate(seen[:, ::-1], axis=1)[:, ::-1]
+
+
+def _mean_course(panel: Panel, name: str, others: Array, donor: Panel | None) -> Array:
+    """The mean over completed series, so that it does not jump when a unit starts to report."""
+    if donor is not None and name in donor.covariate_names:
+        series, _ = _interpolate(donor.covariates[donor.covariate_names.index(name)])
+        if not np.isnan(series).all():
+            at = donor.grid.offset_of(panel.grid) + np.arange(len(panel.grid))
+            return np.nanmean(series, axis=0).take(at, mode="clip")
+    if not len(others):
+        raise InputError(
+            f"{name!r} has no values up to {panel.grid.labels([len(panel.grid) - 1])[0]}, so its "
+            "gaps cannot be filled. Leave it out of --covariates (covariates=)."
+        )
+    return others.mean(axis=0)

@@ -1,0 +1,201 @@
+"""The regular grid of times on which a panel lives and in which lags are counted."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rded.arrays import Array
+from bayes_rded.data.times import parse_times
+from bayes_rded.errors import InputError
+
+DAY = 86_400_000_000
+"""Microseconds in a day."""
+TOLERANCE = 0.01
+"""The share of a step by which a rounded number (0.333 for a third) may miss its grid point."""
+
+_STEP_NAMES: dict[str, dict[float, str]] = {
+    "number": {},
+    "year": {1: "year"},
+    "month": {12: "year", 3: "quarter", 1: "month"},
+    "day": {7: "week", 1: "day"},
+    "business-day": {1: "business day"},
+    "microsecond": {DAY: "day", 3.6e9: "hour", 6e7: "minute", 1e6: "second", 1e3: "millisecond"},
+}
+
+
+def ticks_of(times: pd.DatetimeIndex, scale: str) -> Array:
+    """Count `times` from 1970 on a scale: by the local calendar, or microseconds by UTC."""
+    if scale == "microsecond":
+        return times.as_unit("us").asi8
+    local = times.tz_localize(None).to_numpy()
+    if scale == "business-day":
+        return np.busday_count("1970-01-01", local.astype("M8[D]"))
+    return local.astype("M8[M]" if scale == "month" else "M8[D]").astype(np.int64)
+
+
+@dataclass(frozen=True)
+class TimeGrid:
+    """Evenly spaced times: position p stands for `first + p * step` on the grid's `scale`.
+
+    The scale is "number" or "year" (the values themselves), or a count since 1970 of "month",
+    "day", "business-day" or "microsecond". `day` is a monthly grid's day of the month (31 for
+    the last), `clock` a calendar grid's time of day in microseconds and `zone` the time zone.
+    `date_order` and `time_format` remember how the time column was spelled.
+    """
+
+    scale: str = "number"
+    first: float = 0
+    step: float = 1
+    length: int = 0
+    day: int = 1
+    clock: int = 0
+    zone: str | None = None
+    date_order: str | None = None
+    time_format: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.scale not in _STEP_NAMES or not self.step > 0 or self.length < 0:
+            raise InputError(f"Not a valid time grid: {self!r}.")
+
+    def __len__(self) -> int:
+        return self.length
+
+    @property
+    def dated(self) -> bool:
+        """Whether the times are dates rather than numbers."""
+        return self.scale not in ("number", "year")
+
+    @property
+    def step_name(self) -> str:
+        """One step as a noun that takes a plural s: "day", "week", "6-hour step", "step"."""
+        for size, name in _STEP_NAMES[self.scale].items():
+            if self.step % size == 0:
+                return name if self.step == size else f"{self.step / size:g}-{name} step"
+        return "step"
+
+    def values(self, positions: Iterable[int] | None = None) -> pd.Index:
+        """The times at `positions` (default: all), which may lie before or past the grid."""
+        at = np.arange(self.length) if positions is None else np.fromiter(positions, np.int64)
+        ticks = self.first + self.step * at
+        if not self.dated:
+            if ticks.dtype.kind == "f":  # so that 3 * 0.1 is 0.3
+                size = max(abs(self.first), self.step * max(self.length, 1))
+                ticks = ticks.round(13 - int(np.ceil(np.log10(size)))) + 0.0
+            return pd.Index(ticks)
+        if self.scale == "microsecond":
+            times = pd.DatetimeIndex(ticks.astype("M8[us]"))
+            return times.tz_localize("UTC").tz_convert(self.zone) if self.zone else times
+        if self.scale == "month":
+            months = ticks.astype("M8[M]")
+            last = (months + 1).astype("M8[D]") - 1
+            dates = np.minimum(months.astype("M8[D]") + (self.day - 1), last)
+        elif self.scale == "business-day":
+            dates = np.busday_offset("1970-01-01", ticks)
+        else:
+            dates = ticks.astype("M8[D]")
+        return pd.DatetimeIndex(dates + np.timedelta64(self.clock, "us")).tz_localize(
+            self.zone, ambiguous=np.ones(len(at), bool), nonexistent="shift_forward"
+        )
+
+    def labels(self, positions: Iterable[int] | None = None) -> list[str]:
+        """The times at `positions` as text: ISO 8601 for dates."""
+        values = self.values(positions)
+        if not self.dated:
+            return [str(value) for value in values.tolist()]
+        if self.scale == "microsecond" or self.clock:
+            return [value.isoformat() for value in values]
+        return [value.date().isoformat() for value in values]
+
+    def position(self, value: Any) -> int:
+        """The position of a time, spelled as the time column is or as ISO; may lie outside."""
+        try:
+            times = parse_times(
+                [value], dated=self.dated, date_order=self.date_order, time_format=self.time_format
+            ).values
+        except InputError:
+            raise InputError(
+                f"Cannot read {str(value)!r} as a time of this panel. "
+                f"Spell it like {self.labels([0])[0]}."
+            ) from None
+        return int(self.locate(times)[0])
+
+    def locate(self, times: pd.Index) -> Array:
+        """The positions of parsed `times`, every one of which must fall on the grid."""
+        if self.scale == "year" and isinstance(times, pd.DatetimeIndex):
+            times = times.year
+        if isinstance(times, pd.DatetimeIndex) != self.dated:
+            raise InputError(f"The time {times[0]} is of another kind than {self.labels([0])[0]}.")
+        if isinstance(times, pd.DatetimeIndex):
+            times = self._in_zone(times)
+            steps, rest = np.divmod(ticks_of(times, self.scale) - self.first, self.step)
+            steps, on_grid = self._match_dates(times, steps, rest)
+        else:
+            exact = (times.to_numpy() - self.first) / self.step
+            steps = np.floor(exact + TOLERANCE).astype(np.int64)
+            whole = isinstance(self.step, int) and isinstance(self.first, int)
+            on_grid = np.abs(exact - steps) <= (0 if whole else TOLERANCE)
+        if not on_grid.all():
+            off = int(np.argmin(on_grid))
+            before = int(steps[off]) - int(times[off] < self.values([steps[off]])[0])
+            raise InputError(
+                f"{str(times[off]).removesuffix(' 00:00:00')} is not on the panel's grid of "
+                f"{self.step_name}s. Use {' or '.join(self.labels([before, before + 1]))}."
+            )
+        return steps
+
+    def _in_zone(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        if times.tz is not None:
+            return times.tz_convert(self.zone) if self.zone else times.tz_localize(None)
+        summer = np.ones(len(times), bool)
+        return times.tz_localize(self.zone, ambiguous=summer, nonexistent="shift_forward")
+
+    def _match_dates(
+        self, times: pd.DatetimeIndex, steps: Array, rest: Array
+    ) -> tuple[Array, Array]:
+        """A date alone names that day's point; 2020-03 or 2020Q1 names the point within it."""
+        if self.scale == "microsecond":
+            return steps, rest == 0
+        local, points = times.tz_localize(None), self.values(steps).tz_localize(None)
+        on_grid = (local == points) | (local == points.normalize())
+        if self.scale == "month":
+            months = ticks_of(local, "month")
+            opens = (local.day == 1) & (local == local.normalize()) & ~on_grid
+            opens &= (rest == 0) | (months % self.step == 0)
+            steps, on_grid = steps + (opens & (rest > 0)), on_grid | opens
+        return steps, on_grid
+
+    def offset_of(self, other: "TimeGrid") -> int:
+        """The position on this grid of `other`'s first time. The two must share their step."""
+        if other.length > 1:
+            try:
+                ends = self.locate(other.values([0, 1, other.length - 1]))
+                if list(ends - ends[0]) == [0, 1, other.length - 1]:
+                    return int(ends[0])
+            except InputError:
+                pass
+            raise InputError(
+                f"The times {', '.join(other.labels([0, 1]))}, ... do not line up with "
+                f"{', '.join(self.labels([0, 1]))}, ... Give both tables the same time step and "
+                "the same points in time."
+            )
+        return int(self.locate(other.values([0]))[0])
+
+    def resized(self, length: int) -> "TimeGrid":
+        """The same grid, cut or extended at its end to `length` times."""
+        return replace(self, length=int(length))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as plain JSON values, without the optional ones that are unused."""
+        unused = {"day": 1, "clock": 0}
+        return {key: value for key, value in asdict(self).items() if value != unused.get(key)}
+
+    @classmethod
+    def from_dict(cls, fields: Mapping[str, Any]) -> "TimeGrid":
+        """Undo `to_dict`."""
+        try:
+            return cls(**fields)
+        except TypeError as error:
+            raise InputError(f"Not a valid time grid: {fields!r}.") from error
