@@ -1,28 +1,79 @@
 """The arguments that name a panel, shared by every command that reads one."""
 
 import argparse
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bayes_rded.data.panel import Panel
 
 
 def add_panel_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("data", metavar="DATA")
-    for name in ("unit", "time", "response"):
-        parser.add_argument(f"--{name}", required=True, metavar="COL")
-    parser.add_argument("--covariates", metavar="A,B,C")
+    """DATA, its columns, and the flags that settle how it is read."""
+    parser.add_argument(
+        "data", metavar="DATA", help="CSV, Excel or Parquet, with one row for each unit and time"
+    )
+    add = parser.add_argument_group("columns").add_argument
+    add("--unit", required=True, metavar="COL", help="what is followed: state, patient, store")
+    add("--time", required=True, metavar="COL", help="dates, or evenly spaced numbers")
+    add("--response", required=True, metavar="COL", help="the level whose growth is modelled")
+    add(
+        "--covariates",
+        metavar="A,B,C",
+        help="the candidate drivers (default: every other numeric column; '' for none)",
+    )
+    add(
+        "--accumulate",
+        action="store_true",
+        help="the response is an amount per step, such as new cases: use its running total",
+    )
+    add_reading_arguments(parser)
+
+
+def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
+    """The flags for what a file leaves open."""
+    add = parser.add_argument_group("reading the file (detected unless given)").add_argument
+    add(
+        "--missing",
+        action="append",
+        default=[],
+        metavar="WORD",
+        help="a further word or number that means 'no value' (repeatable)",
+    )
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+    add("--date-order", choices=("dmy", "mdy", "ymd"), help="how to read 04/05/20")
+    add(
+        "--time-format",
+        metavar="FORMAT",
+        help="a pattern such as %%d.%%m.%%Y, 'excel' for serial dates, or 'number'",
+    )
+    add("--encoding", metavar="NAME", help="such as cp1251, gbk or shift_jis")
+    add("--separator", metavar="CHAR", help="between fields: a character, 'tab' or 'space'")
+    add("--sheet", metavar="NAME", help="the workbook's sheet")
 
 
 def add_window_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--start", metavar="TIME")
-    parser.add_argument("--end", metavar="TIME")
+    """--start and --end."""
+    add = parser.add_argument_group(
+        "window (default: the widest that the data allows)"
+    ).add_argument
+    add("--start", metavar="TIME", help="the first time whose growth is modelled")
+    add("--end", metavar="TIME", help="the last such time")
+
+
+def reading_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The flags of `add_reading_arguments` as keyword arguments."""
+    names = ("missing", "decimal", "date_order", "time_format", "encoding", "separator", "sheet")
+    return {name: getattr(args, name) for name in names}
+
+
+def panel_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The flags of `add_panel_arguments` as keyword arguments of `Panel.from_file`."""
+    names = ("unit", "time", "response", "covariates", "accumulate")
+    return {name: getattr(args, name) for name in names} | reading_options(args)
 
 
 def read_panel(args: argparse.Namespace) -> "Panel":
+    """The panel that the arguments name."""
     from bayes_rded.data.panel import Panel
 
-    names = args.covariates.split(",") if args.covariates else None
-    return Panel.from_file(
-        args.data, unit=args.unit, time=args.time, response=args.response, covariates=names
-    )
+    return Panel.from_file(args.data, **panel_options(args))

@@ -13,7 +13,7 @@ from bayes_rded.errors import InputError
 
 DAY = 86_400_000_000
 """Microseconds in a day."""
-TOLERANCE = 0.01
+TOLERANCE = 0.05
 """The share of a step by which a rounded number (0.333 for a third) may miss its grid point."""
 
 _STEP_NAMES: dict[str, dict[float, str]] = {
@@ -112,15 +112,39 @@ class TimeGrid:
     def position(self, value: Any) -> int:
         """The position of a time, spelled as the time column is or as ISO; may lie outside."""
         try:
-            times = parse_times(
-                [value], dated=self.dated, date_order=self.date_order, time_format=self.time_format
-            ).values
+            times = self.read([value])
         except InputError:
             raise InputError(
                 f"Cannot read {str(value)!r} as a time of this panel. "
                 f"Spell it like {self.labels([0])[0]}."
             ) from None
         return int(self.locate(times)[0])
+
+    def read(
+        self,
+        cells: Iterable[Any],
+        name: str = "time",
+        date_order: str | None = None,
+        time_format: str | None = None,
+    ) -> pd.Index:
+        """Parse times that are spelled as this grid's were, as ISO, or as the options say."""
+        order, error = date_order or self.date_order, None
+        spellings = [(self.dated, time_format or self.time_format)]
+        if time_format is None and self.scale != "number":
+            spellings.append((True, None))
+        for dated, spelling in spellings:
+            try:
+                first, *others = parse_times(
+                    cells, name=name, dated=dated, date_order=order, time_format=spelling
+                )
+            except InputError as failure:
+                error = error or failure
+                continue
+            if all(first.values.equals(o.values) for o in others if o.date_order != "ymd"):
+                return first.values
+        raise error or InputError(
+            f"The order of day and month in {name!r} is ambiguous. Write dates like 2020-04-30."
+        )
 
     def locate(self, times: pd.Index) -> Array:
         """The positions of parsed `times`, every one of which must fall on the grid."""

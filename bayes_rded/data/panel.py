@@ -1,22 +1,36 @@
 """Units followed over time: one response and its candidate drivers, on one regular grid."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from html import escape
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
+from bayes_rded.data.files import read_table
 from bayes_rded.data.grid import TimeGrid
-from bayes_rded.data.long_table import panel_fields
+from bayes_rded.data.long_table import Assembly, Request, assemble
+from bayes_rded.data.names import find_column, matches
+from bayes_rded.data.phrases import count, quoted, some
+from bayes_rded.data.table import Table
 from bayes_rded.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Panel:
-    """`response` is (unit, time) and `covariates` (covariate, unit, time); NaN is missing."""
+    """A response and its candidate drivers, for several units on one grid of times.
+
+    Make one with `from_frame`, `from_file` or `from_xarray`. `response` is (unit, time) and
+    `covariates` is (covariate, unit, time), both NaN where a value or a whole row is missing.
+    `notes` says what was left out, retyped or doubtful. `accumulated` is true if the response is
+    the running total of the column that was read.
+    """
 
     units: tuple[str, ...]
     grid: TimeGrid
@@ -27,20 +41,139 @@ class Panel:
     time_name: str = "time"
     response_name: str = "response"
     notes: tuple[str, ...] = ()
+    accumulated: bool = False
 
     @classmethod
     def from_frame(
-        cls, frame: pd.DataFrame, *, unit: str, time: str, response: str, covariates: Any = None
+        cls,
+        frame: pd.DataFrame,
+        *,
+        unit: str,
+        time: str,
+        response: str,
+        covariates: Sequence[str] | None = None,
+        accumulate: bool = False,
+        missing: Iterable[object] = (),
+        decimal: str | None = None,
+        date_order: str | None = None,
+        time_format: str | None = None,
     ) -> "Panel":
-        return cls(**panel_fields(frame, unit, time, response, covariates))
+        """Read a long table, one row for each unit and time, in any order.
+
+        Parameters
+        ----------
+        unit, time, response
+            Names of columns or of index levels. Letter case and spacing need not match.
+        covariates
+            The candidate drivers; by default every other numeric column. One that is constant,
+            empty, a duplicate or equal for all units is left out, with a note.
+        accumulate
+            Use each unit's running total of the response, for amounts per step.
+        missing
+            More words or numbers that mean "no value", such as `["suppressed", -999]`.
+        decimal
+            "." or ",", where numbers written as text leave it open.
+        date_order
+            "dmy", "mdy" or "ymd", where dates like 04/05/20 leave it open.
+        time_format
+            A `strptime` pattern, "excel" for serial dates, or "number".
+        """
+        request = Request(
+            unit=unit,
+            time=time,
+            response=response,
+            covariates=covariates,
+            accumulate=accumulate,
+            missing=missing,
+            decimal=decimal,
+            date_order=date_order,
+            time_format=time_format,
+        )
+        return cls(**assemble(Table.from_frame(frame), request).fields)
 
     @classmethod
-    def from_file(cls, path: str | Path, **columns: Any) -> "Panel":
-        return cls.from_frame(pd.read_csv(path, dtype={columns["unit"]: str}), **columns)
+    def from_file(
+        cls, path: str | Path, *, unit: str, time: str, response: str, **options: Any
+    ) -> "Panel":
+        """Read a long table from a CSV, TSV, Excel, Parquet, Feather or Stata file.
+
+        Takes the options of `from_frame`, and also `encoding`, `separator` and `sheet`, which
+        are detected unless they are given.
+        """
+        return cls(**assemble_file(path, unit=unit, time=time, response=response, **options).fields)
 
     @classmethod
-    def from_xarray(cls, data: Any, **columns: Any) -> "Panel":
-        return cls.from_frame(data.to_dataframe().reset_index(), **columns)
+    def from_xarray(
+        cls,
+        data: "xr.Dataset | xr.DataArray",
+        *,
+        unit: str,
+        time: str,
+        response: str,
+        **options: Any,
+    ) -> "Panel":
+        """Read variables over the dimensions `unit` and `time`; options as in `from_frame`."""
+        if not hasattr(data, "data_vars"):
+            data = data.to_dataset(name=response)
+        names = [str(name) for name in (*data.dims, *data.variables)]
+        keys = [
+            find_column(name, dict.fromkeys(names), role)
+            for name, role in ((unit, "unit"), (time, "time"))
+        ]
+        axes = {axis for key in keys for axis in data[key].dims}
+        data = data.squeeze([d for d, size in data.sizes.items() if size == 1 and d not in axes])
+        other = [name for name in data.data_vars if not axes.issuperset(data[name].dims)]
+        reason = f"more dimensions than {unit!r} and {time!r}"
+        if response in other:
+            raise InputError(f"{response!r} has {reason}. Select or average over the others.")
+        data = data.drop_dims(set(data.dims) - axes)
+        labels = [name for name in data.coords if name not in keys and name not in axes]
+        frame = data.drop_vars(labels).to_dataframe()
+        frame = frame.reset_index([key for key in keys if key in frame.index.names])
+        frame = frame.reset_index(drop=True)
+        panel = cls.from_frame(frame, unit=unit, time=time, response=response, **options)
+        note = (f"Left out {quoted(other)}: {reason}.",) if other else ()
+        return replace(panel, notes=(*panel.notes, *note))
+
+    def describe(self) -> dict[str, str]:
+        """The panel in a few lines of text, by heading."""
+        grid = self.grid
+        span = " to ".join(grid.labels([0, len(grid) - 1]))
+        spacing = f" of {grid.step:g}" if grid.step_name == "step" and grid.step != 1 else ""
+        gaps = [
+            f"{name} {missing:,}"
+            for name, values in zip(
+                (self.response_name, *self.covariate_names),
+                (self.response, *self.covariates),
+                strict=True,
+            )
+            if (missing := np.isnan(values).sum())
+        ]
+        return {
+            "units": f"{len(self.units):,} in {self.unit_name}: {some(self.units)}",
+            "times": f"{count(len(grid), grid.step_name)}{spacing} in {self.time_name}, {span}",
+            "response": self.response_name + (", accumulated" if self.accumulated else ""),
+            "covariates": f"{len(self.covariate_names)}: {some(self.covariate_names, 8)}"
+            if self.covariate_names
+            else "none",
+            "gaps": f"{some(gaps)} (of {self.response.size:,} values each)" if gaps else "none",
+        }
+
+    def _lines(self) -> list[tuple[str, str]]:
+        return [*self.describe().items(), *(("note", note) for note in self.notes)]
+
+    def __repr__(self) -> str:
+        return "\n".join(["Panel", *(f"  {key:<11}{text}" for key, text in self._lines())])
+
+    def _repr_html_(self) -> str:
+        # The classes keep a notebook from typesetting a name like $x$.
+        rows = "".join(
+            f'<tr><th>{key}</th><td style="text-align:left">{escape(text)}</td></tr>'
+            for key, text in self._lines()
+        )
+        return (
+            f'<table class="tex2jax_ignore mathjax_ignore"><caption>Panel</caption>{rows}</table>'
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """The long table, with a row for every unit at every time of the grid."""
@@ -97,10 +230,54 @@ def _indices(names: Iterable[str], known: tuple[str, ...], kind: str) -> list[in
     return [index[name] for name in wanted]
 
 
-def read_like(panel: Panel, source: Any, *, need_response: bool) -> Panel:
-    """Read a table against `panel`'s column names; it holds those covariates that it has."""
-    frame = source if isinstance(source, pd.DataFrame) else pd.read_csv(source)
-    names = [name for name in panel.covariate_names if name in frame]
-    return Panel(
-        **panel_fields(frame, panel.unit_name, panel.time_name, panel.response_name, names)
+def _open(path: str | Path, wanted: Sequence[str], options: dict[str, Any]) -> Table:
+    """Open a file, taking the options that concern only files out of `options`."""
+    layout = {key: options.pop(key, None) for key in ("encoding", "separator", "sheet")}
+    return read_table(path, wanted, **layout)
+
+
+def assemble_file(path: str | Path, **options: Any) -> Assembly:
+    """What `Panel.from_file` reads, together with the rows that the file had."""
+    table = _open(path, [options[role] for role in ("unit", "time", "response")], options)
+    return assemble(table, Request(**options))
+
+
+def read_like(
+    panel: Panel, source: str | Path | pd.DataFrame, *, need_response: bool, **options: Any
+) -> Panel:
+    """Read new data or a scenario under `panel`'s column names and on its steps of time.
+
+    The result has those of the panel's covariates that the table has, constant or not, and may
+    have one unit or one time. A response that is absent and not needed is all NaN. `options` are
+    the reading options of `Panel.from_file`.
+    """
+    roles = {panel.unit_name: "unit", panel.time_name: "time"}
+    if need_response:
+        roles[panel.response_name] = "response"
+    is_file = isinstance(source, str | Path)
+    table = _open(source, list(roles), options) if is_file else Table.from_frame(source)
+    own = (panel.unit_name, panel.time_name, panel.response_name, *panel.covariate_names)
+    columns = {name: table.columns.pop(name) for name in own if name in table.columns}
+    for name in own:
+        if name not in columns and (name in roles or matches(name, table.columns)):
+            found = find_column(name, table.columns, roles.get(name, "covariates"))
+            columns[name] = table.columns.pop(found)
+    if table.columns:
+        table.notes.append(f"Ignored {quoted(table.columns)}, which the fit does not use.")
+    table.columns = columns
+    request = Request(
+        unit=panel.unit_name,
+        time=panel.time_name,
+        response=panel.response_name,
+        covariates=[name for name in panel.covariate_names if name in columns],
+        accumulate=panel.accumulated and need_response,
+        known=panel.grid,
+        **options,
     )
+    result = Panel(**assemble(table, request).fields)
+    if result.accumulated and panel.grid.offset_of(result.grid):
+        raise InputError(
+            f"The fit accumulated {panel.response_name!r} from {panel.grid.labels([0])[0]}, so new "
+            f"data must start there too, not at {result.grid.labels([0])[0]}."
+        )
+    return result

@@ -1,0 +1,72 @@
+"""Say how a file is read: units, times, window, gaps and columns left out."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bayes_rded.cli.panel_options import add_panel_arguments, add_window_arguments, panel_options
+from bayes_rded.errors import InputError
+from bayes_rded.outputs import check_writable, write_csv
+
+if TYPE_CHECKING:
+    from bayes_rded.data.panel import Panel
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_panel_arguments(parser)
+    add_window_arguments(parser)
+    parser.add_argument("--max-lag", type=int, metavar="N", help="as for fit (default 21)")
+    parser.add_argument("--history", type=int, metavar="N", help="as for fit (default 14)")
+    parser.add_argument(
+        "--out", type=Path, metavar="FILE.csv", help="write the table as read, before any filling"
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    from bayes_rded.data.panel import Panel, assemble_file
+
+    if min(args.max_lag or 0, args.history or 0) < 0:
+        raise InputError("--max-lag and --history count steps back, so they cannot be negative.")
+    if args.out:
+        check_writable(args.out, directory=False)
+        if args.out.resolve() == Path(args.data).expanduser().resolve():
+            raise InputError(f"--out would overwrite the data, {args.data}. Name another file.")
+    fields, listed = assemble_file(args.data, **panel_options(args))
+    panel = Panel(**fields)
+    window, notes = _window(panel, args)
+    if len(panel.units) < 2:
+        notes.append("One unit is too few to fit: effects are found by comparing units.")
+    if args.out:
+        frame = panel.to_frame()
+        frame[panel.time_name] = panel.grid.labels() * len(panel.units)
+        write_csv(frame[listed.ravel()], args.out)
+    lines = {"rows": f"{listed.sum():,} of a possible {listed.size:,}", **panel.describe()}
+    lines["window"] = window
+    encoding = sys.stdout.encoding or "utf-8"
+    for key, text in [*lines.items(), *(("note", note) for note in notes)]:
+        print(f"{key:<11}{text}".encode(encoding, "backslashreplace").decode(encoding))
+
+
+def _window(panel: "Panel", args: argparse.Namespace) -> tuple[str, list[str]]:
+    """The window that a fit would model, and the notes that it would start from."""
+    from bayes_rded.data.gaps import fill_gaps
+    from bayes_rded.data.phrases import count, quoted
+    from bayes_rded.model.window import choose_window
+
+    max_lag = 21 if args.max_lag is None else args.max_lag
+    history = 14 if args.history is None else args.history
+    reach = max(history, max_lag if panel.covariate_names else 0)
+    try:
+        window = choose_window(panel, reach=reach, start=args.start, end=args.end)
+    except InputError as error:
+        if args.start is not None or args.end is not None:
+            raise
+        return f"none. {error}", list(panel.notes)
+    notes = list(fill_gaps(panel, first=window[0] - reach, last=window[-1]).notes)
+    notes = [note.replace("Filled ", "A fit would fill ", 1) for note in notes]
+    seen = (panel.response == panel.response).sum(axis=1)
+    if short := [unit for unit, n in zip(panel.units, seen, strict=True) if n < history + 2]:
+        notes.append(f"Too short to supply a history of {history} and a step: {quoted(short)}.")
+    span = " to ".join(panel.grid.labels([window[0], window[-1]]))
+    return f"{count(len(window), panel.grid.step_name)}, {span}, looking {reach} back", notes

@@ -1,0 +1,187 @@
+"""Read CSV and its relatives, whatever their encoding, separator and preamble."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+from bayes_rded.data.phrases import count
+from bayes_rded.data.table import HEADER_ROWS, Table, find_header
+from bayes_rded.errors import InputError
+
+_SEPARATORS = (",", ";", "\t", "|", " ")
+_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_NAME_ENCODING = "Name it with --encoding (encoding=), such as cp1251, gbk or shift_jis."
+
+
+def as_utf8(data: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
+    """The text in UTF-8 without a byte-order mark, and a note if its encoding was a guess."""
+    encoding = encoding or next((name for m, name in _MARKS.items() if data.startswith(m)), None)
+    if encoding is None and data[:200].count(0) > len(data[:200]) / 3:
+        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+    try:
+        if encoding is not None:
+            data = data.decode(encoding).encode()
+        elif not data.isascii():
+            data.decode()
+    except LookupError:
+        raise InputError(f"There is no encoding {encoding!r}. {_NAME_ENCODING}") from None
+    except UnicodeError:
+        if encoding is not None:
+            raise InputError(f"The file's encoding is not {encoding}. {_NAME_ENCODING}") from None
+        return _from_western(data.removeprefix(codecs.BOM_UTF8))
+    return data.removeprefix(codecs.BOM_UTF8), []
+
+
+def _from_western(data: bytes) -> tuple[bytes, list[str]]:
+    """Accents in Windows-1252 stand singly or in pairs among letters; other scripts do not."""
+    text = data.decode(errors="surrogateescape")
+    stray = "[\udc80-\udcff]"
+    foreign = rf"{stray}{{4}}|(?<![A-Za-z]|{stray}){stray}{{2,}}(?![A-Za-z]|{stray})|\x00"
+    if found := re.search(rf"{foreign}|[\udc81\udc8d\udc8f\udc90\udc9d]", text):
+        line = text.count("\n", 0, found.start()) + 1
+        raise InputError(
+            f"The file is not text in a UTF or Western encoding (see line {line}). {_NAME_ENCODING}"
+        )
+    first = re.search(stray, text)
+    at = first.start() if first else 0
+    text = re.sub(stray, lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252"), text)
+    example = re.split("[\r\n,;\t]", text[max(at - 20, 0) : at])[-1] + text[at]
+    example += re.split("[\r\n,;\t]", text[at + 1 : at + 20])[0]
+    return text.encode(), [
+        f"The file is not UTF-8 and was read as Windows-1252. If {example!r} looks wrong, name "
+        "the encoding with --encoding (encoding=)."
+    ]
+
+
+def read_delimited(
+    data: bytes, wanted: Sequence[str], *, encoding: str | None, separator: str | None
+) -> Table:
+    """Every cell as text, so that 01001 and NA stay as they were typed."""
+    data, notes = as_utf8(data, encoding)
+    if separator is not None:
+        separator = _SEPARATOR_NAMES.get(separator, separator)
+        if len(separator.encode()) != 1 or separator in '"\r\n':
+            raise InputError("--separator (separator=) takes one character, 'tab' or 'space'.")
+    lines = [line.decode(errors="ignore") for line in data[: 1 << 20].splitlines(keepends=True)]
+    lines = lines[: 2 * HEADER_ROWS]
+    separator, top = _find_layout(lines, wanted, separator)
+    reader = _reader(lines[top:], separator)
+    try:
+        header = next(reader, [])
+        start = len("".join(lines[: top + reader.line_num]).encode())
+        if separator == " " or re.search(f'{re.escape(separator)} +"', "".join(lines[top:])):
+            text = io.StringIO(data[start:].decode(), newline=None)
+            rows = list(_reader((line.strip(" \n") + "\n" for line in text), separator))
+            columns = _columns_of(rows, len(header), notes)
+        else:
+            sample = Counter(len(row) for row in reader if any(row))
+            width = max(sample, key=lambda n: sample[n], default=len(header))
+            body = pa.py_buffer(data)[start:]
+            columns = _split_quickly(body, separator, width, len(header), notes)
+    except (csv.Error, pa.ArrowInvalid) as error:
+        raise InputError(
+            f"Cannot split the file into fields ({error}). Look for an unclosed quote."
+        ) from None
+    table = Table.of(header, (pd.Series(pd.arrays.ArrowExtensionArray(c)) for c in columns))
+    table.notes[:0] = notes
+    table.note_preamble([line.split(separator) for line in lines[:top]])
+    table.separator = separator
+    return table
+
+
+def _reader(lines: Iterable[str], separator: str) -> Any:
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def _find_layout(lines: list[str], wanted: Sequence[str], given: str | None) -> tuple[str, int]:
+    """The separator, and the header's line: the pair under which most wanted names appear."""
+    layouts = []
+    for separator in [given] if given else _SEPARATORS:
+        rows = [next(_reader([line[:100_000]], separator), []) for line in lines[:HEADER_ROWS]]
+        top, (found, width) = find_header(rows, wanted)
+        same_width = sum(len(row) == len(rows[top]) for row in rows[top:])
+        plausible = width > 1 and (separator != " " or same_width > (len(rows) - top) / 2)
+        layouts.append(((plausible, found, same_width, width), separator, top))
+    _, separator, top = max(layouts, key=lambda layout: layout[0])
+    # A header whose quoted names hold line breaks was scored line by line: go back to its start.
+    if top and lines[top].count('"') % 2:
+        top = next((i for i in reversed(range(top)) if lines[i].count('"') % 2), top)
+    return separator, top
+
+
+def _split_quickly(
+    body: pa.Buffer, separator: str, width: int, named: int, notes: list[str]
+) -> list[pa.ChunkedArray]:
+    """Arrow splits the rows of the usual `width`; the odd ones are added at the end."""
+    if not body.size:
+        return _columns_of([], named, notes)
+    odd: list[list[str]] = []
+
+    def set_aside(row: Any) -> str:
+        odd.append([row.text])
+        return "skip"
+
+    width = max(width, named)
+    names = [str(number) for number in range(width)]
+    columns = pyarrow.csv.read_csv(
+        pa.BufferReader(body),
+        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 22),
+        pyarrow.csv.ParseOptions(
+            delimiter=separator, newlines_in_values=True, invalid_row_handler=set_aside
+        ),
+        pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+    ).columns
+    for surplus in columns[named:]:
+        for row, cell in enumerate(surplus.to_pylist()):
+            if cell.strip():
+                raise _too_long([column[row].as_py() for column in columns], named)
+    rest = _columns_of([next(_reader(text, separator), []) for text in odd], named, notes)
+    return [
+        pa.chunked_array([*usual.chunks, *extra.chunks], pa.string())
+        for usual, extra in zip(columns[:named], rest, strict=True)
+    ]
+
+
+def _columns_of(rows: list[list[str]], width: int, notes: list[str]) -> list[pa.ChunkedArray]:
+    rows = [row for row in rows if any(cell.strip() for cell in row)]
+    for row in rows:
+        if any(cell.strip() for cell in row[width:]):
+            raise _too_long(row, width)
+        if len(row) < width and "\n" in row[-1].strip():
+            raise InputError(f"A quote is never closed in the row {_shown(row)}. Correct that row.")
+    if short := [row for row in rows if 1 < len(row) < width]:
+        notes.append(
+            f"Found {count(len(short), 'row')} with fewer fields than the header, such as "
+            f"{_shown(short[0])}, and took the last ones as missing. Was the file cut short?"
+        )
+    return [
+        pa.chunked_array([[row[i] if i < len(row) else "" for row in rows]], pa.string())
+        for i in range(width)
+    ]
+
+
+def _shown(row: list[str]) -> str:
+    text = " | ".join(row)
+    return repr(text if len(text) <= 70 else text[:70] + "...")
+
+
+def _too_long(row: list[str], width: int) -> InputError:
+    return InputError(
+        f"The row {_shown(row)} has {len(row)} fields, but the header has {width}. Put quotes "
+        "around values that hold the separator, give every column a name, or name the right "
+        "separator with --separator (separator=)."
+    )

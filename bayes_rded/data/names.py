@@ -1,0 +1,53 @@
+"""Names of columns and units: tidy them, and find the one that a user means."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+from bayes_rded.errors import InputError, suggest
+from bayes_rded.outputs import from_spreadsheet_text
+
+_INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00\u200b\ufeff]")
+
+
+def tidy(cell: Any) -> str:
+    """A name as it looks on screen: composed accents, single plain spaces, none at the ends."""
+    if cell is None:
+        return ""
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    text = cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
+    text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+    return " ".join(from_spreadsheet_text(text.strip()).split())
+
+
+def fold(cell: Any) -> str:
+    """What is left of a name without letter case, spaces and underscores."""
+    return re.sub(r"[ _]", "", tidy(cell).casefold())
+
+
+def matches(name: Any, columns: Iterable[str]) -> list[str]:
+    """The column of exactly this name, or else all that differ only in case and spacing."""
+    columns = list(columns)
+    return [c for c in columns if c == tidy(name)] or [c for c in columns if fold(c) == fold(name)]
+
+
+def find_column(name: Any, columns: Iterable[str], role: str) -> str:
+    """The one column that `name` stands for; `role` is the argument that gave the name."""
+    columns = list(columns)
+    found = matches(name, columns)
+    if len(found) == 1:
+        return found[0]
+    argument = f"(--{role}, {role}=)"
+    if found:
+        raise InputError(
+            f"{name!r} {argument} could be {' or '.join(map(repr, found))}. Spell it exactly."
+        )
+    message = f"There is no column {name!r} {argument}. {suggest(str(name), columns)}"
+    if sum(bool(re.fullmatch(r"\d+([-/.]\d+)*", column[:10])) for column in columns) > 3:
+        message += (
+            " The columns look like times or values: the table must have a header, and one row "
+            "for each unit and time (pandas.melt reshapes a wide table)."
+        )
+    raise InputError(message)

@@ -1,0 +1,210 @@
+"""Read a column of numbers as people and spreadsheets write them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from decimal import Decimal
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayes_rded.arrays import Array
+from bayes_rded.errors import InputError
+
+MISSING = (
+    "",
+    ".",
+    "na",
+    "n/a",
+    "n.a.",
+    "nan",
+    "-nan",
+    "nat",
+    "null",
+    "none",
+    "<na>",
+    "#n/a",
+    "\\n",
+)
+_PROBABLY_MISSING = (
+    r"^([-\x{2014}?:]+|\.\.+|missing|#(div/0!|value!|ref!|num!|null!|name\?|nv|spill!|calc!))$"
+)
+_TRUTH = {"true": "1", "false": "0", "yes": "1", "no": "0"}
+_PLAIN = str.maketrans(
+    {chr(0xFF01 + code): chr(0x21 + code) for code in range(94)}
+    | dict.fromkeys("\u2212\u2013\u2010\u2011", "-")
+    | dict.fromkeys("\xa0\u2009\u202f\u3000", " ")
+    | dict.fromkeys("\u200b\u200e\u200f\ufeff", "")
+    | {"\u2019": "'", "\u221e": "inf"}
+)
+
+
+def _grammar(decimal: str, group: str) -> str:
+    grouped = rf"[1-9]\d{{0,2}}([{group} ']\d{{2,3}})*[{group} ']\d{{3}}"
+    return rf"^[+-]?((\d+|{grouped})([{decimal}]\d*)?|[{decimal}]\d+)(e[+-]?\d+)?$"
+
+
+_GRAMMAR = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+
+
+def plain(text: str) -> str:
+    """Full-width digits, typographic minus signs and no-break spaces as their ASCII kin."""
+    return text.translate(_PLAIN).strip()
+
+
+@dataclass
+class Numbers:
+    """`values` is NaN at the `strays`, the cells that are neither a number nor missing."""
+
+    values: Array
+    strays: Array
+    remarks: list[str] = field(default_factory=list)
+
+
+class NumberReader:
+    """Reads the columns of one table.
+
+    Whether 1,234 and 1.234 are above a thousand is decided by `decimal`, else by the column's
+    other cells, else by the other columns, else by the separator; failing all that it is an error.
+    """
+
+    def __init__(
+        self,
+        columns: Iterable[pd.Series],
+        *,
+        decimal: str | None,
+        missing: Iterable[object],
+        separator: str | None,
+    ) -> None:
+        if decimal not in (None, ".", ","):
+            raise InputError(f"--decimal (decimal=) is '.' or ',', not {decimal!r}.")
+        self.decimal, self.separator = decimal, separator
+        self.missing = [plain(str(word)).lower() for word in missing]
+        self.codes = pd.to_numeric(pd.Series(self.missing, dtype=object), errors="coerce").dropna()
+        self.marks: set[str] = set()
+        for column in columns:
+            if column.dtype.kind in "OU":
+                _, text = _split(column.iloc[:: len(column) // 500 + 1])
+                cells = _without_signs(_lowered(text), [])
+                if mark := _evident_mark({m: _is(cells, g) for m, g in _GRAMMAR.items()}):
+                    self.marks.add(mark)
+
+    def read(self, column: pd.Series, name: str) -> Numbers:
+        """The column as float64, with remarks on all that was not a plain number."""
+        strays = np.zeros(len(column), bool)
+        if column.dtype.kind in "fiub":
+            remarks = ["Read true and false as 1 and 0"] if column.dtype.kind == "b" else []
+            numbers = Numbers(column.to_numpy(np.float64, na_value=np.nan), strays, remarks)
+        elif column.dtype.kind in "mMc":
+            numbers = Numbers(np.full(len(column), np.nan), column.notna().to_numpy())
+        else:
+            stored, text = _split(column)
+            quick = self._read_plain(text)
+            numbers = self._read_spelled(text, name) if quick is None else Numbers(quick, strays)
+            if stored is not None:
+                numbers.values = np.where(np.isnan(stored), numbers.values, stored)
+        for code in self.codes:
+            coded = np.isinf(numbers.values) if np.isinf(code) else numbers.values == code
+            numbers.values = np.where(coded, np.nan, numbers.values)
+        return numbers
+
+    def _read_plain(self, text: pa.ChunkedArray) -> Array | None:
+        """The usual case, quickly: what a program wrote, in a table without decimal commas."""
+        doubt = "," in self.marks or (self.separator == ";" and not self.marks)
+        if self.decimal == "," or (doubt and self.decimal is None):
+            return None
+        blank = pc.is_in(text, pa.array(["", "NA", "."], text.type))
+        try:
+            return pc.if_else(blank, None, text).cast(pa.float64()).to_numpy()
+        except pa.ArrowInvalid:
+            return None
+
+    def _read_spelled(self, text: pa.ChunkedArray, name: str) -> Numbers:
+        distinct = text.combine_chunks().dictionary_encode()
+        cells, remarks = _lowered(distinct.dictionary), []
+        absent = _among(cells, [*MISSING, *self.missing])
+        if (doubtful := _is(cells, _PROBABLY_MISSING) & ~absent).any():
+            remarks.append(f"Read {cells[int(doubtful.argmax())].as_py().upper()!r} as missing")
+        absent |= doubtful
+        cells = pc.if_else(absent, "", cells)
+        if (absent | _among(cells, _TRUTH)).all() and not absent.all():
+            cells = pa.array([_TRUTH.get(cell, "") for cell in cells.to_pylist()])
+            remarks.append("Read true and false as 1 and 0")
+        cells = _without_signs(cells, remarks)
+        fits = {mark: _is(cells, grammar) for mark, grammar in _GRAMMAR.items()}
+        mark = self.decimal or _evident_mark(fits) or self._borrowed_mark(cells, fits, name)
+        grouping = "[, ']" if mark == "." else "[. ']"
+        if (_is(cells, grouping) & fits[mark]).any():
+            remarks.append("Removed thousands separators")
+        if mark == "," and (_is(cells, ",") & fits[mark]).any():
+            remarks.append("Read the comma as the decimal mark")
+        readable = fits[mark] | _is(cells, "^[+-]?inf(inity)?$")
+        digits = pc.replace_substring(pc.replace_substring_regex(cells, grouping, ""), ",", ".")
+        values = pc.if_else(readable, digits, "nan").cast(pa.float64()).to_numpy()
+        at = distinct.indices.to_numpy()
+        return Numbers(values[at], (~readable & ~absent)[at], remarks)
+
+    def _borrowed_mark(self, cells: pa.Array, fits: dict[str, Array], name: str) -> str:
+        """The decimal mark of a column whose own cells all read either way."""
+        if len(self.marks) == 1:
+            return next(iter(self.marks))
+        commas, points = (_is(cells, mark) & fits["."] for mark in (",", r"\."))
+        unsure = commas | points if self.separator == ";" or self.marks else commas
+        if self.separator == "," or not unsure.any():
+            return "."
+        raise InputError(
+            f"{cells[int(unsure.argmax())].as_py()!r} in {name!r} may have a decimal mark or a "
+            "thousands separator. Name the decimal mark: --decimal . or --decimal , (decimal=)."
+        )
+
+
+def _split(column: pd.Series) -> tuple[Array | None, pa.ChunkedArray]:
+    """The cells that are stored as numbers, if there are any, and the rest as text."""
+    stored = None
+    if isinstance(column.dtype, pd.CategoricalDtype) or not pd.api.types.is_string_dtype(column):
+        cells = column.astype(object)
+        number = np.array([isinstance(c, Real | Decimal | np.bool_) for c in cells], dtype=bool)
+        stored = cells.where(number, np.nan).to_numpy(np.float64)
+        column = cells.where(~number & cells.notna(), "").map(str)
+    text = pa.array(column, from_pandas=True)
+    text = text if isinstance(text, pa.ChunkedArray) else pa.chunked_array([text])
+    return stored, text.cast(pa.string()).fill_null("")
+
+
+def _lowered(cells: pa.Array) -> pa.Array:
+    if _is(cells, r"[^\x00-\x7f]").any():
+        cells = pa.array([plain(cell) for cell in cells.to_pylist()], pa.string())
+    return pc.utf8_lower(pc.ascii_trim(cells, " \t\r\n\x00"))
+
+
+def _without_signs(cells: pa.Array, remarks: list[str]) -> pa.Array:
+    """Drop a currency or percent sign that the column shares; (5) and 5- become -5."""
+    if not _is(cells, r"[^\d.,e]").any():
+        return cells
+    amounts = _is(cells, "[1-9]")
+    for sign in "%$\u20ac\xa3\xa5\u20b9":
+        signed = _is(cells, f"[{sign}]")
+        if signed.any() and (sign != "%" or signed[amounts].all()):
+            cells = pc.replace_substring_regex(cells, f" ?[{sign}] ?", "", max_replacements=1)
+            remarks.append(f"Dropped the sign {sign} and kept the number as written")
+            break
+    for negative in (r"^\(([\d., ']+)\)$", r"^([\d., ']+)-$"):
+        if _is(cells, negative).any():
+            cells = pc.replace_substring_regex(cells, negative, r"-\1")
+            remarks.append("Read brackets or a trailing minus as a negative number")
+    return cells
+
+
+def _evident_mark(fits: dict[str, Array]) -> str | None:
+    points, commas = (fits["."] & ~fits[","]).sum(), (fits[","] & ~fits["."]).sum()
+    return None if not points + commas else "." if points >= commas else ","
+
+
+def _is(cells: pa.Array, pattern: str) -> Array:
+    return pc.match_substring_regex(cells, pattern).to_numpy(zero_copy_only=False)
+
+
+def _among(cells: pa.Array, words: Iterable[str]) -> Array:
+    return pc.is_in(cells, pa.array(list(words), cells.type)).to_numpy(zero_copy_only=False)

@@ -1,0 +1,73 @@
+"""Which columns can be drivers at all, and what looks doubtful about the response."""
+
+import re
+
+import numpy as np
+
+from bayes_rded.arrays import Array
+
+ROUNDING = 1e-12
+"""Differences below this share of a column's size are rounding, at any scale."""
+
+
+def _spread(values: Array, axis: int | None = None) -> Array:
+    return np.fmax.reduce(values, axis=axis) - np.fmin.reduce(values, axis=axis)
+
+
+def _is_flat(values: Array, axis: int | None = None) -> bool:
+    size = np.fmax.reduce(np.abs(values), axis=None)
+    return not (_spread(values, axis) > ROUNDING * size).any()
+
+
+def reason_to_leave_out(values: Array, earlier: dict[str, Array]) -> str | None:
+    """Why a (unit, time) column cannot have an effect of its own, beside the `earlier` ones."""
+    if np.isnan(values).all():
+        return "no values"
+    if _is_flat(values):
+        return "constant"
+    if _is_flat(values, axis=0):
+        return "equal for all units at each time, which cannot be told from the shock they share"
+    seen = ~np.isnan(values.ravel())
+    sample = np.flatnonzero(seen)[:: seen.sum() // 200 + 1]
+    for name, other in earlier.items():
+        if all(_is_linear(values.ravel()[at], other.ravel()[at]) for at in (sample, seen)):
+            return f"a duplicate of {name!r}, up to scale and offset"
+    return None
+
+
+def _is_linear(values: Array, other: Array) -> bool:
+    """Whether `values = a + b * other`, with b zero only if both are constant."""
+    if np.isnan(other).any() or len(values) < 4:
+        return False
+    a, b = ((v - v.mean()) / (np.ptp(v) or 1) for v in (values, other))
+    return bool(min(np.abs(a - b).max(), np.abs(a + b).max()) < 1e-9)
+
+
+def doubts(values: Array) -> list[str]:
+    """What to say of a (unit, time) column that is kept. Each text is followed by names."""
+    found = []
+    if values.shape[1] > 1 and _is_flat(values, axis=1):
+        found.append("No unit's value changes over time, so a lag has no meaning,")
+    for code in (-99, -999, -9999, -99999):
+        if (values == code).any() and not ((values < code / 10) & (values != code)).any():
+            found.append(f"{code} may stand for a missing value (then use --missing={code})")
+    return found
+
+
+def looks_like_counts(response: Array, name: str) -> bool:
+    """Whether a (unit, time) response seems to be an amount per step rather than a level.
+
+    Such amounts are not negative, and they fall about as often as they rise. So do many levels,
+    hence one more sign is needed: the name, or noise that does not persist (a rise is usually
+    followed by a fall) in whole numbers or on the scale of the values themselves.
+    """
+    values, changes = response[~np.isnan(response)], np.diff(response)
+    moves = changes[np.abs(changes) > 0]
+    if len(moves) < 20 or (values < 0).mean() > 0.02 or (moves < 0).mean() < 0.15:
+        return False
+    if re.search(r"(?<![a-z])(new|daily|weekly|incidence)(?![a-z])|increase", name.lower()):
+        return True
+    turns = np.sign(changes[:, 1:]) * np.sign(changes[:, :-1])
+    reverses = (turns < 0).sum() > 0.58 * (np.abs(turns) > 0).sum()
+    rough = np.abs(moves).mean() > 0.2 * values.mean()
+    return bool(reverses and (rough or (values == values.round()).all()))

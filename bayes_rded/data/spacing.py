@@ -1,0 +1,204 @@
+"""Find the regular grid that a table's times lie on, or say why there is none."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_rded.arrays import Array
+from bayes_rded.data.dates import ORDERS
+from bayes_rded.data.grid import TOLERANCE, TimeGrid, ticks_of
+from bayes_rded.data.phrases import count
+from bayes_rded.data.times import Times
+from bayes_rded.errors import InputError
+
+MIN_ADJACENT = 0.4
+"""The least share of a unit's successive rows that are one step apart."""
+MAX_SPARSITY = 5
+"""The most grid points for each one that has a row."""
+
+
+class Placement(NamedTuple):
+    """A grid, the position on it of each distinct time, and what was assumed."""
+
+    grid: TimeGrid
+    positions: Array
+    notes: tuple[str, ...] = ()
+
+    @property
+    def coverage(self) -> float:
+        return len(np.unique(self.positions)) / self.grid.length
+
+
+def infer_grid(readings: list[Times], codes: Array, units: Array, name: str) -> Placement:
+    """The grid for rows with these time `codes` and `units`.
+
+    Of several readings (04/05 as April or May) the one that leaves the fewest times empty is
+    taken. If that does not settle it, the user must.
+    """
+    placed, errors = [], []
+    for times in readings:
+        try:
+            placed.append(_place(times, codes, units, name))
+        except InputError as error:
+            errors.append(error)
+    if not placed:
+        spans = [times.values.max() - times.values.min() for times in readings]
+        raise errors[spans.index(min(spans))]
+    fullest = max(placement.coverage for placement in placed)
+    rivals = [placement for placement in placed if placement.coverage > 0.75 * fullest]
+    if any(p.grid.date_order != "ymd" and p.grid.step_name != "year" for p in rivals):
+        rivals = [p for p in rivals if p.grid.date_order != "ymd"]  # 20/04/05 is seldom 2020
+    spans = {p.grid.date_order: " to ".join(p.grid.labels([0, p.grid.length - 1])) for p in rivals}
+    if len(set(spans.values())) > 1:
+        choices = " or ".join(f"--date-order {order} ({span})" for order, span in spans.items())
+        raise InputError(
+            f"The order of day, month and year in {name!r} is ambiguous. "
+            f"Choose {choices}; in Python, date_order=."
+        )
+    best = rivals[0]
+    if len(readings) > len(rivals):
+        order = best.grid.date_order or ""
+        note = (
+            f"Read the dates in {name!r} {ORDERS[order]}, as {spans[order]}; "
+            "--date-order (date_order=) changes that."
+        )
+        return best._replace(notes=(*best.notes, note))
+    return best
+
+
+def _place(times: Times, codes: Array, units: Array, name: str) -> Placement:
+    values = times.values
+    order = np.lexsort((values.argsort().argsort()[codes], units))
+    within = units[order][1:] == units[order][:-1]
+    earlier, later = codes[order][:-1][within], codes[order][1:][within]
+    distinct = np.asarray(values[earlier] != values[later])
+    earlier, later = earlier[distinct], later[distinct]
+    dated = isinstance(values, pd.DatetimeIndex)
+    regular = []
+    for placement in _date_grids(values, name) if dated else _number_grids(values, name):
+        steps = placement.positions[later] - placement.positions[earlier]
+        if not len(steps) or (steps.min() > 0 and (steps == 1).mean() >= MIN_ADJACENT):
+            regular.append(placement)
+            if placement.coverage * MAX_SPARSITY >= 1:
+                break
+    else:
+        raise _too_sparse(regular[0], name) if regular else _irregular(values, earlier, later, name)
+    grid = replace(placement.grid, date_order=times.date_order, time_format=times.time_format)
+    notes = [*placement.notes, *([times.note] if times.note else [])]
+    if empty := grid.length - len(np.unique(placement.positions)):
+        before, after = _widest_hole(placement)
+        notes.append(
+            f"No unit has a row at {empty:,} of {count(grid.length, grid.step_name)}; the longest "
+            f"hole is between {' and '.join(grid.labels([before, after]))}."
+        )
+    return Placement(grid, placement.positions, tuple(notes))
+
+
+def _on_ticks(scale: str, ticks: Array, *notes: str, **fields: Any) -> Placement:
+    first = int(ticks.min())
+    step = int(np.gcd.reduce(ticks - first)) or 1
+    positions = (ticks - first) // step
+    grid = TimeGrid(scale, first, step, int(positions.max()) + 1, **fields)
+    return Placement(grid, positions, notes)
+
+
+def _number_grids(values: pd.Index, name: str) -> Iterator[Placement]:
+    numbers = values.to_numpy()
+    if numbers.dtype.kind == "i":
+        usual = numbers.min() >= 1800 and numbers.max() <= 2100
+        years = usual or (re.search("year|jahr", name.lower()) and numbers.min() > 0)
+        yield _on_ticks("year" if years else "number", numbers)
+        return
+    first, span = float(numbers.min()), float(np.ptp(numbers))
+    distinct, at = np.unique(numbers, return_inverse=True)
+    gaps = np.diff(distinct)
+    real = gaps[gaps > 1e-9 * span]  # 0.3 and 0.1 + 0.2 are one time
+    if not len(real):
+        yield Placement(TimeGrid("number", first, 1.0, 1), np.zeros(len(numbers), np.int64))
+        return
+    counts = np.round(gaps / real[real < 1.5 * real.min()].mean()).astype(np.int64)
+    positions = np.append(0, counts.cumsum())[at]
+    step = float(f"{span / counts.sum():.15g}")
+    miss = np.abs((numbers - first) / step - positions).max()
+    if miss <= TOLERANCE:
+        note = f"Took the times in {name!r} as rounded, and as {step:.6g} apart."
+        grid = TimeGrid("number", first, step, int(counts.sum()) + 1)
+        yield Placement(grid, positions, (note,) if miss > 1e-6 else ())
+
+
+def _date_grids(times: pd.DatetimeIndex, name: str) -> Iterator[Placement]:
+    """The grids that the dates lie on exactly, then those that they lie near."""
+    zone, local = _zone_name(times), times.tz_localize(None)
+    clocks = np.unique((local - local.normalize()).as_unit("us").asi8)
+    days, months = ticks_of(local, "day"), ticks_of(local, "month")
+    calendar: dict[str, Any] = {"zone": zone, "clock": int(clocks[0])}
+    notes = []
+    if len(clocks) > 1:
+        yield _on_ticks("microsecond", ticks_of(times, "microsecond"), zone=zone)
+        calendar["clock"] = 0
+        notes.append(f"The time of day in {name!r} varies and was ignored.")
+    day = 31 if local.is_month_end.all() else int(local.day.max())
+    if (local.day == np.minimum(day, local.days_in_month)).all() and np.ptp(months):
+        yield _on_ticks("month", months, *notes, day=day, **calendar)
+        return
+    daily = _on_ticks("day", days, *notes, **calendar)
+    if daily.grid.step == 1 and (local.day_of_week < 5).all() and np.ptp((days + 3) // 7):
+        note = "No date falls on a weekend, so Friday to Monday counts as one step."
+        yield _on_ticks("business-day", ticks_of(local, "business-day"), *notes, note, **calendar)
+    yield daily
+    if np.ptp(days) and np.diff(np.unique(days)).min() >= 25:
+        note = f"The day of the month in {name!r} varies and was ignored."
+        day = 31 if local.day.min() > 20 else 1
+        yield _on_ticks("month", months, *notes, note, day=day, **calendar)
+
+
+def _zone_name(times: pd.DatetimeIndex) -> str | None:
+    """A name that any version of pandas reads back: Europe/Paris, +02:00 or UTC."""
+    if times.tz is None:
+        return None
+    if known := getattr(times.tz, "key", None) or getattr(times.tz, "zone", None):
+        return str(known)
+    if path := re.search(r"zoneinfo/(.+)'\)", repr(times.tz)):
+        return path[1]
+    offset = times.min().strftime("%z")
+    return "UTC" if offset == "+0000" else f"{offset[:3]}:{offset[3:5]}"
+
+
+def _widest_hole(placement: Placement) -> Array:
+    taken = np.unique(placement.positions)
+    return taken[np.diff(taken).argmax() :][:2]
+
+
+def _too_sparse(placement: Placement, name: str) -> InputError:
+    grid, (before, after) = placement.grid, _widest_hole(placement)
+    if (placement.positions <= before).sum() > (placement.positions >= after).sum():
+        before, after = after, before
+    stray, nearest = grid.labels([before, after])
+    return InputError(
+        f"The time {stray} in {name!r} is {count(abs(after - before), grid.step_name)} from "
+        f"{nearest}, with nothing between, so nearly all of the time grid would be empty. "
+        "Correct or remove the rows with that time, or fit the periods separately."
+    )
+
+
+def _irregular(values: pd.Index, earlier: Array, later: Array, name: str) -> InputError:
+    message = f"The times in {name!r} are irregular"
+    if len(earlier):
+        gaps = pd.Series(values[later] - values[earlier])
+        gaps = gaps.round(9) if gaps.dtype.kind == "f" else gaps
+        usual = gaps.mode()[0]
+        odd = int((gaps - usual).abs().where(gaps != usual).fillna(gaps.max()).to_numpy().argmin())
+        odd = int(gaps.to_numpy().argmin()) if gaps.min() < usual else odd
+        message += f": a unit's rows are most often {usual} apart, but "
+        if (gaps == usual).all():
+            message += "the units do not share the same points in time"
+        else:
+            message += f"{values[earlier[odd]]} is followed by {values[later[odd]]}"
+    return InputError(
+        f"{message.replace(' 00:00:00', '')}. Lags count even steps: correct the odd times, or "
+        "round or resample the data to one step (pandas' resample does that)."
+    )

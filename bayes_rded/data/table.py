@@ -1,0 +1,92 @@
+"""A table's cells under their column names, before any of them is interpreted."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from bayes_rded.data.names import fold, tidy
+from bayes_rded.errors import InputError
+
+HEADER_ROWS = 200
+"""How far down a file the header is looked for."""
+
+
+@dataclass
+class Table:
+    """`repeated` holds names that several columns share; `separator` is a text file's."""
+
+    columns: dict[str, pd.Series] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    repeated: set[str] = field(default_factory=set)
+    separator: str | None = None
+
+    @classmethod
+    def of(cls, names: Iterable[Any], columns: Iterable[pd.Series]) -> "Table":
+        """Name the columns. One without a name is left out, and a repeated name is numbered."""
+        table = cls()
+        for number, (cell, column) in enumerate(zip(names, columns, strict=True), start=1):
+            name = tidy(cell)
+            if not name or name.startswith("Unnamed: "):
+                if column.dropna().astype(str).str.strip().ne("").any():
+                    table.notes.append(f"Left out column {number}, which has no name.")
+            elif name not in table.columns:
+                table.columns[name] = column
+            elif column.equals(table.columns[name]):
+                table.notes.append(f"Left out column {number}, a second copy of {name!r}.")
+            else:
+                table.repeated.add(name)
+                table.columns[f"{name} (column {number})"] = column
+                table.notes.append(
+                    f"Two columns are called {name!r}; the later is now '{name} (column {number})'."
+                )
+        return table
+
+    @classmethod
+    def from_frame(cls, frame: pd.DataFrame) -> "Table":
+        """The frame's columns and the named levels of its index. The frame is not changed."""
+        if not isinstance(frame, pd.DataFrame):
+            raise InputError(
+                f"Expected a pandas DataFrame, not {type(frame).__name__}. Use Panel.from_file "
+                "for a path and Panel.from_xarray for a Dataset."
+            )
+        names = [
+            " ".join(map(str, name)) if isinstance(name, tuple) else name for name in frame.columns
+        ]
+        columns = [column.reset_index(drop=True) for _, column in frame.items()]
+        for level, name in enumerate(frame.index.names):
+            if name is not None and name not in names:
+                names.append(name)
+                columns.append(pd.Series(frame.index.get_level_values(level)))
+        return cls.of(names, columns)
+
+    @classmethod
+    def from_rows(cls, rows: Sequence[Sequence[Any]], wanted: Sequence[str]) -> "Table":
+        """The table in a sheet's rows, whose header is the row that names the `wanted` columns."""
+        header, _ = find_header(rows, wanted)
+        body = pd.DataFrame(rows[header:], dtype=object)
+        columns = (column.iloc[1:].reset_index(drop=True) for _, column in body.items())
+        table = cls.of(body.iloc[0].fillna(""), columns)
+        table.note_preamble(rows[:header])
+        return table
+
+    def note_preamble(self, rows: Sequence[Sequence[Any]]) -> None:
+        """Say what stood above the header."""
+        texts = [tidy(cell) for row in rows for cell in row if tidy(cell)]
+        if texts:
+            self.notes.insert(0, f"Skipped the text above the header, from {texts[0][:40]!r} on.")
+
+
+def find_header(rows: Sequence[Sequence[Any]], wanted: Sequence[str]) -> tuple[int, tuple]:
+    """The first row that names most of the `wanted` columns, else the widest; and its score."""
+    names = {fold(name) for name in wanted}
+    best, best_score = 0, (0, 0)
+    for index, row in enumerate(rows[:HEADER_ROWS]):
+        cells = [text for cell in row if (text := fold(cell))]
+        found = len(names.intersection(cells))
+        if (found, len(cells)) > best_score:
+            best, best_score = index, (found, len(cells))
+        if found == len(names):
+            break
+    return best, best_score
