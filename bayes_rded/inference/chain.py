@@ -1,0 +1,171 @@
+"""One chain of the collapsed sampler."""
+
+from copy import deepcopy
+from dataclasses import dataclass
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bayes_rded.arrays import Array
+from bayes_rded.inference import noise
+from bayes_rded.inference.enumeration import Enumeration, curve_priors
+from bayes_rded.inference.gram import BasisProducts, Gram
+from bayes_rded.inference.scales import Scales
+from bayes_rded.inference.shocks import Shocks
+from bayes_rded.model.design import Design
+from bayes_rded.model.parameters import Parameters
+
+_CLIMBING_SWEEPS = 8  # at a cold start, scales go straight to their mode
+_FIRST_REVIEW = 16  # the schedule is reviewed after this many warm-up sweeps, then at doublings
+
+
+@dataclass(eq=False)
+class ChainState:
+    """All that a chain carries from one sweep to the next, so it can go on in any process."""
+
+    draw: Parameters
+    rng: np.random.Generator
+    tune: int
+    cold: bool
+    intervals: Array  # term: sweeps from one enumeration to the next
+    tables: Array  # term x option: sums of P(included, lag) over the enumerations so far
+    visits: Array  # term: the number of those enumerations
+    step_size: float = 0.3
+    sweeps: int = 0
+
+
+def start_chain(
+    design: Design, seed: np.random.SeedSequence, tune: int, start: Parameters | None = None
+) -> ChainState:
+    """A chain that begins at the draw `start`, or else with some covariates at random lags."""
+    rng, terms = np.random.default_rng(seed), design.equation.terms
+    return ChainState(
+        draw=_scattered(design, rng) if start is None else start.copy(),
+        rng=rng,
+        tune=tune,
+        cold=start is None,
+        intervals=np.ones(len(terms), dtype=int),
+        tables=np.zeros((len(terms), max(len(term.lags) for term in terms))),
+        visits=np.zeros(len(terms), dtype=int),
+    )
+
+
+def advance(design: Design, state: ChainState, sweeps: int) -> tuple[ChainState, list[Parameters]]:
+    """The state after more sweeps, and those of their draws that come after the warm-up."""
+    state, kept = deepcopy(state), []
+    with threadpool_limits(1):
+        sampler = Sampler(design)
+        for _ in range(sweeps):
+            sampler.sweep(state)
+            if state.sweeps > state.tune:
+                kept.append(state.draw.copy())
+    return state, kept
+
+
+class Sampler:
+    def __init__(self, design: Design) -> None:
+        self.design, equation = design, design.equation
+        self._basis = BasisProducts(equation.basis.values)
+        self._priors = curve_priors(equation)
+        self._scales = Scales(design)
+        self._open = np.array([term.selectable or len(term.lags) > 1 for term in equation.terms])
+        self._selectable = np.flatnonzero([term.selectable for term in equation.terms])
+        self._likeness = _likeness(design, self._selectable)
+
+    def sweep(self, state: ChainState) -> None:
+        design, draw, rng = self.design, state.draw, state.rng
+        bands = noise.draw_precision(design, draw, design.residual(draw), rng)
+        shocks = Shocks(bands) if design.equation.drift.shocks else None
+        gram = Gram(design, self._basis, bands, shocks.cholesky(draw) if shocks else None)
+        self._update_terms(Enumeration(gram, self._priors, draw, rng), state)
+
+        residual = (design.growth - design.fitted(draw)) * design.observed
+        if shocks:
+            shocks.update(draw, residual, rng)
+            residual -= draw.shock[:, None] * design.observed
+        warming = state.sweeps < state.tune
+        if warming and state.cold and state.sweeps < _CLIMBING_SWEEPS:
+            self._scales.climb(draw, residual)
+        else:
+            acceptance = self._scales.update(draw, residual, state.step_size, rng)
+            if warming:
+                change = (acceptance - 0.8) * 2 / np.sqrt(state.sweeps + 10)
+                state.step_size = float(np.clip(state.step_size * np.exp(change), 1e-3, 1.0))
+        noise.update_spreads(design, draw, rng)
+        noise.update_dependence_and_tails(design, draw, residual, rng)
+
+        state.sweeps += 1
+        doubled = state.sweeps >= _FIRST_REVIEW and state.sweeps.bit_count() == 1
+        if warming and (doubled or state.sweeps == state.tune):
+            self._review_schedule(state)
+
+    def _update_terms(self, terms: Enumeration, state: ChainState) -> None:
+        draw, rng = state.draw, state.rng
+        turn = (state.sweeps + np.arange(len(state.intervals))) % state.intervals == 0
+        due = self._open & (turn | (state.visits == 0))
+        for index in rng.permutation(len(due)).tolist():
+            if due[index]:
+                table = terms.update(index)
+                state.tables[index, : len(table)] += table
+                state.visits[index] += 1
+            elif draw.amplitude[index] >= 0:
+                terms.rescale(index)
+        for group in self._swap_groups(due, rng):
+            terms.swap(group)
+        terms.draw_coefficients()
+
+    def _swap_groups(self, due: Array, rng: np.random.Generator) -> list[Array]:
+        """Groups of look-alikes among the covariates enumerated in this sweep.
+
+        They are drawn without looking at the state, which is what keeps a swap a Gibbs move.
+        """
+        pool = np.flatnonzero(due[self._selectable])
+        groups = []
+        for anchor in rng.permutation(pool)[: len(pool) // SWAP_DIV]:
+            closeness = self._likeness[anchor, pool] + rng.gumbel(size=len(pool))
+            groups.append(self._selectable[pool[np.argsort(-closeness)[:GROUP]]])
+        return groups
+
+    def _review_schedule(self, state: ChainState) -> None:
+        """Enumerate less often the terms whose table hardly leaves one cell. Warm-up only."""
+        if state.sweeps >= _FIRST_REVIEW:
+            seen = state.visits > 0
+            tables = state.tables[seen] / state.visits[seen, None]
+            doubt = 1 - np.maximum(tables.max(axis=1), 1 - tables.sum(axis=1))
+            state.intervals[seen] = 2 ** np.searchsorted(-np.array(DOUBTS), -doubt)
+        state.tables[:], state.visits[:] = 0, 0
+
+
+SWAP_DIV, GROUP, DOUBTS = 2, 3, (0.05, 0.01, 0.001)
+
+
+def _likeness(design: Design, indices: Array) -> Array:
+    """Log weights for grouping: high for covariates that are correlated, highest for itself."""
+    stride = max(1, design.growth.size // 20_000)
+    rows = np.zeros((len(indices), design.growth[:, ::stride].size))
+    for row, index in zip(rows, indices, strict=True):
+        row[:] = design.values(index, 0)[:, 0, ::stride].ravel()
+        row /= np.linalg.norm(row) or 1
+    return 6 * np.abs(rows @ rows.T) + 100 * np.eye(len(rows))
+
+
+def _scattered(design: Design, rng: np.random.Generator) -> Parameters:
+    equation, (times, units) = design.equation, design.growth.shape
+    terms, parts, size = equation.terms, equation.drift, equation.basis.size
+    share = min(0.5, 3 / len(terms))
+    present = np.array([not term.selectable or rng.random() < share for term in terms])
+    return Parameters(
+        option=np.array([rng.choice(len(term.lags), p=term.lag_prior) for term in terms]),
+        amplitude=np.where(present, [len(term.amplitudes) - 2 for term in terms], -1),
+        shape=rng.integers(len(equation.basis.shapes), size=len(terms)),
+        coefficient=np.zeros((equation.features[-1].stop, size)),
+        shock=np.zeros(times),
+        unit_log_scale=np.zeros(units),
+        time_log_scale=np.zeros(size),
+        log_scale=np.log(design.growth[design.observed].std()) + rng.uniform(-0.5, 0.5),
+        unit_spread=0.5 * parts.unit_scale,
+        time_spread=0.5 * parts.time_scale,
+        autocorrelation=rng.uniform(0, 0.6) * parts.autocorrelation,
+        degrees_of_freedom=rng.uniform(5, 20) if parts.student_t else np.inf,
+        shock_scale=1.0 * parts.shocks,
+    )

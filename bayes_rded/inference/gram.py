@@ -1,0 +1,151 @@
+"""Inner products of design columns under the drift's precision, with the shocks integrated out.
+
+A column is a feature times a basis function of time. Sums over units come first, and the basis
+enters after, so no column is ever formed.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_rded.arrays import Array
+from bayes_rded.inference import kernels
+from bayes_rded.model.design import Design
+
+Member = tuple[int, int]  # a term's index, and its option
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Inner products for a series' columns, ordered by option, feature and basis function."""
+
+    series: Array
+    score: Array  # column: with the growth
+    shock: Array  # time x column: with the whitened shocks
+    own: Array  # time * 3 x option * feature: each feature with itself, before the basis
+
+
+class BasisProducts:
+    """`shifted[t, d, k]` = basis[t + d - 1, k]; `pairs` = shifted[t, d, k] * basis[t, m]."""
+
+    def __init__(self, basis: Array) -> None:
+        padded = np.pad(basis, ((1, 1), (0, 0)))
+        self.size = basis.shape[1]
+        self.shifted = np.stack([padded[:-2], basis, padded[2:]], axis=1)
+        self.pairs = (self.shifted[..., None] * basis[:, None, None]).reshape(3 * len(basis), -1)
+
+
+class Gram:
+    """Inner products at one value of the drift, each computed when first asked for."""
+
+    def __init__(
+        self, design: Design, basis: BasisProducts, bands: Array, shocks: tuple[Array, Array] | None
+    ) -> None:
+        """`shocks` is the bidiagonal Cholesky factor of their posterior precision, if they are on."""
+        self.design, self.basis, self.bands, self.shocks = design, basis, bands, shocks
+        self._whitened_growth = self._whiten(total_weighted(bands, design.growth)[:, None])[:, 0]
+        self._columns: dict[int, Columns] = {}
+        self._own: dict[int, Array] = {}
+        self._shock: dict[Member, Array] = {}
+        self._cross: dict[int, dict[Member, Array]] = {}
+        self._stacked: tuple[list[Member], Array] = ([], np.zeros(0))
+
+    def among(self, members: list[Member]) -> tuple[Array, Array]:
+        """The Gram matrix and the score of these members' columns."""
+        stack = self._stack(members)
+        columns = self._measure(stack)
+        for member, part in zip(members, self._parts(members), strict=True):
+            self._shock[member] = columns.shock[:, part]
+        return self._between(columns, stack, columns.shock), columns.score
+
+    def candidate(self, index: int, members: list[Member]) -> tuple[Array, Array, Array]:
+        """A term at every lag: its own Gram matrices, its scores, and its products with `members`.
+
+        The axes are option x column x column, option x column, and their column x option * column.
+        """
+        if index not in self._columns:
+            self._columns[index] = self._measure(self.design.series[index])
+            self._own[index] = self._own_blocks(self._columns[index])
+            self._cross[index] = {}
+        columns, known = self._columns[index], self._cross[index]
+        missing = [member for member in members if member not in known]
+        if missing:
+            if len(missing) > len(self._stacked[0]) - 2 and set(missing) <= set(self._stacked[0]):
+                missing = self._stacked[0]  # one product too many costs less than a new stack
+            shock = np.hstack([self._member_shock(member) for member in missing])
+            cross = self._between(columns, self._stack(missing), shock)
+            known.update(zip(missing, (cross[part] for part in self._parts(missing)), strict=True))
+        own = self._own[index]
+        return own, columns.score.reshape(len(own), -1), np.vstack([known[m] for m in members])
+
+    def _parts(self, members: list[Member]) -> list[slice]:
+        parts, end = [], 0
+        for index, _ in members:
+            size = self.design.series[index].shape[1] * self.basis.size
+            parts.append(slice(end, end + size))
+            end += size
+        return parts
+
+    def _stack(self, members: list[Member]) -> Array:
+        """The members' features side by side. The latest large stack is kept."""
+        if members == self._stacked[0]:
+            return self._stacked[1]
+        if len(members) == 1:
+            return self.design.values(*members[0])
+        stack = np.concatenate([self.design.values(*member) for member in members], axis=1)
+        if 2 * len(members) > len(self._stacked[0]):
+            self._stacked = (list(members), stack)
+        return stack
+
+    def _member_shock(self, member: Member) -> Array:
+        if member in self._shock:
+            return self._shock[member]
+        index, option = member
+        size = self._own[index].shape[1]
+        return self._columns[index].shock[:, option * size : (option + 1) * size]
+
+    def _whiten(self, rows: Array) -> Array:
+        if self.shocks is None:
+            return rows[:0]
+        kernels.solve_bidiagonal(*self.shocks, rows)
+        return rows
+
+    def _count(self, series: Array) -> int:
+        return (len(series) - len(self.bands) + 1) * series.shape[1]
+
+    def _measure(self, series: Array) -> Columns:
+        times, shifted = len(self.bands), self.basis.shifted
+        moments = np.zeros((3, times, 3, self._count(series)))
+        kernels.own_moments(series, self.bands, self.design.growth, moments)
+        own, _, growth = moments.reshape(3, 3 * times, -1)
+        shock = self._whiten((moments[1].swapaxes(1, 2) @ shifted).reshape(times, -1))
+        score = (growth.T @ shifted.reshape(3 * times, -1)).ravel()
+        return Columns(series, score - self._whitened_growth @ shock, shock, own)
+
+    def _own_blocks(self, columns: Columns) -> Array:
+        if columns.series.shape[1] > 1:  # several features, and so one option
+            return self._between(columns, columns.series, columns.shock)[None]
+        size, options = self.basis.size, columns.own.shape[1]
+        shock = columns.shock.reshape(-1, options, size).swapaxes(0, 1)
+        blocks = (columns.own.T @ self.basis.pairs).reshape(options, size, size)
+        return blocks - shock.swapaxes(1, 2) @ shock
+
+    def _between(self, columns: Columns, others: Array, others_shock: Array) -> Array:
+        """Products as others' column x column."""
+        (times, width, units), count = others.shape, self._count(columns.series)
+        size = self.basis.size
+        moments = np.empty((times, 3 * count, width))
+        buffer = np.empty((3 * count, units))
+        kernels.cross_moments(columns.series, self.bands, others, buffer, moments)
+        blocks = (moments.reshape(3 * times, -1).T @ self.basis.pairs).reshape(-1, width, size, size)
+        cross = blocks.transpose(1, 3, 0, 2).reshape(width * size, -1)
+        cross -= others_shock.T @ columns.shock
+        return cross
+
+
+def total_weighted(bands: Array, values: Array) -> Array:
+    """The sum over units of Q @ values, for values of time x unit."""
+    total = np.einsum("ti,ti->t", bands[:, 1], values)
+    total[1:] += np.einsum("ti,ti->t", bands[1:, 0], values[:-1])
+    total[:-1] += np.einsum("ti,ti->t", bands[:-1, 2], values[1:])
+    return total

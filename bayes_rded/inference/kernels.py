@@ -1,0 +1,108 @@
+"""The compiled inner loops of the collapsed sampler.
+
+Q is the drift's precision within a unit. It is tridiagonal, and `bands[t, d, unit]` holds
+Q[t + d - 1, t]. `series` holds a term's features over the window and the lags before it, so that
+column c = option * features + feature at time t is `series[t + options - 1 - option, feature]`.
+"""
+
+import numpy as np
+from numba import njit
+
+from bayes_rded.arrays import Array
+
+_compiled = njit(cache=True, fastmath=True, nogil=True, error_model="numpy")
+
+
+@_compiled
+def own_moments(series: Array, bands: Array, growth: Array, out: Array) -> None:
+    """out[kind, t, d, c] = sum over units of column c at t + d - 1, times Q, times a partner at t.
+
+    The partner is, by kind: the column itself, one, and the growth.
+    """
+    times, _, units = bands.shape
+    options, width = len(series) - times + 1, series.shape[1]
+    for t in range(times):
+        y = growth[t]
+        for d in range(3):
+            if not 0 <= t + d - 1 < times:
+                continue
+            weight = bands[t, d]
+            for option in range(options):
+                row = t + options - 1 - option
+                for feature in range(width):
+                    here, there = series[row, feature], series[row + d - 1, feature]
+                    itself = one = response = 0.0
+                    for unit in range(units):
+                        weighted = weight[unit] * there[unit]
+                        itself += weighted * here[unit]
+                        one += weighted
+                        response += weighted * y[unit]
+                    column = option * width + feature
+                    out[0, t, d, column] = itself
+                    out[1, t, d, column] = one
+                    out[2, t, d, column] = response
+
+
+@_compiled
+def cross_moments(series: Array, bands: Array, others: Array, buffer: Array, out: Array) -> None:
+    """out[t, d * columns + c, f]: as `own_moments`, with `others[t, f]` as the partner."""
+    times, _, units = bands.shape
+    options, width = len(series) - times + 1, series.shape[1]
+    for t in range(times):
+        for d in range(3):
+            weight, neighbour = bands[t, d], min(max(t + d - 1, 0), times - 1)  # Q is 0 outside
+            for option in range(options):
+                for feature in range(width):
+                    there = series[neighbour + options - 1 - option, feature]
+                    weighted = buffer[(d * options + option) * width + feature]
+                    for unit in range(units):
+                        weighted[unit] = weight[unit] * there[unit]
+        np.dot(buffer, others[t].T, out[t])
+
+
+@_compiled
+def solve_bidiagonal(diagonal: Array, below: Array, rows: Array) -> None:
+    """Replace `rows` by L^-1 rows, where L has this diagonal and L[t + 1, t] = below[t]."""
+    for t in range(len(rows)):
+        carry, scale = (below[t - 1] if t else 0.0), 1 / diagonal[t]
+        row, previous = rows[t], rows[max(t - 1, 0)]
+        for column in range(rows.shape[1]):
+            row[column] = (row[column] - carry * previous[column]) * scale
+
+
+@_compiled
+def gaussian_evidence(gram: Array, score: Array, precisions: Array, work: Array, out: Array) -> None:
+    """out[option, g] = (b' A^-1 b - log |A|) / 2 for A = gram[option] + precisions[:, :, g].
+
+    b is `score[option]`, carried as an extra row through an LDL' factorisation in `work`. The
+    prior components g lie along the innermost axis, so that they are factorised side by side.
+    """
+    size, _, components = precisions.shape
+    for option in range(len(gram)):
+        total, ratio, product = out[option], work[size + 1, 0], work[size + 1, 1]
+        for g in range(components):
+            total[g], product[g] = 0.0, 1.0
+        for j in range(size):
+            for g in range(components):
+                work[size, j, g] = score[option, j]
+            for i in range(j, size):
+                for g in range(components):
+                    work[i, j, g] = gram[option, i, j] + precisions[i, j, g]
+        for k in range(size):
+            pivot, last = work[k, k], work[size, k]
+            for g in range(components):
+                value = max(pivot[g], 1e-12)
+                product[g] *= value
+                pivot[g] = 1 / value
+                total[g] += 0.5 * last[g] * last[g] / value
+            if k % 10 == 9 or k == size - 1:  # one logarithm serves ten pivots
+                for g in range(components):
+                    total[g] -= 0.5 * np.log(product[g])
+                    product[g] = 1.0
+            for j in range(k + 1, size):
+                for g in range(components):
+                    ratio[g] = work[j, k, g] * pivot[g]
+                for i in range(j, size + 1):
+                    target, source = work[i, j], work[i, k]
+                    for g in range(components):
+                        target[g] -= ratio[g] * source[g]

@@ -1,0 +1,78 @@
+"""Update the drift's autocorrelation, tails and spreads, and draw its precision."""
+
+import numpy as np
+
+from bayes_rded.arrays import Array
+from bayes_rded.inference.slice_sampling import slice_step
+from bayes_rded.model import drift
+from bayes_rded.model import parameters as prior
+from bayes_rded.model.design import Design
+from bayes_rded.model.parameters import Parameters
+
+
+def update_spreads(design: Design, draw: Parameters, rng: np.random.Generator) -> None:
+    def spread(count: int, squares: float) -> float:
+        shape, rate = prior.SPREAD_SHAPE + count / 2, prior.SPREAD_RATE + squares / 2
+        return rng.gamma(shape, 1 / rate) ** -0.5
+
+    units, curve = draw.unit_log_scale, draw.time_log_scale
+    if design.equation.drift.unit_scale:
+        draw.unit_spread = spread(len(units), units @ units)
+    if design.equation.drift.time_scale:
+        precision = design.equation.basis.precisions[prior.TIME_SCALE_SHAPE]
+        draw.time_spread = spread(len(curve), curve @ precision @ curve)
+
+
+def update_dependence_and_tails(
+    design: Design, draw: Parameters, residual: Array, rng: np.random.Generator
+) -> None:
+    """Redraw the autocorrelation and the degrees of freedom, under the Student-t density itself."""
+    scaled = residual / drift.drift_scale(design, draw)
+    fresh = scaled[design.observed & ~design.linked]
+    now, before = scaled[1:][design.linked[1:]], scaled[:-1][design.linked[1:]]
+    count = len(fresh) + len(now)
+
+    def innovations(rho: float) -> Array:
+        return np.concatenate([fresh * np.sqrt(1 - rho**2), now - rho * before])
+
+    def by_autocorrelation(rho: float) -> float:
+        kernel = drift.log_kernel(innovations(rho), draw.degrees_of_freedom).sum()
+        return kernel + len(fresh) / 2 * np.log1p(-(rho**2))
+
+    if design.equation.drift.autocorrelation:
+        draw.autocorrelation = slice_step(
+            by_autocorrelation, draw.autocorrelation, 5 / count**0.5, rng, prior.AUTOCORRELATION_BOUND
+        )
+    if design.equation.drift.student_t:
+        innovation = innovations(draw.autocorrelation)
+
+        def by_tails(log_excess: float) -> float:
+            degrees = prior.LEAST_DEGREES + np.exp(log_excess)
+            kernel = drift.log_kernel(innovation, degrees).sum()
+            log_prior = prior.TAIL_SHAPE * log_excess - prior.TAIL_RATE * np.exp(log_excess)
+            return kernel + count * drift.log_constant(degrees) + log_prior
+
+        log_excess = np.log(draw.degrees_of_freedom - prior.LEAST_DEGREES)
+        log_excess = slice_step(by_tails, log_excess, min(2, 60 / count**0.5), rng, 20)
+        draw.degrees_of_freedom = prior.LEAST_DEGREES + np.exp(log_excess)
+
+
+def draw_precision(
+    design: Design, draw: Parameters, residual: Array, rng: np.random.Generator
+) -> Array:
+    """The bands (time x 3 x unit) of a precision under which the drift is Gaussian.
+
+    A Student-t innovation is normal given a gamma weight, which is drawn here.
+    """
+    rho, degrees = draw.autocorrelation, draw.degrees_of_freedom
+    scale = drift.drift_scale(design, draw)
+    weight = np.ones_like(scale)
+    if np.isfinite(degrees):
+        innovation = drift.innovations(design, residual / scale, rho)
+        weight = 2 * rng.standard_gamma((degrees + 1) / 2, scale.shape) / (degrees + innovation**2)
+    now, before = drift.row_gain(design, rho) / scale, rho * design.linked[1:] / scale[:-1]
+    bands = np.zeros((len(scale), 3, scale.shape[1]))
+    bands[:, 1] = weight * now**2
+    bands[:-1, 1] += weight[1:] * before**2
+    bands[1:, 0] = bands[:-1, 2] = -weight[1:] * now[1:] * before
+    return bands

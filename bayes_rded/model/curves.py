@@ -1,0 +1,97 @@
+"""Priors on smooth curves: a small basis, and a covariance of its coefficients for each shape."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+from scipy.interpolate import BSpline
+
+from bayes_rded.arrays import Array
+
+# Time runs from 0 at the window's first step to 1 at its last.
+_NODES = np.linspace(0, 1, 201)
+_JITTER = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class TimeBasis:
+    """A curve is `values @ c`, with c ~ N(0, amplitude^2 * covariances[shape]).
+
+    A shape is a length scale of the Gaussian process or a roughness of the penalised spline,
+    from the roughest to the smoothest. The basis holds the leading eigenfunctions of the kernel
+    averaged over shapes, which for the spline span its B-splines exactly.
+    """
+
+    smooth: str
+    shapes: Array  # shape
+    values: Array  # time x basis
+    covariances: Array  # shape x basis x basis
+    projection: Array  # basis x node: a curve's coefficients from its values at the nodes
+
+    @classmethod
+    def build(cls, smooth: str, size: int, times: int) -> "TimeBasis":
+        shapes = np.geomspace(1.2 / size, 3, 6) if smooth == "gp" else np.geomspace(4, 0.03, 6)
+        kernels = np.array([_kernel(smooth, size, shape, _NODES, _NODES) for shape in shapes])
+        variances, vectors = np.linalg.eigh(kernels.mean(axis=0))
+        variances, vectors = variances[: -size - 1 : -1], vectors[:, : -size - 1 : -1]
+        vectors = vectors * np.sign(vectors[-1])
+        root = np.sqrt(len(_NODES))
+        at = np.linspace(0, 1, times)
+        between = np.mean([_kernel(smooth, size, shape, at, _NODES) for shape in shapes], axis=0)
+        projection = vectors.T / root
+        covariances = projection @ kernels @ projection.T + _JITTER * np.eye(size)
+        return cls(smooth, shapes, between @ vectors / variances * root, covariances, projection)
+
+    @property
+    def size(self) -> int:
+        return self.values.shape[1]
+
+    @cached_property
+    def precisions(self) -> Array:
+        inverse = np.linalg.inv(self.covariances)
+        return (inverse + inverse.swapaxes(1, 2)) / 2
+
+    def continuation(self, steps: int, shape: int) -> tuple[Array, Array]:
+        """The curve at the `steps` times after the window, given its coefficients c.
+
+        It is `gain @ c + amplitude * root @ z` for standard normal z. Returns gain (step x basis)
+        and root (step x step), from the full kernel: uncertainty grows however far one goes.
+        """
+        ahead = 1 + np.arange(1, steps + 1) / (len(self.values) - 1)
+        kernel = (self.smooth, self.size, self.shapes[shape])
+        between = _kernel(*kernel, ahead, _NODES) @ self.projection.T
+        gain = between @ self.precisions[shape]
+        variances, vectors = np.linalg.eigh(_kernel(*kernel, ahead, ahead) - gain @ between.T)
+        return gain, (vectors * np.sqrt(variances.clip(0))) @ vectors.T
+
+
+def lag_basis(span: int, size: int) -> Array:
+    """Orthonormal polynomials over `span` lags (function x lag): level, slope, curvature, ..."""
+    functions, triangle = np.linalg.qr(legvander(np.linspace(1, -1, span), min(size, span) - 1))
+    return (functions * np.sign(np.diag(triangle))).T
+
+
+def _kernel(smooth: str, size: int, shape: float, left: Array, right: Array) -> Array:
+    """The covariance of a curve of amplitude 1 between two sets of times."""
+    if smooth == "gp":  # half a constant, half Matern 5/2
+        distance = np.sqrt(5) * np.abs(left[:, None] - right) / shape
+        return (1 + (1 + distance + distance**2 / 3) * np.exp(-distance)) / 2
+    reach = max(left.max(), right.max())
+    left_bends, right_bends, bends = (_bends(size, at, reach) for at in (left, right, _NODES))
+    bending = left_bends @ right_bends.T / np.mean(np.sum(bends**2, axis=1))
+    line = 1 + 3 * np.outer(left - 0.5, right - 0.5)
+    return (line + shape**2 * bending) / (1.25 + shape**2)
+
+
+def _bends(size: int, at: Array, reach: float) -> Array:
+    """What each second difference of a cubic B-spline's coefficients adds to it (time x bend).
+
+    `size` B-splines cover the window; their knots go on at the same spacing up to `reach`.
+    """
+    intervals = size - 3
+    count = max(size, int(np.ceil(reach * intervals)) + 3) + 1
+    splines = BSpline.design_matrix(at, np.arange(-3, count + 1) / intervals, 3).toarray()
+    response = np.maximum(np.arange(count)[:, None] - np.arange(1, count - 1), 0)
+    line = np.vander(np.arange(count), 2)
+    return splines @ (response - line @ np.linalg.pinv(line[:size]) @ response[:size])

@@ -1,0 +1,67 @@
+"""Models as TOML files and as plain dictionaries."""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import fields
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeVar
+
+from bayes_rded.errors import InputError, suggest
+from bayes_rded.model.spec import Delay, DelayModel, Drift
+
+Settings = TypeVar("Settings", DelayModel, Delay, Drift)
+
+
+def shipped_models() -> dict[str, Path]:
+    """The model files by name. A wheel holds them inside the package, a checkout beside it."""
+    package = Path(__file__).parents[1]
+    files = sorted(package.glob("models/*.toml")) or sorted(package.parent.glob("models/*.toml"))
+    return {file.stem: file for file in files}
+
+
+def read_model(source: str | PathLike[str]) -> DelayModel:
+    shipped = shipped_models()
+    path = shipped.get(str(source), Path(source))
+    if not path.is_file():
+        raise InputError(
+            f"{str(source)!r} is neither a TOML file nor a shipped model. "
+            + suggest(str(source), shipped)
+        )
+    try:
+        return model_from_dict(tomllib.loads(path.read_text(encoding="utf-8-sig")))
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{path} is not valid TOML in UTF-8: {error}. Correct it.") from None
+    except InputError as error:
+        raise InputError(f"In {path}: {error}") from None
+
+
+def model_from_dict(settings: Mapping[str, Any]) -> DelayModel:
+    """The inverse of `dataclasses.asdict`, naming any key or value that is wrong."""
+    covariates = {
+        name: _build(Delay, table, f"covariates.{name}")
+        for name, table in _table(settings.get("covariates", {}), "covariates").items()
+    }
+    drift = _build(Drift, settings.get("drift", {}), "drift")
+    return _build(DelayModel, {**settings, "covariates": covariates, "drift": drift}, "")
+
+
+def _table(value: Any, section: str) -> Mapping[str, Any]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"{section} must be a table, headed [{section}], not {value!r}.")
+    return value
+
+
+def _build(kind: type[Settings], table: Any, section: str) -> Settings:
+    where = f"[{section}] " if section else ""
+    known = [part.name for part in fields(kind)]
+    for key in _table(table, section):
+        if key in known:
+            continue
+        if key in {part.name for part in fields(DelayModel)}:
+            raise InputError(f"{where}{key!r} belongs above the first table: move it there.")
+        raise InputError(f"{where}{key!r} is not a setting. {suggest(key, known)}")
+    try:
+        return kind(**table)
+    except InputError as error:
+        raise InputError(f"{where}{error}") from None

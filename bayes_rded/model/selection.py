@@ -1,0 +1,57 @@
+"""Sparsity priors, as weights on a grid of amplitudes that all selectable covariates share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import roots_jacobi
+
+from bayes_rded.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """Given a global level h, covariates fall independently into cells with `weights[h]`.
+
+    Cell 0 is amplitude zero (absent); cell a + 1 is `amplitudes[a]`. A covariate counts as
+    included from amplitude number `first_included` up.
+    """
+
+    amplitudes: Array  # amplitude
+    level_prior: Array  # level
+    weights: Array  # level x cell
+    first_included: int
+
+    def given(self, cells: Array) -> Array:
+        """The prior of one covariate's cell, given the cells of the others."""
+        log_level = np.log(self.level_prior) + np.log(self.weights[:, cells]).sum(axis=1)
+        level = np.exp(log_level - log_level.max())
+        return level @ self.weights / level.sum()
+
+
+def spike_and_slab(slab: Array, share: float, covariates: int) -> Selection:
+    """Inclusion with probability p ~ Beta(1, 1 / share - 1), then any slab amplitude alike.
+
+    The levels are Gauss-Jacobi nodes for p, enough of them to integrate it out exactly.
+    """
+    nodes, mass = roots_jacobi(covariates // 2 + 1, min(1 / share - 2, 900), 0)
+    p = (nodes[:, None] + 1) / 2
+    weights = np.hstack([1 - p, np.tile(p / len(slab), len(slab))])
+    return Selection(slab, mass / mass.sum(), weights, 0)
+
+
+def horseshoe(slab: Array, share: float) -> Selection:
+    """The regularised group horseshoe, with each amplitude rounded to the grid.
+
+    amplitude^2 = c^2 (tau lambda)^2 / (c^2 + (tau lambda)^2), with lambda half-Cauchy, c the top
+    of the slab's range, and tau half-Cauchy with a median at which `share` of the amplitudes
+    reach that range. The grid goes three steps below the slab; anything smaller rounds to zero.
+    """
+    ratio, below, levels = slab[1] / slab[0], 3, 40
+    amplitudes = np.concatenate([slab[0] * ratio ** np.arange(-below, 0), slab])
+    edges, top = amplitudes / np.sqrt(ratio), amplitudes[-1] * np.sqrt(ratio)
+    edges = edges / np.sqrt(1 - (edges / top) ** 2)  # as values of tau lambda
+    median = edges[below] * np.tan(np.pi / 2 * share)
+    tau = median * np.tan(np.pi / 2 * (np.arange(levels) + 0.5) / levels)
+    cumulative = 2 / np.pi * np.arctan(edges / tau[:, None])
+    weights = np.diff(cumulative, axis=1, prepend=0, append=1)
+    return Selection(amplitudes, np.full(levels, 1 / levels), weights, below)

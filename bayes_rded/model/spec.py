@@ -1,0 +1,310 @@
+"""The model as the user describes it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from html import escape
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+from bayes_rded.errors import InputError
+from bayes_rded.model.checks import (
+    check_between,
+    check_choice,
+    check_switch,
+    check_whole,
+    is_number,
+)
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    import pymc as pm
+
+    from bayes_rded.data.panel import Panel
+    from bayes_rded.posterior.fit import Fit
+
+KINDS = ("discrete", "distributed", "instant", "none")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Delay:
+    """How one covariate enters the equation, where that differs from the model's default.
+
+    Parameters
+    ----------
+    kind
+        "discrete" (one lag), "distributed" (all lags at once), "instant" (lag 0) or "none".
+        By default the model's `drivers`, or "discrete" if a lag is given that those cannot take.
+    lag
+        Fixes the lag of a discrete term.
+    min_lag, max_lag
+        The range of lags. By default from 0 to the model's `max_lag`.
+    lag_prior
+        Relative prior weights of the lags `min_lag`, `min_lag` + 1 and so on. By default equal.
+    forced
+        Keep the covariate in the equation instead of letting the data select it.
+    """
+
+    kind: str | None = None
+    lag: int | None = None
+    min_lag: int = 0
+    max_lag: int | None = None
+    lag_prior: Sequence[float] | None = None
+    forced: bool = False
+
+    def __post_init__(self) -> None:
+        if self.kind is not None:
+            check_choice("kind", self.kind, KINDS)
+        check_switch("forced", self.forced)
+        check_whole("min_lag", self.min_lag)
+        if self.max_lag is not None:
+            check_whole("max_lag", self.max_lag, self.min_lag)
+        ranged = self.min_lag > 0 or self.max_lag is not None
+        if self.lag is not None:
+            check_whole("lag", self.lag)
+            if ranged or self.lag_prior is not None:
+                raise InputError("lag fixes the lag: leave out min_lag, max_lag and lag_prior.")
+        if self.lag_prior is not None:
+            self._check_lag_prior()
+        single = self.lag is not None or self.lag_prior is not None
+        if single and self.kind not in (None, "discrete"):
+            raise InputError(f'lag and lag_prior need kind = "discrete", not {self.kind!r}.')
+        if ranged and self.kind in ("instant", "none"):
+            raise InputError(f"kind {self.kind!r} has no lags: leave out min_lag and max_lag.")
+        if self.forced and self.kind == "none":
+            raise InputError('forced keeps a covariate and kind "none" leaves it out: choose one.')
+
+    def _check_lag_prior(self) -> None:
+        weights = _numbers("lag_prior", self.lag_prior)
+        if not any(weights) or min(weights) < 0:
+            raise InputError("lag_prior needs weights of 0 or more, at least one of them above 0.")
+        if self.max_lag not in (None, self.min_lag + len(weights) - 1):
+            raise InputError(
+                f"lag_prior has {len(weights)} weights for the lags {self.min_lag} to "
+                f"{self.max_lag}. Give one for each lag."
+            )
+        object.__setattr__(self, "lag_prior", weights)
+
+    def lags(self, max_lag: int) -> range:
+        """The lags that the term may use, in a model with this `max_lag`."""
+        if self.kind in ("instant", "none"):
+            return range(1)
+        if self.lag is not None:
+            return range(self.lag, self.lag + 1)
+        if self.lag_prior is not None:
+            return range(self.min_lag, self.min_lag + len(self.lag_prior))
+        return range(self.min_lag, (max_lag if self.max_lag is None else self.max_lag) + 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Drift:
+    """The parts of the unexplained process Z. Switching one off can make the bands too narrow.
+
+    Parameters
+    ----------
+    autocorrelation
+        Z follows an AR(1) process within each unit.
+    unit_scale, time_scale
+        Its scale differs between units, and changes smoothly over time.
+    level_scale, level_window
+        Its variance is a learnt power of the mean absolute growth in the last `level_window` steps.
+    student_t
+        Its innovations are Student-t, with learnt degrees of freedom.
+    shocks
+        Shocks hit all units at once.
+    """
+
+    autocorrelation: bool = True
+    unit_scale: bool = True
+    time_scale: bool = True
+    level_scale: bool = True
+    level_window: int = 7
+    student_t: bool = True
+    shocks: bool = True
+
+    def __post_init__(self) -> None:
+        check_whole("level_window", self.level_window, 1)
+        for part in fields(self):
+            if part.name != "level_window":
+                check_switch(part.name, getattr(self, part.name))
+
+
+@dataclass(frozen=True, kw_only=True)
+class DelayModel:
+    """X'(t) = alpha(t) + own past + drivers + Z(t). The defaults give the hybrid model.
+
+    Parameters
+    ----------
+    own_past, drivers
+        How the response's past and the covariates enter: "discrete", "distributed", "instant" or
+        "none".
+    history, max_lag
+        How many steps back the own past and the drivers reach.
+    own_lag
+        Fixes the lag of a discrete own past, which is otherwise learnt.
+    covariates
+        A `Delay` for each covariate that differs from the default.
+    smooth
+        The prior on curves over time: "gp" or "spline".
+    basis_size, lag_basis_size
+        The number of basis functions over time, and over the lags of a distributed term.
+    sparsity
+        "spike-and-slab", "horseshoe", or "none" to keep every covariate.
+    prior_inclusion
+        The share of covariates expected to matter.
+    prior_scale
+        Multiplies the sizes that the prior allows a driver's effect.
+    periods
+        Lengths, in steps, of known cycles that all units share: 7 for a week of daily data.
+    drift
+        The parts of Z.
+    """
+
+    own_past: str = "distributed"
+    drivers: str = "discrete"
+    history: int = 14
+    max_lag: int = 21
+    own_lag: int | None = None
+    covariates: Mapping[str, Delay] = field(default_factory=dict)
+    smooth: str = "gp"
+    basis_size: int = 10
+    lag_basis_size: int = 6
+    sparsity: str = "spike-and-slab"
+    prior_inclusion: float = 0.2
+    prior_scale: float = 1.0
+    periods: Sequence[float] = ()
+    drift: Drift = field(default_factory=Drift)
+
+    def __post_init__(self) -> None:
+        check_choice("own_past", self.own_past, KINDS)
+        check_choice("drivers", self.drivers, KINDS)
+        check_choice("smooth", self.smooth, ("gp", "spline"))
+        check_choice("sparsity", self.sparsity, ("spike-and-slab", "horseshoe", "none"))
+        check_whole("history", self.history)
+        check_whole("max_lag", self.max_lag)
+        check_whole("basis_size", self.basis_size, 4, 60)
+        check_whole("lag_basis_size", self.lag_basis_size, 1, 30)
+        check_between("prior_inclusion", self.prior_inclusion, 0, 1)
+        check_between("prior_scale", self.prior_scale, 0)
+        if self.own_lag is not None:
+            check_whole("own_lag", self.own_lag)
+            if self.own_past != "discrete":
+                raise InputError(f'own_lag needs own_past = "discrete", not {self.own_past!r}.')
+        object.__setattr__(self, "periods", _numbers("periods", self.periods))
+        if any(period < 2 for period in self.periods):
+            raise InputError(f"periods must be at least 2 steps long, not {min(self.periods):g}.")
+        if not isinstance(self.drift, Drift):
+            raise InputError(f"drift must be a Drift, such as Drift(), not {self.drift!r}.")
+        if not isinstance(self.covariates, Mapping) or not all(
+            isinstance(delay, Delay) for delay in self.covariates.values()
+        ):
+            raise InputError('covariates must map names to Delay, as in {"price": Delay(lag=3)}.')
+        object.__setattr__(self, "covariates", dict(self.covariates))
+        for name, delay in self.covariates.items():
+            if not delay.lags(self.max_lag):
+                raise InputError(
+                    f"min_lag of {name!r} is past max_lag, {self.max_lag}. Give it its own max_lag."
+                )
+
+    @classmethod
+    def from_toml(cls, path: str | PathLike[str]) -> DelayModel:
+        """Read a model file, or a shipped model by its name, such as "no-delay"."""
+        from bayes_rded.model.files import read_model
+
+        return read_model(path)
+
+    def delay_of(self, covariate: str) -> Delay:
+        """The covariate's `Delay`, with its kind settled."""
+        delay = self.covariates.get(covariate)
+        if delay is None:
+            return Delay(kind=self.drivers)
+        if delay.kind is not None:
+            return delay
+        single = delay.lag is not None or delay.lag_prior is not None
+        ranged = delay.min_lag > 0 or delay.max_lag is not None
+        if single or self.drivers == "none" or (ranged and self.drivers == "instant"):
+            return replace(delay, kind="discrete")
+        return replace(delay, kind=self.drivers)
+
+    def own_delay(self) -> Delay:
+        """The own past as a `Delay`, whose lags reach back `history` steps."""
+        return Delay(kind=self.own_past, lag=self.own_lag)
+
+    def fit(
+        self,
+        panel: Panel,
+        *,
+        start: object = None,
+        end: object = None,
+        gaps: str = "fill",
+        engine: str = "collapsed",
+        draws: int | None = None,
+        tune: int | None = None,
+        chains: int = 4,
+        cores: int | None = None,
+        seed: int | None = None,
+        executor: Executor | None = None,
+        progress: bool = True,
+        max_memory: float | None = None,
+    ) -> Fit:
+        """Draw from the posterior.
+
+        Parameters
+        ----------
+        start, end
+            The first and last time whose growth is modelled. Earlier rows supply lags and history.
+        gaps
+            "fill", "drop-unit" or "error".
+        engine
+            "collapsed", or "nuts" for a model with few unknown lags.
+        draws, tune, chains
+            Kept and discarded draws in each chain, and the number of chains. Without `draws`, the
+            collapsed engine goes on until the chains agree or its limit is reached.
+        cores, executor
+            The number of local processes, or an executor (or Dask client) to run chains on.
+        seed
+            The same seed gives the same draws for any `cores` or `executor`.
+        max_memory
+            Refuse a fit that is estimated to need more gigabytes. By default, 80% of the machine's.
+        """
+        from bayes_rded.fitting import fit_model
+        from bayes_rded.inference.settings import Sampling
+
+        sampling = Sampling(engine=engine, draws=draws, tune=tune, chains=chains, seed=seed)
+        return fit_model(
+            self,
+            panel,
+            sampling,
+            start=start,
+            end=end,
+            gaps=gaps,
+            cores=cores,
+            executor=executor,
+            progress=progress,
+            max_memory=max_memory,
+        )
+
+    def to_pymc(
+        self, panel: Panel, *, start: object = None, end: object = None, gaps: str = "fill"
+    ) -> pm.Model:
+        """The same model as a plain `pm.Model`, with lags and inclusion summed out."""
+        from bayes_rded.fitting import pymc_model
+
+        return pymc_model(self, panel, start=start, end=end, gaps=gaps)
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            f"<tr><th>{part.name}</th><td style='text-align:left'>"
+            f"{escape(str(getattr(self, part.name)))}</td></tr>"
+            for part in fields(self)
+        )
+        return f"<table><caption>DelayModel</caption>{rows}</table>"
+
+
+def _numbers(name: str, values: Any) -> tuple[float, ...]:
+    listed = hasattr(values, "__len__") and not isinstance(values, str | Mapping)
+    if not listed or not all(is_number(value) for value in values):
+        raise InputError(f"{name} must be a list of numbers, not {values!r}.")
+    return tuple(float(value) for value in values)
