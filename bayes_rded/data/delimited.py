@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from bayes_rded.data.phrases import count
@@ -81,7 +82,7 @@ def read_delimited(
     separator, top = _find_layout(lines, wanted, separator)
     reader = _reader(lines[top:], separator)
     try:
-        header = next(reader, [])
+        header: list[str] = next(reader, [])
         start = len("".join(lines[: top + reader.line_num]).encode())
         if separator == " " or re.search(f'{re.escape(separator)} +"', "".join(lines[top:])):
             text = io.StringIO(data[start:].decode(), newline=None)
@@ -96,6 +97,11 @@ def read_delimited(
         raise InputError(
             f"Cannot split the file into fields ({error}). Look for an unclosed quote."
         ) from None
+    if columns:  # a quote left open in the last column swallows whole rows without a trace
+        whole_row = rf"\n([^\n]*{re.escape(separator)}){{{min(max(len(header) - 1, 2), 500)}}}"
+        swallowed = columns[-1].filter(pc.match_substring_regex(columns[-1], whole_row))
+        if len(swallowed):
+            raise _unclosed([swallowed[0].as_py()])
     table = Table.of(header, (pd.Series(pd.arrays.ArrowExtensionArray(c)) for c in columns))
     table.notes[:0] = notes
     table.note_preamble([line.split(separator) for line in lines[:top]])
@@ -111,7 +117,9 @@ def _find_layout(lines: list[str], wanted: Sequence[str], given: str | None) -> 
     """The separator, and the header's line: the pair under which most wanted names appear."""
     layouts = []
     for separator in [given] if given else _SEPARATORS:
-        rows = [next(_reader([line[:100_000]], separator), []) for line in lines[:HEADER_ROWS]]
+        rows: list[list[str]] = [
+            next(_reader([line[:100_000]], separator), []) for line in lines[:HEADER_ROWS]
+        ]
         top, (found, width) = find_header(rows, wanted)
         same_width = sum(len(row) == len(rows[top]) for row in rows[top:])
         plausible = width > 1 and (separator != " " or same_width > (len(rows) - top) / 2)
@@ -162,7 +170,7 @@ def _columns_of(rows: list[list[str]], width: int, notes: list[str]) -> list[pa.
         if any(cell.strip() for cell in row[width:]):
             raise _too_long(row, width)
         if len(row) < width and "\n" in row[-1].strip():
-            raise InputError(f"A quote is never closed in the row {_shown(row)}. Correct that row.")
+            raise _unclosed(row)
     if short := [row for row in rows if 1 < len(row) < width]:
         notes.append(
             f"Found {count(len(short), 'row')} with fewer fields than the header, such as "
@@ -177,6 +185,10 @@ def _columns_of(rows: list[list[str]], width: int, notes: list[str]) -> list[pa.
 def _shown(row: list[str]) -> str:
     text = " | ".join(row)
     return repr(text if len(text) <= 70 else text[:70] + "...")
+
+
+def _unclosed(row: list[str]) -> InputError:
+    return InputError(f"A quote is never closed at {_shown(row)}. Correct that row.")
 
 
 def _too_long(row: list[str], width: int) -> InputError:

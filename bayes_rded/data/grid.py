@@ -79,7 +79,7 @@ class TimeGrid:
     def values(self, positions: Iterable[int] | None = None) -> pd.Index:
         """The times at `positions` (default: all), which may lie before or past the grid."""
         at = np.arange(self.length) if positions is None else np.fromiter(positions, np.int64)
-        ticks = self.first + self.step * at
+        ticks: Array = self.first + self.step * at
         if not self.dated:
             if ticks.dtype.kind == "f":  # so that 3 * 0.1 is 0.3
                 size = max(abs(self.first), self.step * max(self.length, 1))
@@ -90,10 +90,10 @@ class TimeGrid:
             return times.tz_localize("UTC").tz_convert(self.zone) if self.zone else times
         if self.scale == "month":
             months = ticks.astype("M8[M]")
-            last = (months + 1).astype("M8[D]") - 1
-            dates = np.minimum(months.astype("M8[D]") + (self.day - 1), last)
+            last = (ticks + 1).astype("M8[M]") - np.timedelta64(1, "D")
+            dates = np.minimum(months + np.timedelta64(self.day - 1, "D"), last)
         elif self.scale == "business-day":
-            dates = np.busday_offset("1970-01-01", ticks)
+            dates = np.busday_offset(np.datetime64("1970-01-01"), ticks)
         else:
             dates = ticks.astype("M8[D]")
         return pd.DatetimeIndex(dates + np.timedelta64(self.clock, "us")).tz_localize(

@@ -46,8 +46,8 @@ def infer_grid(readings: list[Times], codes: Array, units: Array, name: str) -> 
         except InputError as error:
             errors.append(error)
     if not placed:
-        spans = [times.values.max() - times.values.min() for times in readings]
-        raise errors[spans.index(min(spans))]
+        lengths = [times.values.max() - times.values.min() for times in readings]
+        raise errors[lengths.index(min(lengths))]
     fullest = max(placement.coverage for placement in placed)
     rivals = [placement for placement in placed if placement.coverage > 0.75 * fullest]
     if any(p.grid.date_order != "ymd" and p.grid.step_name != "year" for p in rivals):
@@ -191,8 +191,7 @@ def _irregular(values: pd.Index, earlier: Array, later: Array, name: str) -> Inp
         gaps = pd.Series(values[later] - values[earlier])
         gaps = gaps.round(9) if gaps.dtype.kind == "f" else gaps
         usual = gaps.mode()[0]
-        odd = int((gaps - usual).abs().where(gaps != usual).fillna(gaps.max()).to_numpy().argmin())
-        odd = int(gaps.to_numpy().argmin()) if gaps.min() < usual else odd
+        odd = gaps.idxmin() if gaps.min() < usual else gaps.ne(usual).idxmax()
         message += f": a unit's rows are most often {usual} apart, but "
         if (gaps == usual).all():
             message += "the units do not share the same points in time"

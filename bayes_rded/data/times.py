@@ -59,7 +59,8 @@ def parse_times(
     if time_format is None:
         time_format = _guess_format(texts, name) if dated is None else None if dated else "number"
     if time_format == "number":
-        return [Times(_numbers(texts, name))]
+        note = f"Read the durations in {name!r} as days." if index.dtype.kind == "m" else None
+        return [Times(_numbers(texts, name), note=note)]
     if time_format is not None:
         dates = [_by_format(text, time_format) for text in texts]
         note = f"Read {name!r} as a spreadsheet's serial dates." if time_format == "excel" else None

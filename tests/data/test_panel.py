@@ -136,3 +136,20 @@ def test_strict_policies_judge_only_the_times_that_are_read(frame):
     assert fill_gaps(panel, "drop-unit", last=7).units == ("NA", "Zürich")
     with pytest.raises(InputError, match="'01001' at 2020-04-13"):
         fill_gaps(panel, "error")
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b'site,day,level,remark\na,1,2,"oops\na,2,3,\na,3,4,\n', "quote"),
+        (b"site,day,level\na,1,2\na,2,3,5\n", "4 fields"),
+        ("site,day,level\nМосква,1,2\n".encode("cp1251"), "--encoding"),  # noqa: RUF001
+        (b"PAR1 and no more", "damaged"),
+        (b"\x80\x04K\x01.", "pickle"),
+        (b"site,day,level\n", "no rows"),
+    ],
+)
+def test_broken_files_are_refused_with_the_cause(tmp_path, content, cause):
+    (tmp_path / "data").write_bytes(content)
+    with pytest.raises(InputError, match=cause):
+        Panel.from_file(tmp_path / "data", **NAMES)
