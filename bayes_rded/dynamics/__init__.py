@@ -1,0 +1,1 @@
+"""The equation run forward: simulation, the continuous-time solver, forecasts and scenarios."""
