@@ -4,19 +4,40 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bayes_rded.data.panel import Panel
-    from bayes_rded.errors import FitWarning, InputError
+    from bayes_rded import plots as plots
+    from bayes_rded import replication as replication
+    from bayes_rded.data.panel import Panel as Panel
+    from bayes_rded.dynamics.backtest import backtest as backtest
+    from bayes_rded.dynamics.simulation import simulate as simulate
+    from bayes_rded.dynamics.solver import solve as solve
+    from bayes_rded.errors import FitWarning as FitWarning
+    from bayes_rded.errors import InputError as InputError
+    from bayes_rded.model.spec import Delay as Delay
+    from bayes_rded.model.spec import DelayModel as DelayModel
+    from bayes_rded.model.spec import Drift as Drift
+    from bayes_rded.posterior.comparison import compare as compare
+    from bayes_rded.posterior.fit import Fit as Fit
+    from bayes_rded.posterior.storage import load as load
 
 __version__ = "0.1.0"
-__all__ = ["FitWarning", "InputError", "Panel"]
 
 # Names load on first use, so that `bayes-rded --help` needs none of the numerical libraries.
 _HOMES = {
+    "Delay": "model.spec",
+    "DelayModel": "model.spec",
+    "Drift": "model.spec",
+    "Fit": "posterior.fit",
     "FitWarning": "errors",
     "InputError": "errors",
     "Panel": "data.panel",
+    "backtest": "dynamics.backtest",
+    "compare": "posterior.comparison",
+    "load": "posterior.storage",
+    "simulate": "dynamics.simulation",
+    "solve": "dynamics.solver",
 }
 _SUBPACKAGES = ("plots", "replication")
+__all__ = [*_HOMES, *_SUBPACKAGES]
 
 
 def __getattr__(name: str) -> Any:

@@ -4,7 +4,11 @@ import importlib.util
 import os
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
+
+import bayes_rded as rded
 
 
 @pytest.fixture(scope="session")
@@ -26,3 +30,37 @@ def known_truth(shared):
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module.simulate
+
+
+@pytest.fixture(scope="session")
+def small_truth():
+    """What `small_panel` was made with: `u0` at lag 2, beside `u1` and `u2`, which do nothing."""
+    return {"lags": {"u0": 2}, "beta": {"u0": 1.5 + np.linspace(-0.5, 0.5, 40)}, "start": 4}
+
+
+@pytest.fixture(scope="session")
+def small_panel(small_truth):
+    rng = np.random.default_rng(0)
+    units, start, length = 12, small_truth["start"], 45
+    u = rng.normal(size=(3, units, length))
+    x = np.cumsum(rng.normal(1, 1, (units, length)), axis=1)
+    z = rng.normal(size=units)
+    for t, beta in enumerate(small_truth["beta"]["u0"], start):
+        z = 0.4 * z + rng.normal(size=units)
+        past = 0.1 * (x[:, t] - x[:, t - 3])
+        x[:, t + 1] = x[:, t] + 1 + past + beta * u[0, :, t - small_truth["lags"]["u0"]] + z
+    table = pd.DataFrame(
+        {
+            "unit": np.repeat([f"unit{i:02d}" for i in range(units)], length),
+            "time": np.tile(pd.date_range("2021-01-01", periods=length), units),
+            "x": x.ravel(),
+            **{f"u{j}": values.ravel() for j, values in enumerate(u)},
+        }
+    )
+    return rded.Panel.from_frame(table, unit="unit", time="time", response="x")
+
+
+@pytest.fixture(scope="session")
+def small_fit(small_panel):
+    model = rded.DelayModel(max_lag=4, history=3)
+    return model.fit(small_panel, draws=300, tune=100, chains=2, cores=1, seed=1, progress=False)

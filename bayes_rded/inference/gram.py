@@ -137,7 +137,9 @@ class Gram:
         moments = np.empty((times, 3 * count, width))
         buffer = np.empty((3 * count, units))
         kernels.cross_moments(columns.series, self.bands, others, buffer, moments)
-        blocks = (moments.reshape(3 * times, -1).T @ self.basis.pairs).reshape(-1, width, size, size)
+        blocks = (moments.reshape(3 * times, -1).T @ self.basis.pairs).reshape(
+            -1, width, size, size
+        )
         cross = blocks.transpose(1, 3, 0, 2).reshape(width * size, -1)
         cross -= others_shock.T @ columns.shock
         return cross

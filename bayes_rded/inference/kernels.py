@@ -71,7 +71,9 @@ def solve_bidiagonal(diagonal: Array, below: Array, rows: Array) -> None:
 
 
 @_compiled
-def gaussian_evidence(gram: Array, score: Array, precisions: Array, work: Array, out: Array) -> None:
+def gaussian_evidence(
+    gram: Array, score: Array, precisions: Array, work: Array, out: Array
+) -> None:
     """out[option, g] = (b' A^-1 b - log |A|) / 2 for A = gram[option] + precisions[:, :, g].
 
     b is `score[option]`, carried as an extra row through an LDL' factorisation in `work`. The

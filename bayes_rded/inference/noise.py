@@ -41,7 +41,11 @@ def update_dependence_and_tails(
 
     if design.equation.drift.autocorrelation:
         draw.autocorrelation = slice_step(
-            by_autocorrelation, draw.autocorrelation, 5 / count**0.5, rng, prior.AUTOCORRELATION_BOUND
+            by_autocorrelation,
+            draw.autocorrelation,
+            5 / count**0.5,
+            rng,
+            prior.AUTOCORRELATION_BOUND,
         )
     if design.equation.drift.student_t:
         innovation = innovations(draw.autocorrelation)

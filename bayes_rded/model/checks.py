@@ -18,7 +18,11 @@ def check_switch(name: str, value: object) -> None:
 
 
 def check_whole(name: str, value: object, least: int = 0, most: float = inf) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
         bounds = f"from {least} to {most}" if most < inf else f"of at least {least}"
         raise InputError(f"{name} must be a whole number {bounds}, not {value!r}.")
 

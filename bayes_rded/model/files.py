@@ -20,7 +20,7 @@ def shipped_models() -> dict[str, Path]:
     return {file.stem: file for file in files}
 
 
-def read_model(source: str | PathLike[str]) -> DelayModel:
+def read_model_file(source: str | PathLike[str]) -> DelayModel:
     shipped = shipped_models()
     path = shipped.get(str(source), Path(source))
     if not path.is_file():

@@ -86,7 +86,9 @@ def _roughness(panel: Panel, growth: Array) -> tuple[float, float]:
 
 
 def _amplitudes(least: float, most: float, ratio: float) -> Array:
-    return np.geomspace(least, most, min(12, 1 + int(np.ceil(np.log(most / least) / np.log(ratio)))))
+    return np.geomspace(
+        least, most, min(12, 1 + int(np.ceil(np.log(most / least) / np.log(ratio))))
+    )
 
 
 def _shared_term(name: str, role: str, amplitudes: Array, width: int) -> Term:
@@ -102,7 +104,9 @@ def _lagged_term(
         filters /= np.arange(1, len(filters) + 1)[:, None]  # rougher functions matter less
         return Term(name, role, amplitudes, filters, np.array(lags[:1]), np.ones(1), centre, True)
     prior = np.ones(len(lags)) if delay.lag_prior is None else np.array(delay.lag_prior)
-    return Term(name, role, amplitudes, np.ones((1, 1)), np.array(lags), prior / prior.sum(), centre)
+    return Term(
+        name, role, amplitudes, np.ones((1, 1)), np.array(lags), prior / prior.sum(), centre
+    )
 
 
 def _standardised(term: Term, series: Array, window: range, observed: Array) -> Term:
@@ -111,7 +115,9 @@ def _standardised(term: Term, series: Array, window: range, observed: Array) -> 
     positions = np.arange(window.start - term.lags[-1], window.stop - term.lags[0])
     squares = np.nan_to_num(np.sum(features(term, series - term.centre, positions) ** 2, axis=1))
     rows = observed.T
-    size = np.sqrt(np.mean([squares[o : o + len(rows)][rows].mean() for o in range(len(term.lags))]))
+    size = np.sqrt(
+        np.mean([squares[o : o + len(rows)][rows].mean() for o in range(len(term.lags))])
+    )
     if size <= _ROUNDING * np.nanmax(np.abs(series)):
         return replace(term, filters=np.zeros_like(term.filters))
     return replace(term, filters=term.filters / size)

@@ -211,9 +211,9 @@ class DelayModel:
     @classmethod
     def from_toml(cls, path: str | PathLike[str]) -> DelayModel:
         """Read a model file, or a shipped model by its name, such as "no-delay"."""
-        from bayes_rded.model.files import read_model
+        from bayes_rded.model.files import read_model_file
 
-        return read_model(path)
+        return read_model_file(path)
 
     def delay_of(self, covariate: str) -> Delay:
         """The covariate's `Delay`, with its kind settled."""

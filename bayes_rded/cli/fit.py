@@ -1,0 +1,64 @@
+"""Fit a delay model, and write its tables, its posterior and a report."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bayes_rded.cli import panel_options, run_options
+from bayes_rded.outputs import check_writable, staged_directory, write_csv, write_json
+
+if TYPE_CHECKING:
+    from bayes_rded.posterior.fit import Fit
+
+_BAND = ["mean", "lower", "upper"]
+# What an earlier fit may have left in the folder, which would not describe this one.
+STALE = ("report.html", "loo-cache")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    panel_options.add_panel_arguments(parser)
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to write")
+    parser.add_argument("--no-report", action="store_true", help="skip report.html")
+    panel_options.add_window_arguments(parser)
+    run_options.add_model_arguments(parser)
+    run_options.add_sampling_arguments(parser)
+    run_options.add_worker_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    model = run_options.read_model(args)
+    check_writable(args.out, directory=True)
+    panel = panel_options.read_panel(args)
+    with run_options.workers(args) as workers:
+        options = run_options.sampling_options(args) | workers
+        fit = model.fit(panel, start=args.start, end=args.end, progress=not args.quiet, **options)
+    with staged_directory(args.out, replaces=STALE) as folder:
+        write_results(fit, folder, report=False)
+    print(fit)
+    if not args.no_report:  # after the results are safe: nothing in a figure may cost the fit
+        fit.write_report(args.out / "report.html")
+    print(f"\nResults are in {args.out}" + ("" if args.no_report else "; start with report.html"))
+
+
+def write_results(fit: Fit, folder: Path, *, report: bool = True) -> None:
+    surface, cumulative = fit.history_surface(), fit.cumulative_effects()
+    tables = {
+        "effects": fit.effects()[["term", "time", *_BAND]],
+        "history": surface[["term", "time", "lag", *_BAND]],
+        "cumulative": cumulative[["term", "time", *_BAND]],
+        "lags": fit.lags(),
+        "inclusion": fit.inclusion(),
+        "drivers": fit.drivers(),
+        "diagnostics": fit.diagnostics,
+    }
+    labels = dict(zip(fit.times, fit.panel.grid.labels(fit.equation.window), strict=True))
+    for name, table in tables.items():
+        if "time" in table:
+            table = table.assign(time=table["time"].map(labels))
+        write_csv(table, folder / f"{name}.csv")
+    write_json(fit.summary(), folder / "summary.json")
+    fit.save(folder / "posterior.nc")
+    if report:
+        fit.write_report(folder / "report.html")

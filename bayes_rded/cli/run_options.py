@@ -1,0 +1,117 @@
+"""Flags that several commands share: the model, the sampler, and where the work runs."""
+
+from __future__ import annotations
+
+import argparse
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bayes_rded.errors import FitWarning, InputError
+from bayes_rded.model.files import read_model_file, shipped_models
+from bayes_rded.model.spec import Delay, DelayModel
+
+if TYPE_CHECKING:
+    from bayes_rded.posterior.fit import Fit
+
+_MODEL_FLAGS = ("max_lag", "history", "smooth", "sparsity", "basis_size", "lag_basis_size")
+
+
+def add_model_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("model (flags override the model's file)").add_argument
+    names = ", ".join(shipped_models())
+    add("--model", default="hybrid", metavar="NAME|FILE.toml", help=f"{names} (default: hybrid)")
+    add("--max-lag", type=int, metavar="N", help="the longest lag of a driver (default: 21)")
+    add("--history", type=int, metavar="N", help="steps of the response's own past (default: 14)")
+    add("--lag", action="append", default=[], metavar="NAME=N", help="fix a lag (repeatable)")
+    add("--force", action="append", default=[], metavar="NAME", help="keep a driver (repeatable)")
+    add("--period", action="append", type=float, metavar="N", help="a known cycle of N steps")
+    add("--smooth", choices=("gp", "spline"), help="the prior on curves (default: gp)")
+    add(
+        "--sparsity",
+        choices=("spike-and-slab", "horseshoe", "none"),
+        help="the prior on selection (default: spike-and-slab)",
+    )
+    add("--basis-size", type=int, metavar="N", help="basis functions over time (default: 10)")
+    add("--lag-basis-size", type=int, metavar="N", help="basis functions over lags (default: 6)")
+
+
+def read_model(args: argparse.Namespace) -> DelayModel:
+    model = read_model_file(args.model)
+    changes = {name: getattr(args, name) for name in _MODEL_FLAGS} | {"periods": args.period}
+    covariates = dict(model.covariates)
+    for given in args.lag:
+        name, _, lag = (part.strip() for part in given.rpartition("="))
+        if not name or not lag.isdecimal():
+            raise InputError(f"--lag takes NAME=N with N from 0 up, as in price=3, not {given!r}.")
+        if name == args.response:
+            changes["own_lag"] = int(lag)
+        else:
+            covariates[name] = Delay(lag=int(lag), forced=covariates.get(name, Delay()).forced)
+    for name in args.force:
+        covariates[name] = replace(covariates.get(name, Delay()), forced=True)
+    given_changes = {name: value for name, value in changes.items() if value is not None}
+    return replace(model, covariates=covariates, **given_changes)
+
+
+def add_sampling_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("sampling").add_argument
+    add(
+        "--gaps",
+        choices=("fill", "drop-unit", "error"),
+        default="fill",
+        help="what to do about missing values (default: fill)",
+    )
+    add("--engine", choices=("collapsed", "nuts"), default="collapsed", help="(default: collapsed)")
+    add("--draws", type=int, metavar="N", help="draws a chain (default: until the chains agree)")
+    add("--tune", type=int, metavar="N", help="warm-up sweeps a chain (default: up to 250)")
+    add("--chains", type=int, default=4, metavar="N", help="independent chains (default: 4)")
+    add("--seed", type=int, metavar="N", help="makes the result repeatable")
+    add("--max-memory", type=float, metavar="GB", help="refuse more (default: 80%% of memory)")
+
+
+def sampling_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The flags of `add_sampling_arguments` as keyword arguments of `DelayModel.fit`."""
+    names = ("gaps", "engine", "draws", "tune", "chains", "seed", "max_memory")
+    return {name: getattr(args, name) for name in names}
+
+
+def add_worker_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("where the work runs").add_argument
+    add("--cores", type=int, metavar="N", help="local processes (default: all cores)")
+    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on instead")
+    add("--quiet", action="store_true", help="show no progress bar")
+
+
+@contextmanager
+def workers(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
+    """The keyword arguments `cores` and `executor`, connected for the length of the block."""
+    if args.scheduler is None:
+        yield {"cores": args.cores, "executor": None}
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask: install it with `pip install distributed`."
+        ) from None
+    try:
+        client = Client(args.scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {args.scheduler!r} ({error}). Start one with "
+            "`dask scheduler` and give the address that it prints, or leave out --scheduler."
+        ) from None
+    with client:
+        if not client.nthreads():
+            warnings.warn("The scheduler has no workers yet; waiting.", FitWarning, stacklevel=1)
+        yield {"cores": args.cores, "executor": client}
+
+
+def load_fit(path: str | Path) -> Fit:
+    from bayes_rded.posterior.storage import load
+
+    return load(path)

@@ -1,0 +1,63 @@
+"""Run several chains of the collapsed sampler, in stretches that any worker can take."""
+
+import sys
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from bayes_rded.inference.chain import advance, start_chain
+from bayes_rded.inference.settings import Sample, Sampling
+from bayes_rded.inference.workers import run_tasks
+from bayes_rded.model.design import Design
+from bayes_rded.model.parameters import Parameters
+
+_STRETCH = 125  # sweeps in one task
+
+
+def run_lengths(sampling: Sampling, rows: int, terms: int) -> tuple[int, list[int]]:
+    """The warm-up, and the numbers of draws after which to ask whether the chains agree.
+
+    The automatic limit falls as the problem grows. It rests on sizes alone, never on the clock.
+    """
+    most = int(np.clip(4e9 // (rows * terms), 250, 5000))
+    tune = min(250, most // 2) if sampling.tune is None else sampling.tune
+    if sampling.draws is not None:
+        return tune, [sampling.draws]
+    return tune, [*(n for n in (500, 1000, 1500, 2250, 3500) if n < 0.8 * most), most]
+
+
+class Chains:
+    """Chains that can be drawn from further. Close it to end the progress bar."""
+
+    def __init__(
+        self, design: Design, sampling: Sampling, tune: int, progress: bool, **workers: Any
+    ) -> None:
+        self._design, self._tune, self._workers = design, tune, workers
+        seeds = np.random.SeedSequence(sampling.seed).spawn(sampling.chains)
+        self._states = [start_chain(design, seed, tune) for seed in seeds]
+        self._kept: list[list[Parameters]] = [[] for _ in seeds]
+        pause = 0.5 if sys.stderr.isatty() else 20
+        self._bar = tqdm(
+            desc="sampling", unit=" sweeps", disable=not progress, mininterval=pause, smoothing=0
+        )
+
+    def sample(self, draws: int) -> Sample:
+        """Go on until each chain has this many draws."""
+        self._bar.total = (self._tune + draws) * len(self._states)
+        while left := self._tune + draws - self._states[0].sweeps:
+            sweeps = min(left, _STRETCH)
+            tasks = [(self._design, state, sweeps) for state in self._states]
+            for chain, (state, kept) in run_tasks(advance, tasks, **self._workers):
+                self._states[chain] = state
+                if kept:
+                    self._kept[chain].append(Parameters.join(kept))
+                self._bar.update(sweeps)
+        tables = np.sum([state.tables for state in self._states], axis=0)
+        visits = np.sum([state.visits for state in self._states], axis=0)
+        tables[visits == 0, 0] = 1  # always present, at its one lag
+        chains = [Parameters.join(parts, np.concatenate) for parts in self._kept]
+        return Sample(Parameters.join(chains), tables / np.maximum(visits, 1)[:, None])
+
+    def close(self) -> None:
+        self._bar.close()

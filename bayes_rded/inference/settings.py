@@ -1,0 +1,38 @@
+"""What an engine is asked for, and what it returns."""
+
+import secrets
+from dataclasses import dataclass, field
+
+from bayes_rded.arrays import Array
+from bayes_rded.model.checks import check_choice, check_whole
+from bayes_rded.model.parameters import Parameters
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampling:
+    """`draws` and `tune` left as None are the engine's to choose. A missing seed is drawn."""
+
+    engine: str = "collapsed"
+    draws: int | None = None
+    tune: int | None = None
+    chains: int = 4
+    seed: int | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("engine", self.engine, ("collapsed", "nuts"))
+        check_whole("chains", self.chains, 1)
+        if self.draws is not None:
+            check_whole("draws", self.draws, 8)
+        if self.tune is not None:
+            check_whole("tune", self.tune)
+        if self.seed is None:
+            object.__setattr__(self, "seed", secrets.randbits(31))
+        check_whole("seed", self.seed)
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    draws: Parameters  # chain x draw
+    tables: Array  # term x option: P(included, and at that lag)
+    notes: tuple[str, ...] = ()
+    stats: dict[str, Array] = field(default_factory=dict)  # each chain x draw

@@ -1,0 +1,91 @@
+"""A fit's draws as labelled datasets, and back."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_rded.model.equation import Equation
+from bayes_rded.model.parameters import Parameters
+from bayes_rded.posterior.effects import effects_of
+from bayes_rded.posterior.tables import DRIFT_PARAMETERS
+
+if TYPE_CHECKING:
+    from bayes_rded.posterior.fit import Fit
+
+_DRAW = ("chain", "draw")
+# Continuous parameters: their further axes, and the switch of `Drift` that they depend on.
+_VARIABLES: dict[str, tuple[tuple[str, ...], str | None]] = {
+    **{name: ((), part) for name, part in DRIFT_PARAMETERS.items()},
+    "log_scale": ((), None),
+    "coefficient": (("feature", "basis"), None),
+    "shock": (("time",), "shocks"),
+    "unit_log_scale": (("unit",), "unit_scale"),
+    "time_log_scale": (("basis",), "time_scale"),
+}
+_INDICES = ("option", "amplitude", "shape")
+
+
+def arviz_groups(fit: Fit) -> dict[str, xr.Dataset]:
+    equation, draws = fit.equation, fit.draws
+    shape = draws.log_scale.shape
+    times = fit.times
+    if not isinstance(times.dtype, np.dtype) or times.dtype == object:  # netCDF has no time zones
+        times = pd.Index(fit.panel.grid.labels(np.array(equation.window)))
+    by_draw = {name: np.arange(size) for name, size in zip(_DRAW, shape, strict=True)}
+    by_row = {"time": times.to_numpy(), "unit": np.array(fit.panel.units, dtype=object)}
+    coords: dict[str, Any] = {**by_draw, **by_row, "feature": _feature_names(equation)}
+    variables: dict[str, Any] = {}
+
+    effects, pooled = effects_of(equation), draws.pooled()
+    drivers = {n: e for n, e in effects.items() if e.term.role == "driver"}
+    delayed = {n: e for n, e in effects.items() if len(e.term.lags) > 1}
+    if drivers:
+        coords["covariate"] = np.array(list(drivers), dtype=object)
+        indices = [effect.indices[0] for effect in drivers.values()]
+        means = [effect.average(pooled).reshape(shape) for effect in drivers.values()]
+        included = [equation.included(index, draws.amplitude[..., index]) for index in indices]
+        variables["mean_effect"] = ((*_DRAW, "covariate"), np.stack(means, axis=2))
+        variables["included"] = ((*_DRAW, "covariate"), np.stack(included, axis=2).astype("int8"))
+    if delayed:
+        coords["delayed"] = np.array(list(delayed), dtype=object)
+        lags = [e.term.lags[draws.option[..., e.indices[0]]] for e in delayed.values()]
+        variables["lag"] = ((*_DRAW, "delayed"), np.stack(lags, axis=2))
+    for name, (axes, part) in _VARIABLES.items():
+        if part is None or getattr(equation.drift, part):
+            variables[name] = ((*_DRAW, *axes), getattr(draws, name))
+
+    verdict = {"converged": int(fit.converged), "verdict": fit.verdict}
+    growth = np.diff(fit.panel.response)[:, np.array(equation.window)]
+    groups = {
+        "posterior": xr.Dataset(variables, coords, verdict),
+        "observed_data": xr.Dataset({"growth": (("unit", "time"), growth)}, by_row),
+    }
+    if fit.stats:
+        groups["sample_stats"] = xr.Dataset({k: (_DRAW, v) for k, v in fit.stats.items()}, by_draw)
+    return groups
+
+
+def index_variables(draws: Parameters) -> dict[str, Any]:
+    """The discrete parts of the draws as grid indices, which mean nothing to ArviZ."""
+    return {name: ((*_DRAW, "term"), getattr(draws, name)) for name in _INDICES}
+
+
+def draws_from(posterior: xr.Dataset, indices: xr.Dataset) -> Parameters:
+    values = {name: indices[name].to_numpy() for name in _INDICES}
+    for name, (axes, _) in _VARIABLES.items():
+        if name in posterior:
+            values[name] = posterior[name].to_numpy()
+        else:
+            shape = [posterior.sizes[axis] for axis in (*_DRAW, *axes)]
+            values[name] = np.full(shape, getattr(Parameters, name, 0.0))
+    return Parameters(**values)
+
+
+def _feature_names(equation: Equation) -> np.ndarray:
+    names = pd.Series([term.name for term in equation.terms for _ in range(term.width)])
+    numbered = names + "[" + names.groupby(names).cumcount().astype(str) + "]"
+    return numbered.where(names.duplicated(keep=False), names).to_numpy(dtype=object)

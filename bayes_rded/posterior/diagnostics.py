@@ -1,0 +1,84 @@
+"""Do the chains agree? R-hat and bulk ESS of the effects, surfaces, lags, inclusion and drift."""
+
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bayes_rded.arrays import Array
+from bayes_rded.model.equation import Equation
+from bayes_rded.model.parameters import Parameters
+from bayes_rded.posterior.arviz_versions import import_arviz
+from bayes_rded.posterior.effects import effects_of, shared_parts
+
+MAX_RHAT, MIN_ESS = 1.05, 100  # a fit within these counts as converged
+GOAL_RHAT, GOAL_ESS = 1.01, 400  # an automatic run stops within these
+_STUCK = 99.0  # stands for the infinite R-hat of chains that each keep to a different value
+
+
+def diagnose(equation: Equation, draws: Parameters) -> pd.DataFrame:
+    """A row for each quantity. One that is the same in every draw has R-hat 1 and full ESS."""
+    arviz, chains, rows = import_arviz(), len(draws), []
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")  # of chains without variance, handled here
+        for name, pooled in _quantities(equation, draws.pooled()):
+            if np.ptp(pooled) == 0:
+                rows.append((name, 1.0, float(len(pooled))))
+                continue
+            parts = max(chains, 2)
+            values = pooled[: len(pooled) // parts * parts].reshape(parts, -1)
+            values = values / np.abs(pooled).max()  # ArviZ takes tiny values for constants
+            rhat = float(arviz.rhat(values))
+            if np.isnan(rhat):  # the folded values of a balanced 0/1 variable are constant
+                rhat = float(arviz.rhat(values, method="z_scale"))
+            rows.append((name, float(np.fmin(rhat, _STUCK)), float(arviz.ess(values))))
+    return pd.DataFrame(rows, columns=["quantity", "rhat", "ess_bulk"]).fillna({"ess_bulk": 0.0})
+
+
+def long_enough(table: pd.DataFrame) -> bool:
+    return bool(table["rhat"].max() <= GOAL_RHAT and table["ess_bulk"].min() >= GOAL_ESS)
+
+
+def judge(table: pd.DataFrame, chains: int, divergences: int) -> tuple[bool, str]:
+    """Whether the fit converged, and a sentence that says so."""
+    rhat, ess = table["rhat"].max(), table["ess_bulk"].min()
+    figures = f"largest R-hat {rhat:.3f}, smallest bulk ESS {ess:,.0f}"
+    if rhat > MAX_RHAT or ess < MIN_ESS:
+        worst = table["rhat"].idxmax() if rhat > MAX_RHAT else table["ess_bulk"].idxmin()
+        why = f"{figures}; worst is the {table['quantity'][worst]}"
+        remedy = "Raise --draws and --tune, or leave out near-duplicate covariates"
+    elif chains < 2:
+        why, remedy = "one chain cannot show that it found every mode", "Use --chains 2 or more"
+    elif divergences:
+        why, remedy = f"{divergences} divergent draws", "Raise --tune or use the collapsed engine"
+    else:
+        return True, f"Converged: {figures}."
+    return False, f"NOT CONVERGED ({why}): do not rely on these results. {remedy}."
+
+
+def _quantities(equation: Equation, draws: Parameters) -> Iterator[tuple[str, Array]]:
+    """Curves are checked at as many evenly spaced points as they have free coefficients."""
+    basis = equation.basis.values
+    times = _spaced(len(basis), equation.basis.size)
+    for time, values in zip(times, shared_parts(equation, draws, times)[0].T, strict=True):
+        yield f"intercept at step {time}", values
+    for name, effect in effects_of(equation).items():
+        term, index, coefficients = effect.term, effect.indices[0], effect.coefficients(draws)
+        for row in _spaced(len(effect.lags), term.width * len(effect.indices)):
+            what = f"surface of {name} at lag {effect.lags[row]} and"
+            what = what if term.distributed else f"effect of {name} at"
+            for time, values in zip(times, basis[times] @ coefficients[:, row].T, strict=True):
+                yield f"{what} step {time}", values
+        included = equation.included(index, draws.amplitude[:, index])
+        if term.selectable:
+            yield f"inclusion of {name}", included.astype(float)
+        if len(term.lags) > 1:
+            yield f"lag of {name}", np.where(included, draws.option[:, index], -1.0)
+    for name in ("autocorrelation", "degrees_of_freedom", "level_power"):
+        if np.isfinite(values := getattr(draws, name)).all() and values.any():
+            yield f"drift's {name}", values
+
+
+def _spaced(length: int, count: int) -> Array:
+    return np.unique(np.linspace(0, length - 1, count).round().astype(int))

@@ -1,0 +1,136 @@
+"""Save a fit as one netCDF file, and restore it. The file holds arrays and JSON, never pickles."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict, fields
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from zlib import crc32
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_rded import __version__
+from bayes_rded.data.grid import TimeGrid
+from bayes_rded.data.panel import Panel
+from bayes_rded.errors import InputError
+from bayes_rded.inference.settings import Sampling
+from bayes_rded.model.curves import TimeBasis
+from bayes_rded.model.equation import Equation, Term
+from bayes_rded.model.files import model_from_dict
+from bayes_rded.model.selection import Selection
+from bayes_rded.model.spec import Drift
+from bayes_rded.outputs import atomic_file, check_writable
+from bayes_rded.posterior.datasets import arviz_groups, draws_from, index_variables
+
+if TYPE_CHECKING:
+    from bayes_rded.posterior.fit import Fit
+
+FORMAT = 1
+FILE_NAME = "posterior.nc"
+_GROUP = "bayes_rded"
+
+
+def save(fit: Fit, path: str | PathLike[str]) -> None:
+    """Write the whole fit, data included, to a netCDF file that ArviZ opens too."""
+    check_writable(Path(path), directory=False)
+    panel = {part.name: getattr(fit.panel, part.name) for part in fields(Panel)}
+    arrays = {
+        "response": (("unit", "position"), panel.pop("response")),
+        "tables": (("term", "lag_option"), fit.tables),
+        **index_variables(fit.draws),
+    }
+    if len(covariates := panel.pop("covariates")):
+        arrays["covariates"] = (("covariate", "unit", "position"), covariates)
+    description = {
+        "model": asdict(fit.model),
+        "panel": {**panel, "grid": fit.panel.grid.to_dict()},
+        "equation": asdict(fit.equation),
+        "sampling": asdict(fit.sampling),
+        "diagnostics": fit.diagnostics.to_dict("list"),
+        "gaps": fit.gaps,
+        "notes": fit.notes,
+        "seconds": fit.seconds,
+    }
+    text = json.dumps(description, default=lambda array: array.tolist()).encode()
+    arrays["description"] = (("byte",), np.frombuffer(text, dtype=np.uint8))
+    groups = {**arviz_groups(fit), _GROUP: xr.Dataset(arrays)}
+    root = {"bayes_rded_format": FORMAT, "bayes_rded_version": __version__}
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=root | {"crc32": crc32(text)}), **groups})
+    checked = {"zlib": True, "complevel": 1, "fletcher32": True}
+    encoding = {
+        f"/{name}": dict.fromkeys(map(str, group), checked) for name, group in groups.items()
+    }
+    # Made in memory: HDF5 does not survive a full disk, and plain writing reports one cleanly.
+    content = tree.to_netcdf(engine="h5netcdf", encoding=encoding)
+    with atomic_file(Path(path)) as temporary:
+        temporary.write_bytes(content)
+
+
+def load(path: str | PathLike[str]) -> Fit:
+    """Restore a fit from a file that `Fit.save` wrote, or from the folder of the `fit` command."""
+    path = Path(path)
+    path = path / FILE_NAME if path.is_dir() else path
+    if not path.is_file():
+        raise InputError(f"There is no fit at {path}. Give the --out folder of `fit`, or its file.")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
+            _check_format(path, tree.attrs)
+            return _restore(tree.load())
+    except (InputError, MemoryError, PermissionError):
+        raise
+    except Exception as error:  # a damaged file can fail in any way at any depth
+        raise InputError(
+            f"{path} is damaged or is not a saved fit ({type(error).__name__}: {error}). "
+            "Restore it from a copy, or fit again."
+        ) from error
+
+
+def _check_format(path: Path, attributes: dict[Any, Any]) -> None:
+    if "bayes_rded_format" not in attributes:
+        raise InputError(f"{path} was not saved by bayes-rded. Give a file written by `fit`.")
+    if attributes["bayes_rded_format"] > FORMAT:
+        raise InputError(
+            f"{path} has format {attributes['bayes_rded_format']}, from a newer bayes-rded; this "
+            f"one ({__version__}) reads up to format {FORMAT}. Upgrade bayes-rded to open it."
+        )
+
+
+def _restore(tree: xr.DataTree) -> Fit:
+    from bayes_rded.posterior.fit import Fit
+
+    own = tree[_GROUP].to_dataset()
+    text = own["description"].to_numpy().tobytes()
+    if crc32(text) != tree.attrs["crc32"]:
+        raise ValueError("its description fails the checksum")
+    saved = json.loads(text)
+    response = own["response"].to_numpy()
+    panel = {key: tuple(v) if isinstance(v, list) else v for key, v in saved["panel"].items()}
+    panel["grid"] = TimeGrid.from_dict(panel["grid"])
+    covariates = own["covariates"].to_numpy() if "covariates" in own else response[None][:0]
+    equation = saved["equation"]
+    equation["terms"] = tuple(Term(**_with_arrays(term)) for term in equation["terms"])
+    equation["basis"] = TimeBasis(**_with_arrays(equation["basis"]))
+    equation["selection"] = Selection(**_with_arrays(equation["selection"]))
+    equation["drift"] = Drift(**equation["drift"])
+    stats = tree["sample_stats"].data_vars if "sample_stats" in tree else {}
+    return Fit(
+        model=model_from_dict(saved["model"]),
+        panel=Panel(response=response, covariates=covariates, **panel),
+        gaps=saved["gaps"],
+        equation=Equation(**equation),
+        draws=draws_from(tree["posterior"].to_dataset(), own),
+        tables=own["tables"].to_numpy(),
+        stats={str(name): values.to_numpy() for name, values in stats.items()},
+        sampling=Sampling(**saved["sampling"]),
+        diagnostics=pd.DataFrame(saved["diagnostics"]),
+        notes=tuple(saved["notes"]),
+        seconds=saved["seconds"],
+    )
+
+
+def _with_arrays(saved: dict[str, Any]) -> dict[str, Any]:
+    return {key: np.array(v) if isinstance(v, list) else v for key, v in saved.items()}
