@@ -1,0 +1,256 @@
+"""One-step-ahead predictions and residuals, for the fitted units or for new ones."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import stdtrit
+
+from bayes_rded.arrays import Array
+from bayes_rded.data.gaps import fill_gaps
+from bayes_rded.data.panel import Panel, read_like
+from bayes_rded.data.phrases import quoted
+from bayes_rded.errors import FitWarning, InputError
+from bayes_rded.model import drift
+from bayes_rded.model.checks import check_between, check_whole
+from bayes_rded.model.design import Design
+from bayes_rded.model.parameters import Parameters
+from bayes_rded.posterior.unit_scale import learnt_log_scale, of_units, unit_blocks
+
+if TYPE_CHECKING:
+    from bayes_rded.posterior.fit import Fit
+
+_STRATA = 4  # innovations on each side of zero for each posterior draw
+_EVEN_STEPS = np.array([0.7548776662, 0.5698402910])  # their multiples fill the unit square evenly
+
+
+def predict(
+    fit: Fit, panel: Panel | pd.DataFrame | None = None, *, level: float = 0.9, draws: int = 250
+) -> pd.DataFrame:
+    """Predict each increment X(t+1) - X(t) of the fit's window from the unit's rows up to t.
+
+    The curves and the shocks that all units share at t are the fit's. The drift's innovations are
+    symmetric, so `mean` and `median` nearly agree; where increments are skewed to the right, both
+    follow their centre and lie below their average. To go past the window, use `forecast`.
+
+    Parameters
+    ----------
+    panel
+        Units to predict, as a `Panel` or a long table with the fit's column names; by default the
+        fitted ones. Units given here count as new, whatever their names: each one's scale is
+        learnt from its earlier rows alone.
+    level
+        The probability between `lower` and `upper`.
+    draws
+        The number of posterior draws to use.
+
+    Returns
+    -------
+    The columns `unit, time, observed, mean, median, lower, upper`, for each increment that was
+    observed with its history. `attrs["warnings"]` says what was filled or did not converge.
+    """
+    check_between("level", level, 0, 1)
+    check_whole("draws", draws, 1)
+    target, posterior = _Target.of(fit, panel), fit.draws.pooled(draws)
+    shares = (0.5 + np.outer(np.arange(len(posterior)), _EVEN_STEPS)) % 1
+    tails = (np.arange(_STRATA)[:, None] + shares[:, 0]) / (2 * _STRATA)
+    half = stdtrit(posterior.degrees_of_freedom, tails)
+    innovation = np.concatenate([half, -half])  # stratum x draw
+    columns = np.empty((4, *target.design.growth.shape))
+    for block, centre, scale in _one_step(target, posterior, shares[:, 1]):
+        columns[0][:, block] = centre.mean(axis=-1)
+        for time in range(len(centre)):
+            values = centre[time, :, None] + scale[time, :, None] * innovation
+            ordered = np.sort(values.reshape(len(block), -1))
+            columns[1:, time, block] = np.quantile(ordered, [0.5, *_ends(level)], axis=-1)
+    return target.table(dict(zip(("mean", "median", "lower", "upper"), columns, strict=True)))
+
+
+def predictive_draws(
+    fit: Fit,
+    panel: Panel | pd.DataFrame | None = None,
+    *,
+    draws: int = 500,
+    seed: int | None = None,
+) -> xr.DataArray:
+    """Draws (draw x unit x time) from the distributions that `predict` summarises, as for CRPS.
+
+    Each time is conditional on the observed past, so a draw is not a path. Increments that
+    `predict` leaves out are NaN.
+    """
+    check_whole("draws", draws, 1)
+    if seed is not None:
+        check_whole("seed", seed)
+    target, posterior, rng = _Target.of(fit, panel), fit.draws.pooled(), np.random.default_rng(seed)
+    posterior = posterior[np.arange(draws) * len(posterior) // draws]
+    degrees = np.minimum(posterior.degrees_of_freedom, 1e12)
+    values = np.empty((*target.design.growth.shape, draws))
+    for block, centre, scale in _one_step(target, posterior, rng.random(draws)):
+        values[:, block] = centre + scale * rng.standard_t(degrees, centre.shape)
+    values[~target.design.observed] = np.nan
+    return xr.DataArray(
+        values.T,
+        dims=("draw", "unit", "time"),
+        coords={"unit": list(target.units), "time": target.times.rename("time")},
+        name="increment",
+        attrs={"warnings": list(target.warnings)},
+    )
+
+
+def residuals(
+    fit: Fit, panel: Panel | pd.DataFrame | None = None, *, level: float = 0.9, draws: int = 500
+) -> pd.DataFrame:
+    """The drift Z: what the equation and the shared shocks leave of each increment.
+
+    Takes the options of `predict`. The columns are `unit, time, observed, fitted, residual, lower,
+    upper`, where `fitted` is a posterior mean and the band is the residual's.
+    """
+    check_between("level", level, 0, 1)
+    check_whole("draws", draws, 1)
+    target, posterior = _Target.of(fit, panel), fit.draws.pooled(draws)
+    mean, band = np.empty(target.design.growth.shape), np.empty((2, *target.design.growth.shape))
+    for block in unit_blocks(target.design):
+        part = of_units(target.design, block)
+        values = np.array([part.residual(posterior[index]) for index in range(len(posterior))])
+        values *= fit.equation.growth_scale
+        mean[:, block], band[..., block] = values.mean(axis=0), np.quantile(values, _ends(level), 0)
+    fitted = increments(target.design) - mean
+    return target.table({"fitted": fitted, "residual": mean, "lower": band[0], "upper": band[1]})
+
+
+def increments(design: Design) -> Array:
+    """The modelled increments in the data's units (time x unit); NaN where there is none."""
+    values = design.equation.growth_centre + design.equation.growth_scale * design.growth
+    return np.where(design.observed, values, np.nan)
+
+
+def _ends(level: float) -> list[float]:
+    return [(1 - level) / 2, (1 + level) / 2]
+
+
+@dataclass(frozen=True, eq=False)
+class _Target:
+    """The rows to predict."""
+
+    design: Design
+    units: tuple[str, ...]
+    times: pd.Index
+    new: bool
+    warnings: tuple[str, ...]
+
+    @classmethod
+    def of(cls, fit: Fit, panel: Panel | pd.DataFrame | None) -> _Target:
+        doubts = () if fit.converged else (fit.verdict,)
+        if panel is None:
+            return cls(fit.design, fit.panel.units, fit.times, False, doubts)
+        panel = _as_fitted(fit, panel)
+        design, notes = Design.build(fit.equation, panel), panel.notes
+        empty = np.array(panel.units)[~design.observed.any(axis=0)]
+        if len(empty) == len(panel.units):
+            raise _nothing_to_predict(fit)
+        if len(empty):
+            notes += (f"Left out {quoted(empty)}: no increment with its history in the window.",)
+        for note in notes:
+            warnings.warn(note, FitWarning, stacklevel=3)
+        return cls(design, panel.units, fit.times, True, (*doubts, *notes))
+
+    def table(self, columns: dict[str, Array]) -> pd.DataFrame:
+        """Arrays of time x unit as a long table of the observed rows."""
+        unit, time = np.nonzero(self.design.observed.T)
+        columns = {"observed": increments(self.design), **columns}
+        table = pd.DataFrame(
+            {
+                "unit": np.array(self.units, dtype=object)[unit],
+                "time": self.times[time],
+                **{name: values[time, unit] for name, values in columns.items()},
+            }
+        )
+        table.attrs["warnings"] = list(self.warnings)
+        return table
+
+
+def _as_fitted(fit: Fit, panel: Panel | pd.DataFrame) -> Panel:
+    """The panel on the fit's grid, cut after the window and then filled, with notes on that."""
+    known, window = fit.panel, fit.equation.window
+    if isinstance(panel, pd.DataFrame):
+        panel = read_like(known, panel, need_response=True)
+        notes = panel.notes  # nobody has seen them yet
+    elif isinstance(panel, Panel):
+        notes = ()
+    else:
+        raise InputError(f"panel must be a Panel or a DataFrame, not {type(panel).__name__}.")
+    if (panel.response_name, panel.accumulated) != (known.response_name, known.accumulated):
+        raise InputError(
+            f"The fit's response is {known.describe()['response']!r}, but this panel's is "
+            f"{panel.describe()['response']!r}. Read it with the same response and accumulate=."
+        )
+    if absent := [name for name in known.covariate_names if name not in panel.covariate_names]:
+        raise InputError(
+            f"The panel lacks {quoted(absent)}, which the fit uses. Reading leaves out a covariate "
+            "that is empty or alike in all units, so if the table has it, pass the table itself "
+            "as a DataFrame."
+        )
+    panel, offset = panel.select_covariates(known.covariate_names), known.grid.offset_of(panel.grid)
+    if known.accumulated and offset:
+        raise InputError(
+            f"The fit's running total starts at {known.grid.labels([0])[0]}, so this panel must "
+            f"start there too, not at {panel.grid.labels([0])[0]}."
+        )
+    last = min(window[-1], offset + len(panel.grid) - 2)
+    if last < max(window.start, offset):
+        raise _nothing_to_predict(fit)
+    source = np.arange(window.stop + 1) - offset
+    inside = (source >= 0) & (source < len(panel.grid))
+    panel = replace(
+        panel,
+        grid=known.grid.resized(len(source)),
+        response=np.where(inside, panel.response.take(source, axis=-1, mode="clip"), np.nan),
+        covariates=np.where(inside, panel.covariates.take(source, axis=-1, mode="clip"), np.nan),
+        notes=notes,
+    )
+    first = window.start - max(term.reach for term in fit.equation.terms)
+    return fill_gaps(panel, fit.gaps, first=first, last=last, donor=known.until(window.stop))
+
+
+def _nothing_to_predict(fit: Fit) -> InputError:
+    first, last = fit.panel.grid.labels([fit.equation.window[0], fit.equation.window[-1]])
+    return InputError(
+        f"The panel has no increment from {first} to {last}, the fit's window, with "
+        f"{fit.equation.history} earlier times. Include them, or use forecast for later times."
+    )
+
+
+def _one_step(
+    target: _Target, posterior: Parameters, shares: Array
+) -> Iterator[tuple[Array, Array, Array]]:
+    """Blocks of units, with the centre and scale (time x unit x draw) of their increments.
+
+    With r the residual and s the drift's scale, r(t) is rho * s(t) * r(t-1) / s(t-1) plus s(t)
+    times an innovation. A new unit's scale is the quantile `shares[draw]` given its past.
+    """
+    equation = target.design.equation
+    for block in unit_blocks(target.design):
+        part = of_units(target.design, block)
+        centres, scales = np.empty((2, *part.growth.shape, len(posterior)))
+        for index, share in enumerate(shares):
+            draw = posterior[index]
+            centre = part.fitted(draw) + draw.shock[:, None]
+            residual, rho = (part.growth - centre) * part.observed, draw.autocorrelation
+            if target.new:
+                own = learnt_log_scale(part, draw, residual, share)
+            else:
+                own = np.broadcast_to(draw.unit_log_scale[block], residual.shape)
+            shared = drift.shared_log_scale(part, draw)
+            scale = equation.scale_floor + np.exp(shared + own)
+            before = equation.scale_floor + np.exp(shared[:-1] + own[1:])
+            centre[1:] += rho * part.linked[1:] * scale[1:] * residual[:-1] / before
+            centres[..., index] = equation.growth_centre + equation.growth_scale * centre
+            gain = np.where(part.linked, 1, np.sqrt(1 - rho**2))
+            scales[..., index] = equation.growth_scale * scale / gain
+        yield block, centres, scales
