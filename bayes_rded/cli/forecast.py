@@ -1,0 +1,109 @@
+"""Forecast the response's level from a fit, with bands.
+
+Writes forecast.csv, forecast.png and forecast.json (settings and warnings). With --scenario, the
+forecast is the scenario's, and contrast.csv and contrast.png show how it differs from the default.
+"""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bayes_rded.cli.panel_options import add_reading_arguments, reading_options
+from bayes_rded.errors import InputError
+from bayes_rded.outputs import check_writable, staged_directory, write_csv, write_json
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bayes_rded.data.grid import TimeGrid
+
+_RESULTS = ("forecast.csv", "forecast.png", "forecast.json", "contrast.csv", "contrast.png")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("fit", metavar="DIR", help="the folder that fit wrote")
+    add_band_arguments(parser)
+    add = parser.add_argument
+    add("--data", type=Path, help="newer rows or other units; the forecast starts where they end")
+    add(
+        "--scenario",
+        type=Path,
+        action="append",
+        metavar="FILE",
+        help="future covariates: a table of values, or changes in a .toml file (repeatable)",
+    )
+    add("--paths", type=int, default=1000, metavar="N", help="paths for each unit (default 1000)")
+    add("--seed", type=int, help="default: the fit's")
+    add_reading_arguments(parser)
+
+
+def add_band_arguments(parser: argparse.ArgumentParser) -> None:
+    """The flags that forecast and backtest share."""
+    add = parser.add_argument
+    add("--horizon", type=int, required=True, metavar="H", help="how many steps ahead")
+    add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
+    add("--level", type=float, default=0.9, metavar="P", help="of the bands (default 0.9)")
+
+
+def run(args: argparse.Namespace) -> None:
+    from bayes_rded import plots
+    from bayes_rded.cli.run_options import load_fit
+    from bayes_rded.data.panel import read_like
+    from bayes_rded.data.phrases import count
+    from bayes_rded.dynamics.forecast import announce, check_request, summarise_paths
+    from bayes_rded.plots.style import save
+
+    request = {"level": args.level, "draws": args.paths, "seed": args.seed}
+    check_request(args.horizon, **request)
+    check_results(args.out, _RESULTS, [args.data, *(args.scenario or ())])
+    fit, options = load_fit(args.fit), reading_options(args)
+    data = args.data and read_like(fit.panel, args.data, need_response=True, **options)
+    scenario = args.scenario and [
+        path
+        if path.suffix.lower() == ".toml"
+        else read_like(fit.panel, path, need_response=False, **options)
+        for path in args.scenario
+    ]
+    sides = {"forecast": [scenario]} | ({"contrast": [scenario, None]} if scenario else {})
+    tables = {
+        name: summarise_paths(fit, args.horizon, scenarios, data, None, **request)
+        for name, scenarios in sides.items()
+    }
+    table, grid = tables["forecast"], fit.panel.grid
+    notes = [note for each in tables.values() for note in each.attrs["warnings"]]
+    table.attrs["warnings"] = list(dict.fromkeys(notes))
+    announce(table)
+    with staged_directory(args.out, replaces=_RESULTS) as stage:
+        for name, each in tables.items():
+            write_csv(with_labels(each, grid), stage / f"{name}.csv")
+        save(plots.forecast(fit, table, panel=data).flat[0].figure, stage / "forecast.png")
+        if scenario:
+            save(plots.contrast(tables["contrast"]).flat[0].figure, stage / "contrast.png")
+        settings = {"horizon": args.horizon, "paths": args.paths}
+        settings["seed"] = fit.sampling.seed if args.seed is None else args.seed
+        write_json(settings | table.attrs, stage / "forecast.json")
+    print(
+        f"Forecast {count(table['unit'].nunique(), 'unit')} for "
+        f"{count(args.horizon, grid.step_name)} after {table.attrs['origin']}"
+        f"{'' if fit.converged else ', from a fit that has not converged'}. Results: {args.out}"
+    )
+
+
+def check_results(out: Path, names: tuple[str, ...], inputs: list[Path | None]) -> None:
+    """Refuse a folder that cannot be written, or whose results would replace an input."""
+    check_writable(out, directory=True)
+    results = {out.resolve() / name for name in names}
+    for path in inputs:
+        if path is not None and path.expanduser().resolve() in results:
+            raise InputError(f"The results would replace {path}. Rename it or change --out.")
+
+
+def with_labels(table: "pd.DataFrame", grid: "TimeGrid") -> "pd.DataFrame":
+    """The table with its times spelled as in the package's other files."""
+    import pandas as pd
+
+    labelled = {}
+    for name in table.columns.intersection(["origin", "time"]):
+        codes, times = pd.factorize(table[name])
+        labelled[name] = pd.Index(grid.labels(grid.locate(times)))[codes]
+    return table.assign(**labelled)

@@ -1,0 +1,177 @@
+"""Scenarios as users state them: tables of covariates' values, and simple changes."""
+
+import tomllib
+from collections.abc import Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass, field, fields
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rded.arrays import Array
+from bayes_rded.data.names import tidy
+from bayes_rded.data.panel import Panel, read_like
+from bayes_rded.data.phrases import count, quoted
+from bayes_rded.dynamics.future_covariates import pin
+from bayes_rded.dynamics.origin import Origin
+from bayes_rded.errors import InputError, suggest
+from bayes_rded.model.checks import is_number
+
+
+@dataclass(frozen=True)
+class Change:
+    """A covariate becomes `multiply` times what it would have been, plus `add`.
+
+    Parameters
+    ----------
+    start, end
+        The first and last time changed. By default all times after the forecast's origin.
+    units
+        The units changed. By default all.
+    """
+
+    covariate: str
+    _: KW_ONLY
+    multiply: float = 1.0
+    add: float = 0.0
+    start: object = None
+    end: object = None
+    units: Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("multiply", "add"):
+            if not is_number(value := getattr(self, name)):
+                raise InputError(f"A change's {name} must be a number, not {value!r}.")
+        if self.units is not None:
+            units = self.units if pd.api.types.is_list_like(self.units) else [self.units]
+            object.__setattr__(self, "units", tuple(tidy(unit) for unit in units))
+            if not self.units:
+                raise InputError("A change's units is empty. Leave it out to change all units.")
+
+
+Part = Change | Panel | pd.DataFrame | str | PathLike[str]
+Scenario = Part | Sequence[Part]
+
+
+@dataclass(eq=False)
+class Plan:
+    """A scenario on the grid. Step 0 is the origin."""
+
+    values: dict[str, Array] = field(default_factory=dict)  # step x unit, NaN where not given
+    changes: list[tuple[Change, slice, Array]] = field(default_factory=list)  # steps, unit mask
+    notes: list[str] = field(default_factory=list)
+
+    def apply(self, name: str, paths: Array, units: Array) -> None:
+        """Alter a covariate's `paths` (draw x step x unit): first the values, then each change."""
+        if name in self.values:
+            pin(paths, self.values[name][:, units])
+        for change, steps, chosen in self.changes:
+            if change.covariate == name:
+                part = paths[:, steps]
+                part[...] = np.where(chosen[units], change.multiply * part + change.add, part)
+
+
+def make_plan(scenario: Scenario | None, origin: Origin, horizon: int) -> Plan:
+    plan = Plan()
+    for part in _parts(scenario):
+        if isinstance(part, Change):
+            plan.changes.append(_place_change(part, origin, horizon))
+            continue
+        if not isinstance(part, Panel):
+            part = read_like(origin.panel, part, need_response=False)
+        plan.notes += [f"Scenario: {note}" for note in part.notes]
+        _place_table(part, origin, horizon, plan)
+    return plan
+
+
+def _parts(scenario: Any) -> Iterator[Change | Panel | pd.DataFrame | Path]:
+    if isinstance(scenario, str | PathLike):
+        path = Path(scenario).expanduser()
+        yield from _read_changes(path) if path.suffix.lower() == ".toml" else [path]
+    elif isinstance(scenario, Change | Panel | pd.DataFrame):
+        yield scenario
+    elif isinstance(scenario, Sequence) and not isinstance(scenario, bytes):
+        for part in scenario:
+            yield from _parts(part)
+    elif scenario is not None:
+        raise InputError(
+            "A scenario is a Change, a table of covariates, a file or a list of these, not "
+            f'{type(scenario).__name__}. For instance, Change("price", multiply=1.1).'
+        )
+
+
+def _read_changes(path: Path) -> list[Change]:
+    try:
+        content = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except (OSError, UnicodeError, tomllib.TOMLDecodeError) as error:
+        reason = error.strerror if isinstance(error, OSError) else error
+        raise InputError(f"Cannot read the scenario {path} (--scenario): {reason}.") from error
+    entries = content.pop("change", None)
+    listed = isinstance(entries, list) and all(isinstance(entry, dict) for entry in entries)
+    if content or not entries or not listed:
+        raise InputError(f"{path} must hold one or more [[change]] sections, and nothing else.")
+    keys = [part.name for part in fields(Change)]
+    for entry in entries:
+        for key in sorted(entry.keys() - set(keys)):
+            raise InputError(f"{path}: a change has no setting {key!r}. {suggest(key, keys)}")
+        if "covariate" not in entry or not entry.keys() & {"multiply", "add"}:
+            raise InputError(f"{path}: each change needs covariate, and multiply or add.")
+    return [Change(**entry) for entry in entries]
+
+
+def _place_change(change: Change, origin: Origin, horizon: int) -> tuple[Change, slice, Array]:
+    panel, name = origin.panel, change.covariate
+    if name not in panel.covariate_names:
+        hint = suggest(str(name), panel.covariate_names)
+        raise InputError(f"The scenario changes {name!r}, which the fit does not use. {hint}")
+    for unit in sorted(set(change.units or ()) - set(panel.units)):
+        hint = suggest(unit, panel.units)
+        raise InputError(f"The scenario changes {unit!r}, which is not a unit forecast. {hint}")
+    first, last = (
+        default if time is None else panel.grid.position(time) - origin.position
+        for time, default in ((change.start, 1), (change.end, horizon))
+    )
+    now, end = panel.grid.labels([origin.position, origin.position + horizon])
+    if first < 0:
+        raise InputError(
+            f"The change to {name!r} starts at {change.start}, before the origin, {now}. Start it "
+            "there or later, or move the origin back (origin= of contrast, or --data ending then)."
+        )
+    if first > min(last, horizon):
+        raise InputError(
+            f"The change to {name!r} covers none of the times from {now} to {end}. Check its "
+            "start and end, or raise --horizon (horizon=)."
+        )
+    chosen = pd.Index(panel.units).isin(change.units or panel.units)
+    return change, slice(first, last + 1), chosen
+
+
+def _place_table(table: Panel, origin: Origin, horizon: int, plan: Plan) -> None:
+    panel = origin.panel
+    names = [name for name in table.covariate_names if name in panel.covariate_names]
+    if not names:
+        raise InputError(
+            "The scenario has none of the fit's covariates "
+            f"({quoted(panel.covariate_names) or 'it has none'}). Give each its own column."
+        )
+    units = pd.Index(panel.units).get_indexer(table.units)
+    steps = panel.grid.offset_of(table.grid) + np.arange(len(table.grid)) - origin.position
+    inside, known = (steps >= 0) & (steps <= horizon), units >= 0
+    values = table.select_covariates(names).covariates
+    used = values[:, known][:, :, inside]
+    now, end = panel.grid.labels([origin.position, origin.position + horizon])
+    if np.isnan(used).all():
+        raise InputError(
+            f"The scenario has no values from {now} to {end} for the units forecast "
+            f"({quoted(panel.units, 3)}). Check its units and times."
+        )
+    if strangers := [unit for unit, found in zip(table.units, known, strict=True) if not found]:
+        plan.notes.append(f"Ignored the scenario for {quoted(strangers)}: not units forecast.")
+    if early := np.isfinite(values[:, :, steps < 0]).sum():
+        plan.notes.append(f"Ignored {count(early, 'scenario value')} before the origin, {now}.")
+    cells = np.ix_(steps[inside], units[known])
+    for name, block in zip(names, used, strict=True):
+        given = plan.values.setdefault(name, np.full((horizon + 1, len(panel.units)), np.nan))
+        given[cells] = np.where(np.isnan(block.T), given[cells], block.T)

@@ -1,0 +1,173 @@
+"""What is known when a forecast is made, on the fit's own grid."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayes_rded.arrays import Array
+from bayes_rded.data.gaps import fill_gaps
+from bayes_rded.data.panel import Panel, read_like
+from bayes_rded.data.phrases import count, quoted
+from bayes_rded.errors import InputError
+from bayes_rded.model.rows import bridge
+
+if TYPE_CHECKING:
+    from bayes_rded.posterior.fit import Fit
+
+Data = Panel | pd.DataFrame | str | PathLike[str]
+
+LONGEST_SILENCE = 30
+"""A unit last seen more steps than this before the origin is left out."""
+FURTHEST = 1000
+"""The longest horizon, and the most steps by which an origin may follow the window."""
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    position: int
+    panel: Panel  # up to the origin, with the covariates' gaps filled
+    measured: Array  # covariate x unit x time: false where a value was filled
+    ahead: Array  # covariate x unit x step after the origin; NaN where not known
+    starts: Array  # unit: the position of its last response
+    fitted: Array  # unit: its number in the fit, or -1 if the fit has not seen this series
+    reach: int  # how many steps back the equation and the drift's scale look
+    notes: tuple[str, ...]
+
+
+def find_origin(fit: Fit, horizon: int, data: Data | None = None, time: object = None) -> Origin:
+    """By default the last response that the fit saw, or else the last that `data` holds."""
+    equation = fit.equation
+    window, seen = equation.window, fit.panel.until(equation.window.stop)
+    known = replace(seen, notes=()) if data is None else _joined(seen, data, horizon)
+    answered = np.flatnonzero(np.isfinite(known.response).any(axis=0))
+    latest = window.stop if data is None else int(answered.max(initial=-1))
+    earliest, last = seen.grid.labels([window.start + 1, latest])
+    if latest <= window.start:
+        raise InputError(
+            f"The new data (--data, data=) has no {seen.response_name!r} from {earliest} on, and "
+            "the fit says nothing of earlier times. Supply later rows."
+        )
+    position = latest if time is None else seen.grid.position(time)
+    if not window.start < position <= latest:
+        raise InputError(f"origin must lie between {earliest} and {last}, not at {time}.")
+
+    lookback = max(term.reach for term in equation.terms)
+    past = known.until(position)
+    starts, notes = _starts(fit, past)
+    kept = starts >= 0
+    past = past.select_units(np.array(past.units, dtype=object)[kept])
+    starts = starts[kept]
+    filled = fill_gaps(past, donor=seen).covariates
+    read = slice(max(0, starts.min() - 1 - lookback), None)
+    if gaps := np.isnan(past.covariates[:, :, read]).sum(axis=(1, 2)).tolist():
+        names = [name for name, gap in zip(past.covariate_names, gaps, strict=True) if gap]
+        if names:
+            notes.append(
+                f"Filled {count(sum(gaps), 'missing value')} that the lags reach before the "
+                f"origin, in {quoted(names)}, as a fit would; the bands take them as known."
+            )
+    if position < window.stop:
+        notes.append(
+            "The origin lies inside the fit's window, so the coefficients and shocks rest on "
+            "later data too."
+        )
+    elif position > window.stop:
+        notes.append(
+            f"The origin, {last if time is None else time}, is "
+            f"{count(position - window.stop, seen.grid.step_name)} after the fit's data. The "
+            "coefficients are extended that far, not updated; a new fit gives narrower bands."
+        )
+    ahead = np.full((*filled.shape[:2], horizon), np.nan)
+    later = known.covariates[:, kept, position + 1 : position + 1 + horizon]
+    ahead[:, :, : later.shape[2]] = later
+    return Origin(
+        position=position,
+        panel=replace(past, covariates=filled),
+        measured=np.isfinite(past.covariates),
+        ahead=ahead,
+        starts=starts,
+        fitted=_fitted_units(seen, past),
+        reach=max(lookback, equation.drift.level_window),
+        notes=(*known.notes, *notes),
+    )
+
+
+def _joined(seen: Panel, data: Data, horizon: int) -> Panel:
+    """`data` on the fit's grid. Before its first time, the fit's own rows stand in."""
+    if not isinstance(data, Panel):
+        source = Path(data) if isinstance(data, str | PathLike) else data
+        data = read_like(seen, source, need_response=True)
+    if (data.response_name, data.accumulated) != (seen.response_name, seen.accumulated):
+        raise InputError(
+            f"The new data must have the fit's response, {seen.response_name!r}, read with "
+            f"accumulate={seen.accumulated}."
+        )
+    if absent := [name for name in seen.covariate_names if name not in data.covariate_names]:
+        raise InputError(
+            f"The new data (--data, data=) lacks {quoted(absent)}, which the fit uses. Add the "
+            "columns; they may have gaps."
+        )
+    data = data.select_covariates(seen.covariate_names)
+    offset = seen.grid.offset_of(data.grid)
+    answered = np.flatnonzero(np.isfinite(data.response).any(axis=0))
+    latest = offset + answered.max(initial=0)
+    if latest > len(seen.grid) + FURTHEST:
+        raise InputError(
+            f"The new data ends over {FURTHEST} steps after the fit's window. Fit the model to it."
+        )
+    length = max(1, min(offset + len(data.grid), latest + 1 + horizon))
+    columns = np.full((1 + len(seen.covariate_names), len(data.units), length), np.nan)
+    numbers = pd.Index(seen.units).get_indexer(data.units)
+    before, shared = int(np.clip(offset, 0, len(seen.grid))), numbers >= 0
+    inside = np.arange(max(offset, 0), min(length, offset + len(data.grid)))
+    sources = (seen.response, *seen.covariates), (data.response, *data.covariates)
+    for column, old, new in zip(columns, *sources, strict=True):
+        column[shared, :before] = old[numbers[shared], :before]
+        column[:, inside] = new[:, inside - offset]
+    return replace(
+        data, grid=seen.grid.resized(length), response=columns[0], covariates=columns[1:]
+    )
+
+
+def _starts(fit: Fit, past: Panel) -> tuple[Array, list[str]]:
+    """The position that each unit's paths start from, or -1, and notes on the exceptions."""
+    origin, history = len(past.grid) - 1, fit.equation.history
+    starts = np.where(np.isfinite(past.response), np.arange(origin + 1), -1).max(axis=1)
+    earliest = max(origin - LONGEST_SILENCE, fit.equation.first + 1)
+    recent = np.maximum(starts[:, None] - np.arange(history + 1), 0)
+    silent = starts < earliest
+    short = ~silent & np.isnan(np.take_along_axis(bridge(past.response), recent, 1)).any(axis=1)
+    early = ~silent & ~short & (starts < origin)
+    name, units = past.response_name, np.array(past.units, dtype=object)
+    since, until = past.grid.labels([earliest, origin])
+    if (silent | short).all():
+        raise InputError(
+            f"No unit has the {history + 1} consecutive values of {name!r} that a forecast from "
+            f"{until} starts with. Supply more rows of each series (--data, data=)."
+        )
+    remarks = (
+        (silent, f"Left out {{}} with no {name!r} from {since} on"),
+        (short, f"Left out {{}} lacking the {history} steps of history before the last value"),
+        (early, f"Started {{}} whose {name!r} ends before {until} from the last value seen"),
+    )
+    notes = [
+        f"{text.replace('{}', count(which.sum(), 'unit'), 1)}: {quoted(units[which])}."
+        for which, text in remarks
+        if which.any()
+    ]
+    return np.where(silent | short, -1, starts), notes
+
+
+def _fitted_units(seen: Panel, past: Panel) -> Array:
+    """A unit counts as the fit's own if it has the same name and the same response."""
+    numbers = pd.Index(seen.units).get_indexer(past.units)
+    length = min(len(seen.grid), len(past.grid))
+    old, new = seen.response[numbers, :length], past.response[:, :length]
+    same = np.isclose(old, new, rtol=1e-9, atol=0) | np.isnan(old) | np.isnan(new)
+    return np.where(same.all(axis=1), numbers, -1)

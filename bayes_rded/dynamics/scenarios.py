@@ -1,0 +1,126 @@
+"""How the fitted equation's paths differ when the covariates do: associations, not causes."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayes_rded.arrays import Array
+from bayes_rded.dynamics.changes import Scenario
+from bayes_rded.dynamics.coefficients import Coefficients
+from bayes_rded.dynamics.forecast import (
+    announce,
+    attributes,
+    check_request,
+    summarise,
+    summarise_paths,
+)
+from bayes_rded.dynamics.origin import Data
+from bayes_rded.errors import InputError
+from bayes_rded.model.checks import check_switch
+
+if TYPE_CHECKING:
+    from bayes_rded.posterior.fit import Fit
+
+
+def contrast(
+    fit: Fit,
+    horizon: int,
+    *,
+    scenario: Scenario,
+    baseline: Scenario | None = None,
+    data: Data | None = None,
+    origin: object = None,
+    level: float = 0.9,
+    draws: int = 1000,
+    seed: int | None = None,
+) -> pd.DataFrame:
+    """The difference in the response's level that goes with `scenario` rather than `baseline`.
+
+    Both sides share every random number, so the band is that of the difference itself. It is what
+    the fitted associations imply, not what an intervention would bring about. Arguments and result
+    are those of `forecast`, and:
+
+    Parameters
+    ----------
+    baseline
+        What `scenario` is compared with. By default the covariates as observed or forecast.
+    origin
+        An earlier time to start from, inside the fit's window. Covariates observed after it are
+        the default for both sides.
+    """
+    if scenario is None:
+        raise InputError('A contrast needs a scenario, such as Change("price", multiply=1.1).')
+    scenarios = [scenario, baseline]
+    return announce(summarise_paths(fit, horizon, scenarios, data, origin, level, draws, seed))
+
+
+def impulse_response(
+    fit: Fit,
+    horizon: int = 28,
+    *,
+    time: object = None,
+    sustained: bool = False,
+    level: float = 0.9,
+    draws: int = 1000,
+    seed: int | None = None,
+) -> pd.DataFrame:
+    """The difference in the response's level, step by step, after a covariate is higher by 1.
+
+    The difference d starts at 0 and follows the equation without its intercept and drift:
+    d(t+1) - d(t) = own past of d + the covariate's term for the impulse. The rows under the
+    response's own name follow an extra growth of 1. A draw that excludes a covariate counts as 0.
+
+    Parameters
+    ----------
+    time
+        When the impulse comes, which is step 0. By default `horizon` steps before the end of the
+        fit's data, or the window's start if that is later.
+    sustained
+        Keep the impulse up from `time` on, instead of for one step.
+
+    Returns
+    -------
+    The columns `term, step, mean, lower, upper`, with `time` and `warnings` in `attrs`.
+    """
+    check_request(horizon, level, draws, seed)
+    check_switch("sustained", sustained)
+    equation, panel, window = fit.equation, fit.panel, fit.equation.window
+    start = max(window.start, window.stop - horizon) if time is None else panel.grid.position(time)
+    if not window.start <= start <= window.stop:
+        span = " and ".join(panel.grid.labels([window.start, window.stop]))
+        raise InputError(f"time must lie between {span}, not at {time}.")
+    rng = np.random.default_rng(fit.sampling.seed if seed is None else seed)
+    positions = range(start, start + horizon)
+    coefficients = Coefficients.draw(equation, fit.draws.pooled(draws), positions, rng)
+    names = [panel.response_name, *(equation.terms[i].name for i in equation.indices("driver"))]
+    with np.errstate(all="ignore"):
+        responses = _responses(coefficients, names, sustained)
+    mean, _, lower, upper = summarise(responses, level).swapaxes(1, 2).reshape(4, -1)
+    steps = np.arange(horizon + 1)
+    table = pd.DataFrame(
+        {"term": np.repeat(names, len(steps)), "step": np.tile(steps, len(names))}
+    ).assign(mean=mean, lower=lower, upper=upper)
+    lost = (~np.isfinite(responses)).any(axis=(1, 2)).sum()
+    notes = [f"{lost:,} explosive draws overflowed. Shorten the horizon."] if lost else []
+    table.attrs = {**attributes(fit, level, notes), "time": panel.grid.labels([start])[0]}
+    return announce(table)
+
+
+def _responses(coefficients: Coefficients, names: list[str], sustained: bool) -> Array:
+    """Draw x step x term, where the first term is the response itself."""
+    reach = max(term.reach for term in coefficients.equation.terms)
+    steps = np.arange(-reach, len(coefficients.positions) + 1)
+    impulse = ((steps >= 0) if sustained else (steps == 0)).astype(float)[:, None]
+    path = np.zeros((len(coefficients.draws), len(steps), len(names)))
+    for time, row in enumerate(range(reach, len(steps) - 1)):
+        reached = path[:, row + 1]
+        reached += path[:, row]
+        reached[:, 0] += impulse[row]
+        if coefficients.own is not None:
+            reached += coefficients.own.apply(path, row, time)
+        for name, kernel in coefficients.drivers.items():
+            reached[kernel.draws, names.index(name)] += kernel.apply(impulse, row, time)[:, 0]
+    return path[:, reach:]
