@@ -1,0 +1,121 @@
+"""The fit against the data that it was fitted to."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+
+from bayes_rded.arrays import Array
+from bayes_rded.errors import FitWarning
+from bayes_rded.plots import style
+from bayes_rded.plots.choosing import Names, choose_units, observed_growth
+
+if TYPE_CHECKING:
+    from bayes_rded.posterior.fit import Fit
+
+_MOST_VALUES = 4_000_000  # in all replicated panels together
+
+
+def _by_unit(
+    fit: Fit, units: Names, method: Callable[..., pd.DataFrame], level: float
+) -> tuple[dict[str, pd.DataFrame], str]:
+    """The chosen units' rows at every time of the window, so that a line breaks at a gap."""
+    names, note = choose_units(observed_growth(fit).mean(axis=1), units, "average growth")
+    with warnings.catch_warnings(action="ignore", category=FitWarning):  # the fit gave these
+        table = method(fit.panel.select_units(names), level=level).set_index("time")
+    times = fit.times.rename("time")
+    return {n: table[table["unit"] == n].reindex(times).reset_index() for n in names}, note
+
+
+def fitted(fit: Fit, *, units: Names = None, level: float = 0.9) -> Array:
+    """Observed growth and its prediction one step ahead: an array of axes, one for each unit.
+
+    By default at most nine units, from the highest average growth to the lowest.
+    """
+    chosen, shown = _by_unit(fit, units, fit.predict, level)
+    figure, axes = style.grid(len(chosen))
+    for ax, (unit, rows) in zip(axes, chosen.items(), strict=True):
+        x = style.band(ax, rows, line="median")
+        ax.plot(x, rows["observed"], ".", color="black", markersize=3)
+        ax.set_title(style.label(unit), size=9.5)
+    step = fit.panel.grid.step_name
+    title = f"Growth of {fit.panel.response_name} per {step}, observed and fitted"
+    note = f"Dots: observed. Blue: median and {level * 100:g}% band, one {step} ahead. {shown}"
+    return style.finish(figure, axes, title, note, converged=fit.converged)
+
+
+def residuals(fit: Fit, *, units: Names = None, level: float = 0.9) -> Array:
+    """The drift Z(t) that the equation leaves unexplained: an array of axes, one for each unit."""
+    chosen, shown = _by_unit(fit, units, fit.residuals, level)
+    figure, axes = style.grid(len(chosen))
+    for ax, (unit, rows) in zip(axes, chosen.items(), strict=True):
+        style.band(ax, rows, line="residual")
+        style.zero_line(ax)
+        ax.set_title(style.label(unit), size=9.5)
+    title = f"Unexplained growth of {fit.panel.response_name} per {fit.panel.grid.step_name}"
+    note = f"Observed growth minus the equation's, with its {level * 100:g}% band. {shown}"
+    return style.finish(figure, axes, title, note, converged=fit.converged)
+
+
+def predictive_check(fit: Fit, *, draws: int | None = None, seed: int = 0, past: str = "simulated") -> Array:
+    """Four features of the observed growth beside those of panels that the fit simulates.
+
+    The axes show its distribution, its median and its spread across units over time, and its
+    autocorrelation. `draws` is the number of panels: by default 100, and fewer for large ones.
+    `past` is that of `fit.posterior_predictive`; "simulated" makes each panel a path of its own.
+    """
+    observed = observed_growth(fit)
+    if draws is None:
+        draws = int(np.clip(_MOST_VALUES // observed.size, 20, 100))
+    simulated = fit.posterior_predictive(draws=draws, seed=seed, past=past).to_numpy()
+    growth = np.concatenate([observed.to_numpy()[None], simulated])  # panel x unit x time
+    growth[:, ~np.isfinite(growth[:2]).all(axis=0)] = np.nan
+    figure, axes = style.grid(4, height=2.7)
+
+    shares = np.linspace(0.01, 0.99, 50)
+    quantiles = _quantiles(growth.reshape(len(growth), -1), shares)
+    _against(axes[0], shares, quantiles, "Distribution of growth")
+    axes[0].set_xlabel("share of values below")
+    axes[0].xaxis.set_major_formatter(PercentFormatter(1))
+
+    quartiles = _quantiles(growth.swapaxes(1, 2), np.array([0.25, 0.5, 0.75]))
+    _against(axes[1], fit.times, quartiles[..., 1], "Median across units")
+    spread = quartiles[..., 2] - quartiles[..., 0]
+    _against(axes[2], fit.times, spread, "Spread across units (interquartile range)")
+
+    steps = np.arange(1, min(14, len(fit.times) // 2) + 1)
+    correlation = _autocorrelation(growth - quartiles[:, None, :, 1], steps)
+    _against(axes[3], steps, correlation, "Autocorrelation of a unit's gap to the median")
+    axes[3].set_xlabel(f"lag ({fit.panel.grid.step_name}s)")
+    title = f"Growth of {fit.panel.response_name}, observed and simulated"
+    note = f"Black: observed. Blue: median and central 90% of {draws} panels simulated by the fit."
+    return style.finish(figure, axes, title, note, converged=fit.converged)
+
+
+def _quantiles(values: Array, shares: Array) -> Array:
+    """Nearest-rank quantiles along the last axis, without NaN: far quicker than nanquantile."""
+    last = np.maximum(np.isfinite(values).sum(axis=-1, keepdims=True) - 1, 0)
+    return np.take_along_axis(np.sort(values), np.rint(last * shares).astype(int), axis=-1)
+
+
+def _autocorrelation(values: Array, steps: Array) -> Array:
+    """sum v(t) v(t + step) / sum v(t)^2, averaged over units: panel x step."""
+    values = np.nan_to_num(values, copy=False)
+    size = np.einsum("put,put->pu", values, values)
+    size[size == 0] = np.inf
+    products = [np.einsum("put,put->pu", values[..., :-s], values[..., s:]) for s in steps]
+    return np.mean(np.array(products) / size, axis=2).T
+
+
+def _against(ax: Axes, x: object, values: Array, title: str) -> None:
+    """Row 0 of `values` is the observed panel's; the other rows are simulated."""
+    lower, median, upper = np.quantile(values[1:], [0.05, 0.5, 0.95], axis=0)
+    rows = pd.DataFrame({"time": x, "mean": median, "lower": lower, "upper": upper})
+    ax.plot(style.band(ax, rows), values[0], color="black", linewidth=1)
+    ax.set_title(title, size=9.5)

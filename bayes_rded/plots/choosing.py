@@ -1,0 +1,60 @@
+"""Which units and terms a figure shows when there are too many for all."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayes_rded.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from bayes_rded.posterior.fit import Fit
+
+Names = str | Iterable[object] | None
+MOST_PANELS = 60
+_DEFAULT_PANELS = 9
+
+
+def named(names: object, known: Sequence[str], kind: str) -> list[str]:
+    """One name or several, each of which must be `known`."""
+    several = isinstance(names, Iterable) and not isinstance(names, str)
+    wanted = list(dict.fromkeys(map(str, names if several else [names])))  # type: ignore[call-overload]
+    if not 0 < len(wanted) <= MOST_PANELS:
+        raise InputError(
+            f"A figure shows 1 to {MOST_PANELS} {kind}s, not {len(wanted):,}. "
+            f"Name that many in {kind}s=, or leave it out."
+        )
+    for name in wanted:
+        if name not in known:
+            raise InputError(f"This figure has no {kind} {name!r}. {suggest(name, known)}")
+    return wanted
+
+
+def choose_units(sizes: pd.Series, units: Names, by: str) -> tuple[list[str], str]:
+    """The `units` asked for, or some at even ranks of `sizes`, and a sentence that says so."""
+    if units is not None:
+        return named(units, list(sizes.index), "unit"), ""
+    ranked = sizes.dropna().sort_values(ascending=False, kind="stable").index
+    if len(sizes) <= _DEFAULT_PANELS or ranked.empty:
+        return list(sizes.index[:_DEFAULT_PANELS]), ""
+    ranks = np.unique(np.linspace(0, len(ranked) - 1, _DEFAULT_PANELS).round().astype(int))
+    note = f"Shown: {len(ranks)} of {len(sizes):,} units, evenly from highest to lowest {by}."
+    return list(ranked[ranks]), note
+
+
+def leading_drivers(drivers: pd.DataFrame, most: int = _DEFAULT_PANELS) -> tuple[list[str], str]:
+    """Of `fit.drivers()`, all if they are few, or else the probable ones; and a sentence."""
+    shown = len(drivers)
+    if shown > 6:
+        shown = int(np.clip((drivers["probability"] >= 0.2).sum(), 3, most))
+    note = f"Shown: the {shown} most probable of {len(drivers):,} drivers."
+    return list(drivers["covariate"][:shown]), note if shown < len(drivers) else ""
+
+
+def observed_growth(fit: Fit) -> pd.DataFrame:
+    """X(t+1) - X(t) as unit x time over the window, NaN where it was not observed."""
+    growth = np.diff(fit.panel.response)[:, fit.equation.window]
+    return pd.DataFrame(growth, index=list(fit.panel.units), columns=fit.times)

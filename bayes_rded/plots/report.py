@@ -1,0 +1,90 @@
+"""One self-contained page: the findings in plain words, the figures, the data and the model."""
+
+from __future__ import annotations
+
+import warnings
+from base64 import b64encode
+from collections.abc import Callable, Iterator
+from dataclasses import fields
+from functools import partial
+from io import BytesIO
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib import rc_context
+
+from bayes_rded import __version__, plots
+from bayes_rded.data.phrases import count
+from bayes_rded.outputs import atomic_file, check_writable
+from bayes_rded.plots import findings, style
+
+if TYPE_CHECKING:
+    from bayes_rded.posterior.fit import Fit
+
+_MOST_DRIVER_SURFACES = 3
+# The browser sets the text, so that names in any script show; the salt makes pages repeatable.
+_SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "bayes-rded"}
+
+
+def write_report(fit: Fit, path: str | Path) -> None:
+    """Write the fit as one HTML page that needs no other file and no network."""
+    check_writable(path, directory=False)
+    environment = Environment(
+        loader=PackageLoader("bayes_rded.plots"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(number=findings.number, percent=style.percent, counted=count)
+    panel, window = fit.panel, fit.equation.window
+    page = environment.get_template("report.html").render(
+        fit=fit,
+        version=__version__,
+        response=panel.response_name,
+        step=panel.grid.step_name,
+        period=panel.grid.labels([window[0], window[-1]]),
+        overview=findings.overview(fit),
+        findings=findings.findings(fit),
+        drivers=fit.drivers().to_dict("records"),
+        terms={term.name: term for term in fit.equation.terms if term.role == "driver"},
+        settings={
+            **{p.name: getattr(o, p.name) for o in (fit.model, fit.sampling) for p in fields(o)},
+            "gaps": fit.gaps,
+        },
+        drift=fit.drift().to_dict("records"),
+        figures=[(kind, _image(draw)) for kind, draw in _figures(fit)],
+    )
+    with atomic_file(path) as draft:
+        draft.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _figures(fit: Fit) -> Iterator[tuple[str, Callable[[], Any]]]:
+    """The figures that this model has, each with the name of its caption in the template."""
+    terms, drivers = fit.equation.terms, fit.drivers()
+    if any(term.selectable for term in terms):
+        yield "inclusion", partial(plots.inclusion, fit)
+    if any(len(term.lags) > 1 for term in terms):
+        yield "lags", partial(plots.lags, fit)
+    yield "effects", partial(plots.effects, fit)
+    distributed = {term.name for term in terms if term.distributed}
+    likely = [n for n in drivers["covariate"][drivers["probability"] >= 0.5] if n in distributed]
+    for name in likely[:_MOST_DRIVER_SURFACES]:
+        yield "driver surface", partial(plots.history_surface, fit, term=name)
+    if fit.panel.response_name in distributed:
+        yield "own surface", partial(plots.history_surface, fit)
+    yield "fitted", partial(plots.fitted, fit)
+    yield "residuals", partial(plots.residuals, fit)
+    yield "check", partial(plots.predictive_check, fit)
+
+
+def _image(draw: Callable[[], Any]) -> str:
+    """A figure as the address of an image that holds its own data."""
+    content = BytesIO()
+    with style.offscreen(), rc_context(_SVG), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = np.ravel(draw())[0].figure
+        figure.savefig(content, format="svg", metadata={"Date": None, "Creator": None})
+    return f"data:image/svg+xml;base64,{b64encode(content.getvalue()).decode()}"
