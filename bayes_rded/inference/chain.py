@@ -11,11 +11,13 @@ from bayes_rded.inference import noise
 from bayes_rded.inference.enumeration import Enumeration, curve_priors
 from bayes_rded.inference.gram import BasisProducts, Gram
 from bayes_rded.inference.scales import Scales
+from bayes_rded.inference.schedule import Schedule
 from bayes_rded.inference.shocks import Shocks
 from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
 
-_CLIMBING_SWEEPS = 8  # at a cold start, scales go straight to their mode
+_SETTLING_SWEEPS = 3  # at a cold start the drift settles before any covariate is weighed,
+_CLIMBING_SWEEPS = 8  # and its scales go straight to their mode
 _FIRST_REVIEW = 16  # the schedule is reviewed after this many warm-up sweeps, then at doublings
 
 
@@ -27,7 +29,7 @@ class ChainState:
     rng: np.random.Generator
     tune: int
     cold: bool
-    intervals: Array  # term: sweeps from one enumeration to the next
+    schedule: Schedule
     tables: Array  # term x option: sums of P(included, lag) over the enumerations so far
     visits: Array  # term: the number of those enumerations
     step_size: float = 0.3
@@ -44,7 +46,7 @@ def start_chain(
         rng=rng,
         tune=tune,
         cold=start is None,
-        intervals=np.ones(len(terms), dtype=int),
+        schedule=Schedule.opening(terms),
         tables=np.zeros((len(terms), max(len(term.lags) for term in terms))),
         visits=np.zeros(len(terms), dtype=int),
     )
@@ -68,7 +70,6 @@ class Sampler:
         self._basis = BasisProducts(equation.basis.values)
         self._priors = curve_priors(equation)
         self._scales = Scales(design)
-        self._open = np.array([term.selectable or len(term.lags) > 1 for term in equation.terms])
         self._selectable = np.flatnonzero([term.selectable for term in equation.terms])
         self._likeness = _likeness(design, self._selectable)
 
@@ -77,7 +78,7 @@ class Sampler:
         bands = noise.draw_precision(design, draw, design.residual(draw), rng)
         shocks = Shocks(bands) if design.equation.drift.shocks else None
         gram = Gram(design, self._basis, bands, shocks.cholesky(draw) if shocks else None)
-        self._update_terms(Enumeration(gram, self._priors, draw, rng), state)
+        self._update_terms(gram, state)
 
         residual = (design.growth - design.fitted(draw)) * design.observed
         if shocks:
@@ -97,18 +98,25 @@ class Sampler:
         state.sweeps += 1
         doubled = state.sweeps >= _FIRST_REVIEW and state.sweeps.bit_count() == 1
         if warming and (doubled or state.sweeps == state.tune):
-            self._review_schedule(state)
+            if state.sweeps >= _FIRST_REVIEW:
+                state.schedule.review(design.equation.terms, state.tables, state.visits)
+            state.tables[:], state.visits[:] = 0, 0
 
-    def _update_terms(self, terms: Enumeration, state: ChainState) -> None:
+    def _update_terms(self, gram: Gram, state: ChainState) -> None:
         draw, rng = state.draw, state.rng
-        turn = (state.sweeps + np.arange(len(state.intervals))) % state.intervals == 0
-        due = self._open & (turn | (state.visits == 0))
-        for index in rng.permutation(len(due)).tolist():
+        settling = state.cold and state.sweeps < min(_SETTLING_SWEEPS, state.tune)
+        due, menus = state.schedule.turn(
+            self.design.equation.terms, state.sweeps, state.visits == 0, draw, rng
+        )
+        if settling:
+            due, menus = np.zeros_like(due), {}
+        terms = Enumeration(gram, self._priors, draw, rng, menus)
+        for index in state.schedule.order(rng):
             if due[index]:
                 table = terms.update(index)
                 state.tables[index, : len(table)] += table
                 state.visits[index] += 1
-            elif draw.amplitude[index] >= 0:
+            elif draw.amplitude[index] >= 0 and (settling or (state.sweeps + index) % RESC == 0):
                 terms.rescale(index)
         for group in self._swap_groups(due, rng):
             terms.swap(group)
@@ -120,23 +128,12 @@ class Sampler:
         They are drawn without looking at the state, which is what keeps a swap a Gibbs move.
         """
         pool = np.flatnonzero(due[self._selectable])
-        groups = []
-        for anchor in rng.permutation(pool)[: len(pool) // SWAP_DIV]:
-            closeness = self._likeness[anchor, pool] + rng.gumbel(size=len(pool))
-            groups.append(self._selectable[pool[np.argsort(-closeness)[:GROUP]]])
-        return groups
-
-    def _review_schedule(self, state: ChainState) -> None:
-        """Enumerate less often the terms whose table hardly leaves one cell. Warm-up only."""
-        if state.sweeps >= _FIRST_REVIEW:
-            seen = state.visits > 0
-            tables = state.tables[seen] / state.visits[seen, None]
-            doubt = 1 - np.maximum(tables.max(axis=1), 1 - tables.sum(axis=1))
-            state.intervals[seen] = 2 ** np.searchsorted(-np.array(DOUBTS), -doubt)
-        state.tables[:], state.visits[:] = 0, 0
+        anchors = rng.permutation(pool)[: len(pool) // SWAP_DIV]
+        closeness = self._likeness[anchors][:, pool] + rng.gumbel(size=(len(anchors), len(pool)))
+        return list(self._selectable[pool[np.argsort(-closeness)[:, :GROUP]]])
 
 
-SWAP_DIV, GROUP, DOUBTS = 2, 3, (0.05, 0.01, 0.001)
+SWAP_DIV, GROUP, RESC = 3, 3, 3
 
 
 def _likeness(design: Design, indices: Array) -> Array:

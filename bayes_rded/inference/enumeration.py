@@ -1,6 +1,6 @@
 """Exact updates of inclusion, lag, amplitude and shape, with all coefficients integrated out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg.blas import dtrsm
@@ -42,6 +42,29 @@ def curve_priors(equation: Equation) -> list[CurvePrior]:
 
 
 @dataclass(frozen=True)
+class Menu:
+    """The lags that a term chooses among in one sweep, and the prior weight that each carries."""
+
+    options: Array
+    weights: Array
+
+    @classmethod
+    def sampled(
+        cls, term: Term, current: int | None, size: int, offer: Array, rng: np.random.Generator
+    ) -> "Menu":
+        """`size` lags: the `current` one, if the term is present, and the rest drawn from `offer`.
+
+        Weighting each by prior / (size * offer) makes a choice among them, or of absence, an exact
+        Gibbs step on the space that has the menu in it, whatever `offer` is.
+        """
+        counts = rng.multinomial(size - (current is not None), offer)
+        if current is not None:
+            counts[current] += 1
+        options = np.flatnonzero(counts)
+        return cls(options, counts[options] * term.lag_prior[options] / (size * offer[options]))
+
+
+@dataclass(frozen=True)
 class Others:
     """Some of the present terms, with the Cholesky factor of their posterior precision."""
 
@@ -61,10 +84,17 @@ class Enumeration:
     """Gibbs moves on the discrete parts of `draw`, in place, at one value of the drift."""
 
     def __init__(
-        self, gram: Gram, priors: list[CurvePrior], draw: Parameters, rng: np.random.Generator
+        self,
+        gram: Gram,
+        priors: list[CurvePrior],
+        draw: Parameters,
+        rng: np.random.Generator,
+        menus: dict[int, Menu] | None = None,
     ) -> None:
+        """A term without a menu chooses among all its lags."""
         self.gram, self.priors, self.draw, self.rng = gram, priors, draw, rng
-        self.equation = gram.design.equation
+        self.equation, self._menus = gram.design.equation, dict(menus or {})
+        gram.offer({index: menu.options for index, menu in self._menus.items()})
         self._selectable = np.array([term.selectable for term in self.equation.terms])
         present = np.flatnonzero(draw.amplitude >= 0)
         self._members = [(int(index), int(draw.option[index])) for index in present]
@@ -87,17 +117,18 @@ class Enumeration:
         term = self.equation.terms[index]
         cells = self._cell_prior(index)
         table = self._log_table(index, cells[1:])
-        with np.errstate(divide="ignore"):
-            log_absent = np.log(cells[0])
+        log_absent = np.log(cells[0]) if cells[0] else -np.inf
         top = max(table.max(), log_absent)
         weights, absent = np.exp(table - top), np.exp(log_absent - top)
-        present = weights.sum()
-        if self.rng.random() * (present + absent) < absent:
+        total = weights.sum() + absent
+        if self.rng.random() * total < absent:
             self._remove(index)
         else:
             self._place(index, *self._pick(weights))
         counted = self.equation.included(index, np.arange(len(term.amplitudes)))
-        return weights.sum(axis=2) @ counted / (present + absent)
+        by_lag = np.zeros(len(term.lags))
+        by_lag[self._menu(index).options] = weights.sum(axis=2) @ counted / total
+        return by_lag
 
     def swap(self, group: Array) -> None:
         """Take out one present member of the group, and enumerate all who could replace it."""
@@ -123,8 +154,7 @@ class Enumeration:
             others, index, columns[own][None], self._score[own][None], columns[others.columns]
         )[0]
         table += np.log(self._cell_prior(index)[1:, None])
-        amplitude, shape = self._pick(np.exp(table - table.max()))
-        self._place(index, int(self.draw.option[index]), amplitude, shape)
+        self._set_prior(index, *self._pick(np.exp(table - table.max())))
 
     def draw_coefficients(self) -> None:
         everything = self._without(-1)
@@ -150,15 +180,21 @@ class Enumeration:
         others[index] = False
         return self.equation.selection.given(self.draw.amplitude[others] + 1)
 
+    def _menu(self, index: int) -> Menu:
+        if index not in self._menus:
+            prior = self.equation.terms[index].lag_prior
+            self._menus[index] = Menu(np.arange(len(prior)), prior)
+        return self._menus[index]
+
     def _log_table(self, index: int, amplitude_prior: Array, replacing: int | None = None) -> Array:
         evidence = self.log_evidence(index, replacing)
-        prior = np.outer(self.equation.terms[index].lag_prior, amplitude_prior / evidence.shape[2])
+        prior = self._menu(index).weights[:, None] * amplitude_prior / evidence.shape[2]
         with np.errstate(divide="ignore"):
             return evidence + np.log(prior)[:, :, None]
 
     def _pick(self, weights: Array) -> tuple[int, ...]:
-        cumulative = np.cumsum(weights)
-        flat = np.searchsorted(cumulative, self.rng.random() * cumulative[-1], side="right")
+        cumulative = weights.cumsum()
+        flat = cumulative.searchsorted(self.rng.random() * cumulative[-1], side="right")
         return tuple(int(part) for part in np.unravel_index(flat, weights.shape))
 
     def _without(self, index: int) -> Others:
@@ -180,8 +216,9 @@ class Enumeration:
             self._others[index] = Others(members, columns, factor, score)
         return self._others[index]
 
-    def _changed(self, index: int) -> None:
-        """Forget every factor but the one that leaves this term out."""
+    def _set_prior(self, index: int, amplitude: int, shape: int) -> None:
+        self.draw.amplitude[index], self.draw.shape[index] = amplitude, shape
+        # Only the factor that leaves this term out still holds.
         self._others = {key: value for key, value in self._others.items() if key == index}
 
     def _remove(self, index: int) -> None:
@@ -194,19 +231,25 @@ class Enumeration:
             self._others = {}
         (self.draw.option[index],) = self._pick(self.equation.terms[index].lag_prior)
 
-    def _place(self, index: int, option: int, amplitude: int, shape: int) -> None:
+    def _place(self, index: int, choice: int, amplitude: int, shape: int) -> None:
+        """Put the term in, at number `choice` of its menu."""
+        option = int(self._menu(index).options[choice])
         if (index, option) not in self._members:
+            others = self._others.get(index if self.draw.amplitude[index] >= 0 else -1)
             self._remove(index)
             own, score, cross = self.gram.candidate(index, self._members)
-            size = self.priors[index].size
-            cross = cross[:, option * size : (option + 1) * size]
-            self._matrix = np.block([[self._matrix, cross], [cross.T, own[option]]])
-            self._score = np.append(self._score, score[option])
+            size, old = self.priors[index].size, len(self._score)
+            matrix = np.empty((old + size, old + size))
+            matrix[:old, :old], matrix[old:, old:] = self._matrix, own[choice]
+            matrix[:old, old:] = cross[:, choice * size : (choice + 1) * size]
+            matrix[old:, :old] = matrix[:old, old:].T
+            self._matrix, self._score = matrix, np.append(self._score, score[choice])
             self._owner = np.append(self._owner, np.full(size, index))
             self._members.append((index, option))
-        draw = self.draw
-        draw.option[index], draw.amplitude[index], draw.shape[index] = option, amplitude, shape
-        self._changed(index)
+            self.draw.option[index] = option
+            if others is not None:
+                self._others[index] = replace(others, columns=np.arange(old))
+        self._set_prior(index, amplitude, shape)
 
 
 def _cholesky(precision: Array) -> Array:

@@ -4,7 +4,7 @@ A column is a feature times a basis function of time. Sums over units come first
 enters after, so no column is ever formed.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,6 +23,7 @@ class Columns:
     score: Array  # column: with the growth
     shock: Array  # time x column: with the whitened shocks
     own: Array  # time * 3 x option * feature: each feature with itself, before the basis
+    cross: dict[Member, Array] = field(default_factory=dict)  # their column x column
 
 
 class BasisProducts:
@@ -44,10 +45,8 @@ class Gram:
         """`shocks` is the bidiagonal Cholesky factor of their posterior precision, if they are on."""
         self.design, self.basis, self.bands, self.shocks = design, basis, bands, shocks
         self._whitened_growth = self._whiten(total_weighted(bands, design.growth)[:, None])[:, 0]
-        self._columns: dict[int, Columns] = {}
-        self._own: dict[int, Array] = {}
+        self._offered: dict[int, tuple[Columns, slice, Array]] = {}
         self._shock: dict[Member, Array] = {}
-        self._cross: dict[int, dict[Member, Array]] = {}
         self._stacked: tuple[list[Member], Array] = ([], np.zeros(0))
 
     def among(self, members: list[Member]) -> tuple[Array, Array]:
@@ -58,25 +57,51 @@ class Gram:
             self._shock[member] = columns.shock[:, part]
         return self._between(columns, stack, columns.shock), columns.score
 
+    def offer(self, options: dict[int, Array]) -> None:
+        """Restrict some terms to a few options each, and measure all their columns in one pass."""
+        members = [(index, option) for index in options for option in options[index].tolist()]
+        if members:
+            values = [self.design.values(*member) for member in members]
+            columns, end = self._measure(np.concatenate(values, axis=1)), 0
+            for index, chosen in options.items():
+                end = self._register(index, chosen, columns, end)
+
     def candidate(self, index: int, members: list[Member]) -> tuple[Array, Array, Array]:
-        """A term at every lag: its own Gram matrices, its scores, and its products with `members`.
+        """A term's own Gram matrices, its scores, and its products with `members`.
 
         The axes are option x column x column, option x column, and their column x option * column.
+        The options are those on offer, or else all.
         """
-        if index not in self._columns:
-            self._columns[index] = self._measure(self.design.series[index])
-            self._own[index] = self._own_blocks(self._columns[index])
-            self._cross[index] = {}
-        columns, known = self._columns[index], self._cross[index]
-        missing = [member for member in members if member not in known]
+        if index not in self._offered:
+            options = np.arange(len(self.design.equation.terms[index].lags))
+            self._register(index, options, self._measure(self.design.series[index]), 0)
+        columns, part, own = self._offered[index]
+        missing = [member for member in members if member not in columns.cross]
         if missing:
             if len(missing) > len(self._stacked[0]) - 2 and set(missing) <= set(self._stacked[0]):
                 missing = self._stacked[0]  # one product too many costs less than a new stack
-            shock = np.hstack([self._member_shock(member) for member in missing])
+            shock = np.hstack([self._shock[member] for member in missing])
             cross = self._between(columns, self._stack(missing), shock)
-            known.update(zip(missing, (cross[part] for part in self._parts(missing)), strict=True))
-        own = self._own[index]
-        return own, columns.score.reshape(len(own), -1), np.vstack([known[m] for m in members])
+            for member, rows in zip(missing, self._parts(missing), strict=True):
+                columns.cross[member] = cross[rows]
+        score = columns.score[part].reshape(len(own), -1)
+        blocks = [columns.cross[member][:, part] for member in members]
+        return own, score, np.concatenate([np.zeros((0, score.size)), *blocks])
+
+    def _register(self, index: int, options: Array, columns: Columns, first: int) -> int:
+        """Note that the term's features start at number `first` of these. Returns their end."""
+        width, size = self.design.series[index].shape[1], self.basis.size
+        end = first + len(options) * width
+        part = slice(first * size, end * size)
+        shock = columns.shock[:, part].reshape(-1, len(options), width * size).swapaxes(0, 1)
+        if width > 1:  # and so one option, never offered with other terms
+            own = self._between(columns, columns.series, columns.shock)[None]
+        else:
+            own = (columns.own[:, first:end].T @ self.basis.pairs).reshape(-1, size, size)
+            own -= shock.swapaxes(1, 2) @ shock
+        self._shock.update({(index, o): s for o, s in zip(options.tolist(), shock, strict=True)})
+        self._offered[index] = (columns, part, own)
+        return end
 
     def _parts(self, members: list[Member]) -> list[slice]:
         parts, end = [], 0
@@ -97,13 +122,6 @@ class Gram:
             self._stacked = (list(members), stack)
         return stack
 
-    def _member_shock(self, member: Member) -> Array:
-        if member in self._shock:
-            return self._shock[member]
-        index, option = member
-        size = self._own[index].shape[1]
-        return self._columns[index].shock[:, option * size : (option + 1) * size]
-
     def _whiten(self, rows: Array) -> Array:
         if self.shocks is None:
             return rows[:0]
@@ -121,14 +139,6 @@ class Gram:
         shock = self._whiten((moments[1].swapaxes(1, 2) @ shifted).reshape(times, -1))
         score = (growth.T @ shifted.reshape(3 * times, -1)).ravel()
         return Columns(series, score - self._whitened_growth @ shock, shock, own)
-
-    def _own_blocks(self, columns: Columns) -> Array:
-        if columns.series.shape[1] > 1:  # several features, and so one option
-            return self._between(columns, columns.series, columns.shock)[None]
-        size, options = self.basis.size, columns.own.shape[1]
-        shock = columns.shock.reshape(-1, options, size).swapaxes(0, 1)
-        blocks = (columns.own.T @ self.basis.pairs).reshape(options, size, size)
-        return blocks - shock.swapaxes(1, 2) @ shock
 
     def _between(self, columns: Columns, others: Array, others_shock: Array) -> Array:
         """Products as others' column x column."""

@@ -10,7 +10,10 @@ from numba import njit
 
 from bayes_rded.arrays import Array
 
-_compiled = njit(cache=True, fastmath=True, nogil=True, error_model="numpy")
+_GAUSSIAN = 1e12  # degrees of freedom past any that are drawn
+# Sums may be reordered, but infinities and NaN keep their meaning.
+_FAST = {"reassoc", "contract", "arcp", "nsz"}
+_compiled = njit(cache=True, fastmath=_FAST, nogil=True, error_model="numpy")
 
 
 @_compiled
@@ -108,3 +111,53 @@ def gaussian_evidence(
                     target, source = work[i, j], work[i, k]
                     for g in range(components):
                         target[g] -= ratio[g] * source[g]
+
+
+@_compiled
+def innovation_log_kernel(now: Array, before: Array, rho: float, degrees: float) -> float:
+    """The sum of `drift.log_kernel` over now - rho * before, with a logarithm for every four."""
+    total, count = 0.0, len(now)
+    if degrees > _GAUSSIAN:
+        for row in range(count):
+            total += (now[row] - rho * before[row]) ** 2
+        return -total / 2
+    inverse = 1 / degrees
+    for first in range(0, count, 4):
+        product = 1.0
+        for row in range(first, min(first + 4, count)):
+            product *= 1 + (now[row] - rho * before[row]) ** 2 * inverse
+        total += np.log(product)
+    return -(degrees + 1) / 2 * total
+
+
+@_compiled
+def scale_slopes(
+    residual: Array,
+    scale: Array,
+    gain: Array,
+    carry: Array,
+    floor: float,
+    degrees: float,
+    innovation: Array,
+    slope: Array,
+) -> None:
+    """Fill in the innovations, and the slope of the drift's log density in each scale's exponent.
+
+    innovation(t) = gain(t) e(t) - carry(t) e(t-1) for e = residual / scale. Axes: time x unit.
+    """
+    times, units = residual.shape
+    inverse = 0.0 if degrees > _GAUSSIAN else 1 / degrees
+    for t in range(times):
+        back = max(t - 1, 0)  # carry is 0 at the first time
+        for i in range(units):
+            slope[t, i] = residual[t, i] / scale[t, i]
+        for i in range(units):
+            innovation[t, i] = gain[t, i] * slope[t, i] - carry[t, i] * slope[back, i]
+    for t in range(times):
+        ahead, more = min(t + 1, times - 1), 1.0 * (t + 1 < times)
+        for i in range(units):
+            here, there = innovation[t, i], innovation[ahead, i]
+            pull = gain[t, i] * here / (1 + here * here * inverse)
+            pull -= more * carry[ahead, i] * there / (1 + there * there * inverse)
+            by_log_scale = (1 + inverse) * pull * slope[t, i] - (gain[t, i] > 0)
+            slope[t, i] = by_log_scale * (1 - floor / scale[t, i])

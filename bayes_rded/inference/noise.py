@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayes_rded.arrays import Array
+from bayes_rded.inference.kernels import innovation_log_kernel
 from bayes_rded.inference.slice_sampling import slice_step
 from bayes_rded.model import drift
 from bayes_rded.model import parameters as prior
@@ -32,12 +33,12 @@ def update_dependence_and_tails(
     now, before = scaled[1:][design.linked[1:]], scaled[:-1][design.linked[1:]]
     count = len(fresh) + len(now)
 
-    def innovations(rho: float) -> Array:
-        return np.concatenate([fresh * np.sqrt(1 - rho**2), now - rho * before])
+    def kernel(rho: float, degrees: float) -> float:
+        starts = innovation_log_kernel(fresh * np.sqrt(1 - rho**2), fresh, 0.0, degrees)
+        return starts + innovation_log_kernel(now, before, rho, degrees)
 
     def by_autocorrelation(rho: float) -> float:
-        kernel = drift.log_kernel(innovations(rho), draw.degrees_of_freedom).sum()
-        return kernel + len(fresh) / 2 * np.log1p(-(rho**2))
+        return kernel(rho, draw.degrees_of_freedom) + len(fresh) / 2 * np.log1p(-(rho**2))
 
     if design.equation.drift.autocorrelation:
         draw.autocorrelation = slice_step(
@@ -48,13 +49,11 @@ def update_dependence_and_tails(
             prior.AUTOCORRELATION_BOUND,
         )
     if design.equation.drift.student_t:
-        innovation = innovations(draw.autocorrelation)
 
         def by_tails(log_excess: float) -> float:
             degrees = prior.LEAST_DEGREES + np.exp(log_excess)
-            kernel = drift.log_kernel(innovation, degrees).sum()
-            log_prior = prior.TAIL_SHAPE * log_excess - prior.TAIL_RATE * np.exp(log_excess)
-            return kernel + count * drift.log_constant(degrees) + log_prior
+            density = kernel(draw.autocorrelation, degrees) + count * drift.log_constant(degrees)
+            return density + prior.TAIL_SHAPE * log_excess - prior.TAIL_RATE * np.exp(log_excess)
 
         log_excess = np.log(draw.degrees_of_freedom - prior.LEAST_DEGREES)
         log_excess = slice_step(by_tails, log_excess, min(2, 60 / count**0.5), rng, 20)

@@ -5,17 +5,20 @@ tuning but a step size is needed. It is an arrow: diagonal over units, dense ove
 coefficients (log_scale, time_log_scale, level_power).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from bayes_rded.arrays import Array
+from bayes_rded.inference import kernels
 from bayes_rded.model import drift
 from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import LEVEL_POWER_SD, LOG_SCALE_SD, TIME_SCALE_SHAPE, Parameters
 
 _PATH_LENGTH, _MOST_STEPS = 1.5, 16
+_Target = Callable[[Parameters, bool], tuple[float, Array]]
 
 
 @dataclass(frozen=True)
@@ -55,9 +58,10 @@ class Scales:
 
     def climb(self, draw: Parameters, residual: Array) -> None:
         """Move towards the mode by damped Fisher scoring. For the start of the warm-up only."""
+        metric = self._metric(draw)
+        target = self._target(draw.autocorrelation, residual, metric)
         for _ in range(4):
-            metric = self._metric(draw)
-            shared, units = metric.displacement(self._evaluate(draw, residual, metric)[1])
+            shared, units = metric.displacement(target(draw, False)[1])
             damping = max(1.0, np.abs(shared).max(), np.abs(units).max())
             self._move(draw, shared / damping, units / damping)
 
@@ -66,16 +70,17 @@ class Scales:
     ) -> float:
         """One Hamiltonian proposal. Returns its probability of acceptance."""
         metric, trial = self._metric(draw), draw.map(lambda value: value)
-        before, gradient = self._evaluate(trial, residual, metric)
+        target = self._target(draw.autocorrelation, residual, metric)
+        before, gradient = target(trial, True)
         momentum = rng.standard_normal(len(gradient))
         before -= momentum @ momentum / 2
         steps = min(_MOST_STEPS, int(np.ceil(_PATH_LENGTH / step_size)))
         step_size *= rng.uniform(0.7, 1.1)
         with np.errstate(all="ignore"):  # a diverging path ends in NaN, and is rejected
-            for _ in range(steps):
+            for step in range(steps):
                 momentum += step_size / 2 * gradient
                 self._move(trial, *metric.displacement(step_size * momentum))
-                after, gradient = self._evaluate(trial, residual, metric)
+                after, gradient = target(trial, step == steps - 1)
                 momentum += step_size / 2 * gradient
             gain = after - momentum @ momentum / 2 - before
         acceptance = float(np.exp(min(gain, 0.0))) if np.isfinite(gain) else 0.0
@@ -112,22 +117,26 @@ class Scales:
         shared_root = np.linalg.inv(np.linalg.cholesky(schur))
         return _Metric(prior, unit_prior, shared_root, unit_root, coupling)
 
-    def _evaluate(self, draw: Parameters, residual: Array, metric: _Metric) -> tuple[float, Array]:
-        """The log posterior, and its gradient in the metric's coordinates."""
-        design, rho, degrees = self.design, draw.autocorrelation, draw.degrees_of_freedom
-        scale = drift.drift_scale(design, draw)
-        scaled = residual / scale
-        innovation = drift.innovations(design, scaled, rho)
-        value = drift.log_kernel(innovation, degrees).sum() - np.vdot(np.log(scale), self._rows)
-        influence = drift.influence(innovation, degrees)
-        pull = influence * drift.row_gain(design, rho)
-        pull[:-1] -= rho * (influence[1:] * design.linked[1:])
-        slope = (scaled * pull - self._rows) * (1 - design.equation.scale_floor / scale)
+    def _target(self, rho: float, residual: Array, metric: _Metric) -> _Target:
+        """The log posterior (if `valued`) and its gradient in the metric's coordinates."""
+        design, floor = self.design, self.design.equation.scale_floor
+        weights = drift.row_gain(design, rho), rho * design.linked
+        innovation, slope = np.empty((2, *residual.shape))
 
-        shared, units = self._shared(draw)[self._free], draw.unit_log_scale
-        shared_pull, unit_pull = metric.shared_prior @ shared, metric.unit_prior * units
-        by_shared = np.append(slope.sum(axis=1) @ self._by_time, np.vdot(slope, design.level) / 2)
-        return (
-            value - (shared @ shared_pull + units @ unit_pull) / 2,
-            metric.gradient(by_shared[self._free] - shared_pull, slope.sum(axis=0) - unit_pull),
-        )
+        def evaluate(draw: Parameters, valued: bool) -> tuple[float, Array]:
+            degrees, scale = draw.degrees_of_freedom, drift.drift_scale(design, draw)
+            kernels.scale_slopes(residual, scale, *weights, floor, degrees, innovation, slope)
+            shared, units = self._shared(draw)[self._free], draw.unit_log_scale
+            shared_pull, unit_pull = metric.shared_prior @ shared, metric.unit_prior * units
+            value = np.nan
+            if valued:
+                value = kernels.innovation_log_kernel(*[innovation.ravel()] * 2, 0.0, degrees)
+                value -= np.vdot(np.log(scale), self._rows)
+                value -= (shared @ shared_pull + units @ unit_pull) / 2
+            by_shared = np.append(
+                slope.sum(axis=1) @ self._by_time, np.vdot(slope, design.level) / 2
+            )
+            by_units = slope.sum(axis=0) - unit_pull
+            return value, metric.gradient(by_shared[self._free] - shared_pull, by_units)
+
+        return evaluate

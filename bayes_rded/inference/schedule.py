@@ -1,0 +1,77 @@
+"""Spend each sweep where the posterior is in doubt.
+
+Enumerating every lag of every covariate in every sweep mostly confirms what is settled. So each
+term is enumerated in full now and then, and in between on a short menu of lags, the more often the
+more its table is in doubt. The warm-up sets these rates. They never depend on the current state,
+so the posterior is the same under any schedule.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_rded.arrays import Array
+from bayes_rded.inference.enumeration import Menu
+from bayes_rded.model.equation import Term
+from bayes_rded.model.parameters import Parameters
+
+# By doubt, the chance of leaving the table's likeliest cell (a lag, or absence):
+_DOUBTS = np.array([0.001, 0.015, 0.06])
+_INTERVALS = np.array([8, 4, 2, 1])
+_SIZES = np.array([2, 2, 2, 4])
+_FULL_INTERVAL = 32
+_PRIOR_SHARE = 0.4  # of each offer, so that no lag is out of reach
+
+
+@dataclass(eq=False)
+class Schedule:
+    intervals: Array  # term: sweeps from one update to the next
+    sizes: Array  # term: lags on its menu
+    offers: list[Array]  # term, option: the chance of each lag to get on the menu
+    inclusion: Array  # term
+    full_interval: int  # sweeps from one full enumeration to the next
+
+    @classmethod
+    def opening(cls, terms: Sequence[Term]) -> "Schedule":
+        count, offers = len(terms), [term.lag_prior for term in terms]
+        return cls(np.ones(count, dtype=int), np.full(count, 2), offers, np.zeros(count), 8)
+
+    def turn(
+        self,
+        terms: Sequence[Term],
+        sweep: int,
+        unseen: Array,
+        draw: Parameters,
+        rng: np.random.Generator,
+    ) -> tuple[Array, dict[int, Menu]]:
+        """Which terms to update in this sweep, and the menus of those not enumerated in full."""
+        phase = sweep + np.arange(len(terms))
+        full = unseen | (phase % self.full_interval == 0)
+        open_ = np.array([term.selectable or len(term.lags) > 1 for term in terms])
+        due = open_ & (full | (phase % self.intervals == 0))
+        menus = {}
+        for index in np.flatnonzero(due & ~full).tolist():
+            term, size = terms[index], self.sizes[index]
+            if size < len(term.lags):
+                current = draw.option[index] if draw.amplitude[index] >= 0 else None
+                menus[index] = Menu.sampled(term, current, size, self.offers[index], rng)
+        return due, menus
+
+    def order(self, rng: np.random.Generator) -> list[int]:
+        """Random, but with the usually absent terms together, since they share a factorisation."""
+        return np.argsort(rng.random(len(self.inclusion)) - (self.inclusion > 0.2)).tolist()
+
+    def review(self, terms: Sequence[Term], tables: Array, visits: Array) -> None:
+        """Set the rates from the sums of each term's tables."""
+        self.full_interval = _FULL_INTERVAL
+        for index, term in enumerate(terms):
+            if not visits[index]:
+                self.inclusion[index] = 1
+                continue
+            table = tables[index, : len(term.lags)] / visits[index]
+            self.inclusion[index] = inclusion = table.sum()
+            grade = np.searchsorted(_DOUBTS, 1 - max(table.max(), 1 - inclusion))
+            self.intervals[index], self.sizes[index] = _INTERVALS[grade], _SIZES[grade]
+            offer = _PRIOR_SHARE * term.lag_prior + (1 - _PRIOR_SHARE) * table / (inclusion or 1)
+            self.offers[index] = offer / offer.sum()
