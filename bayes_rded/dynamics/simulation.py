@@ -32,7 +32,7 @@ class Simulation:
     lags
         `covariate, truth`: the lag of each discrete term in it, the response's own included.
     effects
-        `term, time, truth`: the intercept, cycles and discrete terms; zero for an inactive one.
+        `term, time, truth`: the intercept with any cycles, and discrete terms (zero if inactive).
     history_surface
         `term, time, lag, truth`: the distributed terms; zero for an inactive one.
     shocks
@@ -116,11 +116,11 @@ def simulate(
         for name, delay in delays.items()
         if delay.kind != "none"
     }
-    shared = {"intercept": _TYPICAL_INTERCEPT * _curve(phase, rng)}
+    intercept = _TYPICAL_INTERCEPT * _curve(phase, rng)
     for period in model.periods:
-        shared[f"period {period:g}"] = 1.5 * np.cos(2 * np.pi * (window - start) / period)
+        intercept += 1.5 * np.cos(2 * np.pi * (window - start) / period)
     shocks = 0.4 * noise * model.drift.shocks * _persistent(rng.standard_normal(times), 0.3)
-    forcing = sum(shared.values()) + shocks + noise * _drift(model.drift, units, phase, rng)
+    forcing = intercept + shocks + noise * _drift(model.drift, units, phase, rng)
 
     response = series[_RESPONSE] = np.zeros(shape[1:])
     if model.own_past != "none":
@@ -134,7 +134,9 @@ def simulate(
     labels = tuple(f"unit{i + 1:0{len(str(units))}d}" for i in range(units))
     discrete = {name: term for name, term in terms.items() if not term.distributed}
     lags = [(name, term.lags[0]) for name, term in discrete.items() if term.weights.any()]
-    curves = shared | {name: term.weights[:, 0] for name, term in discrete.items()}
+    curves = {"intercept": intercept} | {
+        name: term.weights[:, 0] for name, term in discrete.items()
+    }
     return Simulation(
         panel=Panel(labels, TimeGrid(length=shape[2]), response, values, tuple(delays)),
         start=start,

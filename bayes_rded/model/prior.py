@@ -53,7 +53,7 @@ def draw_parameters(design: Design, rng: np.random.Generator) -> Parameters:
 
 
 def draw_standard_drift(design: Design, draw: Parameters, rng: np.random.Generator) -> Array:
-    """The drift over its scale (time x unit), started afresh after each row that is not observed."""
+    """The drift over its scale (time x unit), started afresh after each gap."""
     shape, degrees = design.growth.shape, draw.degrees_of_freedom
     innovations = (
         rng.standard_normal(shape) if np.isinf(degrees) else rng.standard_t(degrees, shape)
