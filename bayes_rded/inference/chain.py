@@ -18,6 +18,8 @@ from bayes_rded.model.parameters import Parameters
 
 _SETTLING_SWEEPS = 3  # at a cold start the drift settles before any covariate is weighed,
 _CLIMBING_SWEEPS = 8  # and its scales go straight to their mode
+_RESCALE_INTERVAL = 3  # sweeps between amplitude updates of a term that has no other update
+_SWAP_GROUP = 3  # covariates in a swap; a sweep has one swap for every so many that it updates
 _FIRST_REVIEW = 16  # the schedule is reviewed after this many warm-up sweeps, then at doublings
 
 
@@ -116,7 +118,9 @@ class Sampler:
                 table = terms.update(index)
                 state.tables[index, : len(table)] += table
                 state.visits[index] += 1
-            elif draw.amplitude[index] >= 0 and (settling or (state.sweeps + index) % RESC == 0):
+            elif draw.amplitude[index] >= 0 and (
+                settling or (state.sweeps + index) % _RESCALE_INTERVAL == 0
+            ):
                 terms.rescale(index)
         for group in self._swap_groups(due, rng):
             terms.swap(group)
@@ -128,12 +132,9 @@ class Sampler:
         They are drawn without looking at the state, which is what keeps a swap a Gibbs move.
         """
         pool = np.flatnonzero(due[self._selectable])
-        anchors = rng.permutation(pool)[: len(pool) // SWAP_DIV]
+        anchors = rng.permutation(pool)[: len(pool) // _SWAP_GROUP]
         closeness = self._likeness[anchors][:, pool] + rng.gumbel(size=(len(anchors), len(pool)))
-        return list(self._selectable[pool[np.argsort(-closeness)[:, :GROUP]]])
-
-
-SWAP_DIV, GROUP, RESC = 3, 3, 3
+        return list(self._selectable[pool[np.argsort(-closeness)[:, :_SWAP_GROUP]]])
 
 
 def _likeness(design: Design, indices: Array) -> Array:

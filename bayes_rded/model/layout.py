@@ -30,10 +30,11 @@ def lay_out(model: DelayModel, panel: Panel, window: range) -> Equation:
     wide = _amplitudes(0.01, 4 * spread, 3.0)
     slab = model.prior_scale * _amplitudes(0.1, 2 * spread, 2.0)
     candidates = [name for name in panel.covariate_names if not model.delay_of(name).forced]
+    share = model.prior_inclusion or 1 / (max(len(candidates), 1) + 1)
     if model.sparsity == "horseshoe":
-        selection = horseshoe(slab, model.prior_inclusion)
+        selection = horseshoe(slab, share)
     else:
-        selection = spike_and_slab(slab, model.prior_inclusion, len(candidates))
+        selection = spike_and_slab(slab, share, len(candidates))
 
     terms = [_shared_term("intercept", "intercept", wide, 1)]
     for period in model.periods:

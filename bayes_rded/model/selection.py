@@ -1,6 +1,7 @@
 """Sparsity priors, as weights on a grid of amplitudes that all selectable covariates share."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import roots_jacobi
@@ -23,9 +24,14 @@ class Selection:
 
     def given(self, cells: Array) -> Array:
         """The prior of one covariate's cell, given the cells of the others."""
-        log_level = np.log(self.level_prior) + np.log(self.weights[:, cells]).sum(axis=1)
+        counts = np.bincount(cells, minlength=self.weights.shape[1])
+        log_level = np.log(self.level_prior) + self._log_weights @ counts
         level = np.exp(log_level - log_level.max())
         return level @ self.weights / level.sum()
+
+    @cached_property
+    def _log_weights(self) -> Array:
+        return np.log(self.weights)
 
 
 def spike_and_slab(slab: Array, share: float, covariates: int) -> Selection:
@@ -33,7 +39,7 @@ def spike_and_slab(slab: Array, share: float, covariates: int) -> Selection:
 
     The levels are Gauss-Jacobi nodes for p, enough of them to integrate it out exactly.
     """
-    nodes, mass = roots_jacobi(covariates // 2 + 1, min(1 / share - 2, 900), 0)
+    nodes, mass = roots_jacobi(covariates // 2 + 1, min(1 / share - 2, 900), 0)  # 2^900 is finite
     p = (nodes[:, None] + 1) / 2
     weights = np.hstack([1 - p, np.tile(p / len(slab), len(slab))])
     return Selection(slab, mass / mass.sum(), weights, 0)

@@ -153,7 +153,8 @@ class DelayModel:
     sparsity
         "spike-and-slab", "horseshoe", or "none" to keep every covariate.
     prior_inclusion
-        The share of covariates expected to matter.
+        The share of covariates expected to matter. By default 1 / (their number + 1), so that
+        offering more candidates does not bring more false findings.
     prior_scale
         Multiplies the sizes that the prior allows a driver's effect.
     periods
@@ -172,7 +173,7 @@ class DelayModel:
     basis_size: int = 10
     lag_basis_size: int = 6
     sparsity: str = "spike-and-slab"
-    prior_inclusion: float = 0.2
+    prior_inclusion: float | None = None
     prior_scale: float = 1.0
     periods: Sequence[float] = ()
     drift: Drift = field(default_factory=Drift)
@@ -186,7 +187,8 @@ class DelayModel:
         check_whole("max_lag", self.max_lag)
         check_whole("basis_size", self.basis_size, 4, 60)
         check_whole("lag_basis_size", self.lag_basis_size, 1, 30)
-        check_between("prior_inclusion", self.prior_inclusion, 0, 1)
+        if self.prior_inclusion is not None:
+            check_between("prior_inclusion", self.prior_inclusion, 0, 1)
         check_between("prior_scale", self.prior_scale, 0)
         if self.own_lag is not None:
             check_whole("own_lag", self.own_lag)
