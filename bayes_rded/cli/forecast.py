@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> None:
     from bayes_rded.cli.run_options import load_fit
     from bayes_rded.data.panel import read_like
     from bayes_rded.data.phrases import count
-    from bayes_rded.dynamics.forecast import announce, check_request, summarise_paths
+    from bayes_rded.dynamics.forecast import announce, check_request, choose_seed, summarise_paths
     from bayes_rded.plots.style import save
 
     request = {"level": args.level, "draws": args.paths, "seed": args.seed}
@@ -79,8 +79,11 @@ def run(args: argparse.Namespace) -> None:
         save(plots.forecast(fit, table, panel=data).flat[0].figure, stage / "forecast.png")
         if scenario:
             save(plots.contrast(tables["contrast"]).flat[0].figure, stage / "contrast.png")
-        settings = {"horizon": args.horizon, "paths": args.paths}
-        settings["seed"] = fit.sampling.seed if args.seed is None else args.seed
+        settings = {
+            "horizon": args.horizon,
+            "paths": args.paths,
+            "seed": choose_seed(fit, args.seed),
+        }
         write_json(settings | table.attrs, stage / "forecast.json")
     print(
         f"Forecast {count(table['unit'].nunique(), 'unit')} for "

@@ -152,7 +152,7 @@ def _positions(panel: Panel, origins: int | Iterable[object], horizon: int) -> l
     last = int(np.flatnonzero(np.isfinite(panel.response).any(axis=0)).max(initial=0))
     if isinstance(origins, Integral):
         check_whole("origins (--count)", origins, 1)
-        if origins * horizon >= last:
+        if int(origins) * horizon >= last:
             raise InputError(
                 f"{count(int(origins), 'origin')}, {horizon} steps apart, leave nothing of "
                 f"{last + 1} times to fit. Lower --count (origins=) or --horizon (horizon=)."

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -51,8 +51,8 @@ class Change:
                 raise InputError("A change's units is empty. Leave it out to change all units.")
 
 
-Part = Change | Panel | pd.DataFrame | str | PathLike[str]
-Scenario = Part | Sequence[Part]
+Part: TypeAlias = Change | Panel | pd.DataFrame | str | PathLike[str]
+Scenario: TypeAlias = Part | Sequence[Part]
 
 
 @dataclass(eq=False)

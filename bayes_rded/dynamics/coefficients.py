@@ -85,7 +85,7 @@ class Coefficients:
     def growth(
         self, position: int, row: int, response: Array, covariates: Iterable[tuple[str, Array]] = ()
     ) -> Array:
-        """The growth without the drift (draw x unit) at `position`, which is `row` of each series."""
+        """The growth less the drift (draw x unit) at `position`, which is each series' `row`."""
         time = position - self.positions.start
         total = np.repeat(self.intercept[:, time, None], response.shape[-1], axis=1)
         if self.own is not None:

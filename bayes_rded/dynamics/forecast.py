@@ -74,7 +74,7 @@ def summarise_paths(
     grid, units = origin.panel.grid, np.array(origin.panel.units, dtype=object)
     columns = np.empty((4, len(units), horizon))
     explosive = np.zeros(len(units), dtype=int)
-    seed = fit.sampling.seed if seed is None else seed
+    seed = choose_seed(fit, seed)
     for paths in simulate_paths(fit, origin, plans, horizon=horizon, draws=draws, seed=seed):
         with np.errstate(all="ignore"):
             values = paths.levels[0] if len(plans) == 1 else paths.levels[0] - paths.levels[1]
@@ -113,6 +113,10 @@ def check_request(horizon: int, level: float, draws: int, seed: int | None) -> N
     check_whole("draws (--paths)", draws, 2, _MOST_DRAWS)
     if seed is not None:
         check_whole("seed (--seed)", seed)
+
+
+def choose_seed(fit: Fit, seed: int | None) -> int:
+    return (fit.sampling.seed or 0) if seed is None else seed
 
 
 def summarise(values: Array, level: float) -> Array:

@@ -51,7 +51,7 @@ class Autoregression:
         centred = values - mean[:, None]
         times = int(measured.any(axis=0).sum())
         for most in range(int(np.clip(times // _ROWS_PER_ORDER, 1, _HIGHEST_ORDER)), 0, -1):
-            whole = sliding_window_view(measured, most + 1, axis=1).all(axis=2)
+            whole = np.asarray(sliding_window_view(measured, most + 1, axis=1).all(axis=2))
             if whole.sum() >= _ROWS_PER_ORDER * most:
                 break
         else:  # too few consecutive values: use the filled series
@@ -85,7 +85,7 @@ class FutureCovariate:
     ) -> None:
         values, measured = values[:, -MEMORY:], measured[:, -MEMORY:]
         mean = values.mean(axis=0, keepdims=True)
-        shared = Autoregression.estimate(mean, measured.any(axis=0, keepdims=True), rng)
+        shared = Autoregression.estimate(mean, np.atleast_2d(measured.any(axis=0)), rng)
         self._shared = shared.simulate(resampling, np.zeros(1, dtype=int))
         self._departures = Autoregression.estimate(values - mean, measured, rng)
         self._resampling = resampling
@@ -113,7 +113,7 @@ def _least_squares(runs: Array) -> Array:
     rows, most = len(runs), runs.shape[1] - 1
     if rows < _ROWS_PER_ORDER or not runs.any():
         return np.ones(1)
-    triangle = np.linalg.qr(runs / np.abs(runs).max(), mode="r")
+    triangle = np.asarray(np.linalg.qr(runs / np.abs(runs).max(), mode="r"))
     fits = []
     for order in range(1, most + 1):
         lagged, target = triangle[:, most - order : most], triangle[:, most]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from bayes_rded.model.rows import bridge
 if TYPE_CHECKING:
     from bayes_rded.posterior.fit import Fit
 
-Data = Panel | pd.DataFrame | str | PathLike[str]
+Data: TypeAlias = Panel | pd.DataFrame | str | PathLike[str]
 
 LONGEST_SILENCE = 30
 """A unit last seen more steps than this before the origin is left out."""
@@ -65,13 +65,12 @@ def find_origin(fit: Fit, horizon: int, data: Data | None = None, time: object =
     starts = starts[kept]
     filled = fill_gaps(past, donor=seen).covariates
     read = slice(max(0, starts.min() - 1 - lookback), None)
-    if gaps := np.isnan(past.covariates[:, :, read]).sum(axis=(1, 2)).tolist():
-        names = [name for name, gap in zip(past.covariate_names, gaps, strict=True) if gap]
-        if names:
-            notes.append(
-                f"Filled {count(sum(gaps), 'missing value')} that the lags reach before the "
-                f"origin, in {quoted(names)}, as a fit would; the bands take them as known."
-            )
+    gaps = np.isnan(past.covariates[:, :, read]).sum(axis=(1, 2))
+    if names := [name for name, gap in zip(past.covariate_names, gaps, strict=True) if gap]:
+        notes.append(
+            f"Filled {count(gaps.sum(), 'missing value')} that the lags reach before the origin, "
+            f"in {quoted(names)}, as a fit would; the bands take them as known."
+        )
     if position < window.stop:
         notes.append(
             "The origin lies inside the fit's window, so the coefficients and shocks rest on "

@@ -14,6 +14,7 @@ from bayes_rded.dynamics.forecast import (
     announce,
     attributes,
     check_request,
+    choose_seed,
     summarise,
     summarise_paths,
 )
@@ -92,7 +93,7 @@ def impulse_response(
     if not window.start <= start <= window.stop:
         span = " and ".join(panel.grid.labels([window.start, window.stop]))
         raise InputError(f"time must lie between {span}, not at {time}.")
-    rng = np.random.default_rng(fit.sampling.seed if seed is None else seed)
+    rng = np.random.default_rng(choose_seed(fit, seed))
     positions = range(start, start + horizon)
     coefficients = Coefficients.draw(equation, fit.draws.pooled(draws), positions, rng)
     names = [panel.response_name, *(equation.terms[i].name for i in equation.indices("driver"))]

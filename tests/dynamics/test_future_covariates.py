@@ -33,7 +33,7 @@ def test_bands_cover_covariates_with_shared_and_unit_parts():
         own = autoregression(rng, (20, 210), [0.8]) * rng.lognormal(0, 0.5, (20, 1))
         values = own + autoregression(rng, 210, [0.6]) + rng.normal(0, 10, (20, 1))
         lower, upper = np.quantile(simulate(values[:, :-10], 10, rng), [0.05, 0.95], axis=0)
-        covered.append((lower < values[:, -10:].T) & (values[:, -10:].T < upper))
+        covered.append((lower < values[:, -10:].T) & (upper > values[:, -10:].T))
     assert np.mean(covered) == pytest.approx(0.9, abs=0.03)
 
 
