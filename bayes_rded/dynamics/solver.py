@@ -25,11 +25,11 @@ def solve(
     end: float,
     start: float = 0.0,
     step: float = 0.05,
-    intercept: Curve: TypeAlias = 0.0,
+    intercept: Curve = 0.0,
     discrete: Mapping[str, tuple[Curve, float]] | None = None,
     distributed: Mapping[str, tuple[Surface, float]] | None = None,
     covariates: Mapping[str, Curve] | None = None,
-    drift: Curve: TypeAlias = 0.0,
+    drift: Curve = 0.0,
 ) -> pd.DataFrame:
     """Solve, from `start` to `end` and for each unit,
 
