@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from bayes_rded.cli.panel_options import add_panel_arguments, add_window_arguments, panel_options
 from bayes_rded.errors import InputError
+from bayes_rded.model.spec import DelayModel
 from bayes_rded.outputs import check_writable, write_csv
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from bayes_rded.data.panel import Panel, assemble_file
+    from bayes_rded.model.preparation import MIN_UNITS
 
     if min(args.max_lag or 0, args.history or 0) < 0:
         raise InputError("--max-lag and --history count steps back, so they cannot be negative.")
@@ -35,8 +37,8 @@ def run(args: argparse.Namespace) -> None:
     fields, listed = assemble_file(args.data, **panel_options(args))
     panel = Panel(**fields)
     window, notes = _window(panel, args)
-    if len(panel.units) < 2:
-        notes.append("One unit is too few to fit: effects are found by comparing units.")
+    if len(panel.units) < MIN_UNITS:
+        notes.append(f"Fewer than {MIN_UNITS} units are too few to fit: a fit compares units.")
     if args.out:
         frame = panel.to_frame()
         frame[panel.time_name] = panel.grid.labels() * len(panel.units)
@@ -54,8 +56,8 @@ def _window(panel: "Panel", args: argparse.Namespace) -> tuple[str, list[str]]:
     from bayes_rded.data.phrases import count, quoted
     from bayes_rded.model.window import choose_window
 
-    max_lag = 21 if args.max_lag is None else args.max_lag
-    history = 14 if args.history is None else args.history
+    max_lag = DelayModel.max_lag if args.max_lag is None else args.max_lag
+    history = DelayModel.history if args.history is None else args.history
     reach = max(history, max_lag if panel.covariate_names else 0)
     try:
         window = choose_window(panel, reach=reach, start=args.start, end=args.end)

@@ -20,8 +20,6 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name in COMMANDS:
-        if not __import__("importlib.util").util.find_spec(f"bayes_rded.cli.{name}"):
-            continue  # TEMPORARY
         module = import_module(f"bayes_rded.cli.{name}")
         summary = (module.__doc__ or "").partition("\n")[0]
         command = commands.add_parser(name, help=summary, description=module.__doc__)

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
-from scipy.interpolate import BSpline
 
 from bayes_rded.arrays import Array
 
@@ -89,6 +88,8 @@ def _bends(size: int, at: Array, reach: float) -> Array:
 
     `size` B-splines cover the window; their knots go on at the same spacing up to `reach`.
     """
+    from scipy.interpolate import BSpline  # slow to import, and only the spline prior needs it
+
     intervals = size - 3
     count = max(size, int(np.ceil(reach * intervals)) + 3) + 1
     splines = BSpline.design_matrix(at, np.arange(-3, count + 1) / intervals, 3).toarray()

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
     import pymc as pm
+    import xarray as xr
 
     from bayes_rded.data.panel import Panel
     from bayes_rded.posterior.fit import Fit
@@ -286,6 +287,23 @@ class DelayModel:
             executor=executor,
             progress=progress,
             max_memory=max_memory,
+        )
+
+    def prior_predictive(
+        self,
+        panel: Panel,
+        *,
+        draws: int = 200,
+        seed: int | None = None,
+        start: object = None,
+        end: object = None,
+        gaps: str = "fill",
+    ) -> xr.DataArray:
+        """Increments that the prior expects (draw x unit x time), given the observed past."""
+        from bayes_rded.posterior.predictive import prior_predictive
+
+        return prior_predictive(
+            self, panel, draws=draws, seed=seed, start=start, end=end, gaps=gaps
         )
 
     def to_pymc(

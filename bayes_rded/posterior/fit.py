@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ import pandas as pd
 from bayes_rded import __version__
 from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
+from bayes_rded.dynamics.forecast import forecast
+from bayes_rded.dynamics.scenarios import contrast, impulse_response
 from bayes_rded.inference.settings import Sampling
 from bayes_rded.model.design import Design
 from bayes_rded.model.equation import Equation
@@ -21,6 +24,9 @@ from bayes_rded.posterior import tables as table
 from bayes_rded.posterior.arviz_versions import inference_data
 from bayes_rded.posterior.datasets import arviz_groups
 from bayes_rded.posterior.diagnostics import judge
+from bayes_rded.posterior.loo import kfold, loo
+from bayes_rded.posterior.prediction import predict, residuals
+from bayes_rded.posterior.predictive import posterior_predictive
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -53,27 +59,23 @@ class Fit:
     shocks = table.shocks
     drift = table.drift
     effect_draws = table.effect_draws
+    predict = predict
+    residuals = residuals
+    posterior_predictive = posterior_predictive
+    loo = loo
+    kfold = kfold
+    forecast = forecast
+    contrast = contrast
+    impulse_response = impulse_response
     save = storage.save
     __repr__ = text.as_text
     _repr_html_ = text.as_html
 
-    def __getattr__(self, name: str) -> Any:  # TEMPORARY
-        import importlib
+    def write_report(self, path: str | Path) -> None:
+        """Write the findings, figures and diagnostics as one self-contained HTML page."""
+        from bayes_rded.plots.report import write_report
 
-        homes = {
-            "predict": "posterior.prediction",
-            "residuals": "posterior.prediction",
-            "posterior_predictive": "posterior.predictive",
-            "loo": "posterior.loo",
-            "kfold": "posterior.loo",
-            "forecast": "dynamics.forecast",
-            "contrast": "dynamics.scenarios",
-            "impulse_response": "dynamics.scenarios",
-            "write_report": "plots.report",
-        }
-        if name not in homes:
-            raise AttributeError(name)
-        return getattr(importlib.import_module("bayes_rded." + homes[name]), name).__get__(self)
+        write_report(self, path)
 
     @cached_property
     def design(self) -> Design:
