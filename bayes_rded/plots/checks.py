@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,13 +14,14 @@ from matplotlib.ticker import PercentFormatter
 
 from bayes_rded.arrays import Array
 from bayes_rded.errors import FitWarning
+from bayes_rded.model.preparation import filled_panel
 from bayes_rded.plots import style
 from bayes_rded.plots.choosing import Names, choose_units, observed_growth
 
 if TYPE_CHECKING:
     from bayes_rded.posterior.fit import Fit
 
-_MOST_VALUES = 4_000_000  # in all replicated panels together
+_CHECKED = 150  # units in a predictive check
 
 
 def _by_unit(
@@ -36,14 +38,14 @@ def _by_unit(
 def fitted(fit: Fit, *, units: Names = None, level: float = 0.9) -> Array:
     """Observed growth and its prediction one step ahead: an array of axes, one for each unit.
 
-    By default at most nine units, from the highest average growth to the lowest.
+    By default at most six units, from the highest average growth to the lowest.
     """
     chosen, shown = _by_unit(fit, units, fit.predict, level)
     figure, axes = style.grid(len(chosen))
     for ax, (unit, rows) in zip(axes, chosen.items(), strict=True):
         x = style.band(ax, rows, line="median")
         ax.plot(x, rows["observed"], ".", color="black", markersize=3)
-        ax.set_title(style.label(unit), size=9.5)
+        style.heading(ax, style.label(unit))
     step = fit.panel.grid.step_name
     title = f"Growth of {fit.panel.response_name} per {step}, observed and fitted"
     note = f"Dots: observed. Blue: median and {level * 100:g}% band, one {step} ahead. {shown}"
@@ -57,22 +59,24 @@ def residuals(fit: Fit, *, units: Names = None, level: float = 0.9) -> Array:
     for ax, (unit, rows) in zip(axes, chosen.items(), strict=True):
         style.band(ax, rows, line="residual")
         style.zero_line(ax)
-        ax.set_title(style.label(unit), size=9.5)
+        style.heading(ax, style.label(unit))
     title = f"Unexplained growth of {fit.panel.response_name} per {fit.panel.grid.step_name}"
     note = f"Observed growth minus the equation's, with its {level * 100:g}% band. {shown}"
     return style.finish(figure, axes, title, note, converged=fit.converged)
 
 
-def predictive_check(fit: Fit, *, draws: int | None = None, seed: int = 0, past: str = "simulated") -> Array:
-    """Four features of the observed growth beside those of panels that the fit simulates.
+def predictive_check(
+    fit: Fit, *, draws: int = 100, seed: int = 0, past: str = "simulated"
+) -> Array:
+    """Four features of the observed growth beside those of `draws` panels that the fit simulates.
 
     The axes show its distribution, its median and its spread across units over time, and its
-    autocorrelation. `draws` is the number of panels: by default 100, and fewer for large ones.
-    `past` is that of `fit.posterior_predictive`; "simulated" makes each panel a path of its own.
+    autocorrelation. Of more than 150 units, that many are used. `past` is that of
+    `fit.posterior_predictive`; "simulated" makes each panel a path of its own.
     """
+    names, shown = choose_units(observed_growth(fit).mean(axis=1), None, "average growth", _CHECKED)
+    fit = _of_units(fit, names) if shown else fit
     observed = observed_growth(fit)
-    if draws is None:
-        draws = int(np.clip(_MOST_VALUES // observed.size, 20, 100))
     simulated = fit.posterior_predictive(draws=draws, seed=seed, past=past).to_numpy()
     growth = np.concatenate([observed.to_numpy()[None], simulated])  # panel x unit x time
     growth[:, ~np.isfinite(growth[:2]).all(axis=0)] = np.nan
@@ -94,8 +98,16 @@ def predictive_check(fit: Fit, *, draws: int | None = None, seed: int = 0, past:
     _against(axes[3], steps, correlation, "Autocorrelation of a unit's gap to the median")
     axes[3].set_xlabel(f"lag ({fit.panel.grid.step_name}s)")
     title = f"Growth of {fit.panel.response_name}, observed and simulated"
-    note = f"Black: observed. Blue: median and central 90% of {draws} panels simulated by the fit."
+    note = f"Black: observed. Blue: median and central 90% of {draws} simulated panels. {shown}"
     return style.finish(figure, axes, title, note, converged=fit.converged)
+
+
+def _of_units(fit: Fit, names: list[str]) -> Fit:
+    """The same posterior for some of the units, with their gaps filled as they were in the fit."""
+    filled = filled_panel(fit.model, fit.panel, fit.equation.window, fit.gaps)
+    scales = fit.draws.unit_log_scale[..., pd.Index(fit.panel.units).get_indexer(names)]
+    draws = replace(fit.draws, unit_log_scale=scales)
+    return replace(fit, panel=filled.select_units(names), draws=draws)
 
 
 def _quantiles(values: Array, shares: Array) -> Array:
@@ -118,4 +130,4 @@ def _against(ax: Axes, x: object, values: Array, title: str) -> None:
     lower, median, upper = np.quantile(values[1:], [0.05, 0.5, 0.95], axis=0)
     rows = pd.DataFrame({"time": x, "mean": median, "lower": lower, "upper": upper})
     ax.plot(style.band(ax, rows), values[0], color="black", linewidth=1)
-    ax.set_title(title, size=9.5)
+    style.heading(ax, title)

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 Names = str | Iterable[object] | None
 MOST_PANELS = 60
-_DEFAULT_PANELS = 9
+_MOST_DRIVERS = 9
 
 
 def named(names: object, known: Sequence[str], kind: str) -> list[str]:
@@ -33,23 +33,23 @@ def named(names: object, known: Sequence[str], kind: str) -> list[str]:
     return wanted
 
 
-def choose_units(sizes: pd.Series, units: Names, by: str) -> tuple[list[str], str]:
+def choose_units(sizes: pd.Series, units: Names, by: str, most: int = 6) -> tuple[list[str], str]:
     """The `units` asked for, or some at even ranks of `sizes`, and a sentence that says so."""
     if units is not None:
         return named(units, list(sizes.index), "unit"), ""
     ranked = sizes.dropna().sort_values(ascending=False, kind="stable").index
-    if len(sizes) <= _DEFAULT_PANELS or ranked.empty:
-        return list(sizes.index[:_DEFAULT_PANELS]), ""
-    ranks = np.unique(np.linspace(0, len(ranked) - 1, _DEFAULT_PANELS).round().astype(int))
+    if len(sizes) <= most or ranked.empty:
+        return list(sizes.index[:most]), ""
+    ranks = np.unique(np.linspace(0, len(ranked) - 1, most).round().astype(int))
     note = f"Shown: {len(ranks)} of {len(sizes):,} units, evenly from highest to lowest {by}."
     return list(ranked[ranks]), note
 
 
-def leading_drivers(drivers: pd.DataFrame, most: int = _DEFAULT_PANELS) -> tuple[list[str], str]:
+def leading_drivers(drivers: pd.DataFrame) -> tuple[list[str], str]:
     """Of `fit.drivers()`, all if they are few, or else the probable ones; and a sentence."""
     shown = len(drivers)
     if shown > 6:
-        shown = int(np.clip((drivers["probability"] >= 0.2).sum(), 3, most))
+        shown = int(np.clip((drivers["probability"] >= 0.2).sum(), 3, _MOST_DRIVERS))
     note = f"Shown: the {shown} most probable of {len(drivers):,} drivers."
     return list(drivers["covariate"][:shown]), note if shown < len(drivers) else ""
 

@@ -17,6 +17,8 @@ from bayes_rded.plots.choosing import MOST_PANELS, Names, leading_drivers, named
 if TYPE_CHECKING:
     from bayes_rded.posterior.fit import Fit
 
+_INCLUSION = "Inclusion: the probability that a driver matters; grey if below 50%."
+
 
 def effect_curves(
     fit: Fit, *, level: float = 0.9, simultaneous: bool = False
@@ -50,11 +52,11 @@ def effects(
         faint = probability.get(name, 1) < 0.5
         style.band(ax, curves[name], colour=style.GREY if faint else style.BLUE)
         style.zero_line(ax)
-        ax.set_title(f"{style.label(name)}\n{describe(fit, name, drivers)}", size=9.5)
+        style.heading(ax, f"{style.label(name)}\n{describe(fit, name, drivers)}")
     note = (
         f"Extra growth per {fit.panel.grid.step_name} that goes with a value higher by 1. Line: "
         f"mean. Band: {level * 100:g}% {'for the whole curve' if simultaneous else 'at each time'}."
-        f" Grey: probably not a driver. {shown}"
+        f" {_INCLUSION} {shown}"
     )
     title = f"Associations with the growth of {fit.panel.response_name}"
     return style.finish(figure, axes, title, note, converged=fit.converged)
@@ -71,7 +73,7 @@ def describe(fit: Fit, name: str, drivers: pd.DataFrame) -> str:
     step = fit.panel.grid.step_name
     delay = "summed over lags" if term.distributed else f"lag {count(int(row['lag']), step)}"
     return f"{delay}, " + (
-        f"probability {style.percent(row['probability'])}" if term.selectable else "always included"
+        f"inclusion {style.percent(row['probability'])}" if term.selectable else "always included"
     )
 
 
@@ -100,8 +102,8 @@ def lags(fit: Fit, *, terms: Names = None) -> Array:
         ax.set(ylim=(0, 1.02), xlabel=f"lag ({fit.panel.grid.step_name}s)")
         ax.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
         ax.yaxis.set_major_formatter(PercentFormatter(1))
-        ax.set_title(f"{style.label(name)}\n{describe(fit, name, drivers)}", size=9.5)
-    note = f"Bars add up to 100%, given that the driver matters. Grey: it probably does not. {shown}"
+        style.heading(ax, f"{style.label(name)}\n{describe(fit, name, drivers)}")
+    note = f"Bars add up to 100%, given that the driver matters. {_INCLUSION} {shown}"
     return style.finish(figure, axes, title, note, converged=fit.converged)
 
 

@@ -45,7 +45,7 @@ def forecast(
     """The `table` of `fit.forecast` after the observed past: an array of axes, one for each unit.
 
     `panel` holds the observations to draw, if the forecast started from other data than the fit's.
-    By default at most nine units are shown, from the highest forecast to the lowest.
+    By default at most six units are shown, from the highest forecast to the lowest.
     """
     check_table(table, _COLUMNS, "fit.forecast")
     panel = fit.panel if panel is None else panel
@@ -54,7 +54,7 @@ def forecast(
     figure, axes = style.grid(len(chosen))
     for ax, (unit, rows) in zip(axes, chosen.items(), strict=True):
         style.band(ax, rows, line="median")
-        ax.set_title(style.label(unit), size=9.5)
+        style.heading(ax, style.label(unit))
         if unit in panel.units:
             first = int(times.searchsorted(rows["time"].iloc[0]))
             seen = slice(max(0, first - max(2 * len(rows), 14)), first + len(rows))
@@ -72,7 +72,7 @@ def contrast(table: pd.DataFrame, *, units: Names = None) -> Array:
     for ax, (unit, rows) in zip(axes, chosen.items(), strict=True):
         style.band(ax, rows, line="median")
         style.zero_line(ax)
-        ax.set_title(style.label(unit), size=9.5)
+        style.heading(ax, style.label(unit))
     title = "Difference in the response between the scenarios"
     note += " This extends associations; it does not show what an intervention would do."
     return style.finish(figure, axes, title, note, converged=table.attrs.get("converged", True))

@@ -75,7 +75,7 @@ def beside_replication(fit: Fit, replication: Replication, *, terms: Names = Non
             ax.plot(x, rows["smoothed"], color=style.VERMILION, linestyle="--")
             paper = f"lag {count(replication.lags[name], fit.panel.grid.step_name)}"
         style.zero_line(ax)
-        ax.set_title(f"{style.label(name)}\n{posterior}\nreplication: {paper}", size=9.5)
+        style.heading(ax, f"{style.label(name)}\n{posterior}\nreplication: {paper}")
     note = "Solid: posterior mean with its 90% band. Dashed: the paper's smoothed estimate."
     if terms is None and len(either) > len(names):
         note += f" Shown: {len(names)} of the {len(either)} covariates that either selects."

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib import rc_context
+from matplotlib.figure import Figure
 
 from bayes_rded import __version__, plots
 from bayes_rded.data.phrases import count
@@ -86,5 +87,17 @@ def _image(draw: Callable[[], Any]) -> str:
     with style.offscreen(), rc_context(_SVG), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = np.ravel(draw())[0].figure
+        _fix_layout(figure)
         figure.savefig(content, format="svg", metadata={"Date": None, "Creator": None})
     return f"data:image/svg+xml;base64,{b64encode(content.getvalue()).decode()}"
+
+
+def _fix_layout(figure: Figure) -> None:
+    """Lay the figure out once and for all. Saving would otherwise measure every tick again."""
+    for ax in figure.axes:
+        for axis in (ax.xaxis, ax.yaxis):
+            if not axis.get_label_text():
+                axis.set_label_coords(0.5, 0.5)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine(None)

@@ -76,6 +76,10 @@ def band(ax: Axes, rows: pd.DataFrame, *, line: str = "mean", colour: str = BLUE
     return x
 
 
+def heading(ax: Axes, text: str) -> None:
+    ax.set_title(text, size=9.5, y=1)  # finding a height itself would slow the layout greatly
+
+
 def zero_line(ax: Axes) -> None:
     ax.axhline(0, color=GREY, linewidth=0.7, zorder=1)
 
@@ -92,8 +96,10 @@ def grid(count: int, *, height: float = 2.3) -> tuple[Figure, list[Axes]]:
     columns = 2 if count == 4 else min(count, 3)
     size = (8.0, 3.2) if count == 1 else (10 / columns, height + (0.5 if count <= 3 else 0))
     figure, axes = panels(count, columns=columns, size=size)
+    figure.set_layout_engine("tight", pad=0.6, h_pad=1.2, w_pad=1.2)  # one pass, so quicker
     for ax in axes:
         ax.tick_params(labelsize=8.5)
+        ax.locator_params(axis="y", nbins=4)
     return figure, axes
 
 

@@ -48,7 +48,7 @@ def history_surface(
         style.zero_line(ax)
         ax.spines[["top", "right"]].set_visible(False)
         ax.set_xlabel(f"lag ({step}s)")
-        ax.set_title(f"at {fit.panel.grid.labels([fit.equation.window[at]])[0]}", size=9.5)
+        style.heading(ax, f"at {fit.panel.grid.labels([fit.equation.window[at]])[0]}")
         axes.append(ax)
     axes[1].set_ylabel("weight")
     kind = "simultaneous" if simultaneous else "pointwise"

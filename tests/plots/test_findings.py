@@ -1,0 +1,55 @@
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from bayes_rded.plots import findings, style
+
+
+def test_the_true_driver_is_told_with_its_delay_direction_and_size(small_fit, small_truth):
+    [found] = findings.findings(small_fit)
+    text = " ".join(found.sentences)
+    assert found.name == "u0" and found.certainty.startswith("Very likely")
+    assert "grow faster" in text and "2 days later" in text and "well determined" in text
+    size = float(re.search(r"goes with ([\d.]+) more growth per day", text)[1])
+    assert size == pytest.approx(small_truth["beta"]["u0"].mean(), abs=0.2)
+    assert "Of 3 candidate drivers, 1 is" in findings.overview(small_fit)[0]
+
+
+def test_a_driver_in_other_units_changes_the_direction_and_size_told(small_panel, quick_fit):
+    fit = quick_fit(replace(small_panel, covariates=-1000 * small_panel.covariates))
+    text = " ".join(findings.findings(fit)[0].sentences)
+    assert "grow more slowly" in text
+    assert re.search(r"goes with 0\.001[3-7] less growth", text)
+
+
+def test_no_direction_is_claimed_when_the_range_holds_zero(small_fit):
+    row = pd.Series({"lag": 0, "lower": -0.1, "upper": 2.0})
+    assert "not settled" in findings._direction(small_fit, small_fit.equation.terms[-1], row)
+
+
+def test_an_uncertain_delay_at_the_limit_says_both(small_fit):
+    rows = pd.DataFrame({"lag": range(5), "probability": [0.02, 0.03, 0.25, 0.3, 0.4]})
+    text = " ".join(findings._delay(small_fit, small_fit.equation.terms[-1], rows))
+    assert "2 to 4 days" in text and "40%" in text and "may be longer" in text
+
+
+def test_a_change_of_direction_is_dated(small_fit):
+    mean = np.repeat([2.0, 0.0, -2.0, 0.0], 10)
+    [text] = findings._course(small_fit, pd.DataFrame({"lower": mean - 1, "upper": mean + 1}))
+    assert "faster growth from 2021-01-05 to 2021-01-14" in text
+    assert "slower growth from 2021-01-25 to 2021-02-03" in text
+
+
+def test_a_driver_that_was_kept_in_is_not_called_a_discovery(small_panel, quick_fit):
+    fit = quick_fit(small_panel, sparsity="none")
+    assert findings.overview(fit) == ["Kept in by the model's settings, untested: u0, u1, u2."]
+    assert {found.certainty for found in findings.findings(fit)} == {"Kept in by the settings"}
+
+
+def test_numbers_are_short_and_probabilities_never_certain():
+    values = (0, 0.996, -0.00123, 123456, 3e-9)
+    assert [findings.number(v) for v in values] == ["0", "1.0", "-0.0012", "120,000", "3.0e-09"]
+    assert [style.percent(p) for p in (0, 0.5, 1)] == ["under 1%", "50%", "over 99%"]
