@@ -67,8 +67,9 @@ def fit_model(
         with closing(chains):
             for draws in lengths:
                 sample = chains.sample(draws)
-                table = diagnostics.diagnose(design.equation, sample.draws)
-                if diagnostics.long_enough(table):
+                more = draws < lengths[-1]
+                table = diagnostics.diagnose(design.equation, sample.draws, impatient=more)
+                if diagnostics.long_enough(table["rhat"].max(), table["ess_bulk"].min()):
                     break
         sampling = replace(sampling, tune=tune)
 

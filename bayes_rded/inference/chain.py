@@ -20,7 +20,8 @@ _SETTLING_SWEEPS = 3  # at a cold start the drift settles before any covariate i
 _CLIMBING_SWEEPS = 8  # and its scales go straight to their mode
 _RESCALE_INTERVAL = 3  # sweeps between amplitude updates of a term that has no other update
 _SWAP_GROUP = 3  # covariates in a swap; a sweep has one swap for every so many that it updates
-_FIRST_REVIEW = 16  # the schedule is reviewed after this many warm-up sweeps, then at doublings
+_FIRST_REVIEW = 16  # the schedule is reviewed after this many sweeps, then at each doubling
+_FRESH_STARTS = (8, 32)  # warm-up sweeps after which the tables so far are forgotten
 
 
 @dataclass(eq=False)
@@ -98,10 +99,9 @@ class Sampler:
         noise.update_dependence_and_tails(design, draw, residual, rng)
 
         state.sweeps += 1
-        doubled = state.sweeps >= _FIRST_REVIEW and state.sweeps.bit_count() == 1
-        if warming and (doubled or state.sweeps == state.tune):
-            if state.sweeps >= _FIRST_REVIEW:
-                state.schedule.review(design.equation.terms, state.tables, state.visits)
+        if state.sweeps >= _FIRST_REVIEW and state.sweeps.bit_count() == 1:
+            state.schedule.review(design.equation.terms, state.tables, state.visits)
+        if warming and (state.sweeps == state.tune or state.sweeps in _FRESH_STARTS):
             state.tables[:], state.visits[:] = 0, 0
 
     def _update_terms(self, gram: Gram, state: ChainState) -> None:

@@ -24,7 +24,10 @@ def run_lengths(sampling: Sampling, rows: int, terms: int) -> tuple[int, list[in
     tune = min(250, most // 2) if sampling.tune is None else sampling.tune
     if sampling.draws is not None:
         return tune, [sampling.draws]
-    return tune, [*(n for n in (500, 1000, 1500, 2250, 3500) if n < 0.8 * most), most]
+    return tune, [
+        *(n for n in (500, 750, 1000, 1500, 2000, 2500, 3125, 3750) if n < 0.8 * most),
+        most,
+    ]
 
 
 class Chains:

@@ -143,14 +143,12 @@ class Gram:
     def _between(self, columns: Columns, others: Array, others_shock: Array) -> Array:
         """Products as others' column x column."""
         (times, width, units), count = others.shape, self._count(columns.series)
-        size = self.basis.size
-        moments = np.empty((times, 3 * count, width))
-        buffer = np.empty((3 * count, units))
+        size, features = self.basis.size, columns.series.shape[1]
+        moments, buffer = np.empty((times, 3 * width, count)), np.empty((3 * width, units))
         kernels.cross_moments(columns.series, self.bands, others, buffer, moments)
-        blocks = (moments.reshape(3 * times, -1).T @ self.basis.pairs).reshape(
-            -1, width, size, size
-        )
-        cross = blocks.transpose(1, 3, 0, 2).reshape(width * size, -1)
+        blocks = moments.reshape(3 * times, -1).T @ self.basis.pairs
+        blocks = blocks.reshape(width, -1, features, size, size)[:, ::-1]
+        cross = blocks.transpose(0, 3, 1, 2, 4).reshape(width * size, -1)
         cross -= others_shock.T @ columns.shock
         return cross
 

@@ -48,19 +48,20 @@ def own_moments(series: Array, bands: Array, growth: Array, out: Array) -> None:
 
 @_compiled
 def cross_moments(series: Array, bands: Array, others: Array, buffer: Array, out: Array) -> None:
-    """out[t, d * columns + c, f]: as `own_moments`, with `others[t, f]` as the partner."""
-    times, _, units = bands.shape
-    options, width = len(series) - times + 1, series.shape[1]
+    """out[t, d * others + f, c] = sum over units of others[t + d - 1, f] * Q * column c at t.
+
+    Here alone c counts the options from the last to the first, as the rows of `series` lie.
+    """
+    times, count, units = others.shape
+    options = len(series) - times + 1
     for t in range(times):
         for d in range(3):
             weight, neighbour = bands[t, d], min(max(t + d - 1, 0), times - 1)  # Q is 0 outside
-            for option in range(options):
-                for feature in range(width):
-                    there = series[neighbour + options - 1 - option, feature]
-                    weighted = buffer[(d * options + option) * width + feature]
-                    for unit in range(units):
-                        weighted[unit] = weight[unit] * there[unit]
-        np.dot(buffer, others[t].T, out[t])
+            for other in range(count):
+                there, weighted = others[neighbour, other], buffer[d * count + other]
+                for unit in range(units):
+                    weighted[unit] = weight[unit] * there[unit]
+        np.dot(buffer, series[t : t + options].reshape(-1, units).T, out[t])
 
 
 @_compiled

@@ -2,8 +2,8 @@
 
 Enumerating every lag of every covariate in every sweep mostly confirms what is settled. So each
 term is enumerated in full now and then, and in between on a short menu of lags, the more often the
-more its table is in doubt. The warm-up sets these rates. They never depend on the current state,
-so the posterior is the same under any schedule.
+more its table is in doubt. The rates come from the chain's average tables and are revised ever
+more rarely. They never depend on the current state, so every sweep keeps the same posterior.
 """
 
 from collections.abc import Sequence

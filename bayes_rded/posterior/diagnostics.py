@@ -17,27 +17,34 @@ GOAL_RHAT, GOAL_ESS = 1.01, 400  # an automatic run stops within these
 _STUCK = 99.0  # stands for the infinite R-hat of chains that each keep to a different value
 
 
-def diagnose(equation: Equation, draws: Parameters) -> pd.DataFrame:
-    """A row for each quantity. One that is the same in every draw has R-hat 1 and full ESS."""
-    arviz, chains, rows = import_arviz(), len(draws), []
+def diagnose(equation: Equation, draws: Parameters, *, impatient: bool = False) -> pd.DataFrame:
+    """A row for each quantity. If `impatient`, the table ends at the first that misses the goal."""
+    rows = []
+    for name, pooled in _quantities(equation, draws.pooled()):
+        rhat, ess = _rhat_and_ess(pooled, len(draws))
+        rows.append((name, rhat, ess))
+        if impatient and not long_enough(rhat, ess):
+            break
+    return pd.DataFrame(rows, columns=["quantity", "rhat", "ess_bulk"])
+
+
+def long_enough(rhat: float, ess: float) -> bool:
+    return rhat <= GOAL_RHAT and ess >= GOAL_ESS
+
+
+def _rhat_and_ess(pooled: Array, chains: int) -> tuple[float, float]:
+    """A quantity that is the same in every draw has R-hat 1 and full ESS."""
+    arviz, parts = import_arviz(), max(chains, 2)
+    if np.ptp(pooled) == 0:
+        return 1.0, float(len(pooled))
+    values = pooled[: len(pooled) // parts * parts].reshape(parts, -1)
+    values = values / np.abs(pooled).max()  # ArviZ takes tiny values for constants
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # of chains without variance, handled here
-        for name, pooled in _quantities(equation, draws.pooled()):
-            if np.ptp(pooled) == 0:
-                rows.append((name, 1.0, float(len(pooled))))
-                continue
-            parts = max(chains, 2)
-            values = pooled[: len(pooled) // parts * parts].reshape(parts, -1)
-            values = values / np.abs(pooled).max()  # ArviZ takes tiny values for constants
-            rhat = float(arviz.rhat(values))
-            if np.isnan(rhat):  # the folded values of a balanced 0/1 variable are constant
-                rhat = float(arviz.rhat(values, method="z_scale"))
-            rows.append((name, float(np.fmin(rhat, _STUCK)), float(arviz.ess(values))))
-    return pd.DataFrame(rows, columns=["quantity", "rhat", "ess_bulk"]).fillna({"ess_bulk": 0.0})
-
-
-def long_enough(table: pd.DataFrame) -> bool:
-    return bool(table["rhat"].max() <= GOAL_RHAT and table["ess_bulk"].min() >= GOAL_ESS)
+        rhat = float(arviz.rhat(values))
+        if np.isnan(rhat):  # the folded values of a balanced 0/1 variable are constant
+            rhat = float(arviz.rhat(values, method="z_scale"))
+        return float(np.fmin(rhat, _STUCK)), float(np.nan_to_num(arviz.ess(values)))
 
 
 def judge(table: pd.DataFrame, chains: int, divergences: int) -> tuple[bool, str]:
