@@ -4,7 +4,10 @@ import warnings
 from types import ModuleType
 from typing import Any
 
+import numpy as np
 import xarray as xr
+
+from bayes_rded.arrays import Array
 
 
 def import_arviz() -> ModuleType:
@@ -16,7 +19,51 @@ def import_arviz() -> ModuleType:
 
 def inference_data(groups: dict[str, xr.Dataset]) -> Any:
     """The installed ArviZ's container: InferenceData, or a DataTree from version 1 on."""
-    arviz = import_arviz()
-    if arviz.__version__.startswith("0."):
-        return arviz.InferenceData(**groups)
+    if _before_version_1():
+        return import_arviz().InferenceData(**groups)
     return xr.DataTree.from_dict(groups)
+
+
+def bulk_rhat(values: Array) -> Array:
+    """The split R-hat of each of the last axis's quantities, from chain x draw x quantity."""
+    data = xr.Dataset({"values": (("chain", "draw", "quantity"), values)})
+    return import_arviz().rhat(data, method="z_scale")["values"].to_numpy()
+
+
+def psis_loo(log_likelihood: Array, units: list[str]) -> tuple[Array, Array]:
+    """Each unit's elpd and Pareto k, from its log likelihood (chain x draw x unit)."""
+    result = _loo(log_likelihood, units)
+    pointwise = result.loo_i if _before_version_1() else result.elpd_i
+    return pointwise.to_numpy(), result.pareto_k.to_numpy()
+
+
+def elpd_data(
+    log_likelihood: Array, units: list[str], elpd: Array, se: float, *, warning: bool
+) -> Any:
+    """ArviZ's result for this log likelihood, with the units' scores `elpd` for its own."""
+    result = _loo(log_likelihood, units)
+    total, penalty, pointwise = (
+        ("elpd_loo", "p_loo", "loo_i") if _before_version_1() else ("elpd", "p", "elpd_i")
+    )
+    changes = {
+        total: elpd.sum(),
+        penalty: getattr(result, penalty) + getattr(result, total) - elpd.sum(),
+        "se": se,
+        "warning": warning,
+    }
+    getattr(result, pointwise)[:] = elpd
+    for name, value in changes.items():
+        setattr(result, name, value)
+    return result
+
+
+def _loo(log_likelihood: Array, units: list[str]) -> Any:
+    data = xr.Dataset({"increments": (("chain", "draw", "unit"), log_likelihood)}, {"unit": units})
+    container = inference_data({"log_likelihood": data})
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", UserWarning)  # of high k, which the caller acts on
+        return import_arviz().loo(container, pointwise=True, reff=1.0)
+
+
+def _before_version_1() -> bool:
+    return import_arviz().__version__.startswith("0.")
