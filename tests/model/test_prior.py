@@ -10,7 +10,7 @@ from bayes_rded.model.spec import Delay, DelayModel, Drift
 
 
 def design_of(panel, **settings):
-    model = DelayModel(max_lag=2, history=1, **settings)
+    model = DelayModel(max_lag=2, history=1, prior_inclusion=0.2, **settings)
     return prepare(model, panel, start=None, end=None, gaps="fill")[1]
 
 
