@@ -1,0 +1,23 @@
+"""How large a model the PyMC engine takes. Checking it does not import PyMC."""
+
+from math import prod
+
+from bayes_rded.errors import InputError
+from bayes_rded.model.equation import Equation
+
+MOST_COMBINATIONS = 20_000
+
+
+def check_combinations(equation: Equation) -> None:
+    """Refuse an equation whose lags and absences are too many to sum over jointly."""
+    states = [int((term.lag_prior > 0).sum()) + term.selectable for term in equation.terms]
+    count = prod(states)
+    if count > MOST_COMBINATIONS:
+        size = f"{count:,}" if count < 10**9 else f"at least 10^{len(str(count)) - 1}"
+        raise InputError(
+            f"The PyMC engine sums over every combination of lags and inclusion, up to "
+            f"{MOST_COMBINATIONS:,}, and the {sum(state > 1 for state in states)} undecided terms "
+            f"of this model have {size}. Use the default engine (--engine collapsed, or "
+            'engine="collapsed"), which has no such limit. Or keep fewer covariates, fix some lags '
+            "(--lag NAME=N, or Delay(lag=N)) or shorten their range (--max-lag, or max_lag)."
+        )
