@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from bayes_rded import replication as replication
     from bayes_rded.data.panel import Panel as Panel
     from bayes_rded.dynamics.backtest import backtest as backtest
+    from bayes_rded.dynamics.changes import Change as Change
     from bayes_rded.dynamics.simulation import simulate as simulate
     from bayes_rded.dynamics.solver import solve as solve
     from bayes_rded.errors import FitWarning as FitWarning
@@ -23,6 +24,7 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that `bayes-rded --help` needs none of the numerical libraries.
 _HOMES = {
+    "Change": "dynamics.changes",
     "Delay": "model.spec",
     "DelayModel": "model.spec",
     "Drift": "model.spec",
