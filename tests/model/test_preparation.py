@@ -1,0 +1,110 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from bayes_rded import Delay, DelayModel, InputError, Panel
+from bayes_rded.model.preparation import prepare
+
+MODEL = DelayModel(max_lag=4, history=3)
+
+
+def with_holes(panel, unit, positions):
+    response = panel.response.copy()
+    response[unit, positions] = np.nan
+    return replace(panel, response=response)
+
+
+def test_each_lag_reads_its_own_unit_and_time(small_panel):
+    design = prepare(MODEL, small_panel)[1]
+    index = design.equation.indices("driver")[1]
+    u, weight = small_panel.covariates[1], design.equation.terms[index].filters[0, 0]
+    for lag in range(5):
+        expected = [[u[i, t - lag] - u[:, t - lag].mean() for i in range(12)] for t in range(4, 44)]
+        np.testing.assert_allclose(design.values(index, lag)[:, 0], weight * np.array(expected))
+
+
+def test_a_missing_row_never_shifts_a_lag(small_panel):
+    table = small_panel.to_frame().drop(index=20)
+    gappy = Panel.from_frame(table, unit="unit", time="time", response="x")
+    whole, holed = prepare(MODEL, small_panel)[1], prepare(MODEL, gappy)[1]
+    assert np.argwhere(~holed.observed).tolist() == [[15, 0], [16, 0]]  # times 19 and 20
+    index = whole.equation.indices("driver")[0]
+    raw = [d.values(index, 3) / d.equation.terms[index].filters[0, 0] for d in (whole, holed)]
+    assert np.flatnonzero(~np.isclose(*raw).all(axis=(1, 2))).tolist() == [19]  # time 23
+
+
+def test_short_gaps_are_bridged_for_history_and_long_ones_are_not(small_panel):
+    panel = with_holes(with_holes(small_panel, 0, [20]), 1, [20, 21, 22, 23])
+    _, design, notes = prepare(MODEL, panel)
+    assert (np.flatnonzero(~design.observed[:, 0]) + 4).tolist() == [19, 20]
+    assert (np.flatnonzero(~design.observed[:, 1]) + 4).tolist() == list(range(19, 27))
+    assert any("Left 10 of 480 increments" in note for note in notes)
+    assert any("Interpolated 1 value" in note for note in notes)
+
+
+def test_a_unit_shorter_than_the_history_is_left_out_by_name(small_panel):
+    panel = with_holes(with_holes(small_panel, 2, slice(0, 42)), 3, slice(30, None))
+    kept, design, notes = prepare(MODEL, panel)
+    assert kept.units == tuple(unit for unit in panel.units if unit != "unit02")
+    assert design.observed[:, 2].sum() == 25
+    assert any("'unit02'" in note for note in notes)
+
+
+def test_a_series_common_to_all_units_cannot_reach_the_design(small_panel):
+    common = 50 * np.random.default_rng(1).normal(size=45)
+    moved = replace(small_panel, covariates=small_panel.covariates + common)
+    for a, b in zip(*(prepare(MODEL, p)[1].series for p in (small_panel, moved)), strict=True):
+        np.testing.assert_allclose(a, b, atol=1e-10)
+
+
+def test_data_after_the_window_is_never_read(small_panel):
+    covariates = small_panel.covariates.copy()
+    covariates[0, 0, 28:33] = np.nan
+    panel = replace(small_panel, covariates=covariates)
+    later = np.arange(45) > 31
+    altered = replace(panel, covariates=covariates + 9 * later, response=panel.response + later)
+    one, other = (prepare(MODEL, p, end="2021-01-31")[1] for p in (panel, altered))
+    for a, b in zip((one.growth, *one.series), (other.growth, *other.series), strict=True):
+        np.testing.assert_array_equal(a, b)
+
+
+def test_models_with_the_same_settings_share_their_rows(small_panel):
+    panel = with_holes(small_panel, 1, slice(0, 12))
+    bare = replace(MODEL, own_past="instant", drivers="instant")
+    np.testing.assert_array_equal(*(prepare(m, panel)[1].observed for m in (MODEL, bare)))
+
+
+def test_a_covariate_that_is_flat_in_the_window_is_left_out_aloud(small_panel):
+    covariates = small_panel.covariates.copy()
+    covariates[2, :, :40] = 0.1
+    kept, _, notes = prepare(MODEL, replace(small_panel, covariates=covariates), end="2021-01-31")
+    assert kept.covariate_names == ("u0", "u1")
+    assert any("equal in all units" in note and "'u2'" in note for note in notes)
+
+
+def test_covariates_shared_by_groups_of_units_are_pointed_out(small_panel):
+    grouped = replace(small_panel, covariates=small_panel.covariates[:, np.arange(12) // 4])
+    assert any("Groups of units" in note for note in prepare(MODEL, grouped)[2])
+    assert prepare(MODEL, small_panel)[2] == ()
+
+
+@pytest.mark.parametrize(
+    ("model", "change", "window", "message"),
+    [
+        (DelayModel(), lambda p: p.until(19), {}, "at most 14 fits. Try --max-lag 4 --history 4"),
+        (MODEL, lambda p: p.until(3), {}, "Too few times"),
+        (MODEL, lambda p: p.select_units(p.units[:2]), {}, "Too few units: 2"),
+        (MODEL, None, {"start": "2021-01-03"}, "Start at 2021-01-05 or later"),
+        (MODEL, None, {"end": "2021-02-14"}, "between 2021-01-01 and 2021-02-13"),
+        (MODEL, None, {"start": "2021-01-20", "end": "2021-01-10"}, "Move --start earlier"),
+        (MODEL, lambda p: replace(p, response=p.response * 0 + np.arange(45)), {}, "never changes"),
+        (MODEL, lambda p: p.to_frame(), {}, "Panel.from_frame"),
+        (replace(MODEL, covariates={"U1": Delay(lag=1)}), None, {}, "Did you mean 'u1'"),
+    ],
+)
+def test_what_cannot_be_fitted_is_refused_with_a_remedy(
+    small_panel, model, change, window, message
+):
+    with pytest.raises(InputError, match=message):
+        prepare(model, change(small_panel) if change else small_panel, **window)
