@@ -98,7 +98,7 @@ def test_the_independent_simulator_s_truth_is_recovered_despite_shocks(known_tru
     found = fit.drivers().query("probability > 0.5")
     assert dict(zip(found["covariate"], found["lag"], strict=True)) == truth["lags"]
     for name, beta in truth["beta"].items():
-        band = fit.effects(level=0.999).query("term == @name")
+        band = fit.effects(level=0.999).set_index("term").loc[name]
         assert np.mean((band["lower"] < beta) & (band["upper"] > beta)) > 0.9
     rho = fit.drift(level=0.999).set_index("parameter").loc["autocorrelation"]
     assert rho["lower"] < truth["rho"] < rho["upper"]

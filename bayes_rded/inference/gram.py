@@ -42,7 +42,7 @@ class Gram:
     def __init__(
         self, design: Design, basis: BasisProducts, bands: Array, shocks: tuple[Array, Array] | None
     ) -> None:
-        """`shocks` is the bidiagonal Cholesky factor of their posterior precision, if they are on."""
+        """`shocks` is the bidiagonal Cholesky factor of their posterior precision, if any."""
         self.design, self.basis, self.bands, self.shocks = design, basis, bands, shocks
         self._whitened_growth = self._whiten(total_weighted(bands, design.growth)[:, None])[:, 0]
         self._offered: dict[int, tuple[Columns, slice, Array]] = {}

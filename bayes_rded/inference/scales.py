@@ -73,7 +73,7 @@ class Scales:
         target = self._target(draw.autocorrelation, residual, metric)
         before, gradient = target(trial, True)
         momentum = rng.standard_normal(len(gradient))
-        before -= momentum @ momentum / 2
+        before -= float(momentum @ momentum) / 2
         steps = min(_MOST_STEPS, int(np.ceil(_PATH_LENGTH / step_size)))
         step_size *= rng.uniform(0.7, 1.1)
         with np.errstate(all="ignore"):  # a diverging path ends in NaN, and is rejected
@@ -82,7 +82,7 @@ class Scales:
                 self._move(trial, *metric.displacement(step_size * momentum))
                 after, gradient = target(trial, step == steps - 1)
                 momentum += step_size / 2 * gradient
-            gain = after - momentum @ momentum / 2 - before
+            gain = after - float(momentum @ momentum) / 2 - before
         acceptance = float(np.exp(min(gain, 0.0))) if np.isfinite(gain) else 0.0
         if rng.random() < acceptance:
             self._set(draw, self._shared(trial), trial.unit_log_scale)
@@ -130,7 +130,8 @@ class Scales:
             shared_pull, unit_pull = metric.shared_prior @ shared, metric.unit_prior * units
             value = np.nan
             if valued:
-                value = kernels.innovation_log_kernel(*[innovation.ravel()] * 2, 0.0, degrees)
+                flat = innovation.ravel()
+                value = kernels.innovation_log_kernel(flat, flat, 0.0, degrees)
                 value -= np.vdot(np.log(scale), self._rows)
                 value -= (shared @ shared_pull + units @ unit_pull) / 2
             by_shared = np.append(

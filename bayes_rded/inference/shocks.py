@@ -26,7 +26,7 @@ class Shocks:
         return root, ratios * root[:-1]
 
     def update(self, draw: Parameters, residual: Array, rng: np.random.Generator) -> None:
-        """Redraw their scale and autocorrelation with the shocks integrated out, then the shocks."""
+        """Redraw scale and autocorrelation with the shocks integrated out, then the shocks."""
         score, times = total_weighted(self.bands, residual), len(residual)
 
         def log_density(log_scale: float, phi: float) -> float:

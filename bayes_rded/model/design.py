@@ -63,7 +63,7 @@ class Design:
         """The terms of one draw added up, without shocks or drift: time x unit."""
         curves = (self.equation.basis.values @ draw.coefficient.T)[:, :, None]
         total = np.zeros_like(self.growth)
-        for index in np.flatnonzero(draw.amplitude >= 0):
+        for index in np.flatnonzero(draw.amplitude >= 0).tolist():
             values = self.values(index, draw.option[index])
             for feature, row in enumerate(range(curves.shape[1])[self.equation.features[index]]):
                 total += curves[:, row] * values[:, feature]

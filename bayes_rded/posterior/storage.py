@@ -108,7 +108,9 @@ def _restore(tree: xr.DataTree) -> Fit:
         raise ValueError("its description fails the checksum")
     saved = json.loads(text)
     response = own["response"].to_numpy()
-    panel = {key: tuple(v) if isinstance(v, list) else v for key, v in saved["panel"].items()}
+    panel: dict[str, Any] = {
+        key: tuple(v) if isinstance(v, list) else v for key, v in saved["panel"].items()
+    }
     panel["grid"] = TimeGrid.from_dict(panel["grid"])
     covariates = own["covariates"].to_numpy() if "covariates" in own else response[None][:0]
     equation = saved["equation"]
