@@ -2,7 +2,8 @@
 
 Numba and C take a minute or more to compile this package's model, and PyTensor's own Python mode
 is far too slow to sample with. This mode lies between. Operations that it does not
-know, such as some that users add, run through their own `perform`.
+know, such as some that users add, run through their own `perform`. Unlike the other modes, it
+does not refuse to broadcast an axis whose length of 1 was not declared.
 """
 
 from collections.abc import Callable
