@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -40,7 +41,7 @@ def fitted(fit: Fit, *, units: Names = None, level: float = 0.9) -> Array:
 
     By default at most six units, from the highest average growth to the lowest.
     """
-    chosen, shown = _by_unit(fit, units, fit.predict, level)
+    chosen, shown = _by_unit(fit, units, partial(fit.predict, draws=100), level)
     figure, axes = style.grid(len(chosen))
     for ax, (unit, rows) in zip(axes, chosen.items(), strict=True):
         x = style.band(ax, rows, line="median")

@@ -100,7 +100,7 @@ def lags(fit: Fit, *, terms: Names = None) -> Array:
         rows, faint = by_name[name], probability.get(name, 1) < 0.5
         ax.bar(rows["lag"], rows["probability"], color=style.GREY if faint else style.BLUE)
         ax.set(ylim=(0, 1.02), xlabel=f"lag ({fit.panel.grid.step_name}s)")
-        ax.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
+        ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
         ax.yaxis.set_major_formatter(PercentFormatter(1))
         style.heading(ax, f"{style.label(name)}\n{describe(fit, name, drivers)}")
     note = f"Bars add up to 100%, given that the driver matters. {_INCLUSION} {shown}"

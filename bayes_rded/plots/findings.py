@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.phrases import count, some
+from bayes_rded.model.design import covariate
 from bayes_rded.model.equation import Term
 from bayes_rded.plots.drivers import effect_curves
 from bayes_rded.plots.style import percent
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from bayes_rded.posterior.fit import Fit
 
 MOST_FINDINGS = 8
-_LIKELY, _UNLIKELY = 0.5, 0.2
+_SURE, _MOST, _LIKELY, _UNLIKELY = 0.95, 0.9, 0.5, 0.2
 
 
 @dataclass(frozen=True)
@@ -95,47 +96,52 @@ def findings(fit: Fit) -> list[Finding]:
 def _certainty(term: Term, probability: float) -> str:
     if not term.selectable:
         return "Kept in by the settings"
-    word = "Very likely" if probability >= 0.95 else "Likely" if probability >= 0.75 else "Possible"
+    word = (
+        "Very likely" if probability >= _SURE else "Likely" if probability >= 0.75 else "Possible"
+    )
     return f"{word}: probability {percent(probability)}"
 
 
 def _direction(fit: Fit, term: Term, row: pd.Series) -> str:
     step, response = fit.panel.grid.step_name, fit.panel.response_name
     if term.distributed:
-        when = f"over the next {count(term.reach, step)}"
+        when = f" over the next {count(term.reach, step)}"
     else:
         when = f"{count(int(row['lag']), step)} later" if row["lag"] else f"in the same {step}"
+        when = f" {when}" if row["lag_probability"] >= _MOST else f", perhaps {when}"
     opening = f"Where {term.name} is higher than in other units"
-    if row["lower"] <= 0 <= row["upper"]:
+    up, down = row["probability_positive"], row["probability_negative"]
+    if max(up, down) <= _SURE * (up + down):
         return (
-            f"{opening}, the growth of {response} may differ {when}, but on average over the "
-            "period the direction is not settled."
+            f"{opening}, the growth of {response} may differ{when}. On average over the period, "
+            "the direction is not settled."
         )
-    pace = "faster (or fall more slowly)" if row["lower"] > 0 else "more slowly (or fall faster)"
-    return f"{opening}, {response} tends to grow {pace} {when}."
+    pace = "faster (or fall more slowly)" if up > down else "more slowly (or fall faster)"
+    verb = "tends to" if row["probability"] >= _SURE else "may"
+    return f"{opening}, {response} {verb} grow {pace}{when}."
 
 
 def _size(fit: Fit, term: Term, row: pd.Series) -> list[str]:
-    step, mean = fit.panel.grid.step_name, row["mean"]
-    change = "more" if mean >= 0 else "less"
-    ends = sorted((row["lower"], row["upper"]), reverse=mean < 0)
-    low, high = (
-        f"{number(abs(end))} {'more' if end > 0 else 'less'}" if end else "0" for end in ends
-    )
-    held = " at all of those lags" if term.distributed else ""
-    sentences = [
-        f"On average, a value higher by 1{held} goes with {number(abs(mean))} {change} growth per "
-        f"{step} (90% range: {low} to {high})."
-    ]
-    values = fit.panel.covariates[fit.panel.covariate_names.index(term.name)]
-    window = fit.equation.window
-    spread = pd.DataFrame(values[:, window.start - term.reach : window.stop]).std().mean()
-    if spread > 0:
-        sentences.append(
-            f"A unit typically differs from the average by {number(spread)}, which goes with "
-            f"{number(abs(mean) * spread)} per {step}."
-        )
+    """The time-averaged effect, first for a difference that occurs in the data and then for 1."""
+    step, window = fit.panel.grid.step_name, fit.equation.window
+    values = covariate(fit.panel, term.name)[:, window.start - term.reach : window.stop]
+    spread = pd.DataFrame(values).std().mean()
+    held = " throughout those delays" if term.distributed else ""
+
+    def goes_with(difference: float) -> str:
+        mean, lower, upper = (difference * row[part] for part in ("mean", "lower", "upper"))
+        ends = " to ".join(map(_more_or_less, sorted((lower, upper), reverse=bool(mean < 0))))
+        return f"goes with {_more_or_less(mean)} growth per {step} on average (90% range: {ends})."
+
+    sentences = [f"A value higher by 1{held} {goes_with(1)}"]
+    if spread > 0 and number(spread) != number(1):
+        typical = f"A value higher by {number(spread)}{held}, a typical gap between units,"
+        sentences.insert(0, f"{typical} {goes_with(spread)}")
     return sentences
+
+
+def _more_or_less(value: float) -> str:
+    return f"{number(abs(value))} {'more' if value > 0 else 'less'}" if value else "0"
 
 
 def _delay(fit: Fit, term: Term, rows: pd.DataFrame) -> list[str]:
@@ -143,31 +149,29 @@ def _delay(fit: Fit, term: Term, rows: pd.DataFrame) -> list[str]:
         return []
     if len(term.lags) == 1:
         return ["The delay was set in the model, not learnt from the data."]
-    step, lags, shares = fit.panel.grid.step_name, rows["lag"].to_numpy(), rows["probability"]
-    best = int(shares.argmax())
-    first, last = _shortest_range(shares.to_numpy(), best, 0.9)
-    if first == last:
-        sentences = [f"The delay is well determined (probability {percent(shares.iloc[best])})."]
+    lags, shares = rows["lag"].to_numpy(), rows["probability"].to_numpy()
+    order = np.argsort(-shares, kind="stable")
+    best, needed = order[0], order[: np.searchsorted(np.cumsum(shares[order]), _MOST) + 1]
+    if len(needed) == 1:
+        sentences = [f"The delay is well determined (probability {percent(shares[best])})."]
     else:
+        runs = _runs(np.isin(np.arange(len(lags)), needed))
+        runs = runs if len(runs) <= 3 else [(runs[0][0], runs[-1][1])]
+        spans = " or ".join(f"{lags[a]}" if a == b else f"{lags[a]} to {lags[b]}" for a, b in runs)
+        step = fit.panel.grid.step_name
         sentences = [
-            f"The delay is uncertain: {lags[best]} is the best guess (probability "
-            f"{percent(shares.iloc[best])}), but it could be {lags[first]} to "
-            f"{count(lags[last], step)}."
+            f"The delay is uncertain: it could be {spans} {step}s. The best guess is "
+            f"{count(lags[best], step)} (probability {percent(shares[best])})."
         ]
     if best == len(lags) - 1:
         sentences.append("That is the longest delay that was tried, so the true one may be longer.")
     return sentences
 
 
-def _shortest_range(shares: Array, around: int, level: float) -> tuple[int, int]:
-    """The ends of the shortest run of `shares` that holds index `around` and reaches `level`."""
-    total = np.concatenate([[0], np.cumsum(shares)])
-    runs = (
-        (last - first, total[first] - total[last + 1], first, last)
-        for first in range(around + 1)
-        for last in range(around, len(shares))
-    )
-    return min(run for run in runs if -run[1] >= level)[2:]
+def _runs(flags: Array) -> list[tuple[int, int]]:
+    """The first and last index of each stretch of true values."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return [(start, stop - 1) for start, stop in edges.reshape(-1, 2)]
 
 
 def _course(fit: Fit, curve: pd.DataFrame) -> list[str]:
@@ -177,12 +181,9 @@ def _course(fit: Fit, curve: pd.DataFrame) -> list[str]:
     for pace, sure in (("faster", curve["lower"] > 0), ("slower", curve["upper"] < 0)):
         if sure.all():
             return ["The direction is the same throughout the period."]
-        edges = np.flatnonzero(np.diff(sure.to_numpy(), prepend=False, append=False))
         spans = [
-            f"at {labels[start]}"
-            if stop - start == 1
-            else f"from {labels[start]} to {labels[stop - 1]}"
-            for start, stop in edges.reshape(-1, 2)
+            f"at {labels[first]}" if first == last else f"from {labels[first]} to {labels[last]}"
+            for first, last in _runs(sure.to_numpy())
         ]
         if spans:
             parts.append(f"with {pace} growth {some(spans, 3)}")

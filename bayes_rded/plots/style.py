@@ -58,6 +58,7 @@ def time_axis(ax: Axes, times: Any) -> Array:
         locator = AutoDateLocator(minticks=3, maxticks=7)
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+        ax.xaxis.get_offset_text().set_size(8.5)
         times = times.tz_localize(None)
     else:
         ax.xaxis.set_major_locator(MaxNLocator(6, integer=times.dtype.kind in "iu"))

@@ -13,7 +13,7 @@ def test_the_true_driver_is_told_with_its_delay_direction_and_size(small_fit, sm
     text = " ".join(found.sentences)
     assert found.name == "u0" and found.certainty.startswith("Very likely")
     assert "grow faster" in text and "2 days later" in text and "well determined" in text
-    size = float(re.search(r"goes with ([\d.]+) more growth per day", text)[1])
+    size = float(re.search(r"by 1 goes with ([\d.]+) more growth per day", text)[1])
     assert size == pytest.approx(small_truth["beta"]["u0"].mean(), abs=0.2)
     assert "Of 3 candidate drivers, 1 is" in findings.overview(small_fit)[0]
 
@@ -23,17 +23,21 @@ def test_a_driver_in_other_units_changes_the_direction_and_size_told(small_panel
     text = " ".join(findings.findings(fit)[0].sentences)
     assert "grow more slowly" in text
     assert re.search(r"goes with 0\.001[3-7] less growth", text)
+    assert re.search(r"by (9\d0|1,000), a typical gap between units, goes with 1\.[3-7] less", text)
 
 
-def test_no_direction_is_claimed_when_the_range_holds_zero(small_fit):
-    row = pd.Series({"lag": 0, "lower": -0.1, "upper": 2.0})
-    assert "not settled" in findings._direction(small_fit, small_fit.equation.terms[-1], row)
+@pytest.mark.parametrize(("down", "words"), [(0.2, "not settled"), (0, "may grow faster")])
+def test_a_doubtful_driver_is_told_with_its_doubts(small_fit, down, words):
+    signs = {"probability_positive": 0.8 - down, "probability_negative": down}
+    row = pd.Series({"probability": 0.8, "lag": 3, "lag_probability": 0.5, **signs})
+    text = findings._direction(small_fit, small_fit.equation.terms[-1], row)
+    assert words in text and "perhaps 3 days later" in text
 
 
 def test_an_uncertain_delay_at_the_limit_says_both(small_fit):
-    rows = pd.DataFrame({"lag": range(5), "probability": [0.02, 0.03, 0.25, 0.3, 0.4]})
+    rows = pd.DataFrame({"lag": range(5), "probability": [0.25, 0.03, 0.02, 0.3, 0.4]})
     text = " ".join(findings._delay(small_fit, small_fit.equation.terms[-1], rows))
-    assert "2 to 4 days" in text and "40%" in text and "may be longer" in text
+    assert "0 or 3 to 4 days" in text and "40%" in text and "may be longer" in text
 
 
 def test_a_change_of_direction_is_dated(small_fit):
