@@ -12,7 +12,7 @@ from bayes_rded.model.parameters import Parameters
 
 
 def update_spreads(design: Design, draw: Parameters, rng: np.random.Generator) -> None:
-    def spread(count: int, squares: Array) -> float:
+    def spread(count: int, squares: Array) -> Array:
         shape, rate = prior.SPREAD_SHAPE + count / 2, prior.SPREAD_RATE + squares / 2
         return rng.gamma(shape, 1 / rate) ** -0.5
 
