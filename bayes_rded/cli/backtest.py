@@ -8,8 +8,9 @@ import argparse
 from pathlib import Path
 
 from bayes_rded.cli import run_options
-from bayes_rded.cli.forecast import add_band_arguments, check_results, with_labels
+from bayes_rded.cli.forecast import add_band_arguments
 from bayes_rded.cli.panel_options import add_panel_arguments, add_window_arguments, read_panel
+from bayes_rded.cli.results import check_results, with_labels
 from bayes_rded.outputs import staged_directory, write_csv, write_json
 
 _RESULTS = ("backtest.csv", "scores.csv", "backtest.json")

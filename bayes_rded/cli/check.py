@@ -1,7 +1,6 @@
 """Say how a file is read: units, times, window, gaps and columns left out."""
 
 import argparse
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -45,9 +44,8 @@ def run(args: argparse.Namespace) -> None:
         write_csv(frame[listed.ravel()], args.out)
     lines = {"rows": f"{listed.sum():,} of a possible {listed.size:,}", **panel.describe()}
     lines["window"] = window
-    encoding = sys.stdout.encoding or "utf-8"
     for key, text in [*lines.items(), *(("note", note) for note in notes)]:
-        print(f"{key:<11}{text}".encode(encoding, "backslashreplace").decode(encoding))
+        print(f"{key:<11}{text}")
 
 
 def _window(panel: "Panel", args: argparse.Namespace) -> tuple[str, list[str]]:

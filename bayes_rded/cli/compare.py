@@ -9,7 +9,7 @@ import os
 import warnings
 from pathlib import Path
 
-from bayes_rded.cli.loo import add_scoring_arguments, check_out, score, show
+from bayes_rded.cli.loo import add_scoring_arguments, check_out, score
 from bayes_rded.cli.run_options import load_fit, workers
 from bayes_rded.errors import FitWarning, InputError
 from bayes_rded.outputs import write_csv
@@ -33,7 +33,7 @@ def run(args: argparse.Namespace) -> None:
     table = compare(results)  # repeats those warnings under each model's name
     if args.out:
         write_csv(table, args.out)
-    show(table.to_string(index=False, float_format="{:.2f}".format))
+    print(table.to_string(index=False, float_format="{:.2f}".format))
 
 
 def _named(paths: list[Path]) -> dict[str, Path]:

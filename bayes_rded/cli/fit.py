@@ -3,16 +3,29 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bayes_rded.cli import panel_options, run_options
-from bayes_rded.outputs import check_writable, staged_directory, write_csv, write_json
+from bayes_rded.cli.results import check_results, with_labels
+from bayes_rded.outputs import staged_directory, write_csv, write_json
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from bayes_rded.posterior.fit import Fit
 
 _BAND = ["mean", "lower", "upper"]
+_TABLES: dict[str, Callable[[Fit], pd.DataFrame]] = {
+    "effects": lambda fit: fit.effects()[["term", "time", *_BAND]],
+    "history": lambda fit: fit.history_surface()[["term", "time", "lag", *_BAND]],
+    "cumulative": lambda fit: fit.cumulative_effects()[["term", "time", *_BAND]],
+    "lags": lambda fit: fit.lags(),
+    "inclusion": lambda fit: fit.inclusion(),
+    "drivers": lambda fit: fit.drivers(),
+    "diagnostics": lambda fit: fit.diagnostics,
+}
 # What an earlier fit may have left in the folder, which would not describe this one.
 STALE = ("report.html", "loo-cache")
 
@@ -29,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     model = run_options.read_model(args)
-    check_writable(args.out, directory=True)
+    check_results(args.out, tuple(f"{name}.csv" for name in _TABLES), [Path(args.data)])
     panel = panel_options.read_panel(args)
     with run_options.workers(args) as workers:
         options = run_options.sampling_options(args) | workers
@@ -43,21 +56,8 @@ def run(args: argparse.Namespace) -> None:
 
 
 def write_results(fit: Fit, folder: Path, *, report: bool = True) -> None:
-    surface, cumulative = fit.history_surface(), fit.cumulative_effects()
-    tables = {
-        "effects": fit.effects()[["term", "time", *_BAND]],
-        "history": surface[["term", "time", "lag", *_BAND]],
-        "cumulative": cumulative[["term", "time", *_BAND]],
-        "lags": fit.lags(),
-        "inclusion": fit.inclusion(),
-        "drivers": fit.drivers(),
-        "diagnostics": fit.diagnostics,
-    }
-    labels = dict(zip(fit.times, fit.panel.grid.labels(fit.equation.window), strict=True))
-    for name, table in tables.items():
-        if "time" in table:
-            table = table.assign(time=table["time"].map(labels))
-        write_csv(table, folder / f"{name}.csv")
+    for name, make in _TABLES.items():
+        write_csv(with_labels(make(fit), fit.panel.grid), folder / f"{name}.csv")
     write_json(fit.summary(), folder / "summary.json")
     fit.save(folder / "posterior.nc")
     if report:

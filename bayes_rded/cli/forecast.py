@@ -6,16 +6,10 @@ forecast is the scenario's, and contrast.csv and contrast.png show how it differ
 
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from bayes_rded.cli.panel_options import add_reading_arguments, reading_options
-from bayes_rded.errors import InputError
-from bayes_rded.outputs import check_writable, staged_directory, write_csv, write_json
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from bayes_rded.data.grid import TimeGrid
+from bayes_rded.cli.results import check_results, with_labels
+from bayes_rded.outputs import staged_directory, write_csv, write_json
 
 _RESULTS = ("forecast.csv", "forecast.png", "forecast.json", "contrast.csv", "contrast.png")
 
@@ -90,23 +84,3 @@ def run(args: argparse.Namespace) -> None:
         f"{count(args.horizon, grid.step_name)} after {table.attrs['origin']}"
         f"{'' if fit.converged else ', from a fit that has not converged'}. Results: {args.out}"
     )
-
-
-def check_results(out: Path, names: tuple[str, ...], inputs: list[Path | None]) -> None:
-    """Refuse a folder that cannot be written, or whose results would replace an input."""
-    check_writable(out, directory=True)
-    results = {out.resolve() / name for name in names}
-    for path in inputs:
-        if path is not None and path.expanduser().resolve() in results:
-            raise InputError(f"The results would replace {path}. Rename it or change --out.")
-
-
-def with_labels(table: "pd.DataFrame", grid: "TimeGrid") -> "pd.DataFrame":
-    """The table with its times spelled as in the package's other files."""
-    import pandas as pd
-
-    labelled = {}
-    for name in table.columns.intersection(["origin", "time"]):
-        codes, times = pd.factorize(table[name])
-        labelled[name] = pd.Index(grid.labels(grid.locate(times)))[codes]
-    return table.assign(**labelled)

@@ -5,7 +5,6 @@ interrupted run resumes and compare reuses them.
 """
 
 import argparse
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -43,8 +42,8 @@ def run(args: argparse.Namespace) -> None:
     if args.out:
         write_csv(result.table, args.out)
     else:
-        show(result.table.to_string(index=False, float_format="{:.2f}".format))
-    show(str(result))
+        print(result.table.to_string(index=False, float_format="{:.2f}".format))
+    print(str(result))
 
 
 def check_out(out: Path | None, fits: list[Path]) -> None:
@@ -68,9 +67,3 @@ def score(
     if args.folds is not None:
         return kfold(fit, args.folds, **options)
     return loo(fit, exact=args.exact, refit=not args.no_refit, **options)
-
-
-def show(text: str) -> None:
-    """Print text with the user's names in it, whatever the terminal can encode."""
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding))

@@ -1,6 +1,7 @@
 """Parse the command line, run the command and turn its outcome into an exit status."""
 
 import argparse
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -34,6 +35,8 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Return 0 when done, 2 when the input is at fault, and 1 for anything else."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # users' names, on a terminal that lacks them
+        sys.stdout.reconfigure(errors="backslashreplace")
     args = build_parser().parse_args(argv)
     try:
         with warnings.catch_warnings():

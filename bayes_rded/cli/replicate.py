@@ -1,8 +1,10 @@
 """Run the paper's frequentist procedure on a panel."""
 
 import argparse
+from pathlib import Path
 
 from bayes_rded.cli.panel_options import add_panel_arguments, add_window_arguments, read_panel
+from bayes_rded.cli.results import check_results
 
 
 def number_or_loo(text: str) -> float | str:
@@ -30,7 +32,8 @@ def run(args: argparse.Namespace) -> None:
     from bayes_rded.plots.replication import figures
     from bayes_rded.plots.style import save
 
-    outputs.check_writable(args.out, directory=True)
+    written = ("effects.csv", "history.csv", "fits.csv", "lag_errors.csv")
+    check_results(args.out, written, [Path(args.data)])
     names = ("start", "end", "max_lag", "history", "bandwidth", "threshold")
     keep = None if args.keep is None else [n.strip() for n in args.keep.split(",") if n.strip()]
     result = replication.run(read_panel(args), keep=keep, **{n: getattr(args, n) for n in names})

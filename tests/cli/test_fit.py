@@ -94,3 +94,9 @@ def test_help_and_input_errors_answer_without_the_heavy_libraries(command, flags
     assert "bayes_rded.cli.main" in imported
     assert not imported & {unused, "arviz", "pytensor"}
     assert "Traceback" not in stderr
+
+
+def test_results_never_replace_the_data(command, tmp_path, capsys):
+    data = Path(command[1]).rename(tmp_path / "history.csv")
+    assert main(["fit", str(data), *command[2:], "--out", str(tmp_path)]) == 2
+    assert "would replace" in capsys.readouterr().err
