@@ -1,0 +1,28 @@
+import pandas as pd
+
+import bayes_rded as rded
+from bayes_rded.cli.main import main
+
+
+def test_the_demo_finds_the_truth_and_writes_it_beside_the_fit(tmp_path, capsys):
+    assert main(["demo", "--out", str(tmp_path), "--quiet"]) == 0
+    shown, fit = capsys.readouterr().out, rded.load(tmp_path / "posterior.nc")
+    assert fit.converged and fit.verdict in shown and (tmp_path / "report.html").is_file()
+
+    lags, found = pd.read_csv(tmp_path / "true_lags.csv"), fit.drivers().query("probability > 0.5")
+    assert dict(lags.to_numpy()) == dict(found[["covariate", "lag"]].to_numpy())
+    rows = {words[0]: words for words in map(str.split, shown.splitlines()) if words}
+    for name, lag in lags.to_numpy():
+        assert rows[name][1:5] == ["yes", "1.00", str(lag), str(lag)]
+
+    names = {name: name for name in ("unit", "time", "response")}
+    panel = rded.Panel.from_file(tmp_path / "panel.csv", **names)
+    pd.testing.assert_frame_equal(panel.to_frame(), fit.panel.to_frame())
+    effects = pd.read_csv(tmp_path / "effects.csv")
+    assert len(effects.merge(pd.read_csv(tmp_path / "true_effects.csv"))) == len(effects)
+
+
+def test_an_unusable_folder_is_refused_before_any_work(tmp_path, capsys):
+    (tmp_path / "file").write_text("kept")
+    assert main(["demo", "--out", str(tmp_path / "file")]) == 2
+    assert not capsys.readouterr().out
