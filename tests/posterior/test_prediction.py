@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from bayes_rded import DelayModel, FitWarning, InputError, Panel
+from bayes_rded import DelayModel, Drift, FitWarning, InputError, Panel
 from bayes_rded.posterior import unit_scale
 from bayes_rded.posterior.prediction import predict, predictive_draws, residuals
 
@@ -114,3 +114,21 @@ def test_panels_that_cannot_be_predicted_are_refused(small_fit, two):
     ):
         with pytest.raises(InputError, match=reason):
             predict(small_fit, panel)
+
+
+@pytest.mark.filterwarnings("ignore:NOT CONVERGED")
+def test_plain_noise_gives_normal_bands_and_a_normal_likelihood(small_panel, two):
+    off = dict.fromkeys(("autocorrelation", "unit_scale", "time_scale", "level_scale"), False)
+    model = DelayModel(max_lag=4, history=3, drift=Drift(student_t=False, **off))
+    fit = model.fit(small_panel, draws=8, tune=8, chains=2, cores=1, seed=0, progress=False)
+    fit = replace(fit, draws=fit.draws[:1, np.zeros(200, dtype=int)])
+    draws, table = fit.draws.pooled(1), predict(fit, two)
+    scale = fit.equation.growth_scale * (fit.equation.scale_floor + np.exp(draws.log_scale[0]))
+    np.testing.assert_allclose(table["upper"] - table["mean"], 1.645 * scale, rtol=0.02)
+    assert predictive_draws(fit, two, draws=50, seed=0).std("draw").mean() == pytest.approx(
+        scale, rel=0.1
+    )
+    values = unit_scale.unit_log_likelihood(fit.design, draws, np.arange(2))
+    assert values.sum() == pytest.approx(
+        stats.norm.logpdf(table["observed"], table["mean"], scale).sum()
+    )
