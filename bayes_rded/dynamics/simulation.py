@@ -104,7 +104,8 @@ def simulate(
     rng = np.random.default_rng(seed)
     delays = {name: model.delay_of(name) for name in _names(model, covariates)}
     chosen = _choose_active(delays, active, list(model.covariates), rng)
-    start = max([model.history, *(delay.lags(model.max_lag)[-1] for delay in delays.values())])
+    reaches = [delay.lags(model.max_lag)[-1] for delay in delays.values()]
+    start = max(model.history, model.max_lag, *reaches)
     window, phase = np.arange(start, start + times), np.linspace(0, 1, times)
 
     shape = (len(delays), units, start + times + 1)
