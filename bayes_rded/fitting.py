@@ -96,9 +96,9 @@ def pymc_model(
 ) -> pm.Model:
     from bayes_rded.inference.pymc_model import build_pymc
 
-    _, design, notes = prepare(model, panel, start=start, end=end, gaps=gaps)
+    panel, design, notes = prepare(model, panel, start=start, end=end, gaps=gaps)
     _warn(notes)
-    return build_pymc(design)
+    return build_pymc(design, units=panel.units, times=panel.grid.values(design.equation.window))
 
 
 def _warn(notes: tuple[str, ...]) -> None:
