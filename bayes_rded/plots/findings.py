@@ -111,7 +111,7 @@ def _direction(fit: Fit, term: Term, row: pd.Series) -> str:
         when = f" {when}" if row["lag_probability"] >= _MOST else f", perhaps {when}"
     opening = f"Where {term.name} is higher than in other units"
     up, down = row["probability_positive"], row["probability_negative"]
-    if max(up, down) <= _SURE * (up + down):
+    if row["lower"] <= 0 <= row["upper"] and max(up, down) <= _SURE * (up + down):
         return (
             f"{opening}, the growth of {response} may differ{when}. On average over the period, "
             "the direction is not settled."
@@ -134,7 +134,7 @@ def _size(fit: Fit, term: Term, row: pd.Series) -> list[str]:
         return f"goes with {_more_or_less(mean)} growth per {step} on average (90% range: {ends})."
 
     sentences = [f"A value higher by 1{held} {goes_with(1)}"]
-    if spread > 0 and number(spread) != number(1):
+    if spread > 0 and not 0.5 < spread < 2:
         typical = f"A value higher by {number(spread)}{held}, a typical gap between units,"
         sentences.insert(0, f"{typical} {goes_with(spread)}")
     return sentences

@@ -58,10 +58,10 @@ def time_axis(ax: Axes, times: Any) -> Array:
         locator = AutoDateLocator(minticks=3, maxticks=7)
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
-        ax.xaxis.get_offset_text().set_size(8.5)
+        ax.xaxis.get_offset_text().set_fontsize(8.5)
         times = times.tz_localize(None)
     else:
-        ax.xaxis.set_major_locator(MaxNLocator(6, integer=times.dtype.kind in "iu"))
+        ax.xaxis.set_major_locator(MaxNLocator(6, integer=times.dtype.kind in "iu", min_n_ticks=1))
         ax.ticklabel_format(axis="x", useOffset=False)
     return times.to_numpy()
 
@@ -79,6 +79,7 @@ def band(ax: Axes, rows: pd.DataFrame, *, line: str = "mean", colour: str = BLUE
 
 def heading(ax: Axes, text: str) -> None:
     ax.set_title(text, size=9.5, y=1)  # finding a height itself would slow the layout greatly
+    ax.yaxis.get_offset_text().set(ha="right", size=8.5)  # a factor like 1e9 clears the title
 
 
 def zero_line(ax: Axes) -> None:

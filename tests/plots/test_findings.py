@@ -28,7 +28,12 @@ def test_a_driver_in_other_units_changes_the_direction_and_size_told(small_panel
 
 @pytest.mark.parametrize(("down", "words"), [(0.2, "not settled"), (0, "may grow faster")])
 def test_a_doubtful_driver_is_told_with_its_doubts(small_fit, down, words):
-    signs = {"probability_positive": 0.8 - down, "probability_negative": down}
+    signs = {
+        "probability_positive": 0.8 - down,
+        "probability_negative": down,
+        "lower": 0,
+        "upper": 1,
+    }
     row = pd.Series({"probability": 0.8, "lag": 3, "lag_probability": 0.5, **signs})
     text = findings._direction(small_fit, small_fit.equation.terms[-1], row)
     assert words in text and "perhaps 3 days later" in text
