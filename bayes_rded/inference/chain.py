@@ -10,6 +10,7 @@ from bayes_rded.arrays import Array
 from bayes_rded.inference import noise
 from bayes_rded.inference.enumeration import Enumeration, curve_priors
 from bayes_rded.inference.gram import BasisProducts, Gram
+from bayes_rded.inference.lookalikes import Lookalikes
 from bayes_rded.inference.scales import Scales
 from bayes_rded.inference.schedule import Schedule
 from bayes_rded.inference.shocks import Shocks
@@ -19,7 +20,7 @@ from bayes_rded.model.parameters import Parameters
 _SETTLING_SWEEPS = 3  # at a cold start the drift settles before any covariate is weighed,
 _CLIMBING_SWEEPS = 8  # and its scales go straight to their mode
 _RESCALE_INTERVAL = 3  # sweeps between amplitude updates of a term that has no other update
-_SWAP_GROUP = 3  # covariates in a swap; a sweep has one swap for every so many that it updates
+_EXCHANGE_INTERVAL = 4  # sweeps between offers to near-duplicates to trade their lags
 _FIRST_REVIEW = 16  # the schedule is reviewed after this many sweeps, then at each doubling
 _FRESH_STARTS = (8, 32)  # warm-up sweeps after which the tables so far are forgotten
 
@@ -73,8 +74,7 @@ class Sampler:
         self._basis = BasisProducts(equation.basis.values)
         self._priors = curve_priors(equation)
         self._scales = Scales(design)
-        self._selectable = np.flatnonzero([term.selectable for term in equation.terms])
-        self._likeness = _likeness(design, self._selectable)
+        self._lookalikes = Lookalikes(design, self._priors)
 
     def sweep(self, state: ChainState) -> None:
         design, draw, rng = self.design, state.draw, state.rng
@@ -83,10 +83,11 @@ class Sampler:
         gram = Gram(design, self._basis, bands, shocks.cholesky(draw) if shocks else None)
         self._update_terms(gram, state)
 
-        residual = (design.growth - design.fitted(draw)) * design.observed
+        residual = design.growth - design.fitted(draw)
         if shocks:
-            shocks.update(draw, residual, rng)
-            residual -= draw.shock[:, None] * design.observed
+            basis = design.equation.basis.values
+            residual = shocks.update(draw, residual, basis, self._priors[0], rng)
+        residual *= design.observed
         warming = state.sweeps < state.tune
         if warming and state.cold and state.sweeps < _CLIMBING_SWEEPS:
             self._scales.climb(draw, residual)
@@ -107,6 +108,8 @@ class Sampler:
     def _update_terms(self, gram: Gram, state: ChainState) -> None:
         draw, rng = state.draw, state.rng
         settling = state.cold and state.sweeps < min(_SETTLING_SWEEPS, state.tune)
+        if state.sweeps % _EXCHANGE_INTERVAL == 0:
+            self._lookalikes.exchange(gram, draw, rng)
         due, menus = state.schedule.turn(
             self.design.equation.terms, state.sweeps, state.visits == 0, draw, rng
         )
@@ -122,29 +125,9 @@ class Sampler:
                 settling or (state.sweeps + index) % _RESCALE_INTERVAL == 0
             ):
                 terms.rescale(index)
-        for group in self._swap_groups(due, rng):
+        for group in self._lookalikes.groups(due, rng):
             terms.swap(group)
         terms.draw_coefficients()
-
-    def _swap_groups(self, due: Array, rng: np.random.Generator) -> list[Array]:
-        """Groups of look-alikes among the covariates enumerated in this sweep.
-
-        They are drawn without looking at the state, which is what keeps a swap a Gibbs move.
-        """
-        pool = np.flatnonzero(due[self._selectable])
-        anchors = rng.permutation(pool)[: len(pool) // _SWAP_GROUP]
-        closeness = self._likeness[anchors][:, pool] + rng.gumbel(size=(len(anchors), len(pool)))
-        return list(self._selectable[pool[np.argsort(-closeness)[:, :_SWAP_GROUP]]])
-
-
-def _likeness(design: Design, indices: Array) -> Array:
-    """Log weights for grouping: high for covariates that are correlated, highest for itself."""
-    stride = max(1, design.growth.size // 20_000)
-    rows = np.zeros((len(indices), design.growth[:, ::stride].size))
-    for row, index in zip(rows, indices, strict=True):
-        row[:] = design.values(index, 0)[:, 0, ::stride].ravel()
-        row /= np.linalg.norm(row) or 1
-    return 6 * np.abs(rows @ rows.T) + 100 * np.eye(len(rows))
 
 
 def _scattered(design: Design, rng: np.random.Generator) -> Parameters:

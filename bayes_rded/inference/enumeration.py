@@ -124,7 +124,7 @@ class Enumeration:
         if self.rng.random() * total < absent:
             self._remove(index)
         else:
-            self._place(index, *self._pick(weights))
+            self._place(index, *pick(weights, self.rng))
         counted = self.equation.included(index, np.arange(len(term.amplitudes)))
         by_lag = np.zeros(len(term.lags))
         by_lag[self._menu(index).options] = weights.sum(axis=2) @ counted / total
@@ -141,10 +141,10 @@ class Enumeration:
         tables = [self._log_table(index, cells, leaving) for index in candidates]
         top = max(table.max() for table in tables)
         weights = [np.exp(table - top) for table in tables]
-        (chosen,) = self._pick(np.array([weight.sum() for weight in weights]))
+        (chosen,) = pick(np.array([weight.sum() for weight in weights]), self.rng)
         if chosen:
             self._remove(leaving)
-        self._place(candidates[chosen], *self._pick(weights[chosen]))
+        self._place(candidates[chosen], *pick(weights[chosen], self.rng))
 
     def rescale(self, index: int) -> None:
         """Redraw a present term's amplitude and shape, keeping its lag."""
@@ -154,7 +154,14 @@ class Enumeration:
             others, index, columns[own][None], self._score[own][None], columns[others.columns]
         )[0]
         table += np.log(self._cell_prior(index)[1:, None])
-        self._set_prior(index, *self._pick(np.exp(table - table.max())))
+        self._set_prior(index, *pick(np.exp(table - table.max()), self.rng))
+
+    def log_fit(self) -> float:
+        """The log marginal likelihood of the present terms, less their priors' determinants."""
+        everything = self._without(-1)
+        return float(
+            everything.score @ everything.score / 2 - np.log(everything.factor.diagonal()).sum()
+        )
 
     def draw_coefficients(self) -> None:
         everything = self._without(-1)
@@ -192,11 +199,6 @@ class Enumeration:
         with np.errstate(divide="ignore"):
             return evidence + np.log(prior)[:, :, None]
 
-    def _pick(self, weights: Array) -> tuple[int, ...]:
-        cumulative = weights.cumsum()
-        flat = cumulative.searchsorted(self.rng.random() * cumulative[-1], side="right")
-        return tuple(int(part) for part in np.unravel_index(flat, weights.shape))
-
     def _without(self, index: int) -> Others:
         if index >= 0 and self.draw.amplitude[index] < 0:
             index = -1
@@ -210,7 +212,7 @@ class Enumeration:
                 precision[block, block] += prior.precisions[
                     self.draw.amplitude[term], self.draw.shape[term]
                 ]
-            factor, score = _cholesky(precision), self._score[columns]
+            factor, score = cholesky(precision), self._score[columns]
             if members:
                 score = dtrtrs(factor, score, lower=1)[0]
             self._others[index] = Others(members, columns, factor, score)
@@ -229,7 +231,7 @@ class Enumeration:
             self._score, self._owner = self._score[kept], self._owner[kept]
             self.draw.amplitude[index] = -1
             self._others = {}
-        (self.draw.option[index],) = self._pick(self.equation.terms[index].lag_prior)
+        (self.draw.option[index],) = pick(self.equation.terms[index].lag_prior, self.rng)
 
     def _place(self, index: int, choice: int, amplitude: int, shape: int) -> None:
         """Put the term in, at number `choice` of its menu."""
@@ -252,7 +254,14 @@ class Enumeration:
         self._set_prior(index, amplitude, shape)
 
 
-def _cholesky(precision: Array) -> Array:
+def pick(weights: Array, rng: np.random.Generator) -> tuple[int, ...]:
+    """The position of one cell, drawn in proportion to its weight."""
+    cumulative = weights.cumsum()
+    flat = cumulative.searchsorted(rng.random() * cumulative[-1], side="right")
+    return tuple(int(part) for part in np.unravel_index(flat, weights.shape))
+
+
+def cholesky(precision: Array) -> Array:
     """The lower factor. If rounding has cost the matrix its definiteness, a trace restores it."""
     for trace in (0.0, 1e-13, 1e-10, 1e-7):
         if trace:

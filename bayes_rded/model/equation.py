@@ -58,7 +58,7 @@ class Term:
 
 @dataclass(frozen=True, eq=False)
 class Equation:
-    terms: tuple[Term, ...]
+    terms: tuple[Term, ...]  # the intercept comes first
     basis: TimeBasis
     selection: Selection
     drift: Drift
