@@ -114,6 +114,11 @@ def _joined(seen: Panel, data: Data, horizon: int) -> Panel:
         )
     data = data.select_covariates(seen.covariate_names)
     offset = seen.grid.offset_of(data.grid)
+    if seen.accumulated and offset:
+        raise InputError(
+            f"The new data must start at {seen.grid.labels([0])[0]}, where the fit's running "
+            "total does. Put the earlier rows before the new ones."
+        )
     answered = np.flatnonzero(np.isfinite(data.response).any(axis=0))
     latest = offset + answered.max(initial=0)
     if latest > len(seen.grid) + FURTHEST:

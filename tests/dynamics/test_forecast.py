@@ -122,6 +122,13 @@ def test_newer_rows_move_the_origin_with_or_without_the_older_ones(early_fit, sm
     assert table.equals(forecast(early_fit, 2, data=small_panel))
 
 
+def test_a_running_total_that_starts_later_than_the_fits_is_refused(small_fit):
+    panel = replace(small_fit.panel, accumulated=True)
+    later = replace(panel, grid=replace(panel.grid, first=panel.grid.first + 5))
+    with pytest.raises(InputError, match="must start at 2021-01-01"):
+        forecast(replace(small_fit, panel=panel), 2, data=later)
+
+
 def test_other_units_get_the_scale_of_their_own_rows(small_fit):
     fit = one_draw(small_fit, unit_spread=1.0, level_power=0.0)
     response = fit.panel.response.copy()
