@@ -21,7 +21,7 @@ _SETTLING_SWEEPS = 3  # at a cold start the drift settles before any covariate i
 _CLIMBING_SWEEPS = 8  # and its scales go straight to their mode
 _RESCALE_INTERVAL = 3  # sweeps between amplitude updates of a term that has no other update
 _EXCHANGE_INTERVAL = 4  # sweeps between offers to near-duplicates to trade their lags
-_FIRST_REVIEW = 16  # the schedule is reviewed after this many sweeps, then at each doubling
+_REVIEWS = (16, 32, 64)  # sweeps after which the chain sets its schedule from its own tables
 _FRESH_STARTS = (8, 32)  # warm-up sweeps after which the tables so far are forgotten
 
 
@@ -34,8 +34,8 @@ class ChainState:
     tune: int
     cold: bool
     schedule: Schedule
-    tables: Array  # term x option: sums of P(included, lag) over the enumerations so far
-    visits: Array  # term: the number of those enumerations
+    tables: Array  # term x option: sums of P(included, lag) over the sweeps that count
+    visits: Array  # term: the number of those sweeps
     step_size: float = 0.3
     sweeps: int = 0
 
@@ -100,32 +100,31 @@ class Sampler:
         noise.update_dependence_and_tails(design, draw, residual, rng)
 
         state.sweeps += 1
-        if state.sweeps >= _FIRST_REVIEW and state.sweeps.bit_count() == 1:
+        if state.sweeps in _REVIEWS:
             state.schedule.review(design.equation.terms, state.tables, state.visits)
         if warming and (state.sweeps == state.tune or state.sweeps in _FRESH_STARTS):
             state.tables[:], state.visits[:] = 0, 0
 
     def _update_terms(self, gram: Gram, state: ChainState) -> None:
         draw, rng = state.draw, state.rng
-        settling = state.cold and state.sweeps < min(_SETTLING_SWEEPS, state.tune)
+        if state.cold and state.sweeps < min(_SETTLING_SWEEPS, state.tune):
+            terms = Enumeration(gram, self._priors, draw, rng)
+            for index in np.flatnonzero(draw.amplitude >= 0).tolist():
+                terms.rescale(index)
+            terms.draw_coefficients()
+            return
         if state.sweeps % _EXCHANGE_INTERVAL == 0:
             self._lookalikes.exchange(gram, draw, rng)
-        due, menus = state.schedule.turn(
-            self.design.equation.terms, state.sweeps, state.visits == 0, draw, rng
-        )
-        if settling:
-            due, menus = np.zeros_like(due), {}
-        terms = Enumeration(gram, self._priors, draw, rng, menus)
+        turn = state.schedule.turn(self.design.equation, state.sweeps, state.visits == 0, draw, rng)
+        terms = Enumeration(gram, self._priors, draw, rng, turn.menus, turn.boosts)
+        state.visits += turn.counted
         for index in state.schedule.order(rng):
-            if due[index]:
+            if turn.due[index]:
                 table = terms.update(index)
                 state.tables[index, : len(table)] += table
-                state.visits[index] += 1
-            elif draw.amplitude[index] >= 0 and (
-                settling or (state.sweeps + index) % _RESCALE_INTERVAL == 0
-            ):
+            elif draw.amplitude[index] >= 0 and (state.sweeps + index) % _RESCALE_INTERVAL == 0:
                 terms.rescale(index)
-        for group in self._lookalikes.groups(due, rng):
+        for group in self._lookalikes.groups(turn.due, rng):
             terms.swap(group)
         terms.draw_coefficients()
 

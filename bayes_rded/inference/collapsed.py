@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
+from bayes_rded.arrays import Array
 from bayes_rded.inference.chain import advance, start_chain
 from bayes_rded.inference.settings import Sample, Sampling
 from bayes_rded.inference.workers import run_tasks
@@ -56,11 +57,18 @@ class Chains:
                 if kept:
                     self._kept[chain].append(Parameters.join(kept))
                 self._bar.update(sweeps)
-        tables = np.sum([state.tables for state in self._states], axis=0)
-        visits = np.sum([state.visits for state in self._states], axis=0)
+            done = self._states[0].sweeps
+            if (done - self._tune if done >= self._tune else done) >= _STRETCH:
+                for state in self._states:  # each learns of the lags that the others have found
+                    state.schedule.review(self._design.equation.terms, *self._totals())
+        tables, visits = self._totals()
         tables[visits == 0, 0] = 1  # always present, at its one lag
         chains = [Parameters.join(parts, np.concatenate) for parts in self._kept]
         return Sample(Parameters.join(chains), tables / np.maximum(visits, 1)[:, None])
+
+    def _totals(self) -> tuple[Array, Array]:
+        tables = np.sum([state.tables for state in self._states], axis=0)
+        return tables, np.sum([state.visits for state in self._states], axis=0)
 
     def close(self) -> None:
         self._bar.close()

@@ -90,8 +90,10 @@ class Enumeration:
         draw: Parameters,
         rng: np.random.Generator,
         menus: dict[int, Menu] | None = None,
+        boosts: Array | None = None,
     ) -> None:
-        """A term without a menu chooses among all its lags."""
+        """A term without a menu chooses among all its lags. `boosts` multiply odds of presence."""
+        self._boosts = np.ones(len(priors)) if boosts is None else boosts
         self.gram, self.priors, self.draw, self.rng = gram, priors, draw, rng
         self.equation, self._menus = gram.design.equation, dict(menus or {})
         gram.offer({index: menu.options for index, menu in self._menus.items()})
@@ -197,7 +199,7 @@ class Enumeration:
         evidence = self.log_evidence(index, replacing)
         prior = self._menu(index).weights[:, None] * amplitude_prior / evidence.shape[2]
         with np.errstate(divide="ignore"):
-            return evidence + np.log(prior)[:, :, None]
+            return evidence + np.log(prior * self._boosts[index])[:, :, None]
 
     def _without(self, index: int) -> Others:
         if index >= 0 and self.draw.amplitude[index] < 0:

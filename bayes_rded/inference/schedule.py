@@ -2,8 +2,12 @@
 
 Enumerating every lag of every covariate in every sweep mostly confirms what is settled. So each
 term is enumerated in full now and then, and in between on a short menu of lags, the more often the
-more its table is in doubt. The rates come from the chain's average tables and are revised ever
-more rarely. They never depend on the current state, so every sweep keeps the same posterior.
+more its table is in doubt. The rates come from the chains' average tables, so they settle, and
+every sweep keeps the same posterior whatever they are.
+
+A covariate that is usually absent is updated whenever it is present, so that it does not linger,
+and otherwise once in `interval` sweeps on average. Given that it is being updated, presence is then
+`interval` times as likely, and its table says so; the sweeps that skip it count as tables of zeros.
 """
 
 from collections.abc import Sequence
@@ -13,7 +17,7 @@ import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.enumeration import Menu
-from bayes_rded.model.equation import Term
+from bayes_rded.model.equation import Equation, Term
 from bayes_rded.model.parameters import Parameters
 
 # By doubt, the chance of leaving the table's likeliest cell (a lag, or absence):
@@ -21,7 +25,18 @@ _DOUBTS = np.array([0.001, 0.015, 0.06])
 _INTERVALS = np.array([8, 4, 2, 1])
 _SIZES = np.array([2, 2, 2, 4])
 _FULL_INTERVAL = 32
+_RARE = 0.2  # the inclusion below which a covariate is usually absent
 _PRIOR_SHARE = 0.4  # of each offer, so that no lag is out of reach
+
+
+@dataclass(frozen=True)
+class Turn:
+    """What one sweep does with each term."""
+
+    due: Array  # whether it is updated
+    counted: Array  # whether the sweep counts towards its average table
+    boosts: Array  # what its odds of presence are multiplied by
+    menus: dict[int, Menu]  # for those that are not enumerated in full
 
 
 @dataclass(eq=False)
@@ -35,39 +50,42 @@ class Schedule:
     @classmethod
     def opening(cls, terms: Sequence[Term]) -> "Schedule":
         count, offers = len(terms), [term.lag_prior for term in terms]
-        return cls(np.ones(count, dtype=int), np.full(count, 2), offers, np.zeros(count), 8)
+        inclusion = np.array([float(not term.selectable) for term in terms])
+        return cls(np.ones(count, dtype=int), np.full(count, 2), offers, inclusion, 8)
 
     def turn(
         self,
-        terms: Sequence[Term],
+        equation: Equation,
         sweep: int,
         unseen: Array,
         draw: Parameters,
         rng: np.random.Generator,
-    ) -> tuple[Array, dict[int, Menu]]:
-        """Which terms to update in this sweep, and the menus of those not enumerated in full."""
+    ) -> Turn:
+        terms, present = equation.terms, draw.amplitude >= 0
         phase = sweep + np.arange(len(terms))
         full = unseen | (phase % self.full_interval == 0)
         open_ = np.array([term.selectable or len(term.lags) > 1 for term in terms])
-        due = open_ & (full | (phase % self.intervals == 0))
+        # Under the horseshoe, a covariate that is seldom included is still mostly present.
+        rare = ~full & (self.inclusion < _RARE) & (equation.selection.first_included == 0)
+        called = present | (rng.random(len(terms)) * self.intervals < 1)
+        due = open_ & (full | np.where(rare, called, phase % self.intervals == 0))
         menus = {}
         for index in np.flatnonzero(due & ~full).tolist():
             term, size = terms[index], self.sizes[index]
             if size < len(term.lags):
-                current = draw.option[index] if draw.amplitude[index] >= 0 else None
+                current = draw.option[index] if present[index] else None
                 menus[index] = Menu.sampled(term, current, size, self.offers[index], rng)
-        return due, menus
+        return Turn(due, due | rare, np.where(rare, self.intervals, 1), menus)
 
     def order(self, rng: np.random.Generator) -> list[int]:
         """Random, but with the usually absent terms together, since they share a factorisation."""
-        return np.argsort(rng.random(len(self.inclusion)) - (self.inclusion > 0.2)).tolist()
+        return np.argsort(rng.random(len(self.inclusion)) - (self.inclusion >= _RARE)).tolist()
 
     def review(self, terms: Sequence[Term], tables: Array, visits: Array) -> None:
         """Set the rates from the sums of each term's tables."""
         self.full_interval = _FULL_INTERVAL
         for index, term in enumerate(terms):
             if not visits[index]:
-                self.inclusion[index] = 1
                 continue
             table = tables[index, : len(term.lags)] / visits[index]
             self.inclusion[index] = inclusion = table.sum()

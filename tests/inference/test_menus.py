@@ -6,6 +6,7 @@ from bayes_rded import DelayModel
 from bayes_rded.inference.enumeration import Enumeration, Menu, curve_priors
 from bayes_rded.inference.gram import BasisProducts, Gram
 from bayes_rded.inference.noise import draw_precision
+from bayes_rded.inference.schedule import Schedule
 from bayes_rded.inference.shocks import Shocks
 from bayes_rded.model.preparation import prepare
 
@@ -14,7 +15,7 @@ def enumerations(design, draw, rng, noise=1.0):
     bands = draw_precision(design, draw, design.residual(draw), rng) / noise**2
     shared = (design, BasisProducts(design.equation.basis.values), bands)
     factor, priors = Shocks(bands).cholesky(draw), curve_priors(design.equation)
-    return lambda menus=None: Enumeration(Gram(*shared, factor), priors, draw, rng, menus)
+    return lambda *turn: Enumeration(Gram(*shared, factor), priors, draw, rng, *turn)
 
 
 def test_a_menu_s_evidence_is_that_of_its_rows_in_the_full_table(small_fit):
@@ -41,4 +42,19 @@ def test_a_lopsided_offer_still_averages_to_the_exact_table(small_panel, small_f
         current = draw.option[index] if draw.amplitude[index] >= 0 else None
         tables.append(build({index: Menu.sampled(term, current, 2, offer, rng)}).update(index))
     batches = np.reshape(tables, (25, 100, -1)).mean(axis=1)
+    assert np.all(np.abs(batches.mean(axis=0) - exact) < 4 * batches.std(axis=0, ddof=1) / 5)
+
+
+def test_updating_a_rare_covariate_only_while_present_keeps_its_exact_table(small_fit):
+    design, draw, rng = small_fit.design, small_fit.draws[0, -1].copy(), np.random.default_rng(0)
+    build, index = enumerations(design, draw, rng, noise=15), design.equation.indices("driver")[0]
+    exact, schedule = build().update(index).sum(), Schedule.opening(design.equation.terms)
+    assert 0.05 < exact < 0.7
+    schedule.intervals[:], unseen, rows = 4, np.zeros(len(draw.option), dtype=bool), []
+    for sweep in range(2500):
+        turn = schedule.turn(design.equation, sweep, unseen, draw, rng)
+        table = build(turn.menus, turn.boosts).update(index).sum() if turn.due[index] else 0
+        assert turn.counted[index]
+        rows.append((table, draw.amplitude[index] >= 0))
+    batches = np.reshape(rows, (25, 100, 2)).mean(axis=1)
     assert np.all(np.abs(batches.mean(axis=0) - exact) < 4 * batches.std(axis=0, ddof=1) / 5)
