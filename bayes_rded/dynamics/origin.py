@@ -12,6 +12,7 @@ import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.gaps import fill_gaps
+from bayes_rded.data.matching import matched
 from bayes_rded.data.panel import Panel, read_like
 from bayes_rded.data.phrases import count, quoted
 from bayes_rded.errors import InputError
@@ -102,23 +103,7 @@ def _joined(seen: Panel, data: Data, horizon: int) -> Panel:
     if not isinstance(data, Panel):
         source = Path(data) if isinstance(data, str | PathLike) else data
         data = read_like(seen, source, need_response=True)
-    if (data.response_name, data.accumulated) != (seen.response_name, seen.accumulated):
-        raise InputError(
-            f"The new data must have the fit's response, {seen.response_name!r}, read with "
-            f"accumulate={seen.accumulated}."
-        )
-    if absent := [name for name in seen.covariate_names if name not in data.covariate_names]:
-        raise InputError(
-            f"The new data (--data, data=) lacks {quoted(absent)}, which the fit uses. Add the "
-            "columns; they may have gaps."
-        )
-    data = data.select_covariates(seen.covariate_names)
-    offset = seen.grid.offset_of(data.grid)
-    if seen.accumulated and offset:
-        raise InputError(
-            f"The new data must start at {seen.grid.labels([0])[0]}, where the fit's running "
-            "total does. Put the earlier rows before the new ones."
-        )
+    data, offset = matched(seen, data)
     answered = np.flatnonzero(np.isfinite(data.response).any(axis=0))
     latest = offset + answered.max(initial=0)
     if latest > len(seen.grid) + FURTHEST:

@@ -57,6 +57,7 @@ class _NumpyLinker(JITLinker):
         return np.errstate(all="ignore")(fn)  # a diverging path may overflow; NUTS rejects it
 
     def create_thunk_inputs(self, storage_map: dict) -> list:
+        assert self.fgraph is not None
         return [storage_map[variable] for variable in self.fgraph.inputs]
 
 
@@ -82,20 +83,23 @@ def _source(node: Apply, inputs: list[str]) -> str | None:
         return f"{first}.reshape({inputs[1]})"
     if isinstance(op, Dot | Dot22):
         return " @ ".join(inputs)
-    if isinstance(op, Sum | Max) and node.inputs[0].dtype == node.outputs[0].dtype == "float64":
+    if (
+        isinstance(op, Sum | Max)
+        and node.inputs[0].type.dtype == node.outputs[0].type.dtype == "float64"
+    ):
         return f"np.{'add' if isinstance(op, Sum) else 'maximum'}.reduce({first}, {op.axis})"
     return None
 
 
 def _elementwise(node: Apply, inputs: list[str]) -> str | None:
-    op, result = node.op.scalar_op, node.outputs[0].dtype
+    op, result = node.op.scalar_op, node.outputs[0].type.dtype
     if isinstance(op, scalar.Cast):
         return f"{inputs[0]}.astype('{result}')"
     if isinstance(op, scalar.Switch):
         return f"np.where({', '.join(inputs)}).astype('{result}', copy=False)"
     if result != "bool":  # NumPy would take the root of an int8 in half precision
         inputs = [
-            name if variable.dtype == result else f"{name}.astype('{result}')"
+            name if variable.type.dtype == result else f"{name}.astype('{result}')"
             for name, variable in zip(inputs, node.inputs, strict=True)
         ]
     if type(op) in _INFIX:

@@ -25,7 +25,7 @@ from bayes_rded.posterior.arviz_versions import inference_data
 from bayes_rded.posterior.datasets import arviz_groups
 from bayes_rded.posterior.diagnostics import judge
 from bayes_rded.posterior.loo import kfold, loo
-from bayes_rded.posterior.prediction import predict, residuals
+from bayes_rded.posterior.prediction import predict, predictive_draws, residuals
 from bayes_rded.posterior.predictive import posterior_predictive
 
 
@@ -60,6 +60,7 @@ class Fit:
     drift = table.drift
     effect_draws = table.effect_draws
     predict = predict
+    predictive_draws = predictive_draws
     residuals = residuals
     posterior_predictive = posterior_predictive
     loo = loo

@@ -14,6 +14,7 @@ from scipy.special import stdtrit
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.gaps import fill_gaps
+from bayes_rded.data.matching import matched
 from bayes_rded.data.panel import Panel, read_like
 from bayes_rded.data.phrases import quoted
 from bayes_rded.errors import FitWarning, InputError
@@ -185,23 +186,7 @@ def _as_fitted(fit: Fit, panel: Panel | pd.DataFrame) -> Panel:
         notes = ()
     else:
         raise InputError(f"panel must be a Panel or a DataFrame, not {type(panel).__name__}.")
-    if (panel.response_name, panel.accumulated) != (known.response_name, known.accumulated):
-        raise InputError(
-            f"The fit's response is {known.describe()['response']!r}, but this panel's is "
-            f"{panel.describe()['response']!r}. Read it with the same response and accumulate=."
-        )
-    if absent := [name for name in known.covariate_names if name not in panel.covariate_names]:
-        raise InputError(
-            f"The panel lacks {quoted(absent)}, which the fit uses. Reading leaves out a covariate "
-            "that is empty or alike in all units, so if the table has it, pass the table itself "
-            "as a DataFrame."
-        )
-    panel, offset = panel.select_covariates(known.covariate_names), known.grid.offset_of(panel.grid)
-    if known.accumulated and offset:
-        raise InputError(
-            f"The fit's running total starts at {known.grid.labels([0])[0]}, so this panel must "
-            f"start there too, not at {panel.grid.labels([0])[0]}."
-        )
+    panel, offset = matched(known, panel)
     last = min(window[-1], offset + len(panel.grid) - 2)
     if last < max(window.start, offset):
         raise _nothing_to_predict(fit)

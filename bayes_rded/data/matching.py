@@ -1,0 +1,27 @@
+"""Check that new data can stand in for the panel that a model was fitted to."""
+
+from bayes_rded.data.panel import Panel
+from bayes_rded.data.phrases import quoted
+from bayes_rded.errors import InputError
+
+
+def matched(fitted: Panel, new: Panel) -> tuple[Panel, int]:
+    """`new` with the fitted covariates alone, and its first time's position on the fitted grid."""
+    if (new.response_name, new.accumulated) != (fitted.response_name, fitted.accumulated):
+        raise InputError(
+            f"The fit's response is {fitted.describe()['response']!r}, but the new data's is "
+            f"{new.describe()['response']!r}. Read it with the same response and accumulate=."
+        )
+    if absent := [name for name in fitted.covariate_names if name not in new.covariate_names]:
+        raise InputError(
+            f"The new data lacks {quoted(absent)}, which the fit uses. Add the columns; they may "
+            "have gaps. A Panel leaves out a covariate that is empty or alike in all units, so if "
+            "the table has it, pass the table itself as a DataFrame."
+        )
+    offset = fitted.grid.offset_of(new.grid)
+    if fitted.accumulated and offset:
+        raise InputError(
+            f"The new data must start at {fitted.grid.labels([0])[0]}, where the fit's running "
+            "total does. Put the earlier rows before the new ones."
+        )
+    return new.select_covariates(fitted.covariate_names), offset
