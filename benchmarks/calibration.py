@@ -8,9 +8,7 @@ the events given probability p a share p happen.
 """
 
 import argparse
-import json
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -18,6 +16,7 @@ from scipy import stats
 
 import bayes_rded as rded
 from bayes_rded.inference.chain import advance, start_chain
+from bayes_rded.inference.workers import run_tasks
 from bayes_rded.model import drift
 from bayes_rded.model.preparation import prepare
 from bayes_rded.model.prior import draw_growth, draw_parameters
@@ -129,20 +128,13 @@ def reliability(results, event):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--replicates", type=int, default=110, help="for each of the two priors")
-    parser.add_argument("--store", type=Path, help="keep replicates here, and go on from them")
     args = parser.parse_args()
     results = []
     for number, (name, model) in enumerate(MODELS.items()):
         design = tiny_design(model)
-        for index in range(args.replicates):
-            file = args.store and args.store / f"{name}-{index}.json"
-            if file and file.exists():
-                results.append(json.loads(file.read_text()))
-                continue
-            results.append(replicate(design, [number, index]))
-            if file:
-                file.parent.mkdir(parents=True, exist_ok=True)
-                file.write_text(json.dumps(results[-1]))
+        tasks = [(design, [number, index]) for index in range(args.replicates)]
+        done = dict(run_tasks(replicate, tasks))
+        results += [done[index] for index in range(args.replicates)]
         p = rank_table(results[-args.replicates :])["p uniform"]
         print(f"{name}: the smallest p of {len(p)} is {p.min():.3f}, for {p.idxmin()}")
     print(f"\nranks, over all {len(results)} replicates\n{rank_table(results).round(3)}")
