@@ -18,8 +18,9 @@ class TimeBasis:
     """A curve is `values @ c`, with c ~ N(0, amplitude^2 * covariances[shape]).
 
     A shape is a length scale of the Gaussian process or a roughness of the penalised spline,
-    from the roughest to the smoothest. The basis holds the leading eigenfunctions of the kernel
-    averaged over shapes, which for the spline span its B-splines exactly.
+    from the roughest to the smoothest. Both priors are projected on cubic B-splines, rotated so
+    that the functions are orthonormal and ordered by prior variance. The process's own leading
+    eigenfunctions would not do: they miss a plain sine by some 7% at the window's ends.
     """
 
     smooth: str
@@ -32,15 +33,16 @@ class TimeBasis:
     def build(cls, smooth: str, size: int, times: int) -> "TimeBasis":
         shapes = np.geomspace(1.2 / size, 3, 6) if smooth == "gp" else np.geomspace(4, 0.03, 6)
         kernels = np.array([_kernel(smooth, size, shape, _NODES, _NODES) for shape in shapes])
-        variances, vectors = np.linalg.eigh(kernels.mean(axis=0))
-        variances, vectors = variances[: -size - 1 : -1], vectors[:, : -size - 1 : -1]
-        vectors = vectors * np.sign(vectors[-1])
-        root = np.sqrt(len(_NODES))
-        at = np.linspace(0, 1, times)
-        between = np.mean([_kernel(smooth, size, shape, at, _NODES) for shape in shapes], axis=0)
-        projection = vectors.T / root
+        splines = _splines(size, _NODES, size)
+        orthonormal = np.linalg.qr(splines)[0]
+        rotation = np.linalg.eigh(orthonormal.T @ kernels.mean(axis=0) @ orthonormal)[1][:, ::-1]
+        functions = orthonormal @ rotation
+        projection = (functions * np.sign(functions[-1])).T / np.sqrt(len(_NODES))
+        values = _splines(size, np.linspace(0, 1, times), size) @ np.linalg.inv(
+            projection @ splines
+        )
         covariances = projection @ kernels @ projection.T + _JITTER * np.eye(size)
-        return cls(smooth, shapes, between @ vectors / variances * root, covariances, projection)
+        return cls(smooth, shapes, values, covariances, projection)
 
     @property
     def size(self) -> int:
@@ -83,16 +85,20 @@ def _kernel(smooth: str, size: int, shape: float, left: Array, right: Array) -> 
     return (line + shape**2 * bending) / (1.25 + shape**2)
 
 
+def _splines(size: int, at: Array, count: int) -> Array:
+    """`count` cubic B-splines (time x spline), of which the first `size` cover the window."""
+    from scipy.interpolate import BSpline  # slow to import, and sampling workers never need it
+
+    return BSpline.design_matrix(at, np.arange(-3, count + 1) / (size - 3), 3).toarray()
+
+
 def _bends(size: int, at: Array, reach: float) -> Array:
-    """What each second difference of a cubic B-spline's coefficients adds to it (time x bend).
+    """What each second difference of the splines' coefficients adds to the curve (time x bend).
 
-    `size` B-splines cover the window; their knots go on at the same spacing up to `reach`.
+    The knots go on past the window, up to `reach`.
     """
-    from scipy.interpolate import BSpline  # slow to import, and only the spline prior needs it
-
-    intervals = size - 3
-    count = max(size, int(np.ceil(reach * intervals)) + 3) + 1
-    splines = BSpline.design_matrix(at, np.arange(-3, count + 1) / intervals, 3).toarray()
+    count = max(size, int(np.ceil(reach * (size - 3))) + 3) + 1
     response = np.maximum(np.arange(count)[:, None] - np.arange(1, count - 1), 0)
     line = np.vander(np.arange(count), 2)
-    return splines @ (response - line @ np.linalg.pinv(line[:size]) @ response[:size])
+    bends = response - line @ np.linalg.pinv(line[:size]) @ response[:size]
+    return _splines(size, at, count) @ bends

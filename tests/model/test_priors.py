@@ -18,9 +18,10 @@ def test_the_reduced_rank_process_matches_the_dense_kernel():
         assert np.linalg.norm(error) < 0.005 * np.linalg.norm(dense)
 
 
-def test_the_spline_basis_spans_cubic_b_splines():
+@pytest.mark.parametrize("smooth", ["gp", "spline"])
+def test_the_basis_spans_cubic_b_splines(smooth):
     splines = BSpline.design_matrix(np.linspace(0, 1, 60), np.arange(-3, 12) / 7, 3).toarray()
-    values = TimeBasis.build("spline", 10, 60).values
+    values = TimeBasis.build(smooth, 10, 60).values
     np.testing.assert_allclose(values @ np.linalg.pinv(values) @ splines, splines, atol=1e-7)
 
 
