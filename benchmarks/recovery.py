@@ -16,6 +16,7 @@ CASES = {
     "default": {},
     "shock 2, df 4": {"shock": 2.0, "df": 4.0},
     "no drivers": {"active": 0},
+    "noise 8": {"noise": 8.0},
 }
 
 

@@ -76,7 +76,7 @@ def beside_replication(fit: Fit, replication: Replication, *, terms: Names = Non
             paper = f"lag {count(replication.lags[name], fit.panel.grid.step_name)}"
         style.zero_line(ax)
         style.heading(ax, f"{style.label(name)}\n{posterior}\nreplication: {paper}")
-    note = "Solid: posterior mean with its 90% band. Dashed: the paper's smoothed estimate."
+    note = "Solid: posterior mean with its 90% band. Dashed: the replicated procedure."
     if terms is None and len(either) > len(names):
         note += f" Shown: {len(names)} of the {len(either)} covariates that either selects."
     return style.finish(figure, axes, title, note, converged=fit.converged)
