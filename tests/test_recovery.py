@@ -16,8 +16,8 @@ SMALL = DelayModel(max_lag=4, history=3, basis_size=8, lag_basis_size=4)
 FAMILY = ("hybrid", "discrete", "distributed", "no-delay", "history-only")
 
 
-def fitted(model, panel):
-    return model.fit(panel, draws=150, tune=64, chains=1, cores=1, seed=0, progress=False)
+def fitted(model, panel, draws=150):
+    return model.fit(panel, draws=draws, tune=64, chains=1, cores=1, seed=0, progress=False)
 
 
 def recover(model, seed, **options):
@@ -85,9 +85,9 @@ def test_a_lag_prior_reweights_what_the_data_leave_open():
     flat = replace(SMALL, covariates={"ad": Delay(forced=True)})
     informed = replace(SMALL, covariates={"ad": Delay(forced=True, lag_prior=weights)})
     panel = simulate(informed, units=6, times=15, covariates=1, noise=15, seed=8).panel
-    before, after = (fitted(model, panel).lags().probability for model in (flat, informed))
+    before, after = (fitted(model, panel, 1000).lags().probability for model in (flat, informed))
     assert before.max() < 0.6
-    np.testing.assert_allclose(after, before * weights / (before @ weights), atol=0.08)
+    np.testing.assert_allclose(after, before * weights / (before @ weights), atol=0.05)
 
 
 def test_a_lag_prior_gives_way_to_clear_data():

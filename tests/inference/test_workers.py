@@ -51,7 +51,8 @@ def test_folds_and_backtests_give_the_local_results_on_a_cluster(client, local, 
         *(local.kfold(folds=2, draws=30, tune=10, **place).table for place in places)
     )
     options = {"horizon": 2, "origins": 2, **SETTINGS}
-    pd.testing.assert_frame_equal(*(backtest(MODEL, small_panel, **options, **p) for p in places))
+    results = (backtest(MODEL, small_panel, **options, **place) for place in places)
+    pd.testing.assert_frame_equal(*(result.forecasts for result in results))
 
 
 def test_a_killed_worker_loses_nothing(client, local, small_panel, tmp_path, monkeypatch):
