@@ -1,6 +1,6 @@
 """Time and memory of whole commands, each in a fresh process.
 
-python benchmarks/speed.py covid|mgcv|scaling|county [--out DIR]
+python benchmarks/speed.py covid|mgcv|scaling|county|county_short [--out DIR]
 
 Memory is the peak, over the run, of the proportional set size summed over all its processes.
 """
@@ -64,11 +64,15 @@ def covid(folder):
     print(f"{seconds / PAPER_SECONDS:.3f} of the paper's {PAPER_SECONDS} s")
 
 
-def county(folder):
+def county(folder, flags=""):
     data = folder / "counties.csv"
     build = ["data", "covid", "--level", "county", "--source", COVID / "sources", "--out", data]
     subprocess.run([*RDED, *build], check=True)
-    fit("counties", data, f"--unit county {STUDY}", folder)
+    fit("counties", data, f"--unit county {STUDY} {flags}", folder)
+
+
+def county_short(folder):
+    county(folder, "--chains 2 --tune 70 --draws 55")
 
 
 def mgcv(folder):
@@ -99,7 +103,7 @@ def scaling(folder):
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (covid, mgcv, scaling, county)}
+    studies = {study.__name__: study for study in (covid, mgcv, scaling, county, county_short)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
     parser.add_argument("--out", type=Path, help="keep the fit here")

@@ -67,7 +67,7 @@ def add_sampling_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--engine", choices=("collapsed", "nuts"), default="collapsed", help="(default: collapsed)")
     add("--draws", type=int, metavar="N", help="draws a chain (default: until the chains agree)")
-    add("--tune", type=int, metavar="N", help="warm-up sweeps a chain (default: up to 250)")
+    add("--tune", type=int, metavar="N", help="warm-up sweeps a chain (default: up to 125)")
     add("--chains", type=int, default=4, metavar="N", help="independent chains (default: 4)")
     add("--seed", type=int, metavar="N", help="makes the result repeatable")
     add("--max-memory", type=float, metavar="GB", help="refuse more (default: 80%% of memory)")

@@ -22,7 +22,7 @@ def run_lengths(sampling: Sampling, rows: int, terms: int) -> tuple[int, list[in
     The automatic limit falls as the problem grows. It rests on sizes alone, never on the clock.
     """
     most = int(np.clip(3e9 // (rows * terms), 200, 5000))
-    tune = min(250, most // 2) if sampling.tune is None else sampling.tune
+    tune = min(125, most // 2) if sampling.tune is None else sampling.tune
     if sampling.draws is not None:
         return tune, [sampling.draws]
     return tune, [
