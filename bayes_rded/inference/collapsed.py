@@ -49,6 +49,7 @@ class Chains:
     def sample(self, draws: int) -> Sample:
         """Go on until each chain has this many draws."""
         self._bar.total = (self._tune + draws) * len(self._states)
+        self._bar.refresh()
         while left := self._tune + draws - self._states[0].sweeps:
             sweeps = min(left, _STRETCH)
             tasks = [(self._design, state, sweeps) for state in self._states]

@@ -66,6 +66,7 @@ def residuals(fit: Fit, *, units: Names = None, level: float = 0.9) -> Array:
     return style.finish(figure, axes, title, note, converged=fit.converged)
 
 
+@np.errstate(over="ignore", invalid="ignore")  # replicates that explode get their own warning
 def predictive_check(
     fit: Fit, *, draws: int = 100, seed: int = 0, past: str = "simulated"
 ) -> Array:
