@@ -79,7 +79,7 @@ def replicate(design, seed):
     truth = draw_parameters(design, rng)
     data = replace(design, growth=draw_growth(design, truth, rng))
     state, draws = advance(data, start_chain(data, chain_seed, TUNE), TUNE + KEPT * THIN)
-    table = pd.DataFrame([quantities(data, draw) for draw in draws[THIN - 1 :: THIN]])
+    table = pd.DataFrame([quantities(data, draw) for draw in draws[TUNE + THIN - 1 :: THIN]])
     ranks = {  # ties, as among excluded effects, are broken at random
         name: int((table[name] < value).sum() + rng.integers((table[name] == value).sum() + 1))
         for name, value in quantities(data, truth).items()

@@ -10,7 +10,9 @@ from bayes_rded.arrays import Array
 from bayes_rded.inference import noise
 from bayes_rded.inference.enumeration import Enumeration, curve_priors
 from bayes_rded.inference.gram import BasisProducts, Gram
+from bayes_rded.inference.jumps import jumps_for
 from bayes_rded.inference.lookalikes import Lookalikes
+from bayes_rded.inference.reference import Reference
 from bayes_rded.inference.scales import Scales
 from bayes_rded.inference.schedule import Schedule
 from bayes_rded.inference.shocks import Shocks
@@ -56,29 +58,37 @@ def start_chain(
     )
 
 
-def advance(design: Design, state: ChainState, sweeps: int) -> tuple[ChainState, list[Parameters]]:
-    """The state after more sweeps, and those of their draws that come after the warm-up."""
-    state, kept = deepcopy(state), []
+def advance(
+    design: Design, state: ChainState, sweeps: int, reference: Reference | None = None
+) -> tuple[ChainState, list[Parameters]]:
+    """The state after more sweeps, and their draws. Given a `reference`, the sweeps also jump."""
+    state, draws = deepcopy(state), []
     with threadpool_limits(1):
-        sampler = Sampler(design)
+        sampler = Sampler(design, reference)
         for _ in range(sweeps):
             sampler.sweep(state)
-            if state.sweeps > state.tune:
-                kept.append(state.draw.copy())
-    return state, kept
+            draws.append(state.draw.copy())
+    return state, draws
 
 
 class Sampler:
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, reference: Reference | None = None) -> None:
         self.design, equation = design, design.equation
         self._basis = BasisProducts(equation.basis.values)
         self._priors = curve_priors(equation)
         self._scales = Scales(design)
         self._lookalikes = Lookalikes(design, self._priors)
+        self._jumps = None if reference is None else jumps_for(design, reference)
 
     def sweep(self, state: ChainState) -> None:
         design, draw, rng = self.design, state.draw, state.rng
-        bands = noise.draw_precision(design, draw, design.residual(draw), rng)
+        warming = state.sweeps < state.tune
+        if state.sweeps == state.tune > 0 or (warming and state.sweeps in _FRESH_STARTS):
+            state.tables[:], state.visits[:] = 0, 0
+        residual = design.residual(draw)
+        if self._jumps:
+            residual = self._jumps.update(draw, residual, rng)
+        bands = noise.draw_precision(design, draw, residual, rng)
         shocks = Shocks(bands) if design.equation.drift.shocks else None
         gram = Gram(design, self._basis, bands, shocks.cholesky(draw) if shocks else None)
         self._update_terms(gram, state)
@@ -88,7 +98,6 @@ class Sampler:
             basis = design.equation.basis.values
             residual = shocks.update(draw, residual, basis, self._priors[0], rng)
         residual *= design.observed
-        warming = state.sweeps < state.tune
         if warming and state.cold and state.sweeps < _CLIMBING_SWEEPS:
             self._scales.climb(draw, residual)
         else:
@@ -102,8 +111,6 @@ class Sampler:
         state.sweeps += 1
         if state.sweeps in _REVIEWS:
             state.schedule.review(design.equation.terms, state.tables, state.visits)
-        if warming and (state.sweeps == state.tune or state.sweeps in _FRESH_STARTS):
-            state.tables[:], state.visits[:] = 0, 0
 
     def _update_terms(self, gram: Gram, state: ChainState) -> None:
         draw, rng = state.draw, state.rng
@@ -122,7 +129,11 @@ class Sampler:
             if turn.due[index]:
                 table = terms.update(index)
                 state.tables[index, : len(table)] += table
-            elif draw.amplitude[index] >= 0 and (state.sweeps + index) % _RESCALE_INTERVAL == 0:
+            elif draw.amplitude[index] < 0:
+                continue
+            elif state.schedule.jumping[index]:
+                state.tables[index, draw.option[index]] += 1
+            elif (state.sweeps + index) % _RESCALE_INTERVAL == 0:
                 terms.rescale(index)
         for group in self._lookalikes.groups(turn.due, rng):
             terms.swap(group)

@@ -1,6 +1,7 @@
 """Run several chains of the collapsed sampler, in stretches that any worker can take."""
 
 import sys
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,15 @@ from tqdm import tqdm
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.chain import advance, start_chain
+from bayes_rded.inference.jumps import forget_jumps
+from bayes_rded.inference.reference import Reference, jumpers, sticky
 from bayes_rded.inference.settings import Sample, Sampling
 from bayes_rded.inference.workers import run_tasks
 from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
 
 _STRETCH = 125  # sweeps in one task
+_REFERENCES = (125, 375, 1125)  # sweeps after which the jumps are set up anew
 
 
 def run_lengths(sampling: Sampling, rows: int, terms: int) -> tuple[int, list[int]]:
@@ -40,7 +44,8 @@ class Chains:
         self._design, self._tune, self._workers = design, tune, workers
         seeds = np.random.SeedSequence(sampling.seed).spawn(sampling.chains)
         self._states = [start_chain(design, seed, tune) for seed in seeds]
-        self._kept: list[list[Parameters]] = [[] for _ in seeds]
+        self._stretches: list[Parameters] = []  # each chain x draw, the warm-up included
+        self._reference: Reference | None = None
         pause = 0.5 if sys.stderr.isatty() else 20
         self._bar = tqdm(
             desc="sampling", unit=" sweeps", disable=not progress, mininterval=pause, smoothing=0
@@ -52,20 +57,37 @@ class Chains:
         self._bar.refresh()
         while left := self._tune + draws - self._states[0].sweeps:
             sweeps = min(left, _STRETCH)
-            tasks = [(self._design, state, sweeps) for state in self._states]
-            for chain, (state, kept) in run_tasks(advance, tasks, **self._workers):
-                self._states[chain] = state
-                if kept:
-                    self._kept[chain].append(Parameters.join(kept))
+            tasks = [(self._design, state, sweeps, self._reference) for state in self._states]
+            drawn = {}
+            for chain, (state, stretch) in run_tasks(advance, tasks, **self._workers):
+                self._states[chain], drawn[chain] = state, Parameters.join(stretch)
                 self._bar.update(sweeps)
-            done = self._states[0].sweeps
-            if (done - self._tune if done >= self._tune else done) >= _STRETCH:
-                for state in self._states:  # each learns of the lags that the others have found
-                    state.schedule.review(self._design.equation.terms, *self._totals())
+            self._stretches.append(Parameters.join([drawn[chain] for chain in sorted(drawn)]))
+            self._adapt()
         tables, visits = self._totals()
         tables[visits == 0, 0] = 1  # always present, at its one lag
-        chains = [Parameters.join(parts, np.concatenate) for parts in self._kept]
-        return Sample(Parameters.join(chains), tables / np.maximum(visits, 1)[:, None])
+        return Sample(self._since(self._tune), tables / np.maximum(visits, 1)[:, None])
+
+    def _adapt(self) -> None:
+        """Let each chain learn what the others have found."""
+        equation, done = self._design.equation, self._states[0].sweeps
+        if done < _STRETCH or 0 < done - self._tune < _STRETCH:  # too few tables
+            return
+        tables, visits = self._totals()
+        if done in _REFERENCES:
+            draws = self._since(done // 2)
+            if self._reference or sticky(draws, jumpers(equation)):
+                average = tables / np.maximum(visits, 1)[:, None]
+                self._reference = Reference.build(self._design, draws, average)
+        for state in self._states:
+            state.schedule.review(equation.terms, tables, visits)
+            if self._reference:
+                state.schedule.jumping = self._reference.covered
+
+    def _since(self, sweep: int) -> Parameters:
+        whole = Parameters.join(self._stretches, partial(np.concatenate, axis=1))
+        self._stretches = [whole]
+        return whole[:, sweep:]
 
     def _totals(self) -> tuple[Array, Array]:
         tables = np.sum([state.tables for state in self._states], axis=0)
@@ -73,3 +95,4 @@ class Chains:
 
     def close(self) -> None:
         self._bar.close()
+        forget_jumps()

@@ -22,7 +22,7 @@ class CurvePrior:
         self.precisions = by_shape / term.amplitudes[:, None, None, None] ** 2
         self.size = size = by_shape.shape[1]
         self._side_by_side = np.moveaxis(self.precisions.reshape(-1, size, size), 0, 2).copy()
-        self._half_log_determinant = np.linalg.slogdet(self.precisions)[1] / 2
+        self.half_log_determinant = np.linalg.slogdet(self.precisions)[1] / 2
         self._work = np.empty((size + 2, *self._side_by_side.shape[1:]))
 
     def log_evidence(self, gram: Array, score: Array) -> Array:
@@ -30,7 +30,7 @@ class CurvePrior:
         out = np.empty((len(gram), self._side_by_side.shape[2]))
         gram, score = np.ascontiguousarray(gram), np.ascontiguousarray(score)
         kernels.gaussian_evidence(gram, score, self._side_by_side, self._work, out)
-        return out.reshape(len(gram), *self.precisions.shape[:2]) + self._half_log_determinant
+        return out.reshape(len(gram), *self.precisions.shape[:2]) + self.half_log_determinant
 
 
 def curve_priors(equation: Equation) -> list[CurvePrior]:

@@ -13,6 +13,7 @@ from bayes_rded.inference import kernels
 from bayes_rded.model.design import Design
 
 Member = tuple[int, int]  # a term's index, and its option
+_BATCH = 24  # members whose features are stacked at once
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,29 @@ class Gram:
         for member, part in zip(members, self._parts(members), strict=True):
             self._shock[member] = columns.shock[:, part]
         return self._between(columns, stack, columns.shock), columns.score
+
+    def blocks(self, base: list[Member], pool: list[Member]) -> tuple[Array, Array]:
+        """The products of a pool of single features with the `base`, and with each other.
+
+        The axes are member x column x base column, and pair x column x column, for the pairs
+        (0, 0), (1, 0), (1, 1), (2, 0) and so on.
+        """
+        size, base_stack = self.basis.size, self._stack(base)
+        base_shock, with_base, shocks = self._measure(base_stack).shock, [], []
+        blocks = np.empty((len(pool) * (len(pool) + 1) // 2, size, size))
+        firsts = range(0, len(pool), _BATCH)
+        for first in firsts:
+            batch = pool[first : first + _BATCH]
+            columns = self._measure(self._stack(batch))
+            shocks.append(columns.shock)
+            with_base.append(self._between(columns, base_stack, base_shock))
+            for other, shock in zip(firsts, shocks, strict=False):
+                cross = self._between(columns, self._stack(pool[other : other + _BATCH]), shock)
+                cross = cross.reshape(-1, size, len(batch), size).transpose(2, 0, 3, 1)
+                for member, row in enumerate(cross, first):
+                    start, row = member * (member + 1) // 2 + other, row[: member + 1 - other]
+                    blocks[start : start + len(row)] = row
+        return np.hstack(with_base).T.reshape(len(pool), size, -1).copy(), blocks
 
     def offer(self, options: dict[int, Array]) -> None:
         """Restrict some terms to a few options each, and measure all their columns in one pass."""
@@ -153,9 +177,13 @@ class Gram:
         return cross
 
 
+def weighted(bands: Array, values: Array) -> Array:
+    """Q @ values, for values of time x unit."""
+    result = bands[:, 1] * values
+    result[1:] += bands[1:, 0] * values[:-1]
+    result[:-1] += bands[:-1, 2] * values[1:]
+    return result
+
+
 def total_weighted(bands: Array, values: Array) -> Array:
-    """The sum over units of Q @ values, for values of time x unit."""
-    total = np.einsum("ti,ti->t", bands[:, 1], values)
-    total[1:] += np.einsum("ti,ti->t", bands[1:, 0], values[:-1])
-    total[:-1] += np.einsum("ti,ti->t", bands[:-1, 2], values[1:])
-    return total
+    return weighted(bands, values).sum(axis=1)

@@ -13,10 +13,10 @@ from bayes_rded.arrays import Array
 _GAUSSIAN = 1e12  # degrees of freedom past any that are drawn
 # Sums may be reordered, but infinities and NaN keep their meaning.
 _FAST = {"reassoc", "contract", "arcp", "nsz"}
-_compiled = njit(cache=True, fastmath=_FAST, nogil=True, error_model="numpy")
+compiled = njit(cache=True, fastmath=_FAST, nogil=True, error_model="numpy")
 
 
-@_compiled
+@compiled
 def own_moments(series: Array, bands: Array, growth: Array, out: Array) -> None:
     """out[kind, t, d, c] = sum over units of column c at t + d - 1, times Q, times a partner at t.
 
@@ -46,7 +46,7 @@ def own_moments(series: Array, bands: Array, growth: Array, out: Array) -> None:
                     out[2, t, d, column] = response
 
 
-@_compiled
+@compiled
 def cross_moments(series: Array, bands: Array, others: Array, buffer: Array, out: Array) -> None:
     """out[t, d * others + f, c] = sum over units of others[t + d - 1, f] * Q * column c at t.
 
@@ -64,7 +64,23 @@ def cross_moments(series: Array, bands: Array, others: Array, buffer: Array, out
         np.dot(buffer, series[t : t + options].reshape(-1, units).T, out[t])
 
 
-@_compiled
+@compiled
+def products(series: Array, options: Array, values: Array) -> Array:
+    """[column, t] = sum over units of these options' columns at t, times values[t]."""
+    (times, units), width = values.shape, series.shape[1]
+    out = np.empty((len(options) * width, times))
+    for t in range(times):
+        partner = values[t]
+        for column in range(len(out)):
+            row = series[t + len(series) - times - options[column // width], column % width]
+            total = 0.0
+            for unit in range(units):
+                total += row[unit] * partner[unit]
+            out[column, t] = total
+    return out
+
+
+@compiled
 def solve_bidiagonal(diagonal: Array, below: Array, rows: Array) -> None:
     """Replace `rows` by L^-1 rows, where L has this diagonal and L[t + 1, t] = below[t]."""
     for t in range(len(rows)):
@@ -74,7 +90,7 @@ def solve_bidiagonal(diagonal: Array, below: Array, rows: Array) -> None:
             row[column] = (row[column] - carry * previous[column]) * scale
 
 
-@_compiled
+@compiled
 def gaussian_evidence(
     gram: Array, score: Array, precisions: Array, work: Array, out: Array
 ) -> None:
@@ -114,7 +130,7 @@ def gaussian_evidence(
                         target[g] -= ratio[g] * source[g]
 
 
-@_compiled
+@compiled
 def innovation_log_kernel(now: Array, before: Array, rho: float, degrees: float) -> float:
     """The sum of `drift.log_kernel` over now - rho * before, with a logarithm for every four."""
     total, count = 0.0, len(now)
@@ -131,7 +147,7 @@ def innovation_log_kernel(now: Array, before: Array, rho: float, degrees: float)
     return -(degrees + 1) / 2 * total
 
 
-@_compiled
+@compiled
 def scale_slopes(
     residual: Array,
     scale: Array,

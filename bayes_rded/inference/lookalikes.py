@@ -13,17 +13,22 @@ _SHARPNESS = 6  # a correlation of 1 makes a partner e^6 times as likely as none
 _TWINS = 0.7  # the least correlation at which an exchange of lags is worth trying
 
 
+def correlations(design: Design, indices: Array) -> Array:
+    """How alike these terms' first features are, from 0 to 1."""
+    stride = max(1, design.growth.size // 20_000)
+    rows = np.zeros((len(indices), design.growth[:, ::stride].size))
+    for row, index in zip(rows, indices, strict=True):
+        row[:] = design.values(index, 0)[:, 0, ::stride].ravel()
+        row /= np.linalg.norm(row) or 1
+    return np.abs(rows @ rows.T)
+
+
 class Lookalikes:
     def __init__(self, design: Design, priors: list[CurvePrior]) -> None:
         self._priors, terms = priors, design.equation.terms
         self._drivers = np.array(design.equation.indices("driver"), dtype=int)
         self._selectable = np.array([terms[i].selectable for i in self._drivers], dtype=bool)
-        stride = max(1, design.growth.size // 20_000)
-        rows = np.zeros((len(self._drivers), design.growth[:, ::stride].size))
-        for row, index in zip(rows, self._drivers, strict=True):
-            row[:] = design.values(index, 0)[:, 0, ::stride].ravel()
-            row /= np.linalg.norm(row) or 1
-        self._correlation = np.abs(rows @ rows.T)
+        self._correlation = correlations(design, self._drivers)
         pairs = self._drivers[np.argwhere(np.triu(self._correlation > _TWINS, 1))]
         exchangeable = [
             priors[a] is priors[b] and np.array_equal(terms[a].lags, terms[b].lags)

@@ -73,6 +73,11 @@ def draw_precision(
     if np.isfinite(degrees):
         innovation = drift.innovations(design, residual / scale, rho)
         weight = 2 * rng.standard_gamma((degrees + 1) / 2, scale.shape) / (degrees + innovation**2)
+    return precision_bands(design, scale, rho, weight)
+
+
+def precision_bands(design: Design, scale: Array, rho: float, weight: Array) -> Array:
+    """The bands of the drift's precision, if its innovations have precisions `weight`."""
     now, before = drift.row_gain(design, rho) / scale, rho * design.linked[1:] / scale[:-1]
     bands = np.zeros((len(scale), 3, scale.shape[1]))
     bands[:, 1] = weight * now**2

@@ -22,7 +22,7 @@ _LEAST_SHARE = 0.01  # rarer lags are left out of a term's information
 def run_pilot(design: Design, seed: np.random.SeedSequence, chains: int) -> Parameters:
     """Draws (chain x draw) of independent short chains of the collapsed sampler."""
     runs = [
-        advance(design, start_chain(design, child, _TUNE), _TUNE + _DRAWS)[1]
+        advance(design, start_chain(design, child, _TUNE), _TUNE + _DRAWS)[1][_TUNE:]
         for child in seed.spawn(chains)
     ]
     return Parameters.join([Parameters.join(run) for run in runs])

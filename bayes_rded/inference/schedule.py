@@ -8,6 +8,8 @@ every sweep keeps the same posterior whatever they are.
 A covariate that is usually absent is updated whenever it is present, so that it does not linger,
 and otherwise once in `interval` sweeps on average. Given that it is being updated, presence is then
 `interval` times as likely, and its table says so; the sweeps that skip it count as tables of zeros.
+
+A term that moves by jumps needs few tables. In the other sweeps its draw counts in place of one.
 """
 
 from collections.abc import Sequence
@@ -25,6 +27,7 @@ _DOUBTS = np.array([0.001, 0.015, 0.06])
 _INTERVALS = np.array([8, 4, 2, 1])
 _SIZES = np.array([2, 2, 2, 4])
 _FULL_INTERVAL = 32
+_JUMPING_INTERVAL, _JUMPING_FULL_INTERVAL = 16, 256
 _RARE = 0.2  # the inclusion below which a covariate is usually absent
 _PRIOR_SHARE = 0.4  # of each offer, so that no lag is out of reach
 
@@ -46,12 +49,14 @@ class Schedule:
     offers: list[Array]  # term, option: the chance of each lag to get on the menu
     inclusion: Array  # term
     full_interval: int  # sweeps from one full enumeration to the next
+    jumping: Array  # term
 
     @classmethod
     def opening(cls, terms: Sequence[Term]) -> "Schedule":
         count, offers = len(terms), [term.lag_prior for term in terms]
         inclusion = np.array([float(not term.selectable) for term in terms])
-        return cls(np.ones(count, dtype=int), np.full(count, 2), offers, inclusion, 8)
+        intervals, jumping = np.ones(count, dtype=int), np.zeros(count, dtype=bool)
+        return cls(intervals, np.full(count, 2), offers, inclusion, 8, jumping)
 
     def turn(
         self,
@@ -63,19 +68,22 @@ class Schedule:
     ) -> Turn:
         terms, present = equation.terms, draw.amplitude >= 0
         phase = sweep + np.arange(len(terms))
-        full = unseen | (phase % self.full_interval == 0)
+        intervals = np.where(self.jumping, _JUMPING_INTERVAL, self.intervals)
+        full_intervals = np.where(self.jumping, _JUMPING_FULL_INTERVAL, self.full_interval)
+        full = unseen | (phase % full_intervals == 0)
         open_ = np.array([term.selectable or len(term.lags) > 1 for term in terms])
         # Under the horseshoe, a covariate that is seldom included is still mostly present.
         rare = ~full & (self.inclusion < _RARE) & (equation.selection.first_included == 0)
+        rare &= ~self.jumping
         called = present | (rng.random(len(terms)) * self.intervals < 1)
-        due = open_ & (full | np.where(rare, called, phase % self.intervals == 0))
+        due = open_ & (full | np.where(rare, called, phase % intervals == 0))
         menus = {}
         for index in np.flatnonzero(due & ~full).tolist():
             term, size = terms[index], self.sizes[index]
             if size < len(term.lags):
                 current = draw.option[index] if present[index] else None
                 menus[index] = Menu.sampled(term, current, size, self.offers[index], rng)
-        return Turn(due, due | rare, np.where(rare, self.intervals, 1), menus)
+        return Turn(due, due | rare | self.jumping, np.where(rare, self.intervals, 1), menus)
 
     def order(self, rng: np.random.Generator) -> list[int]:
         """Random, but with the usually absent terms together, since they share a factorisation."""

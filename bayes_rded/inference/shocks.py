@@ -26,6 +26,10 @@ class Shocks:
         root = np.sqrt(pivots)
         return root, ratios * root[:-1]
 
+    def solve(self, draw: Parameters, score: Array) -> Array:
+        """The shocks' posterior covariance times `score`."""
+        return dpttrs(*self._factor(draw.shock_scale, draw.shock_autocorrelation), score)[0]
+
     def update(
         self,
         draw: Parameters,
@@ -86,3 +90,9 @@ class Shocks:
         diagonal[0] -= precision * phi**2
         diagonal[-1] -= precision * phi**2
         return dpttrf(diagonal, self._beside - precision * phi)[:2]
+
+
+def log_prior(draw: Parameters) -> float:
+    """The shocks' log density, less what depends on their scale and autocorrelation alone."""
+    phi, shock = draw.shock_autocorrelation, draw.shock / draw.shock_scale
+    return -(shock[0] ** 2 + np.sum((shock[1:] - phi * shock[:-1]) ** 2) / (1 - phi**2)) / 2

@@ -1,5 +1,6 @@
 """The lagged design: the one place where a panel becomes the equation's arrays."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -59,14 +60,16 @@ class Design:
         offset = len(self.equation.terms[index].lags) - 1 - option
         return self.series[index][offset : offset + len(self.growth)]
 
-    def fitted(self, draw: Parameters) -> Array:
-        """The terms of one draw added up, without shocks or drift: time x unit."""
-        curves = (self.equation.basis.values @ draw.coefficient.T)[:, :, None]
+    def fitted(self, draw: Parameters, indices: Sequence[int] | None = None) -> Array:
+        """The terms of one draw, or some of them, added up without shocks or drift: time x unit."""
+        curves = (self.equation.basis.values @ draw.coefficient.T)[:, None]
         total = np.zeros_like(self.growth)
-        for index in np.flatnonzero(draw.amplitude >= 0).tolist():
-            values = self.values(index, draw.option[index])
-            for feature, row in enumerate(range(curves.shape[1])[self.equation.features[index]]):
-                total += curves[:, row] * values[:, feature]
+        for index in np.flatnonzero(draw.amplitude >= 0).tolist() if indices is None else indices:
+            values, curve = (
+                self.values(index, draw.option[index]),
+                curves[..., self.equation.features[index]],
+            )
+            total += curve[:, 0] * values[:, 0] if values.shape[1] == 1 else (curve @ values)[:, 0]
         return total
 
     def residual(self, draw: Parameters) -> Array:

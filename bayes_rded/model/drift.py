@@ -59,6 +59,22 @@ def influence(innovation: Array, degrees: float) -> Array:
     return (degrees + 1) * innovation / (degrees + innovation**2)
 
 
+def curvature(innovation: Array, degrees: float) -> Array:
+    """The slope of `influence`."""
+    if np.isinf(degrees):
+        return np.ones_like(innovation)
+    return (degrees + 1) * (degrees - innovation**2) / (degrees + innovation**2) ** 2
+
+
+def pull(design: Design, residual: Array, scale: Array, draw: Parameters) -> Array:
+    """The slope of the log density in the fitted values."""
+    rho = draw.autocorrelation
+    each = influence(innovations(design, residual / scale, rho), draw.degrees_of_freedom)
+    total = each * row_gain(design, rho)
+    total[:-1] -= rho * each[1:] * design.linked[1:]
+    return total / scale
+
+
 def log_density(design: Design, residual: Array, scale: Array, draw: Parameters) -> Array:
     """Each row's log density given the unit's earlier rows; zero at rows not observed."""
     rho, degrees = draw.autocorrelation, draw.degrees_of_freedom

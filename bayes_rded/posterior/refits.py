@@ -102,7 +102,8 @@ def _refit(
 ) -> Array:
     rest, chains = design.without(units), []
     for index, seed in enumerate(seeds):
-        _, kept = advance(rest, start_chain(rest, seed, tune, start=starts[index]), tune + draws)
+        state = start_chain(rest, seed, tune, start=starts[index])
+        kept = advance(rest, state, tune + draws)[1][tune:]
         chains.append(unit_log_likelihood(design, Parameters.join(kept), units))
     return np.array(chains)
 

@@ -55,7 +55,7 @@ def panel():
 
 def graph_of(model, panel):
     design = prepare(model, panel, start=None, end=None, gaps="fill")[1]
-    draws = advance(design, start_chain(design, np.random.SeedSequence(0), 20), 30)[1]
+    draws = advance(design, start_chain(design, np.random.SeedSequence(0), 20), 30)[1][20:]
     return design, Graph(design, Parameters.join([Parameters.join(draws)])), draws[-1]
 
 

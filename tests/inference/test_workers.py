@@ -58,8 +58,8 @@ def test_folds_and_backtests_give_the_local_results_on_a_cluster(client, local, 
 def test_a_killed_worker_loses_nothing(client, local, small_panel, tmp_path, monkeypatch):
     advance, mark = collapsed.advance, tmp_path / "killed"
 
-    def dying_once(design, state, sweeps):
-        result = advance(design, state, sweeps)
+    def dying_once(*arguments):
+        result = advance(*arguments)
         if not mark.exists():
             mark.touch()
             os._exit(1)

@@ -1,0 +1,253 @@
+"""Jumps between distant sets of covariates and lags, judged by the Student-t likelihood itself.
+
+A table of `Enumeration` is given the gamma weights, which suit the terms that are present and so
+hold them in place. Here the log likelihood is replaced by a quadratic about the chains' mean fit,
+which favours no set of terms, and whose Gram matrix is computed once. A long walk on it is cheap.
+Where the walk ends is a proposal, accepted by the ratio of the true posterior to the quadratic one.
+
+The coefficients keep their standardised distance from the quadratic posterior's mean. The base and
+the shocks shift by what they would absorb of the change: a shear, which needs no Jacobian.
+"""
+
+import numpy as np
+
+from scipy.linalg.lapack import dtrtri, dtrtrs
+
+from bayes_rded.arrays import Array
+from bayes_rded.inference import kernels
+from bayes_rded.inference.enumeration import CurvePrior, cholesky, curve_priors, pick
+from bayes_rded.inference.gram import BasisProducts, Gram, total_weighted, weighted
+from bayes_rded.inference.lookalikes import correlations
+from bayes_rded.inference.reference import Reference, settled
+from bayes_rded.inference.shocks import Shocks, log_prior
+from bayes_rded.inference.walk import UNIFORMS, Likelihood, Offers, products, walk
+from bayes_rded.model import drift
+from bayes_rded.model.design import Design
+from bayes_rded.model.parameters import Parameters
+
+_JUMPS = 3  # in a sweep
+_VISITS = 2  # to each slot in a jump
+_DROP, _STAY = 0.15, 0.4  # the chances that a slot is offered emptiness, and the term it holds
+
+
+class Jumps:
+    def __init__(self, design: Design, reference: Reference) -> None:
+        equation, pool, priors = design.equation, reference.pool, curve_priors(design.equation)
+        self._design, self._priors, self._reference = design, priors, reference
+        self._numbers = {member: number for number, member in enumerate(pool)}
+        self._indices, self._options = np.array(pool).T
+        self._terms = np.unique(self._indices)
+        self._offers = _offers(design, priors, reference)
+        self._slots = min(reference.most_present + 1, len(self._terms))
+        others = np.arange(max(sum(term.selectable for term in equation.terms) - 1, 0))
+        absent = [equation.selection.given(1 * (others < n))[0] for n in range(len(equation.terms))]
+        self._log_odds = np.log(1 / np.array(absent) - 1)
+        self._base = [index for index in settled(equation) if index not in self._terms]
+        features = np.arange(equation.features[-1].stop)
+        self._base_rows = np.concatenate([features[equation.features[i]] for i in self._base])
+        self._rows = np.array([equation.features[index].start for index in self._indices])
+
+        self._shocks = Shocks(reference.bands) if equation.drift.shocks else None
+        factor = self._shocks.cholesky(reference.typical) if self._shocks else None
+        gram = Gram(design, BasisProducts(equation.basis.values), reference.bands, factor)
+        base = [(index, 0) for index in self._base]
+        self._base_gram = gram.among(base)[0]
+        self._with_base, self._blocks = gram.blocks(base, pool)
+
+    def update(self, draw: Parameters, residual: Array, rng: np.random.Generator) -> Array:
+        """Try some jumps, in place. Takes and returns the draw's residual.
+
+        A term that is present at a lag outside the pool stays as it is, and is no candidate.
+        """
+        design, equation = self._design, self._design.equation
+        present = np.flatnonzero(draw.amplitude >= 0).tolist()
+        held = [self._numbers.get((index, draw.option[index]), -1) for index in present]
+        outside = [i for i, n in zip(present, held, strict=True) if n < 0 and i not in self._base]
+        members = np.array([number for number in held if number >= 0], dtype=int)
+        if len(members) > self._slots:
+            return residual
+        indices, shapes = self._indices[members], len(equation.basis.shapes)
+        state = np.column_stack([members, draw.amplitude[indices] * shapes + draw.shape[indices]])
+        offers = self._offers
+        if (barred := np.isin(self._terms, outside)).any():
+            moves = offers.moves * np.append(~barred, True)
+            moves[np.diag_indices_from(moves)] += 1 - moves.sum(axis=1)
+            offers = offers._replace(moves=moves)
+        fixed = sum(equation.terms[index].selectable for index in outside)
+
+        scale, base_prior = drift.drift_scale(design, draw), self._base_prior(draw)
+        base_factor = cholesky(self._base_gram + base_prior)
+        data = self._likelihood(draw, scale, outside, base_factor)
+
+        def log_density(draw: Parameters, residual: Array) -> float:
+            """The parts of the true posterior that the walk does not have."""
+            rho, base = draw.autocorrelation, draw.coefficient[self._base_rows].ravel()
+            flat = drift.innovations(design, residual / scale, rho).ravel()
+            value = kernels.innovation_log_kernel(flat, flat, 0.0, draw.degrees_of_freedom)
+            return value - base @ base_prior @ base / 2 + (log_prior(draw) if self._shocks else 0)
+
+        density = log_density(draw, residual)
+        for _ in range(_JUMPS):
+            uniforms = rng.random((_VISITS * self._slots, *UNIFORMS))
+            end = walk(data, offers, self._log_odds[fixed:], state, self._slots, uniforms)
+            trial, gain = self._carried(draw, data, state, end, rng)
+            left = design.residual(trial)
+            if self._shocks:
+                pull = total_weighted(self._reference.bands, left - residual)
+                shift = self._shocks.solve(self._reference.typical, pull)
+                trial.shock = trial.shock + shift
+                left -= shift[:, None] * design.observed
+            proposed = log_density(trial, left)
+            if proposed - density - gain > -rng.exponential():
+                vars(draw).update(vars(trial))
+                state, residual, density = end, left, proposed
+        return residual
+
+    def _base_prior(self, draw: Parameters) -> Array:
+        matrix, end = np.zeros_like(self._base_gram), 0
+        for index in self._base:
+            prior = self._priors[index]
+            block, end = slice(end, end + prior.size), end + prior.size
+            matrix[block, block] = prior.precisions[draw.amplitude[index], draw.shape[index]]
+        return matrix
+
+    def _likelihood(
+        self, draw: Parameters, scale: Array, outside: list[int], base_factor: Array
+    ) -> Likelihood:
+        """The quadratic with the true slope at the mean fit, under the draw's own drift."""
+        design, reference, basis = self._design, self._reference, self._design.equation.basis.values
+        pull = reference.pull + drift.pull(design, reference.residual, scale, draw)
+        if outside:
+            pull -= weighted(reference.bands, design.fitted(draw, outside))
+        if self._shocks:
+            shock = self._shocks.solve(reference.typical, pull.sum(axis=1))
+            pull -= weighted(reference.bands, np.broadcast_to(shock[:, None], pull.shape))
+        base_score = np.concatenate(
+            [kernels.products(design.series[i], np.zeros(1, int), pull) for i in self._base]
+        )
+        score = np.concatenate(
+            [
+                kernels.products(design.series[i], self._options[self._indices == i], pull)
+                for i in self._terms
+            ]
+        )
+        inverse, (members, size, _) = (
+            np.tril(dtrtri(base_factor, lower=1)[0]),
+            self._with_base.shape,
+        )
+        return Likelihood(
+            blocks=self._blocks,
+            with_base=self._with_base,
+            score=score @ basis,
+            base_inverse=inverse,
+            base_score=inverse @ (base_score @ basis).ravel(),
+            met=np.zeros(members, dtype=bool),
+            explained=np.empty_like(self._with_base),
+            left=np.empty((members, size + 1, size)),
+        )
+
+    def _carried(
+        self,
+        draw: Parameters,
+        data: Likelihood,
+        start: Array,
+        end: Array,
+        rng: np.random.Generator,
+    ) -> tuple[Parameters, float]:
+        """The draw taken from `start` to `end`, and its gain in the quadratic log likelihood."""
+        equation, trial, size = self._design.equation, draw.copy(), data.score.shape[1]
+        before, after = ({self._indices[m]: (m, c) for m, c in s.tolist()} for s in (start, end))
+        common = sorted(before.keys() & after, key=lambda i: (before[i] != after[i], i))
+        standard, gain, absorbed = rng.standard_normal(len(after) * size), 0.0, 0.0
+        for sign, state in ((-1, before), (1, after)):
+            indices = [*common, *sorted(state.keys() - common)]
+            if not indices:
+                continue
+            members, components = np.array([state[index] for index in indices]).T
+            explained = data.explained[members].reshape(-1, len(data.base_score))
+            gram = products(data, members.copy()) - explained @ explained.T
+            precision, score = gram.copy(), data.left[members, -1].ravel()
+            each = np.arange(len(members))
+            precision.reshape(len(each), size, -1, size)[each, :, each] += self._offers.precisions[
+                self._offers.owner[members], components
+            ]
+            factor = np.tril(cholesky(precision))
+            white, rows = dtrtrs(factor, score, lower=1)[0], self._rows[members]
+            if sign < 0:
+                values = draw.coefficient[rows].ravel()
+                standard[: len(common) * size] = (values @ factor - white)[: len(common) * size]
+                trial.coefficient[rows], trial.amplitude[indices] = 0, -1
+            else:
+                values = dtrtrs(factor, white + standard, lower=1, trans=1)[0]
+                trial.coefficient[rows] = values.reshape(-1, size)
+                trial.option[indices] = self._options[members]
+                shapes = len(equation.basis.shapes)
+                trial.amplitude[indices], trial.shape[indices] = np.divmod(components, shapes)
+            gain += sign * (score - gram @ values / 2) @ values
+            absorbed = absorbed + sign * values @ explained
+        for index in sorted(before.keys() - after):  # an absent term's lag follows its prior
+            (trial.option[index],) = pick(equation.terms[index].lag_prior, rng)
+        if before or after:
+            shift = absorbed @ data.base_inverse
+            trial.coefficient[self._base_rows] -= shift.reshape(-1, size)
+        return trial, gain
+
+
+_latest: dict[str, Jumps] = {}
+
+
+def jumps_for(design: Design, reference: Reference) -> Jumps:
+    """Each process keeps the latest, since the Gram matrix is too large to go with every task."""
+    jumps = _latest.get(reference.key)
+    if jumps is None:
+        _latest.clear()
+        jumps = _latest[reference.key] = Jumps(design, reference)
+    return jumps
+
+
+def forget_jumps() -> None:
+    _latest.clear()
+
+
+def _offers(design: Design, priors: list[CurvePrior], reference: Reference) -> Offers:
+    """Offers follow the posterior so far, flattened so that what was rare is still tried."""
+    equation, (indices, options) = design.equation, np.array(reference.pool).T
+    terms, owner = np.unique(indices, return_inverse=True)
+    selectable = np.array([equation.terms[index].selectable for index in terms])
+    belongs = owner == np.arange(len(terms))[:, None]
+    chances = belongs * np.sqrt(reference.probabilities)
+    chances /= chances.sum(axis=1, keepdims=True)
+    lag_prior = np.array([equation.terms[i].lag_prior[o] for i, o in reference.pool])
+
+    seen = reference.components[terms].reshape(len(terms), -1)
+    usual = seen.sum(axis=0) / max(seen.sum(), 1)
+    components, weights = np.zeros((2, *seen.shape))
+    precisions = np.zeros((*seen.shape, equation.basis.size, equation.basis.size))
+    for row, index in enumerate(terms):
+        prior = priors[index]
+        count = prior.half_log_determinant.size
+        counts = seen[row, :count] + 50 * usual[:count]
+        chance = 0.95 * counts / (counts.sum() or 1) + 0.05 / count
+        components[row, :count] = chance = chance / chance.sum()
+        weights[row, :count] = prior.half_log_determinant.ravel() - np.log(count * chance)
+        precisions[row, :count] = prior.precisions.reshape(count, prior.size, prior.size)
+
+    inclusion = (belongs @ reference.probabilities).clip(0, 1)
+    doubt = selectable * np.sqrt(inclusion * (1 - inclusion) + 0.002)
+    alike = np.exp(3 * correlations(design, terms)) * doubt * (1 - np.eye(len(terms)))
+    moves = np.zeros((len(terms) + 1, len(terms) + 1))
+    moves[:-1, :-1] = (1 - _DROP - _STAY) * alike / alike.sum(axis=1, keepdims=True).clip(1e-300)
+    moves[:-1, -1] = _DROP
+    moves[:-1] *= selectable[:, None]
+    moves[-1, :-1] = doubt / (doubt.sum() or 1)
+    moves[np.diag_indices_from(moves)] += (1 - moves.sum(axis=1)).clip(0)
+    return Offers(
+        moves=moves,
+        members=chances,
+        components=components,
+        owner=owner,
+        member_weight=np.log(lag_prior / chances.sum(axis=0)),
+        component_weight=weights,
+        precisions=precisions,
+        selectable=selectable,
+    )
