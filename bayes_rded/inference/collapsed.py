@@ -10,7 +10,7 @@ from tqdm import tqdm
 from bayes_rded.arrays import Array
 from bayes_rded.inference.chain import advance, start_chain
 from bayes_rded.inference.jumps import forget_jumps
-from bayes_rded.inference.reference import Reference, jumpers, sticky
+from bayes_rded.inference.reference import Reference, worth_jumping
 from bayes_rded.inference.settings import Sample, Sampling
 from bayes_rded.inference.workers import run_tasks
 from bayes_rded.model.design import Design
@@ -56,7 +56,7 @@ class Chains:
         self._bar.total = (self._tune + draws) * len(self._states)
         self._bar.refresh()
         while left := self._tune + draws - self._states[0].sweeps:
-            sweeps = min(left, _STRETCH)
+            sweeps = min(left, _STRETCH - self._states[0].sweeps % _STRETCH)
             tasks = [(self._design, state, sweeps, self._reference) for state in self._states]
             drawn = {}
             for chain, (state, stretch) in run_tasks(advance, tasks, **self._workers):
@@ -71,12 +71,12 @@ class Chains:
     def _adapt(self) -> None:
         """Let each chain learn what the others have found."""
         equation, done = self._design.equation, self._states[0].sweeps
-        if done < _STRETCH or 0 < done - self._tune < _STRETCH:  # too few tables
+        if done < _STRETCH or 0 < done - self._tune < _STRETCH // 4:  # too few tables
             return
         tables, visits = self._totals()
         if done in _REFERENCES:
             draws = self._since(done // 2)
-            if self._reference or sticky(draws, jumpers(equation)):
+            if self._reference or worth_jumping(equation, draws):
                 average = tables / np.maximum(visits, 1)[:, None]
                 self._reference = Reference.build(self._design, draws, average)
         for state in self._states:

@@ -10,24 +10,23 @@ the shocks shift by what they would absorb of the change: a shear, which needs n
 """
 
 import numpy as np
-
 from scipy.linalg.lapack import dtrtri, dtrtrs
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference import kernels
-from bayes_rded.inference.enumeration import CurvePrior, cholesky, curve_priors, pick
+from bayes_rded.inference.enumeration import cholesky, curve_priors, pick
 from bayes_rded.inference.gram import BasisProducts, Gram, total_weighted, weighted
-from bayes_rded.inference.lookalikes import correlations
+from bayes_rded.inference.offers import make_offers, without_terms
 from bayes_rded.inference.reference import Reference, settled
 from bayes_rded.inference.shocks import Shocks, log_prior
-from bayes_rded.inference.walk import UNIFORMS, Likelihood, Offers, products, walk
+from bayes_rded.inference.walk import UNIFORMS, Likelihood, products, walk
 from bayes_rded.model import drift
 from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
 
 _JUMPS = 3  # in a sweep
-_VISITS = 2  # to each slot in a jump
-_DROP, _STAY = 0.15, 0.4  # the chances that a slot is offered emptiness, and the term it holds
+_VISITS = 1.6  # to each slot in a jump, on average
+_SPARE_SLOTS = 3  # a rare set with more terms than there are slots would hold a chain for long
 
 
 class Jumps:
@@ -37,11 +36,11 @@ class Jumps:
         self._numbers = {member: number for number, member in enumerate(pool)}
         self._indices, self._options = np.array(pool).T
         self._terms = np.unique(self._indices)
-        self._offers = _offers(design, priors, reference)
-        self._slots = min(reference.most_present + 1, len(self._terms))
+        self._offers = make_offers(design, priors, reference)
+        self._slots = min(reference.most_present + _SPARE_SLOTS, len(self._terms))
         others = np.arange(max(sum(term.selectable for term in equation.terms) - 1, 0))
         absent = [equation.selection.given(1 * (others < n))[0] for n in range(len(equation.terms))]
-        self._log_odds = np.log(1 / np.array(absent) - 1)
+        self._log_odds = np.log(1 / np.array(absent) - 1)  # of one more covariate, given n
         self._base = [index for index in settled(equation) if index not in self._terms]
         features = np.arange(equation.features[-1].stop)
         self._base_rows = np.concatenate([features[equation.features[i]] for i in self._base])
@@ -68,16 +67,11 @@ class Jumps:
             return residual
         indices, shapes = self._indices[members], len(equation.basis.shapes)
         state = np.column_stack([members, draw.amplitude[indices] * shapes + draw.shape[indices]])
-        offers = self._offers
-        if (barred := np.isin(self._terms, outside)).any():
-            moves = offers.moves * np.append(~barred, True)
-            moves[np.diag_indices_from(moves)] += 1 - moves.sum(axis=1)
-            offers = offers._replace(moves=moves)
+        offers = without_terms(self._offers, np.isin(self._terms, outside))
         fixed = sum(equation.terms[index].selectable for index in outside)
 
         scale, base_prior = drift.drift_scale(design, draw), self._base_prior(draw)
-        base_factor = cholesky(self._base_gram + base_prior)
-        data = self._likelihood(draw, scale, outside, base_factor)
+        data = self._likelihood(draw, scale, outside, base_prior)
 
         def log_density(draw: Parameters, residual: Array) -> float:
             """The parts of the true posterior that the walk does not have."""
@@ -88,7 +82,7 @@ class Jumps:
 
         density = log_density(draw, residual)
         for _ in range(_JUMPS):
-            uniforms = rng.random((_VISITS * self._slots, *UNIFORMS))
+            uniforms = rng.random((round(_VISITS * self._slots), *UNIFORMS))
             end = walk(data, offers, self._log_odds[fixed:], state, self._slots, uniforms)
             trial, gain = self._carried(draw, data, state, end, rng)
             left = design.residual(trial)
@@ -112,7 +106,7 @@ class Jumps:
         return matrix
 
     def _likelihood(
-        self, draw: Parameters, scale: Array, outside: list[int], base_factor: Array
+        self, draw: Parameters, scale: Array, outside: list[int], base_prior: Array
     ) -> Likelihood:
         """The quadratic with the true slope at the mean fit, under the draw's own drift."""
         design, reference, basis = self._design, self._reference, self._design.equation.basis.values
@@ -131,10 +125,8 @@ class Jumps:
                 for i in self._terms
             ]
         )
-        inverse, (members, size, _) = (
-            np.tril(dtrtri(base_factor, lower=1)[0]),
-            self._with_base.shape,
-        )
+        inverse = np.tril(dtrtri(cholesky(self._base_gram + base_prior), lower=1)[0])
+        members, size, _ = self._with_base.shape
         return Likelihood(
             blocks=self._blocks,
             with_base=self._with_base,
@@ -207,47 +199,3 @@ def jumps_for(design: Design, reference: Reference) -> Jumps:
 
 def forget_jumps() -> None:
     _latest.clear()
-
-
-def _offers(design: Design, priors: list[CurvePrior], reference: Reference) -> Offers:
-    """Offers follow the posterior so far, flattened so that what was rare is still tried."""
-    equation, (indices, options) = design.equation, np.array(reference.pool).T
-    terms, owner = np.unique(indices, return_inverse=True)
-    selectable = np.array([equation.terms[index].selectable for index in terms])
-    belongs = owner == np.arange(len(terms))[:, None]
-    chances = belongs * np.sqrt(reference.probabilities)
-    chances /= chances.sum(axis=1, keepdims=True)
-    lag_prior = np.array([equation.terms[i].lag_prior[o] for i, o in reference.pool])
-
-    seen = reference.components[terms].reshape(len(terms), -1)
-    usual = seen.sum(axis=0) / max(seen.sum(), 1)
-    components, weights = np.zeros((2, *seen.shape))
-    precisions = np.zeros((*seen.shape, equation.basis.size, equation.basis.size))
-    for row, index in enumerate(terms):
-        prior = priors[index]
-        count = prior.half_log_determinant.size
-        counts = seen[row, :count] + 50 * usual[:count]
-        chance = 0.95 * counts / (counts.sum() or 1) + 0.05 / count
-        components[row, :count] = chance = chance / chance.sum()
-        weights[row, :count] = prior.half_log_determinant.ravel() - np.log(count * chance)
-        precisions[row, :count] = prior.precisions.reshape(count, prior.size, prior.size)
-
-    inclusion = (belongs @ reference.probabilities).clip(0, 1)
-    doubt = selectable * np.sqrt(inclusion * (1 - inclusion) + 0.002)
-    alike = np.exp(3 * correlations(design, terms)) * doubt * (1 - np.eye(len(terms)))
-    moves = np.zeros((len(terms) + 1, len(terms) + 1))
-    moves[:-1, :-1] = (1 - _DROP - _STAY) * alike / alike.sum(axis=1, keepdims=True).clip(1e-300)
-    moves[:-1, -1] = _DROP
-    moves[:-1] *= selectable[:, None]
-    moves[-1, :-1] = doubt / (doubt.sum() or 1)
-    moves[np.diag_indices_from(moves)] += (1 - moves.sum(axis=1)).clip(0)
-    return Offers(
-        moves=moves,
-        members=chances,
-        components=components,
-        owner=owner,
-        member_weight=np.log(lag_prior / chances.sum(axis=0)),
-        component_weight=weights,
-        precisions=precisions,
-        selectable=selectable,
-    )

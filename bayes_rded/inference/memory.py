@@ -6,6 +6,7 @@ from pathlib import Path
 import psutil
 
 from bayes_rded.errors import InputError
+from bayes_rded.inference.reference import POOL_COLUMNS
 from bayes_rded.model.checks import check_between
 from bayes_rded.model.spec import DelayModel
 
@@ -44,6 +45,7 @@ def check_memory(
     design = units * (series + 3 * times)
     working = units * times * (2 * features + 20) + times * size * (columns + 3 * size)
     working += size**2 * (features * (columns + 6 * features) + 300 * widest**2)
+    working += min(size * columns, POOL_COLUMNS) ** 2 // 2
     kept = draws * (features * size + times + units + 3 * len(covariates))
     parent = 3 * design + 3 * kept + 4 * min(draws, 4000) * times
     needed = (

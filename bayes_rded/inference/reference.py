@@ -17,7 +17,8 @@ from bayes_rded.model.parameters import Parameters
 POOL_COLUMNS = 7500  # at most; their Gram matrix takes 225 MB in each process
 _POOL_WORK = 3e10  # the most members^2 x rows, which is what that matrix costs
 _LEAST_PROBABILITY = 1e-7  # of a member of the pool
-_COVERED = 0.97
+_MOST_PRESENT_COLUMNS = 160  # a walk's cost grows with their fourth power
+_COVERED = 0.97  # of a term's table
 _DRAWS = 200  # that set the typical drift
 _TANGLE, _TANGLED = 0.25, 2  # the least correlation of an entangled term, and the most such terms
 _APART = 4  # sweeps in which a chain should forget its terms and lags,
@@ -32,7 +33,7 @@ class Reference:
     probabilities: Array  # member
     covered: Array  # term: whether it jumps, with nearly all of its table in the pool
     components: Array  # term x amplitude x shape: how often each was drawn
-    most_present: int  # of the pool's terms, in all but a few draws
+    most_present: int  # of the pool's terms, in any draw
     typical: Parameters  # the draws' mean; only the drift's parameters have a meaning
     residual: Array  # time x unit: the mean drift
     bands: Array  # the mean curvature of the drift's log density, as a precision
@@ -67,7 +68,7 @@ class Reference:
         bands = precision_bands(design, scale, typical.autocorrelation, weight.clip(0))
         pull += weighted(bands, design.growth - residual)
         pull -= drift.pull(design, residual, scale, typical)
-        most_present = int(np.quantile(present.sum(axis=1), 0.99))
+        most_present = int(present.sum(axis=1).max())
         return cls(
             pool, probabilities, covered, components, most_present, typical, residual, bands, pull
         )
@@ -90,6 +91,13 @@ def jumpers(equation: Equation) -> list[int]:
 def settled(equation: Equation) -> list[int]:
     """The terms that are always present, at one lag."""
     return [i for i, t in enumerate(equation.terms) if not t.selectable and len(t.lags) == 1]
+
+
+def worth_jumping(equation: Equation, draws: Parameters) -> bool:
+    """Whether the chains are slow, with few enough terms present for a walk to be cheap."""
+    indices = jumpers(equation)
+    present = (draws.amplitude[..., indices] >= 0).sum(axis=-1).mean()
+    return present * equation.basis.size <= _MOST_PRESENT_COLUMNS and sticky(draws, indices)
 
 
 def sticky(draws: Parameters, indices: Sequence[int]) -> bool:
@@ -122,10 +130,9 @@ def _pool(design: Design, tables: Array, entangled: list[int]) -> tuple[list[Mem
     equation, found = design.equation, {(index, 0): 1.0 for index in entangled}
     for index in jumpers(equation):
         prior = equation.terms[index].lag_prior
-        table = np.convolve(tables[index, : len(prior)], [0.1, 0.8, 0.1])[1:-1] * (prior > 0)
-        for option in np.flatnonzero(table > _LEAST_PROBABILITY).tolist():
-            found[index, option] = table[option]
-    likeliest = sorted(found, key=lambda member: -found[member])
+        table = np.convolve(tables[index, : len(prior)], [0.1, 0.8, 0.1])[1:-1]
+        found |= {(index, option): table[option] + 1e-30 for option in prior.nonzero()[0].tolist()}
+    likely = max(1, sum(probability > _LEAST_PROBABILITY for probability in found.values()))
     most = min(POOL_COLUMNS // equation.basis.size, int(np.sqrt(_POOL_WORK / design.growth.size)))
-    pool = sorted(likeliest[:most])
+    pool = sorted(sorted(found, key=lambda member: -found[member])[: min(likely, max(most, 1))])
     return pool, np.array([found[member] for member in pool])

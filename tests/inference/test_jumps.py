@@ -100,7 +100,7 @@ def changes_by_jumps(replicates):
         members = [(i, o) for i in jumpers(equation) for o in range(len(equation.terms[i].lags))]
         pool += [member for member in members if rng.random() < 0.85]
         chances = rng.uniform(0.02, 0.3, len(pool))
-        reference = replace(reference, pool=pool, probabilities=chances, most_present=4)
+        reference = replace(reference, pool=pool, probabilities=chances, most_present=1)
         draw, sampler = truth.copy(), Jumps(data, reference)
         for _ in range(3):
             residual = sampler.update(draw, data.residual(draw), rng)
@@ -143,7 +143,7 @@ def test_a_fit_that_jumps_agrees_with_one_that_does_not(small_panel, sparsity, m
     carried, tries, fits = Jumps._carried, [], []
     monkeypatch.setattr(Jumps, "_carried", lambda *given: tries.append(1) or carried(*given))
     for jumping in (False, True):
-        monkeypatch.setattr("bayes_rded.inference.collapsed.sticky", lambda *_, on=jumping: on)
+        monkeypatch.setattr("bayes_rded.inference.reference.sticky", lambda *_, on=jumping: on)
         options = {"draws": 250, "chains": 2, "cores": 1, "seed": 1, "progress": False}
         fits.append(replace(model, sparsity=sparsity).fit(panel, **options))
         assert bool(tries) == jumping
