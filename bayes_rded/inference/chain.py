@@ -10,6 +10,7 @@ from bayes_rded.arrays import Array
 from bayes_rded.inference import noise
 from bayes_rded.inference.enumeration import Enumeration, curve_priors
 from bayes_rded.inference.gram import BasisProducts, Gram
+from bayes_rded.inference.groups import Groups
 from bayes_rded.inference.jumps import jumps_for
 from bayes_rded.inference.lookalikes import Lookalikes
 from bayes_rded.inference.reference import Reference
@@ -76,6 +77,7 @@ class Sampler:
         self.design, equation = design, design.equation
         self._basis = BasisProducts(equation.basis.values)
         self._priors = curve_priors(equation)
+        self._groups = Groups.find(design)
         self._scales = Scales(design)
         self._lookalikes = Lookalikes(design, self._priors)
         self._jumps = None if reference is None else jumps_for(design, reference)
@@ -90,8 +92,8 @@ class Sampler:
             residual = self._jumps.update(draw, residual, rng)
         bands = noise.draw_precision(design, draw, residual, rng)
         shocks = Shocks(bands) if design.equation.drift.shocks else None
-        gram = Gram(design, self._basis, bands, shocks.cholesky(draw) if shocks else None)
-        self._update_terms(gram, state)
+        factor = shocks.cholesky(draw) if shocks else None
+        self._update_terms(Gram(design, self._basis, bands, factor, self._groups), state)
 
         residual = design.growth - design.fitted(draw)
         if shocks:

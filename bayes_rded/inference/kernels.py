@@ -17,19 +17,18 @@ compiled = njit(cache=True, fastmath=_FAST, nogil=True, error_model="numpy")
 
 
 @compiled
-def own_moments(series: Array, bands: Array, growth: Array, out: Array) -> None:
+def own_moments(series: Array, bands: Array, pulls: Array, out: Array) -> None:
     """out[kind, t, d, c] = sum over units of column c at t + d - 1, times Q, times a partner at t.
 
-    The partner is, by kind: the column itself, one, and the growth.
+    The partner is, by kind: the column itself, one, and the growth. `pulls` is Q times the growth.
     """
     times, _, units = bands.shape
     options, width = len(series) - times + 1, series.shape[1]
     for t in range(times):
-        y = growth[t]
         for d in range(3):
             if not 0 <= t + d - 1 < times:
                 continue
-            weight = bands[t, d]
+            weight, pull = bands[t, d], pulls[t, d]
             for option in range(options):
                 row = t + options - 1 - option
                 for feature in range(width):
@@ -39,7 +38,7 @@ def own_moments(series: Array, bands: Array, growth: Array, out: Array) -> None:
                         weighted = weight[unit] * there[unit]
                         itself += weighted * here[unit]
                         one += weighted
-                        response += weighted * y[unit]
+                        response += pull[unit] * there[unit]
                     column = option * width + feature
                     out[0, t, d, column] = itself
                     out[1, t, d, column] = one
@@ -62,6 +61,21 @@ def cross_moments(series: Array, bands: Array, others: Array, buffer: Array, out
                 for unit in range(units):
                     weighted[unit] = weight[unit] * there[unit]
         np.dot(buffer, series[t : t + options].reshape(-1, units).T, out[t])
+
+
+@compiled
+def weighted_by_group(bands: Array, values: Array, group_of: Array, groups: int) -> Array:
+    """[t, d, f, group] = sum over the group's units of values[t + d - 1, f] * Q."""
+    times, count, units = values.shape
+    out = np.zeros((times, 3, count, groups))
+    for t in range(times):
+        for d in range(3):
+            weight, neighbour = bands[t, d], min(max(t + d - 1, 0), times - 1)
+            for feature in range(count):
+                there, total = values[neighbour, feature], out[t, d, feature]
+                for unit in range(units):
+                    total[group_of[unit]] += weight[unit] * there[unit]
+    return out
 
 
 @compiled

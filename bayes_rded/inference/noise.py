@@ -50,14 +50,17 @@ def update_dependence_and_tails(
         )
     if design.equation.drift.student_t:
 
-        def by_tails(log_excess: float) -> float:
-            degrees = prior.LEAST_DEGREES + np.exp(log_excess)
+        def by_tails(log_degrees: float) -> float:
+            degrees = np.exp(log_degrees)
+            excess = degrees - prior.LEAST_DEGREES
+            if excess <= 0:
+                return -np.inf
             density = kernel(draw.autocorrelation, degrees) + count * drift.log_constant(degrees)
-            return density + prior.TAIL_SHAPE * log_excess - prior.TAIL_RATE * np.exp(log_excess)
+            log_prior = (prior.TAIL_SHAPE - 1) * np.log(excess) - prior.TAIL_RATE * excess
+            return density + log_prior + log_degrees
 
-        log_excess = np.log(draw.degrees_of_freedom - prior.LEAST_DEGREES)
-        log_excess = slice_step(by_tails, log_excess, min(2, 60 / count**0.5), rng, 20)
-        draw.degrees_of_freedom = prior.LEAST_DEGREES + np.exp(log_excess)
+        start, width = np.log(draw.degrees_of_freedom), min(2, 40 / count**0.5)
+        draw.degrees_of_freedom = np.exp(slice_step(by_tails, start, width, rng, 20))
 
 
 def draw_precision(
