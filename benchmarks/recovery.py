@@ -1,10 +1,11 @@
-"""Lags, selection, coverage and error on the independent simulator, pooled over seeds.
+"""Lags, selection, coverage and error on simulated panels, pooled over seeds.
 
 python benchmarks/recovery.py [--seeds 10] [--first-seed 1] [--chains N --tune N --draws N]
 """
 
 import argparse
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,11 +13,28 @@ from simulated import known_truth
 
 import bayes_rded as rded
 
+
+def independent(seed, **options):
+    return rded.DelayModel(), *known_truth(seed, **options)
+
+
+def own(seed, smooth):
+    """Small, noisy panels from the package's simulator, whose curves are gentle humps."""
+    model = rded.DelayModel(max_lag=7, history=5, smooth=smooth)
+    made = rded.simulate(model, units=30, times=60, covariates=4, active=3, noise=2, seed=seed)
+    lags = made.lags.set_index("covariate")["truth"].to_dict()
+    beta = made.effects.pivot(index="time", columns="term", values="truth")[list(lags)]
+    gamma = made.history_surface.pivot(index="lag", columns="time", values="truth")
+    return model, made.panel, {"lags": lags, "beta": beta, "gamma": gamma.to_numpy()}
+
+
 CASES = {
-    "default": {},
-    "shock 2, df 4": {"shock": 2.0, "df": 4.0},
-    "no drivers": {"active": 0},
-    "noise 8": {"noise": 8.0},
+    "default": independent,
+    "shock 2, df 4": partial(independent, shock=2.0, df=4.0),
+    "no drivers": partial(independent, active=0),
+    "noise 8": partial(independent, noise=8.0),
+    "own": partial(own, smooth="gp"),
+    "own, spline": partial(own, smooth="spline"),
 }
 
 
@@ -53,16 +71,16 @@ def main():
     for case in args.case or CASES:
         rows = []
         for seed in range(args.first_seed, args.first_seed + args.seeds):
-            panel, truth = known_truth(seed, **CASES[case])
-            rows.append(
-                score(rded.DelayModel().fit(panel, seed=seed, progress=False, **sampling), truth)
-            )
-        total = pd.DataFrame(rows).sum()
+            model, panel, truth = CASES[case](seed)
+            rows.append(score(model.fit(panel, seed=seed, progress=False, **sampling), truth))
+        table = pd.DataFrame(rows)
+        total = table.sum()
         line = f"{case}: {total['false']:.0f} false inclusions, "
         if total["drivers"]:
             line += (
                 f"{total['exact']:.0f} of {total['drivers']:.0f} lags exact, "
-                f"beta covered {total['covered'] / total['points']:.1%}, "
+                f"beta covered {total['covered'] / total['points']:.1%} "
+                f"(se {(table['covered'] / table['points']).sem():.1%}), "
                 f"RMSE {np.sqrt(total['squares'] / total['points']):.3f}, "
             )
         line += f"gamma covered {total['gamma covered'] / len(rows):.1%}, "

@@ -24,7 +24,8 @@ class Groups:
     def find(cls, design: Design) -> "Groups | None":
         units = design.growth.shape[1]
         labels = [_labels(series.reshape(-1, units).T) for series in design.series]
-        of_unit, shared = np.zeros(units, dtype=int), []
+        of_unit = np.zeros(units, dtype=int)
+        shared: list[int] = []
         for index in sorted(range(len(labels)), key=lambda index: labels[index].max()):
             finer = _labels(np.column_stack([of_unit, labels[index]]))
             if _LEAST_SIZE * (finer.max() + 1) <= units:
