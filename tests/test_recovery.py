@@ -22,7 +22,7 @@ def fitted(model, panel, draws=150):
 
 def recover(model, seed, **options):
     truth = simulate(model, units=40, times=40, covariates=4, noise=0.5, seed=seed, **options)
-    fit = fitted(model, truth.panel)
+    fit = fitted(model, truth.panel, 600)  # one inactive covariate has a probability of 0.46
     assert list(fit.times[[0, -1]]) == [truth.start, truth.end]
 
     found = fit.inclusion().query("probability > 0.5")

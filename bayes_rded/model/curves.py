@@ -31,7 +31,7 @@ class TimeBasis:
 
     @classmethod
     def build(cls, smooth: str, size: int, times: int) -> "TimeBasis":
-        shapes = np.geomspace(1.2 / size, 3, 6) if smooth == "gp" else np.geomspace(4, 0.03, 6)
+        shapes = np.geomspace(1.2 / size, 0.8, 6) if smooth == "gp" else np.geomspace(4, 0.3, 6)
         kernels = np.array([_kernel(smooth, size, shape, _NODES, _NODES) for shape in shapes])
         splines = _splines(size, _NODES, size)
         orthonormal = np.linalg.qr(splines)[0]
