@@ -55,7 +55,7 @@ def quantities(fit):
 
 def agreement(collapsed, by_nuts):
     for (name, left), (_, right) in zip(quantities(collapsed), quantities(by_nuts), strict=True):
-        error = np.hypot(*(float(az.mcse(v)) if np.ptp(v) else 0 for v in (left, right)))
+        error = np.hypot(*(np.ravel(az.mcse(v))[0] if np.ptp(v) else 0 for v in (left, right)))
         yield {
             "quantity": name,
             "collapsed": left.mean(),

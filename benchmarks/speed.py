@@ -1,6 +1,6 @@
 """Time and memory of whole commands, each in a fresh process.
 
-python benchmarks/speed.py covid|mgcv|scaling|county|county_short [--out DIR]
+python benchmarks/speed.py covid|mgcv|scaling|county [--seed 1] [--out DIR]
 
 Memory is the peak, over the run, of the proportional set size summed over all its processes.
 """
@@ -41,7 +41,7 @@ def measure(command):
 
 
 def fit(label, data, flags, out):
-    seconds, memory = measure([*RDED, "fit", data, *flags.split(), "--seed", 1, "--out", out])
+    seconds, memory = measure([*RDED, "fit", data, *flags.split(), "--out", out])
     summary = json.loads((out / "summary.json").read_text())
     print(
         f"{label}: {seconds:.0f} s, {memory:.2f} GB, {summary['units']} units, "
@@ -52,31 +52,27 @@ def fit(label, data, flags, out):
     return seconds, memory
 
 
-def simulated_fit(label, folder, flags="", **options):
-    panel, truth = known_truth(1, **options)
+def simulated_fit(label, folder, seed, flags="", **options):
+    panel, truth = known_truth(seed, **options)
     panel.to_frame().to_csv(folder / "panel.csv", index=False)
-    flags += " --unit unit --time time --response x --no-report --quiet"
+    flags += f" --unit unit --time time --response x --seed {seed} --no-report --quiet"
     return *fit(label, folder / "panel.csv", flags, folder), truth
 
 
-def covid(folder):
-    seconds, _ = fit("states", COVID / "panel.csv", f"--unit state {STUDY}", folder)
+def covid(folder, seed):
+    seconds, _ = fit("states", COVID / "panel.csv", f"--unit state {STUDY} --seed {seed}", folder)
     print(f"{seconds / PAPER_SECONDS:.3f} of the paper's {PAPER_SECONDS} s")
 
 
-def county(folder, flags=""):
+def county(folder, seed):
     data = folder / "counties.csv"
     build = ["data", "covid", "--level", "county", "--source", COVID / "sources", "--out", data]
     subprocess.run([*RDED, *build], check=True)
-    fit("counties", data, f"--unit county {STUDY} {flags}", folder)
+    fit("counties", data, f"--unit county {STUDY} --seed {seed}", folder)
 
 
-def county_short(folder):
-    county(folder, "--chains 2 --tune 70 --draws 55")
-
-
-def mgcv(folder):
-    ours, _, truth = simulated_fit("ours, 12 candidates", folder)
+def mgcv(folder, seed):
+    ours, _, truth = simulated_fit("ours, 12 candidates", folder, seed)
     beta = pd.DataFrame(truth["beta"])
     script = Path(__file__).with_name("backfit_mgcv.R")
     known = [truth["start"], truth["end"], truth["rho"], ",".join(beta)]
@@ -92,23 +88,24 @@ def mgcv(folder):
         )
 
 
-def scaling(folder):
+def scaling(folder, seed):
     flags = "--chains 2 --tune 64 --draws 186"
-    base = simulated_fit("44 units, 130 times", folder, flags)[:2]
+    base = simulated_fit("44 units, 130 times", folder, seed, flags)[:2]
     for label, options in (("440 units", {"units": 440}), ("1300 times", {"times": 1300})):
         time_ratio, memory_ratio = np.divide(
-            simulated_fit(label, folder, flags, **options)[:2], base
+            simulated_fit(label, folder, seed, flags, **options)[:2], base
         )
         print(f"  {time_ratio:.1f} times the time, {memory_ratio:.1f} times the memory")
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (covid, mgcv, scaling, county, county_short)}
+    studies = {study.__name__: study for study in (covid, mgcv, scaling, county)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
     parser.add_argument("--out", type=Path, help="keep the fit here")
+    parser.add_argument("--seed", type=int, default=1)
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         out = args.out or Path(scratch)
         out.mkdir(parents=True, exist_ok=True)
-        studies[args.study](out)
+        studies[args.study](out, args.seed)
