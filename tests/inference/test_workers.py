@@ -55,17 +55,22 @@ def test_folds_and_backtests_give_the_local_results_on_a_cluster(client, local, 
     pd.testing.assert_frame_equal(*(result.forecasts for result in results))
 
 
-def test_a_killed_worker_loses_nothing(client, local, small_panel, tmp_path, monkeypatch):
+@pytest.mark.parametrize("jumping", [False, True])
+def test_a_killed_worker_loses_nothing(client, small_panel, jumping, tmp_path, monkeypatch):
+    """With jumps, the worker also loses the Gram matrix that it kept between tasks."""
+    monkeypatch.setattr(collapsed, "worth_jumping", lambda *_: jumping)
+    settings = SETTINGS | {"draws": 140}
+    local = MODEL.fit(small_panel, cores=1, **settings)
     advance, mark = collapsed.advance, tmp_path / "killed"
 
-    def dying_once(*arguments):
-        result = advance(*arguments)
-        if not mark.exists():
+    def dying_once(design, state, sweeps, reference):
+        result = advance(design, state, sweeps, reference)
+        if (reference is not None) == jumping and not mark.exists():
             mark.touch()
             os._exit(1)
         return result
 
     monkeypatch.setattr(collapsed, "advance", dying_once)
-    fit = MODEL.fit(small_panel, executor=client, **SETTINGS)
+    fit = MODEL.fit(small_panel, executor=client, **settings)
     assert mark.exists()
     np.testing.assert_array_equal(fit.draws.coefficient, local.draws.coefficient)
