@@ -60,7 +60,7 @@ def fit_model(
 
         _warn(notes)
         sample = sample_nuts(design, sampling, cores=cores, progress=progress)
-        table = diagnostics.diagnose(design.equation, sample.draws)
+        table = diagnostics.diagnose(design.equation, panel.grid, sample.draws)
     else:
         _warn(notes)
         chains = Chains(design, sampling, tune, progress, cores=cores, executor=executor)
@@ -68,7 +68,9 @@ def fit_model(
             for draws in lengths:
                 sample = chains.sample(draws)
                 more = draws < lengths[-1]
-                table = diagnostics.diagnose(design.equation, sample.draws, impatient=more)
+                table = diagnostics.diagnose(
+                    design.equation, panel.grid, sample.draws, impatient=more
+                )
                 if diagnostics.long_enough(table["rhat"].max(), table["ess_bulk"].min()):
                     break
         sampling = replace(sampling, tune=tune)

@@ -51,7 +51,7 @@ def forecast(
     Returns
     -------
     The columns `unit, time, mean, median, lower, upper`. `attrs` holds `warnings`, `converged`,
-    `level`, `origin` and `explosive` (the number of explosive paths of each unit that has any).
+    `level`, `origin` (as text) and `explosive` (each unit's number of explosive paths, if any).
     """
     table = summarise_paths(fit, horizon, [scenario], data, None, level, draws, seed)
     return announce(table)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
+from bayes_rded.data.grid import TimeGrid
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.posterior.arviz_versions import import_arviz
@@ -17,10 +18,12 @@ GOAL_RHAT, GOAL_ESS = 1.01, 400  # an automatic run stops within these
 _STUCK = 99.0  # stands for the infinite R-hat of chains that each keep to a different value
 
 
-def diagnose(equation: Equation, draws: Parameters, *, impatient: bool = False) -> pd.DataFrame:
+def diagnose(
+    equation: Equation, grid: TimeGrid, draws: Parameters, *, impatient: bool = False
+) -> pd.DataFrame:
     """A row for each quantity. If `impatient`, the table ends at the first that misses the goal."""
     rows = []
-    for name, pooled in _quantities(equation, draws.pooled()):
+    for name, pooled in _quantities(equation, grid, draws.pooled()):
         rhat, ess = _rhat_and_ess(pooled, len(draws))
         rows.append((name, rhat, ess))
         if impatient and not long_enough(rhat, ess):
@@ -64,19 +67,22 @@ def judge(table: pd.DataFrame, chains: int, divergences: int) -> tuple[bool, str
     return False, f"NOT CONVERGED ({why}): do not rely on these results. {remedy}."
 
 
-def _quantities(equation: Equation, draws: Parameters) -> Iterator[tuple[str, Array]]:
+def _quantities(
+    equation: Equation, grid: TimeGrid, draws: Parameters
+) -> Iterator[tuple[str, Array]]:
     """Curves are checked at as many evenly spaced points as they have free coefficients."""
     basis = equation.basis.values
     times = _spaced(len(basis), equation.basis.size)
-    for time, values in zip(times, shared_parts(equation, draws, times)[0].T, strict=True):
-        yield f"intercept at step {time}", values
+    labels = grid.labels(equation.first + times)
+    for time, values in zip(labels, shared_parts(equation, draws, times)[0].T, strict=True):
+        yield f"intercept at time {time}", values
     for name, effect in effects_of(equation).items():
         term, index, coefficients = effect.term, effect.indices[0], effect.coefficients(draws)
         for row in _spaced(len(effect.lags), term.width * len(effect.indices)):
             what = f"surface of {name} at lag {effect.lags[row]} and"
             what = what if term.distributed else f"effect of {name} at"
-            for time, values in zip(times, basis[times] @ coefficients[:, row].T, strict=True):
-                yield f"{what} step {time}", values
+            for time, values in zip(labels, basis[times] @ coefficients[:, row].T, strict=True):
+                yield f"{what} time {time}", values
         included = equation.included(index, draws.amplitude[:, index])
         if term.selectable:
             yield f"inclusion of {name}", included.astype(float)

@@ -62,6 +62,13 @@ def test_diagnostics_cover_effects_surface_lags_and_inclusion(small_fit):
 def test_chains_stuck_at_different_lags_are_caught(small_fit):
     draws, index = small_fit.draws.copy(), small_fit.equation.indices("driver")[0]
     draws.option[0, :, index] = 3
-    converged, verdict = judge(diagnose(small_fit.equation, draws), chains=2, divergences=0)
+    converged, verdict = judge(
+        diagnose(small_fit.equation, small_fit.panel.grid, draws), chains=2, divergences=0
+    )
     assert not converged
     assert "lag of u0" in verdict
+
+
+def test_diagnostics_name_the_panels_own_times(small_fit):
+    ends = {f"effect of u0 at time {time.date()}" for time in small_fit.times[[0, -1]]}
+    assert ends <= set(small_fit.diagnostics["quantity"])
