@@ -18,6 +18,7 @@ from bayes_rded.model.preparation import model_window, prepare, used_covariates
 from bayes_rded.model.spec import DelayModel
 from bayes_rded.posterior import diagnostics
 from bayes_rded.posterior.adequacy import basis_notes
+from bayes_rded.posterior.arviz_versions import import_arviz
 from bayes_rded.posterior.fit import Fit
 
 if TYPE_CHECKING:
@@ -63,7 +64,8 @@ def fit_model(
         table = diagnostics.diagnose(design.equation, panel.grid, sample.draws)
     else:
         _warn(notes)
-        chains = Chains(design, sampling, tune, progress, cores=cores, executor=executor)
+        workers = {"cores": cores, "executor": executor, "meanwhile": import_arviz}  # a slow import
+        chains = Chains(design, sampling, tune, progress, **workers)
         with closing(chains):
             for draws in lengths:
                 sample = chains.sample(draws)

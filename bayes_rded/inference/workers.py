@@ -29,12 +29,14 @@ def run_tasks(
     *,
     cores: int | None = None,
     executor: Any = None,
+    meanwhile: Callable[[], object] = lambda: None,
 ) -> Iterator[tuple[int, Result]]:
     """Yield each task's number and result as it finishes.
 
     `executor` is a `concurrent.futures.Executor` or a Dask client. Every task runs on one BLAS
     thread, so that its result does not depend on where it ran. Local processes come from loky,
-    which needs no `if __name__ == "__main__"` in the caller's script.
+    which needs no `if __name__ == "__main__"` in the caller's script. `meanwhile` is
+    called here while other processes have the tasks.
     """
     processes, local = process_count(cores, len(tasks)), executor is None
     if local and processes <= 1:
@@ -52,6 +54,7 @@ def run_tasks(
         warnings.filterwarnings("ignore", "Sending large graph")
         pending = {executor.submit(_on_one_thread, function, *t): n for n, t in enumerate(tasks)}
     try:
+        meanwhile()
         for future in as_completed(list(pending)):
             result = future.result()
             yield pending.pop(future), result
