@@ -24,13 +24,13 @@ def main():
     parser.add_argument("out", type=Path)
     parser.add_argument("--origins", nargs="*", default=ORIGINS)
     parser.add_argument("--model", default="hybrid", help="a shipped model's name, or a file")
-    parser.add_argument("--draws", type=int, default=200, help="in each of two chains")
+    parser.add_argument("--draws", type=int, help="in each of four chains (default: as in a fit)")
     args = parser.parse_args()
     warnings.simplefilter("ignore", FitWarning)
     source = Path(os.environ.get("BAYES_RDED_SHARED", "../shared")) / "data/covid/panel.csv"
     panel = Panel.from_file(source, unit="state", time="date", response="cases_per_million")
     model = DelayModel.from_toml(args.model)
-    sampling = {"draws": args.draws, "tune": 100, "chains": 2, "cores": 1, "seed": 1}
+    sampling = {"draws": args.draws, "seed": 1}
     for origin in args.origins:
         window = {"origins": [origin], "start": "2020-04-05"}
         result = backtest(model, panel, horizon=HORIZON, progress=False, **window, **sampling)

@@ -99,7 +99,7 @@ def scores(rows):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folds", type=int, default=4)
-    parser.add_argument("--draws", type=int, default=200)
+    parser.add_argument("--draws", type=int, help="in each of four chains (default: as in a fit)")
     parser.add_argument("--models", nargs="*", default=["ours"], choices=MODELS)
     parser.add_argument("--only", type=int, help="run this fold alone")
     parser.add_argument("--cache", type=Path, help="a folder that keeps each fold's predictions")
@@ -109,7 +109,7 @@ def main():
         shared / "data/covid/panel.csv", unit="state", time="date", response="cases_per_million"
     )
     warnings.simplefilter("ignore", FitWarning)  # the table shows R-hat
-    sampling = {"draws": args.draws, "tune": args.draws // 2, "chains": 2, "seed": 1}
+    sampling = {"draws": args.draws, "seed": 1}
     methods = {name: partial(ours, name, sampling) for name in args.models}
     states, parts = np.random.default_rng(0).permutation(sorted(panel.units)), []
     for fold in range(args.folds) if args.only is None else [args.only]:
