@@ -40,8 +40,8 @@ def measure(command):
             return time.perf_counter() - began, peak / 1e9
 
 
-def fit(label, data, flags, out):
-    seconds, memory = measure([*RDED, "fit", data, *flags.split(), "--out", out])
+def fit(label, data, flags, seed, out):
+    seconds, memory = measure([*RDED, "fit", data, *flags.split(), "--seed", seed, "--out", out])
     summary = json.loads((out / "summary.json").read_text())
     print(
         f"{label}: {seconds:.0f} s, {memory:.2f} GB, {summary['units']} units, "
@@ -55,12 +55,12 @@ def fit(label, data, flags, out):
 def simulated_fit(label, folder, seed, flags="", **options):
     panel, truth = known_truth(seed, **options)
     panel.to_frame().to_csv(folder / "panel.csv", index=False)
-    flags += f" --unit unit --time time --response x --seed {seed} --no-report --quiet"
-    return *fit(label, folder / "panel.csv", flags, folder), truth
+    flags += " --unit unit --time time --response x --no-report --quiet"
+    return *fit(label, folder / "panel.csv", flags, seed, folder), truth
 
 
 def covid(folder, seed):
-    seconds, _ = fit("states", COVID / "panel.csv", f"--unit state {STUDY} --seed {seed}", folder)
+    seconds, _ = fit("states", COVID / "panel.csv", f"--unit state {STUDY}", seed, folder)
     print(f"{seconds / PAPER_SECONDS:.3f} of the paper's {PAPER_SECONDS} s")
 
 
@@ -68,7 +68,7 @@ def county(folder, seed):
     data = folder / "counties.csv"
     build = ["data", "covid", "--level", "county", "--source", COVID / "sources", "--out", data]
     subprocess.run([*RDED, *build], check=True)
-    fit("counties", data, f"--unit county {STUDY} --seed {seed}", folder)
+    fit("counties", data, f"--unit county {STUDY}", seed, folder)
 
 
 def mgcv(folder, seed):

@@ -60,7 +60,7 @@ def test_a_killed_worker_loses_nothing(client, small_panel, jumping, tmp_path, m
     """With jumps, the worker also loses the Gram matrix that it kept between tasks."""
     monkeypatch.setattr(collapsed, "worth_jumping", lambda *_: jumping)
     settings = SETTINGS | {"draws": 140}
-    local = MODEL.fit(small_panel, cores=1, **settings)
+    undisturbed = MODEL.fit(small_panel, cores=1, **settings)
     advance, mark = collapsed.advance, tmp_path / "killed"
 
     def dying_once(design, state, sweeps, reference):
@@ -73,4 +73,4 @@ def test_a_killed_worker_loses_nothing(client, small_panel, jumping, tmp_path, m
     monkeypatch.setattr(collapsed, "advance", dying_once)
     fit = MODEL.fit(small_panel, executor=client, **settings)
     assert mark.exists()
-    np.testing.assert_array_equal(fit.draws.coefficient, local.draws.coefficient)
+    np.testing.assert_array_equal(fit.draws.coefficient, undisturbed.draws.coefficient)
