@@ -3,38 +3,38 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from bayes_rded.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from bayes_rded import plots as plots
     from bayes_rded import replication as replication
+    from bayes_rded.api.backtest import backtest as backtest
+    from bayes_rded.api.fit import Fit as Fit
+    from bayes_rded.api.loading import load as load
+    from bayes_rded.api.model import DelayModel as DelayModel
     from bayes_rded.data.panel import Panel as Panel
-    from bayes_rded.dynamics.backtest import backtest as backtest
     from bayes_rded.dynamics.changes import Change as Change
     from bayes_rded.dynamics.simulation import simulate as simulate
     from bayes_rded.dynamics.solver import solve as solve
     from bayes_rded.errors import FitWarning as FitWarning
     from bayes_rded.errors import InputError as InputError
     from bayes_rded.model.spec import Delay as Delay
-    from bayes_rded.model.spec import DelayModel as DelayModel
     from bayes_rded.model.spec import Drift as Drift
-    from bayes_rded.posterior.comparison import compare as compare
-    from bayes_rded.posterior.fit import Fit as Fit
-    from bayes_rded.posterior.storage import load as load
-
-__version__ = "0.1.0"
+    from bayes_rded.scoring.comparison import compare as compare
 
 # Names load on first use, so that `bayes-rded --help` needs none of the numerical libraries.
 _HOMES = {
     "Change": "dynamics.changes",
     "Delay": "model.spec",
-    "DelayModel": "model.spec",
+    "DelayModel": "api.model",
     "Drift": "model.spec",
-    "Fit": "posterior.fit",
+    "Fit": "api.fit",
     "FitWarning": "errors",
     "InputError": "errors",
     "Panel": "data.panel",
-    "backtest": "dynamics.backtest",
-    "compare": "posterior.comparison",
-    "load": "posterior.storage",
+    "backtest": "api.backtest",
+    "compare": "scoring.comparison",
+    "load": "api.loading",
     "simulate": "dynamics.simulation",
     "solve": "dynamics.solver",
 }

@@ -15,9 +15,9 @@ import pandas as pd
 from scipy import stats
 
 import bayes_rded as rded
-from bayes_rded.inference.chain import advance, start_chain
+from bayes_rded.inference.gibbs.chain import advance, start_chain
 from bayes_rded.inference.workers import run_tasks
-from bayes_rded.model import drift
+from bayes_rded.model import observation
 from bayes_rded.model.preparation import prepare
 from bayes_rded.model.prior import draw_growth, draw_parameters
 
@@ -61,8 +61,8 @@ def tiny_design(model):
 def quantities(design, draw):
     equation = design.equation
     middle = draw.coefficient @ equation.basis.values[6]
-    density = drift.log_density(
-        design, design.residual(draw), drift.drift_scale(design, draw), draw
+    density = observation.log_density(
+        design, design.residual(draw), observation.drift_scale(design, draw), draw
     )
     values = {name: getattr(draw, name) for name in DRIFT}
     values |= {"log likelihood": density.sum(), "a shock": draw.shock[6]}

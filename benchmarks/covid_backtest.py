@@ -12,8 +12,8 @@ from pathlib import Path
 import pandas as pd
 
 from bayes_rded import DelayModel, FitWarning, Panel
-from bayes_rded.dynamics.backtest import Backtest, backtest
 from bayes_rded.outputs import write_csv
+from bayes_rded.scoring.backtest import Backtest, backtest
 
 ORIGINS = ["2020-06-01", "2020-07-03", "2020-07-19", "2020-08-20"]
 HORIZON = 14

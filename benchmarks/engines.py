@@ -16,7 +16,7 @@ import pandas as pd
 from simulated import known_truth
 
 from bayes_rded import Delay, DelayModel
-from bayes_rded.inference import nuts
+from bayes_rded.inference.nuts import engine as nuts
 
 CHAINS, LAGS = 2, 5
 

@@ -7,8 +7,8 @@ import pandas as pd
 from simulated import known_truth
 
 from bayes_rded import DelayModel, FitWarning
-from bayes_rded.posterior.comparison import compare
-from bayes_rded.posterior.loo import loo
+from bayes_rded.scoring.comparison import compare
+from bayes_rded.scoring.loo import loo
 
 
 def main():

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import bayes_rded as rded
-from bayes_rded import fitting
+from bayes_rded.api import fitting
 from bayes_rded.cli.main import build_parser, main
 from bayes_rded.posterior.arviz_versions import import_arviz
 

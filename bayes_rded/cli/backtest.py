@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from bayes_rded.dynamics.backtest import backtest
+    from bayes_rded.api.backtest import backtest
 
     check_results(args.out, _RESULTS, [Path(args.data)])
     model, panel = run_options.read_model(args), read_panel(args)

@@ -4,9 +4,9 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from bayes_rded.api.model import DelayModel
 from bayes_rded.cli.panel_options import add_panel_arguments, add_window_arguments, panel_options
 from bayes_rded.errors import InputError
-from bayes_rded.model.spec import DelayModel
 from bayes_rded.outputs import check_writable, write_csv
 
 if TYPE_CHECKING:

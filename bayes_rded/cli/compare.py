@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from bayes_rded.posterior.comparison import check_comparable, compare
+    from bayes_rded.scoring.comparison import check_comparable, compare
 
     paths = _named(args.fits)
     check_out(args.out, args.fits)

@@ -11,8 +11,8 @@ from bayes_rded.cli.fit import STALE, write_results
 from bayes_rded.outputs import check_writable, staged_directory, write_csv
 
 if TYPE_CHECKING:
+    from bayes_rded.api.fit import Fit
     from bayes_rded.dynamics.simulation import Simulation
-    from bayes_rded.posterior.fit import Fit
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,8 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from bayes_rded.api.model import DelayModel
     from bayes_rded.dynamics.simulation import simulate
-    from bayes_rded.model.spec import DelayModel
 
     if args.out:
         check_writable(args.out, directory=True)

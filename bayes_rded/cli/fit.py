@@ -14,7 +14,7 @@ from bayes_rded.outputs import staged_directory, write_csv, write_json
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bayes_rded.posterior.fit import Fit
+    from bayes_rded.api.fit import Fit
 
 _BAND = ["mean", "lower", "upper"]
 _TABLES: dict[str, Callable[[Fit], pd.DataFrame]] = {

@@ -13,8 +13,8 @@ from bayes_rded.errors import InputError
 from bayes_rded.outputs import check_writable, write_csv
 
 if TYPE_CHECKING:
-    from bayes_rded.posterior.fit import Fit
-    from bayes_rded.posterior.loo import CrossValidation
+    from bayes_rded.api.fit import Fit
+    from bayes_rded.scoring.loo import CrossValidation
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -58,7 +58,7 @@ def score(
     fit: "Fit", path: Path, args: argparse.Namespace, pool: dict[str, Any]
 ) -> "CrossValidation":
     """Score the fit that was read from `path`, as the flags ask."""
-    from bayes_rded.posterior.loo import kfold, loo
+    from bayes_rded.scoring.loo import kfold, loo
 
     options = {name: getattr(args, name) for name in ("draws", "tune", "seed")}
     options = {name: value for name, value in options.items() if value is not None}

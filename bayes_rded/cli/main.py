@@ -7,8 +7,8 @@ import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
-from bayes_rded import __version__
 from bayes_rded.errors import FitWarning, InputError
+from bayes_rded.version import __version__
 
 COMMANDS = ("demo", "check", "fit", "loo", "compare", "forecast", "backtest", "replicate", "data")
 

@@ -10,12 +10,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bayes_rded.api.model import DelayModel
 from bayes_rded.errors import FitWarning, InputError
-from bayes_rded.model.files import read_model_file, shipped_models
-from bayes_rded.model.spec import Delay, DelayModel
+from bayes_rded.model.files import shipped_models
+from bayes_rded.model.spec import Delay
 
 if TYPE_CHECKING:
-    from bayes_rded.posterior.fit import Fit
+    from bayes_rded.api.fit import Fit
 
 _MODEL_FLAGS = ("max_lag", "history", "smooth", "sparsity", "basis_size", "lag_basis_size")
 
@@ -40,7 +41,7 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def read_model(args: argparse.Namespace) -> DelayModel:
-    model = read_model_file(args.model)
+    model = DelayModel.from_toml(args.model)
     changes = {name: getattr(args, name) for name in _MODEL_FLAGS} | {"periods": args.period}
     covariates = dict(model.covariates)
     for given in args.lag:
@@ -112,6 +113,6 @@ def workers(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
 
 
 def load_fit(path: str | Path) -> Fit:
-    from bayes_rded.posterior.storage import load
+    from bayes_rded.api.loading import load
 
     return load(path)

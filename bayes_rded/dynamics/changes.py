@@ -17,7 +17,7 @@ from bayes_rded.data.phrases import count, quoted
 from bayes_rded.dynamics.future_covariates import pin
 from bayes_rded.dynamics.origin import Origin
 from bayes_rded.errors import InputError, suggest
-from bayes_rded.model.checks import is_number
+from bayes_rded.model.validation import is_number
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,7 @@
 """Forecasts of the response's level."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -15,16 +12,14 @@ from bayes_rded.dynamics.changes import Scenario, make_plan
 from bayes_rded.dynamics.origin import FURTHEST, Data, find_origin
 from bayes_rded.dynamics.paths import EXPLOSIVE, simulate_paths
 from bayes_rded.errors import FitWarning
-from bayes_rded.model.checks import check_between, check_whole
-
-if TYPE_CHECKING:
-    from bayes_rded.posterior.fit import Fit
+from bayes_rded.model.validation import check_between, check_whole
+from bayes_rded.posterior.result import Posterior
 
 _MOST_DRAWS = 100_000
 
 
 def forecast(
-    fit: Fit,
+    fit: Posterior,
     horizon: int,
     *,
     data: Data | None = None,
@@ -58,7 +53,7 @@ def forecast(
 
 
 def summarise_paths(
-    fit: Fit,
+    fit: Posterior,
     horizon: int,
     scenarios: Sequence[Scenario | None],
     data: Data | None,
@@ -115,7 +110,7 @@ def check_request(horizon: int, level: float, draws: int, seed: int | None) -> N
         check_whole("seed (--seed)", seed)
 
 
-def choose_seed(fit: Fit, seed: int | None) -> int:
+def choose_seed(fit: Posterior, seed: int | None) -> int:
     return (fit.sampling.seed or 0) if seed is None else seed
 
 
@@ -126,7 +121,7 @@ def summarise(values: Array, level: float) -> Array:
         return np.array([values.mean(axis=0), *np.quantile(values, shares, 0, method="nearest")])
 
 
-def attributes(fit: Fit, level: float, notes: Sequence[str]) -> dict:
+def attributes(fit: Posterior, level: float, notes: Sequence[str]) -> dict:
     doubts = [] if fit.converged else [fit.verdict]
     notes = list(dict.fromkeys([*doubts, *notes]))
     return {"warnings": notes, "converged": bool(fit.converged), "level": level}

@@ -1,11 +1,9 @@
 """What is known when a forecast is made, on the fit's own grid."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,9 +15,7 @@ from bayes_rded.data.panel import Panel, read_like
 from bayes_rded.data.phrases import count, quoted
 from bayes_rded.errors import InputError
 from bayes_rded.model.rows import bridge
-
-if TYPE_CHECKING:
-    from bayes_rded.posterior.fit import Fit
+from bayes_rded.posterior.result import Posterior
 
 Data: TypeAlias = Panel | pd.DataFrame | str | PathLike[str]
 
@@ -41,7 +37,9 @@ class Origin:
     notes: tuple[str, ...]
 
 
-def find_origin(fit: Fit, horizon: int, data: Data | None = None, time: object = None) -> Origin:
+def find_origin(
+    fit: Posterior, horizon: int, data: Data | None = None, time: object = None
+) -> Origin:
     """By default the last response that the fit saw, or else the last that `data` holds."""
     equation = fit.equation
     window, seen = equation.window, fit.panel.until(equation.window.stop)
@@ -124,7 +122,7 @@ def _joined(seen: Panel, data: Data, horizon: int) -> Panel:
     )
 
 
-def _starts(fit: Fit, past: Panel) -> tuple[Array, list[str]]:
+def _starts(fit: Posterior, past: Panel) -> tuple[Array, list[str]]:
     """The position that each unit's paths start from, or -1, and notes on the exceptions."""
     origin, history = len(past.grid) - 1, fit.equation.history
     starts = np.where(np.isfinite(past.response), np.arange(origin + 1), -1).max(axis=1)

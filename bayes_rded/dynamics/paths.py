@@ -1,10 +1,7 @@
 """Posterior predictive paths of the response, a few units at a time."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,9 +13,7 @@ from bayes_rded.dynamics.origin import Origin
 from bayes_rded.dynamics.unit_scales import UnitScales
 from bayes_rded.model.design import covariate, log_level
 from bayes_rded.model.rows import bridge, usable_rows
-
-if TYPE_CHECKING:
-    from bayes_rded.posterior.fit import Fit
+from bayes_rded.posterior.result import Posterior
 
 EXPLOSIVE = 100
 """A path is explosive once a step of it is this many times the unit's largest step so far."""
@@ -34,7 +29,7 @@ class Paths:
 
 
 def simulate_paths(
-    fit: Fit, origin: Origin, plans: Sequence[Plan], *, horizon: int, draws: int, seed: int
+    fit: Posterior, origin: Origin, plans: Sequence[Plan], *, horizon: int, draws: int, seed: int
 ) -> Iterator[Paths]:
     """Every plan meets the same coefficients, shocks, drift innovations and default covariates."""
     simulator = _Simulator(fit, origin, horizon, draws, np.random.default_rng(seed))
@@ -48,7 +43,7 @@ def simulate_paths(
 
 class _Simulator:
     def __init__(
-        self, fit: Fit, origin: Origin, horizon: int, draws: int, rng: np.random.Generator
+        self, fit: Posterior, origin: Origin, horizon: int, draws: int, rng: np.random.Generator
     ) -> None:
         self.origin, self.horizon, self.rng, self.equation = origin, horizon, rng, fit.equation
         pooled = fit.draws.pooled()

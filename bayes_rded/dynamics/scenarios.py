@@ -1,9 +1,5 @@
 """How the fitted equation's paths differ when the covariates do: associations, not causes."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
@@ -20,14 +16,12 @@ from bayes_rded.dynamics.forecast import (
 )
 from bayes_rded.dynamics.origin import Data
 from bayes_rded.errors import InputError
-from bayes_rded.model.checks import check_switch
-
-if TYPE_CHECKING:
-    from bayes_rded.posterior.fit import Fit
+from bayes_rded.model.validation import check_switch
+from bayes_rded.posterior.result import Posterior
 
 
 def contrast(
-    fit: Fit,
+    fit: Posterior,
     horizon: int,
     *,
     scenario: Scenario,
@@ -59,7 +53,7 @@ def contrast(
 
 
 def impulse_response(
-    fit: Fit,
+    fit: Posterior,
     horizon: int = 28,
     *,
     time: object = None,

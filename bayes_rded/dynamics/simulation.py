@@ -12,8 +12,8 @@ from bayes_rded.arrays import Array
 from bayes_rded.data.grid import TimeGrid
 from bayes_rded.data.panel import Panel
 from bayes_rded.errors import InputError
-from bayes_rded.model.checks import check_between, check_choice, check_whole
-from bayes_rded.model.spec import Delay, DelayModel, Drift
+from bayes_rded.model.spec import Delay, Drift, ModelSpec
+from bayes_rded.model.validation import check_between, check_choice, check_whole
 
 _RESPONSE = "response"
 _TYPICAL_INTERCEPT = 5.0
@@ -63,7 +63,7 @@ class _Term:
 
 
 def simulate(
-    model: DelayModel | None = None,
+    model: ModelSpec | None = None,
     *,
     units: int = 30,
     times: int = 80,
@@ -92,8 +92,8 @@ def simulate(
     noise
         The typical standard deviation of a unit's own drift.
     """
-    model = DelayModel() if model is None else model
-    if not isinstance(model, DelayModel):
+    model = ModelSpec() if model is None else model
+    if not isinstance(model, ModelSpec):
         raise InputError('model must be a DelayModel, as from DelayModel.from_toml("hybrid").')
     check_whole("units", units, 1)
     check_whole("times", times, 1)
@@ -153,7 +153,7 @@ def simulate(
     )
 
 
-def _names(model: DelayModel, covariates: int | Sequence[str]) -> list[str]:
+def _names(model: ModelSpec, covariates: int | Sequence[str]) -> list[str]:
     if isinstance(covariates, Integral) or not np.iterable(covariates):
         check_whole("covariates", covariates, len(model.covariates))
         numbered = [f"u{number + 1}" for number in range(covariates)]  # type: ignore[arg-type]
@@ -218,7 +218,7 @@ def _driver(delay: Delay, max_lag: int, curve: Array, rng: np.random.Generator) 
     return _Term(lags, 1.5 * curve * bell / bell.sum(), True)
 
 
-def _own_past(model: DelayModel, curve: Array, rng: np.random.Generator) -> _Term:
+def _own_past(model: ModelSpec, curve: Array, rng: np.random.Generator) -> _Term:
     """A stable feedback: a pull back to a level, or momentum with a slight damping.
 
     X' = -b X(t - lag) is stable while b (lag + 1/2) is below about pi / 2. Weights g(s) that sum

@@ -10,7 +10,7 @@ from scipy.interpolate import make_interp_spline
 
 from bayes_rded.arrays import Array
 from bayes_rded.errors import InputError, suggest
-from bayes_rded.model.checks import check_between, is_number
+from bayes_rded.model.validation import check_between, is_number
 
 Curve: TypeAlias = float | Array | Callable[[float], Any] | pd.Series | pd.DataFrame
 Surface: TypeAlias = float | Callable[[Array, float], Any]

@@ -6,8 +6,8 @@ from bayes_rded.arrays import Array
 from bayes_rded.dynamics.coefficients import Coefficients
 from bayes_rded.dynamics.origin import Origin
 from bayes_rded.model.design import Design, covariate, log_level
-from bayes_rded.model.drift import log_density
 from bayes_rded.model.equation import Equation
+from bayes_rded.model.observation import log_density
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.rows import bridge, usable_rows
 

@@ -4,8 +4,8 @@ import secrets
 from dataclasses import dataclass, field
 
 from bayes_rded.arrays import Array
-from bayes_rded.model.checks import check_choice, check_whole
 from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.validation import check_choice, check_whole
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import loky
 from threadpoolctl import threadpool_limits
 
-from bayes_rded.model.checks import check_whole
+from bayes_rded.model.validation import check_whole
 
 Result = TypeVar("Result")
 

@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from dataclasses import fields
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from bayes_rded.errors import InputError, suggest
-from bayes_rded.model.spec import Delay, DelayModel, Drift
+from bayes_rded.model.spec import Delay, Drift, ModelSpec
 
-Settings = TypeVar("Settings", DelayModel, Delay, Drift)
+Model = TypeVar("Model", bound=ModelSpec)
+Settings = TypeVar("Settings", bound=ModelSpec | Delay | Drift)
 
 
 def shipped_models() -> dict[str, Path]:
@@ -20,7 +21,7 @@ def shipped_models() -> dict[str, Path]:
     return {file.stem: file for file in files}
 
 
-def read_model_file(source: str | PathLike[str]) -> DelayModel:
+def read_model_file(source: str | PathLike[str], kind: type[Model]) -> Model:
     shipped = shipped_models()
     path = shipped.get(str(source), Path(source))
     if not path.is_file():
@@ -29,21 +30,21 @@ def read_model_file(source: str | PathLike[str]) -> DelayModel:
             + suggest(str(source), shipped)
         )
     try:
-        return model_from_dict(tomllib.loads(path.read_text(encoding="utf-8-sig")))
+        return model_from_dict(tomllib.loads(path.read_text(encoding="utf-8-sig")), kind)
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise InputError(f"{path} is not valid TOML in UTF-8: {error}. Correct it.") from None
     except InputError as error:
         raise InputError(f"In {path}: {error}") from None
 
 
-def model_from_dict(settings: Mapping[str, Any]) -> DelayModel:
+def model_from_dict(settings: Mapping[str, Any], kind: type[Model]) -> Model:
     """The inverse of `dataclasses.asdict`, naming any key or value that is wrong."""
     covariates = {
         name: _build(Delay, table, f"covariates.{name}")
         for name, table in _table(settings.get("covariates", {}), "covariates").items()
     }
     drift = _build(Drift, settings.get("drift", {}), "drift")
-    return _build(DelayModel, {**settings, "covariates": covariates, "drift": drift}, "")
+    return _build(kind, {**settings, "covariates": covariates, "drift": drift}, "")
 
 
 def _table(value: Any, section: str) -> Mapping[str, Any]:
@@ -58,10 +59,10 @@ def _build(kind: type[Settings], table: Any, section: str) -> Settings:
     for key in _table(table, section):
         if key in known:
             continue
-        if key in {part.name for part in fields(DelayModel)}:
+        if key in {part.name for part in fields(ModelSpec)}:
             raise InputError(f"{where}{key!r} belongs above the first table: move it there.")
         raise InputError(f"{where}{key!r} is not a setting. {suggest(key, known)}")
     try:
-        return kind(**table)
+        return cast(Settings, kind(**table))
     except InputError as error:
         raise InputError(f"{where}{error}") from None

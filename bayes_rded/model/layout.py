@@ -12,14 +12,14 @@ from bayes_rded.model.design import covariate, features
 from bayes_rded.model.equation import Equation, Term
 from bayes_rded.model.rows import bridge, trailing_growth, usable_rows
 from bayes_rded.model.selection import horseshoe, spike_and_slab
-from bayes_rded.model.spec import Delay, DelayModel
+from bayes_rded.model.spec import Delay, ModelSpec
 
 _MOST_HARMONICS = 3
 # A spread this small beside the values themselves is rounding error.
 _ROUNDING = 1e-13
 
 
-def lay_out(model: DelayModel, panel: Panel, window: range) -> Equation:
+def lay_out(model: ModelSpec, panel: Panel, window: range) -> Equation:
     """`panel` has its covariates' gaps filled, and holds only those that the model uses."""
     times = np.array(window)
     observed = usable_rows(panel.response, window, model.history)
@@ -125,7 +125,7 @@ def _standardised(term: Term, series: Array, window: range, observed: Array) -> 
 
 
 def _own_terms(
-    model: DelayModel, name: str, past: Array, amplitudes: Array, window: range, observed: Array
+    model: ModelSpec, name: str, past: Array, amplitudes: Array, window: range, observed: Array
 ) -> list[Term]:
     """The own past, centred on a straight line through the data, which a forecast can extend."""
     delay = model.own_delay()
@@ -140,7 +140,7 @@ def _own_terms(
 
 
 def _driver(
-    model: DelayModel, name: str, series: Array, amplitudes: Array, window: range, observed: Array
+    model: ModelSpec, name: str, series: Array, amplitudes: Array, window: range, observed: Array
 ) -> Term:
     """A driver, centred across units at each time: what all units share cannot become an effect."""
     delay = model.delay_of(name)

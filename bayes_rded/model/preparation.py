@@ -11,13 +11,13 @@ from bayes_rded.errors import InputError, suggest
 from bayes_rded.model.design import Design
 from bayes_rded.model.layout import lay_out
 from bayes_rded.model.rows import LONGEST_BRIDGE, bridge, usable_rows
-from bayes_rded.model.spec import DelayModel
+from bayes_rded.model.spec import ModelSpec
 from bayes_rded.model.window import MIN_TIMES, choose_window
 
 MIN_UNITS = 3
 
 
-def used_covariates(model: DelayModel, panel: Panel) -> tuple[str, ...]:
+def used_covariates(model: ModelSpec, panel: Panel) -> tuple[str, ...]:
     if not isinstance(panel, Panel):
         raise InputError(
             f"Expected a Panel, not a {type(panel).__name__}. Make one with "
@@ -35,7 +35,7 @@ def used_covariates(model: DelayModel, panel: Panel) -> tuple[str, ...]:
     return names
 
 
-def model_window(model: DelayModel, panel: Panel, start: object, end: object) -> range:
+def model_window(model: ModelSpec, panel: Panel, start: object, end: object) -> range:
     """The window. By default it leaves room for `history` and `max_lag` even where the model's
     terms do not use them, so that models fitted with the same settings share their rows.
     """
@@ -46,7 +46,7 @@ def model_window(model: DelayModel, panel: Panel, start: object, end: object) ->
 
 
 def prepare(
-    model: DelayModel, panel: Panel, *, start: object = None, end: object = None, gaps: str = "fill"
+    model: ModelSpec, panel: Panel, *, start: object = None, end: object = None, gaps: str = "fill"
 ) -> tuple[Panel, Design, tuple[str, ...]]:
     """The units and covariates that are used, unfilled; their design; and notes on both."""
     window = model_window(model, panel, start, end)
@@ -78,13 +78,13 @@ def prepare(
     return panel.select_covariates(filled.covariate_names), design, notes
 
 
-def filled_panel(model: DelayModel, panel: Panel, window: range, gaps: str) -> Panel:
+def filled_panel(model: ModelSpec, panel: Panel, window: range, gaps: str) -> Panel:
     """Cut after the window's last increment, then filled: later data never changes a fit."""
     first = window.start - _reach(model, panel.covariate_names)
     return fill_gaps(panel.until(window.stop), gaps, first=first, last=window[-1])
 
 
-def _reach(model: DelayModel, covariates: tuple[str, ...]) -> int:
+def _reach(model: ModelSpec, covariates: tuple[str, ...]) -> int:
     drivers = (model.delay_of(name).lags(model.max_lag)[-1] for name in covariates)
     return max([model.own_delay().lags(model.history)[-1], *drivers])
 

@@ -5,8 +5,8 @@ import numpy as np
 from bayes_rded.arrays import Array
 from bayes_rded.model import parameters as prior
 from bayes_rded.model.design import Design
-from bayes_rded.model.drift import drift_scale
 from bayes_rded.model.equation import Equation
+from bayes_rded.model.observation import drift_scale
 from bayes_rded.model.parameters import Parameters
 
 

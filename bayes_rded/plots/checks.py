@@ -1,12 +1,9 @@
 """The fit against the data that it was fitted to."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,19 +11,19 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from bayes_rded.arrays import Array
+from bayes_rded.dynamics.replicates import posterior_predictive
 from bayes_rded.errors import FitWarning
 from bayes_rded.model.preparation import filled_panel
 from bayes_rded.plots import style
 from bayes_rded.plots.choosing import Names, choose_units, observed_growth
-
-if TYPE_CHECKING:
-    from bayes_rded.posterior.fit import Fit
+from bayes_rded.posterior import prediction
+from bayes_rded.posterior.result import Posterior
 
 _CHECKED = 150  # units in a predictive check
 
 
 def _by_unit(
-    fit: Fit, units: Names, method: Callable[..., pd.DataFrame], level: float
+    fit: Posterior, units: Names, method: Callable[..., pd.DataFrame], level: float
 ) -> tuple[dict[str, pd.DataFrame], str]:
     """The chosen units' rows at every time of the window, so that a line breaks at a gap."""
     names, note = choose_units(observed_growth(fit).mean(axis=1), units, "average growth")
@@ -36,12 +33,12 @@ def _by_unit(
     return {n: table[table["unit"] == n].reindex(times).reset_index() for n in names}, note
 
 
-def fitted(fit: Fit, *, units: Names = None, level: float = 0.9) -> Array:
+def fitted(fit: Posterior, *, units: Names = None, level: float = 0.9) -> Array:
     """Observed growth and its prediction one step ahead: an array of axes, one for each unit.
 
     By default at most six units, from the highest average growth to the lowest.
     """
-    chosen, shown = _by_unit(fit, units, partial(fit.predict, draws=100), level)
+    chosen, shown = _by_unit(fit, units, partial(prediction.predict, fit, draws=100), level)
     figure, axes = style.grid(len(chosen))
     for ax, (unit, rows) in zip(axes, chosen.items(), strict=True):
         x = style.band(ax, rows, line="median")
@@ -53,9 +50,9 @@ def fitted(fit: Fit, *, units: Names = None, level: float = 0.9) -> Array:
     return style.finish(figure, axes, title, note, converged=fit.converged)
 
 
-def residuals(fit: Fit, *, units: Names = None, level: float = 0.9) -> Array:
+def residuals(fit: Posterior, *, units: Names = None, level: float = 0.9) -> Array:
     """The drift Z(t) that the equation leaves unexplained: an array of axes, one for each unit."""
-    chosen, shown = _by_unit(fit, units, fit.residuals, level)
+    chosen, shown = _by_unit(fit, units, partial(prediction.residuals, fit), level)
     figure, axes = style.grid(len(chosen))
     for ax, (unit, rows) in zip(axes, chosen.items(), strict=True):
         style.band(ax, rows, line="residual")
@@ -68,7 +65,7 @@ def residuals(fit: Fit, *, units: Names = None, level: float = 0.9) -> Array:
 
 @np.errstate(over="ignore", invalid="ignore")  # replicates that explode get their own warning
 def predictive_check(
-    fit: Fit, *, draws: int = 100, seed: int = 0, past: str = "simulated"
+    fit: Posterior, *, draws: int = 100, seed: int = 0, past: str = "simulated"
 ) -> Array:
     """Four features of the observed growth beside those of `draws` panels that the fit simulates.
 
@@ -79,7 +76,7 @@ def predictive_check(
     names, shown = choose_units(observed_growth(fit).mean(axis=1), None, "average growth", _CHECKED)
     fit = _of_units(fit, names) if shown else fit
     observed = observed_growth(fit)
-    simulated = fit.posterior_predictive(draws=draws, seed=seed, past=past).to_numpy()
+    simulated = posterior_predictive(fit, draws=draws, seed=seed, past=past).to_numpy()
     growth = np.concatenate([observed.to_numpy()[None], simulated])  # panel x unit x time
     growth[:, ~np.isfinite(growth[:2]).all(axis=0)] = np.nan
     figure, axes = style.grid(4, height=2.7)
@@ -104,7 +101,7 @@ def predictive_check(
     return style.finish(figure, axes, title, note, converged=fit.converged)
 
 
-def _of_units(fit: Fit, names: list[str]) -> Fit:
+def _of_units(fit: Posterior, names: list[str]) -> Posterior:
     """The same posterior for some of the units, with their gaps filled as they were in the fit."""
     filled = filled_panel(fit.model, fit.panel, fit.equation.window, fit.gaps)
     scales = fit.draws.unit_log_scale[..., pd.Index(fit.panel.units).get_indexer(names)]

@@ -1,17 +1,12 @@
 """Which units and terms a figure shows when there are too many for all."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from bayes_rded.errors import InputError, suggest
-
-if TYPE_CHECKING:
-    from bayes_rded.posterior.fit import Fit
+from bayes_rded.posterior.result import Posterior
 
 Names = str | Iterable[object] | None
 MOST_PANELS = 60
@@ -54,7 +49,7 @@ def leading_drivers(drivers: pd.DataFrame) -> tuple[list[str], str]:
     return list(drivers["covariate"][:shown]), note if shown < len(drivers) else ""
 
 
-def observed_growth(fit: Fit) -> pd.DataFrame:
+def observed_growth(fit: Posterior) -> pd.DataFrame:
     """X(t+1) - X(t) as unit x time over the window, NaN where it was not observed."""
     growth = np.diff(fit.panel.response)[:, fit.equation.window]
     return pd.DataFrame(growth, index=list(fit.panel.units), columns=fit.times)

@@ -1,9 +1,5 @@
 """Which drivers matter, after what delay, and how strongly at each time."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -13,26 +9,25 @@ from bayes_rded.arrays import Array
 from bayes_rded.data.phrases import count
 from bayes_rded.plots import style
 from bayes_rded.plots.choosing import MOST_PANELS, Names, leading_drivers, named
-
-if TYPE_CHECKING:
-    from bayes_rded.posterior.fit import Fit
+from bayes_rded.posterior import tables
+from bayes_rded.posterior.result import Posterior
 
 _INCLUSION = "Inclusion: the probability that a driver matters; grey if below 50%."
 
 
 def effect_curves(
-    fit: Fit, *, level: float = 0.9, simultaneous: bool = False
+    fit: Posterior, *, level: float = 0.9, simultaneous: bool = False
 ) -> dict[str, pd.DataFrame]:
     """Each term's effect over time; for a distributed term, the sum over its lags."""
-    tables = [
-        method(level=level, simultaneous=simultaneous)
-        for method in (fit.effects, fit.cumulative_effects)
+    parts = [
+        method(fit, level=level, simultaneous=simultaneous)
+        for method in (tables.effects, tables.cumulative_effects)
     ]
-    return {str(name): rows for table in tables for name, rows in table.groupby("term", sort=False)}
+    return {str(name): rows for table in parts for name, rows in table.groupby("term", sort=False)}
 
 
 def effects(
-    fit: Fit, *, terms: Names = None, level: float = 0.9, simultaneous: bool = False
+    fit: Posterior, *, terms: Names = None, level: float = 0.9, simultaneous: bool = False
 ) -> Array:
     """Effects over time with their bands: an array of axes, one for each term.
 
@@ -40,7 +35,7 @@ def effects(
     `level` and `simultaneous` are those of `fit.effects`.
     """
     curves = effect_curves(fit, level=level, simultaneous=simultaneous)
-    drivers = fit.drivers()
+    drivers = tables.drivers(fit)
     if terms is None:
         names, shown = leading_drivers(drivers)
         names += [name for name in (fit.panel.response_name, "intercept") if name in curves]
@@ -62,7 +57,7 @@ def effects(
     return style.finish(figure, axes, title, note, converged=fit.converged)
 
 
-def describe(fit: Fit, name: str, drivers: pd.DataFrame) -> str:
+def describe(fit: Posterior, name: str, drivers: pd.DataFrame) -> str:
     """A term's lag and probability in a few words, given `fit.drivers()`."""
     term = next((term for term in fit.equation.terms if term.name == name), None)
     if term is None or term.role not in ("own", "driver"):
@@ -77,12 +72,12 @@ def describe(fit: Fit, name: str, drivers: pd.DataFrame) -> str:
     )
 
 
-def lags(fit: Fit, *, terms: Names = None) -> Array:
+def lags(fit: Posterior, *, terms: Names = None) -> Array:
     """The posterior of each lag, given inclusion: an array of axes, one for each term.
 
     By default the probable drivers whose lag was learnt, and a discrete own past.
     """
-    table, drivers = fit.lags(), fit.drivers()
+    table, drivers = tables.lags(fit), tables.drivers(fit)
     by_name = {str(name): rows for name, rows in table.groupby("covariate", sort=False)}
     if terms is None:
         learnt = {term.name for term in fit.equation.terms if len(term.lags) > 1} & set(by_name)
@@ -107,9 +102,9 @@ def lags(fit: Fit, *, terms: Names = None) -> Array:
     return style.finish(figure, axes, title, note, converged=fit.converged)
 
 
-def inclusion(fit: Fit) -> Axes:
+def inclusion(fit: Posterior) -> Axes:
     """The probability that each covariate is in the equation, most probable first."""
-    table = fit.inclusion().sort_values("probability", ascending=False, kind="stable")
+    table = tables.inclusion(fit).sort_values("probability", ascending=False, kind="stable")
     title = "Probability that each driver matters"
     if table.empty:
         figure, axes = style.nothing_to_draw("This model has no covariates.")

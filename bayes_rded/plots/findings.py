@@ -1,9 +1,6 @@
 """A fit in plain sentences, for a reader who is not a statistician."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,9 +11,8 @@ from bayes_rded.model.design import covariate
 from bayes_rded.model.equation import Term
 from bayes_rded.plots.drivers import effect_curves
 from bayes_rded.plots.style import percent
-
-if TYPE_CHECKING:
-    from bayes_rded.posterior.fit import Fit
+from bayes_rded.posterior import tables
+from bayes_rded.posterior.result import Posterior
 
 MOST_FINDINGS = 8
 _SURE, _MOST, _LIKELY, _UNLIKELY = 0.95, 0.9, 0.5, 0.2
@@ -40,9 +36,9 @@ def number(value: float) -> str:
     return f"{rounded:,.{decimals}f}"
 
 
-def overview(fit: Fit) -> list[str]:
+def overview(fit: Posterior) -> list[str]:
     """Which drivers go with the growth, which are left open, and how many show no sign of it."""
-    drivers, response = fit.drivers(), fit.panel.response_name
+    drivers, response = tables.drivers(fit), fit.panel.response_name
     if drivers.empty:
         return [f"This model has no drivers, so it describes only the course of {response} itself."]
     kept = {term.name for term in fit.equation.terms if not term.selectable}
@@ -74,12 +70,12 @@ def overview(fit: Fit) -> list[str]:
     return sentences
 
 
-def findings(fit: Fit) -> list[Finding]:
+def findings(fit: Posterior) -> list[Finding]:
     """The drivers that are more likely than not, most probable first."""
-    drivers = fit.drivers()
+    drivers = tables.drivers(fit)
     likely = drivers[drivers["probability"] >= _LIKELY][:MOST_FINDINGS]
     terms = {term.name: term for term in fit.equation.terms if term.role == "driver"}
-    curves, lags = effect_curves(fit, simultaneous=True), fit.lags()
+    curves, lags = effect_curves(fit, simultaneous=True), tables.lags(fit)
     found = []
     for _, row in likely.iterrows():
         term = terms[row["covariate"]]
@@ -102,7 +98,7 @@ def _certainty(term: Term, probability: float) -> str:
     return f"{word}: probability {percent(probability)}"
 
 
-def _direction(fit: Fit, term: Term, row: pd.Series) -> str:
+def _direction(fit: Posterior, term: Term, row: pd.Series) -> str:
     step, response = fit.panel.grid.step_name, fit.panel.response_name
     if term.distributed:
         when = f" over the next {count(term.reach, step)}"
@@ -121,7 +117,7 @@ def _direction(fit: Fit, term: Term, row: pd.Series) -> str:
     return f"{opening}, {response} {verb} grow {pace}{when}."
 
 
-def _size(fit: Fit, term: Term, row: pd.Series) -> list[str]:
+def _size(fit: Posterior, term: Term, row: pd.Series) -> list[str]:
     """The time-averaged effect, first for a difference that occurs in the data and then for 1."""
     step, window = fit.panel.grid.step_name, fit.equation.window
     values = covariate(fit.panel, term.name)[:, window.start - term.reach : window.stop]
@@ -144,7 +140,7 @@ def _more_or_less(value: float) -> str:
     return f"{number(abs(value))} {'more' if value > 0 else 'less'}" if value else "0"
 
 
-def _delay(fit: Fit, term: Term, rows: pd.DataFrame) -> list[str]:
+def _delay(fit: Posterior, term: Term, rows: pd.DataFrame) -> list[str]:
     if term.distributed:
         return []
     if len(term.lags) == 1:
@@ -174,7 +170,7 @@ def _runs(flags: Array) -> list[tuple[int, int]]:
     return [(start, stop - 1) for start, stop in edges.reshape(-1, 2)]
 
 
-def _course(fit: Fit, curve: pd.DataFrame) -> list[str]:
+def _course(fit: Posterior, curve: pd.DataFrame) -> list[str]:
     """When the band for the whole curve excludes zero, which searching over times cannot fake."""
     labels = fit.panel.grid.labels(fit.equation.window)
     parts = []

@@ -1,9 +1,6 @@
 """Forecasts, and differences between scenarios."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -12,9 +9,7 @@ from bayes_rded.data.panel import Panel
 from bayes_rded.errors import InputError
 from bayes_rded.plots import style
 from bayes_rded.plots.choosing import Names, choose_units
-
-if TYPE_CHECKING:
-    from bayes_rded.posterior.fit import Fit
+from bayes_rded.posterior.result import Posterior
 
 _COLUMNS = ("unit", "time", "median", "lower", "upper")
 
@@ -40,7 +35,7 @@ def _by_unit(table: pd.DataFrame, units: Names, by: str) -> tuple[dict[str, pd.D
 
 
 def forecast(
-    fit: Fit, table: pd.DataFrame, *, units: Names = None, panel: Panel | None = None
+    fit: Posterior, table: pd.DataFrame, *, units: Names = None, panel: Panel | None = None
 ) -> Array:
     """The `table` of `fit.forecast` after the observed past: an array of axes, one for each unit.
 

@@ -1,9 +1,5 @@
 """One model against another."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -15,10 +11,9 @@ from bayes_rded.plots import style
 from bayes_rded.plots.choosing import Names, named
 from bayes_rded.plots.drivers import describe, effect_curves
 from bayes_rded.plots.futures import check_table
-
-if TYPE_CHECKING:
-    from bayes_rded.posterior.fit import Fit
-    from bayes_rded.replication import Replication
+from bayes_rded.posterior import tables
+from bayes_rded.posterior.result import Posterior
+from bayes_rded.replication import Replication
 
 
 def comparison(table: pd.DataFrame) -> Axes:
@@ -42,7 +37,7 @@ def comparison(table: pd.DataFrame) -> Axes:
     return style.finish(figure, [ax], title, note, converged=all(converged))[0]
 
 
-def beside_replication(fit: Fit, replication: Replication, *, terms: Names = None) -> Array:
+def beside_replication(fit: Posterior, replication: Replication, *, terms: Names = None) -> Array:
     """Posterior effects and the paper's point estimates: an array of axes, one for each covariate.
 
     By default the covariates that either method selects, twelve at most.
@@ -53,7 +48,7 @@ def beside_replication(fit: Fit, replication: Replication, *, terms: Names = Non
             f"The fit's response is {ours!r} but the replication's is {theirs!r}. "
             "Run both on the same panel."
         )
-    drivers, estimates = fit.drivers(), replication.effects()
+    drivers, estimates = tables.drivers(fit), replication.effects()
     probable = drivers["covariate"][drivers["probability"] >= 0.5]
     either = list(dict.fromkeys([*probable, *replication.selected]))
     known = list(dict.fromkeys([*drivers["covariate"], *either]))

@@ -1,7 +1,5 @@
 """One self-contained page: the findings in plain words, the figures, the data and the model."""
 
-from __future__ import annotations
-
 import warnings
 from base64 import b64encode
 from collections.abc import Callable, Iterator
@@ -9,27 +7,27 @@ from dataclasses import fields
 from functools import partial
 from io import BytesIO
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from bayes_rded import __version__, plots
 from bayes_rded.data.phrases import count
 from bayes_rded.outputs import atomic_file, check_writable
-from bayes_rded.plots import findings, style
-
-if TYPE_CHECKING:
-    from bayes_rded.posterior.fit import Fit
+from bayes_rded.plots import checks, findings, style, surface
+from bayes_rded.plots import drivers as driver_plots
+from bayes_rded.posterior import tables
+from bayes_rded.posterior.result import Posterior
+from bayes_rded.version import __version__
 
 _MOST_DRIVER_SURFACES = 3
 # The browser sets the text, so that names in any script show; the salt makes pages repeatable.
 _SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "bayes-rded"}
 
 
-def write_report(fit: Fit, path: str | Path) -> None:
+def write_report(fit: Posterior, path: str | Path) -> None:
     """Write the fit as one HTML page that needs no other file and no network."""
     check_writable(path, directory=False)
     environment = Environment(
@@ -49,36 +47,36 @@ def write_report(fit: Fit, path: str | Path) -> None:
         period=panel.grid.labels([window[0], window[-1]]),
         overview=findings.overview(fit),
         findings=findings.findings(fit),
-        drivers=fit.drivers().to_dict("records"),
+        drivers=tables.drivers(fit).to_dict("records"),
         terms={term.name: term for term in fit.equation.terms if term.role == "driver"},
         settings={
             **{p.name: getattr(o, p.name) for o in (fit.model, fit.sampling) for p in fields(o)},
             "gaps": fit.gaps,
         },
-        drift=fit.drift().to_dict("records"),
+        drift=tables.drift(fit).to_dict("records"),
         figures=[(kind, _image(draw)) for kind, draw in _figures(fit)],
     )
     with atomic_file(path) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _figures(fit: Fit) -> Iterator[tuple[str, Callable[[], Any]]]:
+def _figures(fit: Posterior) -> Iterator[tuple[str, Callable[[], Any]]]:
     """The figures that this model has, each with the name of its caption in the template."""
-    terms, drivers = fit.equation.terms, fit.drivers()
+    terms, drivers = fit.equation.terms, tables.drivers(fit)
     if any(term.selectable for term in terms):
-        yield "inclusion", partial(plots.inclusion, fit)
+        yield "inclusion", partial(driver_plots.inclusion, fit)
     if any(len(term.lags) > 1 for term in terms):
-        yield "lags", partial(plots.lags, fit)
-    yield "effects", partial(plots.effects, fit)
+        yield "lags", partial(driver_plots.lags, fit)
+    yield "effects", partial(driver_plots.effects, fit)
     distributed = {term.name for term in terms if term.distributed}
     likely = [n for n in drivers["covariate"][drivers["probability"] >= 0.5] if n in distributed]
     for name in likely[:_MOST_DRIVER_SURFACES]:
-        yield "driver surface", partial(plots.history_surface, fit, term=name)
+        yield "driver surface", partial(surface.history_surface, fit, term=name)
     if fit.panel.response_name in distributed:
-        yield "own surface", partial(plots.history_surface, fit)
-    yield "fitted", partial(plots.fitted, fit)
-    yield "residuals", partial(plots.residuals, fit)
-    yield "check", partial(plots.predictive_check, fit)
+        yield "own surface", partial(surface.history_surface, fit)
+    yield "fitted", partial(checks.fitted, fit)
+    yield "residuals", partial(checks.residuals, fit)
+    yield "check", partial(checks.predictive_check, fit)
 
 
 def _image(draw: Callable[[], Any]) -> str:

@@ -1,9 +1,5 @@
 """The weight that a distributed term gives each lag at each time."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -13,25 +9,26 @@ from matplotlib.ticker import MaxNLocator
 from bayes_rded.arrays import Array
 from bayes_rded.plots import style
 from bayes_rded.plots.choosing import named
-
-if TYPE_CHECKING:
-    from bayes_rded.posterior.fit import Fit
+from bayes_rded.posterior import tables
+from bayes_rded.posterior.result import Posterior
 
 
 def history_surface(
-    fit: Fit, *, term: str | None = None, level: float = 0.9, simultaneous: bool = False
+    fit: Posterior, *, term: str | None = None, level: float = 0.9, simultaneous: bool = False
 ) -> Array:
     """The surface gamma(lag, time), dotted where its sign is sure, over three slices of it.
 
     Returns the axes of the surface and then of the slices. `term` names a distributed driver; the
     default is the own past, or else the most probable distributed driver.
     """
-    table = fit.history_surface(level=level, simultaneous=simultaneous)
+    table = tables.history_surface(fit, level=level, simultaneous=simultaneous)
     known = list(table["term"].unique())
     if term is not None:
         [term] = named(str(term), known, "distributed term")
     elif known:
-        term = next(n for n in (fit.panel.response_name, *fit.drivers()["covariate"]) if n in known)
+        term = next(
+            n for n in (fit.panel.response_name, *tables.drivers(fit)["covariate"]) if n in known
+        )
     else:
         figure, axes = style.nothing_to_draw("This model has no distributed term.")
         return style.finish(figure, axes, "History surface", "", converged=fit.converged)

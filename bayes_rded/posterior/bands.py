@@ -5,7 +5,7 @@ from bisect import bisect_left
 import numpy as np
 
 from bayes_rded.arrays import Array
-from bayes_rded.model.checks import check_between
+from bayes_rded.model.validation import check_between
 
 
 def summarise(curves: Array, level: float, simultaneous: bool = False) -> dict[str, Array]:

@@ -1,8 +1,6 @@
 """A fit's draws as labelled datasets, and back."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,10 +9,8 @@ import xarray as xr
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.posterior.effects import effects_of
+from bayes_rded.posterior.result import Posterior
 from bayes_rded.posterior.tables import DRIFT_PARAMETERS
-
-if TYPE_CHECKING:
-    from bayes_rded.posterior.fit import Fit
 
 _DRAW = ("chain", "draw")
 # Continuous parameters: their further axes, and the switch of `Drift` that they depend on.
@@ -29,7 +25,7 @@ _VARIABLES: dict[str, tuple[tuple[str, ...], str | None]] = {
 _INDICES = ("option", "amplitude", "shape")
 
 
-def arviz_groups(fit: Fit) -> dict[str, xr.Dataset]:
+def arviz_groups(fit: Posterior) -> dict[str, xr.Dataset]:
     equation, draws = fit.equation, fit.draws
     shape = draws.log_scale.shape
     times = fit.times

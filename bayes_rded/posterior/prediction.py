@@ -1,11 +1,8 @@
 """One-step-ahead predictions and residuals, for the fitted units or for new ones."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -18,21 +15,23 @@ from bayes_rded.data.matching import matched
 from bayes_rded.data.panel import Panel, read_like
 from bayes_rded.data.phrases import quoted
 from bayes_rded.errors import FitWarning, InputError
-from bayes_rded.model import drift
-from bayes_rded.model.checks import check_between, check_whole
+from bayes_rded.model import observation
 from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.validation import check_between, check_whole
+from bayes_rded.posterior.result import Posterior
 from bayes_rded.posterior.unit_scale import learnt_log_scale, of_units, unit_blocks
-
-if TYPE_CHECKING:
-    from bayes_rded.posterior.fit import Fit
 
 _STRATA = 4  # innovations on each side of zero for each posterior draw
 _EVEN_STEPS = np.array([0.7548776662, 0.5698402910])  # their multiples fill the unit square evenly
 
 
 def predict(
-    fit: Fit, panel: Panel | pd.DataFrame | None = None, *, level: float = 0.9, draws: int = 250
+    fit: Posterior,
+    panel: Panel | pd.DataFrame | None = None,
+    *,
+    level: float = 0.9,
+    draws: int = 250,
 ) -> pd.DataFrame:
     """Predict each increment X(t+1) - X(t) of the fit's window from the unit's rows up to t.
 
@@ -74,7 +73,7 @@ def predict(
 
 
 def predictive_draws(
-    fit: Fit,
+    fit: Posterior,
     panel: Panel | pd.DataFrame | None = None,
     *,
     draws: int = 500,
@@ -105,7 +104,11 @@ def predictive_draws(
 
 
 def residuals(
-    fit: Fit, panel: Panel | pd.DataFrame | None = None, *, level: float = 0.9, draws: int = 500
+    fit: Posterior,
+    panel: Panel | pd.DataFrame | None = None,
+    *,
+    level: float = 0.9,
+    draws: int = 500,
 ) -> pd.DataFrame:
     """The drift Z: what the equation and the shared shocks leave of each increment.
 
@@ -146,7 +149,7 @@ class _Target:
     warnings: tuple[str, ...]
 
     @classmethod
-    def of(cls, fit: Fit, panel: Panel | pd.DataFrame | None) -> _Target:
+    def of(cls, fit: Posterior, panel: Panel | pd.DataFrame | None) -> "_Target":
         doubts = () if fit.converged else (fit.verdict,)
         if panel is None:
             return cls(fit.design, fit.panel.units, fit.times, False, doubts)
@@ -176,7 +179,7 @@ class _Target:
         return table
 
 
-def _as_fitted(fit: Fit, panel: Panel | pd.DataFrame) -> Panel:
+def _as_fitted(fit: Posterior, panel: Panel | pd.DataFrame) -> Panel:
     """The panel on the fit's grid, cut after the window and then filled, with notes on that."""
     known, window = fit.panel, fit.equation.window
     if isinstance(panel, pd.DataFrame):
@@ -203,7 +206,7 @@ def _as_fitted(fit: Fit, panel: Panel | pd.DataFrame) -> Panel:
     return fill_gaps(panel, fit.gaps, first=first, last=last, donor=known.until(window.stop))
 
 
-def _nothing_to_predict(fit: Fit) -> InputError:
+def _nothing_to_predict(fit: Posterior) -> InputError:
     first, last = fit.panel.grid.labels([fit.equation.window[0], fit.equation.window[-1]])
     return InputError(
         f"The panel has no increment from {first} to {last}, the fit's window, with "
@@ -231,7 +234,7 @@ def _one_step(
                 own = learnt_log_scale(part, draw, residual, share)
             else:
                 own = np.broadcast_to(draw.unit_log_scale[block], residual.shape)
-            shared = drift.shared_log_scale(part, draw)
+            shared = observation.shared_log_scale(part, draw)
             scale = equation.scale_floor + np.exp(shared + own)
             before = equation.scale_floor + np.exp(shared[:-1] + own[1:])
             centre[1:] += rho * part.linked[1:] * scale[1:] * residual[:-1] / before

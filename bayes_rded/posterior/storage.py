@@ -1,19 +1,16 @@
 """Save a fit as one netCDF file, and restore it. The file holds arrays and JSON, never pickles."""
 
-from __future__ import annotations
-
 import json
 from dataclasses import asdict, fields
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from zlib import crc32
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_rded import __version__
 from bayes_rded.data.grid import TimeGrid
 from bayes_rded.data.panel import Panel
 from bayes_rded.errors import InputError
@@ -22,19 +19,18 @@ from bayes_rded.model.curves import TimeBasis
 from bayes_rded.model.equation import Equation, Term
 from bayes_rded.model.files import model_from_dict
 from bayes_rded.model.selection import Selection
-from bayes_rded.model.spec import Drift
+from bayes_rded.model.spec import Drift, ModelSpec
 from bayes_rded.outputs import atomic_file, check_writable
 from bayes_rded.posterior.datasets import arviz_groups, draws_from, index_variables
-
-if TYPE_CHECKING:
-    from bayes_rded.posterior.fit import Fit
+from bayes_rded.posterior.result import Posterior
+from bayes_rded.version import __version__
 
 FORMAT = 1
 FILE_NAME = "posterior.nc"
 _GROUP = "bayes_rded"
 
 
-def save(fit: Fit, path: str | PathLike[str]) -> None:
+def save(fit: Posterior, path: str | PathLike[str]) -> None:
     """Write the whole fit, data included, to a netCDF file that ArviZ opens too."""
     check_writable(Path(path), directory=False)
     panel = {part.name: getattr(fit.panel, part.name) for part in fields(Panel)}
@@ -70,8 +66,8 @@ def save(fit: Fit, path: str | PathLike[str]) -> None:
         temporary.write_bytes(content)
 
 
-def load(path: str | PathLike[str]) -> Fit:
-    """Restore a fit from a file that `Fit.save` wrote, or from the folder of the `fit` command."""
+def read(path: str | PathLike[str], model_kind: type[ModelSpec]) -> Posterior:
+    """What `save` wrote, from its file or folder, with the model as a `model_kind`."""
     path = Path(path)
     path = path / FILE_NAME if path.is_dir() else path
     if not path.is_file():
@@ -79,7 +75,7 @@ def load(path: str | PathLike[str]) -> Fit:
     try:
         with xr.open_datatree(path, engine="h5netcdf") as tree:
             _check_format(path, tree.attrs)
-            return _restore(tree.load())
+            return _restore(tree.load(), model_kind)
     except (InputError, MemoryError, PermissionError):
         raise
     except Exception as error:  # a damaged file can fail in any way at any depth
@@ -99,9 +95,7 @@ def _check_format(path: Path, attributes: dict[Any, Any]) -> None:
         )
 
 
-def _restore(tree: xr.DataTree) -> Fit:
-    from bayes_rded.posterior.fit import Fit
-
+def _restore(tree: xr.DataTree, model_kind: type[ModelSpec]) -> Posterior:
     own = tree[_GROUP].to_dataset()
     text = own["description"].to_numpy().tobytes()
     if crc32(text) != tree.attrs["crc32"]:
@@ -119,8 +113,8 @@ def _restore(tree: xr.DataTree) -> Fit:
     equation["selection"] = Selection(**_with_arrays(equation["selection"]))
     equation["drift"] = Drift(**equation["drift"])
     stats = tree["sample_stats"].data_vars if "sample_stats" in tree else {}
-    return Fit(
-        model=model_from_dict(saved["model"]),
+    return Posterior(
+        model=model_from_dict(saved["model"], model_kind),
         panel=Panel(response=response, covariates=covariates, **panel),
         gaps=saved["gaps"],
         equation=Equation(**equation),

@@ -4,10 +4,6 @@ Values are in the data's own units, per grid step. A draw that excludes a covari
 so `probability_positive` and `probability_negative` need not sum to 1.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -16,9 +12,7 @@ from bayes_rded.arrays import Array
 from bayes_rded.errors import InputError, suggest
 from bayes_rded.posterior.bands import summarise
 from bayes_rded.posterior.effects import effects_of, shared_parts
-
-if TYPE_CHECKING:
-    from bayes_rded.posterior.fit import Fit
+from bayes_rded.posterior.result import Posterior
 
 BAND_DRAWS = 4000  # longer runs are thinned evenly for their bands
 _BAND = ["mean", "lower", "upper", "probability_positive", "probability_negative"]
@@ -33,7 +27,7 @@ DRIFT_PARAMETERS = {
 }  # each with the switch of `Drift` that it depends on
 
 
-def inclusion(fit: Fit) -> pd.DataFrame:
+def inclusion(fit: Posterior) -> pd.DataFrame:
     """The probability that each covariate is in the equation."""
     terms = fit.equation.terms
     rows = [
@@ -43,7 +37,7 @@ def inclusion(fit: Fit) -> pd.DataFrame:
     return _marked(fit, pd.DataFrame(rows, columns=["covariate", "probability"]))
 
 
-def lags(fit: Fit) -> pd.DataFrame:
+def lags(fit: Posterior) -> pd.DataFrame:
     """The probability of each lag of each discrete term, given that the term is included."""
     rows = []
     for name, effect in effects_of(fit.equation).items():
@@ -54,7 +48,7 @@ def lags(fit: Fit) -> pd.DataFrame:
     return _marked(fit, pd.DataFrame(rows, columns=["covariate", "lag", "probability"]))
 
 
-def effects(fit: Fit, *, level: float = 0.9, simultaneous: bool = False) -> pd.DataFrame:
+def effects(fit: Posterior, *, level: float = 0.9, simultaneous: bool = False) -> pd.DataFrame:
     """The intercept and each discrete term's coefficient at each time, with a central band.
 
     A simultaneous band holds a term's whole curve with probability `level`.
@@ -63,13 +57,17 @@ def effects(fit: Fit, *, level: float = 0.9, simultaneous: bool = False) -> pd.D
     return _curve_table(fit, ["intercept", *names], level, simultaneous)
 
 
-def cumulative_effects(fit: Fit, *, level: float = 0.9, simultaneous: bool = False) -> pd.DataFrame:
+def cumulative_effects(
+    fit: Posterior, *, level: float = 0.9, simultaneous: bool = False
+) -> pd.DataFrame:
     """Each distributed term summed over its lags: what goes with a lasting rise of one unit."""
     names = [name for name, effect in effects_of(fit.equation).items() if effect.term.distributed]
     return _curve_table(fit, names, level, simultaneous)
 
 
-def history_surface(fit: Fit, *, level: float = 0.9, simultaneous: bool = False) -> pd.DataFrame:
+def history_surface(
+    fit: Posterior, *, level: float = 0.9, simultaneous: bool = False
+) -> pd.DataFrame:
     """The weight gamma(lag, time) of each distributed term, with a central band.
 
     A simultaneous band holds a term's whole surface with probability `level`.
@@ -93,13 +91,13 @@ def history_surface(fit: Fit, *, level: float = 0.9, simultaneous: bool = False)
     return _joined(fit, parts, ["term", "time", "lag", *_BAND])
 
 
-def shocks(fit: Fit, *, level: float = 0.9) -> pd.DataFrame:
+def shocks(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
     """What all units share at each time beyond the intercept."""
     curves = shared_parts(fit.equation, fit.draws.pooled(BAND_DRAWS))[1]
     return _marked(fit, pd.DataFrame({"time": fit.times, **summarise(curves, level)}))
 
 
-def drift(fit: Fit, *, level: float = 0.9) -> pd.DataFrame:
+def drift(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
     """The parameters of the drift's parts that are switched on."""
     names = [name for name, part in DRIFT_PARAMETERS.items() if getattr(fit.model.drift, part)]
     values = np.zeros((fit.draws.log_scale.size, len(names)))
@@ -110,7 +108,7 @@ def drift(fit: Fit, *, level: float = 0.9) -> pd.DataFrame:
     return _marked(fit, table[["parameter", "mean", "lower", "upper"]])
 
 
-def drivers(fit: Fit, *, level: float = 0.9) -> pd.DataFrame:
+def drivers(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
     """A row for each covariate, the most probable first.
 
     `lag` is its most probable lag (missing for a distributed term), and `mean`, `lower` and
@@ -129,7 +127,7 @@ def drivers(fit: Fit, *, level: float = 0.9) -> pd.DataFrame:
     return _marked(fit, table)
 
 
-def effect_draws(fit: Fit, term: str) -> xr.DataArray:
+def effect_draws(fit: Posterior, term: str) -> xr.DataArray:
     """Draws of "intercept" or of a column's effect, summed over lags: draw x time."""
     return xr.DataArray(
         _curves(fit, term),
@@ -139,7 +137,7 @@ def effect_draws(fit: Fit, term: str) -> xr.DataArray:
     )
 
 
-def _curves(fit: Fit, name: str) -> Array:
+def _curves(fit: Posterior, name: str) -> Array:
     draws, by_name = fit.draws.pooled(BAND_DRAWS), effects_of(fit.equation)
     if name == "intercept":
         return shared_parts(fit.equation, draws)[0]
@@ -148,7 +146,9 @@ def _curves(fit: Fit, name: str) -> Array:
     return by_name[name].total(draws)
 
 
-def _curve_table(fit: Fit, names: list[str], level: float, simultaneous: bool) -> pd.DataFrame:
+def _curve_table(
+    fit: Posterior, names: list[str], level: float, simultaneous: bool
+) -> pd.DataFrame:
     parts = [
         pd.DataFrame(summarise(_curves(fit, name), level, simultaneous)).assign(
             term=name, time=fit.times
@@ -158,11 +158,11 @@ def _curve_table(fit: Fit, names: list[str], level: float, simultaneous: bool) -
     return _joined(fit, parts, ["term", "time", *_BAND])
 
 
-def _joined(fit: Fit, parts: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
+def _joined(fit: Posterior, parts: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
     table = pd.concat(parts, ignore_index=True)[columns] if parts else pd.DataFrame(columns=columns)
     return _marked(fit, table)
 
 
-def _marked(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
+def _marked(fit: Posterior, table: pd.DataFrame) -> pd.DataFrame:
     table.attrs["converged"] = fit.converged
     return table

@@ -1,17 +1,13 @@
 """A fit as text and as notebook HTML."""
 
-from __future__ import annotations
-
 from html import escape
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from bayes_rded.data.phrases import count
+from bayes_rded.posterior import tables
 from bayes_rded.posterior.effects import effects_of
-
-if TYPE_CHECKING:
-    from bayes_rded.posterior.fit import Fit
+from bayes_rded.posterior.result import Posterior
 
 _SHOWN = 0.1  # less probable drivers are only counted
 _READING = (
@@ -19,8 +15,8 @@ _READING = (
 )
 
 
-def as_text(fit: Fit) -> str:
-    drivers = fit.drivers()
+def as_text(fit: Posterior) -> str:
+    drivers = tables.drivers(fit)
     table, rest = _driver_table(drivers)
     parts = [_heading(fit), fit.verdict, "", _equation(fit, drivers), ""]
     if len(table):
@@ -28,8 +24,8 @@ def as_text(fit: Fit) -> str:
     return "\n".join([*parts, rest]).rstrip()
 
 
-def as_html(fit: Fit) -> str:
-    drivers = fit.drivers()
+def as_html(fit: Posterior) -> str:
+    drivers = tables.drivers(fit)
     table, rest = _driver_table(drivers)
     listing = f"{table.to_html(index=False)}<p>{_READING}</p>" if len(table) else ""
     notes = "".join(f"<li>{escape(note)}</li>" for note in fit.notes)
@@ -40,7 +36,7 @@ def as_html(fit: Fit) -> str:
     )
 
 
-def _heading(fit: Fit) -> str:
+def _heading(fit: Posterior) -> str:
     window = fit.equation.window
     first, last = fit.panel.grid.labels([window[0], window[-1]])
     return (
@@ -49,10 +45,10 @@ def _heading(fit: Fit) -> str:
     )
 
 
-def _equation(fit: Fit, drivers: pd.DataFrame) -> str:
+def _equation(fit: Posterior, drivers: pd.DataFrame) -> str:
     """With the drivers that are more probably in than out, each at its most probable lag."""
     likely = drivers.loc[drivers["probability"] >= 0.5, "covariate"]
-    by_name, lags, response = effects_of(fit.equation), fit.lags(), fit.panel.response_name
+    by_name, lags, response = effects_of(fit.equation), tables.lags(fit), fit.panel.response_name
     terms = ["alpha(t)"]
     for name in [response, *likely] if response in by_name else likely:
         if by_name[name].term.distributed:

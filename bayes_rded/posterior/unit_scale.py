@@ -1,7 +1,7 @@
 """The drift's scale in a unit that the fit never saw.
 
 Given one draw of all that units share, a unit's log scale u is N(0, unit_spread^2), and its rows
-have the density of `bayes_rded.model.drift` at scale(t) = floor + exp(shared(t) + u).
+have the density of `bayes_rded.model.observation` at scale(t) = floor + exp(shared(t) + u).
 """
 
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import logsumexp
 
 from bayes_rded.arrays import Array
-from bayes_rded.model import drift
+from bayes_rded.model import observation
 from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
 
@@ -79,11 +79,11 @@ def learnt_log_scale(design: Design, draw: Parameters, residual: Array, share: f
 
 def _row_density(design: Design, draw: Parameters, residual: Array) -> Callable[[Array], Array]:
     """A function from u (node x unit) to the rows' log densities (node x time x unit)."""
-    shared = np.exp(drift.shared_log_scale(design, draw))
+    shared = np.exp(observation.shared_log_scale(design, draw))
 
     def density(log_scale: Array) -> Array:
         scale = design.equation.scale_floor + shared * np.exp(log_scale)[:, None]
-        return drift.log_density(design, residual, scale, draw)
+        return observation.log_density(design, residual, scale, draw)
 
     return density
 

@@ -9,7 +9,7 @@ import pytest
 
 from bayes_rded import load
 from bayes_rded.cli.main import main
-from bayes_rded.inference import collapsed
+from bayes_rded.inference.gibbs import engine as collapsed
 
 FLAGS = "--unit unit --time time --response x --max-lag 4 --history 3 --quiet --cores 1"
 SHORT = "--draws 20 --tune 20 --chains 2 --seed 1"

@@ -47,7 +47,7 @@ def test_compare_reuses_the_refits_of_loo(folder, monkeypatch, capsys):
 @pytest.mark.parametrize(("flag", "refits"), [("--exact", 12), ("--no-refit", 0)])
 def test_flags_choose_which_units_are_refitted(folder, monkeypatch, capsys, flag, refits):
     scores = np.arange(20.0).reshape(2, 10, 1)
-    monkeypatch.setattr("bayes_rded.posterior.refits._refit", lambda *_: scores)
+    monkeypatch.setattr("bayes_rded.scoring.refits._refit", lambda *_: scores)
     assert main(["loo", str(folder / "late"), flag, *BRIEF]) == 0
     printed = capsys.readouterr().out
     assert f"with {refits} refits" in printed

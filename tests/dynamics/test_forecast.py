@@ -13,7 +13,7 @@ from bayes_rded.dynamics.forecast import forecast
 from bayes_rded.dynamics.scenarios import contrast, impulse_response
 from bayes_rded.errors import FitWarning, InputError
 from bayes_rded.model.design import covariate
-from bayes_rded.model.drift import drift_scale
+from bayes_rded.model.observation import drift_scale
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.errors.FitWarning")
 

@@ -2,9 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bayes_rded.api.model import DelayModel
 from bayes_rded.dynamics.simulation import simulate
 from bayes_rded.errors import InputError
-from bayes_rded.model.spec import Delay, DelayModel, Drift
+from bayes_rded.model.spec import Delay, Drift
 
 MODELS = {
     "hybrid": DelayModel(),

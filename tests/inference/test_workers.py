@@ -8,7 +8,7 @@ import pytest
 
 from bayes_rded import DelayModel, backtest, load
 from bayes_rded.cli.main import main
-from bayes_rded.inference import collapsed
+from bayes_rded.inference.gibbs import engine as collapsed
 
 distributed = pytest.importorskip("distributed")
 pytestmark = [

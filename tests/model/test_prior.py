@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bayes_rded.model import drift
+from bayes_rded.api.model import DelayModel
+from bayes_rded.model import observation
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.preparation import prepare
 from bayes_rded.model.prior import draw_growth, draw_parameters
-from bayes_rded.model.spec import Delay, DelayModel, Drift
+from bayes_rded.model.spec import Delay, Drift
 
 
 def design_of(panel, **settings):
@@ -42,7 +43,7 @@ def test_parts_that_are_off_are_not_drawn(small_panel):
     parts = Drift(**{name: False for name, value in vars(Drift()).items() if value is True})
     design = design_of(small_panel, drift=parts)
     draw = draw_parameters(design, np.random.default_rng(0))
-    assert np.ptp(drift.drift_scale(design, draw)) == 0 and not draw.shock.any()
+    assert np.ptp(observation.drift_scale(design, draw)) == 0 and not draw.shock.any()
     assert (draw.autocorrelation, draw.degrees_of_freedom) == (0, np.inf)
 
 
@@ -51,7 +52,9 @@ def test_drawn_growth_has_the_innovations_that_the_likelihood_expects(small_pane
     draw = draw_parameters(design, rng)
     draw.autocorrelation, draw.degrees_of_freedom = 0.8, 4.0
     growth = np.array([draw_growth(design, draw, rng) for _ in range(100)])
-    scaled = (growth - design.fitted(draw) - draw.shock[:, None]) / drift.drift_scale(design, draw)
-    innovations = drift.innovations(design, scaled, 0.8)
+    scaled = (growth - design.fitted(draw) - draw.shock[:, None]) / observation.drift_scale(
+        design, draw
+    )
+    innovations = observation.innovations(design, scaled, 0.8)
     for rows in (innovations[:, 0], innovations[:, 1:]):
         assert stats.kstest(rows.ravel(), stats.t(4).cdf).pvalue > 0.001

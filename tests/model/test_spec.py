@@ -68,7 +68,7 @@ def test_a_misspelt_model_suggests_the_nearest():
 def test_a_model_survives_as_a_dictionary():
     covariates = {"a": Delay(lag_prior=[1, 2]), "b": Delay(kind="distributed", forced=True)}
     model = DelayModel(covariates=covariates, periods=[7], drift=Drift(shocks=False))
-    assert model_from_dict(asdict(model)) == model
+    assert model_from_dict(asdict(model), DelayModel) == model
 
 
 def test_a_given_lag_overrides_a_model_without_delays():

@@ -1,0 +1,1 @@
+"""`DelayModel`, `Fit` and the functions that join the layers below."""

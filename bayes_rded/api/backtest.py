@@ -1,0 +1,103 @@
+"""Forecasts from past origins, each from a fit that has seen nothing after its origin."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rded.api.model import DelayModel
+from bayes_rded.data.panel import Panel
+from bayes_rded.data.phrases import count, quoted
+from bayes_rded.dynamics.forecast import check_request, forecast
+from bayes_rded.errors import FitWarning, InputError
+from bayes_rded.model.validation import check_whole
+from bayes_rded.scoring.backtest import Backtest, beside_baseline
+
+
+def backtest(
+    model: DelayModel,
+    panel: Panel,
+    *,
+    horizon: int,
+    origins: int | Iterable[object] = 4,
+    start: object = None,
+    end: object = None,
+    level: float = 0.9,
+    **options: Any,
+) -> Backtest:
+    """Cut the panel at each origin, fit, forecast, and set the result beside what followed.
+
+    Gaps are filled and scales chosen after the cut, and no later covariate is used.
+
+    Parameters
+    ----------
+    origins
+        The last times that the fits see; or how many, `horizon` steps apart and as late as leaves
+        each a whole horizon.
+    start, end
+        Where every fit's window starts, and the last time whose growth is scored.
+    **options
+        Go to `DelayModel.fit`: `gaps`, `draws`, `chains`, `seed` and so on.
+    """
+    check_request(horizon, level, 2, options.get("seed"))
+    if end is not None:
+        panel = panel.until(panel.grid.position(end) + 1)
+    positions = _positions(panel, origins, horizon)
+    tables, notes = [], dict[str, list[str]]()
+    for position, label in zip(positions, panel.grid.labels(positions), strict=True):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FitWarning)
+            try:
+                known = _as_known(panel, position)
+                fit = model.fit(known, start=start, **options)
+                table = forecast(fit, horizon, level=level)
+            except InputError as error:
+                raise InputError(
+                    f"At the origin {label} (--origins, origins=), the data so far falls short. "
+                    f"{error}"
+                ) from error
+        if table.attrs["origin"] != label:
+            raise InputError(
+                f"No unit has {panel.response_name!r} at {label} and the step before. Choose "
+                "other origins (--origins, origins=)."
+            )
+        for note in (*fit.warnings, *table.attrs["warnings"]):
+            notes.setdefault(note, []).append(label)
+        tables.append(beside_baseline(table, panel, position, level, fit.converged))
+    said = tuple(f"From {', '.join(dict.fromkeys(at))}: {note}" for note, at in notes.items())
+    for note in said:
+        warnings.warn(note, FitWarning, stacklevel=2)
+    return Backtest(pd.concat(tables, ignore_index=True), level, said)
+
+
+def _positions(panel: Panel, origins: int | Iterable[object], horizon: int) -> list[int]:
+    last = int(np.flatnonzero(np.isfinite(panel.response).any(axis=0)).max(initial=0))
+    if isinstance(origins, Integral):
+        check_whole("origins (--count)", origins, 1)
+        if int(origins) * horizon >= last:
+            raise InputError(
+                f"{count(int(origins), 'origin')}, {horizon} steps apart, leave nothing of "
+                f"{last + 1} times to fit. Lower --count (origins=) or --horizon (horizon=)."
+            )
+        return list(range(last - int(origins) * horizon, last, horizon))
+    times = origins if pd.api.types.is_list_like(origins) else [origins]
+    positions = sorted({panel.grid.position(time) for time in times})  # type: ignore[union-attr]
+    if not positions or positions[0] < 1 or positions[-1] >= last:
+        span = " and ".join(panel.grid.labels([1, last - 1]))
+        raise InputError(f"Give origins (--origins, origins=) between {span}.")
+    return positions
+
+
+def _as_known(panel: Panel, position: int) -> Panel:
+    """The panel up to `position`, without the covariates that had not begun by then."""
+    known = panel.until(position)
+    begun = np.isfinite(known.covariates).any(axis=(1, 2))
+    if begun.all():
+        return known
+    names = np.array(known.covariate_names, dtype=object)
+    note = f"Left out {quoted(names[~begun])}: no values yet."
+    return replace(known.select_covariates(names[begun]), notes=(*known.notes, note))

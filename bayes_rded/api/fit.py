@@ -1,0 +1,60 @@
+"""The result of fitting a model, with everything that can be asked of it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from bayes_rded.dynamics.forecast import forecast
+from bayes_rded.dynamics.replicates import posterior_predictive
+from bayes_rded.dynamics.scenarios import contrast, impulse_response
+from bayes_rded.posterior import storage, text
+from bayes_rded.posterior import tables as table
+from bayes_rded.posterior.arviz_versions import inference_data
+from bayes_rded.posterior.datasets import arviz_groups
+from bayes_rded.posterior.prediction import predict, predictive_draws, residuals
+from bayes_rded.posterior.result import Posterior
+from bayes_rded.scoring.loo import kfold, loo
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit(Posterior):
+    """A posterior, with the model and the data that it came from.
+
+    `DelayModel.fit` and `load` make one. `panel` holds the units and covariates that were used,
+    unfilled, and `diagnostics` the R-hat and bulk ESS of each quantity. `equation`, `draws`,
+    `tables`, `stats`, `sampling` and `design` are internal, and may change between releases.
+    """
+
+    inclusion = table.inclusion
+    lags = table.lags
+    effects = table.effects
+    history_surface = table.history_surface
+    cumulative_effects = table.cumulative_effects
+    drivers = table.drivers
+    shocks = table.shocks
+    drift = table.drift
+    effect_draws = table.effect_draws
+    predict = predict
+    predictive_draws = predictive_draws
+    residuals = residuals
+    posterior_predictive = posterior_predictive
+    loo = loo
+    kfold = kfold
+    forecast = forecast
+    contrast = contrast
+    impulse_response = impulse_response
+    save = storage.save
+    __repr__ = text.as_text
+    _repr_html_ = text.as_html
+
+    def write_report(self, path: str | Path) -> None:
+        """Write the findings, figures and diagnostics as one self-contained HTML page."""
+        from bayes_rded.plots.report import write_report
+
+        write_report(self, path)
+
+    @cached_property
+    def idata(self) -> Any:
+        """The draws in the installed ArviZ's container."""
+        return inference_data(arviz_groups(self))

@@ -1,0 +1,110 @@
+"""Fit a model: prepare the design, run an engine, and judge the result."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from contextlib import closing
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from bayes_rded.api.fit import Fit
+from bayes_rded.checks.adequacy import basis_notes
+from bayes_rded.data.panel import Panel
+from bayes_rded.errors import FitWarning, InputError
+from bayes_rded.inference.gibbs.engine import Chains, run_lengths
+from bayes_rded.inference.gibbs.memory import check_memory
+from bayes_rded.inference.settings import Sampling
+from bayes_rded.inference.workers import process_count
+from bayes_rded.model.preparation import model_window, prepare, used_covariates
+from bayes_rded.model.spec import ModelSpec
+from bayes_rded.posterior import diagnostics
+from bayes_rded.posterior.arviz_versions import import_arviz
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+def fit_model(
+    model: ModelSpec,
+    panel: Panel,
+    sampling: Sampling,
+    *,
+    start: object,
+    end: object,
+    gaps: str,
+    cores: int | None,
+    executor: Any,
+    progress: bool,
+    max_memory: float | None,
+) -> Fit:
+    began = time.perf_counter()
+    names, times = used_covariates(model, panel), len(model_window(model, panel, start, end))
+    tune, lengths = run_lengths(sampling, len(panel.units) * times, len(names) + 7)
+    check_memory(
+        model,
+        names,
+        units=len(panel.units),
+        times=times,
+        draws=sampling.chains * lengths[-1],
+        processes=process_count(cores, sampling.chains) if executor is None else 0,
+        limit=max_memory,
+    )
+    panel, design, notes = prepare(model, panel, start=start, end=end, gaps=gaps)
+    if sampling.engine == "nuts":
+        from bayes_rded.inference.nuts.limit import check_combinations
+
+        check_combinations(design.equation)
+        if executor is not None:
+            raise InputError("The nuts engine runs on local cores only: leave out --scheduler.")
+        from bayes_rded.inference.nuts.engine import sample_nuts
+
+        _warn(notes)
+        sample = sample_nuts(design, sampling, cores=cores, progress=progress)
+        table = diagnostics.diagnose(design.equation, panel.grid, sample.draws)
+    else:
+        _warn(notes)
+        workers = {"cores": cores, "executor": executor, "meanwhile": import_arviz}  # a slow import
+        chains = Chains(design, sampling, tune, progress, **workers)
+        with closing(chains):
+            for draws in lengths:
+                sample = chains.sample(draws)
+                more = draws < lengths[-1]
+                table = diagnostics.diagnose(
+                    design.equation, panel.grid, sample.draws, impatient=more
+                )
+                if diagnostics.long_enough(table["rhat"].max(), table["ess_bulk"].min()):
+                    break
+        sampling = replace(sampling, tune=tune)
+
+    findings = (*sample.notes, *basis_notes(design, panel, sample.draws))
+    fit = Fit(
+        model=model,
+        panel=panel,
+        gaps=gaps,
+        equation=design.equation,
+        draws=sample.draws,
+        tables=sample.tables,
+        stats=sample.stats,
+        sampling=replace(sampling, draws=sample.draws.log_scale.shape[1]),
+        diagnostics=table,
+        notes=(*notes, *findings),
+        seconds=time.perf_counter() - began,
+    )
+    _warn(findings if fit.converged else (*findings, fit.verdict))
+    return fit
+
+
+def pymc_model(
+    model: ModelSpec, panel: Panel, *, start: object, end: object, gaps: str
+) -> pm.Model:
+    from bayes_rded.inference.nuts.graph import build_pymc
+
+    panel, design, notes = prepare(model, panel, start=start, end=end, gaps=gaps)
+    _warn(notes)
+    return build_pymc(design, units=panel.units, times=panel.grid.values(design.equation.window))
+
+
+def _warn(notes: tuple[str, ...]) -> None:
+    for note in notes:
+        warnings.warn(note, FitWarning, stacklevel=4)

@@ -1,0 +1,145 @@
+"""The model that users describe and fit. The numerical libraries load when a method needs them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from html import escape
+from os import PathLike
+from typing import TYPE_CHECKING
+
+from bayes_rded.model.files import read_model_file
+from bayes_rded.model.spec import ModelSpec
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    import pymc as pm
+    import xarray as xr
+
+    from bayes_rded.api.fit import Fit
+    from bayes_rded.data.panel import Panel
+
+
+@dataclass(frozen=True, kw_only=True)
+class DelayModel(ModelSpec):
+    """X'(t) = alpha(t) + own past + drivers + Z(t). The defaults give the hybrid model.
+
+    Parameters
+    ----------
+    own_past, drivers
+        How the response's past and the covariates enter: "discrete", "distributed", "instant" or
+        "none".
+    history, max_lag
+        How many steps back the own past and the drivers reach.
+    own_lag
+        Fixes the lag of a discrete own past, which is otherwise learnt.
+    covariates
+        A `Delay` for each covariate that differs from the default.
+    smooth
+        The prior on curves over time: "gp" or "spline".
+    basis_size, lag_basis_size
+        The number of basis functions over time, and over the lags of a distributed term.
+    sparsity
+        "spike-and-slab", "horseshoe", or "none" to keep every covariate.
+    prior_inclusion
+        The share of covariates expected to matter. By default 1 / (their number + 1), so that
+        offering more candidates does not bring more false findings.
+    prior_scale
+        Multiplies the sizes that the prior allows a driver's effect.
+    periods
+        Lengths, in steps, of known cycles that all units share: 7 for a week of daily data.
+    drift
+        The parts of Z.
+    """
+
+    @classmethod
+    def from_toml(cls, path: str | PathLike[str]) -> DelayModel:
+        """Read a model file, or a shipped model by its name, such as "no-delay"."""
+        return read_model_file(path, cls)
+
+    def fit(
+        self,
+        panel: Panel,
+        *,
+        start: object = None,
+        end: object = None,
+        gaps: str = "fill",
+        engine: str = "collapsed",
+        draws: int | None = None,
+        tune: int | None = None,
+        chains: int = 4,
+        cores: int | None = None,
+        seed: int | None = None,
+        executor: Executor | None = None,
+        progress: bool = True,
+        max_memory: float | None = None,
+    ) -> Fit:
+        """Draw from the posterior.
+
+        Parameters
+        ----------
+        start, end
+            The first and last time whose growth is modelled. Earlier rows supply lags and history.
+        gaps
+            "fill", "drop-unit" or "error".
+        engine
+            "collapsed", or "nuts" for a model with few unknown lags.
+        draws, tune, chains
+            Kept and discarded draws in each chain, and the number of chains. Without `draws`, the
+            collapsed engine goes on until the chains agree or its limit is reached.
+        cores, executor
+            The number of local processes, or an executor (or Dask client) to run chains on.
+        seed
+            The same seed gives the same draws for any `cores` or `executor`.
+        max_memory
+            Refuse a fit that is estimated to need more gigabytes. By default, 80% of the machine's.
+        """
+        from bayes_rded.api.fitting import fit_model
+        from bayes_rded.inference.settings import Sampling
+
+        sampling = Sampling(engine=engine, draws=draws, tune=tune, chains=chains, seed=seed)
+        return fit_model(
+            self,
+            panel,
+            sampling,
+            start=start,
+            end=end,
+            gaps=gaps,
+            cores=cores,
+            executor=executor,
+            progress=progress,
+            max_memory=max_memory,
+        )
+
+    def prior_predictive(
+        self,
+        panel: Panel,
+        *,
+        draws: int = 200,
+        seed: int | None = None,
+        start: object = None,
+        end: object = None,
+        gaps: str = "fill",
+    ) -> xr.DataArray:
+        """Increments that the prior expects (draw x unit x time), given the observed past."""
+        from bayes_rded.dynamics.replicates import prior_predictive
+
+        return prior_predictive(
+            self, panel, draws=draws, seed=seed, start=start, end=end, gaps=gaps
+        )
+
+    def to_pymc(
+        self, panel: Panel, *, start: object = None, end: object = None, gaps: str = "fill"
+    ) -> pm.Model:
+        """The same model as a plain `pm.Model`, with lags and inclusion summed out."""
+        from bayes_rded.api.fitting import pymc_model
+
+        return pymc_model(self, panel, start=start, end=end, gaps=gaps)
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            f"<tr><th>{part.name}</th><td style='text-align:left'>"
+            f"{escape(str(getattr(self, part.name)))}</td></tr>"
+            for part in fields(self)
+        )
+        return f"<table><caption>DelayModel</caption>{rows}</table>"

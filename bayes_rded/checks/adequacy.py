@@ -1,0 +1,69 @@
+"""Is the basis large enough? Score tests for patterns that the fitted curves cannot follow."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.fft import dct
+from scipy.special import chdtrc
+
+from bayes_rded.arrays import Array
+from bayes_rded.data.panel import Panel
+from bayes_rded.data.phrases import quoted
+from bayes_rded.model import observation
+from bayes_rded.model.curves import lag_basis
+from bayes_rded.model.design import Design, covariate, features
+from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.rows import bridge
+from bayes_rded.posterior.effects import effects_of
+
+_SIGNIFICANCE = 1e-5
+
+
+def basis_notes(design: Design, panel: Panel, draws: Parameters) -> tuple[str, ...]:
+    """At each time, a feature's product with the residual innovations is standardised. With
+    nothing missed these are independent, so their cosine transform gives chi-squared tests: at
+    frequencies beyond the time basis for the features in use, and at the lowest frequencies for
+    the next two polynomials over lags.
+    """
+    equation, few = design.equation, draws.pooled(40)
+    size, window = equation.basis.size, np.array(equation.window)
+    typical = few.map(lambda values: values.mean(axis=0))
+    scale, rho = observation.drift_scale(design, typical), typical.autocorrelation
+    residual = sum(design.residual(few[draw]) for draw in range(len(few))) / len(few)
+    pull = observation.influence(
+        observation.innovations(design, residual / scale, rho), typical.degrees_of_freedom
+    )
+
+    def missed(values: Array, frequencies: slice) -> bool:
+        """`values` is time x feature x unit."""
+        products = pull * observation.innovations(design, values.swapaxes(0, 1) / scale, rho)
+        scores = products.sum(axis=2) / np.sqrt(np.sum(products**2, axis=2) + 1e-300)
+        waves = dct(scores, norm="ortho")[:, frequencies]
+        return bool(waves.size and chdtrc(waves.size, np.sum(waves**2)) < _SIGNIFICANCE)
+
+    over_time, over_lags = [], []
+    for name, effect in effects_of(equation).items():
+        term, first = effect.term, effect.indices[0]
+        if equation.included(first, few.amplitude[:, first]).mean() < 0.5:
+            continue
+        option = int(np.bincount(few.option[:, first]).argmax())
+        used = np.concatenate([design.values(index, option) for index in effect.indices], axis=1)
+        if missed(used, slice(size, 3 * size)):
+            over_time.append(name)
+        if term.distributed and used.shape[1] < len(effect.lags):
+            further = lag_basis(len(effect.lags), used.shape[1] + 2)[used.shape[1] :]
+            series = bridge(panel.response) if term.role == "own" else covariate(panel, name)
+            centred = series[:, : window[-1] + 1] - term.centre
+            values = features(replace(term, filters=further), centred, window - term.lags[0])
+            if missed(np.nan_to_num(values), slice(3)):
+                over_lags.append(name)
+    notes = [
+        f"The basis may be too small: the effect of {quoted(names)} varies over {axis} in more "
+        f"detail than it can follow, so bands there may miss. Refit with a larger {setting}."
+        for names, axis, setting in (
+            (over_time, "time", "--basis-size (basis_size)"),
+            (over_lags, "lags", "--lag-basis-size (lag_basis_size)"),
+        )
+        if names
+    ]
+    return tuple(notes)

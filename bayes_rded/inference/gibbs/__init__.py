@@ -1,0 +1,1 @@
+"""The collapsed Gibbs sampler, which is the default engine."""

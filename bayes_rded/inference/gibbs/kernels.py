@@ -1,0 +1,194 @@
+"""The compiled inner loops of the collapsed sampler.
+
+Q is the drift's precision within a unit. It is tridiagonal, and `bands[t, d, unit]` holds
+Q[t + d - 1, t]. `series` holds a term's features over the window and the lags before it, so that
+column c = option * features + feature at time t is `series[t + options - 1 - option, feature]`.
+"""
+
+import numpy as np
+from numba import njit
+
+from bayes_rded.arrays import Array
+
+_GAUSSIAN = 1e12  # degrees of freedom past any that are drawn
+# Sums may be reordered, but infinities and NaN keep their meaning.
+_FAST = {"reassoc", "contract", "arcp", "nsz"}
+compiled = njit(cache=True, fastmath=_FAST, nogil=True, error_model="numpy")
+
+
+@compiled
+def own_moments(series: Array, bands: Array, pulls: Array, out: Array) -> None:
+    """out[kind, t, d, c] = sum over units of column c at t + d - 1, times Q, times a partner at t.
+
+    The partner is, by kind: the column itself, one, and the growth. `pulls` is Q times the growth.
+    """
+    times, _, units = bands.shape
+    options, width = len(series) - times + 1, series.shape[1]
+    for t in range(times):
+        for d in range(3):
+            if not 0 <= t + d - 1 < times:
+                continue
+            weight, pull = bands[t, d], pulls[t, d]
+            for option in range(options):
+                row = t + options - 1 - option
+                for feature in range(width):
+                    here, there = series[row, feature], series[row + d - 1, feature]
+                    itself = one = response = 0.0
+                    for unit in range(units):
+                        weighted = weight[unit] * there[unit]
+                        itself += weighted * here[unit]
+                        one += weighted
+                        response += pull[unit] * there[unit]
+                    column = option * width + feature
+                    out[0, t, d, column] = itself
+                    out[1, t, d, column] = one
+                    out[2, t, d, column] = response
+
+
+@compiled
+def cross_moments(series: Array, bands: Array, others: Array, buffer: Array, out: Array) -> None:
+    """out[t, d * others + f, c] = sum over units of others[t + d - 1, f] * Q * column c at t.
+
+    Here alone c counts the options from the last to the first, as the rows of `series` lie.
+    """
+    times, count, units = others.shape
+    options = len(series) - times + 1
+    for t in range(times):
+        for d in range(3):
+            weight, neighbour = bands[t, d], min(max(t + d - 1, 0), times - 1)  # Q is 0 outside
+            for other in range(count):
+                there, weighted = others[neighbour, other], buffer[d * count + other]
+                for unit in range(units):
+                    weighted[unit] = weight[unit] * there[unit]
+        np.dot(buffer, series[t : t + options].reshape(-1, units).T, out[t])
+
+
+@compiled
+def weighted_by_group(bands: Array, values: Array, group_of: Array, groups: int) -> Array:
+    """[t, d, f, group] = sum over the group's units of values[t + d - 1, f] * Q."""
+    times, count, units = values.shape
+    out = np.zeros((times, 3, count, groups))
+    for t in range(times):
+        for d in range(3):
+            weight, neighbour = bands[t, d], min(max(t + d - 1, 0), times - 1)
+            for feature in range(count):
+                there, total = values[neighbour, feature], out[t, d, feature]
+                for unit in range(units):
+                    total[group_of[unit]] += weight[unit] * there[unit]
+    return out
+
+
+@compiled
+def products(series: Array, options: Array, values: Array) -> Array:
+    """[column, t] = sum over units of these options' columns at t, times values[t]."""
+    (times, units), width = values.shape, series.shape[1]
+    out = np.empty((len(options) * width, times))
+    for t in range(times):
+        partner = values[t]
+        for column in range(len(out)):
+            row = series[t + len(series) - times - options[column // width], column % width]
+            total = 0.0
+            for unit in range(units):
+                total += row[unit] * partner[unit]
+            out[column, t] = total
+    return out
+
+
+@compiled
+def solve_bidiagonal(diagonal: Array, below: Array, rows: Array) -> None:
+    """Replace `rows` by L^-1 rows, where L has this diagonal and L[t + 1, t] = below[t]."""
+    for t in range(len(rows)):
+        carry, scale = (below[t - 1] if t else 0.0), 1 / diagonal[t]
+        row, previous = rows[t], rows[max(t - 1, 0)]
+        for column in range(rows.shape[1]):
+            row[column] = (row[column] - carry * previous[column]) * scale
+
+
+@compiled
+def gaussian_evidence(
+    gram: Array, score: Array, precisions: Array, work: Array, out: Array
+) -> None:
+    """out[option, g] = (b' A^-1 b - log |A|) / 2 for A = gram[option] + precisions[:, :, g].
+
+    b is `score[option]`, carried as an extra row through an LDL' factorisation in `work`. The
+    prior components g lie along the innermost axis, so that they are factorised side by side.
+    """
+    size, _, components = precisions.shape
+    for option in range(len(gram)):
+        total, ratio, product = out[option], work[size + 1, 0], work[size + 1, 1]
+        for g in range(components):
+            total[g], product[g] = 0.0, 1.0
+        for j in range(size):
+            for g in range(components):
+                work[size, j, g] = score[option, j]
+            for i in range(j, size):
+                for g in range(components):
+                    work[i, j, g] = gram[option, i, j] + precisions[i, j, g]
+        for k in range(size):
+            pivot, last = work[k, k], work[size, k]
+            for g in range(components):
+                value = max(pivot[g], 1e-12)
+                product[g] *= value
+                pivot[g] = 1 / value
+                total[g] += 0.5 * last[g] * last[g] / value
+            if k % 10 == 9 or k == size - 1:  # one logarithm serves ten pivots
+                for g in range(components):
+                    total[g] -= 0.5 * np.log(product[g])
+                    product[g] = 1.0
+            for j in range(k + 1, size):
+                for g in range(components):
+                    ratio[g] = work[j, k, g] * pivot[g]
+                for i in range(j, size + 1):
+                    target, source = work[i, j], work[i, k]
+                    for g in range(components):
+                        target[g] -= ratio[g] * source[g]
+
+
+@compiled
+def innovation_log_kernel(now: Array, before: Array, rho: float, degrees: float) -> float:
+    """The sum of `observation.log_kernel` over now - rho * before, with one logarithm in four."""
+    total, count = 0.0, len(now)
+    if degrees > _GAUSSIAN:
+        for row in range(count):
+            total += (now[row] - rho * before[row]) ** 2
+        return -total / 2
+    inverse = 1 / degrees
+    for first in range(0, count, 4):
+        product = 1.0
+        for row in range(first, min(first + 4, count)):
+            product *= 1 + (now[row] - rho * before[row]) ** 2 * inverse
+        total += np.log(product)
+    return -(degrees + 1) / 2 * total
+
+
+@compiled
+def scale_slopes(
+    residual: Array,
+    scale: Array,
+    gain: Array,
+    carry: Array,
+    floor: float,
+    degrees: float,
+    innovation: Array,
+    slope: Array,
+) -> None:
+    """Fill in the innovations, and the slope of the drift's log density in each scale's exponent.
+
+    innovation(t) = gain(t) e(t) - carry(t) e(t-1) for e = residual / scale. Axes: time x unit.
+    """
+    times, units = residual.shape
+    inverse = 0.0 if degrees > _GAUSSIAN else 1 / degrees
+    for t in range(times):
+        back = max(t - 1, 0)  # carry is 0 at the first time
+        for i in range(units):
+            slope[t, i] = residual[t, i] / scale[t, i]
+        for i in range(units):
+            innovation[t, i] = gain[t, i] * slope[t, i] - carry[t, i] * slope[back, i]
+    for t in range(times):
+        ahead, more = min(t + 1, times - 1), 1.0 * (t + 1 < times)
+        for i in range(units):
+            here, there = innovation[t, i], innovation[ahead, i]
+            pull = gain[t, i] * here / (1 + here * here * inverse)
+            pull -= more * carry[ahead, i] * there / (1 + there * there * inverse)
+            by_log_scale = (1 + inverse) * pull * slope[t, i] - (gain[t, i] > 0)
+            slope[t, i] = by_log_scale * (1 - floor / scale[t, i])

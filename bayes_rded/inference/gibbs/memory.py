@@ -1,0 +1,67 @@
+"""Estimate a fit's memory before anything large is made."""
+
+import contextlib
+from pathlib import Path
+
+import psutil
+
+from bayes_rded.errors import InputError
+from bayes_rded.inference.gibbs.surrogate import POOL_COLUMNS
+from bayes_rded.model.spec import ModelSpec
+from bayes_rded.model.validation import check_between
+
+_LIBRARIES = 0.3e9  # bytes in a process before it holds any data
+
+
+def check_memory(
+    model: ModelSpec,
+    covariates: tuple[str, ...],
+    *,
+    units: int,
+    times: int,
+    draws: int,
+    processes: int,
+    limit: float | None,
+) -> float:
+    """Return the estimate in gigabytes, or refuse it if it passes `limit`.
+
+    It supposes that every covariate is included. `draws` counts those of all chains.
+    """
+    if limit is None:
+        limit = 0.8 * _machine_bytes() / 1e9
+    check_between("max_memory", limit, 0)
+    features, series, columns, widest = 1 + 6 * len(model.periods), times, 0, 1
+    delays = [(model.own_delay(), model.history)]
+    for delay, most in delays + [(model.delay_of(name), model.max_lag) for name in covariates]:
+        span = len(delay.lags(most))
+        width = min(span, model.lag_basis_size) if delay.kind == "distributed" else 1
+        features, series, widest = (
+            features + width,
+            series + width * (times + span),
+            max(widest, width),
+        )
+        columns += width if delay.kind == "distributed" else span
+    size = model.basis_size
+    design = units * (series + 3 * times)
+    working = units * times * (2 * features + 20) + times * size * (columns + 3 * size)
+    working += size**2 * (features * (columns + 6 * features) + 300 * widest**2)
+    working += min(size * columns, POOL_COLUMNS) ** 2 // 2
+    kept = draws * (features * size + times + units + 3 * len(covariates))
+    parent = 3 * design + 3 * kept + 4 * min(draws, 4000) * times
+    needed = (
+        8 * (parent + processes * (2 * design + working)) + (processes + 1) * _LIBRARIES
+    ) / 1e9
+    if needed > limit:
+        raise InputError(
+            f"This fit would need about {needed:,.1f} GB, past the limit of {limit:,.1f} GB. Use "
+            "fewer --draws, --cores or --covariates, a smaller --max-lag or a shorter window, or "
+            "raise --max-memory (max_memory=)."
+        )
+    return needed
+
+
+def _machine_bytes() -> int:
+    total = psutil.virtual_memory().total
+    with contextlib.suppress(OSError, ValueError):  # no container limit
+        return min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return total

@@ -1,0 +1,91 @@
+"""Update the drift's autocorrelation, tails and spreads, and draw its precision."""
+
+import numpy as np
+
+from bayes_rded.arrays import Array
+from bayes_rded.inference.gibbs.kernels import innovation_log_kernel
+from bayes_rded.inference.gibbs.slice_sampling import slice_step
+from bayes_rded.model import observation
+from bayes_rded.model import parameters as prior
+from bayes_rded.model.design import Design
+from bayes_rded.model.parameters import Parameters
+
+
+def update_spreads(design: Design, draw: Parameters, rng: np.random.Generator) -> None:
+    def spread(count: int, squares: Array) -> Array:
+        shape, rate = prior.SPREAD_SHAPE + count / 2, prior.SPREAD_RATE + squares / 2
+        return rng.gamma(shape, 1 / rate) ** -0.5
+
+    units, curve = draw.unit_log_scale, draw.time_log_scale
+    if design.equation.drift.unit_scale:
+        draw.unit_spread = spread(len(units), units @ units)
+    if design.equation.drift.time_scale:
+        precision = design.equation.basis.precisions[prior.TIME_SCALE_SHAPE]
+        draw.time_spread = spread(len(curve), curve @ precision @ curve)
+
+
+def update_dependence_and_tails(
+    design: Design, draw: Parameters, residual: Array, rng: np.random.Generator
+) -> None:
+    """Redraw the autocorrelation and the degrees of freedom, under the Student-t density itself."""
+    scaled = residual / observation.drift_scale(design, draw)
+    fresh = scaled[design.observed & ~design.linked]
+    now, before = scaled[1:][design.linked[1:]], scaled[:-1][design.linked[1:]]
+    count = len(fresh) + len(now)
+
+    def kernel(rho: float, degrees: float) -> float:
+        starts = innovation_log_kernel(fresh * np.sqrt(1 - rho**2), fresh, 0.0, degrees)
+        return starts + innovation_log_kernel(now, before, rho, degrees)
+
+    def by_autocorrelation(rho: float) -> float:
+        return kernel(rho, draw.degrees_of_freedom) + len(fresh) / 2 * np.log1p(-(rho**2))
+
+    if design.equation.drift.autocorrelation:
+        draw.autocorrelation = slice_step(
+            by_autocorrelation,
+            draw.autocorrelation,
+            5 / count**0.5,
+            rng,
+            prior.AUTOCORRELATION_BOUND,
+        )
+    if design.equation.drift.student_t:
+
+        def by_tails(log_degrees: float) -> float:
+            degrees = np.exp(log_degrees)
+            excess = degrees - prior.LEAST_DEGREES
+            if excess <= 0:
+                return -np.inf
+            density = kernel(draw.autocorrelation, degrees) + count * observation.log_constant(
+                degrees
+            )
+            log_prior = (prior.TAIL_SHAPE - 1) * np.log(excess) - prior.TAIL_RATE * excess
+            return density + log_prior + log_degrees
+
+        start, width = np.log(draw.degrees_of_freedom), min(2, 40 / count**0.5)
+        draw.degrees_of_freedom = np.exp(slice_step(by_tails, start, width, rng, 20))
+
+
+def draw_precision(
+    design: Design, draw: Parameters, residual: Array, rng: np.random.Generator
+) -> Array:
+    """The bands (time x 3 x unit) of a precision under which the drift is Gaussian.
+
+    A Student-t innovation is normal given a gamma weight, which is drawn here.
+    """
+    rho, degrees = draw.autocorrelation, draw.degrees_of_freedom
+    scale = observation.drift_scale(design, draw)
+    weight = np.ones_like(scale)
+    if np.isfinite(degrees):
+        innovation = observation.innovations(design, residual / scale, rho)
+        weight = 2 * rng.standard_gamma((degrees + 1) / 2, scale.shape) / (degrees + innovation**2)
+    return precision_bands(design, scale, rho, weight)
+
+
+def precision_bands(design: Design, scale: Array, rho: float, weight: Array) -> Array:
+    """The bands of the drift's precision, if its innovations have precisions `weight`."""
+    now, before = observation.row_gain(design, rho) / scale, rho * design.linked[1:] / scale[:-1]
+    bands = np.zeros((len(scale), 3, scale.shape[1]))
+    bands[:, 1] = weight * now**2
+    bands[:-1, 1] += weight[1:] * before**2
+    bands[1:, 0] = bands[:-1, 2] = -weight[1:] * now[1:] * before
+    return bands

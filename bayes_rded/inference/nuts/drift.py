@@ -1,0 +1,174 @@
+"""The drift and the shocks in PyMC, with the density of `model.observation`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from bayes_rded.arrays import Array
+from bayes_rded.inference.nuts.curves import log_normal
+from bayes_rded.inference.nuts.pilot import Frame, diagonalise
+from bayes_rded.model import parameters as prior
+from bayes_rded.model.design import Design
+from bayes_rded.model.parameters import Parameters
+
+
+@dataclass(frozen=True)
+class Whitening:
+    """innovation(t) = now(t) * residual(t) - before(t) * residual(t-1), each time x unit."""
+
+    now: TensorVariable
+    before: TensorVariable | None
+
+    def __call__(self, residual: TensorVariable) -> TensorVariable:
+        if self.before is None:
+            return self.now * residual
+        return self.now * residual - self.before * _previous(residual)
+
+
+def _previous(values: TensorVariable) -> TensorVariable:
+    """The values one time earlier. The first time, which no row is linked to, repeats itself."""
+    return pt.concatenate([values[..., :1, :], values[..., :-1, :]], axis=-2)
+
+
+class DriftPrior:
+    """The drift's unknowns. A variable ending in `_raw` has a nearly standard normal posterior."""
+
+    def __init__(self, design: Design, frame: Frame) -> None:
+        self.design, self.parts, self._precision = design, design.equation.drift, frame.precision
+        basis, rows = design.equation.basis, design.observed.sum(axis=1)
+        self._mean_basis = rows @ basis.values / rows.sum()
+        self._unit_shares = design.observed.sum(axis=0) / rows.sum()
+        centred = basis.values - self._mean_basis
+        self._information, self._axes = diagonalise(
+            2 * (centred.T * rows) @ centred, basis.precisions[prior.TIME_SCALE_SHAPE]
+        )
+
+    def add_whitening(self) -> Whitening:
+        """Add the scales and the autocorrelation, with their part of the likelihood."""
+        design = self.design
+        scale = design.equation.scale_floor + pt.exp(self._add_log_scale())
+        jacobian = -pt.sum(pt.log(scale) * design.observed)
+        whitening = Whitening(design.observed / scale, None)
+        if self.parts.autocorrelation:
+            bound, fresh = prior.AUTOCORRELATION_BOUND, design.observed & ~design.linked
+            rho = pm.Uniform("autocorrelation", -bound, bound)
+            gain = design.linked + pt.sqrt(1 - rho**2) * fresh
+            whitening = Whitening(gain / scale, rho * design.linked / _previous(scale))
+            jacobian += fresh.sum() / 2 * pt.log1p(-(rho**2))
+        pm.Potential("drift_jacobian", jacobian)
+        return whitening
+
+    def _add_log_scale(self) -> TensorVariable:
+        """The data fix the mean exponent, not how its parts share it, so that is what is free."""
+        design = self.design
+        log_scale = pm.Flat("mean_log_scale")
+        exponent, log_prior = pt.as_tensor(np.zeros_like(design.growth)), 0.0
+        if self.parts.unit_scale:
+            units = pm.Normal("unit_log_scale", 0, _add_spread("unit"), dims="unit")
+            exponent, log_scale = exponent + units, log_scale - pt.sum(units * self._unit_shares)
+        if self.parts.time_scale:
+            spread = _add_spread("time")
+            sd = (self._information + spread**-2) ** -0.5
+            along = sd * pm.Flat("time_log_scale_raw", dims="basis")
+            curve = pm.Deterministic("time_log_scale", self._axes @ along, dims="basis")
+            log_prior = log_normal(along, spread) + pt.log(sd).sum()
+            exponent += (design.equation.basis.values @ curve)[:, None]
+            log_scale -= pt.sum(curve * self._mean_basis)
+        if self.parts.level_scale:
+            exponent += pm.Normal("level_power", 0, prior.LEVEL_POWER_SD) / 2 * design.level
+        log_scale = pm.Deterministic("log_scale", log_scale)
+        pm.Potential("scale_prior", log_prior + log_normal(log_scale, prior.LOG_SCALE_SD))
+        return log_scale + exponent
+
+    def add_shocks(self, residual: TensorVariable) -> TensorVariable:
+        """Add the AR(1) shocks, measured from where the `residual` before shocks puts them."""
+        bound = prior.SHOCK_AUTOCORRELATION_BOUND
+        scale = pm.HalfCauchy("shock_scale", prior.SHOCK_SCALE)
+        phi = pm.Uniform("shock_autocorrelation", -bound, bound)
+        variance = 1 / (self._precision.sum(axis=1) + scale**-2)
+        centre = variance * pt.sum(self._precision * residual, axis=1)
+        # What the data leave of the prior's variance keeps that share of its autocorrelation.
+        raw = pm.Flat("shock_raw", shape=len(self._precision), dims="time")
+        deviation, jacobian = _autoregression(raw, phi * variance.mean() / scale**2)
+        shock = pm.Deterministic("shock", centre + pt.sqrt(variance) * deviation, dims="time")
+        jacobian += pt.log(variance).sum() / 2
+        steps = log_normal(shock[1:] - phi * shock[:-1], scale * pt.sqrt(1 - phi**2))
+        pm.Potential("shock_prior", log_normal(shock[0], scale) + steps + jacobian)
+        return shock
+
+    def add_innovations(self, innovation: TensorVariable, weighted: bool) -> TensorVariable | None:
+        """Add the density of these innovations and, if `weighted`, return Student-t weights.
+
+        A Student-t is normal with a precision w ~ Gamma(nu / 2, nu / 2), and
+
+            N(e'; 0, 1 / w) p(w) = t(e) p(w | e) exp(-w (e'^2 - e^2) / 2),
+
+        where p(w | e) is Gamma((nu + 1) / 2, (nu + e^2) / 2). This adds t(e) p(w | e). The last
+        factor, for the innovations e' at any other lags, is quadratic.
+        """
+        rows = self.design.observed.sum()
+        if not self.parts.student_t:
+            pm.Potential("innovations", -(pt.sum(innovation**2) + rows * np.log(2 * np.pi)) / 2)
+            return None
+        excess = pm.Gamma("excess_degrees", prior.TAIL_SHAPE, prior.TAIL_RATE)
+        degrees = pm.Deterministic("degrees_of_freedom", prior.LEAST_DEGREES + excess)
+        shape = (degrees + 1) / 2
+        constant = pt.gammaln(shape) - pt.gammaln(degrees / 2) - pt.log(np.pi * degrees) / 2
+        kernel = pt.log1p(innovation**2 / degrees).sum()
+        pm.Potential("innovations", rows * constant - shape * kernel)
+        if not weighted:
+            return None
+        log_ratio = pm.Flat("weight_raw", dims=("time", "unit")) / pt.sqrt(shape)
+        ratio = pt.exp(log_ratio)  # of the weight to its mean given e
+        constant = (shape - 0.5) * pt.log(shape) - pt.gammaln(shape)
+        cells = self.design.growth.size
+        pm.Potential("weight_prior", cells * constant + shape * pt.sum(log_ratio - ratio))
+        weight = ratio * (degrees + 1) / (degrees + innovation**2)
+        return pm.Deterministic("weight", weight, dims=("time", "unit"))
+
+    def start(self, draw: Parameters) -> dict[str, Array]:
+        """The free variables at a draw's drift. Shocks and weights start at their centres."""
+        shared = draw.time_log_scale @ self._mean_basis + draw.unit_log_scale @ self._unit_shares
+        values = {"mean_log_scale": draw.log_scale + shared}
+        if self.parts.unit_scale:
+            values |= {
+                "unit_precision": draw.unit_spread**-2,
+                "unit_log_scale": draw.unit_log_scale,
+            }
+        if self.parts.time_scale:
+            precision, along = (
+                draw.time_spread**-2,
+                np.linalg.solve(self._axes, draw.time_log_scale),
+            )
+            values["time_precision"] = precision
+            values["time_log_scale_raw"] = along * np.sqrt(self._information + precision)
+        if self.parts.level_scale:
+            values["level_power"] = draw.level_power
+        if self.parts.autocorrelation:
+            values["autocorrelation"] = draw.autocorrelation
+        if self.parts.student_t:
+            values["excess_degrees"] = draw.degrees_of_freedom - prior.LEAST_DEGREES
+        if self.parts.shocks:
+            values["shock_scale"] = draw.shock_scale
+            values["shock_autocorrelation"] = draw.shock_autocorrelation
+        return values
+
+
+def _autoregression(
+    raw: TensorVariable, phi: TensorVariable
+) -> tuple[TensorVariable, TensorVariable]:
+    """The stationary AR(1) series with these innovations, and the map's log Jacobian."""
+    steps = np.arange(raw.type.shape[0])
+    gain = pt.sqrt(1 - phi**2)
+    innovations = raw * ((steps == 0) + gain * (steps > 0))
+    powers = pt.concatenate([np.array([0.0, 1.0]), phi ** steps[1:].astype(float)])
+    decay = powers[(steps[:, None] - steps + 1).clip(0).ravel()].reshape((len(steps), len(steps)))
+    return decay @ innovations, (len(steps) - 1) * pt.log(gain)
+
+
+def _add_spread(part: str) -> TensorVariable:
+    precision = pm.Gamma(f"{part}_precision", prior.SPREAD_SHAPE, prior.SPREAD_RATE)
+    return pm.Deterministic(f"{part}_spread", precision**-0.5)

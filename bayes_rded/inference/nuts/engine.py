@@ -1,0 +1,158 @@
+"""The PyMC engine: NUTS on the continuous unknowns, then exact draws of the discrete ones."""
+
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+import xarray as xr
+from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt
+from pytensor.compile.mode import Mode
+from threadpoolctl import threadpool_limits
+
+from bayes_rded.arrays import Array
+from bayes_rded.inference.nuts.graph import Graph
+from bayes_rded.inference.nuts.limit import check_combinations
+from bayes_rded.inference.nuts.pilot import run_pilot
+from bayes_rded.inference.pymc_numpy import NUMPY
+from bayes_rded.inference.settings import Sample, Sampling
+from bayes_rded.model.design import Design
+from bayes_rded.model.parameters import Parameters
+
+DRAWS, TUNE = 1000, 500
+_TARGET_ACCEPT = 0.9
+_STATS = ("diverging", "energy", "n_steps")
+_WORTH_COMPILING = 1000  # iterations over all chains; a shorter run ends before Numba would start
+
+
+def sample_nuts(design: Design, sampling: Sampling, *, cores: int | None, progress: bool) -> Sample:
+    """Each chain starts where its own short chain of the collapsed sampler ended."""
+    check_combinations(design.equation)
+    chains, draws = sampling.chains, sampling.draws or DRAWS
+    tune = TUNE if sampling.tune is None else sampling.tune
+    mode = "NUMBA" if chains * (tune + draws) > _WORTH_COMPILING else NUMPY
+    pilot_seed, nuts_seed, recovery_seed = np.random.SeedSequence(sampling.seed).spawn(3)
+    with threadpool_limits(1), _quiet():
+        pilot = run_pilot(design, pilot_seed, chains)
+        graph = Graph(design, pilot)
+        with graph.model as model:
+            trace = pm.sample(
+                draws=draws,
+                tune=tune,
+                chains=chains,
+                cores=min(chains, cores or os.cpu_count() or 1),
+                blas_cores=None,
+                step=_step(graph, pilot.pooled(), mode),
+                initvals=[graph.start(pilot[chain, -1]) for chain in range(chains)],
+                random_seed=np.random.default_rng(nuts_seed),
+                var_names=[variable.name for variable in model.free_RVs],
+                progressbar=progress,
+                compute_convergence_checks=False,
+            )
+        whole, tables = _recover(graph, trace.posterior, np.random.default_rng(recovery_seed))
+    stats = {name: trace.sample_stats[name].to_numpy() for name in _STATS}
+    return Sample(whole, tables, _notes(stats["diverging"]), stats)
+
+
+def _step(graph: Graph, pilot: Parameters, mode: Mode | str) -> pm.NUTS:
+    """NUTS with an adaptive diagonal mass matrix, which begins at the pilot's variances."""
+    model, starts = graph.model, [graph.start(pilot[index]) for index in range(len(pilot))]
+    point, means, variances = model.initial_point(), [], []
+    for variable, value in zip(model.free_RVs, model.value_vars, strict=True):
+        values = np.array([start.get(variable.name, point[value.name]) for start in starts])
+        if transform := model.rvs_to_transforms[variable]:
+            values = transform.forward(pt.as_tensor(values), *variable.owner.inputs).eval()
+        least = 1.0 if variable.name.endswith(("_raw", "zoom")) else 1e-8
+        means.append(values.mean(axis=0).ravel())
+        variances.append(np.maximum(values.var(axis=0), least).ravel())
+    mean, variance = np.concatenate(means), np.concatenate(variances)
+    density = model.logp_dlogp_function(
+        model.value_vars, ravel_inputs=True, initial_point=point, mode=mode
+    )
+    density.trust_input = True
+    density([mean], extra_vars={})  # compiles once, here, and not in every chain's process
+    return pm.NUTS(
+        model.value_vars,
+        logp_dlogp_func=density,
+        initial_point=point,
+        potential=QuadPotentialDiagAdapt(len(mean), mean, variance, initial_weight=50),
+        target_accept=_TARGET_ACCEPT,
+    )
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Keep PyMC's messages off the terminal, and its small helper functions from compiling."""
+    logger = logging.getLogger("pymc")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        with pytensor.config.change_flags(mode=NUMPY):
+            yield
+    finally:
+        logger.setLevel(level)
+
+
+def _notes(diverging: Array) -> tuple[str, ...]:
+    if not diverging.any():
+        return ()
+    return (
+        f"{diverging.sum()} of {diverging.size} NUTS draws ended in a divergence, so the bands may "
+        "be wrong. Check them against the default engine (--engine collapsed, or "
+        'engine="collapsed").',
+    )
+
+
+def _recover(
+    graph: Graph, posterior: xr.Dataset, rng: np.random.Generator
+) -> tuple[Parameters, Array]:
+    """Whole draws (chain x draw) from those of the free variables, and their averaged tables."""
+    model, combinations = graph.model, graph.combinations
+    design = combinations.design
+    terms, (times, units) = design.equation.terms, design.growth.shape
+    names = [part.name for part in fields(Parameters) if part.name in model.named_vars]
+    lags = graph.lags
+    outputs = [lags.combinations, lags.levels, graph.curves.components, lags.tables]
+    evaluate = pytensor.function(
+        model.free_RVs, outputs + [model[name] for name in names], on_unused_input="ignore"
+    )
+    free = [posterior[variable.name].to_numpy() for variable in model.free_RVs]
+    off = {
+        "shock": np.zeros(times),
+        "unit_log_scale": np.zeros(units),
+        "time_log_scale": np.zeros(design.equation.basis.size),
+    }
+    shape, draws, tables = free[0].shape[:2], [], 0.0
+    for at in np.ndindex(shape):
+        joint, levels, components, table, *values = evaluate(*(values[at] for values in free))
+        combination = _pick(joint, rng)
+        level = _pick(levels[combinations.pattern[combination]], rng)
+        cells = components * combinations.odds[level, :, :, None]
+        amplitude, smoothness = np.divmod(_pick(cells.reshape(len(terms), -1), rng), cells.shape[2])
+        option = combinations.options[combination].copy()
+        absent = option < 0
+        amplitude[absent] = -1
+        for index in np.flatnonzero(absent):
+            option[index] = _pick(terms[index].lag_prior, rng)
+            smoothness[index] = rng.integers(cells.shape[2])
+        draw = Parameters(
+            option, amplitude, smoothness, **off | dict(zip(names, values, strict=True))
+        )
+        draw.coefficient = draw.coefficient * ~absent[graph.mixture.owner, None]
+        draws.append(draw.copy())
+        tables += table
+    joined = Parameters.join(draws).map(lambda values: values.reshape(*shape, *values.shape[1:]))
+    return joined, np.divide(tables, len(draws))
+
+
+def _pick(weights: Array, rng: np.random.Generator) -> Array:
+    """Indices along the last axis, drawn in proportion to the weights."""
+    cumulative = np.cumsum(weights, axis=-1)
+    return np.sum(
+        cumulative <= rng.random((*weights.shape[:-1], 1)) * cumulative[..., -1:], axis=-1
+    )

@@ -1,0 +1,112 @@
+"""The exact sum over every joint choice of lags and absences.
+
+A state is one undecided term at one lag, or absent; a combination picks a state for each such
+term. Let e be the innovations at the frame's reference features, and d[s] what state s takes away
+from them. A combination's log likelihood, relative to the reference, is
+
+    sum over its states s of d[s]' W e  -  sum over its pairs of states s, r of d[s]' W d[r] / 2,
+
+so the rows are visited once for each pair of states, not once for each combination.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from bayes_rded.arrays import Array
+from bayes_rded.inference.nuts.curves import CurveMixture, Curves, normalise
+from bayes_rded.inference.nuts.drift import Whitening
+from bayes_rded.model.design import Design
+
+
+@dataclass(frozen=True)
+class LagSum:
+    """The total, and the exact conditionals of the discrete unknowns given the continuous ones."""
+
+    log_total: TensorVariable
+    combinations: TensorVariable  # combination
+    levels: TensorVariable  # pattern x level: the sparsity level, given which terms are present
+    tables: TensorVariable  # term x option: P(included and at that lag)
+
+
+class Combinations:
+    def __init__(self, design: Design, mixture: CurveMixture) -> None:
+        self.design, self.mixture, equation = design, mixture, design.equation
+        terms, selection = equation.terms, equation.selection
+        choices = [
+            [-1] * term.selectable + np.flatnonzero(term.lag_prior).tolist() for term in terms
+        ]
+        self.options = np.array(list(product(*choices)))  # combination x term; -1 is absent
+        self.undecided = [index for index, choice in enumerate(choices) if len(choice) > 1]
+        self._states = [(index, option) for index in self.undecided for option in choices[index]]
+        patterns, pattern = np.unique(self.options >= 0, axis=0, return_inverse=True)
+        self._patterns, self.pattern = patterns.astype(float), pattern.ravel()
+        self._log_lag_prior = sum(
+            np.log(np.append(term.lag_prior, 1)[options])
+            for term, options in zip(terms, self.options.T, strict=True)
+        )
+        # The prior of each amplitude over the mixture's weight for it: level x term x amplitude.
+        self.odds = np.ones((len(selection.level_prior), *mixture.weights.shape))
+        for index in np.flatnonzero([term.selectable for term in terms]):
+            cells = slice(len(selection.amplitudes))
+            self.odds[:, index, cells] = selection.weights[:, 1:] / mixture.weights[index, cells]
+
+    def log_likelihoods(
+        self,
+        curves: TensorVariable,
+        innovation: TensorVariable,
+        whitening: Whitening,
+        weight: TensorVariable | None,
+    ) -> TensorVariable:
+        """For each combination, relative to the reference. `curves` is feature x time."""
+        design, reference = self.design, self.mixture.frame.reference
+        columns, rows, owners = [], [], []
+        for state, (index, option) in enumerate(self._states):
+            for feature, row in enumerate(np.flatnonzero(self.mixture.owner == index)):
+                values = design.values(index, option)[:, feature] if option >= 0 else 0
+                columns.append(values - reference[row])
+                rows.append(row)
+                owners.append(state)
+        changes = (np.eye(len(reference))[rows] @ curves)[:, :, None] * np.array(columns)
+        changes, count = (
+            whitening(changes).reshape((len(rows), design.growth.size)),
+            len(self._states),
+        )
+        if len(rows) > count:
+            changes = np.eye(count)[:, owners] @ changes
+        weighted = changes if weight is None else changes * weight.ravel()
+        single = weighted @ innovation.ravel()
+        table = single[:, None] * np.eye(count) - (weighted @ changes.T) * (1 - np.eye(count) / 2)
+        number = {state: position for position, state in enumerate(self._states)}
+        picked = np.array([[number[i, row[i]] for i in self.undecided] for row in self.options])
+        left, right = np.triu_indices(len(self.undecided))
+        pairs = picked[:, left] * count + picked[:, right]
+        return table.ravel()[pairs.ravel()].reshape(pairs.shape).sum(axis=1)
+
+    def sum(self, curves: Curves, log_likelihoods: TensorVariable | float) -> LagSum:
+        """Sum over the combinations and the sparsity level, relative to the mixture's density."""
+        equation, patterns = self.design.equation, self._patterns
+        selection, amplitudes = equation.selection, curves.components.sum(axis=2)
+        present = pt.sum(self.odds * amplitudes, axis=2)  # level x term
+        absent = np.outer(np.sum(1 - patterns, axis=1), np.log(selection.weights[:, 0]))
+        by_level = patterns @ pt.log(present).T + (absent + np.log(selection.level_prior))
+        log_patterns, levels = normalise(by_level, axis=1)
+        log_patterns += (1 - patterns) @ curves.log_pseudo_ratio
+        log_joint = log_patterns[self.pattern] + self._log_lag_prior + log_likelihoods
+        log_total, combinations = normalise(log_joint, axis=0)
+
+        terms, cells = self.odds.shape[1:]
+        counted = np.array([equation.included(index, np.arange(cells)) for index in range(terms)])
+        included = levels @ (pt.sum(self.odds * counted * amplitudes, axis=2) / present)
+        mass = combinations[:, None] * included[self.pattern] * (self.options >= 0)
+        tables = self._tally(mass, max(len(term.lags) for term in equation.terms))
+        return LagSum(log_total, combinations, levels, tables)
+
+    def _tally(self, mass: TensorVariable, options: int) -> TensorVariable:
+        """Add a mass for each combination and term up by that term's option."""
+        terms = self.options.shape[1]
+        cell: Array = np.arange(terms) * options + self.options.clip(0)
+        return pt.zeros(terms * options)[cell.ravel()].inc(mass.ravel()).reshape((terms, options))

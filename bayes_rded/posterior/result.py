@@ -1,0 +1,86 @@
+"""The result of fitting a model."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rded.arrays import Array
+from bayes_rded.data.panel import Panel
+from bayes_rded.inference.settings import Sampling
+from bayes_rded.model.design import Design
+from bayes_rded.model.equation import Equation
+from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.preparation import filled_panel
+from bayes_rded.model.spec import ModelSpec
+from bayes_rded.posterior.diagnostics import judge
+from bayes_rded.version import __version__
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Posterior:
+    """The draws, with the model and the data that they came from. `Fit` adds the methods."""
+
+    model: ModelSpec
+    panel: Panel
+    gaps: str
+    equation: Equation
+    draws: Parameters
+    tables: Array
+    stats: dict[str, Array]
+    sampling: Sampling
+    diagnostics: pd.DataFrame
+    notes: tuple[str, ...]
+    seconds: float
+
+    @cached_property
+    def design(self) -> Design:
+        filled = filled_panel(self.model, self.panel, self.equation.window, self.gaps)
+        return Design.build(self.equation, filled)
+
+    @property
+    def times(self) -> pd.Index:
+        """The t of each modelled increment X(t+1) - X(t)."""
+        return self.panel.grid.values(np.array(self.equation.window))
+
+    @property
+    def converged(self) -> bool:
+        return self._judgement[0]
+
+    @property
+    def verdict(self) -> str:
+        """One sentence on convergence."""
+        return self._judgement[1]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Everything to know before using the results."""
+        return self.notes if self.converged else (self.verdict, *self.notes)
+
+    @cached_property
+    def _judgement(self) -> tuple[bool, str]:
+        divergences = int(np.sum(self.stats.get("diverging", 0)))
+        return judge(self.diagnostics, self.sampling.chains, divergences)
+
+    def summary(self) -> dict[str, Any]:
+        """The facts of the fit, as plain values."""
+        window = self.equation.window
+        start, end = self.panel.grid.labels([window[0], window[-1]])
+        return {
+            "response": self.panel.response_name,
+            "units": len(self.panel.units),
+            "times": len(window),
+            "start": start,
+            "end": end,
+            "increments": int(self.design.observed.sum()),
+            "covariates": len(self.panel.covariate_names),
+            **vars(self.sampling),
+            "max_rhat": float(self.diagnostics["rhat"].max()),
+            "min_ess_bulk": float(self.diagnostics["ess_bulk"].min()),
+            "converged": self.converged,
+            "seconds": self.seconds,
+            "warnings": list(self.warnings),
+            "version": __version__,
+        }

@@ -1,0 +1,1 @@
+"""Cross-validation, comparison and the scores of forecasts."""

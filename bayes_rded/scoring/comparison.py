@@ -1,0 +1,101 @@
+"""Rank models by how well they predict units that were left out."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from bayes_rded.arrays import Array
+from bayes_rded.errors import FitWarning, InputError
+from bayes_rded.posterior.result import Posterior
+from bayes_rded.scoring.loo import CrossValidation, loo, standard_error
+from bayes_rded.scoring.scored_rows import ScoredRows, check_same_rows
+
+
+def compare(models: Mapping[str, Posterior | CrossValidation], **options: Any) -> pd.DataFrame:
+    """Compare models of the same increments by leave-one-unit-out, best first.
+
+    Parameters
+    ----------
+    models
+        Fits by name, or results of `loo` or `kfold` in their place.
+    options
+        For `loo`, which is run on each fit.
+
+    Returns
+    -------
+    The columns `model, elpd, se, elpd_diff, dse, refits, weight, converged`. `elpd_diff` is the
+    model's elpd minus the best one's, and `dse` its standard error, paired by unit. `weight` is the
+    model's share in the mixture that predicts best (stacking), not its probability of being true.
+    `attrs["warnings"]` holds each model's warnings.
+    """
+    check_comparable(models)
+    results = {}
+    for name, model in models.items():
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", category=FitWarning, module=__name__)  # named below
+            results[name] = model if isinstance(model, CrossValidation) else loo(model, **options)
+    results = dict(sorted(results.items(), key=lambda item: -item[1].elpd))
+    scores = np.array([result.table.sort_values("unit")["elpd"] for result in results.values()])
+    table = pd.DataFrame(
+        {
+            "model": list(results),
+            "elpd": scores.sum(axis=1),
+            "se": [result.se for result in results.values()],
+            "elpd_diff": (scores - scores[0]).sum(axis=1),
+            "dse": [standard_error(row - scores[0]) for row in scores],
+            "refits": [result.refits for result in results.values()],
+            "weight": stacking_weights(scores),
+            "converged": [result.converged for result in results.values()],
+        }
+    )
+    doubts = [f"{name}: {doubt}" for name, result in results.items() for doubt in result.warnings]
+    for doubt in doubts:
+        warnings.warn(doubt, FitWarning, stacklevel=2)
+    table.attrs["warnings"] = doubts
+    return table
+
+
+def check_comparable(models: Mapping[str, Posterior | CrossValidation]) -> None:
+    """Raise InputError unless the models would be scored alike, before any of them is."""
+    if not isinstance(models, Mapping) or len(models) < 2:
+        raise InputError('compare needs at least two fits by name, as in {"a": fit, "b": other}.')
+    rows: dict[str, ScoredRows] = {}
+    splits: dict[str, list[int]] = {}
+    for name, model in models.items():
+        if not isinstance(model, Posterior | CrossValidation):
+            raise InputError(
+                f"{name!r} is a {type(model).__name__}, but compare needs a fit, or the result of "
+                "its loo or kfold. Call DelayModel.fit, or bayes_rded.load for a saved one."
+            )
+        rows[name] = ScoredRows.of(model) if isinstance(model, Posterior) else model._rows
+        splits[name] = []
+        if isinstance(model, CrossValidation) and "fold" in model.table:
+            splits[name] = model.table.sort_values("unit")["fold"].tolist()
+    check_same_rows(rows)
+    (name, split), *others = splits.items()
+    for other, other_split in others:
+        if other_split != split:
+            raise InputError(
+                f"Cannot compare {name!r} with {other!r}: they leave out different groups of "
+                "units. Score both with loo, or both with kfold and the same folds and seed."
+            )
+
+
+def stacking_weights(scores: Array) -> Array:
+    """The weights w that maximise sum over units of log sum over models of w * exp(score).
+
+    `scores` is model x unit. The fixed-point iteration is that of a mixture's weights, and the
+    largest `gain` less 1 bounds the distance from the optimum, in nats a unit.
+    """
+    density = softmax(scores, axis=0)
+    weights = np.full(len(scores), 1 / len(scores))
+    for _ in range(100_000):
+        gain = (density / (weights @ density)).mean(axis=1)
+        weights *= gain
+        if gain.max() < 1 + 1e-9:
+            break
+    return weights

@@ -1,0 +1,241 @@
+"""Score a model on whole units that were left out of its fit."""
+
+import warnings
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp
+
+from bayes_rded.arrays import Array
+from bayes_rded.data.phrases import count, quoted
+from bayes_rded.errors import FitWarning, InputError
+from bayes_rded.model.validation import check_switch, check_whole
+from bayes_rded.posterior import arviz_versions
+from bayes_rded.posterior.result import Posterior
+from bayes_rded.posterior.unit_scale import unit_log_likelihood
+from bayes_rded.scoring.refits import DRAWS, TUNE, Refits
+from bayes_rded.scoring.scored_rows import ScoredRows
+
+HIGH_K = 0.7
+_MOST_DRAWS = 2000
+_LEAST_DRAWS = 50  # fewer leave no tail to fit a Pareto distribution to
+_MOST_RHAT = 1.1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CrossValidation:
+    """Each unit's expected log predictive density (elpd) given the other units; higher is better.
+
+    `table` has the columns `unit, elpd, pareto_k, refit, converged`, and `fold` after `kfold`.
+    `converged` is false if the fit did not converge, or the chains of that unit's refit disagree.
+    """
+
+    table: pd.DataFrame
+    warnings: tuple[str, ...]
+    _rows: ScoredRows
+    _log_likelihood: Array  # chain x draw x unit, in the fit to all units
+
+    @property
+    def elpd(self) -> float:
+        """The sum over units, in nats."""
+        return float(self.table["elpd"].sum())
+
+    @property
+    def se(self) -> float:
+        """The standard error of `elpd`."""
+        return standard_error(self.table["elpd"].to_numpy())
+
+    @property
+    def refits(self) -> int:
+        """The number of times that the model was fitted again."""
+        table = self.table
+        return int(table["fold"].nunique() if "fold" in table else table["refit"].sum())
+
+    @property
+    def converged(self) -> bool:
+        """Whether the fit and all refits converged."""
+        return bool(self.table["converged"].all())
+
+    def to_arviz(self) -> Any:
+        """ArviZ's `ELPDData`, with the refitted scores, for `plot_khat` and `compare`."""
+        table = self.table.sort_values("unit")  # ArviZ pairs models' units by position
+        units, elpd = table["unit"].tolist(), table["elpd"].to_numpy()
+        return arviz_versions.elpd_data(
+            self._log_likelihood[..., table.index],
+            units,
+            elpd,
+            self.se,
+            warning=bool(self.warnings),
+        )
+
+    def _headline(self) -> str:
+        how = f"{self.refits}-fold by unit" if "fold" in self.table else "Leave-one-unit-out"
+        return (
+            f"{how}: elpd {self.elpd:.1f} (standard error {self.se:.1f}) over "
+            f"{count(len(self.table), 'unit')}, with {count(self.refits, 'refit')}."
+        )
+
+    def __repr__(self) -> str:
+        return "\n".join([self._headline(), *self.warnings])
+
+    def _repr_html_(self) -> str:
+        lines = "".join(f"<p>{escape(line)}</p>" for line in (self._headline(), *self.warnings))
+        table = self.table.to_html(index=False, max_rows=10, float_format="{:.2f}".format)
+        return f'<div class="tex2jax_ignore mathjax_ignore">{lines}{table}</div>'
+
+
+def standard_error(values: Array) -> float:
+    """The standard error of the sum of these values, one for each unit."""
+    return float(np.sqrt(len(values) * np.var(values, ddof=1)))
+
+
+def loo(
+    fit: Posterior,
+    *,
+    exact: bool = False,
+    refit: bool = True,
+    draws: int = DRAWS,
+    tune: int = TUNE,
+    seed: int = 0,
+    cache: str | Path | None = None,
+    cores: int | None = None,
+    executor: Executor | None = None,
+    progress: bool = True,
+) -> CrossValidation:
+    """Leave out one unit at a time, by Pareto-smoothed importance sampling and refits.
+
+    A unit's score is the log density of all its increments given the other units, with its own
+    scale integrated out. Where Pareto k exceeds 0.7, the model is fitted again without the unit.
+
+    Parameters
+    ----------
+    exact
+        Refit for every unit.
+    refit
+        False skips the refits, for a first look; the result then warns of unreliable units.
+    draws, tune
+        Kept and discarded draws in each of a refit's two chains, which start from the fit's draws.
+    seed
+        For the refits. The result is the same for any `cores`, `executor` or `cache`.
+    cache
+        A folder that keeps each refit as it finishes, so that a later call resumes.
+    cores, executor
+        The number of local processes, or an executor (or Dask client) to run refits on.
+    """
+    check_switch("exact", exact)
+    check_switch("refit", refit)
+    if exact and not refit:
+        raise InputError("exact=True refits for every unit and refit=False for none: choose one.")
+    refits = Refits(
+        draws=draws,
+        tune=tune,
+        seed=seed,
+        cache=cache,
+        cores=cores,
+        executor=executor,
+        progress=progress,
+    )
+    table, log_likelihood = _importance_sampling(fit, _scored_units(fit))
+    again = table.index[exact | (refit & ~(table["pareto_k"] <= HIGH_K))]
+    return _completed(fit, table, log_likelihood, [np.array([unit]) for unit in again], refits)
+
+
+def kfold(
+    fit: Posterior,
+    folds: int = 10,
+    *,
+    draws: int = DRAWS,
+    tune: int = TUNE,
+    seed: int = 0,
+    cache: str | Path | None = None,
+    cores: int | None = None,
+    executor: Executor | None = None,
+    progress: bool = True,
+) -> CrossValidation:
+    """Split the units into `folds` groups, and score each group in a refit without it.
+
+    The split depends only on the units' names and `seed`, so different models get the same one.
+    The other options are those of `loo`.
+    """
+    units = _scored_units(fit)
+    check_whole("folds (at most one for each unit)", folds, 2, len(units))
+    refits = Refits(
+        draws=draws,
+        tune=tune,
+        seed=seed,
+        cache=cache,
+        cores=cores,
+        executor=executor,
+        progress=progress,
+    )
+    table, log_likelihood = _importance_sampling(fit, units)
+    shuffled = np.random.default_rng(seed).permutation(table.sort_values("unit").index)
+    table["fold"] = pd.Series(np.arange(len(units)) % folds, shuffled)
+    groups = [units[table["fold"] == fold] for fold in range(folds)]
+    return _completed(fit, table, log_likelihood, groups, refits)
+
+
+def _scored_units(fit: Posterior) -> Array:
+    units = np.flatnonzero(fit.design.observed.any(axis=0))
+    if len(units) < 3:
+        raise InputError(
+            f"Leaving a unit out needs at least 3 units, and the fit has {len(units)}: effects are "
+            "found by comparing those that remain. Use backtest to score it over time instead."
+        )
+    if fit.draws.log_scale.size < _LEAST_DRAWS:
+        raise InputError(
+            f"Leaving units out needs at least {_LEAST_DRAWS} draws, and the fit has "
+            f"{fit.draws.log_scale.size}. Fit again with more (--draws, draws=)."
+        )
+    return units
+
+
+def _importance_sampling(fit: Posterior, units: Array) -> tuple[pd.DataFrame, Array]:
+    """The table before any refit, indexed by the units' positions, and the log likelihood."""
+    chains, draws = fit.draws.log_scale.shape
+    thinned = fit.draws[:, :: -(-chains * draws // _MOST_DRAWS)].pooled()
+    values = unit_log_likelihood(fit.design, thinned, units).reshape(chains, -1, len(units))
+    names = [fit.panel.units[unit] for unit in units]
+    elpd, pareto_k = arviz_versions.psis_loo(values, names)
+    columns = {"unit": names, "elpd": elpd, "pareto_k": pareto_k}
+    return pd.DataFrame({**columns, "refit": False, "converged": fit.converged}, units), values
+
+
+def _completed(
+    fit: Posterior,
+    table: pd.DataFrame,
+    log_likelihood: Array,
+    groups: Sequence[Array],
+    refits: Refits,
+) -> CrossValidation:
+    """The result, with the scores of each group of units taken from a refit without them."""
+    unsettled = np.zeros(len(fit.panel.units), dtype=bool)
+    for units, values in zip(groups, refits.run(fit, groups), strict=True):
+        table.loc[units, "elpd"] = logsumexp(values, axis=(0, 1)) - np.log(values[..., 0].size)
+        table.loc[units, "refit"] = True
+        unsettled[units] = ~(arviz_versions.bulk_rhat(values) <= _MOST_RHAT)
+    table["converged"] &= ~unsettled[table.index]
+
+    doubts = [] if fit.converged else [fit.verdict]
+    if unsettled.any():
+        doubts.append(
+            f"The refits without {quoted(np.array(fit.panel.units)[unsettled])} did not converge "
+            f"(R-hat of the score above {_MOST_RHAT}). Raise --draws (draws=) from {refits.draws}."
+        )
+    if unreliable := table["unit"][~table["refit"] & ~(table["pareto_k"] <= HIGH_K)].tolist():
+        doubts.append(
+            f"Pareto k exceeds {HIGH_K} for {quoted(unreliable)}, so their scores are probably too "
+            "high. Allow refits: leave out --no-refit (refit=False)."
+        )
+    if idle := [name for index, name in enumerate(fit.panel.units) if index not in table.index]:
+        doubts.append(f"Left out {quoted(idle)}: no increment with its history in the window.")
+    for doubt in doubts:
+        warnings.warn(doubt, FitWarning, stacklevel=3)
+    rows = ScoredRows.of(fit)
+    return CrossValidation(table.reset_index(drop=True), tuple(doubts), rows, log_likelihood)

@@ -1,0 +1,131 @@
+"""Fit again without some units, score those units, and keep the scores for the next run."""
+
+import hashlib
+import json
+import warnings
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, fields
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from bayes_rded.arrays import Array
+from bayes_rded.errors import FitWarning
+from bayes_rded.inference.gibbs.chain import advance, start_chain
+from bayes_rded.inference.workers import run_tasks
+from bayes_rded.model.design import Design
+from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.validation import check_whole
+from bayes_rded.outputs import write_json
+from bayes_rded.posterior.result import Posterior
+from bayes_rded.posterior.unit_scale import unit_log_likelihood
+from bayes_rded.version import __version__
+
+CHAINS = 2
+DRAWS, TUNE = 250, 50
+
+
+@dataclass(frozen=True, kw_only=True)
+class Refits:
+    """How to run refits. `draws` and `tune` are for each of the chains."""
+
+    draws: int
+    tune: int
+    seed: int
+    cache: str | Path | None
+    cores: int | None
+    executor: Executor | None
+    progress: bool
+
+    def __post_init__(self) -> None:
+        check_whole("draws", self.draws, 10)
+        check_whole("tune", self.tune)
+        check_whole("seed", self.seed)
+        if self.cores is not None:
+            check_whole("cores", self.cores, 1)
+
+    def run(self, fit: Posterior, groups: Sequence[Array]) -> list[Array]:
+        """Each group's log likelihood (chain x draw x unit) in a fit without its units.
+
+        A group's result does not depend on the other groups, the workers or the cache.
+        """
+        if not groups:
+            return []
+        paths = self._paths(fit, groups)
+        done = {
+            index: values
+            for index, path in enumerate(paths)
+            if (values := _read(path, (CHAINS, self.draws, len(groups[index])))) is not None
+        }
+        waiting = [index for index in range(len(groups)) if index not in done]
+        tasks = [self._task(fit, groups[index]) for index in waiting]
+        quiet = None if self.progress and waiting else True
+        with tqdm(total=len(groups), initial=len(done), unit="refit", disable=quiet) as bar:
+            finished = run_tasks(_refit, tasks, cores=self.cores, executor=self.executor)
+            for task, values in finished if tasks else ():
+                done[waiting[task]] = values
+                if paths and not _write(values, paths[waiting[task]]):
+                    paths = []
+                bar.update()
+        return [done[index] for index in range(len(groups))]
+
+    def _task(self, fit: Posterior, units: Array) -> tuple:
+        """The arguments of `_refit`. Its chains start from draws of different chains of the fit."""
+        seed = np.random.SeedSequence(self.seed, spawn_key=tuple(units.tolist()))
+        rng, (chains, draws) = np.random.default_rng(seed), fit.draws.log_scale.shape
+        starts = fit.draws[np.resize(rng.permutation(chains), CHAINS), rng.choice(draws, CHAINS)]
+        return fit.design, units, starts, seed.spawn(CHAINS), self.tune, self.draws
+
+    def _paths(self, fit: Posterior, groups: Sequence[Array]) -> list[Path]:
+        if self.cache is None:
+            return []
+        key = (_fingerprint(fit), CHAINS, int(self.draws), int(self.tune), int(self.seed))
+        names = [hashlib.sha256(repr((key, units.tolist())).encode()) for units in groups]
+        return [Path(self.cache) / f"{name.hexdigest()[:24]}.json" for name in names]
+
+
+def _refit(
+    design: Design,
+    units: Array,
+    starts: Parameters,
+    seeds: list[np.random.SeedSequence],
+    tune: int,
+    draws: int,
+) -> Array:
+    rest, chains = design.without(units), []
+    for index, seed in enumerate(seeds):
+        state = start_chain(rest, seed, tune, start=starts[index])
+        kept = advance(rest, state, tune + draws)[1][tune:]
+        chains.append(unit_log_likelihood(design, Parameters.join(kept), units))
+    return np.array(chains)
+
+
+def _fingerprint(fit: Posterior) -> str:
+    """Changes with the data, the model, the draws and the package's version."""
+    about = (__version__, fit.model, fit.gaps, fit.equation.window, fit.panel.units)
+    digest = hashlib.sha256(repr(about).encode())
+    draws = [getattr(fit.draws, part.name) for part in fields(Parameters)]
+    for values in (fit.panel.response, fit.panel.covariates, *draws):
+        digest.update(np.where(np.isnan(values), np.inf, values).astype(float).tobytes())
+    return digest.hexdigest()
+
+
+def _read(path: Path, shape: tuple[int, ...]) -> Array | None:
+    """A cached result, unless it is absent or damaged."""
+    try:
+        values = np.array(json.loads(path.read_bytes())["log_likelihood"], dtype=float)
+    except (OSError, ValueError, TypeError, KeyError):
+        return None
+    return values if values.shape == shape and np.isfinite(values).all() else None
+
+
+def _write(values: Array, path: Path) -> bool:
+    try:
+        write_json({"log_likelihood": values}, path)
+    except OSError as error:
+        message = f"Cannot keep refits in {path.parent} ({error.strerror}); a rerun repeats them."
+        warnings.warn(message, FitWarning, stacklevel=2)
+        return False
+    return True

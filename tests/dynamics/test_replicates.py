@@ -1,0 +1,64 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from bayes_rded import DelayModel, FitWarning, InputError
+from bayes_rded.dynamics.replicates import posterior_predictive, prior_predictive
+from bayes_rded.model import observation
+from bayes_rded.model.design import Design
+from bayes_rded.model.prior import draw_standard_drift
+
+
+def observed(fit):
+    return np.diff(fit.panel.response)[:, fit.equation.window]
+
+
+@pytest.mark.parametrize("past", ["observed", "simulated"])
+def test_replicates_cover_the_observed_increments(small_fit, past):
+    replicates = posterior_predictive(small_fit, seed=1, past=past)
+    assert replicates.dims == ("draw", "unit", "time")
+    assert list(replicates.time.to_index()) == list(small_fit.times)
+    lower, upper = np.quantile(replicates, [0.05, 0.95], axis=0)
+    assert 0.85 < np.mean((lower < observed(small_fit)) & (observed(small_fit) < upper)) < 0.96
+    assert replicates.equals(posterior_predictive(small_fit, seed=1, past=past))
+
+
+def test_a_simulated_path_solves_the_equation_on_its_own_past(small_fit):
+    increments = posterior_predictive(small_fit, draws=1, seed=3, past="simulated").to_numpy()[0]
+    equation, draw = small_fit.equation, small_fit.draws[0, 0]
+    response, first = small_fit.panel.response.copy(), equation.first
+    response[:, first + 1 :] = response[:, [first]] + increments.cumsum(axis=1)
+    design = Design.build(equation, replace(small_fit.panel, response=response))
+    np.testing.assert_allclose(
+        design.residual(draw) / observation.drift_scale(design, draw),
+        draw_standard_drift(design, draw, np.random.default_rng(3)),
+        atol=1e-8,
+    )
+
+
+def test_explosive_paths_are_reported_and_kept(small_fit):
+    draws = small_fit.draws.copy()
+    draws.coefficient[:, :, 1, 0] += 50
+    with pytest.warns(FitWarning, match="5 of 5 replicates explode"):
+        paths = posterior_predictive(replace(small_fit, draws=draws), draws=5, past="simulated")
+    assert abs(paths).max() > 1e4
+
+
+def test_the_prior_is_wider_than_the_data_and_skips_missing_increments(small_panel, small_fit):
+    response = small_panel.response.copy()
+    response[0, 20] = np.nan
+    panel = replace(small_panel, response=response)
+    replicates = prior_predictive(small_fit.model, panel, seed=1).to_numpy()
+    missing = np.isnan(np.diff(response))[:, small_fit.equation.window]
+    assert missing.sum() == 2 and (np.isnan(replicates) == missing).all()
+    lower, upper = np.nanquantile(replicates, [0.05, 0.95])
+    assert lower < np.quantile(observed(small_fit), 0.01)
+    assert upper > np.quantile(observed(small_fit), 0.99)
+
+
+def test_bad_options_are_named(small_fit, small_panel):
+    with pytest.raises(InputError, match="past"):
+        posterior_predictive(small_fit, past="both")
+    with pytest.raises(InputError, match="draws"):
+        prior_predictive(DelayModel(), small_panel, draws=0)

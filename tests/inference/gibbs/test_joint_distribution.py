@@ -1,0 +1,151 @@
+"""A sweep must leave the joint distribution of parameters and data unchanged.
+
+Parameters drawn from the prior are an exact posterior draw for the data drawn from them, and stay
+one after any number of correct sweeps. So any statistic of the two has a mean change of zero, and
+independent replicates give a z-score that needs no allowance for slow mixing.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from bayes_rded.api.model import DelayModel
+from bayes_rded.dynamics.simulation import simulate
+from bayes_rded.inference.gibbs import noise, scales
+from bayes_rded.inference.gibbs.chain import Sampler, start_chain
+from bayes_rded.inference.gibbs.enumeration import Enumeration
+from bayes_rded.model import observation
+from bayes_rded.model.design import Design
+from bayes_rded.model.layout import lay_out
+from bayes_rded.model.parameters import SPREAD_RATE
+from bayes_rded.model.prior import draw_growth, draw_parameters
+from bayes_rded.model.spec import Delay
+
+LIMIT = 4.2  # a correct sampler passes it on all 80 or so statistics 998 times in 1,000
+SPIKE_AND_SLAB = DelayModel(
+    own_past="discrete",
+    history=1,
+    max_lag=2,
+    basis_size=4,
+    lag_basis_size=2,
+    prior_inclusion=0.4,
+    covariates={"weighted": Delay(lag_prior=[6, 1, 3]), "spread": Delay(kind="distributed")},
+)
+HORSESHOE = replace(SPIKE_AND_SLAB, sparsity="horseshoe", smooth="spline", own_past="distributed")
+
+
+def tiny_design(model):
+    truth = simulate(model, units=3, times=8, covariates=4, active=0, seed=0)
+    truth.panel.response[0, 6] = np.nan
+    truth.panel.covariates[3] = truth.panel.covariates[2] + 0.2 * truth.panel.covariates[3]
+    equation = lay_out(model, truth.panel, range(truth.start, truth.end + 1))
+    return Design.build(equation, truth.panel)
+
+
+def statistics(design, draw):
+    equation = design.equation
+    scale, residual = observation.drift_scale(design, draw), design.residual(draw)
+    innovations = observation.innovations(design, residual / scale, draw.autocorrelation)
+    present = draw.amplitude >= 0
+    centred = {
+        "log_scale": draw.log_scale / 1.5,
+        "level_power": draw.level_power,
+        "autocorrelation": draw.autocorrelation,
+        "shock_autocorrelation": draw.shock_autocorrelation,
+        "log shock_scale": np.log(draw.shock_scale),
+        "log tails": np.log((draw.degrees_of_freedom - 2) / 17),
+        "log unit_spread": np.log(draw.unit_spread / 0.17),
+        "log time_spread": np.log(draw.time_spread / 0.17),
+    }
+    values = centred | {f"|{name}|": abs(value) for name, value in centred.items()}
+    values |= {
+        "log likelihood": observation.log_density(design, residual, scale, draw).sum(),
+        "innovations": np.log1p(innovations**2).sum(),
+        "unit scales": np.abs(draw.unit_log_scale / draw.unit_spread).sum(),
+        "time scale": np.abs(draw.time_log_scale / draw.time_spread).sum(),
+        "shocks": np.abs(draw.shock / draw.shock_scale).sum(),
+        "present": present.sum(),
+        "present squared": (present[-4:].sum() - 1.6) ** 2,
+        "amplitudes": draw.amplitude.sum(),
+    }
+    for index, term in enumerate(equation.terms):
+        size = np.abs(draw.coefficient[equation.features[index]]).sum()
+        values |= {
+            f"{index} present": present[index],
+            f"{index} amplitude": draw.amplitude[index],
+            f"{index} lag 0": draw.option[index] == 0,
+            f"{index} shape": present[index] * (draw.shape[index] - 2.5),
+            f"{index} coefficients": size / term.amplitudes[draw.amplitude[index]],
+        }
+    return values
+
+
+def as_after_a_warm_up(state, rng):
+    """An arbitrary schedule: skipped turns, and short menus offered with lopsided chances."""
+    schedule, count = state.schedule, len(state.visits)
+    schedule.intervals[:] = rng.integers(1, 3, count)
+    schedule.proposals = [rng.dirichlet(np.arange(1, len(offer) + 1)) for offer in schedule.offers]
+    schedule.full_interval = 3
+    state.sweeps, state.visits[:] = int(rng.integers(12)), 1
+
+
+def z_scores(model, replicates, *, sweeps=4, believed=None):
+    """The changes' z-scores. `believed` alters the equation that the sampler is given."""
+    design, changes = tiny_design(model), []
+    equation = believed(design.equation) if believed else design.equation
+    for seed in np.random.SeedSequence(1).spawn(replicates):
+        rng = np.random.default_rng(seed.spawn(1)[0])
+        truth = draw_parameters(design, rng)
+        data = replace(design, growth=draw_growth(design, truth, rng))
+        sampler = Sampler(replace(data, equation=equation))
+        state = start_chain(data, seed, tune=0, start=truth)
+        as_after_a_warm_up(state, rng)
+        for _ in range(sweeps):
+            sampler.sweep(state)
+        before, after = statistics(data, truth), statistics(data, state.draw)
+        for index in equation.indices("driver"):  # the tables, which are what a fit reports
+            table = state.tables[index] / (state.visits[index] - 1)
+            included = equation.included(index, truth.amplitude[index])
+            before[f"{index} table"], after[f"{index} table"] = included, table.sum()
+            before[f"{index} table at lag 0"] = included and truth.option[index] == 0
+            after[f"{index} table at lag 0"] = table[0]
+        changes.append([float(after[name]) - float(before[name]) for name in before])
+    size = np.sqrt(np.square(changes).sum(axis=0))
+    return dict(zip(before, np.sum(changes, axis=0) / np.where(size, size, 1), strict=True))
+
+
+@pytest.mark.parametrize("model", [SPIKE_AND_SLAB, HORSESHOE], ids=lambda model: model.sparsity)
+def test_sweeps_keep_the_joint_distribution(model, monkeypatch):
+    swap, swapped = Enumeration.swap, []
+
+    def counted(self, group):
+        before = self.draw.amplitude >= 0
+        swap(self, group)
+        swapped.append((before != (self.draw.amplitude >= 0)).any())
+
+    monkeypatch.setattr(Enumeration, "swap", counted)
+    scores = z_scores(model, 400)
+    assert not {name: score for name, score in scores.items() if not abs(score) < LIMIT}
+    assert sum(swapped) > 30
+
+
+def test_wrong_priors_are_caught(monkeypatch):
+    def believed(equation):
+        terms = list(equation.terms)
+        terms[2] = replace(terms[2], lag_prior=terms[2].lag_prior[[1, 0, 2]])
+        eager = tiny_design(replace(SPIKE_AND_SLAB, prior_inclusion=0.7)).equation.selection
+        return replace(equation, terms=tuple(terms), selection=eager)
+
+    update_spreads = noise.update_spreads
+
+    def with_wrong_rate(*arguments):
+        with monkeypatch.context() as patch:
+            patch.setattr("bayes_rded.model.parameters.SPREAD_RATE", 3 * SPREAD_RATE)
+            update_spreads(*arguments)
+
+    monkeypatch.setattr(noise, "update_spreads", with_wrong_rate)
+    monkeypatch.setattr(scales, "LEVEL_POWER_SD", 0.3)
+    scores = z_scores(SPIKE_AND_SLAB, 150, believed=believed)
+    for name in ("2 lag 0", "present", "log unit_spread", "|level_power|"):
+        assert abs(scores[name]) > LIMIT, name

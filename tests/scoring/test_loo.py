@@ -1,0 +1,112 @@
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from bayes_rded import DelayModel, FitWarning, InputError
+from bayes_rded.scoring import refits
+from bayes_rded.scoring.comparison import compare
+from bayes_rded.scoring.loo import kfold, loo
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.errors.FitWarning")
+BRIEF = {"draws": 10, "tune": 2, "cores": 1}
+
+
+@pytest.fixture(scope="module")
+def thin_fit(small_fit):
+    return replace(small_fit, draws=small_fit.draws[:, ::10])
+
+
+def test_importance_sampling_agrees_with_refits(small_fit, tmp_path):
+    options = {"draws": 40, "tune": 5, "cores": 1, "cache": tmp_path}
+    exact, default = (loo(small_fit, exact=exact, **options).table for exact in (True, False))
+    assert exact["refit"].all()
+    assert default["refit"].equals(default["pareto_k"] > 0.7)
+    assert (default["elpd"] - exact["elpd"])[~default["refit"]].abs().mean() < 1
+
+
+def test_the_true_structure_wins(thin_fit, small_panel):
+    sampling = {"draws": 30, "tune": 30, "chains": 2, "cores": 1, "seed": 0}
+    fits = {
+        name: replace(DelayModel.from_toml(name), max_lag=4, history=3).fit(
+            small_panel, start=thin_fit.times[0], **sampling
+        )
+        for name in ("no-delay", "history-only")
+    }
+    table = compare({**fits, "hybrid": thin_fit}, refit=False)
+    assert table["model"][0] == "hybrid"
+    assert (table["elpd_diff"] < -2 * table["dse"])[1:].all()
+
+
+def test_a_refit_does_not_see_the_unit_that_it_leaves_out(thin_fit, monkeypatch):
+    monkeypatch.setattr(refits, "unit_log_likelihood", lambda _, draws, __: draws.coefficient)
+    design, units = thin_fit.design, np.array([3])
+    growth = design.growth.copy()
+    growth[:, 3] += 100
+    rest = (units, thin_fit.draws[:, 0], np.random.SeedSequence(0).spawn(2), 2, 5)
+    np.testing.assert_array_equal(
+        refits._refit(design, *rest), refits._refit(replace(design, growth=growth), *rest)
+    )
+
+
+def test_an_interrupted_run_resumes_to_the_same_result(thin_fit, tmp_path, monkeypatch):
+    with ThreadPoolExecutor(1) as pool:
+        expected = kfold(thin_fit, 4, draws=10, tune=2, executor=pool).table
+    calls, refit = [], refits._refit
+
+    def counted(*arguments):
+        calls.append(arguments)
+        if len(calls) == 3:
+            raise KeyboardInterrupt
+        return refit(*arguments)
+
+    monkeypatch.setattr(refits, "_refit", counted)
+    with pytest.raises(KeyboardInterrupt):
+        kfold(thin_fit, 4, cache=tmp_path, **BRIEF)
+    damaged, _ = tmp_path.iterdir()
+    damaged.write_text(damaged.read_text()[:40])
+    assert kfold(thin_fit, 4, cache=tmp_path, **BRIEF).table.equals(expected)
+    assert len(calls) == 3 + 3
+    assert expected["fold"].value_counts().tolist() == [3, 3, 3, 3]
+
+
+def test_the_cache_is_not_shared_between_fits_or_settings(thin_fit, tmp_path, monkeypatch):
+    monkeypatch.setattr(refits, "_refit", lambda *_: np.arange(120.0).reshape(2, 10, 6))
+    fit = thin_fit
+    shifted = replace(fit, panel=replace(fit.panel, covariates=fit.panel.covariates + 1e-3))
+    for other in (fit, shifted, replace(fit, draws=fit.draws[::-1])):
+        kfold(other, 2, cache=tmp_path, **BRIEF)
+    kfold(fit, 2, cache=tmp_path, **{**BRIEF, "tune": 3})
+    assert len(list(tmp_path.iterdir())) == 2 * 4
+
+
+def test_a_cache_that_cannot_be_written_costs_only_a_warning(thin_fit, tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.warns(FitWarning, match="Cannot keep refits"):
+        assert kfold(thin_fit, 2, cache=tmp_path / "file", **BRIEF).refits == 2
+
+
+def test_unconverged_fits_and_unreliable_units_are_flagged(small_panel):
+    model = DelayModel(max_lag=4, history=3)
+    fit = model.fit(small_panel, draws=30, tune=0, chains=2, cores=1, seed=0)
+    with pytest.warns(FitWarning, match="Pareto k exceeds"):
+        result = loo(fit, refit=False)
+    assert not result.table["converged"].any()
+    assert fit.verdict in str(result)
+    table = compare({"a": result, "b": result})
+    assert not table["converged"].any()
+    assert f"a: {fit.verdict}" in table.attrs["warnings"]
+
+
+def test_refits_whose_chains_disagree_are_flagged(thin_fit, monkeypatch):
+    noise = np.random.default_rng(0).normal(size=(2, 10, 6))
+    monkeypatch.setattr(refits, "_refit", lambda *_: noise + np.array([0, 9])[:, None, None])
+    with pytest.warns(FitWarning, match="refits without .* did not converge"):
+        assert not kfold(thin_fit, 2, **BRIEF).converged
+
+
+@pytest.mark.parametrize("options", [{"folds": 1}, {"folds": 13}, {"draws": 0}, {"seed": -1}])
+def test_bad_settings_are_refused(thin_fit, options):
+    with pytest.raises(InputError, match=next(iter(options))):
+        kfold(thin_fit, **options)
