@@ -7,15 +7,21 @@ if TYPE_CHECKING:
     from bayes_rded.data.panel import Panel
 
 
-def add_panel_arguments(parser: argparse.ArgumentParser) -> None:
-    """DATA, its columns, and the flags that settle how it is read."""
+_MEANINGS = ("response_kind", "cumulative", "log", "group", "shared")
+
+
+def add_panel_arguments(parser: argparse.ArgumentParser, *, meanings: bool = True) -> None:
+    """DATA, its columns, and the flags that settle how it is read.
+
+    The paper's procedure takes no `meanings`: it knows only levels, and independent units.
+    """
     parser.add_argument(
         "data", metavar="DATA", help="CSV, Excel or Parquet, with one row for each unit and time"
     )
     add = parser.add_argument_group("columns").add_argument
     add("--unit", required=True, metavar="COL", help="what is followed: state, patient, store")
     add("--time", required=True, metavar="COL", help="dates, or evenly spaced numbers")
-    add("--response", required=True, metavar="COL", help="the level whose growth is modelled")
+    add("--response", required=True, metavar="COL", help="what is to be explained")
     add(
         "--covariates",
         metavar="A,B,C",
@@ -24,8 +30,25 @@ def add_panel_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--accumulate",
         action="store_true",
-        help="the response is an amount per step, such as new cases: use its running total",
+        help="take the response's running total as the level whose growth is modelled",
     )
+    if meanings:
+        add(
+            "--response-kind",
+            choices=("level", "amount"),
+            default="level",
+            help="explain a level's growth (default), or an amount per step: sales, a flow, a rate",
+        )
+        add("--cumulative", action="store_true", help="the column is that amount's running total")
+        add("--log", metavar="A,B", help="take logarithms of these columns")
+        add("--group", metavar="COL", help="each unit's group; its units share shocks")
+        add(
+            "--shared",
+            action="append",
+            default=[],
+            metavar="NAME",
+            help="learn this driver from what the units have in common too (repeatable)",
+        )
     add_reading_arguments(parser)
 
 
@@ -56,7 +79,7 @@ def add_window_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
         "window (default: the widest that the data allows)"
     ).add_argument
-    add("--start", metavar="TIME", help="the first time whose growth is modelled")
+    add("--start", metavar="TIME", help="the first time that is modelled")
     add("--end", metavar="TIME", help="the last such time")
 
 
@@ -68,8 +91,8 @@ def reading_options(args: argparse.Namespace) -> dict[str, Any]:
 
 def panel_options(args: argparse.Namespace) -> dict[str, Any]:
     """The flags of `add_panel_arguments` as keyword arguments of `Panel.from_file`."""
-    names = ("unit", "time", "response", "covariates", "accumulate")
-    return {name: getattr(args, name) for name in names} | reading_options(args)
+    names = ("unit", "time", "response", "covariates", "accumulate", *_MEANINGS)
+    return {name: getattr(args, name) for name in names if name in args} | reading_options(args)
 
 
 def read_panel(args: argparse.Namespace) -> "Panel":

@@ -12,7 +12,7 @@ def number_or_loo(text: str) -> float | str:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_panel_arguments(parser)
+    add_panel_arguments(parser, meanings=False)
     add_window_arguments(parser)
     add = parser.add_argument
     add("--out", required=True, metavar="DIR", help="the folder for tables and figures")

@@ -11,12 +11,13 @@ import pyarrow as pa
 from bayes_rded.arrays import Array
 from bayes_rded.data import screening
 from bayes_rded.data.grid import TimeGrid
-from bayes_rded.data.names import find_column, matches
+from bayes_rded.data.kinds import RESPONSE_KINDS, appearance, doubt_about_kind
+from bayes_rded.data.names import find_column, matches, tidy
 from bayes_rded.data.numerals import NumberReader
 from bayes_rded.data.phrases import count, quoted
 from bayes_rded.data.rows import Rows, place_rows
 from bayes_rded.data.table import Table
-from bayes_rded.errors import InputError
+from bayes_rded.errors import InputError, suggest
 
 SPARSE_LIMIT = 2**30
 """The most bytes for a panel in which under a tenth of the unit-times have a row."""
@@ -32,11 +33,33 @@ class Request:
     response: str
     covariates: Sequence[str] | None = None
     accumulate: bool = False
+    response_kind: str = "level"
+    cumulative: bool = False
+    log: Sequence[str] = ()
+    group: str | None = None
+    shared: Sequence[str] = ()
     missing: Iterable[object] = ()
     decimal: str | None = None
     date_order: str | None = None
     time_format: str | None = None
     known: TimeGrid | None = None
+
+    def __post_init__(self) -> None:
+        if self.response_kind not in RESPONSE_KINDS:
+            raise InputError(
+                f"--response-kind (response_kind=) cannot be {self.response_kind!r}. "
+                + suggest(str(self.response_kind), RESPONSE_KINDS)
+            )
+        if self.accumulate and (self.cumulative or self.response_kind != "level"):
+            raise InputError(
+                "--accumulate (accumulate=) turns amounts into a level, so it cannot go with "
+                "--response-kind amount or --cumulative. Leave it out."
+            )
+        if self.cumulative and self.response_kind == "level":
+            raise InputError(
+                "--cumulative (cumulative=) says that the column is the running total of an "
+                'amount. Add --response-kind amount (response_kind="amount"), or leave it out.'
+            )
 
 
 class Assembly(NamedTuple):
@@ -48,7 +71,14 @@ class Assembly(NamedTuple):
 
 def assemble(table: Table, request: Request) -> Assembly:
     """Read `table`, which is used up: each column is released as soon as it is converted."""
-    unit, time, response, candidates = _choose_columns(table, request)
+    unit, time, response, group, candidates = _choose_columns(table, request)
+    logged = _listed(request.log, table, "log")
+    shared = _listed(request.shared, table, "shared")
+    for name in set(logged) - {response, *candidates}:
+        raise InputError(
+            f"--log (log=) names {name!r}, which is neither the response nor a covariate. Add it "
+            "to --covariates (covariates=), or leave it out."
+        )
     rows = place_rows(
         table,
         unit,
@@ -59,6 +89,7 @@ def assemble(table: Table, request: Request) -> Assembly:
     )
     shape = len(rows.units), len(rows.grid)
     _refuse_sparse(rows, 1 + len(candidates))
+    groups = () if group is None else _groups(table.columns.pop(group), group, rows)
     reader = _ColumnReader(table, rows, request, [response, *candidates])
     level = reader.read(response) if response in table.columns else np.full(shape, np.nan)
     if request.known is None and np.isnan(level).all():
@@ -70,11 +101,13 @@ def assemble(table: Table, request: Request) -> Assembly:
         try:
             values = reader.read(name)
         except _NotNumbers:
-            if request.covariates is not None:
+            if request.covariates is not None or name in logged:
                 raise
             left_out.setdefault("not numbers", []).append(name)
             continue
-        if screen and (reason := screening.reason_to_leave_out(values, kept)):
+        if screen and (
+            reason := screening.reason_to_leave_out(values, kept, shared=name in shared)
+        ):
             left_out.setdefault(reason, []).append(name)
             continue
         covariates[len(kept) - 1] = values
@@ -87,12 +120,16 @@ def assemble(table: Table, request: Request) -> Assembly:
     notes += [f"{remark} in {quoted(names)}." for remark, names in reader.remarks.items()]
     if request.accumulate:
         level = _accumulate(level, response, notes)
-    elif request.known is None and screening.looks_like_counts(level, response):
-        notes.append(
-            f"{response!r} looks like an amount per {rows.grid.step_name}, such as new cases, "
-            "rather than a level. The model explains a level's growth; to use the running total, "
-            "add --accumulate (accumulate=True)."
-        )
+    elif request.known is None:
+        looks, kind = appearance(level, response), request.response_kind
+        if mismatch := doubt_about_kind(looks, response, summed=request.cumulative, kind=kind):
+            notes.append(mismatch)
+    for name in (name for name in kept if name in logged):
+        if name == response and request.cumulative:
+            steps = np.diff(level, prepend=np.nan)
+            _check_positive(steps, f"The rise in {name!r}", rows)
+        else:
+            _check_positive(level if name == response else kept[name], repr(name), rows)
     listed = np.zeros(shape, bool)
     listed[rows.unit, rows.position] = True
     fields = {
@@ -106,11 +143,16 @@ def assemble(table: Table, request: Request) -> Assembly:
         "response_name": response,
         "notes": tuple(notes),
         "accumulated": request.accumulate,
+        "response_kind": request.response_kind,
+        "cumulative": request.cumulative,
+        "logged": tuple(name for name in kept if name in logged),
+        "group_name": group,
+        "groups": groups,
     }
     return Assembly(fields, listed)
 
 
-def _choose_columns(table: Table, request: Request) -> tuple[str, str, str, list[str]]:
+def _choose_columns(table: Table, request: Request) -> tuple[str, str, str, str | None, list[str]]:
     def find(name: str, role: str) -> str:
         column = find_column(name, table.columns, role)
         if column in table.repeated:
@@ -123,19 +165,55 @@ def _choose_columns(table: Table, request: Request) -> tuple[str, str, str, list
     roles = {unit: "unit", time: "time", response: "response"}
     if len(roles) < 3:
         raise InputError("--unit, --time and --response must name three different columns.")
+    group = None if request.group is None else find(request.group, "group")
+    if group in roles:
+        raise InputError(f"{group!r} is the {roles[group]}. Name another --group (group=).")
+    roles |= {} if group is None else {group: "group"}
     if request.covariates is None:
-        return unit, time, response, [name for name in table.columns if name not in roles]
-    given = request.covariates
-    if isinstance(given, str):
-        whole = matches(given, table.columns)
-        given = whole or [name for name in given.split(",") if name.strip()]
-    names = list(dict.fromkeys(find(name, "covariates") for name in given))
+        return unit, time, response, group, [name for name in table.columns if name not in roles]
+    names = [find(name, "covariates") for name in _listed(request.covariates, table, "covariates")]
     for name in roles.keys() & names:
         raise InputError(
             f"{name!r} is the {roles[name]}, so it cannot be a covariate too. "
             "Remove it from --covariates (covariates=)."
         )
-    return unit, time, response, names
+    return unit, time, response, group, names
+
+
+def _listed(given: Sequence[str] | None, table: Table, option: str) -> list[str]:
+    """The columns that an option names, as a list or as text with commas."""
+    if isinstance(given, str):
+        given = matches(given, table.columns) or [name for name in given.split(",") if name.strip()]
+    found = (find_column(name, table.columns, option) for name in (() if given is None else given))
+    return list(dict.fromkeys(found))
+
+
+def _groups(column: pd.Series, name: str, rows: Rows) -> tuple[str, ...]:
+    """Each unit's group. It need not be repeated in every row, but must not change."""
+    codes, cells = pd.factorize(column.iloc[rows.kept])
+    labels = np.array([*map(tidy, cells), ""], dtype=object)[codes]
+    pairs = pd.DataFrame({"unit": rows.unit, "group": labels})[labels != ""].drop_duplicates()
+    for unit in pairs["unit"][pairs["unit"].duplicated()][:1]:
+        raise InputError(
+            f"{rows.units[unit]!r} is in several groups of {name!r}: "
+            f"{quoted(pairs['group'][pairs['unit'] == unit])}. Give each unit one --group (group=)."
+        )
+    groups = pairs.set_index("unit")["group"].reindex(range(len(rows.units)))
+    if groups.isna().any():
+        lacking = np.array(rows.units)[groups.isna()]
+        raise InputError(f"{name!r} gives no group for {quoted(lacking)}. Give each unit one.")
+    return tuple(groups)
+
+
+def _check_positive(values: Array, what: str, rows: Rows) -> None:
+    if (bad := values <= 0).any():
+        unit, position = np.argwhere(bad)[0]
+        others = f" ({count(bad.sum(), 'such value')} in all)" if bad.sum() > 1 else ""
+        raise InputError(
+            f"{what} is {values[unit, position]:g} for {rows.units[unit]!r} at "
+            f"{rows.grid.labels([position])[0]}{others}, which has no logarithm. Correct it, or "
+            "leave the column out of --log (log=)."
+        )
 
 
 def _refuse_sparse(rows: Rows, columns: int) -> None:

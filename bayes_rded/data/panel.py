@@ -29,7 +29,9 @@ class Panel:
     Make one with `from_frame`, `from_file` or `from_xarray`. `response` is (unit, time) and
     `covariates` is (covariate, unit, time), both NaN where a value or a whole row is missing.
     `notes` says what was left out, retyped or doubtful. `accumulated` is true if the response is
-    the running total of the column that was read.
+    the running total of the column that was read. Otherwise the arrays hold the columns as they
+    were given; `response_kind`, `cumulative` and `logged` say how a model is to read them.
+    `groups` names each unit's group, if `group_name` is set.
     """
 
     units: tuple[str, ...]
@@ -42,6 +44,11 @@ class Panel:
     response_name: str = "response"
     notes: tuple[str, ...] = ()
     accumulated: bool = False
+    response_kind: str = "level"
+    cumulative: bool = False
+    logged: tuple[str, ...] = ()
+    group_name: str | None = None
+    groups: tuple[str, ...] = ()
 
     @classmethod
     def from_frame(
@@ -53,6 +60,11 @@ class Panel:
         response: str,
         covariates: Sequence[str] | None = None,
         accumulate: bool = False,
+        response_kind: str = "level",
+        cumulative: bool = False,
+        log: Sequence[str] = (),
+        group: str | None = None,
+        shared: Sequence[str] = (),
         missing: Iterable[object] = (),
         decimal: str | None = None,
         date_order: str | None = None,
@@ -68,7 +80,18 @@ class Panel:
             The candidate drivers; by default every other numeric column. One that is constant,
             empty, a duplicate or equal for all units is left out, with a note.
         accumulate
-            Use each unit's running total of the response, for amounts per step.
+            Use each unit's running total of the response as a level.
+        response_kind
+            "level" explains the response's growth from each time to the next. "amount" explains
+            the value itself: sales, a flow, a rate.
+        cumulative
+            The column is the running total of that amount.
+        log
+            Columns to take logarithms of. For a cumulative response, that of its amounts.
+        group
+            The column with each unit's group. Units of a group share shocks.
+        shared
+            Covariates to keep although they are equal in all units, for `DelayModel(shared=...)`.
         missing
             More words or numbers that mean "no value", such as `["suppressed", -999]`.
         decimal
@@ -84,6 +107,11 @@ class Panel:
             response=response,
             covariates=covariates,
             accumulate=accumulate,
+            response_kind=response_kind,
+            cumulative=cumulative,
+            log=log,
+            group=group,
+            shared=shared,
             missing=missing,
             decimal=decimal,
             date_order=date_order,
@@ -135,6 +163,15 @@ class Panel:
         note = (f"Left out {quoted(other)}: {reason}.",) if other else ()
         return replace(panel, notes=(*panel.notes, *note))
 
+    @property
+    def is_amount(self) -> bool:
+        """Whether a model explains the response's value at each step, rather than its growth."""
+        return self.response_kind == "amount"
+
+    def label(self, name: str) -> str:
+        """What to call a column as a model reads it."""
+        return f"log {name}" if name in self.logged else name
+
     def describe(self) -> dict[str, str]:
         """The panel in a few lines of text, by heading."""
         grid = self.grid
@@ -149,11 +186,20 @@ class Panel:
             )
             if (missing := np.isnan(values).sum())
         ]
+        named = list(dict.fromkeys(self.groups))
+        groups = {"groups": f"{len(named):,} in {self.group_name}: {some(named)}"} if named else {}
+        reading = {
+            "accumulated": self.accumulated,
+            "the running total of an amount" if self.cumulative else "an amount": self.is_amount,
+            "in logarithms": self.response_name in self.logged,
+        }
+        covariates = [self.label(name) for name in self.covariate_names]
         return {
             "units": f"{len(self.units):,} in {self.unit_name}: {some(self.units)}",
             "times": f"{count(len(grid), grid.step_name)}{spacing} in {self.time_name}, {span}",
-            "response": self.response_name + (", accumulated" if self.accumulated else ""),
-            "covariates": f"{len(self.covariate_names)}: {some(self.covariate_names, 8)}"
+            **groups,
+            "response": self.response_name + "".join(f", {how}" for how in reading if reading[how]),
+            "covariates": f"{len(self.covariate_names)}: {some(covariates, 8)}"
             if self.covariate_names
             else "none",
             "gaps": f"{some(gaps)} (of {self.response.size:,} values each)" if gaps else "none",
@@ -185,6 +231,10 @@ class Panel:
         }
         for name, values in zip(self.covariate_names, self.covariates, strict=True):
             columns[name] = values.ravel()
+        if self.group_name is not None:
+            columns[self.group_name] = np.repeat(
+                np.array(self.groups, dtype=object), len(self.grid)
+            )
         return pd.DataFrame(columns)
 
     def select_units(self, names: Iterable[str]) -> "Panel":
@@ -193,6 +243,7 @@ class Panel:
         return replace(
             self,
             units=tuple(self.units[i] for i in at),
+            groups=tuple(self.groups[i] for i in at) if self.groups else (),
             response=self.response[at],
             covariates=self.covariates.take(at, axis=1),
         )
@@ -257,6 +308,7 @@ def read_like(
     is_file = isinstance(source, str | Path)
     table = _open(source, list(roles), options) if is_file else Table.from_frame(source)
     own = (panel.unit_name, panel.time_name, panel.response_name, *panel.covariate_names)
+    own += () if panel.group_name is None else (panel.group_name,)
     columns = {name: table.columns.pop(name) for name in own if name in table.columns}
     for name in own:
         if name not in columns and (name in roles or matches(name, table.columns)):
@@ -271,6 +323,10 @@ def read_like(
         response=panel.response_name,
         covariates=[name for name in panel.covariate_names if name in columns],
         accumulate=panel.accumulated and need_response,
+        response_kind=panel.response_kind,
+        cumulative=panel.cumulative,
+        log=[name for name in panel.logged if name in columns],
+        group=panel.group_name if panel.group_name in columns else None,
         known=panel.grid,
         **options,
     )

@@ -1,6 +1,4 @@
-"""Which columns can be drivers at all, and what looks doubtful about the response."""
-
-import re
+"""Which columns can be drivers at all, and what looks doubtful about them."""
 
 import numpy as np
 
@@ -19,14 +17,20 @@ def _is_flat(values: Array, axis: int | None = None) -> bool:
     return not (_spread(values, axis) > ROUNDING * size).any()
 
 
-def reason_to_leave_out(values: Array, earlier: dict[str, Array]) -> str | None:
-    """Why a (unit, time) column cannot have an effect of its own, beside the `earlier` ones."""
+def reason_to_leave_out(values: Array, earlier: dict[str, Array], *, shared: bool) -> str | None:
+    """Why a (unit, time) column cannot have an effect of its own, beside the `earlier` ones.
+
+    A `shared` one may be the same in all units.
+    """
     if np.isnan(values).all():
         return "no values"
     if _is_flat(values):
         return "constant"
-    if _is_flat(values, axis=0):
-        return "equal for all units at each time, which cannot be told from the shock they share"
+    if not shared and _is_flat(values, axis=0):
+        return (
+            "equal for all units at each time, which cannot be told from the shock they share "
+            "(--shared NAME, or shared=, assesses it all the same)"
+        )
     seen = ~np.isnan(values.ravel())
     sample = np.flatnonzero(seen)[:: seen.sum() // 200 + 1]
     for name, other in earlier.items():
@@ -52,22 +56,3 @@ def doubts(values: Array) -> list[str]:
         if (values == code).any() and not ((values < code / 10) & (values != code)).any():
             found.append(f"{code} may stand for a missing value (then use --missing={code})")
     return found
-
-
-def looks_like_counts(response: Array, name: str) -> bool:
-    """Whether a (unit, time) response seems to be an amount per step rather than a level.
-
-    Such amounts are not negative, and they fall about as often as they rise. So do many levels,
-    hence one more sign is needed: the name, or noise that does not persist (a rise is usually
-    followed by a fall) in whole numbers or on the scale of the values themselves.
-    """
-    values, changes = response[~np.isnan(response)], np.diff(response)
-    moves = changes[np.abs(changes) > 0]
-    if len(moves) < 20 or (values < 0).mean() > 0.02 or (moves < 0).mean() < 0.15:
-        return False
-    if re.search(r"(?<![a-z])(new|daily|weekly|incidence)(?![a-z])|increase", name.lower()):
-        return True
-    turns = np.sign(changes[:, 1:]) * np.sign(changes[:, :-1])
-    reverses = (turns < 0).sum() > 0.58 * (np.abs(turns) > 0).sum()
-    rough = np.abs(moves).mean() > 0.2 * values.mean()
-    return bool(reverses and (rough or (values == values.round()).all()))

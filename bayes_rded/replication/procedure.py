@@ -123,6 +123,11 @@ def _usable_design(filled: Panel, window: Array, history: int, bandwidth: float)
 def _check(panel: Panel, max_lag: int, history: int, bandwidth: object, threshold: object) -> None:
     if not isinstance(panel, Panel):
         raise InputError("The procedure takes a Panel. Make one with Panel.from_frame.")
+    if panel.is_amount or panel.logged:
+        raise InputError(
+            "The paper's procedure explains the growth of a level, in the columns' own units. "
+            "Read the panel without response_kind= and log=."
+        )
     for name, steps in (("max_lag", max_lag), ("history", history)):
         if not isinstance(steps, Integral) or steps < 0:
             flag = name.replace("_", "-")

@@ -89,13 +89,11 @@ def test_mistakes_are_named(frame):
         read(frame[["site", "day"]].assign(level=[f"1,{n}" for n in range(100, 190)]))
 
 
-def test_counts_get_an_offer_to_accumulate_and_a_stationary_level_does_not(frame):
+def test_accumulating_takes_each_units_running_total(frame):
     rng = np.random.default_rng(1)
     counts = frame.assign(level=rng.poisson(20, 90))
-    assert "--accumulate" in " ".join(read(counts).notes)
     totals = read(counts, accumulate=True).response.ravel()
     assert_array_equal(totals, counts.groupby("site")["level"].cumsum())
-    assert not read(frame.assign(level=rng.normal(37, 0.5, 90))).notes
 
 
 def test_a_scenario_may_have_one_time_and_a_constant(frame):
