@@ -43,7 +43,7 @@ def speed(label, fit, seconds):
 
 def quantities(fit):
     """Draws (chain x draw) of each driver's lag indicators, and of its effect at three times."""
-    for index in fit.equation.indices("driver"):
+    for index in fit.equation.drivers:
         term, present = fit.equation.terms[index], fit.draws.amplitude[..., index] >= 0
         for option, lag in enumerate(term.lags):
             at_lag = present & (fit.draws.option[..., index] == option)

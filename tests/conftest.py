@@ -1,7 +1,8 @@
 """Fixtures for the whole suite."""
 
-import importlib.util
 import os
+import runpy
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -26,10 +27,13 @@ def shared():
 @pytest.fixture(scope="session")
 def known_truth(shared):
     """The independent simulator: `known_truth(seed, ...)` gives a long table and its truth."""
-    spec = importlib.util.spec_from_file_location("known_truth", shared / "tools/known_truth.py")
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module.simulate
+    return runpy.run_path(str(shared / "tools/known_truth.py"))["simulate"]
+
+
+@pytest.fixture(scope="session")
+def rough_truth(shared):
+    """The independent simulator of complications: `rough_truth(seed, world, ...)`."""
+    return runpy.run_path(str(shared / "tools/rough_truth.py"))["simulate"]
 
 
 @pytest.fixture(scope="session")
@@ -63,4 +67,11 @@ def small_panel(small_truth):
 @pytest.fixture(scope="session")
 def small_fit(small_panel):
     model = rded.DelayModel(max_lag=4, history=3)
+    return model.fit(small_panel, draws=300, tune=100, chains=2, cores=1, seed=1, progress=False)
+
+
+@pytest.fixture(scope="session")
+def paper_fit(small_panel):
+    """Identical units and single lags, for tests that write the whole model out by hand."""
+    model = replace(rded.DelayModel.from_toml("paper"), max_lag=4, history=3)
     return model.fit(small_panel, draws=300, tune=100, chains=2, cores=1, seed=1, progress=False)

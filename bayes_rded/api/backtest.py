@@ -14,6 +14,7 @@ from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import count, quoted
 from bayes_rded.dynamics.forecast import check_request, forecast
 from bayes_rded.errors import FitWarning, InputError
+from bayes_rded.model.response import Response
 from bayes_rded.model.validation import check_whole
 from bayes_rded.scoring.backtest import Backtest, beside_baseline
 
@@ -39,13 +40,13 @@ def backtest(
         The last times that the fits see; or how many, `horizon` steps apart and as late as leaves
         each a whole horizon.
     start, end
-        Where every fit's window starts, and the last time whose growth is scored.
+        Where every fit's window starts, and the last modelled time that is scored.
     **options
         Go to `DelayModel.fit`: `gaps`, `draws`, `chains`, `seed` and so on.
     """
     check_request(horizon, level, 2, options.get("seed"))
     if end is not None:
-        panel = panel.until(panel.grid.position(end) + 1)
+        panel = panel.until(panel.grid.position(end) + Response.of(panel).lead)
     positions = _positions(panel, origins, horizon)
     tables, notes = [], dict[str, list[str]]()
     for position, label in zip(positions, panel.grid.labels(positions), strict=True):

@@ -32,6 +32,9 @@ class Fit(Posterior):
     history_surface = table.history_surface
     cumulative_effects = table.cumulative_effects
     drivers = table.drivers
+    delays = table.delays
+    shapes = table.shapes
+    unit_effects = table.unit_effects
     shocks = table.shocks
     drift = table.drift
     effect_draws = table.effect_draws

@@ -14,15 +14,22 @@ from bayes_rded.data.panel import Panel
 from bayes_rded.errors import FitWarning, InputError
 from bayes_rded.inference.gibbs.engine import Chains, run_lengths
 from bayes_rded.inference.gibbs.memory import check_memory
+from bayes_rded.inference.nuts.limit import check_combinations, too_many_spreads
 from bayes_rded.inference.settings import Sampling
 from bayes_rded.inference.workers import process_count
-from bayes_rded.model.preparation import model_window, prepare, used_covariates
+from bayes_rded.model.design import Design
+from bayes_rded.model.preparation import model_window, prepare, settled, used_covariates
 from bayes_rded.model.spec import ModelSpec
 from bayes_rded.posterior import diagnostics
 from bayes_rded.posterior.arviz_versions import import_arviz
 
 if TYPE_CHECKING:
     import pymc as pm
+
+_SINGLE_LAGS = (
+    "Each delay is taken as a single step, since spread ones would be too many for PyMC to sum "
+    "over. Use fewer covariates, a smaller --max-lag (max_lag=) or the default engine."
+)
 
 
 def fit_model(
@@ -39,6 +46,7 @@ def fit_model(
     max_memory: float | None,
 ) -> Fit:
     began = time.perf_counter()
+    given, model = model, settled(model, panel, start, end)
     names, times = used_covariates(model, panel), len(model_window(model, panel, start, end))
     tune, lengths = run_lengths(sampling, len(panel.units) * times, len(names) + 7)
     check_memory(
@@ -50,11 +58,10 @@ def fit_model(
         processes=process_count(cores, sampling.chains) if executor is None else 0,
         limit=max_memory,
     )
-    panel, design, notes = prepare(model, panel, start=start, end=end, gaps=gaps)
+    options: dict[str, Any] = {"start": start, "end": end, "gaps": gaps}
     if sampling.engine == "nuts":
-        from bayes_rded.inference.nuts.limit import check_combinations
-
-        check_combinations(design.equation)
+        panel, design, notes = _within_limit(given, panel, **options)
+        model = replace(model, spread=model.spread and _SINGLE_LAGS not in notes)
         if executor is not None:
             raise InputError("The nuts engine runs on local cores only: leave out --scheduler.")
         from bayes_rded.inference.nuts.engine import sample_nuts
@@ -63,6 +70,7 @@ def fit_model(
         sample = sample_nuts(design, sampling, cores=cores, progress=progress)
         table = diagnostics.diagnose(design.equation, panel.grid, sample.draws)
     else:
+        panel, design, notes = prepare(given, panel, **options)
         _warn(notes)
         workers = {"cores": cores, "executor": executor, "meanwhile": import_arviz}  # a slow import
         chains = Chains(design, sampling, tune, progress, **workers)
@@ -77,7 +85,6 @@ def fit_model(
                     break
         sampling = replace(sampling, tune=tune)
 
-    findings = (*sample.notes, *basis_notes(design, panel, sample.draws))
     fit = Fit(
         model=model,
         panel=panel,
@@ -88,9 +95,11 @@ def fit_model(
         stats=sample.stats,
         sampling=replace(sampling, draws=sample.draws.log_scale.shape[1]),
         diagnostics=table,
-        notes=(*notes, *findings),
-        seconds=time.perf_counter() - began,
+        notes=notes,
+        seconds=0.0,
     )
+    findings = (*sample.notes, *basis_notes(fit), *fit.drivers().attrs["warnings"])
+    fit = replace(fit, notes=(*notes, *findings), seconds=time.perf_counter() - began)
     _warn(findings if fit.converged else (*findings, fit.verdict))
     return fit
 
@@ -100,9 +109,21 @@ def pymc_model(
 ) -> pm.Model:
     from bayes_rded.inference.nuts.graph import build_pymc
 
-    panel, design, notes = prepare(model, panel, start=start, end=end, gaps=gaps)
+    panel, design, notes = _within_limit(model, panel, start=start, end=end, gaps=gaps)
     _warn(notes)
     return build_pymc(design, units=panel.units, times=panel.grid.values(design.equation.window))
+
+
+def _within_limit(
+    model: ModelSpec, panel: Panel, **options: Any
+) -> tuple[Panel, Design, tuple[str, ...]]:
+    """`prepare` for PyMC, with single lags if spread delays would be too many to sum over."""
+    used, design, notes = prepare(model, panel, **options)
+    if too_many_spreads(design.equation):
+        used, design, notes = prepare(replace(model, spread=False), panel, **options)
+        notes += (_SINGLE_LAGS,)
+    check_combinations(design.equation)
+    return used, design, notes
 
 
 def _warn(notes: tuple[str, ...]) -> None:

@@ -1,12 +1,18 @@
 """Open a saved fit."""
 
+import warnings
 from os import PathLike
 
 from bayes_rded.api.fit import Fit
 from bayes_rded.api.model import DelayModel
+from bayes_rded.errors import FitWarning
 from bayes_rded.posterior import storage
+from bayes_rded.posterior.result import outdated
 
 
 def load(path: str | PathLike[str]) -> Fit:
     """Restore a fit from a file that `Fit.save` wrote, or from the folder of the `fit` command."""
-    return Fit(**vars(storage.read(path, DelayModel)))
+    fit = Fit(**vars(storage.read(path, DelayModel)))
+    for note in outdated(fit):
+        warnings.warn(note, FitWarning, stacklevel=2)
+    return fit

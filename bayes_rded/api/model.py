@@ -30,7 +30,8 @@ class DelayModel(ModelSpec):
         How the response's past and the covariates enter: "discrete", "distributed", "instant" or
         "none".
     history, max_lag
-        How many steps back the own past and the drivers reach.
+        How many steps back the own past and the drivers reach. By default 14 and 21, or fewer
+        where the steps are long or the series short; the fit's `model` has what was chosen.
     own_lag
         Fixes the lag of a discrete own past, which is otherwise learnt.
     covariates
@@ -47,7 +48,13 @@ class DelayModel(ModelSpec):
     prior_scale
         Multiplies the sizes that the prior allows a driver's effect.
     periods
-        Lengths, in steps, of known cycles that all units share: 7 for a week of daily data.
+        Lengths, in steps, of known cycles. By default a week for dated daily data; [] for none.
+    spread
+        Learn how widely each unknown delay is spread, a single step being one possibility.
+    nonlinear
+        Covariates whose effect has a shape to learn.
+    shared
+        Covariates to learn from what the units have in common too, with the shocks as noise.
     drift
         The parts of Z.
     """
@@ -79,7 +86,7 @@ class DelayModel(ModelSpec):
         Parameters
         ----------
         start, end
-            The first and last time whose growth is modelled. Earlier rows supply lags and history.
+            The first and last time that is modelled. Earlier rows supply lags and history.
         gaps
             "fill", "drop-unit" or "error".
         engine

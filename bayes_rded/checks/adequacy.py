@@ -7,26 +7,23 @@ from scipy.fft import dct
 from scipy.special import chdtrc
 
 from bayes_rded.arrays import Array
-from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import quoted
 from bayes_rded.model import observation
 from bayes_rded.model.curves import lag_basis
-from bayes_rded.model.design import Design, covariate, features
-from bayes_rded.model.parameters import Parameters
-from bayes_rded.model.rows import bridge
 from bayes_rded.posterior.effects import effects_of
+from bayes_rded.posterior.result import Posterior, filled
 
 _SIGNIFICANCE = 1e-5
 
 
-def basis_notes(design: Design, panel: Panel, draws: Parameters) -> tuple[str, ...]:
+def basis_notes(fit: Posterior) -> tuple[str, ...]:
     """At each time, a feature's product with the residual innovations is standardised. With
     nothing missed these are independent, so their cosine transform gives chi-squared tests: at
     frequencies beyond the time basis for the features in use, and at the lowest frequencies for
     the next two polynomials over lags.
     """
-    equation, few = design.equation, draws.pooled(40)
-    size, window = equation.basis.size, np.array(equation.window)
+    equation, design, few = fit.equation, fit.design, fit.draws.pooled(40)
+    size = equation.basis.size
     typical = few.map(lambda values: values.mean(axis=0))
     scale, rho = observation.drift_scale(design, typical), typical.autocorrelation
     residual = sum(design.residual(few[draw]) for draw in range(len(few))) / len(few)
@@ -52,10 +49,10 @@ def basis_notes(design: Design, panel: Panel, draws: Parameters) -> tuple[str, .
             over_time.append(name)
         if term.distributed and used.shape[1] < len(effect.lags):
             further = lag_basis(len(effect.lags), used.shape[1] + 2)[used.shape[1] :]
-            series = bridge(panel.response) if term.role == "own" else covariate(panel, name)
-            centred = series[:, : window[-1] + 1] - term.centre
-            values = features(replace(term, filters=further), centred, window - term.lags[0])
-            if missed(np.nan_to_num(values), slice(3)):
+            values = replace(term, filters=further).series(
+                filled(fit), equation.response, equation.window
+            )
+            if missed(values, slice(3)):
                 over_lags.append(name)
     notes = [
         f"The basis may be too small: the effect of {quoted(names)} varies over {axis} in more "

@@ -1,6 +1,7 @@
 """Say how a file is read: units, times, window, gaps and columns left out."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,14 +17,16 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_panel_arguments(parser)
     add_window_arguments(parser)
-    parser.add_argument("--max-lag", type=int, metavar="N", help="as for fit (default 21)")
-    parser.add_argument("--history", type=int, metavar="N", help="as for fit (default 14)")
+    parser.add_argument("--max-lag", type=int, metavar="N", help="as for fit")
+    parser.add_argument("--history", type=int, metavar="N", help="as for fit")
+    parser.add_argument("--model", default="hybrid", metavar="NAME|FILE.toml", help="as for fit")
     parser.add_argument(
         "--out", type=Path, metavar="FILE.csv", help="write the table as read, before any filling"
     )
 
 
 def run(args: argparse.Namespace) -> None:
+    from bayes_rded.data.kinds import APPEARANCES, appearance
     from bayes_rded.data.panel import Panel, assemble_file
     from bayes_rded.model.preparation import MIN_UNITS
 
@@ -43,6 +46,8 @@ def run(args: argparse.Namespace) -> None:
         frame[panel.time_name] = panel.grid.labels() * len(panel.units)
         write_csv(frame[listed.ravel()], args.out)
     lines = {"rows": f"{listed.sum():,} of a possible {listed.size:,}", **panel.describe()}
+    if not panel.accumulated:
+        lines["looks like"] = APPEARANCES[appearance(panel.response, panel.response_name)]
     lines["window"] = window
     for key, text in [*lines.items(), *(("note", note) for note in notes)]:
         print(f"{key:<11}{text}")
@@ -52,13 +57,16 @@ def _window(panel: "Panel", args: argparse.Namespace) -> tuple[str, list[str]]:
     """The window that a fit would model, and the notes that it would start from."""
     from bayes_rded.data.gaps import fill_gaps
     from bayes_rded.data.phrases import count, quoted
-    from bayes_rded.model.window import choose_window
+    from bayes_rded.model.preparation import choice_notes, model_window, settled
 
-    max_lag = DelayModel.max_lag if args.max_lag is None else args.max_lag
-    history = DelayModel.history if args.history is None else args.history
-    reach = max(history, max_lag if panel.covariate_names else 0)
+    steps = {name: getattr(args, name) for name in ("max_lag", "history")}
+    given = replace(
+        DelayModel.from_toml(args.model), **{k: v for k, v in steps.items() if v is not None}
+    )
+    model = settled(given, panel, args.start, args.end)
+    history, reach = model.history, max(model.history, model.max_lag)
     try:
-        window = choose_window(panel, reach=reach, start=args.start, end=args.end)
+        window = model_window(model, panel, args.start, args.end)
     except InputError as error:
         if args.start is not None or args.end is not None:
             raise
@@ -69,4 +77,6 @@ def _window(panel: "Panel", args: argparse.Namespace) -> tuple[str, list[str]]:
     if short := [unit for unit, n in zip(panel.units, seen, strict=True) if n < history + 2]:
         notes.append(f"Too short to supply a history of {history} and a step: {quoted(short)}.")
     span = " to ".join(panel.grid.labels([window[0], window[-1]]))
-    return f"{count(len(window), panel.grid.step_name)}, {span}, looking {reach} back", notes
+    notes += choice_notes(given, model, panel, window if args.start is None else None)
+    back = f"lags of up to {model.max_lag} and a history of {history}"
+    return f"{count(len(window), panel.grid.step_name)}, {span}, with {back}", notes

@@ -1,4 +1,4 @@
-"""Forecast the response's level from a fit, with bands.
+"""Forecast the response from a fit, with bands.
 
 Writes forecast.csv, forecast.png and forecast.json (settings and warnings). With --scenario, the
 forecast is the scenario's, and contrast.csv and contrast.png show how it differs from the default.

@@ -27,7 +27,10 @@ def add_scoring_arguments(parser: argparse.ArgumentParser) -> None:
     how = parser.add_mutually_exclusive_group()
     how.add_argument("--exact", action="store_true", help="refit for every unit")
     how.add_argument("--no-refit", action="store_true", help="importance sampling alone")
-    how.add_argument("--folds", type=int, metavar="K", help="leave out K groups of units instead")
+    how.add_argument(
+        "--folds", type=int, metavar="K", help="leave out K random sets of units instead"
+    )
+    how.add_argument("--groups", action="store_true", help="leave out each of the fit's groups")
     for flag, text in (("draws", "kept draws (default 250)"), ("tune", "warm-up (default 50)")):
         parser.add_argument(f"--{flag}", type=int, metavar="N", help=f"each refit chain's {text}")
     parser.add_argument("--seed", type=int, metavar="N", help="for the refits and the folds")
@@ -66,4 +69,4 @@ def score(
     options.update(pool, cache=cache, progress=not args.quiet)
     if args.folds is not None:
         return kfold(fit, args.folds, **options)
-    return loo(fit, exact=args.exact, refit=not args.no_refit, **options)
+    return loo(fit, exact=args.exact, groups=args.groups, refit=not args.no_refit, **options)

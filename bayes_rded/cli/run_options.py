@@ -6,30 +6,61 @@ import argparse
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bayes_rded.api.model import DelayModel
 from bayes_rded.errors import FitWarning, InputError
 from bayes_rded.model.files import shipped_models
-from bayes_rded.model.spec import Delay
+from bayes_rded.model.spec import Delay, Drift
+from bayes_rded.model.validation import check_choice
 
 if TYPE_CHECKING:
     from bayes_rded.api.fit import Fit
 
 _MODEL_FLAGS = ("max_lag", "history", "smooth", "sparsity", "basis_size", "lag_basis_size")
+_SWITCHES = (
+    "spread",
+    "periods",
+    *(part.name for part in fields(Drift) if part.name != "level_window"),
+)
 
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("model (flags override the model's file)").add_argument
     names = ", ".join(shipped_models())
     add("--model", default="hybrid", metavar="NAME|FILE.toml", help=f"{names} (default: hybrid)")
-    add("--max-lag", type=int, metavar="N", help="the longest lag of a driver (default: 21)")
-    add("--history", type=int, metavar="N", help="steps of the response's own past (default: 14)")
+    add("--max-lag", type=int, metavar="N", help="the longest lag of a driver (default: up to 21)")
+    add(
+        "--history",
+        type=int,
+        metavar="N",
+        help="steps of the response's own past (default: up to 14)",
+    )
     add("--lag", action="append", default=[], metavar="NAME=N", help="fix a lag (repeatable)")
     add("--force", action="append", default=[], metavar="NAME", help="keep a driver (repeatable)")
-    add("--period", action="append", type=float, metavar="N", help="a known cycle of N steps")
+    add(
+        "--period",
+        action="append",
+        type=float,
+        metavar="N",
+        help="a known cycle of N steps (default: a week of dated days)",
+    )
+    add(
+        "--nonlinear",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="learn the shape of this driver's effect (repeatable)",
+    )
+    add(
+        "--without",
+        action="append",
+        default=[],
+        metavar="PART,PART",
+        help=f"switch off: {', '.join(_SWITCHES)}",
+    )
     add("--smooth", choices=("gp", "spline"), help="the prior on curves (default: gp)")
     add(
         "--sparsity",
@@ -41,6 +72,7 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def read_model(args: argparse.Namespace) -> DelayModel:
+    """Also completes `args.shared` from the model's file, so that the panel keeps those columns."""
     model = DelayModel.from_toml(args.model)
     changes = {name: getattr(args, name) for name in _MODEL_FLAGS} | {"periods": args.period}
     covariates = dict(model.covariates)
@@ -54,7 +86,18 @@ def read_model(args: argparse.Namespace) -> DelayModel:
             covariates[name] = Delay(lag=int(lag), forced=covariates.get(name, Delay()).forced)
     for name in args.force:
         covariates[name] = replace(covariates.get(name, Delay()), forced=True)
+    changes |= {
+        name: (*getattr(model, name), *getattr(args, name)) for name in ("nonlinear", "shared")
+    }
+    off: dict[str, Any] = {}
+    for name in ",".join(args.without).replace("-", "_").replace(",", " ").split():
+        check_choice("--without", name, _SWITCHES)
+        (changes if name in ("spread", "periods") else off)[name] = (
+            () if name == "periods" else False
+        )
+    changes["drift"] = replace(model.drift, **off)
     given_changes = {name: value for name, value in changes.items() if value is not None}
+    args.shared = list(changes["shared"])
     return replace(model, covariates=covariates, **given_changes)
 
 

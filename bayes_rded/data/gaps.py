@@ -88,7 +88,7 @@ def _fill(panel: Panel, span: slice, donor: Panel | None) -> Panel:
     if absent := np.isnan(panel.response[:, span.start : span.stop + 1]).sum():
         notes.append(
             f"{panel.response_name!r} lacks {count(absent, 'value')}; the response is never "
-            "filled, so the increments that need them are left out."
+            "filled, so the rows that need them are left out."
         )
     return replace(panel, covariates=covariates, notes=tuple(dict.fromkeys(notes)))
 

@@ -1,5 +1,7 @@
 """Check that new data can stand in for the panel that a model was fitted to."""
 
+from dataclasses import replace
+
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import quoted
 from bayes_rded.errors import InputError
@@ -30,4 +32,8 @@ def matched(fitted: Panel, new: Panel) -> tuple[Panel, int]:
             f"The new data must start at {fitted.grid.labels([0])[0]}, where the fit's running "
             "total does. Put the earlier rows before the new ones."
         )
+    if fitted.groups and not new.groups:
+        group_of = dict(zip(fitted.units, fitted.groups, strict=True))
+        groups = tuple(group_of.get(unit, "") for unit in new.units)
+        new = replace(new, group_name=fitted.group_name, groups=groups)
     return new.select_covariates(fitted.covariate_names), offset

@@ -14,7 +14,7 @@ from bayes_rded.arrays import Array
 from bayes_rded.data.names import tidy
 from bayes_rded.data.panel import Panel, read_like
 from bayes_rded.data.phrases import count, quoted
-from bayes_rded.dynamics.future_covariates import pin
+from bayes_rded.dynamics.future_covariates import Future
 from bayes_rded.dynamics.origin import Origin
 from bayes_rded.errors import InputError, suggest
 from bayes_rded.model.validation import is_number
@@ -63,10 +63,10 @@ class Plan:
     changes: list[tuple[Change, slice, Array]] = field(default_factory=list)  # steps, unit mask
     notes: list[str] = field(default_factory=list)
 
-    def apply(self, name: str, paths: Array, units: Array) -> None:
+    def apply(self, name: str, paths: Array, units: Array, future: Future) -> None:
         """Alter a covariate's `paths` (draw x step x unit): first the values, then each change."""
         if name in self.values:
-            pin(paths, self.values[name][:, units])
+            future.pin(paths, self.values[name][:, units])
         for change, steps, chosen in self.changes:
             if change.covariate == name:
                 part = paths[:, steps]
@@ -126,6 +126,11 @@ def _place_change(change: Change, origin: Origin, horizon: int) -> tuple[Change,
     if name not in panel.covariate_names:
         hint = suggest(str(name), panel.covariate_names)
         raise InputError(f"The scenario changes {name!r}, which the fit does not use. {hint}")
+    if name in panel.levels:
+        raise InputError(
+            f"{name!r} holds text, so it cannot be multiplied or added to. Give its future levels "
+            "in a table."
+        )
     for unit in sorted(set(change.units or ()) - set(panel.units)):
         hint = suggest(unit, panel.units)
         raise InputError(f"The scenario changes {unit!r}, which is not a unit forecast. {hint}")

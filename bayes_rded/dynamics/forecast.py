@@ -1,4 +1,4 @@
-"""Forecasts of the response's level."""
+"""Forecasts of the response."""
 
 import warnings
 from collections.abc import Sequence
@@ -28,7 +28,7 @@ def forecast(
     draws: int = 1000,
     seed: int | None = None,
 ) -> pd.DataFrame:
-    """The response's level at each of the `horizon` steps after the last value that the fit saw.
+    """The response, as its column was given, at the `horizon` steps after the last that it saw.
 
     Parameters
     ----------
@@ -68,19 +68,26 @@ def summarise_paths(
     plans = [make_plan(scenario, origin, horizon) for scenario in scenarios]
     grid, units = origin.panel.grid, np.array(origin.panel.units, dtype=object)
     columns = np.empty((4, len(units), horizon))
-    explosive = np.zeros(len(units), dtype=int)
+    explosive, outside = np.zeros(len(units), dtype=int), set[str]()
     seed = choose_seed(fit, seed)
     for paths in simulate_paths(fit, origin, plans, horizon=horizon, draws=draws, seed=seed):
         with np.errstate(all="ignore"):
             values = paths.levels[0] if len(plans) == 1 else paths.levels[0] - paths.levels[1]
         columns[:, paths.units] = summarise(values, level).swapaxes(1, 2)
         explosive[paths.units] = paths.explosive.sum(axis=0)
+        outside |= paths.outside
 
     times = grid.values(origin.position + np.tile(np.arange(1, horizon + 1), len(units)))
     table = pd.DataFrame({"unit": np.repeat(units, horizon), "time": times})
     table[["mean", "median", "lower", "upper"]] = columns.reshape(4, -1).T
     notes = [*origin.notes, *(note for plan in plans for note in plan.notes)]
-    beyond, window = origin.position + horizon - fit.equation.window.stop, len(fit.equation.window)
+    if outside:
+        notes.append(
+            f"The paths of {quoted(sorted(outside))} go outside the range that the fit saw. "
+            "There a shape goes on as a straight line, and a new level counts as the commonest."
+        )
+    last, window = fit.equation.window[-1] + fit.equation.response.lead, len(fit.equation.window)
+    beyond = origin.position + horizon - last
     if beyond > window:
         notes.append(
             f"The paths run {count(beyond, grid.step_name)} past a window of {window}, so the "

@@ -9,11 +9,13 @@ sign, from one past time for all units and covariates, which keeps their sizes a
 """
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bayes_rded.arrays import Array
+from bayes_rded.data.panel import Panel
 
 MEMORY = 150
 """The steps before the origin from which the autoregressions are estimated."""
@@ -78,12 +80,22 @@ class Autoregression:
 
 
 class FutureCovariate:
-    """One covariate's default paths, from its filled `values` (unit x time) up to the origin."""
+    """One covariate's default paths, from its filled `values` (unit x time) up to the origin.
+
+    Those of a `logged` one are made, and moved, in logarithms.
+    """
 
     def __init__(
-        self, values: Array, measured: Array, resampling: Resampling, rng: np.random.Generator
+        self,
+        values: Array,
+        measured: Array,
+        resampling: Resampling,
+        rng: np.random.Generator,
+        *,
+        logged: bool = False,
     ) -> None:
-        values, measured = values[:, -MEMORY:], measured[:, -MEMORY:]
+        values, measured, self._logged = values[:, -MEMORY:], measured[:, -MEMORY:], logged
+        values = np.log(values) if logged else values
         mean = values.mean(axis=0, keepdims=True)
         shared = Autoregression.estimate(mean, np.atleast_2d(measured.any(axis=0)), rng)
         self._shared = shared.simulate(resampling, np.zeros(1, dtype=int))
@@ -92,7 +104,48 @@ class FutureCovariate:
 
     def simulate(self, units: Array) -> Array:
         """Draw x step after the origin x unit."""
-        return self._shared + self._departures.simulate(self._resampling, units)
+        paths = self._shared + self._departures.simulate(self._resampling, units)
+        return np.exp(paths) if self._logged else paths
+
+    def pin(self, paths: Array, given: Array) -> None:
+        if not self._logged:
+            return pin(paths, given)
+        logarithms = np.log(paths)
+        pin(logarithms, np.log(given))
+        paths[:] = np.exp(logarithms)
+
+
+class FutureCategory:
+    """A text covariate goes on as a Markov chain, with the transitions of all units so far."""
+
+    def __init__(self, values: Array, resampling: Resampling) -> None:
+        codes, self._resampling = values[:, -MEMORY:].astype(int), resampling
+        counts = 1e-9 * np.eye(codes.max() + 1)  # a level that was never left is kept
+        np.add.at(counts, (codes[:, :-1], codes[:, 1:]), 1)
+        self._last, self._below = codes[:, -1], counts.cumsum(axis=1) / counts.sum(axis=1)[:, None]
+
+    def simulate(self, units: Array) -> Array:
+        codes, steps = self._last[units], []
+        for place in self._resampling.place.T:
+            codes = np.sum(self._below[codes][..., :-1] <= place[:, None, None], axis=-1)
+            steps.append(codes)
+        return np.stack(steps, axis=1).astype(float)
+
+    def pin(self, paths: Array, given: Array) -> None:
+        """A given level holds at its own step only."""
+        np.copyto(paths, given, where=np.isfinite(given))
+
+
+Future: TypeAlias = FutureCovariate | FutureCategory
+
+
+def future_of(
+    panel: Panel, name: str, measured: Array, resampling: Resampling, rng: np.random.Generator
+) -> Future:
+    values = panel.covariates[panel.covariate_names.index(name)]
+    if name in panel.levels:
+        return FutureCategory(values, resampling)
+    return FutureCovariate(values, measured, resampling, rng, logged=name in panel.logged)
 
 
 def pin(paths: Array, given: Array) -> None:

@@ -14,7 +14,6 @@ from bayes_rded.data.matching import matched
 from bayes_rded.data.panel import Panel, read_like
 from bayes_rded.data.phrases import count, quoted
 from bayes_rded.errors import InputError
-from bayes_rded.model.rows import bridge
 from bayes_rded.posterior.result import Posterior
 
 Data: TypeAlias = Panel | pd.DataFrame | str | PathLike[str]
@@ -42,21 +41,23 @@ def find_origin(
 ) -> Origin:
     """By default the last response that the fit saw, or else the last that `data` holds."""
     equation = fit.equation
-    window, seen = equation.window, fit.panel.until(equation.window.stop)
+    # The rows in which the window's first and last outcome are seen.
+    first, end = (t + equation.response.lead for t in (equation.first, equation.window[-1]))
+    seen = fit.panel.until(end)
     known = replace(seen, notes=()) if data is None else _joined(seen, data, horizon)
     answered = np.flatnonzero(np.isfinite(known.response).any(axis=0))
-    latest = window.stop if data is None else int(answered.max(initial=-1))
-    earliest, last = seen.grid.labels([window.start + 1, latest])
-    if latest <= window.start:
+    latest = end if data is None else int(answered.max(initial=-1))
+    earliest, last = seen.grid.labels([first, latest])
+    if latest < first:
         raise InputError(
             f"The new data (--data, data=) has no {seen.response_name!r} from {earliest} on, and "
             "the fit says nothing of earlier times. Supply later rows."
         )
     position = latest if time is None else seen.grid.position(time)
-    if not window.start < position <= latest:
+    if not first <= position <= latest:
         raise InputError(f"origin must lie between {earliest} and {last}, not at {time}.")
 
-    lookback = max(term.reach for term in equation.terms)
+    lookback = equation.reach
     past = known.until(position)
     starts, notes = _starts(fit, past)
     kept = starts >= 0
@@ -70,15 +71,15 @@ def find_origin(
             f"Filled {count(gaps.sum(), 'missing value')} that the lags reach before the origin, "
             f"in {quoted(names)}, as a fit would; the bands take them as known."
         )
-    if position < window.stop:
+    if position < end:
         notes.append(
             "The origin lies inside the fit's window, so the coefficients and shocks rest on "
             "later data too."
         )
-    elif position > window.stop:
+    elif position > end:
         notes.append(
             f"The origin, {last if time is None else time}, is "
-            f"{count(position - window.stop, seen.grid.step_name)} after the fit's data. The "
+            f"{count(position - end, seen.grid.step_name)} after the fit's data. The "
             "coefficients are extended that far, not updated; a new fit gives narrower bands."
         )
     ahead = np.full((*filled.shape[:2], horizon), np.nan)
@@ -124,18 +125,19 @@ def _joined(seen: Panel, data: Data, horizon: int) -> Panel:
 
 def _starts(fit: Posterior, past: Panel) -> tuple[Array, list[str]]:
     """The position that each unit's paths start from, or -1, and notes on the exceptions."""
-    origin, history = len(past.grid) - 1, fit.equation.history
+    origin, history, response = len(past.grid) - 1, fit.equation.history, fit.equation.response
     starts = np.where(np.isfinite(past.response), np.arange(origin + 1), -1).max(axis=1)
-    earliest = max(origin - LONGEST_SILENCE, fit.equation.first + 1)
-    recent = np.maximum(starts[:, None] - np.arange(history + 1), 0)
+    earliest = max(origin - LONGEST_SILENCE, fit.equation.first + response.lead)
+    needed = max(history + response.carry, 1)
+    recent = np.maximum(starts[:, None] + 1 - response.lead - np.arange(needed), response.first_lag)
     silent = starts < earliest
-    short = ~silent & np.isnan(np.take_along_axis(bridge(past.response), recent, 1)).any(axis=1)
+    short = ~silent & np.isnan(np.take_along_axis(response.state(past), recent, 1)).any(axis=1)
     early = ~silent & ~short & (starts < origin)
     name, units = past.response_name, np.array(past.units, dtype=object)
     since, until = past.grid.labels([earliest, origin])
     if (silent | short).all():
         raise InputError(
-            f"No unit has the {history + 1} consecutive values of {name!r} that a forecast from "
+            f"No unit has the {needed} consecutive values of {name!r} that a forecast from "
             f"{until} starts with. Supply more rows of each series (--data, data=)."
         )
     remarks = (

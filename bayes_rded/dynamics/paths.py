@@ -6,19 +6,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_rded.arrays import Array
+from bayes_rded.data.panel import Panel
 from bayes_rded.dynamics.changes import Plan
-from bayes_rded.dynamics.coefficients import Coefficients
-from bayes_rded.dynamics.future_covariates import FutureCovariate, Resampling, pin
+from bayes_rded.dynamics.coefficients import Coefficients, Kernel
+from bayes_rded.dynamics.future_covariates import Resampling, future_of
 from bayes_rded.dynamics.origin import Origin
-from bayes_rded.dynamics.unit_scales import UnitScales
-from bayes_rded.model.design import covariate, log_level
-from bayes_rded.model.rows import bridge, usable_rows
+from bayes_rded.dynamics.stepper import step_forward
+from bayes_rded.dynamics.unit_futures import UnitFutures
+from bayes_rded.errors import InputError
+from bayes_rded.model.observation import draw_innovations
+from bayes_rded.model.parameters import autoregression
+from bayes_rded.model.terms import covariate
 from bayes_rded.posterior.result import Posterior
 
 EXPLOSIVE = 100
 """A path is explosive once a step of it is this many times the unit's largest step so far."""
 _CELLS = 2_000_000  # the size of the largest arrays
-_LEAST_ROWS = 100  # also covers the tables of new units' scales
+_LEAST_ROWS = 100
+_READING_ROWS = 20  # from which the error of a fitted unit's last reading is learnt
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +31,7 @@ class Paths:
     units: Array  # their numbers in the origin's panel
     levels: list[Array]  # for each plan, draw x step after the origin x unit
     explosive: Array  # draw x unit, under any plan
+    outside: set[str]  # the nonlinear drivers that went beyond the values seen
 
 
 def simulate_paths(
@@ -33,10 +39,12 @@ def simulate_paths(
 ) -> Iterator[Paths]:
     """Every plan meets the same coefficients, shocks, drift innovations and default covariates."""
     simulator = _Simulator(fit, origin, horizon, draws, np.random.default_rng(seed))
-    for start in np.unique(origin.starts).tolist():
-        members = np.flatnonzero(origin.starts == start)
-        rows = max(_LEAST_ROWS, origin.reach + origin.position + horizon - start)
-        size = max(1, _CELLS // (rows * max(draws, origin.position)))
+    for start, new in sorted(set(zip(origin.starts.tolist(), origin.fitted < 0, strict=True))):
+        members = np.flatnonzero((origin.starts == start) & ((origin.fitted < 0) == new))
+        rows = origin.reach + origin.position + horizon - simulator.seen(start, new=new).start
+        size = max(
+            1, _CELLS // (max(_LEAST_ROWS, rows * (1 + 3 * new)) * max(draws, origin.position))
+        )
         for first in range(0, len(members), size):
             yield simulator.run(members[first : first + size], start, plans)
 
@@ -46,96 +54,119 @@ class _Simulator:
         self, fit: Posterior, origin: Origin, horizon: int, draws: int, rng: np.random.Generator
     ) -> None:
         self.origin, self.horizon, self.rng, self.equation = origin, horizon, rng, fit.equation
-        pooled = fit.draws.pooled()
+        pooled, panel = fit.draws.pooled(), origin.panel
         self.draws = pooled[np.arange(draws) * len(pooled) // draws]
-        positions = range(origin.starts.min() - 1, origin.position + horizon)
+        first = self.seen(origin.starts.min(), new=origin.fitted.min() < 0).start
+        positions = range(first, origin.position + horizon + 1 - fit.equation.response.lead)
         self.coefficients = Coefficients.draw(fit.equation, self.draws, positions, rng)
-        self.scales = UnitScales(fit.equation, self.draws, origin, rng)
-        resampling, panel = Resampling.draw(draws, horizon, rng), origin.panel
+        self.units = UnitFutures(self.coefficients, rng)
+        resampling = Resampling.draw(draws, horizon, rng)
         self.futures = {
-            name: FutureCovariate(values, measured, resampling[kernel.draws], rng)
-            for name, values, measured in zip(
-                panel.covariate_names, panel.covariates, origin.measured, strict=True
-            )
+            name: future_of(panel, name, measured, resampling[kernel.draws], rng)
+            for name, measured in zip(panel.covariate_names, origin.measured, strict=True)
             if (kernel := self.coefficients.drivers.get(name))
         }
 
+    def seen(self, start: int, *, new: bool) -> range:
+        """The outcomes to learn from, for units that were last seen in the row `start`."""
+        equation, stop = self.equation, start + 1 - self.equation.response.lead
+        recent = _READING_ROWS if equation.drift.reading_error else 1
+        return range(equation.first if new else max(equation.first, stop - recent), stop)
+
     def run(self, units: Array, start: int, plans: Sequence[Plan]) -> Paths:
-        """Paths for units that were all last seen at `start`."""
-        origin, equation = self.origin, self.equation
-        positions = range(start - 1, origin.position + self.horizon)
-        response = origin.panel.response[units, : start + 1]
-        linked = usable_rows(response, range(start - 1, start), equation.history)[:, 0]
-        past = bridge(response)
-        log_scale = self.scales.draw(units, self.rng)
-        innovations = self._innovations((len(positions) - 1, *log_scale.shape))
-        largest = np.fmax.reduce(np.abs(np.diff(past)), axis=1, initial=equation.growth_scale)
-        levels, explosive = [], np.zeros(log_scale.shape, dtype=bool)
+        """Paths for units that were all last seen at `start`, and are all new or all fitted."""
+        origin, coefficients, response = self.origin, self.coefficients, self.equation.response
+        panel = origin.panel.select_units(origin.panel.units[unit] for unit in units)
+        fitted = origin.fitted[units] if origin.fitted[units[0]] >= 0 else None
+        seen = self.seen(start, new=fitted is None)
+        ahead = range(seen.stop, coefficients.positions.stop)
+        state = response.state(panel.until(start)).T
+        future = self.units.learn(panel, fitted, seen, *self._explained(panel, state, seen))
+        innovations = draw_innovations(
+            self.draws.degrees_of_freedom[:, None], future.drift.swapaxes(0, 1).shape, self.rng
+        )
+        rho, times = self.draws.autocorrelation[:, None], self._times(ahead)
+        innovations[0] += rho * future.noise * future.linked
+        linked = np.ones((len(ahead), 1, len(units)), dtype=bool)
+        linked[0] = future.linked
+        noise = autoregression(innovations, rho, linked)
+
+        def finish(step: int, outcome: Array, states: Array) -> Array:
+            return outcome + noise[step] * coefficients.noise_scale(
+                ahead[step], states, future.log_scale
+            )
+
+        sizes = np.abs(response.outcomes(panel))
+        largest = np.fmax.reduce(sizes, axis=1, initial=self.equation.growth_scale)
+        levels, explosive, outside = [], np.zeros(future.noise.shape, dtype=bool), set[str]()
         for plan in plans:
             with np.errstate(all="ignore"):
-                forcing = self._forcing(units, positions, plan)
-                path = self._solve(past, positions, forcing, log_scale, linked, innovations)
-                explosive |= ~(np.abs(np.diff(path, axis=1)) <= EXPLOSIVE * largest).all(axis=1)
-            levels.append(path[:, -self.horizon :])
-        return Paths(units, levels, explosive)
+                forcing = coefficients.intercept[:, times, None] + future.drift
+                for name, kernel in coefficients.drivers.items():
+                    series = self._series(name, units, plan)
+                    outside |= (
+                        {name} if kernel.term.extrapolates(series[:, -self.horizon :]) else set()
+                    )
+                    features = self._features(kernel, series, ahead)
+                    forcing[kernel.draws] += kernel.total(features, times)
+                    if name in future.effects:
+                        forcing[kernel.draws] += (
+                            future.effects[name][kernel.draws, None] * features[:, :, 0]
+                        )
+                opening = state[-origin.reach - 1 :]
+                outcomes = step_forward(
+                    response, opening, coefficients.own[:, times], forcing, finish
+                )
+                explosive |= ~(np.abs(outcomes) <= EXPLOSIVE * largest).all(axis=1)
+                levels.append(
+                    response.column(panel, outcomes, panel.response[:, start])[:, -self.horizon :]
+                )
+        return Paths(units, levels, explosive, outside)
 
-    def _innovations(self, shape: tuple[int, ...]) -> Array:
-        if not self.equation.drift.student_t:
-            return self.rng.standard_normal(shape)
-        return self.rng.standard_t(self.draws.degrees_of_freedom[:, None], shape)
+    def _times(self, positions: range) -> slice:
+        first = self.coefficients.positions.start
+        return slice(positions.start - first, positions.stop - first)
 
-    def _forcing(self, units: Array, positions: range, plan: Plan) -> Array:
-        """The drivers' terms added up: time x draw x unit."""
-        origin, offset = self.origin, self.coefficients.positions.start
-        first = max(0, positions.start - origin.reach)
-        total = np.zeros((len(positions), len(self.draws), len(units)))
-        for name, kernel in self.coefficients.drivers.items():
-            future = self.futures[name].simulate(units)
-            pin(future, origin.ahead[origin.panel.covariate_names.index(name), units].T)
-            known = covariate(origin.panel, name)[units, first:].T
-            series = np.concatenate(
-                [np.broadcast_to(known, (len(future), *known.shape)), future], 1
-            )
-            plan.apply(name, series[:, origin.position - first :], units)
-            for term, t in zip(total, positions, strict=True):
-                term[kernel.draws] += kernel.apply(series, t - first, t - offset)
-        return total
+    def _features(self, kernel: Kernel, series: Array, positions: range) -> Array:
+        """Centred, at these positions. `series` (draw x row x unit) ends with the forecast."""
+        first = self.origin.position + self.horizon + 1 - series.shape[1]
+        rows = series[:, positions.start - kernel.term.reach - first : positions.stop - first]
+        centres = kernel.centres[:, self._times(positions), :, None]
+        return kernel.features(kernel.term.channels(rows)) - centres
 
-    def _solve(
-        self,
-        past: Array,
-        positions: range,
-        forcing: Array,
-        log_scale: Array,
-        linked: Array,
-        innovations: Array,
-    ) -> Array:
-        """The levels from the last one seen on: draw x time x unit.
-
-        `positions` begins at the last increment seen, whose residual starts the drift if it is
-        `linked`; otherwise the drift starts afresh, as it does in the likelihood.
-        """
-        coefficients, rho = self.coefficients, self.draws.autocorrelation[:, None]
-        first, window = (
-            max(0, positions.start - self.origin.reach),
-            self.equation.drift.level_window,
+    def _explained(self, panel: Panel, state: Array, seen: range) -> tuple[Array, dict[str, Array]]:
+        """The average unit's outcomes at past positions, and the features whose effects vary."""
+        coefficients, times = self.coefficients, self._times(seen)
+        pasts = state[np.array(seen)[:, None] - np.arange(coefficients.own.shape[2])]
+        expected = (
+            coefficients.intercept[:, times, None]
+            + (coefficients.own[:, times, None] @ pasts)[:, :, 0]
         )
-        path = np.empty((len(self.draws), positions.stop + 1 - first, len(past)))
-        path[:, : positions.start + 2 - first] = past[:, first:].T
-        for step, t in enumerate(positions):
-            row = t - first
-            recent = path[:, max(0, row - window) : row + 1].swapaxes(1, 2)
-            level = log_level(self.equation, recent, np.array([recent.shape[2] - 1]))[..., 0]
-            scale = coefficients.drift_scale(t, level, log_scale)
-            expected = path[:, row] + coefficients.growth(t, row, path) + forcing[step]
-            if step == 0:
-                drift = rho * (path[:, row + 1] - expected) / scale + innovations[0]
-                drift = np.where(linked, drift, innovations[0] / np.sqrt(1 - rho**2))
-                continue
-            if step > 1:
-                drift = rho * drift + innovations[step - 1]
-            reached = expected + scale * drift
-            path[:, row + 1] = np.where(
-                np.isfinite(reached), reached, np.copysign(np.inf, path[:, row])
+        varying = {name: np.zeros_like(expected) for name in self.units.names}
+        for name, kernel in coefficients.drivers.items():
+            series = np.pad(covariate(panel, name).T, ((0, self.horizon), (0, 0)))
+            features = self._features(kernel, series[None], seen)
+            expected[kernel.draws] += kernel.total(features, times)
+            if name in varying:
+                varying[name][kernel.draws] = features[:, :, 0]
+        return expected, varying
+
+    def _series(self, name: str, units: Array, plan: Plan) -> Array:
+        """A covariate from as far back as is read, as the model reads it: draw x row x unit."""
+        origin, future = self.origin, self.futures[name]
+        index = origin.panel.covariate_names.index(name)
+        paths = future.simulate(units)
+        future.pin(paths, origin.ahead[index, units].T)
+        known = origin.panel.covariates[
+            index, units, max(0, origin.starts[units[0]] - origin.reach) :
+        ].T
+        series = np.concatenate([np.broadcast_to(known, (len(paths), *known.shape)), paths], axis=1)
+        plan.apply(name, series[:, -self.horizon - 1 :], units, future)
+        if name not in origin.panel.logged:
+            return series
+        if (series <= 0).any():
+            raise InputError(
+                f"The scenario takes {name!r} to zero or below, and the fit reads its logarithm. "
+                "Use a smaller change, or multiply."
             )
-        return path[:, positions.start + 1 - first :]
+        return np.log(series)

@@ -8,13 +8,14 @@ import xarray as xr
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
+from bayes_rded.dynamics.coefficients import Coefficients
+from bayes_rded.dynamics.stepper import step_forward
 from bayes_rded.errors import FitWarning
-from bayes_rded.model.design import Design, log_level
-from bayes_rded.model.equation import Equation
+from bayes_rded.model.design import Design
+from bayes_rded.model.observation import draw_noise
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.preparation import prepare
-from bayes_rded.model.prior import draw_growth, draw_parameters, draw_standard_drift
-from bayes_rded.model.rows import bridge
+from bayes_rded.model.prior import draw_growth, draw_parameters, draw_reading
 from bayes_rded.model.spec import ModelSpec
 from bayes_rded.model.validation import check_choice, check_whole
 from bayes_rded.posterior.result import Posterior
@@ -50,8 +51,8 @@ def posterior_predictive(
 ) -> xr.DataArray:
     """Replicated increments (draw x unit x time) of the fitted units; NaN where none was modelled.
 
-    Each replicate keeps a posterior draw's curves, shared shocks and unit scales, and draws the
-    drift afresh over the whole window. `attrs["warnings"]` holds what should be known about them.
+    Each replicate keeps a posterior draw's curves, shocks and all that is a unit's own, and draws
+    the noise and the reading errors afresh. `attrs["warnings"]` holds what to know about them.
 
     Parameters
     ----------
@@ -66,10 +67,15 @@ def posterior_predictive(
     posterior = posterior[np.arange(draws) * len(posterior) // draws]
     doubts = [] if fit.converged else [fit.verdict]
     if past == "observed":
-        growth = np.array([draw_growth(design, posterior[index], rng) for index in range(draws)])
+        growth = np.array(
+            [
+                draw_growth(design, draw_reading(design, posterior[i], rng), rng)
+                for i in range(draws)
+            ]
+        )
         return _labelled(growth, design, fit.panel, doubts)
     with np.errstate(over="ignore", invalid="ignore"):
-        growth = _paths(design, fit.panel.response, posterior, rng)
+        growth = _paths(fit, posterior, rng)
     calm = np.abs(growth).max(axis=(1, 2)) <= _EXPLOSIVE * np.abs(design.growth).max()
     if not calm.all():
         doubts.append(
@@ -80,46 +86,31 @@ def posterior_predictive(
     return _labelled(growth, design, fit.panel, doubts)
 
 
-def _paths(design: Design, response: Array, draws: Parameters, rng: np.random.Generator) -> Array:
-    """Growth (draw x time x unit) that feeds back into its own past.
+def _paths(fit: Posterior, draws: Parameters, rng: np.random.Generator) -> Array:
+    """Growth (draw x time x unit) that feeds back into its own past, at the rows that are observed.
 
-    The equation is linear in the response, so a path that is D above the observed one grows by
-    sum_s gamma(s, t) D(t - s) more than `fitted` says. D stays as it is at rows not observed.
+    The equation is linear in the state, so the path is the observed one plus a departure, which
+    the own past carries forward.
     """
-    equation, each = design.equation, [draws[index] for index in range(len(draws))]
-    growth = np.array([design.fitted(draw) + draw.shock[:, None] for draw in each])
-    standard = np.array([draw_standard_drift(design, draw, rng) for draw in each])
-    gamma = np.array([_own_weights(equation, draw) for draw in each])
-    log_scale = draws.log_scale[:, None] + draws.time_log_scale @ equation.basis.values.T
-    seen, lags = bridge(response), np.arange(gamma.shape[2])
-    departure = np.zeros((len(each), len(seen), equation.window.stop + 1))
-    for step, t in enumerate(equation.window):
-        recent = slice(max(0, t - equation.drift.level_window), t + 1)
-        path = seen[:, recent] + departure[..., recent]
-        level = log_level(equation, path, np.array([t - recent.start]))[..., 0]
-        exponent = log_scale[:, step, None] + draws.unit_log_scale
-        scale = equation.scale_floor + np.exp(exponent + draws.level_power[:, None] / 2 * level)
-        feedback = np.einsum("dus,ds->du", departure[..., t - lags], gamma[:, step])
-        now = np.where(
-            design.observed[step], growth[:, step] + feedback + scale * standard[:, step], 0
-        )
-        growth[:, step] = now
-        departure[..., t + 1] = (
-            departure[..., t] + (now - design.growth[step]) * equation.growth_scale
-        )
-    return growth
+    design, equation, window = fit.design, fit.equation, fit.equation.window
+    each, size = [draws[index] for index in range(len(draws))], equation.growth_scale
+    noise = np.array([draw_noise(design, draw, rng) for draw in each])
+    expected = np.array(
+        [design.fitted(d) + design.latent(draw_reading(design, d, rng)) for d in each]
+    )
+    coefficients = Coefficients.draw(equation, draws, window, rng)
+    state, memory = equation.response.state(fit.panel).T, equation.drift.level_window + 1
 
+    def finish(step: int, departure: Array, departures: Array) -> Array:
+        recent = state[: window[step] + 1][-memory:]
+        path = recent + departures[:, -len(recent) :]
+        scale = coefficients.noise_scale(window[step], path, draws.unit_log_scale)
+        return np.where(design.observed[step], departure + scale * noise[:, step], 0)
 
-def _own_weights(equation: Equation, draw: Parameters) -> Array:
-    """The weight of X(t - s) in the scaled growth at t: time x s."""
-    own = equation.indices("own")
-    reach = max((equation.terms[index].reach for index in own), default=0)
-    weights = np.zeros((len(equation.window), reach + 1))
-    for index in own:
-        term, curves = equation.terms[index], draw.coefficient[equation.features[index]]
-        lags = term.lags[draw.option[index]] + np.arange(term.filters.shape[1])
-        weights[:, lags] += equation.basis.values @ curves.T @ term.filters
-    return weights
+    opening = np.zeros((equation.reach + memory, state.shape[1]))
+    forcing = size * (expected - design.growth)
+    departures = step_forward(equation.response, opening, coefficients.own, forcing, finish)
+    return design.growth + departures / size
 
 
 def _generator(draws: int, seed: int | None) -> np.random.Generator:

@@ -15,6 +15,7 @@ from bayes_rded.dynamics.forecast import (
     summarise_paths,
 )
 from bayes_rded.dynamics.origin import Data
+from bayes_rded.dynamics.stepper import step_forward
 from bayes_rded.errors import InputError
 from bayes_rded.model.validation import check_switch
 from bayes_rded.posterior.result import Posterior
@@ -32,7 +33,7 @@ def contrast(
     draws: int = 1000,
     seed: int | None = None,
 ) -> pd.DataFrame:
-    """The difference in the response's level that goes with `scenario` rather than `baseline`.
+    """The difference in the response that goes with `scenario` rather than `baseline`.
 
     Both sides share every random number, so the band is that of the difference itself. It is what
     the fitted associations imply, not what an intervention would bring about. Arguments and result
@@ -62,11 +63,11 @@ def impulse_response(
     draws: int = 1000,
     seed: int | None = None,
 ) -> pd.DataFrame:
-    """The difference in the response's level, step by step, after a covariate is higher by 1.
+    """The difference in the average unit's response, step by step, after a covariate is 1 higher.
 
-    The difference d starts at 0 and follows the equation without its intercept and drift:
-    d(t+1) - d(t) = own past of d + the covariate's term for the impulse. The rows under the
-    response's own name follow an extra growth of 1. A draw that excludes a covariate counts as 0.
+    The difference follows the equation without its intercept and drift, on the model's scale: that
+    of a level or of an amount, in logarithms where those were taken. The rows under the response's
+    own name follow an extra growth or amount of 1. A draw that excludes a covariate counts as 0.
 
     Parameters
     ----------
@@ -88,9 +89,9 @@ def impulse_response(
         span = " and ".join(panel.grid.labels([window.start, window.stop]))
         raise InputError(f"time must lie between {span}, not at {time}.")
     rng = np.random.default_rng(choose_seed(fit, seed))
-    positions = range(start, start + horizon)
+    positions = range(start, start + horizon + 1 - equation.response.lead)
     coefficients = Coefficients.draw(equation, fit.draws.pooled(draws), positions, rng)
-    names = [panel.response_name, *(equation.terms[i].name for i in equation.indices("driver"))]
+    names = [panel.response_name, *panel.covariate_names]
     with np.errstate(all="ignore"):
         responses = _responses(coefficients, names, sustained)
     mean, _, lower, upper = summarise(responses, level).swapaxes(1, 2).reshape(4, -1)
@@ -106,16 +107,16 @@ def impulse_response(
 
 def _responses(coefficients: Coefficients, names: list[str], sustained: bool) -> Array:
     """Draw x step x term, where the first term is the response itself."""
-    reach = max(term.reach for term in coefficients.equation.terms)
-    steps = np.arange(-reach, len(coefficients.positions) + 1)
-    impulse = ((steps >= 0) if sustained else (steps == 0)).astype(float)[:, None]
-    path = np.zeros((len(coefficients.draws), len(steps), len(names)))
-    for time, row in enumerate(range(reach, len(steps) - 1)):
-        reached = path[:, row + 1]
-        reached += path[:, row]
-        reached[:, 0] += impulse[row]
-        if coefficients.own is not None:
-            reached += coefficients.own.apply(path, row, time)
-        for name, kernel in coefficients.drivers.items():
-            reached[kernel.draws, names.index(name)] += kernel.apply(impulse, row, time)[:, 0]
-    return path[:, reach:]
+    equation, response = coefficients.equation, coefficients.equation.response
+    steps = np.arange(-equation.reach, len(coefficients.positions))
+    impulse = ((steps >= 0) if sustained else (steps == 0)).astype(float)
+    forcing = np.zeros((len(coefficients.draws), len(coefficients.positions), len(names)))
+    forcing[..., 0] = impulse[equation.reach :]
+    for name, kernel in coefficients.drivers.items():
+        channels = np.outer(kernel.term.rise, impulse[equation.reach - kernel.term.reach :])
+        term = kernel.total(kernel.features(channels[:, None, :, None]))
+        forcing[kernel.draws, :, names.index(name)] = term[..., 0]
+    opening = np.zeros((equation.reach + 1, len(names)))
+    outcomes = step_forward(response, opening, coefficients.own, forcing)
+    changes = outcomes.cumsum(axis=1) if response.carry else outcomes
+    return np.pad(changes, ((0, 0), (response.lead, 0), (0, 0)))

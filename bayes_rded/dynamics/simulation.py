@@ -6,14 +6,17 @@ from numbers import Integral
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.grid import TimeGrid
 from bayes_rded.data.panel import Panel
+from bayes_rded.dynamics.simulated_drift import draw_noise, hump, persistent, unit_parts
+from bayes_rded.dynamics.stepper import step_forward
 from bayes_rded.errors import InputError
-from bayes_rded.model.spec import Delay, Drift, ModelSpec
+from bayes_rded.model.response import Response
+from bayes_rded.model.spec import Delay, ModelSpec
 from bayes_rded.model.validation import check_between, check_choice, check_whole
+from bayes_rded.model.window import with_defaults
 
 _RESPONSE = "response"
 _TYPICAL_INTERCEPT = 5.0
@@ -37,6 +40,8 @@ class Simulation:
         `term, time, lag, truth`: the distributed terms; zero for an inactive one.
     shocks
         `time, truth`: what hit all units at once.
+    unit_effects
+        `unit, term, truth`: each unit's baseline and effects, less the average unit's.
     """
 
     panel: Panel
@@ -47,6 +52,7 @@ class Simulation:
     effects: pd.DataFrame
     history_surface: pd.DataFrame
     shocks: pd.DataFrame
+    unit_effects: pd.DataFrame
 
     def __repr__(self) -> str:
         active = ", ".join(self.inclusion.covariate[self.inclusion.truth]) or "none"
@@ -70,6 +76,7 @@ def simulate(
     covariates: int | Sequence[str] = 6,
     active: int | Sequence[str] | None = None,
     noise: float = 1.0,
+    groups: int = 0,
     seed: int | None = None,
 ) -> Simulation:
     """Simulate X(t+1) - X(t) = alpha(t) + own past + drivers + Z(t), with random smooth effects.
@@ -90,13 +97,17 @@ def simulate(
         The names or the number of those with an effect, which includes any that the model forces.
         By default two, if the model has room for them.
     noise
-        The typical standard deviation of a unit's own drift.
+        The typical standard deviation of a unit's own noise. The drift's other parts scale with it.
+    groups
+        The number of groups, whose units share shocks.
     """
     model = ModelSpec() if model is None else model
     if not isinstance(model, ModelSpec):
         raise InputError('model must be a DelayModel, as from DelayModel.from_toml("hybrid").')
     check_whole("units", units, 1)
     check_whole("times", times, 1)
+    check_whole("groups", groups, 0, units)
+    model = with_defaults(model, "step", max(times // 3, 1))  # as a fit will choose them
     if noise != 0:
         check_between("noise", noise, 0)
     if seed is not None:
@@ -105,32 +116,44 @@ def simulate(
     delays = {name: model.delay_of(name) for name in _names(model, covariates)}
     chosen = _choose_active(delays, active, list(model.covariates), rng)
     reaches = [delay.lags(model.max_lag)[-1] for delay in delays.values()]
-    start = max(model.history, model.max_lag, *reaches)
+    start = max(model.history, model.max_lag, *model.own_lags(0)[-1:], *reaches)
     window, phase = np.arange(start, start + times), np.linspace(0, 1, times)
 
     shape = (len(delays), units, start + times + 1)
-    values = 0.5 * _persistent(rng.standard_normal(shape[1:]), 0.9)
-    values = values + np.sqrt(0.75) * _persistent(rng.standard_normal(shape), 0.7)
+    values = 0.5 * persistent(rng.standard_normal(shape[1:]), 0.9)
+    values = values + np.sqrt(0.75) * persistent(rng.standard_normal(shape), 0.7)
     series = dict(zip(delays, values, strict=True))
     terms = {
-        name: _driver(delay, model.max_lag, (name in chosen) * _curve(phase, rng), rng)
+        name: _driver(delay, model.max_lag, (name in chosen) * hump(phase, rng), rng)
         for name, delay in delays.items()
         if delay.kind != "none"
     }
-    intercept = _TYPICAL_INTERCEPT * _curve(phase, rng)
+    intercept = _TYPICAL_INTERCEPT * hump(phase, rng)
     for period in model.periods:
         intercept += 1.5 * np.cos(2 * np.pi * (window - start) / period)
-    shocks = 0.4 * noise * model.drift.shocks * _persistent(rng.standard_normal(times), 0.3)
-    forcing = intercept + shocks + noise * _drift(model.drift, units, phase, rng)
+    shocks = 0.4 * noise * model.drift.shocks * persistent(rng.standard_normal(times), 0.3)
+    forcing = intercept + shocks + noise * draw_noise(model.drift, units, phase, rng)
 
     response = series[_RESPONSE] = np.zeros(shape[1:])
     if model.own_past != "none":
-        terms = {_RESPONSE: _own_past(model, _curve(phase, rng), rng), **terms}
+        terms = {_RESPONSE: _own_past(model, hump(phase, rng), rng), **terms}
     response[:, : start + 1] = _opening(terms.get(_RESPONSE), units, start + 1, rng)
-    for step, t in enumerate(window.tolist()):
-        response[:, t + 1] = response[:, t] + forcing[:, step]
-        for name, term in terms.items():
-            response[:, t + 1] += series[name][:, t - term.lags] @ term.weights[step]
+    parts = unit_parts(model, units, window, groups, rng)
+    apart, forcing = {"intercept": noise * parts.mean(axis=1)}, forcing + noise * parts
+    own = np.zeros((times, start + 1))
+    for name, term in terms.items():
+        if name == _RESPONSE:
+            own[:, term.lags] = term.weights
+            continue
+        lagged = series[name][:, window[:, None] - term.lags]
+        size = 0.2 * noise * model.drift.unit_effects * (name in chosen)
+        apart[name] = size * rng.standard_normal(units)
+        forcing += np.sum(lagged * term.weights, axis=2) + apart[name][:, None] * lagged.mean(
+            axis=2
+        )
+    [growth] = step_forward(Response(), response[:, : start + 1].T, own[None], forcing.T[None])
+    response[:, start + 1 :] = response[:, start, None] + growth.T.cumsum(axis=1)
+    response += 0.3 * noise * model.drift.reading_error * rng.standard_normal(response.shape)
 
     labels = tuple(f"unit{i + 1:0{len(str(units))}d}" for i in range(units))
     discrete = {name: term for name, term in terms.items() if not term.distributed}
@@ -139,7 +162,15 @@ def simulate(
         name: term.weights[:, 0] for name, term in discrete.items()
     }
     return Simulation(
-        panel=Panel(labels, TimeGrid(length=shape[2]), response, values, tuple(delays)),
+        panel=Panel(
+            labels,
+            TimeGrid(length=shape[2]),
+            response,
+            values,
+            tuple(delays),
+            group_name="group" if groups else None,
+            groups=tuple(f"group{i % groups + 1}" for i in range(units)) if groups else (),
+        ),
         start=start,
         end=start + times - 1,
         inclusion=pd.DataFrame({"covariate": list(delays), "truth": np.isin([*delays], chosen)}),
@@ -150,6 +181,9 @@ def simulate(
         ),
         history_surface=_surface_table(terms, window),
         shocks=pd.DataFrame({"time": window, "truth": shocks}),
+        unit_effects=pd.DataFrame(apart, pd.Index(labels, name="unit"))
+        .melt(var_name="term", value_name="truth", ignore_index=False)
+        .reset_index(),
     )
 
 
@@ -189,20 +223,6 @@ def _choose_active(
     return sorted(shuffled, key=lambda name: (name not in forced, name not in named))[:active]
 
 
-def _persistent(innovations: Array, autocorrelation: float) -> Array:
-    """Stationary AR(1) series along the last axis, with the variance of their innovations."""
-    scaled = innovations * np.sqrt(1 - autocorrelation**2)
-    scaled[..., 0] = innovations[..., 0]
-    return lfilter([1], [1, -autocorrelation], scaled)
-
-
-def _curve(phase: Array, rng: np.random.Generator) -> Array:
-    """A random smooth curve between 0.4 and 1.6: a trend, and one hump or dip."""
-    trend, hump = rng.uniform(-0.5, 0.5), rng.choice([-1, 1]) * rng.uniform(0.3, 0.6)
-    bell = np.exp(-0.5 * ((phase - rng.uniform(0.2, 0.8)) / 0.17) ** 2)
-    return 1 + trend * (phase - 0.5) + hump * (bell - 0.45)
-
-
 def _pick_lag(delay: Delay, max_lag: int, rng: np.random.Generator) -> Array:
     prior = None if delay.lag_prior is None else np.divide(delay.lag_prior, sum(delay.lag_prior))
     return rng.choice(delay.lags(max_lag), size=1, p=prior)
@@ -225,7 +245,7 @@ def _own_past(model: ModelSpec, curve: Array, rng: np.random.Generator) -> _Term
     to zero carry on the share -sum_s s g(s) of past growth, which must stay below 1.
     """
     if model.own_past != "distributed":
-        lag = _pick_lag(model.own_delay(), model.history, rng)
+        lag = rng.choice(model.own_lags(0), size=1)
         return _Term(lag, -0.6 / (lag + 2) * curve[:, None], False)
     lags = np.arange(model.history + 1)
     momentum = np.exp(-2 * np.linspace(0, 1, len(lags)))
@@ -238,20 +258,9 @@ def _opening(own: _Term | None, units: int, length: int, rng: np.random.Generato
     """The response up to the window: about the level that it is pulled to, or else rising."""
     if own is not None and not own.distributed:
         level = -_TYPICAL_INTERCEPT / own.weights[0, 0]
-        return level + 3 * _persistent(rng.standard_normal((units, length)), 0.8)
+        return level + 3 * persistent(rng.standard_normal((units, length)), 0.8)
     growth = rng.normal(_TYPICAL_INTERCEPT, 1.5, (units, length))
     return rng.uniform(0, 40, (units, 1)) + growth.cumsum(axis=1)
-
-
-def _drift(parts: Drift, units: int, phase: Array, rng: np.random.Generator) -> Array:
-    """Each unit's own drift (unit x time), of typical size 1 whatever the level of growth."""
-    shape, degrees = (units, len(phase)), 6
-    innovations = rng.standard_normal(shape)
-    if parts.student_t:
-        innovations *= np.sqrt((degrees - 2) / rng.chisquare(degrees, shape))
-    log_scale = 0.25 * parts.unit_scale * rng.standard_normal((units, 1))
-    log_scale = log_scale + 0.5 * parts.time_scale * (_curve(phase, rng) - 1)
-    return np.exp(log_scale) * _persistent(innovations, 0.5 * parts.autocorrelation)
 
 
 def _surface_table(terms: Mapping[str, _Term], window: Array) -> pd.DataFrame:

@@ -73,6 +73,33 @@ def lag_basis(span: int, size: int) -> Array:
     return (functions * np.sign(np.diag(triangle))).T
 
 
+def lag_bins(span: int, size: int) -> Array:
+    """Means over stretches of lags that begin one step long, and grow (function x lag).
+
+    An amount leans on its last value or two, which no few polynomials can single out.
+    """
+    size = min(size, span)
+    ends = np.maximum(np.geomspace(1, span, size).round(), np.arange(1, size + 1))
+    inside = np.searchsorted(ends[:-1], np.arange(span), side="right") == np.arange(size)[:, None]
+    return inside / inside.sum(axis=1, keepdims=True)
+
+
+def harmonics(period: float, count: int, positions: Array) -> Array:
+    """Cosines and sines in turn, from the period's first harmonic up: position x function."""
+    index = np.arange(count)
+    angle = 2 * np.pi * np.outer(positions, index // 2 + 1) / period
+    return np.where(index % 2, np.sin(angle), np.cos(angle))
+
+
+def natural_spline(knots: Array, heights: Array, values: Array) -> Array:
+    """Natural cubic splines through `heights` (spline x knot), straight beyond the outer knots."""
+    from scipy.interpolate import CubicSpline
+
+    spline = CubicSpline(knots, heights, axis=1, bc_type="natural")
+    inside = np.clip(values, knots[0], knots[-1])
+    return spline(inside) + spline(inside, 1) * (values - inside)
+
+
 def _kernel(smooth: str, size: int, shape: float, left: Array, right: Array) -> Array:
     """The covariance of a curve of amplitude 1 between two sets of times."""
     if smooth == "gp":  # half a constant, half Matern 5/2

@@ -5,12 +5,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
-from bayes_rded.model.equation import Equation, Term
+from bayes_rded.model.equation import Equation
 from bayes_rded.model.parameters import Parameters
-from bayes_rded.model.rows import bridge, trailing_growth, usable_rows
+from bayes_rded.model.terms import Driver, OwnPast, Term
+from bayes_rded.model.unit_parts import Evidence
+
+_BLOCK_ROWS = 8_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,41 +28,50 @@ class Design:
     growth: Array  # time x unit
     observed: Array  # time x unit
     level: Array  # time x unit: the centred log of the trailing growth
-    series: tuple[Array, ...]  # for each term, (time + options - 1) x feature x unit
+    series: tuple[Array, ...]  # for each term, (time + lags - 1) x feature x unit
+    traits: Array  # unit x function x trait
+    group_of: Array  # unit: its number among the equation's groups, or -1 if it has none there
 
     @classmethod
     def build(cls, equation: Equation, panel: Panel) -> "Design":
         """`panel` starts where the fitted panel does, and its covariates' gaps are filled."""
-        times = np.array(equation.window)
-        observed = usable_rows(panel.response, equation.window, equation.history)
-        growth = np.diff(panel.response)[:, times] - equation.growth_centre
-        past = bridge(panel.response)
-        series = []
-        for term in equation.terms:
-            positions = np.arange(times[0] - term.lags[-1], times[-1] - term.lags[0] + 1)
-            if term.role in ("intercept", "periodic"):
-                values = np.repeat(term.shared_features(positions)[..., None], len(past), axis=2)
-            else:
-                source = past if term.role == "own" else covariate(panel, term.name)
-                values = features(term, source[:, : len(term.centre)] - term.centre, positions)
-            series.append(np.ascontiguousarray(np.nan_to_num(values, copy=False)))
-        return cls(
+        response, window, times = equation.response, equation.window, np.array(equation.window)
+        observed = response.usable_rows(panel, window, equation.history)
+        growth = response.outcomes(panel)[:, times] - equation.growth_centre
+        level = log_level(equation, response.state(panel), times)
+        design = cls(
             equation,
             np.ascontiguousarray(np.where(observed, growth / equation.growth_scale, 0).T),
             np.ascontiguousarray(observed.T),
-            np.ascontiguousarray(np.where(observed, log_level(equation, past, times), 0).T),
-            tuple(series),
+            np.ascontiguousarray(np.where(observed, level, 0).T),
+            tuple(term.series(panel, response, window) for term in equation.terms),
+            np.zeros((len(growth), len(equation.part_of_function), len(equation.part_of_trait))),
+            pd.Index(equation.groups).get_indexer(panel.groups or [None] * len(growth)),
         )
+        if design.traits.size:
+            evidence = design.evidence()
+            for number, part in enumerate(equation.parts):
+                block = np.outer(
+                    equation.part_of_function == number, equation.part_of_trait == number
+                )
+                design.traits[:, block] = part.traits_of(evidence, window).reshape(len(growth), -1)
+        return design
 
     @cached_property
     def linked(self) -> Array:
         """Rows whose previous row is observed too. The drift starts afresh at the others."""
         return self.observed & np.pad(self.observed[:-1], ((1, 0), (0, 0)))
 
+    def evidence(self) -> Evidence:
+        def features(kind: type[Term]) -> Array:
+            values = [self.values(index, 0) for index in self.equation.of_kind(kind)]
+            return np.concatenate([self.growth[:, None][:, :0], *values], axis=1).swapaxes(0, 1)
+
+        return Evidence(self.observed, features(Driver), features(OwnPast))
+
     def values(self, index: int, option: int) -> Array:
-        """A term's features at one lag: a view, time x feature x unit."""
-        offset = len(self.equation.terms[index].lags) - 1 - option
-        return self.series[index][offset : offset + len(self.growth)]
+        """A term's features at one delay: time x feature x unit."""
+        return self.equation.terms[index].at(self.series[index], option)
 
     def fitted(self, draw: Parameters, indices: Sequence[int] | None = None) -> Array:
         """The terms of one draw, or some of them, added up without shocks or drift: time x unit."""
@@ -72,33 +85,72 @@ class Design:
             total += curve[:, 0] * values[:, 0] if values.shape[1] == 1 else (curve @ values)[:, 0]
         return total
 
+    def shocks(self, draw: Parameters) -> Array:
+        """What each unit shares with all others, and with its group if that is known."""
+        if not self.equation.groups:
+            return draw.shock[:, None]
+        return draw.shock[:, None] + draw.group_shock.T[:, self.group_of] * (self.group_of >= 0)
+
+    def varied_features(self, draw: Parameters) -> Array:
+        """The features whose effect differs between units in this draw: feature x time x unit."""
+        indices = self.equation.varying[draw.effect_spread > 0]
+        values = [self.values(index, draw.option[index])[:, 0] for index in indices]
+        return np.reshape(values, (len(indices), *self.growth.shape))
+
+    def unit_drift(self, draw: Parameters) -> Array:
+        """The unit parts and the units' own effects, added up: time x unit."""
+        total = self.equation.functions(draw) @ draw.unit_coefficient.T
+        own = draw.unit_effect[draw.effect_spread > 0]
+        for values, effects in zip(self.varied_features(draw), own, strict=True):
+            total += values * effects
+        return total
+
+    def latent(self, draw: Parameters) -> Array:
+        """All that a draw has beside the terms and the noise: time x unit."""
+        total = self.shocks(draw) + self.unit_drift(draw)
+        return total + np.diff(draw.reading, axis=0) if draw.reading.size else total
+
     def residual(self, draw: Parameters) -> Array:
-        """The drift that one draw implies: time x unit, zero where not observed."""
-        return (self.growth - self.fitted(draw) - draw.shock[:, None]) * self.observed
+        """The noise that one draw implies: time x unit, zero where not observed."""
+        return (self.growth - self.fitted(draw) - self.latent(draw)) * self.observed
 
     def without(self, units: Array) -> "Design":
         """The same design with these units' rows left out of the likelihood."""
         kept = np.ones(self.growth.shape[1], dtype=bool)
         kept[units] = False
         return replace(
-            self, growth=self.growth * kept, observed=self.observed & kept, level=self.level * kept
+            self,
+            growth=self.growth * kept,
+            observed=self.observed & kept,
+            level=self.level * kept,
+            traits=self.traits * kept[:, None, None],
         )
 
+    def of_units(self, units: Array) -> "Design":
+        """The design of these units alone."""
+        return replace(
+            self,
+            growth=self.growth.take(units, axis=-1),
+            observed=self.observed.take(units, axis=-1),
+            level=self.level.take(units, axis=-1),
+            series=tuple(values.take(units, axis=-1) for values in self.series),
+            traits=self.traits[units],
+            group_of=self.group_of[units],
+        )
 
-def covariate(panel: Panel, name: str) -> Array:
-    return panel.covariates[panel.covariate_names.index(name)]
+    def blocks(self, units: Array | None = None) -> list[Array]:
+        """The units (default: all) in blocks small enough to hold many draws of their rows."""
+        times, count = self.growth.shape
+        units = np.arange(count) if units is None else units
+        return np.array_split(units, min(len(units), -(-len(units) * times // _BLOCK_ROWS)))
+
+    def outcomes(self) -> Array:
+        """The growth in the data's units (time x unit); NaN where it is not modelled."""
+        values = self.equation.growth_centre + self.equation.growth_scale * self.growth
+        return np.where(self.observed, values, np.nan)
 
 
-def features(term: Term, centred: Array, positions: Array) -> Array:
-    """sum_s filters[feature, s] * centred[unit, position - s], as position x feature x unit."""
-    by_time = np.ascontiguousarray(centred.T)
-    total = np.zeros((len(positions), term.width, len(centred)))
-    for back, weights in enumerate(term.filters.T):
-        total += weights[:, None] * by_time[positions - back, None]
-    return total
-
-
-def log_level(equation: Equation, response: Array, positions: Array) -> Array:
+def log_level(equation: Equation, state: Array, positions: Array) -> Array:
     """The centred log of the trailing growth, with time last; zero where there is none yet."""
-    trailing = trailing_growth(response, positions, equation.drift.level_window)
+    trailing = equation.response.recent_size(state, positions, equation.drift.level_window)
     return np.nan_to_num(np.log(trailing + equation.level_offset) - equation.level_centre)

@@ -1,67 +1,36 @@
 """The model laid out for one panel: its terms, priors and scaling constants.
 
-With growth y = (X(t+1) - X(t) - growth_centre) / growth_scale,
+With y = (outcome - growth_centre) / growth_scale, which is called the growth for any response,
 
-    y(t) = sum over terms and their features of curve(t) * feature(t) + shock(t) + drift(t),
-    feature(t) = sum_s filters[feature, s] * (series - centre)(t - lag - s).
+    y(t) = sum over terms and their features of curve(t) * feature(t) + shock(t) + drift(t).
 
 Everything here belongs to the fit: prediction reuses it and a saved fit holds it.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.model.curves import TimeBasis
+from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.response import Response
 from bayes_rded.model.selection import Selection
 from bayes_rded.model.spec import Drift
+from bayes_rded.model.terms import Driver, Term
+from bayes_rded.model.unit_parts import UnitPart
 
-
-@dataclass(frozen=True, eq=False)
-class Term:
-    """Features that share a lag, an amplitude and a shape, and enter or leave together.
-
-    A distributed own past is several terms, since each of its features needs its own amplitude.
-    """
-
-    name: str  # the column's, for the own past and drivers
-    role: str  # "intercept", "periodic", "own" or "driver"
-    amplitudes: Array  # the grid of prior standard deviations
-    filters: Array  # feature x s
-    lags: Array  # consecutive; a draw's `option` indexes them
-    lag_prior: Array  # option
-    centre: Array  # at each grid position up to the window's last
-    distributed: bool = False
-    selectable: bool = False
-    period: float = 0.0
-
-    @property
-    def width(self) -> int:
-        """The number of features."""
-        return len(self.filters)
-
-    @property
-    def reach(self) -> int:
-        """How many steps back the term can look."""
-        return int(self.lags[-1]) + self.filters.shape[1] - 1
-
-    def shared_features(self, positions: Array) -> Array:
-        """The features (position x feature) of the intercept or a periodic term."""
-        if self.role == "intercept":
-            return np.ones((len(positions), 1))
-        index = np.arange(self.width)
-        angle = 2 * np.pi * np.outer(positions, index // 2 + 1) / self.period
-        return np.where(index % 2, np.sin(angle), np.cos(angle)) * self.filters[:, 0]
+Kind = TypeVar("Kind", bound=Term)
 
 
 @dataclass(frozen=True, eq=False)
 class Equation:
-    terms: tuple[Term, ...]  # the intercept comes first
+    terms: tuple[Term, ...]  # the intercept comes first, and the drivers last
     basis: TimeBasis
     selection: Selection
-    drift: Drift
+    drift: Drift  # without the parts that the panel has no use for
     first: int  # the grid position of the window's first time
     history: int  # a row needs the response this many steps back
     growth_centre: float
@@ -69,10 +38,18 @@ class Equation:
     level_offset: float  # added to the trailing growth, so that standing still has a logarithm
     level_centre: float
     scale_floor: float  # the least scale of the drift, in units of growth_scale
+    response: Response
+    parts: tuple[UnitPart, ...]  # the factors come last
+    groups: tuple[str, ...]
 
     @property
     def window(self) -> range:
         return range(self.first, self.first + len(self.basis.values))
+
+    @property
+    def reach(self) -> int:
+        """How many steps back the terms can look."""
+        return max(term.reach for term in self.terms)
 
     @cached_property
     def features(self) -> tuple[slice, ...]:
@@ -80,10 +57,72 @@ class Equation:
         ends = np.cumsum([term.width for term in self.terms]).tolist()
         return tuple(slice(end - t.width, end) for t, end in zip(self.terms, ends, strict=True))
 
-    def indices(self, *roles: str) -> list[int]:
-        """The positions in `terms` of those with one of these roles."""
-        return [index for index, term in enumerate(self.terms) if term.role in roles]
+    def of_kind(self, kind: type[Kind]) -> dict[int, Kind]:
+        """The terms of one kind, by their positions in `terms`."""
+        return {index: term for index, term in enumerate(self.terms) if isinstance(term, kind)}
+
+    @property
+    def drivers(self) -> list[int]:
+        return list(self.of_kind(Driver))
 
     def included(self, index: int, amplitude: Array) -> Array:
         """Whether a term counts as included at these amplitude numbers."""
         return amplitude >= (self.selection.first_included if self.terms[index].selectable else 0)
+
+    @property
+    def units_differ(self) -> bool:
+        """Whether a unit has anything of its own beside its noise."""
+        return bool(self.parts or self.drift.unit_effects or self.drift.reading_error)
+
+    @cached_property
+    def varying(self) -> Array:
+        """The terms whose effect may differ between units: the rows of a draw's `unit_effect`."""
+        return np.array(self.drivers * self.drift.unit_effects, dtype=int)
+
+    def varied(self, draw: Parameters) -> Array:
+        """For each term, whether its effect differs between units in this draw."""
+        varied = np.zeros(len(self.terms), dtype=bool)
+        varied[self.varying] = draw.effect_spread > 0
+        return varied
+
+    @cached_property
+    def part_of_function(self) -> Array:
+        return np.repeat(np.arange(len(self.parts)), [part.width for part in self.parts])
+
+    @cached_property
+    def part_of_trait(self) -> Array:
+        return np.repeat(np.arange(len(self.parts)), [part.traits for part in self.parts])
+
+    @cached_property
+    def fixed_functions(self) -> Array:
+        """The unit parts' functions, but for the factors: time x function."""
+        window = self.window
+        values = [part.functions(window, np.array(window)) for part in self.parts]
+        return np.hstack([np.zeros((len(window), 0)), *values[: len(values) - self.drift.factors]])
+
+    def functions(self, draw: Parameters) -> Array:
+        """The unit parts' functions in one draw: time x function."""
+        return np.hstack([self.fixed_functions, draw.factor.T])
+
+    def blank(self, units: int) -> Parameters:
+        """A draw with no term present, and every part of the drift at zero."""
+        times, terms, factors = len(self.window), len(self.terms), self.drift.factors
+        return Parameters(
+            option=np.zeros(terms, dtype=int),
+            amplitude=np.full(terms, -1),
+            shape=np.zeros(terms, dtype=int),
+            coefficient=np.zeros((self.features[-1].stop, self.basis.size)),
+            shock=np.zeros(times),
+            unit_log_scale=np.zeros(units),
+            time_log_scale=np.zeros(self.basis.size),
+            unit_coefficient=np.zeros((units, len(self.part_of_function))),
+            trait_coefficient=np.zeros(len(self.part_of_trait)),
+            part_spread=np.zeros(len(self.parts)),
+            trait_spread=np.zeros(len(self.parts)),
+            factor=np.zeros((factors, times)),
+            factor_autocorrelation=np.zeros(factors),
+            group_shock=np.zeros((len(self.groups), times)),
+            unit_effect=np.zeros((len(self.varying), units)),
+            effect_spread=np.zeros(len(self.varying)),
+            reading=np.zeros((0, units)),
+        )

@@ -1,31 +1,61 @@
 """Lay a model out for a panel: choose its terms, and scale their priors from the data."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
+from scipy.linalg import eigh
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
 from bayes_rded.errors import InputError
-from bayes_rded.model.curves import TimeBasis, lag_basis
-from bayes_rded.model.design import covariate, features
-from bayes_rded.model.equation import Equation, Term
-from bayes_rded.model.rows import bridge, trailing_growth, usable_rows
+from bayes_rded.model.curves import TimeBasis, lag_basis, lag_bins, natural_spline
+from bayes_rded.model.design import Design
+from bayes_rded.model.equation import Equation
+from bayes_rded.model.response import Response
 from bayes_rded.model.selection import horseshoe, spike_and_slab
-from bayes_rded.model.spec import Delay, ModelSpec
+from bayes_rded.model.spec import AutomaticPeriods, Drift, ModelSpec
+from bayes_rded.model.spreads import spread_options
+from bayes_rded.model.terms import (
+    CategoryDriver,
+    CurvedDriver,
+    Cycle,
+    Driver,
+    Lagged,
+    OwnPast,
+    Term,
+    covariate,
+)
+from bayes_rded.model.unit_parts import Baseline, Factor, Rhythm, UnitPart, Wander
 
 _MOST_HARMONICS = 3
+_WEEKS = {"day": 7.0, "business day": 5.0}
+_WANDER_STEPS, _MOST_WANDER = 10, 20  # the steps for each function of a wander, and their limit
+_KNOTS = (0.005, 0.08, 0.27, 0.5, 0.73, 0.92, 0.995)  # quantiles of a nonlinear driver
 # A spread this small beside the values themselves is rounding error.
 _ROUNDING = 1e-13
+Kind = TypeVar("Kind", bound=Lagged)
+
+
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    """The rows that are modelled."""
+
+    panel: Panel
+    response: Response
+    window: range
+    observed: Array  # unit x time
 
 
 def lay_out(model: ModelSpec, panel: Panel, window: range) -> Equation:
     """`panel` has its covariates' gaps filled, and holds only those that the model uses."""
-    times = np.array(window)
-    observed = usable_rows(panel.response, window, model.history)
-    growth = np.where(observed, np.diff(panel.response)[:, times], np.nan)
+    response, times, history = Response.of(panel), np.array(window), needed_history(model, panel)
+    observed = response.usable_rows(panel, window, history)
+    rows = _Rows(panel, response, window, observed)
+    growth = np.where(observed, response.outcomes(panel)[:, times], np.nan)
     centre = float(np.nanmean(growth))
-    scale, tied = _roughness(panel, growth)
+    scale, tied = _roughness(rows, growth)
     spread = max(1.0, float(np.nanstd(growth)) / scale)
     wide = _amplitudes(0.01, 4 * spread, 3.0)
     slab = model.prior_scale * _amplitudes(0.1, 2 * spread, 2.0)
@@ -36,38 +66,70 @@ def lay_out(model: ModelSpec, panel: Panel, window: range) -> Equation:
     else:
         selection = spike_and_slab(slab, share, len(candidates))
 
-    terms = [_shared_term("intercept", "intercept", wide, 1)]
-    for period in model.periods:
-        width = min(2 * _MOST_HARMONICS, int(np.ceil(period)) - 1)
-        term = _shared_term(f"period {period:g}", "periodic", wide, width)
-        terms.append(replace(term, period=period))
-    past = bridge(panel.response)
-    if model.own_past != "none":
-        terms += _own_terms(model, panel.response_name, past, wide, window, observed)
+    cycles = [_cycle(period, wide) for period in _periods(model, panel, window)]
+    terms: list[Term] = [Cycle(name="intercept", amplitudes=wide, filters=np.ones((1, 1))), *cycles]
+    terms += _own_terms(model, rows, wide)
     for name in panel.covariate_names:
-        term = _driver(model, name, covariate(panel, name), slab, window, observed)
+        term = _driver(model, name, rows, slab)
         if name in candidates and model.sparsity != "none":
             term = replace(term, selectable=True, amplitudes=selection.amplitudes)
         terms.append(term)
 
-    trailing = trailing_growth(past, times, model.drift.level_window)[observed]
+    groups = tuple(sorted(set(panel.groups))) if model.drift.group_shocks else ()
+    drift = replace(
+        model.drift,
+        rhythm=model.drift.rhythm and bool(cycles),
+        group_shocks=bool(groups),
+        unit_effects=model.drift.unit_effects and bool(panel.covariate_names),
+        reading_error=model.drift.reading_error and response.kind == "level",
+    )
+    trailing = response.recent_size(response.state(panel), times, drift.level_window)[observed]
     offset = 0.1 * scale
-    return Equation(
+    equation = Equation(
         terms=tuple(terms),
         basis=TimeBasis.build(model.smooth, model.basis_size, len(window)),
         selection=selection,
-        drift=model.drift,
+        drift=drift,
         first=window.start,
-        history=model.history,
+        history=history,
         growth_centre=centre,
         growth_scale=scale,
         level_offset=offset,
         level_centre=float(np.nanmean(np.log(trailing + offset))),
         scale_floor=max(0.001, tied / 2),
+        response=response,
+        parts=_unit_parts(drift, cycles, window),
+        groups=groups,
+    )
+    if not equation.parts:
+        return equation
+    evidence = Design.build(equation, panel).evidence()
+    return replace(equation, parts=tuple(p.with_traits(evidence, window) for p in equation.parts))
+
+
+def needed_history(model: ModelSpec, panel: Panel) -> int:
+    """How far back a row needs the response: `history`, or an own lag beyond it."""
+    return max([model.history, *model.own_lags(Response.of(panel).first_lag)[-1:]])
+
+
+def _periods(model: ModelSpec, panel: Panel, window: range) -> Sequence[float]:
+    week = _WEEKS.get(panel.grid.step_name, np.inf)
+    automatic = isinstance(model.periods, AutomaticPeriods) and len(window) >= 3 * week
+    return [week] if automatic else model.periods
+
+
+def _unit_parts(drift: Drift, cycles: list[Cycle], window: range) -> tuple[UnitPart, ...]:
+    width = int(np.clip(len(window) // _WANDER_STEPS, 2, _MOST_WANDER))
+    rhythms = [Rhythm(name=f"rhythm {c.period:g}", width=c.width, period=c.period) for c in cycles]
+    return (
+        *[Baseline(name="baseline")] * drift.baseline,
+        *rhythms * drift.rhythm,
+        *[Wander(name="wander", width=width)] * drift.wander,
+        *(Factor(name=f"factor {number + 1}", number=number) for number in range(drift.factors)),
     )
 
 
-def _roughness(panel: Panel, growth: Array) -> tuple[float, float]:
+def _roughness(rows: _Rows, growth: Array) -> tuple[float, float]:
     """A robust size of the growth's changes from step to step, and the share that are zero.
 
     Exact repeats, as in sparse counts, would let the drift's scale fall to nothing, so their
@@ -75,13 +137,14 @@ def _roughness(panel: Panel, growth: Array) -> tuple[float, float]:
     """
     change = np.diff(growth)
     change = change[:, np.isfinite(change).any(axis=0)]
-    rounding = _ROUNDING * np.nanmax(np.abs(panel.response))
+    rounding = _ROUNDING * np.nanmax(np.abs(rows.response.state(rows.panel)))
     moving = np.abs(change) > rounding
     apart = np.abs(change - np.nanmedian(change, axis=0))[moving] if moving.any() else np.zeros(0)
     if not (apart > rounding).any():
         raise InputError(
-            f"The growth of {panel.response_name!r} never changes in the window, or changes alike "
-            "in all units, so there is nothing to learn from. Choose another response or window."
+            f"{'The growth of ' * rows.response.carry}{rows.panel.response_name!r} never changes "
+            "in the window, or changes alike in all units, so there is nothing to learn from. "
+            "Choose another response or window."
         )
     return float(np.median(apart[apart > rounding])), 1 - moving.sum() / np.isfinite(change).sum()
 
@@ -92,58 +155,116 @@ def _amplitudes(least: float, most: float, ratio: float) -> Array:
     )
 
 
-def _shared_term(name: str, role: str, amplitudes: Array, width: int) -> Term:
+def _cycle(period: float, amplitudes: Array) -> Cycle:
+    width = min(2 * _MOST_HARMONICS, int(np.ceil(period)) - 1)
     filters = np.full((width, 1), width**-0.5)
-    return Term(name, role, amplitudes, filters, np.zeros(1, dtype=int), np.ones(1), np.zeros(0))
+    return Cycle(name=f"period {period:g}", amplitudes=amplitudes, filters=filters, period=period)
 
 
-def _lagged_term(
-    name: str, role: str, delay: Delay, lags: range, size: int, amplitudes: Array, centre: Array
-) -> Term:
-    if delay.kind == "distributed":
-        filters = lag_basis(len(lags), size)
-        filters /= np.arange(1, len(filters) + 1)[:, None]  # rougher functions matter less
-        return Term(name, role, amplitudes, filters, np.array(lags[:1]), np.ones(1), centre, True)
-    prior = np.ones(len(lags)) if delay.lag_prior is None else np.array(delay.lag_prior)
-    return Term(
-        name, role, amplitudes, np.ones((1, 1)), np.array(lags), prior / prior.sum(), centre
-    )
+def _single(lags: range, weights: Sequence[float] | None = None) -> dict[str, Any]:
+    """The fields of a term that acts at one of these lags."""
+    prior = np.ones(len(lags)) if weights is None else np.array(weights)
+    return {"filters": np.ones((1, 1)), "lags": np.array(lags), "lag_prior": prior / prior.sum()}
 
 
-def _standardised(term: Term, series: Array, window: range, observed: Array) -> Term:
+def _distributed(lags: range, functions: Array) -> dict[str, Any]:
+    """The fields of a term that acts at all these lags. Its later functions matter less."""
+    filters = functions / np.arange(1, len(functions) + 1)[:, None]
+    return {"filters": filters, "lags": np.array(lags[:1]), "distributed": True}
+
+
+def _standardised(term: Kind, rows: _Rows) -> Kind:
     """The term with its features' total mean square, over the rows and lags, set to 1."""
-    series = series[:, : window.stop]
-    positions = np.arange(window.start - term.lags[-1], window.stop - term.lags[0])
-    squares = np.nan_to_num(np.sum(features(term, series - term.centre, positions) ** 2, axis=1))
-    rows = observed.T
+    squares = np.sum(term.series(rows.panel, rows.response, rows.window) ** 2, axis=1)
+    used = rows.observed.T
     size = np.sqrt(
-        np.mean([squares[o : o + len(rows)][rows].mean() for o in range(len(term.lags))])
+        np.mean([squares[o : o + len(used)][used].mean() for o in range(len(term.lags))])
     )
-    if size <= _ROUNDING * np.nanmax(np.abs(series)):
+    values = term.channels(term.source(rows.panel, rows.response)[:, : rows.window.stop])
+    if size <= _ROUNDING * np.nanmax(np.abs(values)):
         return replace(term, filters=np.zeros_like(term.filters))
     return replace(term, filters=term.filters / size)
 
 
-def _own_terms(
-    model: ModelSpec, name: str, past: Array, amplitudes: Array, window: range, observed: Array
-) -> list[Term]:
-    """The own past, centred on a straight line through the data, which a forecast can extend."""
-    delay = model.own_delay()
-    lags = delay.lags(model.history)
-    first = window.start - lags[-1]
-    units, steps = np.nonzero(np.isfinite(past[:, first : window.stop]))
-    line = np.polynomial.Polynomial.fit(steps + first, past[units, steps + first], 1)
-    centre = line(np.arange(window.stop))
-    term = _lagged_term(name, "own", delay, lags, model.lag_basis_size, amplitudes, centre)
-    parts = [replace(term, filters=weights[None]) for weights in term.filters]
-    return [_standardised(part, past, window, observed) for part in parts]
+def _own_terms(model: ModelSpec, rows: _Rows, amplitudes: Array) -> list[OwnPast]:
+    """The own past, centred on a line that a forecast can extend: for an amount, a flat one."""
+    response, window = rows.response, rows.window
+    lags = model.own_lags(response.first_lag)
+    if not lags:
+        return []
+    past, first = response.state(rows.panel)[:, response.first_lag :], window.start - lags[-1]
+    units, steps = np.nonzero(np.isfinite(past[:, first : window.stop - response.first_lag]))
+    line = np.polynomial.Polynomial.fit(steps + first, past[units, steps + first], response.carry)
+    delay = _single(lags)
+    if model.own_past == "distributed":
+        basis = lag_basis if response.carry else lag_bins
+        delay = _distributed(lags, basis(len(lags), model.lag_basis_size))
+    centre = line(np.arange(window.stop))[None]
+    term = OwnPast(name=rows.panel.response_name, amplitudes=amplitudes, centre=centre, **delay)
+    return [_standardised(replace(term, filters=weights[None]), rows) for weights in term.filters]
 
 
-def _driver(
-    model: ModelSpec, name: str, series: Array, amplitudes: Array, window: range, observed: Array
-) -> Term:
-    """A driver, centred across units at each time: what all units share cannot become an effect."""
-    delay = model.delay_of(name)
-    lags, centre = delay.lags(model.max_lag), series[:, : window.stop].mean(axis=0)
-    term = _lagged_term(name, "driver", delay, lags, model.lag_basis_size, amplitudes, centre)
-    return _standardised(term, series, window, observed)
+def _driver(model: ModelSpec, name: str, rows: _Rows, amplitudes: Array) -> Driver:
+    """A driver, centred across units at each time: what all units share cannot become an effect.
+
+    One that the model names as shared is centred on its overall mean instead.
+    """
+    delay, window = model.delay_of(name), rows.window
+    lags = delay.lags(model.max_lag)
+    settings = _single(lags, delay.lag_prior)
+    if delay.kind == "distributed":
+        settings = _distributed(lags, lag_basis(len(lags), model.lag_basis_size))
+    elif model.spread and len(lags) > 1 and delay.lag_prior is None:
+        settings["spreads"], settings["lag_prior"] = spread_options(settings["lag_prior"])
+    settings |= {"name": name, "amplitudes": amplitudes, "centre": np.zeros(0)}
+    values = covariate(rows.panel, name)[:, : window.stop]
+    read = slice(window.start - lags[-1], window.stop - lags[0])
+    if name in rows.panel.levels:
+        term: Driver = _category_driver(settings, values[:, read])
+    elif name in model.nonlinear:
+        term = _curved_driver(settings, values[:, read])
+    else:
+        term = Driver(**settings)
+    centre = term.channels(values).mean(axis=1)
+    if name in model.shared:
+        centre = np.repeat(centre[:, read].mean(axis=1, keepdims=True), window.stop, axis=1)
+    return _standardised(replace(term, centre=centre), rows)
+
+
+def _category_driver(settings: dict[str, Any], values: Array) -> CategoryDriver:
+    if settings.get("distributed"):
+        raise InputError(
+            f"{settings['name']!r} holds text, so it cannot be distributed over all lags. Give it "
+            'kind = "discrete", which learns a spread, or leave it out of --covariates.'
+        )
+    codes, counts = np.unique(values, return_counts=True)
+    order = np.argsort(-counts, kind="stable")
+    settings = settings | {"filters": np.ones((len(codes), 1))}
+    return CategoryDriver(**settings, codes=codes[order], shares=counts[order] / counts.sum())
+
+
+def _curved_driver(settings: dict[str, Any], values: Array) -> CurvedDriver:
+    """Splines that are orthonormal over the values, from the smoothest (Demmler and Reinsch)."""
+    knots = np.unique(np.quantile(values, _KNOTS, method="nearest"))
+    if len(knots) < 4:  # mostly one value, like rain: spread the knots over the others
+        knots = np.unique(np.quantile(np.unique(values), _KNOTS, method="nearest"))
+    if len(knots) < 3:
+        raise InputError(
+            f"{settings['name']!r} takes fewer than 3 values, so it has no shape to learn. Leave "
+            "it out of --nonlinear (nonlinear=)."
+        )
+    sample = np.sort(values, axis=None)[:: values.size // 5000 + 1]
+    splines = natural_spline(knots, np.eye(len(knots)), np.append(sample, knots))
+    cells = np.linspace(knots[0], knots[-1], 200)
+    bends = np.diff(natural_spline(knots, np.eye(len(knots)), cells), 2)
+    gram = splines @ splines.T / splines.shape[1]
+    curved = eigh(bends @ bends.T, gram)[1].T[2:]
+    line = knots - knots @ splines.mean(axis=1)
+    heights = np.vstack([line / np.sqrt(line @ gram @ line), curved * np.sign(curved[:, -1:])])
+    filters = 1 / np.maximum(np.arange(len(heights)), 1.0)[:, None]  # rougher ones matter less
+    return CurvedDriver(
+        **settings | {"filters": filters},
+        knots=knots,
+        heights=heights,
+        seen=np.quantile(values, [0, 0.5, 1]),
+    )

@@ -1,4 +1,6 @@
-"""The drift's density. For residuals r, within each unit:
+"""The observation model: the noise's density, its Gaussian working precision, and draws of it.
+
+For residuals r, within each unit:
 
     scale(t) = floor + exp(log_scale + unit_log_scale + curve(t) + level_power / 2 * level(t))
     e(t) = r(t) / scale(t)
@@ -8,26 +10,42 @@ and e(t) = innovation(t) / sqrt(1 - autocorrelation^2) where the previous row is
 Arrays end in the axes time x unit.
 """
 
+from typing import Any, Protocol
+
 import numpy as np
 from scipy.special import gammaln
 
 from bayes_rded.arrays import Array
 from bayes_rded.model.design import Design
-from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.equation import Equation
+from bayes_rded.model.parameters import Parameters, autoregression
 
 
-def shared_log_scale(design: Design, draw: Parameters) -> Array:
-    """The exponent of the scale without the unit's own part."""
-    over_time = draw.log_scale + design.equation.basis.values @ draw.time_log_scale
-    return over_time[:, None] + draw.level_power / 2 * design.level
+class Linked(Protocol):
+    """Which rows are observed, and which of those follow an observed one."""
+
+    @property
+    def observed(self) -> Array: ...
+    @property
+    def linked(self) -> Array: ...
+
+
+def scale_at(equation: Equation, over_time: Any, own: Any, power: Any, level: Array) -> Array:
+    """The scale, from the parts of its exponent. `over_time` includes the constant."""
+    return equation.scale_floor + np.exp(over_time + power / 2 * level + own)
+
+
+def time_log_scale(equation: Equation, draw: Parameters) -> Array:
+    """`over_time` in the window, for one draw."""
+    return draw.log_scale + equation.basis.values @ draw.time_log_scale
 
 
 def drift_scale(design: Design, draw: Parameters) -> Array:
-    exponent = shared_log_scale(design, draw) + draw.unit_log_scale
-    return design.equation.scale_floor + np.exp(exponent)
+    over_time = time_log_scale(design.equation, draw)[:, None]
+    return scale_at(design.equation, over_time, draw.unit_log_scale, draw.level_power, design.level)
 
 
-def row_gain(design: Design, autocorrelation: float) -> Array:
+def row_gain(design: Linked, autocorrelation: Any) -> Array:
     """The weight of e(t) in innovation(t); zero at rows that are not observed."""
     return np.where(design.linked, 1.0, np.sqrt(1 - autocorrelation**2) * design.observed)
 
@@ -79,5 +97,55 @@ def log_density(design: Design, residual: Array, scale: Array, draw: Parameters)
     """Each row's log density given the unit's earlier rows; zero at rows not observed."""
     rho, degrees = draw.autocorrelation, draw.degrees_of_freedom
     kernel = log_kernel(innovations(design, residual / scale, rho), degrees)
-    jacobian = 0.5 * np.log1p(-(rho**2)) * ~design.linked - np.log(scale)
-    return (kernel + jacobian + log_constant(degrees)) * design.observed
+    return (kernel + log_constant(degrees)) * design.observed + log_jacobian(design, scale, draw)
+
+
+def log_jacobian(design: Design, scale: Array, draw: Parameters) -> Array:
+    """Of each row's innovation in its residual."""
+    return (
+        0.5 * np.log1p(-(draw.autocorrelation**2)) * ~design.linked - np.log(scale)
+    ) * design.observed
+
+
+def draw_weights(
+    design: Design, draw: Parameters, residual: Array, rng: np.random.Generator
+) -> Array:
+    """Precisions given which the innovations are normal: Student's t as a gamma scale mixture."""
+    degrees = draw.degrees_of_freedom
+    if np.isinf(degrees):
+        return np.ones_like(residual)
+    innovation = innovations(design, residual / drift_scale(design, draw), draw.autocorrelation)
+    return 2 * rng.standard_gamma((degrees + 1) / 2, residual.shape) / (degrees + innovation**2)
+
+
+def precision_bands(design: Design, scale: Array, rho: float, weight: Array) -> Array:
+    """The noise's precision Q, if its innovations have precisions `weight`.
+
+    Q is tridiagonal within a unit, and bands[t, d, unit] = Q[t + d - 1, t].
+    """
+    now, before = row_gain(design, rho) / scale, rho * design.linked[1:] / scale[:-1]
+    bands = np.zeros((len(scale), 3, scale.shape[1]))
+    bands[:, 1] = weight * now**2
+    bands[:-1, 1] += weight[1:] * before**2
+    bands[1:, 0] = bands[:-1, 2] = -weight[1:] * now[1:] * before
+    return bands
+
+
+def weighted(bands: Array, values: Array) -> Array:
+    """Q @ values, for values of ... x time x unit."""
+    result = bands[:, 1] * values
+    result[..., 1:, :] += bands[1:, 0] * values[..., :-1, :]
+    result[..., :-1, :] += bands[:-1, 2] * values[..., 1:, :]
+    return result
+
+
+def draw_innovations(degrees: Any, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+    if np.isinf(degrees).all():
+        return rng.standard_normal(shape)
+    return rng.standard_t(degrees, shape)
+
+
+def draw_noise(design: Design, draw: Parameters, rng: np.random.Generator) -> Array:
+    """The noise over its scale (time x unit), started afresh after each gap."""
+    standard = draw_innovations(draw.degrees_of_freedom, design.growth.shape, rng)
+    return autoregression(standard, draw.autocorrelation, design.linked)

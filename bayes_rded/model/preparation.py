@@ -9,10 +9,12 @@ from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import count, quoted
 from bayes_rded.errors import InputError, suggest
 from bayes_rded.model.design import Design
-from bayes_rded.model.layout import lay_out
-from bayes_rded.model.rows import LONGEST_BRIDGE, bridge, usable_rows
+from bayes_rded.model.layout import lay_out, needed_history
+from bayes_rded.model.response import Response
+from bayes_rded.model.rows import LONGEST_BRIDGE
 from bayes_rded.model.spec import ModelSpec
-from bayes_rded.model.window import MIN_TIMES, choose_window
+from bayes_rded.model.terms import Driver
+from bayes_rded.model.window import MIN_TIMES, Model, choose_window, room_for_lags, with_defaults
 
 MIN_UNITS = 3
 
@@ -23,11 +25,13 @@ def used_covariates(model: ModelSpec, panel: Panel) -> tuple[str, ...]:
             f"Expected a Panel, not a {type(panel).__name__}. Make one with "
             "Panel.from_frame(table, unit=..., time=..., response=...)."
         )
-    for name in model.covariates:
+    for name in (*model.covariates, *model.nonlinear, *model.shared):
         if name not in panel.covariate_names:
             raise InputError(
                 f"The model names {name!r}, which is not among the panel's covariates. "
                 + suggest(name, panel.covariate_names)
+                + " To keep one that is equal in all units, read the panel with shared= too."
+                * (name in model.shared)
             )
     names = tuple(name for name in panel.covariate_names if model.delay_of(name).kind != "none")
     if "intercept" in (*names, panel.response_name):
@@ -35,58 +39,105 @@ def used_covariates(model: ModelSpec, panel: Panel) -> tuple[str, ...]:
     return names
 
 
+def settled(model: Model, panel: Panel, start: object, end: object) -> Model:
+    """The model with the lags and history that it left open chosen for this panel."""
+    used_covariates(model, panel)
+    return with_defaults(model, panel.grid.step_name, room_for_lags(panel, start, end))
+
+
 def model_window(model: ModelSpec, panel: Panel, start: object, end: object) -> range:
-    """The window. By default it leaves room for `history` and `max_lag` even where the model's
-    terms do not use them, so that models fitted with the same settings share their rows.
+    """The window of a `settled` model.
+
+    By default it leaves room for `history` and `max_lag`, as far as the series allow, even where
+    the terms do not use them, so that models fitted with the same settings share their rows.
     """
-    reach = _reach(model, used_covariates(model, panel))
-    window = choose_window(panel, reach=reach, start=start, end=end)
-    common = range(max(window.start, model.history, model.max_lag), window.stop)
-    return common if start is None and len(common) >= MIN_TIMES else window
+    reach = _reach(model, panel, used_covariates(model, panel))
+    window = choose_window(panel, Response.of(panel), reach=reach, start=start, end=end)
+    room = min(max(model.history, model.max_lag), window.stop - MIN_TIMES)
+    return range(max(window.start, room), window.stop) if start is None else window
 
 
 def prepare(
     model: ModelSpec, panel: Panel, *, start: object = None, end: object = None, gaps: str = "fill"
 ) -> tuple[Panel, Design, tuple[str, ...]]:
     """The units and covariates that are used, unfilled; their design; and notes on both."""
-    window = model_window(model, panel, start, end)
+    given, model = model, settled(model, panel, start, end)
+    window, history = model_window(model, panel, start, end), needed_history(model, panel)
+    choices = choice_notes(given, model, panel, window if start is None else None)
     panel = panel.select_covariates(used_covariates(model, panel))
-    usable = usable_rows(panel.response, window, model.history).any(axis=1)
+    usable = Response.of(panel).usable_rows(panel, window, history).any(axis=1)
     if not usable.all():
         units = np.array(panel.units, dtype=object)
         note = (
-            f"Left out {count((~usable).sum(), 'unit')} with no growth in the window that has "
-            f"{model.history} steps of history before it: {quoted(units[~usable])}."
+            f"Left out {count((~usable).sum(), 'unit')} with no row in the window that has "
+            f"{history} steps of history before it: {quoted(units[~usable])}."
         )
         _check_units(int(usable.sum()), f"{note} A smaller --history would keep more. ")
         panel = replace(panel.select_units(units[usable]), notes=(*panel.notes, note))
-    filled = filled_panel(model, panel, window, gaps)
+    reach = _reach(model, panel, panel.covariate_names)
+    filled = filled_panel(panel, Response.of(panel), window, reach, gaps)
     _check_units(len(filled.units), "")
-    equation = lay_out(model, filled, window)
-    flat = [t.name for t in equation.terms if t.role == "driver" and not t.filters.any()]
-    if flat:
-        why = f"equal in all units within the window, so no effect can be told: {quoted(flat)}"
-        if any(model.delay_of(name).forced for name in flat):
-            raise InputError(f"Cannot force what is {why}. Take it out of the model.")
-        filled = filled.select_covariates(n for n in filled.covariate_names if n not in flat)
-        filled = replace(filled, notes=(*filled.notes, f"Left out as {why}."))
-        equation = lay_out(model, filled, window)
-    design = Design.build(equation, filled)
+    design = Design.build(lay_out(model, filled, window), filled)
+    if left_out := _not_assessable(model, design):
+        kept = (name for name in filled.covariate_names if name not in left_out)
+        filled = replace(filled.select_covariates(kept), notes=(*filled.notes, *left_out.values()))
+        design = Design.build(lay_out(model, filled, window), filled)
     if filled.units != panel.units:
         panel = panel.select_units(filled.units)
-    notes = (*filled.notes, *_row_notes(filled, design), *_shared_covariate_notes(filled, window))
-    return panel.select_covariates(filled.covariate_names), design, notes
+    notes = (*filled.notes, *choices, *_row_notes(filled, design), *_group_notes(filled, window))
+    return panel.select_covariates(filled.covariate_names), design, tuple(dict.fromkeys(notes))
 
 
-def filled_panel(model: ModelSpec, panel: Panel, window: range, gaps: str) -> Panel:
-    """Cut after the window's last increment, then filled: later data never changes a fit."""
-    first = window.start - _reach(model, panel.covariate_names)
-    return fill_gaps(panel.until(window.stop), gaps, first=first, last=window[-1])
+def filled_panel(panel: Panel, response: Response, window: range, reach: int, gaps: str) -> Panel:
+    """Cut after the window's last outcome, then filled: later data never changes a fit."""
+    known = panel.until(window[-1] + response.lead)
+    return fill_gaps(known, gaps, first=window.start - reach, last=window[-1])
 
 
-def _reach(model: ModelSpec, covariates: tuple[str, ...]) -> int:
+def _reach(model: ModelSpec, panel: Panel, covariates: tuple[str, ...]) -> int:
     drivers = (model.delay_of(name).lags(model.max_lag)[-1] for name in covariates)
-    return max([model.own_delay().lags(model.history)[-1], *drivers])
+    return max([0, *model.own_lags(Response.of(panel).first_lag)[-1:], *drivers])
+
+
+def _not_assessable(model: ModelSpec, design: Design) -> dict[str, str]:
+    """A note for each driver that cannot be told from the shocks, or from the baselines."""
+    reasons: dict[str, list[str]] = {}
+    for index, term in design.equation.of_kind(Driver).items():
+        if not term.filters.any():
+            reason = "equal in all units within the window, so no effect can be told"
+        elif model.drift.baseline and np.ptp(design.series[index], axis=0).max() < 1e-9:
+            reason = (
+                "constant within each unit, apart from what all units share, so not assessable "
+                "beside the units' own baselines (--without baseline, or Drift(baseline=False), "
+                "compares units instead)"
+            )
+        else:
+            continue
+        if model.delay_of(term.name).forced:
+            raise InputError(f"Cannot force what is {reason}: {term.name!r}. Take it out.")
+        reasons.setdefault(reason, []).append(term.name)
+    notes = {why: f"Left out as {why}: {quoted(names, 20)}." for why, names in reasons.items()}
+    return {name: notes[why] for why, names in reasons.items() for name in names}
+
+
+def choice_notes(
+    given: ModelSpec, model: ModelSpec, panel: Panel, window: range | None
+) -> list[str]:
+    """On lags and history that were shortened, or that cost a default `window` most of its rows."""
+    step, notes = panel.grid.step_name, []
+    if (given.max_lag, given.history) != (model.max_lag, model.history):
+        notes.append(
+            f"Chose lags of up to {count(model.max_lag, step)} and a history of "
+            f"{count(model.history, step)} for {count(len(panel.grid), step)} of data. "
+            "--max-lag (max_lag=) and --history (history=) set others."
+        )
+    room = max(model.max_lag, model.history)
+    if window and len(window) < window.start <= room:
+        notes.append(
+            f"Only {len(window)} of {count(window.stop, step)} are modelled, since the others "
+            "supply lags and history. Lower --max-lag (max_lag=) and --history (history=)."
+        )
+    return notes
 
 
 def _check_units(units: int, context: str) -> None:
@@ -99,28 +150,30 @@ def _check_units(units: int, context: str) -> None:
 
 def _row_notes(panel: Panel, design: Design) -> list[str]:
     equation, notes = design.equation, []
+    rows = "increments" if equation.response.lead else "amounts"
     missing = int((~design.observed).sum())
     if missing:
         notes.append(
-            f"Left {missing:,} of {design.observed.size:,} increments out of the likelihood, "
+            f"Left {missing:,} of {design.observed.size:,} {rows} out of the likelihood, "
             f"because {panel.response_name!r} is missing there or in the history before."
         )
     span = slice(max(equation.first - equation.history, 0), equation.window.stop)
-    bridged = int((np.isnan(panel.response) & ~np.isnan(bridge(panel.response)))[:, span].sum())
+    bridged = int(equation.response.bridged(panel)[:, span].sum())
     if bridged:
+        how = "Interpolated" if equation.response.lead else "Took the last amount for"
         notes.append(
-            f"Interpolated {count(bridged, 'value')} of {panel.response_name!r}, in gaps of up to "
+            f"{how} {count(bridged, 'value')} of {panel.response_name!r}, in gaps of up to "
             f"{LONGEST_BRIDGE} steps, for use as history only."
         )
     if equation.scale_floor > 0.1:
         notes.append(
-            f"{2 * equation.scale_floor:.0%} of the increments repeat the one before exactly, as "
-            "sparse counts do. The model treats growth as continuous, so its bands are approximate."
+            f"{2 * equation.scale_floor:.0%} of the {rows} repeat the one before exactly, as "
+            "sparse counts do. The model treats them as continuous, so its bands are approximate."
         )
     return notes
 
 
-def _shared_covariate_notes(panel: Panel, window: range) -> list[str]:
+def _group_notes(panel: Panel, window: range) -> list[str]:
     """Covariates measured for groups of units, as a state's are for its counties."""
     probe = np.random.default_rng(0).random(len(window))
     courses = (panel.covariates[:, :, window.start : window.stop] * probe).sum(axis=2)
@@ -128,12 +181,11 @@ def _shared_covariate_notes(panel: Panel, window: range) -> list[str]:
     grouped = [
         name
         for name, course, moves in zip(panel.covariate_names, courses, moving, strict=True)
-        if moves and 3 * len(np.unique(course)) <= len(course)
+        if moves and 3 < 3 * len(np.unique(course)) <= len(course)
     ]
-    if not grouped:
+    if not grouped or panel.groups:
         return []
     return [
-        f"Groups of units share the same series of {quoted(grouped)}. The model treats units as "
-        "independent: if units in a group also share their noise, bands are too narrow and "
-        "inclusion too sure. Fit the groups' totals to check."
+        f"Groups of units share the same series of {quoted(grouped)}. If they also share their "
+        "noise, bands are too narrow and inclusion too sure. Name the groups with --group (group=)."
     ]

@@ -1,30 +1,27 @@
 """The model run generatively: parameters from their prior, and growth given parameters."""
 
+from typing import Any
+
 import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.model import parameters as prior
 from bayes_rded.model.design import Design
 from bayes_rded.model.equation import Equation
-from bayes_rded.model.observation import drift_scale
-from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.observation import draw_noise, drift_scale
+from bayes_rded.model.parameters import Parameters, continued
 
 
 def draw_parameters(design: Design, rng: np.random.Generator) -> Parameters:
-    """One draw from the prior. Of the design, only its equation and its size are used."""
+    """One draw from the prior. The design's growth is not read."""
     equation, (times, units) = design.equation, design.growth.shape
     terms, basis, parts = equation.terms, equation.basis, equation.drift
     roots = np.linalg.cholesky(basis.covariances)
-    draw = Parameters(
-        option=np.array([rng.choice(len(term.lags), p=term.lag_prior) for term in terms]),
-        amplitude=_draw_amplitudes(equation, rng),
-        shape=rng.integers(len(basis.shapes), size=len(terms)),
-        coefficient=np.zeros((equation.features[-1].stop, basis.size)),
-        shock=np.zeros(times),
-        unit_log_scale=np.zeros(units),
-        time_log_scale=np.zeros(basis.size),
-        log_scale=rng.normal(0, prior.LOG_SCALE_SD),
-    )
+    draw = equation.blank(units)
+    draw.option = np.array([rng.choice(term.options, p=term.lag_prior) for term in terms])
+    draw.amplitude = _draw_amplitudes(equation, rng)
+    draw.shape = rng.integers(len(basis.shapes), size=len(terms))
+    draw.log_scale = rng.normal(0, prior.LOG_SCALE_SD)
     for index in np.flatnonzero(draw.amplitude >= 0).tolist():
         term = terms[index]
         root = term.amplitudes[draw.amplitude[index]] * roots[draw.shape[index]]
@@ -46,25 +43,56 @@ def draw_parameters(design: Design, rng: np.random.Generator) -> Parameters:
         draw.degrees_of_freedom = prior.LEAST_DEGREES + excess
     if parts.shocks:
         draw.shock_scale = prior.SHOCK_SCALE * abs(rng.standard_cauchy())
-        phi = draw.shock_autocorrelation = prior.SHOCK_AUTOCORRELATION_BOUND * rng.uniform(-1, 1)
-        innovations = rng.normal(0, draw.shock_scale * np.sqrt(1 - phi**2), times)
-        draw.shock = _autoregression(innovations, phi, np.arange(times) > 0)
+        draw.shock_autocorrelation = prior.SHOCK_AUTOCORRELATION_BOUND * rng.uniform(-1, 1)
+        draw.shock = _series(draw.shock_scale, draw.shock_autocorrelation, (times,), rng)
+    _draw_differences(design, draw, rng)
     return draw
 
 
-def draw_standard_drift(design: Design, draw: Parameters, rng: np.random.Generator) -> Array:
-    """The drift over its scale (time x unit), started afresh after each gap."""
-    shape, degrees = design.growth.shape, draw.degrees_of_freedom
-    innovations = (
-        rng.standard_normal(shape) if np.isinf(degrees) else rng.standard_t(degrees, shape)
+def _draw_differences(design: Design, draw: Parameters, rng: np.random.Generator) -> None:
+    """The parts of the drift by which units differ, or move in groups."""
+    equation, units = design.equation, design.growth.shape[1]
+    bound = prior.SHOCK_AUTOCORRELATION_BOUND
+    if equation.groups:
+        draw.group_scale = prior.PART_SCALE * abs(rng.standard_cauchy())
+        phi = draw.group_autocorrelation = rng.uniform(-bound, bound)
+        draw.group_shock = _series(draw.group_scale, phi, draw.group_shock.shape, rng)
+    draw.factor_autocorrelation = rng.uniform(-bound, bound, len(draw.factor))
+    draw.factor = _series(1.0, draw.factor_autocorrelation, draw.factor.shape, rng)
+    spreads = prior.PART_SCALE * np.abs(rng.standard_cauchy((2, len(equation.parts))))
+    draw.part_spread = spreads[0]
+    draw.trait_spread = spreads[1] * [part.traits > 0 for part in equation.parts]
+    draw.trait_coefficient = rng.normal(0, draw.trait_spread[equation.part_of_trait])
+    draw.unit_coefficient = rng.normal(
+        design.traits @ draw.trait_coefficient, draw.part_spread[equation.part_of_function]
     )
-    return _autoregression(innovations, draw.autocorrelation, design.linked)
+    for row in np.flatnonzero(draw.amplitude[equation.varying] >= 0):
+        draw.effect_spread[row] = prior.optional_spread(rng.random())
+        draw.unit_effect[row] = rng.normal(0, draw.effect_spread[row], units)
+    if equation.drift.reading_error:
+        draw.reading_scale = prior.optional_spread(rng.random())
+        draw_reading(design, draw, rng)
+
+
+def draw_reading(design: Design, draw: Parameters, rng: np.random.Generator) -> Parameters:
+    """The draw, given new reading errors."""
+    if draw.reading_scale:
+        times, units = design.growth.shape
+        draw.reading = rng.normal(0, draw.reading_scale, (times + 1, units))
+    return draw
+
+
+def _series(scale: float, phi: Any, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+    """Stationary AR(1) series along the last axis."""
+    return continued(
+        scale * rng.standard_normal((*shape[:-1], 1)), scale, phi, np.arange(shape[-1]), rng
+    )
 
 
 def draw_growth(design: Design, draw: Parameters, rng: np.random.Generator) -> Array:
     """New values for `design.growth`, with the design's features and level held as they are."""
-    drift = drift_scale(design, draw) * draw_standard_drift(design, draw, rng)
-    return (design.fitted(draw) + draw.shock[:, None] + drift) * design.observed
+    noise = drift_scale(design, draw) * draw_noise(design, draw, rng)
+    return (design.fitted(draw) + design.latent(draw) + noise) * design.observed
 
 
 def _draw_amplitudes(equation: Equation, rng: np.random.Generator) -> Array:
@@ -78,12 +106,3 @@ def _draw_amplitudes(equation: Equation, rng: np.random.Generator) -> Array:
             for term in equation.terms
         ]
     )
-
-
-def _autoregression(innovations: Array, autocorrelation: float, linked: Array) -> Array:
-    """AR(1) along the first axis, at its stationary variance where not `linked` to the last row."""
-    values = np.where(linked, innovations, innovations / np.sqrt(1 - autocorrelation**2))
-    carried = autocorrelation * linked
-    for time in range(1, len(values)):
-        values[time] += carried[time] * values[time - 1]
-    return values

@@ -16,6 +16,15 @@ from bayes_rded.model.validation import (
 )
 
 KINDS = ("discrete", "distributed", "instant", "none")
+_FACTORS = 2
+
+
+class Automatic(int):
+    """A number of steps that was not given. It reads as the most that a fit would choose."""
+
+
+class AutomaticPeriods(tuple[float, ...]):
+    """Periods that were not given. It reads as none, and a fit of dated days takes a week."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,6 +113,20 @@ class Drift:
         Its innovations are Student-t, with learnt degrees of freedom.
     shocks
         Shocks hit all units at once.
+    baseline
+        Each unit has its own baseline, which may be correlated with its covariates.
+    wander
+        Each unit's baseline moves slowly, as a random walk.
+    rhythm
+        Each unit has its own rhythm for each of the model's periods.
+    factors
+        The number of further shocks that units feel with different strengths.
+    group_shocks
+        Shocks hit the units of a group together, if the panel has groups.
+    unit_effects
+        Each unit has its own effect of a driver, scattered around the average unit's.
+    reading_error
+        A response that is a level is read with error.
     """
 
     autocorrelation: bool = True
@@ -113,11 +136,21 @@ class Drift:
     level_window: int = 7
     student_t: bool = True
     shocks: bool = True
+    baseline: bool = True
+    wander: bool = True
+    rhythm: bool = True
+    factors: int = _FACTORS
+    group_shocks: bool = True
+    unit_effects: bool = True
+    reading_error: bool = True
 
     def __post_init__(self) -> None:
         check_whole("level_window", self.level_window, 1)
+        if isinstance(self.factors, bool):
+            object.__setattr__(self, "factors", _FACTORS * self.factors)
+        check_whole("factors", self.factors, 0, 10)
         for part in fields(self):
-            if part.name != "level_window":
+            if part.name not in ("level_window", "factors"):
                 check_switch(part.name, getattr(self, part.name))
 
 
@@ -127,8 +160,8 @@ class ModelSpec:
 
     own_past: str = "distributed"
     drivers: str = "discrete"
-    history: int = 14
-    max_lag: int = 21
+    history: int = Automatic(14)
+    max_lag: int = Automatic(21)
     own_lag: int | None = None
     covariates: Mapping[str, Delay] = field(default_factory=dict)
     smooth: str = "gp"
@@ -137,7 +170,10 @@ class ModelSpec:
     sparsity: str = "spike-and-slab"
     prior_inclusion: float | None = None
     prior_scale: float = 1.0
-    periods: Sequence[float] = ()
+    periods: Sequence[float] = AutomaticPeriods()
+    spread: bool = True
+    nonlinear: Sequence[str] = ()
+    shared: Sequence[str] = ()
     drift: Drift = field(default_factory=Drift)
 
     def __post_init__(self) -> None:
@@ -156,7 +192,11 @@ class ModelSpec:
             check_whole("own_lag", self.own_lag)
             if self.own_past != "discrete":
                 raise InputError(f'own_lag needs own_past = "discrete", not {self.own_past!r}.')
-        object.__setattr__(self, "periods", _numbers("periods", self.periods))
+        check_switch("spread", self.spread)
+        for name in ("nonlinear", "shared"):
+            object.__setattr__(self, name, _names(name, getattr(self, name)))
+        if not isinstance(self.periods, AutomaticPeriods):
+            object.__setattr__(self, "periods", _numbers("periods", self.periods))
         if any(period < 2 for period in self.periods):
             raise InputError(f"periods must be at least 2 steps long, not {min(self.periods):g}.")
         if not isinstance(self.drift, Drift):
@@ -170,6 +210,11 @@ class ModelSpec:
             if not delay.lags(self.max_lag):
                 raise InputError(
                     f"min_lag of {name!r} is past max_lag, {self.max_lag}. Give it its own max_lag."
+                )
+        for name in self.nonlinear:
+            if (kind := self.delay_of(name).kind) in ("distributed", "none"):
+                raise InputError(
+                    f"{name!r} cannot be nonlinear, since its kind is {kind!r}. Make it discrete."
                 )
 
     def delay_of(self, covariate: str) -> Delay:
@@ -185,9 +230,22 @@ class ModelSpec:
             return replace(delay, kind="discrete")
         return replace(delay, kind=self.drivers)
 
-    def own_delay(self) -> Delay:
-        """The own past as a `Delay`, whose lags reach back `history` steps."""
-        return Delay(kind=self.own_past, lag=self.own_lag)
+    def own_lags(self, first: int) -> range:
+        """The lags of the own past, where the latest value that is known has the lag `first`."""
+        if self.own_lag is not None:
+            if self.own_lag < first:
+                raise InputError("An amount cannot explain itself: own_lag must be 1 or more.")
+            return range(self.own_lag, self.own_lag + 1)
+        if self.own_past in ("none", "instant"):
+            return range(first, first + (self.own_past == "instant"))
+        return range(first, self.history + 1)
+
+
+def _names(name: str, values: Any) -> tuple[str, ...]:
+    values = [values] if isinstance(values, str) else values
+    if not isinstance(values, Sequence) or not all(isinstance(value, str) for value in values):
+        raise InputError(f"{name} must be a list of covariates' names, not {values!r}.")
+    return tuple(dict.fromkeys(values))
 
 
 def _numbers(name: str, values: Any) -> tuple[float, ...]:

@@ -1,25 +1,57 @@
-"""The times whose growth is modelled."""
+"""The times that are modelled, and how far back a model looks from them by default."""
+
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 
 from bayes_rded.data.panel import Panel
 from bayes_rded.errors import InputError
+from bayes_rded.model.response import Response
+from bayes_rded.model.spec import Automatic, ModelSpec
 
+Model = TypeVar("Model", bound=ModelSpec)
 MIN_TIMES = 5
+# The default max_lag and history, where they are not those of daily data.
+_USUAL = {"week": (13, 8), "month": (12, 12), "quarter": (4, 4), "year": (3, 3)}
 
 
-def choose_window(panel: Panel, *, reach: int, start: object = None, end: object = None) -> range:
-    """Grid positions t of the modelled increments X(t+1) - X(t), looking `reach` steps back.
+def with_defaults(model: Model, step_name: str, room: int) -> Model:
+    """The model with the `max_lag` and `history` that it left open, neither above `room`."""
+    max_lag, history = _USUAL.get(step_name, (ModelSpec.max_lag, ModelSpec.history))
+    least = max((delay.min_lag for delay in model.covariates.values()), default=0)
+    chosen = {"max_lag": max(min(max_lag, room), least), "history": min(history, room)}
+    left_open: dict[str, Any] = {
+        name: int(steps)
+        for name, steps in chosen.items()
+        if isinstance(getattr(model, name), Automatic)
+    }
+    return replace(model, **left_open)
+
+
+def room_for_lags(panel: Panel, start: object, end: object) -> int:
+    """A quarter of the series; or, given a `start`, all that comes before it."""
+    if start is not None:
+        return max(panel.grid.position(start), 1)
+    seen = np.flatnonzero(np.isfinite(Response.of(panel).outcomes(panel)).any(axis=0))
+    last = seen.max(initial=0) if end is None else panel.grid.position(end)
+    return max(int(last + 1) // 4, 1)
+
+
+def choose_window(
+    panel: Panel, response: Response, *, reach: int, start: object = None, end: object = None
+) -> range:
+    """Grid positions of the modelled outcomes, looking `reach` steps back.
 
     Without `start` or `end`, the window runs as far as the response does.
     """
     grid = panel.grid
-    seen = np.isfinite(panel.response)
-    growing = np.flatnonzero((seen[:, 1:] & seen[:, :-1]).any(axis=0))
+    growing = np.flatnonzero(np.isfinite(response.outcomes(panel)).any(axis=0))
+    what = f"{'the growth of ' * response.lead}{panel.response_name!r}"
     if len(growing) < MIN_TIMES:
         raise InputError(
-            f"Too few times: the growth of {panel.response_name!r} is seen at {len(growing)}, and "
-            f"a fit needs {MIN_TIMES}. Supply longer series, with values at consecutive times."
+            f"Too few times: {what} is seen at {len(growing)}, and a fit needs {MIN_TIMES}. "
+            "Supply longer series, with values at consecutive times."
         )
     earliest, latest = int(growing[0]), int(growing[-1])
     first = max(reach, earliest) if start is None else grid.position(start)
@@ -31,8 +63,9 @@ def choose_window(panel: Panel, *, reach: int, start: object = None, end: object
     for flag, given, position in (("start", start, first), ("end", end, last)):
         if given is not None and not earliest <= position <= latest:
             raise InputError(
-                f"--{flag} {label(position)} is outside the data. Growth at a time needs the next "
-                f"time too, so choose it between {label(earliest)} and {label(latest)}."
+                f"--{flag} {label(position)} is outside the data. "
+                + "Growth at a time needs the next time too. " * response.lead
+                + f"Choose it between {label(earliest)} and {label(latest)}."
             )
     if start is not None and first < reach:
         later = f"Start at {label(reach)} or later, or set" if reach < last else "Set"
@@ -50,6 +83,7 @@ def choose_window(panel: Panel, *, reach: int, start: object = None, end: object
     fits = last + 1 - MIN_TIMES
     advised = min(fits, (last + 1) // 4)
     raise InputError(
-        f"The series are too short for lags and history of {reach} steps: they have {last + 2} "
-        f"times, so at most {fits} fits. Try --max-lag {advised} --history {advised}."
+        f"The series are too short for lags and history of {reach} steps: they have "
+        f"{last + 1 + response.lead} times, so at most {fits} fits. "
+        f"Try --max-lag {advised} --history {advised}."
     )

@@ -4,15 +4,18 @@ Only this subpackage imports matplotlib.
 """
 
 from bayes_rded.plots.checks import fitted, predictive_check, residuals
-from bayes_rded.plots.drivers import effects, inclusion, lags
+from bayes_rded.plots.drivers import delays, effects, inclusion, lags
 from bayes_rded.plots.futures import contrast, forecast
 from bayes_rded.plots.models import beside_replication, comparison
+from bayes_rded.plots.nonlinear import shapes
 from bayes_rded.plots.surface import history_surface
+from bayes_rded.plots.units import unit_effects
 
 __all__ = [
     "beside_replication",
     "comparison",
     "contrast",
+    "delays",
     "effects",
     "fitted",
     "forecast",
@@ -21,4 +24,6 @@ __all__ = [
     "lags",
     "predictive_check",
     "residuals",
+    "shapes",
+    "unit_effects",
 ]

@@ -13,11 +13,11 @@ from matplotlib.ticker import PercentFormatter
 from bayes_rded.arrays import Array
 from bayes_rded.dynamics.replicates import posterior_predictive
 from bayes_rded.errors import FitWarning
-from bayes_rded.model.preparation import filled_panel
 from bayes_rded.plots import style
 from bayes_rded.plots.choosing import Names, choose_units, observed_growth
 from bayes_rded.posterior import prediction
-from bayes_rded.posterior.result import Posterior
+from bayes_rded.posterior.result import Posterior, filled
+from bayes_rded.posterior.wording import Words
 
 _CHECKED = 150  # units in a predictive check
 
@@ -26,7 +26,7 @@ def _by_unit(
     fit: Posterior, units: Names, method: Callable[..., pd.DataFrame], level: float
 ) -> tuple[dict[str, pd.DataFrame], str]:
     """The chosen units' rows at every time of the window, so that a line breaks at a gap."""
-    names, note = choose_units(observed_growth(fit).mean(axis=1), units, "average growth")
+    names, note = choose_units(observed_growth(fit).mean(axis=1), units, "mean")
     with warnings.catch_warnings(action="ignore", category=FitWarning):  # the fit gave these
         table = method(fit.panel.select_units(names), level=level).set_index("time")
     times = fit.times.rename("time")
@@ -44,8 +44,7 @@ def fitted(fit: Posterior, *, units: Names = None, level: float = 0.9) -> Array:
         x = style.band(ax, rows, line="median")
         ax.plot(x, rows["observed"], ".", color="black", markersize=3)
         style.heading(ax, style.label(unit))
-    step = fit.panel.grid.step_name
-    title = f"Growth of {fit.panel.response_name} per {step}, observed and fitted"
+    step, title = fit.panel.grid.step_name, f"Observed and fitted: {Words.of(fit).outcome}"
     note = f"Dots: observed. Blue: median and {level * 100:g}% band, one {step} ahead. {shown}"
     return style.finish(figure, axes, title, note, converged=fit.converged)
 
@@ -58,8 +57,8 @@ def residuals(fit: Posterior, *, units: Names = None, level: float = 0.9) -> Arr
         style.band(ax, rows, line="residual")
         style.zero_line(ax)
         style.heading(ax, style.label(unit))
-    title = f"Unexplained growth of {fit.panel.response_name} per {fit.panel.grid.step_name}"
-    note = f"Observed growth minus the equation's, with its {level * 100:g}% band. {shown}"
+    title = f"What the equation leaves of {Words.of(fit).outcome}"
+    note = f"Observed minus the average unit's equation, with its {level * 100:g}% band. {shown}"
     return style.finish(figure, axes, title, note, converged=fit.converged)
 
 
@@ -73,7 +72,7 @@ def predictive_check(
     autocorrelation. Of more than 150 units, that many are used. `past` is that of
     `fit.posterior_predictive`; "simulated" makes each panel a path of its own.
     """
-    names, shown = choose_units(observed_growth(fit).mean(axis=1), None, "average growth", _CHECKED)
+    names, shown = choose_units(observed_growth(fit).mean(axis=1), None, "mean", _CHECKED)
     fit = _of_units(fit, names) if shown else fit
     observed = observed_growth(fit)
     simulated = posterior_predictive(fit, draws=draws, seed=seed, past=past).to_numpy()
@@ -83,7 +82,7 @@ def predictive_check(
 
     shares = np.linspace(0.01, 0.99, 50)
     quantiles = _quantiles(growth.reshape(len(growth), -1), shares)
-    _against(axes[0], shares, quantiles, "Distribution of growth")
+    _against(axes[0], shares, quantiles, "Distribution")
     axes[0].set_xlabel("share of values below")
     axes[0].xaxis.set_major_formatter(PercentFormatter(1))
 
@@ -96,17 +95,15 @@ def predictive_check(
     correlation = _autocorrelation(growth - quartiles[:, None, :, 1], steps)
     _against(axes[3], steps, correlation, "Autocorrelation of a unit's gap to the median")
     axes[3].set_xlabel(f"lag ({fit.panel.grid.step_name}s)")
-    title = f"Growth of {fit.panel.response_name}, observed and simulated"
+    title = f"Observed and simulated: {Words.of(fit).outcome}"
     note = f"Black: observed. Blue: median and central 90% of {draws} simulated panels. {shown}"
     return style.finish(figure, axes, title, note, converged=fit.converged)
 
 
 def _of_units(fit: Posterior, names: list[str]) -> Posterior:
     """The same posterior for some of the units, with their gaps filled as they were in the fit."""
-    filled = filled_panel(fit.model, fit.panel, fit.equation.window, fit.gaps)
-    scales = fit.draws.unit_log_scale[..., pd.Index(fit.panel.units).get_indexer(names)]
-    draws = replace(fit.draws, unit_log_scale=scales)
-    return replace(fit, panel=filled.select_units(names), draws=draws)
+    draws = fit.draws.of_units(pd.Index(fit.panel.units).get_indexer(names))
+    return replace(fit, panel=filled(fit).select_units(names), draws=draws)
 
 
 def _quantiles(values: Array, shares: Array) -> Array:

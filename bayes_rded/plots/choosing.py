@@ -50,6 +50,6 @@ def leading_drivers(drivers: pd.DataFrame) -> tuple[list[str], str]:
 
 
 def observed_growth(fit: Posterior) -> pd.DataFrame:
-    """X(t+1) - X(t) as unit x time over the window, NaN where it was not observed."""
-    growth = np.diff(fit.panel.response)[:, fit.equation.window]
+    """The increments or amounts as unit x time over the window, NaN where it was not observed."""
+    growth = fit.equation.response.outcomes(fit.panel)[:, fit.equation.window]
     return pd.DataFrame(growth, index=list(fit.panel.units), columns=fit.times)

@@ -6,11 +6,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from bayes_rded.arrays import Array
-from bayes_rded.data.phrases import count
 from bayes_rded.plots import style
 from bayes_rded.plots.choosing import MOST_PANELS, Names, leading_drivers, named
 from bayes_rded.posterior import tables
+from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior
+from bayes_rded.posterior.wording import Words
 
 _INCLUSION = "Inclusion: the probability that a driver matters; grey if below 50%."
 
@@ -34,7 +35,7 @@ def effects(
     By default the probable drivers, then the own past and the intercept. `terms` names others.
     `level` and `simultaneous` are those of `fit.effects`.
     """
-    curves = effect_curves(fit, level=level, simultaneous=simultaneous)
+    curves, words = effect_curves(fit, level=level, simultaneous=simultaneous), Words.of(fit)
     drivers = tables.drivers(fit)
     if terms is None:
         names, shown = leading_drivers(drivers)
@@ -44,29 +45,32 @@ def effects(
     probability = drivers.set_index("covariate")["probability"]
     figure, axes = style.grid(len(names))
     for ax, name in zip(axes, names, strict=True):
-        faint = probability.get(name, 1) < 0.5
-        style.band(ax, curves[name], colour=style.GREY if faint else style.BLUE)
+        style.band(ax, curves[name], colour=style.colour_of(probability.get(name, 1)))
         style.zero_line(ax)
-        style.heading(ax, f"{style.label(name)}\n{describe(fit, name, drivers)}")
+        style.heading(ax, f"{style.label(fit.panel.label(name))}\n{describe(fit, name, drivers)}")
     note = (
-        f"Extra growth per {fit.panel.grid.step_name} that goes with a value higher by 1. Line: "
+        f"The difference in {words.size} that goes with a value higher by 1. Line: "
         f"mean. Band: {level * 100:g}% {'for the whole curve' if simultaneous else 'at each time'}."
         f" {_INCLUSION} {shown}"
     )
-    title = f"Associations with the growth of {fit.panel.response_name}"
+    title = f"Associations with {words.outcome}"
     return style.finish(figure, axes, title, note, converged=fit.converged)
 
 
 def describe(fit: Posterior, name: str, drivers: pd.DataFrame) -> str:
     """A term's lag and probability in a few words, given `fit.drivers()`."""
-    term = next((term for term in fit.equation.terms if term.name == name), None)
-    if term is None or term.role not in ("own", "driver"):
-        return "shared by all units"
-    if term.role == "own":
+    effect, words = effects_of(fit.equation).get(name), Words.of(fit)
+    if effect is None:
+        return "the average unit's"
+    term = effect.term
+    if not effect.is_driver:
         return "own past, summed over lags" if term.distributed else "own past"
     row = drivers.set_index("covariate").loc[name]
-    step = fit.panel.grid.step_name
-    delay = "summed over lags" if term.distributed else f"lag {count(int(row['lag']), step)}"
+    delay = (
+        "summed over lags"
+        if term.distributed or row["spread_probability"] > 0.5
+        else words.lag(int(row["lag"]))
+    )
     return f"{delay}, " + (
         f"inclusion {style.percent(row['probability'])}" if term.selectable else "always included"
     )
@@ -80,7 +84,7 @@ def lags(fit: Posterior, *, terms: Names = None) -> Array:
     table, drivers = tables.lags(fit), tables.drivers(fit)
     by_name = {str(name): rows for name, rows in table.groupby("covariate", sort=False)}
     if terms is None:
-        learnt = {term.name for term in fit.equation.terms if len(term.lags) > 1} & set(by_name)
+        learnt = {term.name for term in fit.equation.terms if term.options > 1} & set(by_name)
         names, shown = leading_drivers(drivers[drivers["covariate"].isin(learnt)])
         names += learnt & {fit.panel.response_name}
     else:
@@ -92,14 +96,41 @@ def lags(fit: Posterior, *, terms: Names = None) -> Array:
     probability = drivers.set_index("covariate")["probability"]
     figure, axes = style.grid(len(names))
     for ax, name in zip(axes, names, strict=True):
-        rows, faint = by_name[name], probability.get(name, 1) < 0.5
-        ax.bar(rows["lag"], rows["probability"], color=style.GREY if faint else style.BLUE)
-        ax.set(ylim=(0, 1.02), xlabel=f"lag ({fit.panel.grid.step_name}s)")
+        rows = by_name[name]
+        ax.bar(rows["lag"], rows["probability"], color=style.colour_of(probability.get(name, 1)))
+        ax.set(ylim=(0, 1.02), xlabel=Words.of(fit).lag_axis)
         ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
         ax.yaxis.set_major_formatter(PercentFormatter(1))
-        style.heading(ax, f"{style.label(name)}\n{describe(fit, name, drivers)}")
-    note = f"Bars add up to 100%, given that the driver matters. {_INCLUSION} {shown}"
+        style.heading(ax, f"{style.label(fit.panel.label(name))}\n{describe(fit, name, drivers)}")
+    note = (
+        "Bars add up to 100%, given that the driver matters; a spread delay counts at its centre. "
+        f"{_INCLUSION} {shown}"
+    )
     return style.finish(figure, axes, title, note, converged=fit.converged)
+
+
+def delays(fit: Posterior, *, terms: Names = None, level: float = 0.9) -> Array:
+    """The share of each effect that comes at each lag: an array of axes, one for each driver.
+
+    By default the probable drivers.
+    """
+    table, drivers, words = tables.delays(fit, level=level), tables.drivers(fit), Words.of(fit)
+    known, title = list(drivers["covariate"]), "How each effect is spread over its delay"
+    names, shown = leading_drivers(drivers) if terms is None else (named(terms, known, "term"), "")
+    if not names:
+        figure, axes = style.nothing_to_draw("This model has no covariates.")
+        return style.finish(figure, axes, title, "", converged=fit.converged)
+    figure, axes = style.grid(len(names))
+    for ax, name in zip(axes, names, strict=True):
+        rows, row = table[table["covariate"] == name], drivers.set_index("covariate").loc[name]
+        ax.bar(rows["lag"], rows["mean"], color=style.colour_of(row["probability"]), alpha=0.6)
+        ax.vlines(rows["lag"], rows["lower"], rows["upper"], color="black", linewidth=0.8)
+        ax.set_xlabel(words.lag_axis)
+        ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+        ax.yaxis.set_major_formatter(PercentFormatter(1, 0))
+        style.heading(ax, f"{style.label(fit.panel.label(name))}\n{describe(fit, name, drivers)}")
+    note = f"Bars: mean share, given that the driver matters. Lines: {level * 100:g}% band. "
+    return style.finish(figure, axes, title, f"{note}{_INCLUSION} {shown}", converged=fit.converged)
 
 
 def inclusion(fit: Posterior) -> Axes:

@@ -7,12 +7,15 @@ import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.phrases import count, some
-from bayes_rded.model.design import covariate
-from bayes_rded.model.equation import Term
+from bayes_rded.model.terms import Driver, Term, covariate
 from bayes_rded.plots.drivers import effect_curves
 from bayes_rded.plots.style import percent
 from bayes_rded.posterior import tables
+from bayes_rded.posterior.bands import BAND_DRAWS
+from bayes_rded.posterior.delays import delay_profile
+from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior
+from bayes_rded.posterior.wording import Words
 
 MOST_FINDINGS = 8
 _SURE, _MOST, _LIKELY, _UNLIKELY = 0.95, 0.9, 0.5, 0.2
@@ -37,10 +40,12 @@ def number(value: float) -> str:
 
 
 def overview(fit: Posterior) -> list[str]:
-    """Which drivers go with the growth, which are left open, and how many show no sign of it."""
-    drivers, response = tables.drivers(fit), fit.panel.response_name
+    """Which drivers go with the response, which are left open, and how many show no sign of it."""
+    drivers, words = tables.drivers(fit), Words.of(fit)
     if drivers.empty:
-        return [f"This model has no drivers, so it describes only the course of {response} itself."]
+        return [
+            f"This model has no drivers, so it describes only the course of {words.name} itself."
+        ]
     kept = {term.name for term in fit.equation.terms if not term.selectable}
     forced, tested = (drivers[drivers["covariate"].isin(kept) == flag] for flag in (True, False))
     probability = tested["probability"]
@@ -52,11 +57,11 @@ def overview(fit: Posterior) -> list[str]:
     if len(likely):
         verb = "is" if len(likely) == 1 else "are"
         sentences.append(
-            f"{among}, {len(likely)} {verb} more likely than not to be associated with the growth "
-            f"of {response}: {some(likely, MOST_FINDINGS)}."
+            f"{among}, {len(likely)} {verb} more likely than not to be associated with "
+            f"{words.outcome}: {some(likely, MOST_FINDINGS)}."
         )
     elif len(tested):
-        sentences.append(f"{among}, none is clearly associated with the growth of {response}.")
+        sentences.append(f"{among}, none is clearly associated with {words.outcome}.")
     if len(forced):
         sentences.append(f"Kept in by the model's settings, untested: {some(forced['covariate'])}.")
     if len(undecided):
@@ -74,17 +79,22 @@ def findings(fit: Posterior) -> list[Finding]:
     """The drivers that are more likely than not, most probable first."""
     drivers = tables.drivers(fit)
     likely = drivers[drivers["probability"] >= _LIKELY][:MOST_FINDINGS]
-    terms = {term.name: term for term in fit.equation.terms if term.role == "driver"}
+    terms = {term.name: term for term in fit.equation.of_kind(Driver).values()}
     curves, lags = effect_curves(fit, simultaneous=True), tables.lags(fit)
     found = []
     for _, row in likely.iterrows():
         term = terms[row["covariate"]]
-        sentences = [
-            _direction(fit, term, row),
-            *_size(fit, term, row),
-            *_delay(fit, term, lags[lags["covariate"] == term.name]),
-            *_course(fit, curves[term.name]),
-        ]
+        linear = term.distributed or term.width == 1
+        sentences = (
+            [_direction(fit, term, row), *_size(fit, term, row)]
+            if linear
+            else _shape(fit, term, row)
+        )
+        if row["spread_probability"] > _LIKELY:
+            sentences += _spread(fit, term)
+        else:
+            sentences += _delay(fit, term, lags[lags["covariate"] == term.name])
+        sentences += [*_course(fit, curves[term.name]), *_differences(fit, term)] if linear else []
         found.append(Finding(term.name, _certainty(term, row["probability"]), sentences))
     return found
 
@@ -98,42 +108,111 @@ def _certainty(term: Term, probability: float) -> str:
     return f"{word}: probability {percent(probability)}"
 
 
+def _when(fit: Posterior, row: pd.Series) -> str:
+    words = Words.of(fit)
+    if row["spread_probability"] > _LIKELY or pd.isna(row["lag"]):
+        return f" over the {words.step}s that follow"
+    return (
+        f"{' ' if row['lag_probability'] >= _MOST else ', perhaps '}{words.after(int(row['lag']))}"
+    )
+
+
 def _direction(fit: Posterior, term: Term, row: pd.Series) -> str:
-    step, response = fit.panel.grid.step_name, fit.panel.response_name
-    if term.distributed:
-        when = f" over the next {count(term.reach, step)}"
-    else:
-        when = f"{count(int(row['lag']), step)} later" if row["lag"] else f"in the same {step}"
-        when = f" {when}" if row["lag_probability"] >= _MOST else f", perhaps {when}"
-    opening = f"Where {term.name} is higher than in other units"
+    words, when, name = Words.of(fit), _when(fit, row), fit.panel.label(term.name)
+    opening = f"Where {name} is higher than in other units"
+    if term.name in fit.model.shared:
+        opening = f"When {name} is higher"
+    elif fit.equation.drift.baseline:
+        opening = f"When {name} is unusually high for a unit, beside the others"
     up, down = row["probability_positive"], row["probability_negative"]
     if row["lower"] <= 0 <= row["upper"] and max(up, down) <= _SURE * (up + down):
         return (
-            f"{opening}, the growth of {response} may differ{when}. On average over the period, "
+            f"{opening}, {words.outcome} may differ{when}. On average over the period, "
             "the direction is not settled."
         )
-    pace = "faster (or fall more slowly)" if up > down else "more slowly (or fall faster)"
     verb = "tends to" if row["probability"] >= _SURE else "may"
-    return f"{opening}, {response} {verb} grow {pace}{when}."
+    return f"{opening}, {words.name} {verb} {words.direction(up > down)}{when}."
 
 
 def _size(fit: Posterior, term: Term, row: pd.Series) -> list[str]:
     """The time-averaged effect, first for a difference that occurs in the data and then for 1."""
-    step, window = fit.panel.grid.step_name, fit.equation.window
-    values = covariate(fit.panel, term.name)[:, window.start - term.reach : window.stop]
-    spread = pd.DataFrame(values).std().mean()
-    held = " throughout those delays" if term.distributed else ""
+    words, window = Words.of(fit), fit.equation.window
+    values = pd.DataFrame(
+        covariate(fit.panel, term.name)[:, window.start - term.reach : window.stop]
+    )
+    shared = term.name in fit.model.shared
+    spread = values.std(axis=int(shared)).mean()
+    held = " throughout those delays" if row["spread_probability"] > _LIKELY else ""
+    size = words.size if words.growth else f"in {words.size}"
 
-    def goes_with(difference: float) -> str:
-        mean, lower, upper = (difference * row[part] for part in ("mean", "lower", "upper"))
-        ends = " to ".join(map(_more_or_less, sorted((lower, upper), reverse=bool(mean < 0))))
-        return f"goes with {_more_or_less(mean)} growth per {step} on average (90% range: {ends})."
+    def goes_with(middle: float, *band: float) -> str:
+        ends = " to ".join(map(_more_or_less, sorted(band, reverse=bool(middle < 0))))
+        return f"goes with {_more_or_less(middle)} {size} on average (90% range: {ends})."
 
-    sentences = [f"A value higher by 1{held} {goes_with(1)}"]
+    effect = row[["mean", "lower", "upper"]].to_numpy(float)
+    sentences = [f"A value higher by 1{held} {goes_with(*effect)}"]
     if spread > 0 and not 0.5 < spread < 2:
-        typical = f"A value higher by {number(spread)}{held}, a typical gap between units,"
-        sentences.insert(0, f"{typical} {goes_with(spread)}")
+        typical = "a typical swing" if shared else "a typical gap between units"
+        sentences.insert(
+            0, f"A value higher by {number(spread)}{held}, {typical}, {goes_with(*spread * effect)}"
+        )
+    lasting = row[["long_run", "long_run_lower", "long_run_upper"]].to_numpy(float)
+    if np.isfinite(lasting).all() and fit.panel.response_name in effects_of(fit.equation):
+        sentences.append(
+            "In the long run, with what the own past carries forward, a lasting rise of 1 "
+            + goes_with(*lasting)
+            if lasting.any()
+            else "In the long run the own past pulls back, and the difference stops growing."
+        )
     return sentences
+
+
+def _shape(fit: Posterior, term: Term, row: pd.Series) -> list[str]:
+    """A nonlinear or text driver, at its highest and lowest, where those differ from its origin."""
+    words, rows = Words.of(fit), tables.shapes(fit).query("term == @term.name")
+    text, origin = term.name in fit.panel.levels, rows.loc[rows["mean"].abs().idxmin(), "value"]
+    spell = (lambda value: repr(str(value))) if text else number
+    verb = "tends to" if row["probability"] >= _SURE else "may"
+    sentences = [
+        f"With the value of {term.name}, {words.outcome} {verb} differ{_when(fit, row)}. The "
+        f"figures here are beside its {'commonest' if text else 'median'} value, {spell(origin)}."
+    ]
+    for _, end in rows.loc[[rows["mean"].idxmax(), rows["mean"].idxmin()]].iterrows():
+        if end["lower"] * end["upper"] > 0:
+            band = " to ".join(number(end[part]) for part in ("lower", "upper"))
+            sentences.append(
+                f"At {spell(end['value'])}, the difference in {words.size} is "
+                f"{number(end['mean'])} (90% range: {band})."
+            )
+    return sentences
+
+
+def _spread(fit: Posterior, term: Term) -> list[str]:
+    effect, words = effects_of(fit.equation)[term.name], Words.of(fit)
+    profile = delay_profile(fit, effect, fit.draws.pooled(BAND_DRAWS), _MOST)
+    lower, upper = map(words.delay, profile.mean_delay_band)
+    largest = profile.table.loc[profile.table["mean"].abs().idxmax()]
+    sentences = [
+        f"The delay is spread out, with a mean of {words.delay(profile.mean_delay)} {words.step}s "
+        f"(90% range: {lower} to {upper}). The largest share, {largest['mean']:.0%}, comes "
+        f"{words.after(int(largest['lag']))}."
+    ]
+    if profile.table["mean"].iloc[-1] > largest["mean"] / 2 > 0:
+        sentences.append("Much of it comes at the longest delay that was tried, so it may run on.")
+    return sentences
+
+
+def _differences(fit: Posterior, term: Term) -> list[str]:
+    if not len(fit.equation.varying):
+        return []
+    spreads = fit.draws.effect_spread[..., fit.panel.covariate_names.index(term.name)]
+    if np.mean(spreads > 0) < _MOST:
+        return []
+    size = fit.equation.growth_scale * spreads.mean() * abs(term.filters[0].sum())
+    return [
+        f"These are the average unit's figures. "
+        f"Units' own effects differ from it by about {number(size)}."
+    ]
 
 
 def _more_or_less(value: float) -> str:
@@ -141,8 +220,6 @@ def _more_or_less(value: float) -> str:
 
 
 def _delay(fit: Posterior, term: Term, rows: pd.DataFrame) -> list[str]:
-    if term.distributed:
-        return []
     if len(term.lags) == 1:
         return ["The delay was set in the model, not learnt from the data."]
     lags, shares = rows["lag"].to_numpy(), rows["probability"].to_numpy()
@@ -156,8 +233,8 @@ def _delay(fit: Posterior, term: Term, rows: pd.DataFrame) -> list[str]:
         spans = " or ".join(f"{lags[a]}" if a == b else f"{lags[a]} to {lags[b]}" for a, b in runs)
         step = fit.panel.grid.step_name
         sentences = [
-            f"The delay is uncertain: it could be {spans} {step}s. The best guess is "
-            f"{count(lags[best], step)} (probability {percent(shares[best])})."
+            f"The delay is uncertain: the lag could be {spans} {step}s. The best guess is "
+            f"{Words.of(fit).after(lags[best])} (probability {percent(shares[best])})."
         ]
     if best == len(lags) - 1:
         sentences.append("That is the longest delay that was tried, so the true one may be longer.")
@@ -174,7 +251,7 @@ def _course(fit: Posterior, curve: pd.DataFrame) -> list[str]:
     """When the band for the whole curve excludes zero, which searching over times cannot fake."""
     labels = fit.panel.grid.labels(fit.equation.window)
     parts = []
-    for pace, sure in (("faster", curve["lower"] > 0), ("slower", curve["upper"] < 0)):
+    for up, sure in ((True, curve["lower"] > 0), (False, curve["upper"] < 0)):
         if sure.all():
             return ["The direction is the same throughout the period."]
         spans = [
@@ -182,7 +259,7 @@ def _course(fit: Posterior, curve: pd.DataFrame) -> list[str]:
             for first, last in _runs(sure.to_numpy())
         ]
         if spans:
-            parts.append(f"with {pace} growth {some(spans, 3)}")
+            parts.append(f"with {Words.of(fit).more(up)} {some(spans, 3)}")
     if not parts:
         return []
     turn = "The direction changes over time: it" if len(parts) == 2 else "It"

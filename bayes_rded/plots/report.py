@@ -15,11 +15,13 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from bayes_rded.data.phrases import count
+from bayes_rded.model.terms import Driver
 from bayes_rded.outputs import atomic_file, check_writable
-from bayes_rded.plots import checks, findings, style, surface
+from bayes_rded.plots import checks, findings, nonlinear, style, surface, units
 from bayes_rded.plots import drivers as driver_plots
 from bayes_rded.posterior import tables
 from bayes_rded.posterior.result import Posterior
+from bayes_rded.posterior.wording import Words
 from bayes_rded.version import __version__
 
 _MOST_DRIVER_SURFACES = 3
@@ -43,12 +45,13 @@ def write_report(fit: Posterior, path: str | Path) -> None:
         fit=fit,
         version=__version__,
         response=panel.response_name,
+        words=Words.of(fit),
         step=panel.grid.step_name,
         period=panel.grid.labels([window[0], window[-1]]),
         overview=findings.overview(fit),
         findings=findings.findings(fit),
         drivers=tables.drivers(fit).to_dict("records"),
-        terms={term.name: term for term in fit.equation.terms if term.role == "driver"},
+        terms={term.name: term for term in fit.equation.of_kind(Driver).values()},
         settings={
             **{p.name: getattr(o, p.name) for o in (fit.model, fit.sampling) for p in fields(o)},
             "gaps": fit.gaps,
@@ -65,9 +68,15 @@ def _figures(fit: Posterior) -> Iterator[tuple[str, Callable[[], Any]]]:
     terms, drivers = fit.equation.terms, tables.drivers(fit)
     if any(term.selectable for term in terms):
         yield "inclusion", partial(driver_plots.inclusion, fit)
-    if any(len(term.lags) > 1 for term in terms):
+    if any(term.options > 1 for term in terms):
         yield "lags", partial(driver_plots.lags, fit)
+    if (drivers["spread_probability"][drivers["probability"] >= 0.5] > 0.1).any():
+        yield "delays", partial(driver_plots.delays, fit)
     yield "effects", partial(driver_plots.effects, fit)
+    if len(tables.shapes(fit)):
+        yield "shapes", partial(nonlinear.shapes, fit)
+    if fit.equation.drift.baseline or fit.equation.drift.unit_effects:
+        yield "units", partial(units.unit_effects, fit)
     distributed = {term.name for term in terms if term.distributed}
     likely = [n for n in drivers["covariate"][drivers["probability"] >= 0.5] if n in distributed]
     for name in likely[:_MOST_DRIVER_SURFACES]:

@@ -77,9 +77,20 @@ def band(ax: Axes, rows: pd.DataFrame, *, line: str = "mean", colour: str = BLUE
     return x
 
 
+def intervals(ax: Axes, x: Array, rows: pd.DataFrame, colour: str) -> None:
+    """A dot at each `mean`, on a line from `lower` to `upper`."""
+    ax.vlines(x, rows["lower"], rows["upper"], color=colour, alpha=0.5, linewidth=1.5)
+    ax.plot(x, rows["mean"], "o", color=colour, markersize=3)
+
+
 def heading(ax: Axes, text: str) -> None:
     ax.set_title(text, size=9.5, y=1)  # finding a height itself would slow the layout greatly
     ax.yaxis.get_offset_text().set(ha="right", size=8.5)  # a factor like 1e9 clears the title
+
+
+def colour_of(probability: float) -> str:
+    """Grey for a driver that is more probably out than in."""
+    return GREY if probability < 0.5 else BLUE
 
 
 def zero_line(ax: Axes) -> None:

@@ -11,6 +11,7 @@ from bayes_rded.plots import style
 from bayes_rded.plots.choosing import named
 from bayes_rded.posterior import tables
 from bayes_rded.posterior.result import Posterior
+from bayes_rded.posterior.wording import Words
 
 
 def history_surface(
@@ -32,28 +33,29 @@ def history_surface(
     else:
         figure, axes = style.nothing_to_draw("This model has no distributed term.")
         return style.finish(figure, axes, "History surface", "", converged=fit.converged)
-    rows, step = table[table["term"] == term], fit.panel.grid.step_name
+    rows, words = table[table["term"] == term], Words.of(fit)
     figure = Figure(figsize=(10, 6.2), layout="constrained")
     layout = figure.add_gridspec(2, 3, height_ratios=(3, 2))
     axes = [figure.add_subplot(layout[0, :])]
     x = _draw_surface(axes[0], rows)
-    axes[0].set_ylabel(f"lag ({step}s)")
+    axes[0].set_ylabel(words.lag_axis)
     for column, at in enumerate((np.array([1, 3, 5]) * len(x)) // 6):
         axes[0].axvline(x[at], color="black", linewidth=0.8, linestyle="--")
         ax = figure.add_subplot(layout[1, column], sharey=axes[1] if column else None)
         style.band(ax, rows[rows["time"] == fit.times[at]].assign(time=lambda cut: cut["lag"]))
         style.zero_line(ax)
         ax.spines[["top", "right"]].set_visible(False)
-        ax.set_xlabel(f"lag ({step}s)")
+        ax.set_xlabel(words.lag_axis)
         style.heading(ax, f"at {fit.panel.grid.labels([fit.equation.window[at]])[0]}")
         axes.append(ax)
     axes[1].set_ylabel("weight")
     kind = "simultaneous" if simultaneous else "pointwise"
     note = (
-        f"Red: a higher past value goes with faster growth; blue: with slower. Dots: the {kind} "
-        f"{level * 100:g}% band excludes zero. Below: slices at the dashed lines, with that band."
+        f"Red: a higher past value goes with {words.more(True)}; blue: the reverse. "
+        f"Dots: the {kind} {level * 100:g}% band excludes zero. "
+        "Below: slices at the dashed lines, with that band."
     )
-    title = f"Weight of past {term} in the growth of {fit.panel.response_name}"
+    title = f"Weight of past {term} in {words.outcome}"
     return style.finish(figure, axes, title, note, converged=fit.converged)
 
 

@@ -7,6 +7,8 @@ import numpy as np
 from bayes_rded.arrays import Array
 from bayes_rded.model.validation import check_between
 
+BAND_DRAWS = 4000  # longer runs are thinned evenly for their bands
+
 
 def summarise(curves: Array, level: float, simultaneous: bool = False) -> dict[str, Array]:
     """Columns for curves of draw x point.

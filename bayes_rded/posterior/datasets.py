@@ -21,6 +21,16 @@ _VARIABLES: dict[str, tuple[tuple[str, ...], str | None]] = {
     "shock": (("time",), "shocks"),
     "unit_log_scale": (("unit",), "unit_scale"),
     "time_log_scale": (("basis",), "time_scale"),
+    # These are empty where they are switched off.
+    "part_spread": (("part",), None),
+    "trait_spread": (("part",), None),
+    "effect_spread": (("covariate",), None),
+    "unit_effect": (("covariate", "unit"), None),
+    "unit_coefficient": (("unit", "function"), None),
+    "trait_coefficient": (("trait",), None),
+    "factor": (("factor_number", "time"), None),
+    "factor_autocorrelation": (("factor_number",), None),
+    "group_shock": (("group", "time"), None),
 }
 _INDICES = ("option", "amplitude", "shape")
 
@@ -34,11 +44,13 @@ def arviz_groups(fit: Posterior) -> dict[str, xr.Dataset]:
     by_draw = {name: np.arange(size) for name, size in zip(_DRAW, shape, strict=True)}
     by_row = {"time": times.to_numpy(), "unit": np.array(fit.panel.units, dtype=object)}
     coords: dict[str, Any] = {**by_draw, **by_row, "feature": _feature_names(equation)}
+    for axis, names in (("part", [p.name for p in equation.parts]), ("group", equation.groups)):
+        coords |= {axis: np.array(names, dtype=object)} if names else {}
     variables: dict[str, Any] = {}
 
     effects, pooled = effects_of(equation), draws.pooled()
-    drivers = {n: e for n, e in effects.items() if e.term.role == "driver"}
-    delayed = {n: e for n, e in effects.items() if len(e.term.lags) > 1}
+    drivers = {n: e for n, e in effects.items() if e.is_driver}
+    delayed = {n: e for n, e in effects.items() if e.term.options > 1}
     if drivers:
         coords["covariate"] = np.array(list(drivers), dtype=object)
         indices = [effect.indices[0] for effect in drivers.values()]
@@ -48,14 +60,14 @@ def arviz_groups(fit: Posterior) -> dict[str, xr.Dataset]:
         variables["included"] = ((*_DRAW, "covariate"), np.stack(included, axis=2).astype("int8"))
     if delayed:
         coords["delayed"] = np.array(list(delayed), dtype=object)
-        lags = [e.term.lags[draws.option[..., e.indices[0]]] for e in delayed.values()]
+        lags = [e.term.peaks[draws.option[..., e.indices[0]]] for e in delayed.values()]
         variables["lag"] = ((*_DRAW, "delayed"), np.stack(lags, axis=2))
     for name, (axes, part) in _VARIABLES.items():
-        if part is None or getattr(equation.drift, part):
+        if getattr(draws, name).size and (part is None or getattr(equation.drift, part)):
             variables[name] = ((*_DRAW, *axes), getattr(draws, name))
 
     verdict = {"converged": int(fit.converged), "verdict": fit.verdict}
-    growth = np.diff(fit.panel.response)[:, np.array(equation.window)]
+    growth = equation.response.outcomes(fit.panel)[:, np.array(equation.window)]
     groups = {
         "posterior": xr.Dataset(variables, coords, verdict),
         "observed_data": xr.Dataset({"growth": (("unit", "time"), growth)}, by_row),
@@ -70,15 +82,13 @@ def index_variables(draws: Parameters) -> dict[str, Any]:
     return {name: ((*_DRAW, "term"), getattr(draws, name)) for name in _INDICES}
 
 
-def draws_from(posterior: xr.Dataset, indices: xr.Dataset) -> Parameters:
-    values = {name: indices[name].to_numpy() for name in _INDICES}
-    for name, (axes, _) in _VARIABLES.items():
-        if name in posterior:
-            values[name] = posterior[name].to_numpy()
-        else:
-            shape = [posterior.sizes[axis] for axis in (*_DRAW, *axes)]
-            values[name] = np.full(shape, getattr(Parameters, name, 0.0))
-    return Parameters(**values)
+def draws_from(equation: Equation, posterior: xr.Dataset, indices: xr.Dataset) -> Parameters:
+    leading = tuple(posterior.sizes[axis] for axis in _DRAW)
+    draws = equation.blank(posterior.sizes["unit"]).kept()
+    draws = draws.map(lambda values: np.tile(values, (*leading, *[1] * np.ndim(values))))
+    for source, names in ((indices, _INDICES), (posterior, _VARIABLES)):
+        vars(draws).update({name: source[name].to_numpy() for name in names if name in source})
+    return draws
 
 
 def _feature_names(equation: Equation) -> np.ndarray:

@@ -86,8 +86,12 @@ def _quantities(
         included = equation.included(index, draws.amplitude[:, index])
         if term.selectable:
             yield f"inclusion of {name}", included.astype(float)
-        if len(term.lags) > 1:
-            yield f"lag of {name}", np.where(included, draws.option[:, index], -1.0)
+        if term.options > 1:
+            yield f"lag of {name}", np.where(included, term.peaks[draws.option[:, index]], -1.0)
+        if not term.distributed and term.width > 1:
+            curves = draws.coefficient[:, equation.features[index]] @ basis.mean(axis=0)
+            for number, values in enumerate(curves.T, 1):
+                yield f"shape of {name}, part {number}", values
     for name in ("autocorrelation", "degrees_of_freedom", "level_power"):
         if np.isfinite(values := getattr(draws, name)).all() and values.any():
             yield f"drift's {name}", values

@@ -4,13 +4,14 @@ Draws here have one leading axis, as from `Parameters.pooled`.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from bayes_rded.arrays import Array
-from bayes_rded.model.design import features
-from bayes_rded.model.equation import Equation, Term
+from bayes_rded.model.equation import Equation
 from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.terms import Cycle, Driver, Lagged
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,9 +21,13 @@ class Effect:
     equation: Equation
     indices: list[int]
 
+    @cached_property
+    def term(self) -> Lagged:
+        return self.equation.of_kind(Lagged)[self.indices[0]]
+
     @property
-    def term(self) -> Term:
-        return self.equation.terms[self.indices[0]]
+    def is_driver(self) -> bool:
+        return isinstance(self.term, Driver)
 
     @property
     def lags(self) -> Array:
@@ -30,11 +35,13 @@ class Effect:
         return self.term.lags[0] + np.arange(self.term.filters.shape[1])
 
     def coefficients(self, draws: Parameters) -> Array:
-        """draw x lag x basis, with one row for a discrete effect, whichever lag it is at."""
-        equation = self.equation
+        """draw x lag x basis, with one row for a discrete effect, whatever its delay."""
+        equation, rise = self.equation, self.term.rise
         return equation.growth_scale * np.sum(
             [
-                equation.terms[index].filters.T @ draws.coefficient[:, equation.features[index]]
+                equation.terms[index].filters.T
+                * rise
+                @ draws.coefficient[:, equation.features[index]]
                 for index in self.indices
             ],
             axis=0,
@@ -48,12 +55,33 @@ class Effect:
         """`total` averaged over the window: draw."""
         return self.coefficients(draws).sum(axis=1) @ self.equation.basis.values.mean(axis=0)
 
+    def by_lag(self, draws: Parameters) -> Array:
+        """The effect at each lag from 0 up, averaged over the window: draw x lag."""
+        terms, total = self.equation.of_kind(Lagged), np.zeros((len(draws), self.term.reach + 1))
+        for index in self.indices:
+            sizes, taps = self._sizes(draws, index), terms[index].taps[draws.option[:, index]]
+            total += np.einsum("df,dfs->ds", sizes * self.term.rise, taps)
+        return total
+
+    def shape(self, draws: Parameters, values: Array) -> Array:
+        """A driver's term at these values less that at its origin, on average: draw x value."""
+        term, sizes = self.term, self._sizes(draws, self.indices[0])
+        return sizes * term.filters.sum(axis=1) @ (term.channels(values) - term.origin[:, None])
+
+    def included(self, draws: Parameters) -> Array:
+        return self.equation.included(self.indices[0], draws.amplitude[..., self.indices[0]])
+
+    def _sizes(self, draws: Parameters, index: int) -> Array:
+        """A term's curves averaged over the window: draw x feature."""
+        curves = draws.coefficient[:, self.equation.features[index]]
+        return self.equation.growth_scale * curves @ self.equation.basis.values.mean(axis=0)
+
 
 def effects_of(equation: Equation) -> dict[str, Effect]:
     """The own past and the drivers, by column name."""
     indices: dict[str, list[int]] = {}
-    for index in equation.indices("own", "driver"):
-        indices.setdefault(equation.terms[index].name, []).append(index)
+    for index, term in equation.of_kind(Lagged).items():
+        indices.setdefault(term.name, []).append(index)
     return {name: Effect(equation, members) for name, members in indices.items()}
 
 
@@ -67,20 +95,21 @@ def shared_parts(
     data is the fitted growth, exactly.
     """
     window, basis = np.array(equation.window), equation.basis.values
-    smooth_span = np.linalg.qr(np.vander(np.linspace(-1, 1, len(window)), 2))[0]
-    smooth_span = np.linalg.svd(np.hstack([smooth_span, basis]), full_matrices=False)[0]
+    directions, sizes, _ = np.linalg.svd(basis, full_matrices=False)
+    smooth_span = directions[:, sizes > 1e-9 * sizes[0]]  # rounding would choose any others
     shock = draws.shock[:, times].copy()
     intercept = np.zeros_like(shock)
     for index, term in enumerate(equation.terms):
         present = np.flatnonzero(draws.amplitude[:, index] >= 0)
-        if term.role in ("intercept", "periodic"):
-            smooth = term.shared_features(window)[None]
-            rough = np.zeros_like(smooth)
-        else:
-            centre = term.centre[None]
-            taken = np.array([features(term, centre, window - lag)[..., 0] for lag in term.lags])
+        if isinstance(term, Lagged):
+            centre = term.filtered((term.centre - term.origin[:, None])[:, None], equation.window)
+            taken = term.at_each(centre, np.arange(term.options))
+            taken = taken.reshape(len(window), term.options, term.width).swapaxes(0, 1)
             smooth = -smooth_span @ (smooth_span.T @ taken)
             rough = -taken - smooth
+        elif isinstance(term, Cycle):
+            smooth = term.course(window)[None]
+            rough = np.zeros_like(smooth)
         options = draws.option[present, index]
         for feature in range(term.width):
             curve = draws.coefficient[present, equation.features[index].start + feature]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.gaps import fill_gaps
@@ -19,8 +19,8 @@ from bayes_rded.model import observation
 from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.validation import check_between, check_whole
+from bayes_rded.posterior.new_unit import Rows
 from bayes_rded.posterior.result import Posterior
-from bayes_rded.posterior.unit_scale import learnt_log_scale, of_units, unit_blocks
 
 _STRATA = 4  # innovations on each side of zero for each posterior draw
 _EVEN_STEPS = np.array([0.7548776662, 0.5698402910])  # their multiples fill the unit square evenly
@@ -33,7 +33,7 @@ def predict(
     level: float = 0.9,
     draws: int = 250,
 ) -> pd.DataFrame:
-    """Predict each increment X(t+1) - X(t) of the fit's window from the unit's rows up to t.
+    """Predict each increment X(t+1) - X(t) or amount of the window from the unit's earlier rows.
 
     The curves and the shocks that all units share at t are the fit's. The drift's innovations are
     symmetric, so `mean` and `median` nearly agree; where increments are skewed to the right, both
@@ -43,8 +43,8 @@ def predict(
     ----------
     panel
         Units to predict, as a `Panel` or a long table with the fit's column names; by default the
-        fitted ones. Units given here count as new, whatever their names: each one's scale is
-        learnt from its earlier rows alone.
+        fitted ones. Units given here count as new, whatever their names: each one's scale,
+        baseline and other parts are learnt from its earlier rows alone.
     level
         The probability between `lower` and `upper`.
     draws
@@ -63,10 +63,13 @@ def predict(
     half = stdtrit(posterior.degrees_of_freedom, tails)
     innovation = np.concatenate([half, -half])  # stratum x draw
     columns = np.empty((4, *target.design.growth.shape))
-    for block, centre, scale in _one_step(target, posterior, shares[:, 1]):
+    normal = ndtri((np.random.default_rng(0).permutation(tails.size) + 0.5) / tails.size)
+    normal = np.concatenate([normal, -normal]).reshape(innovation.shape)
+    for block, centre, doubt, scale in _one_step(target, posterior, shares[:, 1]):
         columns[0][:, block] = centre.mean(axis=-1)
         for time in range(len(centre)):
             values = centre[time, :, None] + scale[time, :, None] * innovation
+            values += doubt[time, :, None] * normal
             ordered = np.sort(values.reshape(len(block), -1))
             columns[1:, time, block] = np.quantile(ordered, [0.5, *_ends(level)], axis=-1)
     return target.table(dict(zip(("mean", "median", "lower", "upper"), columns, strict=True)))
@@ -89,10 +92,10 @@ def predictive_draws(
         check_whole("seed", seed)
     target, posterior, rng = _Target.of(fit, panel), fit.draws.pooled(), np.random.default_rng(seed)
     posterior = posterior[np.arange(draws) * len(posterior) // draws]
-    degrees = np.minimum(posterior.degrees_of_freedom, 1e12)
     values = np.empty((*target.design.growth.shape, draws))
-    for block, centre, scale in _one_step(target, posterior, rng.random(draws)):
-        values[:, block] = centre + scale * rng.standard_t(degrees, centre.shape)
+    for block, centre, doubt, scale in _one_step(target, posterior, rng.random(draws)):
+        innovation = observation.draw_innovations(posterior.degrees_of_freedom, centre.shape, rng)
+        values[:, block] = rng.normal(centre + scale * innovation, doubt)
     values[~target.design.observed] = np.nan
     return xr.DataArray(
         values.T,
@@ -110,7 +113,7 @@ def residuals(
     level: float = 0.9,
     draws: int = 500,
 ) -> pd.DataFrame:
-    """The drift Z: what the equation and the shared shocks leave of each increment.
+    """The drift Z: what the equation and the shared shocks leave, the unit's own parts included.
 
     Takes the options of `predict`. The columns are `unit, time, observed, fitted, residual, lower,
     upper`, where `fitted` is a posterior mean and the band is the residual's.
@@ -119,19 +122,14 @@ def residuals(
     check_whole("draws", draws, 1)
     target, posterior = _Target.of(fit, panel), fit.draws.pooled(draws)
     mean, band = np.empty(target.design.growth.shape), np.empty((2, *target.design.growth.shape))
-    for block in unit_blocks(target.design):
-        part = of_units(target.design, block)
-        values = np.array([part.residual(posterior[index]) for index in range(len(posterior))])
+    for block in target.design.blocks():
+        part = target.design.of_units(block)
+        values = part.growth - [part.fitted(posterior[index]) for index in range(len(posterior))]
+        values -= posterior.shock[..., None]
         values *= fit.equation.growth_scale
         mean[:, block], band[..., block] = values.mean(axis=0), np.quantile(values, _ends(level), 0)
-    fitted = increments(target.design) - mean
+    fitted = target.design.outcomes() - mean
     return target.table({"fitted": fitted, "residual": mean, "lower": band[0], "upper": band[1]})
-
-
-def increments(design: Design) -> Array:
-    """The modelled increments in the data's units (time x unit); NaN where there is none."""
-    values = design.equation.growth_centre + design.equation.growth_scale * design.growth
-    return np.where(design.observed, values, np.nan)
 
 
 def _ends(level: float) -> list[float]:
@@ -167,7 +165,7 @@ class _Target:
     def table(self, columns: dict[str, Array]) -> pd.DataFrame:
         """Arrays of time x unit as a long table of the observed rows."""
         unit, time = np.nonzero(self.design.observed.T)
-        columns = {"observed": increments(self.design), **columns}
+        columns = {"observed": self.design.outcomes(), **columns}
         table = pd.DataFrame(
             {
                 "unit": np.array(self.units, dtype=object)[unit],
@@ -181,7 +179,7 @@ class _Target:
 
 def _as_fitted(fit: Posterior, panel: Panel | pd.DataFrame) -> Panel:
     """The panel on the fit's grid, cut after the window and then filled, with notes on that."""
-    known, window = fit.panel, fit.equation.window
+    known, window, lead = fit.panel, fit.equation.window, fit.equation.response.lead
     if isinstance(panel, pd.DataFrame):
         panel = read_like(known, panel, need_response=True)
         notes = panel.notes  # nobody has seen them yet
@@ -190,10 +188,10 @@ def _as_fitted(fit: Posterior, panel: Panel | pd.DataFrame) -> Panel:
     else:
         raise InputError(f"panel must be a Panel or a DataFrame, not {type(panel).__name__}.")
     panel, offset = matched(known, panel)
-    last = min(window[-1], offset + len(panel.grid) - 2)
+    last = min(window[-1], offset + len(panel.grid) - 1 - lead)
     if last < max(window.start, offset):
         raise _nothing_to_predict(fit)
-    source = np.arange(window.stop + 1) - offset
+    source = np.arange(window.stop + lead) - offset
     inside = (source >= 0) & (source < len(panel.grid))
     panel = replace(
         panel,
@@ -202,8 +200,8 @@ def _as_fitted(fit: Posterior, panel: Panel | pd.DataFrame) -> Panel:
         covariates=np.where(inside, panel.covariates.take(source, axis=-1, mode="clip"), np.nan),
         notes=notes,
     )
-    first = window.start - max(term.reach for term in fit.equation.terms)
-    return fill_gaps(panel, fit.gaps, first=first, last=last, donor=known.until(window.stop))
+    first = window.start - fit.equation.reach
+    return fill_gaps(panel, fit.gaps, first=first, last=last, donor=known.until(window[-1] + lead))
 
 
 def _nothing_to_predict(fit: Posterior) -> InputError:
@@ -216,29 +214,22 @@ def _nothing_to_predict(fit: Posterior) -> InputError:
 
 def _one_step(
     target: _Target, posterior: Parameters, shares: Array
-) -> Iterator[tuple[Array, Array, Array]]:
-    """Blocks of units, with the centre and scale (time x unit x draw) of their increments.
+) -> Iterator[tuple[Array, Array, Array, Array]]:
+    """Blocks of units, and three arrays of time x unit x draw in the data's units.
 
-    With r the residual and s the drift's scale, r(t) is rho * s(t) * r(t-1) / s(t-1) plus s(t)
-    times an innovation. A new unit's scale is the quantile `shares[draw]` given its past.
+    They are the outcome's centre, the standard deviation of what is not yet learnt of the unit, and
+    the innovation's scale. A new unit's own scale is the quantile `shares[draw]` given its past.
     """
     equation = target.design.equation
-    for block in unit_blocks(target.design):
-        part = of_units(target.design, block)
-        centres, scales = np.empty((2, *part.growth.shape, len(posterior)))
-        for index, share in enumerate(shares):
-            draw = posterior[index]
-            centre = part.fitted(draw) + draw.shock[:, None]
-            residual, rho = (part.growth - centre) * part.observed, draw.autocorrelation
-            if target.new:
-                own = learnt_log_scale(part, draw, residual, share)
-            else:
-                own = np.broadcast_to(draw.unit_log_scale[block], residual.shape)
-            shared = observation.shared_log_scale(part, draw)
-            scale = equation.scale_floor + np.exp(shared + own)
-            before = equation.scale_floor + np.exp(shared[:-1] + own[1:])
-            centre[1:] += rho * part.linked[1:] * scale[1:] * residual[:-1] / before
-            centres[..., index] = equation.growth_centre + equation.growth_scale * centre
-            gain = np.where(part.linked, 1, np.sqrt(1 - rho**2))
-            scales[..., index] = equation.growth_scale * scale / gain
-        yield block, centres, scales
+    for block in target.design.blocks():
+        part = target.design.of_units(block)
+        draws = posterior if target.new else posterior.of_units(block)
+        rows = Rows.of(part, draws, new=target.new)
+        own = rows.learnt_log_scale(shares)[:, :-1] if target.new else draws.unit_log_scale[:, None]
+        filtered = rows.filter(own)
+        centre = part.growth - rows.residual + filtered.centre
+        centre, doubt, scale = (
+            equation.growth_scale * np.moveaxis(values, 0, -1)
+            for values in (centre, np.sqrt(filtered.variance), filtered.scale)
+        )
+        yield block, equation.growth_centre + centre, doubt, scale

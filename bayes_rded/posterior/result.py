@@ -37,12 +37,11 @@ class Posterior:
 
     @cached_property
     def design(self) -> Design:
-        filled = filled_panel(self.model, self.panel, self.equation.window, self.gaps)
-        return Design.build(self.equation, filled)
+        return Design.build(self.equation, filled(self))
 
     @property
     def times(self) -> pd.Index:
-        """The t of each modelled increment X(t+1) - X(t)."""
+        """The modelled times: the t of X(t+1) - X(t), or an amount's own row."""
         return self.panel.grid.values(np.array(self.equation.window))
 
     @property
@@ -57,7 +56,7 @@ class Posterior:
     @property
     def warnings(self) -> tuple[str, ...]:
         """Everything to know before using the results."""
-        return self.notes if self.converged else (self.verdict, *self.notes)
+        return (*[self.verdict] * (not self.converged), *outdated(self), *self.notes)
 
     @cached_property
     def _judgement(self) -> tuple[bool, str]:
@@ -70,6 +69,9 @@ class Posterior:
         start, end = self.panel.grid.labels([window[0], window[-1]])
         return {
             "response": self.panel.response_name,
+            "response_kind": self.panel.response_kind,
+            "max_lag": self.model.max_lag,
+            "history": self.model.history,
             "units": len(self.panel.units),
             "times": len(window),
             "start": start,
@@ -84,3 +86,20 @@ class Posterior:
             "warnings": list(self.warnings),
             "version": __version__,
         }
+
+
+def filled(fit: Posterior) -> Panel:
+    """The panel as the fit read it: cut after the window, with the covariates' gaps filled."""
+    equation = fit.equation
+    return filled_panel(fit.panel, equation.response, equation.window, equation.reach, fit.gaps)
+
+
+def outdated(fit: Posterior) -> list[str]:
+    """What is known to be wrong with a fit that an earlier release made."""
+    if not fit.panel.accumulated or fit.equation.response.kind != "level":
+        return []
+    return [
+        "This fit was made by an earlier release, whose --accumulate paired each driver with the "
+        "next step's amount. Its lags are one short, and it could not find an effect in the same "
+        "step. Fit again to correct that."
+    ]

@@ -1,7 +1,6 @@
 """Save a fit as one netCDF file, and restore it. The file holds arrays and JSON, never pickles."""
 
 import json
-from dataclasses import asdict, fields
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,21 +10,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_rded.data.grid import TimeGrid
-from bayes_rded.data.panel import Panel
 from bayes_rded.errors import InputError
-from bayes_rded.inference.settings import Sampling
-from bayes_rded.model.curves import TimeBasis
-from bayes_rded.model.equation import Equation, Term
-from bayes_rded.model.files import model_from_dict
-from bayes_rded.model.selection import Selection
-from bayes_rded.model.spec import Drift, ModelSpec
+from bayes_rded.model.spec import ModelSpec
 from bayes_rded.outputs import atomic_file, check_writable
+from bayes_rded.posterior import schema
 from bayes_rded.posterior.datasets import arviz_groups, draws_from, index_variables
 from bayes_rded.posterior.result import Posterior
+from bayes_rded.posterior.schema import FORMAT
 from bayes_rded.version import __version__
 
-FORMAT = 1
 FILE_NAME = "posterior.nc"
 _GROUP = "bayes_rded"
 
@@ -33,19 +26,18 @@ _GROUP = "bayes_rded"
 def save(fit: Posterior, path: str | PathLike[str]) -> None:
     """Write the whole fit, data included, to a netCDF file that ArviZ opens too."""
     check_writable(Path(path), directory=False)
-    panel = {part.name: getattr(fit.panel, part.name) for part in fields(Panel)}
     arrays = {
-        "response": (("unit", "position"), panel.pop("response")),
+        "response": (("unit", "position"), fit.panel.response),
         "tables": (("term", "lag_option"), fit.tables),
         **index_variables(fit.draws),
     }
-    if len(covariates := panel.pop("covariates")):
-        arrays["covariates"] = (("covariate", "unit", "position"), covariates)
+    if len(fit.panel.covariates):
+        arrays["covariates"] = (("covariate", "unit", "position"), fit.panel.covariates)
     description = {
-        "model": asdict(fit.model),
-        "panel": {**panel, "grid": fit.panel.grid.to_dict()},
-        "equation": asdict(fit.equation),
-        "sampling": asdict(fit.sampling),
+        "model": schema.dump_model(fit.model),
+        "panel": schema.dump_panel(fit.panel),
+        "equation": schema.dump_equation(fit.equation),
+        "sampling": schema.SAMPLING.dump(fit.sampling),
         "diagnostics": fit.diagnostics.to_dict("list"),
         "gaps": fit.gaps,
         "notes": fit.notes,
@@ -102,31 +94,20 @@ def _restore(tree: xr.DataTree, model_kind: type[ModelSpec]) -> Posterior:
         raise ValueError("its description fails the checksum")
     saved = json.loads(text)
     response = own["response"].to_numpy()
-    panel: dict[str, Any] = {
-        key: tuple(v) if isinstance(v, list) else v for key, v in saved["panel"].items()
-    }
-    panel["grid"] = TimeGrid.from_dict(panel["grid"])
     covariates = own["covariates"].to_numpy() if "covariates" in own else response[None][:0]
-    equation = saved["equation"]
-    equation["terms"] = tuple(Term(**_with_arrays(term)) for term in equation["terms"])
-    equation["basis"] = TimeBasis(**_with_arrays(equation["basis"]))
-    equation["selection"] = Selection(**_with_arrays(equation["selection"]))
-    equation["drift"] = Drift(**equation["drift"])
+    schema.migrate(saved, int(tree.attrs["bayes_rded_format"]))
+    equation = schema.load_equation(saved["equation"])
     stats = tree["sample_stats"].data_vars if "sample_stats" in tree else {}
     return Posterior(
-        model=model_from_dict(saved["model"], model_kind),
-        panel=Panel(response=response, covariates=covariates, **panel),
+        model=schema.load_model(saved["model"], model_kind),
+        panel=schema.load_panel(saved["panel"], response, covariates),
         gaps=saved["gaps"],
-        equation=Equation(**equation),
-        draws=draws_from(tree["posterior"].to_dataset(), own),
+        equation=equation,
+        draws=draws_from(equation, tree["posterior"].to_dataset(), own),
         tables=own["tables"].to_numpy(),
         stats={str(name): values.to_numpy() for name, values in stats.items()},
-        sampling=Sampling(**saved["sampling"]),
+        sampling=schema.SAMPLING.load(saved["sampling"]),
         diagnostics=pd.DataFrame(saved["diagnostics"]),
         notes=tuple(saved["notes"]),
         seconds=saved["seconds"],
     )
-
-
-def _with_arrays(saved: dict[str, Any]) -> dict[str, Any]:
-    return {key: np.array(v) if isinstance(v, list) else v for key, v in saved.items()}

@@ -10,11 +10,14 @@ import xarray as xr
 
 from bayes_rded.arrays import Array
 from bayes_rded.errors import InputError, suggest
-from bayes_rded.posterior.bands import summarise
+from bayes_rded.model.terms import Driver
+from bayes_rded.posterior.bands import BAND_DRAWS, summarise
+from bayes_rded.posterior.delays import delay_profile, option_probabilities
 from bayes_rded.posterior.effects import effects_of, shared_parts
+from bayes_rded.posterior.long_run import long_run
 from bayes_rded.posterior.result import Posterior
 
-BAND_DRAWS = 4000  # longer runs are thinned evenly for their bands
+_UNIT_DRAWS = 1000
 _BAND = ["mean", "lower", "upper", "probability_positive", "probability_negative"]
 DRIFT_PARAMETERS = {
     "autocorrelation": "autocorrelation",
@@ -24,26 +27,32 @@ DRIFT_PARAMETERS = {
     "time_spread": "time_scale",
     "shock_scale": "shocks",
     "shock_autocorrelation": "shocks",
+    "group_scale": "group_shocks",
+    "group_autocorrelation": "group_shocks",
+    "reading_scale": "reading_error",
 }  # each with the switch of `Drift` that it depends on
 
 
 def inclusion(fit: Posterior) -> pd.DataFrame:
     """The probability that each covariate is in the equation."""
-    terms = fit.equation.terms
     rows = [
-        (terms[index].name, min(fit.tables[index].sum(), 1.0) if terms[index].selectable else 1.0)
-        for index in fit.equation.indices("driver")
+        (term.name, min(fit.tables[index].sum(), 1.0) if term.selectable else 1.0)
+        for index, term in fit.equation.of_kind(Driver).items()
     ]
     return _marked(fit, pd.DataFrame(rows, columns=["covariate", "probability"]))
 
 
 def lags(fit: Posterior) -> pd.DataFrame:
-    """The probability of each lag of each discrete term, given that the term is included."""
+    """The probability of each lag of each discrete term, given that the term is included.
+
+    A spread delay counts at its centre; `delays` has its profile.
+    """
     rows = []
     for name, effect in effects_of(fit.equation).items():
         if not effect.term.distributed:
-            joint = fit.tables[effect.indices[0], : len(effect.term.lags)]
-            given = joint / joint.sum() if joint.sum() > 0 else effect.term.lag_prior
+            given = np.bincount(
+                effect.term.peaks - effect.lags[0], option_probabilities(fit, effect)
+            )
             rows += [(name, lag, p) for lag, p in zip(effect.term.lags, given, strict=True)]
     return _marked(fit, pd.DataFrame(rows, columns=["covariate", "lag", "probability"]))
 
@@ -51,7 +60,9 @@ def lags(fit: Posterior) -> pd.DataFrame:
 def effects(fit: Posterior, *, level: float = 0.9, simultaneous: bool = False) -> pd.DataFrame:
     """The intercept and each discrete term's coefficient at each time, with a central band.
 
-    A simultaneous band holds a term's whole curve with probability `level`.
+    It is the average unit's, and the total over the lags of a spread delay. A nonlinear term has
+    its slope, and a text covariate its other levels less its commonest. A simultaneous band holds a
+    term's whole curve with probability `level`.
     """
     names = [name for name, e in effects_of(fit.equation).items() if not e.term.distributed]
     return _curve_table(fit, ["intercept", *names], level, simultaneous)
@@ -98,33 +109,102 @@ def shocks(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
 
 
 def drift(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
-    """The parameters of the drift's parts that are switched on."""
-    names = [name for name, part in DRIFT_PARAMETERS.items() if getattr(fit.model.drift, part)]
-    values = np.zeros((fit.draws.log_scale.size, len(names)))
-    for column, name in zip(values.T, names, strict=True):
-        column[:] = getattr(fit.draws, name).ravel()
-        column *= fit.equation.growth_scale if name == "shock_scale" else 1
-    table = pd.DataFrame({"parameter": names, **summarise(values, level)})
+    """The parameters of the drift's parts that are switched on. Sizes are in the data's units."""
+    equation, draws = fit.equation, fit.draws.pooled()
+    columns = {
+        name: getattr(draws, name) * (equation.growth_scale if name.endswith("_scale") else 1)
+        for name, part in DRIFT_PARAMETERS.items()
+        if getattr(equation.drift, part)
+    }
+    sizes = equation.growth_scale * np.hypot(draws.part_spread, draws.trait_spread)
+    sizes[:, sizes.shape[1] - equation.drift.factors :].sort()  # factors have no order of their own
+    for number, part in enumerate(equation.parts):
+        columns[f"{part.name.replace(' ', '_')}_scale"] = sizes[:, number]
+    values = np.reshape(list(columns.values()), (len(columns), len(draws))).T
+    table = pd.DataFrame({"parameter": list(columns), **summarise(values, level)})
     return _marked(fit, table[["parameter", "mean", "lower", "upper"]])
 
 
 def drivers(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
     """A row for each covariate, the most probable first.
 
-    `lag` is its most probable lag (missing for a distributed term), and `mean`, `lower` and
-    `upper` describe its effect averaged over the window and summed over lags.
+    `lag` is its most probable lag (missing for a distributed term), `spread_probability` that of
+    its acting over several, and `mean_delay` the mean of its `delays`. `mean`, `lower` and `upper`
+    describe its effect averaged over the window and summed over lags. The `long_run` columns are
+    the median and band of the lasting change that goes with a lasting rise of 1, the own past
+    included. They are empty if the equation does not settle, as `attrs["warnings"]` then says.
     """
     table, by_name = inclusion(fit), effects_of(fit.equation)
+    chosen = [by_name[name] for name in table["covariate"]]
     likeliest = lags(fit).sort_values("probability", ascending=False, kind="stable")
     likeliest = likeliest.drop_duplicates("covariate").set_index("covariate")
     likeliest = likeliest.reindex(table["covariate"])
     table["lag"] = pd.array(likeliest["lag"], dtype="Int64")
     table["lag_probability"] = likeliest["probability"].to_numpy(float)
     draws = fit.draws.pooled(BAND_DRAWS)
-    averages = np.array([by_name[name].average(draws) for name in table["covariate"]])
-    table = table.assign(**summarise(averages.reshape(len(table), len(draws)).T, level))
+    averages = np.reshape([effect.average(draws) for effect in chosen], (-1, len(draws))).T
+    table = table.assign(**summarise(averages, level))
+    profiles = [delay_profile(fit, effect, draws, level) for effect in chosen]
+    table["spread_probability"] = [profile.spread_probability for profile in profiles]
+    table["mean_delay"] = [profile.mean_delay for profile in profiles]
+    lasting = long_run(fit, draws, averages, level)
+    table["long_run"], table["long_run_lower"], table["long_run_upper"] = lasting.quantiles
     table = table.sort_values("probability", ascending=False, kind="stable", ignore_index=True)
+    table.attrs["warnings"] = [lasting.doubt] if lasting.doubt and chosen else []
     return _marked(fit, table)
+
+
+def delays(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
+    """The share of each driver's effect that comes at each lag, given that it is included."""
+    draws, parts = fit.draws.pooled(BAND_DRAWS), []
+    for name, effect in effects_of(fit.equation).items():
+        if effect.is_driver:
+            parts.append(delay_profile(fit, effect, draws, level).table.assign(covariate=name))
+    return _joined(fit, parts, ["covariate", "lag", "mean", "lower", "upper"])
+
+
+def shapes(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
+    """Each nonlinear term at each value less that at the driver's median, averaged over time.
+
+    A text covariate has a row for each level, less its commonest. The term is summed over lags.
+    """
+    draws, by_name, parts = fit.draws.pooled(BAND_DRAWS), effects_of(fit.equation), []
+    for term in fit.equation.of_kind(Driver).values():
+        values, labels = term.telling_values(fit.panel)
+        if labels:
+            bands = summarise(by_name[term.name].shape(draws, values), level)
+            parts.append(pd.DataFrame({"term": term.name, "value": labels, **bands}))
+    return _joined(fit, parts, ["term", "value", "mean", "lower", "upper"])
+
+
+def unit_effects(fit: Posterior, *, level: float = 0.9, relative: bool = False) -> pd.DataFrame:
+    """Each unit's baseline (the term "intercept") and its own effects, averaged over the window.
+
+    With `relative`, each is given less the average unit's.
+    """
+    equation, draws, design = fit.equation, fit.draws.pooled(_UNIT_DRAWS), fit.design
+    functions = np.column_stack(
+        [np.tile(equation.fixed_functions.mean(axis=0), (len(draws), 1)), draws.factor.mean(axis=2)]
+    )
+    baseline = np.einsum("duk,dk->du", draws.unit_coefficient, functions)
+    if equation.groups:
+        baseline += draws.group_shock.mean(axis=2)[:, design.group_of]
+
+    def rows(name: str, average: Array, own: Array) -> pd.DataFrame:
+        own = equation.growth_scale * (own if own.any() else own[:, :1])
+        bands = summarise(own + (0 if relative else average[:, None]), level)
+        bands = {key: np.resize(values, len(fit.panel.units)) for key, values in bands.items()}
+        return pd.DataFrame({"unit": fit.panel.units, "term": name, **bands})
+
+    parts, by_name = [], effects_of(equation)
+    for row, term in enumerate(equation.of_kind(Driver).values()):
+        own = draws.unit_effect[:, row] if len(equation.varying) else np.zeros_like(baseline)
+        own = own * term.filters[0].sum()
+        # The own effect multiplies the centred driver; on the raw one, the baseline makes that up.
+        baseline -= own * (term.centre[0, equation.first :].mean() - term.origin[0])
+        parts.append(rows(term.name, by_name[term.name].average(draws), own * term.rise[0]))
+    intercept = rows("intercept", shared_parts(equation, draws)[0].mean(axis=1), baseline)
+    return _joined(fit, [intercept, *parts], ["unit", "term", "mean", "lower", "upper"])
 
 
 def effect_draws(fit: Posterior, term: str) -> xr.DataArray:

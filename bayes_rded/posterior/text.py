@@ -2,33 +2,34 @@
 
 from html import escape
 
+import numpy as np
 import pandas as pd
 
 from bayes_rded.data.phrases import count
 from bayes_rded.posterior import tables
+from bayes_rded.posterior.delays import option_probabilities
 from bayes_rded.posterior.effects import effects_of
-from bayes_rded.posterior.result import Posterior
+from bayes_rded.posterior.result import Posterior, outdated
+from bayes_rded.posterior.wording import Words
 
 _SHOWN = 0.1  # less probable drivers are only counted
-_READING = (
-    "Effects are associations: growth per step for each unit of the driver, averaged over time."
-)
 
 
 def as_text(fit: Posterior) -> str:
     drivers = tables.drivers(fit)
     table, rest = _driver_table(drivers)
-    parts = [_heading(fit), fit.verdict, "", _equation(fit, drivers), ""]
+    parts = [_heading(fit), fit.verdict, *outdated(fit), "", _equation(fit, drivers), ""]
     if len(table):
-        parts += [table.to_string(index=False), _READING]
+        parts += [table.to_string(index=False), *_reading(fit, drivers)]
     return "\n".join([*parts, rest]).rstrip()
 
 
 def as_html(fit: Posterior) -> str:
     drivers = tables.drivers(fit)
     table, rest = _driver_table(drivers)
-    listing = f"{table.to_html(index=False)}<p>{_READING}</p>" if len(table) else ""
-    notes = "".join(f"<li>{escape(note)}</li>" for note in fit.notes)
+    reading = escape(" ".join(_reading(fit, drivers)))
+    listing = f"{table.to_html(index=False)}<p>{reading}</p>" if len(table) else ""
+    notes = "".join(f"<li>{escape(note)}</li>" for note in fit.warnings if note != fit.verdict)
     return (
         f'<div class="tex2jax_ignore mathjax_ignore"><p>{escape(_heading(fit))}<br>'
         f"<b>{escape(fit.verdict)}</b></p><pre>{escape(_equation(fit, drivers))}</pre>"
@@ -36,43 +37,74 @@ def as_html(fit: Posterior) -> str:
     )
 
 
+def _reading(fit: Posterior, drivers: pd.DataFrame) -> list[str]:
+    return [
+        f"Effects are associations: {Words.of(fit).size} for each unit of the driver, averaged "
+        "over time.",
+        *(drivers.attrs["warnings"] or ["The long run adds what the own past carries forward."]),
+    ]
+
+
 def _heading(fit: Posterior) -> str:
     window = fit.equation.window
     first, last = fit.panel.grid.labels([window[0], window[-1]])
     return (
         f"{count(len(fit.panel.units), 'unit')}, {len(window)} times from {first} to {last}; "
-        f"{count(fit.sampling.chains, 'chain')} of {fit.sampling.draws:,} draws."
+        f"{count(fit.sampling.chains, 'chain')} of {fit.sampling.draws:,} draws. "
+        f"Lags of up to {count(fit.model.max_lag, fit.panel.grid.step_name)}; history of "
+        f"{fit.model.history}."
     )
 
 
 def _equation(fit: Posterior, drivers: pd.DataFrame) -> str:
-    """With the drivers that are more probably in than out, each at its most probable lag."""
+    """With the drivers that are more probably in than out, each at its most probable delay."""
     likely = drivers.loc[drivers["probability"] >= 0.5, "covariate"]
-    by_name, lags, response = effects_of(fit.equation), tables.lags(fit), fit.panel.response_name
+    by_name, panel, kind = effects_of(fit.equation), fit.panel, fit.equation.response.kind
+    labels = {name: panel.label(name) for name in (panel.response_name, *likely)}
+    response = labels[panel.response_name]
+    if panel.cumulative:
+        response = f"{'log ' * (panel.response_name in panel.logged)}new {panel.response_name}"
+        labels[panel.response_name] = response
+    if kind == "total":
+        labels[panel.response_name] = f"total {response} before "
     terms = ["alpha(t)"]
-    for name in [response, *likely] if response in by_name else likely:
-        if by_name[name].term.distributed:
-            first, last = by_name[name].lags[[0, -1]]
-            terms.append(f"sum over s = {first}..{last} of gamma(s,t) * {name}(t - s)")
-        else:
-            lag = lags["lag"][lags.loc[lags["covariate"] == name, "probability"].idxmax()]
-            terms.append(f"beta(t) * {name}({f't - {lag}' if lag else 't'})")
-    return f"{response}(t + 1) - {response}(t)\n  = " + "\n  + ".join([*terms, "Z(t)"])
+    for name in (name for name in labels if name in by_name):
+        effect, term = by_name[name], by_name[name].term
+        if term.distributed:
+            first, last = effect.lags[[0, -1]]
+            terms.append(f"sum over s = {first}..{last} of gamma(s,t) * {labels[name]}(t - s)")
+            continue
+        chances = option_probabilities(fit, effect)
+        lag, spread = (
+            np.bincount(term.peaks, chances).argmax(),
+            chances @ term.wide > 0.5,
+        )
+        value = f"{labels[name]}({'t - s' if spread else f't - {lag}' if lag else 't'})"
+        value = f"f({value}, t)" if term.width > 1 else f"beta(t) * {value}"
+        terms.append(f"{value}, averaged over s about {lag}" if spread else value)
+    left = f"{response}(t + 1) - {response}(t)" if kind == "level" else f"{response}(t)"
+    return f"{left}\n  = " + "\n  + ".join([*terms, "Z(t)"])
 
 
 def _driver_table(drivers: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    def band(lower: float, upper: float) -> str:
+        return "" if pd.isna(lower) else f"{lower:.3g} to {upper:.3g}"
+
     shown = drivers[drivers["probability"] >= _SHOWN]
     table = pd.DataFrame(
         [
             {
                 "driver": row.covariate,
                 "inclusion": f"{row.probability:.2f}",
-                "lag": "spread" if pd.isna(row.lag) else str(row.lag),
-                "P(lag)": "" if pd.isna(row.lag) else f"{row.lag_probability:.2f}",
+                "lag": f"spread, mean {row.mean_delay:.1f}" if spread else str(row.lag),
+                "P(lag)": "" if spread else f"{row.lag_probability:.2f}",
                 "effect": f"{row.mean:.3g}",
-                "90% band": f"{row.lower:.3g} to {row.upper:.3g}",
+                "90% band": band(row.lower, row.upper),
+                "long run": "" if pd.isna(row.long_run) else f"{row.long_run:.3g}",
+                "its band": band(row.long_run_lower, row.long_run_upper),
             }
             for row in shown.itertuples()
+            for spread in [pd.isna(row.lag) or row.spread_probability > 0.5]
         ]
     )
     hidden = len(drivers) - len(shown)

@@ -13,6 +13,7 @@ from bayes_rded.arrays import Array
 from bayes_rded.data.gaps import fill_gaps
 from bayes_rded.data.panel import Panel
 from bayes_rded.errors import FitWarning, InputError
+from bayes_rded.model.response import Response
 from bayes_rded.model.window import MIN_TIMES, choose_window
 from bayes_rded.replication import lasso, smoothing, voting
 from bayes_rded.replication.design import Design
@@ -45,7 +46,8 @@ def run(
     _check(panel, max_lag, history, bandwidth, threshold)
     names = panel.covariate_names
     kept = None if keep is None else panel.select_covariates(keep).covariate_names
-    window = np.array(choose_window(panel, reach=max(max_lag, history), start=start, end=end))
+    reach = max(max_lag, history)
+    window = np.array(choose_window(panel, Response(), reach=reach, start=start, end=end))
     filled = fill_gaps(panel)
     if bandwidth == "loo":
         bandwidth = smoothing.choose_half_width(panel.response)

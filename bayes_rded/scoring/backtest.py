@@ -10,7 +10,7 @@ from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import count
 from bayes_rded.errors import InputError
-from bayes_rded.model.rows import trailing_growth
+from bayes_rded.model.response import Response
 
 MODEL, BASELINE = "model", "trailing mean"
 _TRAILING = 7  # the steps of growth that the baseline averages
@@ -65,25 +65,30 @@ class Backtest:
         )
 
 
-def trailing_mean(response: Array, horizon: int, level: float) -> tuple[Array, Array]:
+def trailing_mean(
+    response: Array, horizon: int, level: float, *, summed: bool = True
+) -> tuple[Array, Array]:
     """The baseline from `response` (unit x time): its forecast and half-width, unit x step.
 
-    It carries on each unit's mean growth of the last steps. Its band is a quantile of its own
-    recent absolute errors at that step, pooled over units as multiples of their trailing growth.
+    It carries on each unit's mean growth of the last steps or, if the column is not `summed` over
+    time, its mean value. Its band is a quantile of its own recent absolute errors at that step,
+    pooled over units as multiples of their trailing growth.
     """
     times = np.arange(response.shape[1])
-    slope = pd.DataFrame(response.T).diff().rolling(_TRAILING, min_periods=1).mean().to_numpy().T
-    size = trailing_growth(response, times, _TRAILING)
+    table = pd.DataFrame(response.T)
+    mean = (table.diff() if summed else table).rolling(_TRAILING, min_periods=1).mean().to_numpy().T
+    base, slope = (response, mean) if summed else (mean, np.zeros_like(mean))
+    size = Response().recent_size(response, times, _TRAILING)
     size += 0.1 * np.nanmean(size[:, -_TRACK_RECORD:]) or 1.0  # a unit at rest can move again
     steps = np.arange(1, horizon + 1)
     multiple = np.full(horizon, np.nan)
     for step in steps:
         then = times[:-step][-_TRACK_RECORD:]
-        errors = response[:, then + step] - response[:, then] - step * slope[:, then]
+        errors = response[:, then + step] - base[:, then] - step * slope[:, then]
         errors = np.abs(errors) / size[:, then]
         if np.isfinite(errors).any():
             multiple[step - 1] = np.nanquantile(errors, level)
-    return response[:, -1:] + slope[:, -1:] * steps, size[:, -1:] * multiple
+    return base[:, -1:] + slope[:, -1:] * steps, size[:, -1:] * multiple
 
 
 def beside_baseline(
@@ -100,7 +105,9 @@ def beside_baseline(
         "time": table["time"],
         "observed": later[:, position + 1 : position + 1 + horizon].ravel(),
     }
-    centre, half = (a.ravel() for a in trailing_mean(response[:, : position + 1], horizon, level))
+    summed = panel.cumulative or not panel.is_amount
+    baseline = trailing_mean(response[:, : position + 1], horizon, level, summed=summed)
+    centre, half = (values.ravel() for values in baseline)
     simple = {"mean": centre, "median": centre, "lower": centre - half, "upper": centre + half}
     ours = {name: table[name].to_numpy() for name in simple}
     methods = ((MODEL, ours, converged), (BASELINE, simple, True))

@@ -39,7 +39,7 @@ def compare(models: Mapping[str, Posterior | CrossValidation], **options: Any) -
             warnings.filterwarnings("ignore", category=FitWarning, module=__name__)  # named below
             results[name] = model if isinstance(model, CrossValidation) else loo(model, **options)
     results = dict(sorted(results.items(), key=lambda item: -item[1].elpd))
-    scores = np.array([result.table.sort_values("unit")["elpd"] for result in results.values()])
+    scores = np.array([result.scores for result in results.values()])
     table = pd.DataFrame(
         {
             "model": list(results),

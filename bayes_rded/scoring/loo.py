@@ -17,8 +17,8 @@ from bayes_rded.data.phrases import count, quoted
 from bayes_rded.errors import FitWarning, InputError
 from bayes_rded.model.validation import check_switch, check_whole
 from bayes_rded.posterior import arviz_versions
+from bayes_rded.posterior.new_unit import unit_log_likelihood
 from bayes_rded.posterior.result import Posterior
-from bayes_rded.posterior.unit_scale import unit_log_likelihood
 from bayes_rded.scoring.refits import DRAWS, TUNE, Refits
 from bayes_rded.scoring.scored_rows import ScoredRows
 
@@ -32,7 +32,8 @@ _MOST_RHAT = 1.1
 class CrossValidation:
     """Each unit's expected log predictive density (elpd) given the other units; higher is better.
 
-    `table` has the columns `unit, elpd, pareto_k, refit, converged`, and `fold` after `kfold`.
+    `table` has the columns `unit, elpd, pareto_k, refit, converged`, and `fold` after `kfold`;
+    `group` and `fold` if groups were left out.
     `converged` is false if the fit did not converge, or the chains of that unit's refit disagree.
     """
 
@@ -49,7 +50,16 @@ class CrossValidation:
     @property
     def se(self) -> float:
         """The standard error of `elpd`."""
-        return standard_error(self.table["elpd"].to_numpy())
+        return standard_error(self.scores)
+
+    @property
+    def scores(self) -> Array:
+        """The elpd of each unit, or of each group if those were left out, in order of name."""
+        return (
+            self.table.groupby("group" if "group" in self.table else "unit")["elpd"]
+            .sum()
+            .to_numpy()
+        )
 
     @property
     def refits(self) -> int:
@@ -76,6 +86,7 @@ class CrossValidation:
 
     def _headline(self) -> str:
         how = f"{self.refits}-fold by unit" if "fold" in self.table else "Leave-one-unit-out"
+        how = "Leave-one-group-out" if "group" in self.table else how
         return (
             f"{how}: elpd {self.elpd:.1f} (standard error {self.se:.1f}) over "
             f"{count(len(self.table), 'unit')}, with {count(self.refits, 'refit')}."
@@ -99,6 +110,7 @@ def loo(
     fit: Posterior,
     *,
     exact: bool = False,
+    groups: bool = False,
     refit: bool = True,
     draws: int = DRAWS,
     tune: int = TUNE,
@@ -110,13 +122,16 @@ def loo(
 ) -> CrossValidation:
     """Leave out one unit at a time, by Pareto-smoothed importance sampling and refits.
 
-    A unit's score is the log density of all its increments given the other units, with its own
-    scale integrated out. Where Pareto k exceeds 0.7, the model is fitted again without the unit.
+    A unit's score is the log density of all its rows given the other units, with all that is its
+    own integrated out. Where Pareto k exceeds 0.7, the model is fitted again without the unit.
 
     Parameters
     ----------
     exact
         Refit for every unit.
+    groups
+        Leave out each of the panel's groups instead, in a refit. Its units are scored one by one,
+        with the group's shocks unknown, and standard errors are over groups.
     refit
         False skips the refits, for a first look; the result then warns of unreliable units.
     draws, tune
@@ -130,8 +145,11 @@ def loo(
     """
     check_switch("exact", exact)
     check_switch("refit", refit)
-    if exact and not refit:
-        raise InputError("exact=True refits for every unit and refit=False for none: choose one.")
+    check_switch("groups", groups)
+    if (exact or groups) and not refit:
+        raise InputError("exact=True and groups=True need refits: leave out refit=False.")
+    if groups and len(set(fit.panel.groups)) < 2:
+        raise InputError("Leaving out groups needs a fit with two or more: see --group (group=).")
     refits = Refits(
         draws=draws,
         tune=tune,
@@ -142,6 +160,11 @@ def loo(
         progress=progress,
     )
     table, log_likelihood = _importance_sampling(fit, _scored_units(fit))
+    if groups:
+        table["group"] = np.array(fit.panel.groups, dtype=object)[table.index]
+        table["fold"] = pd.factorize(table["group"], sort=True)[0]
+        members = [rows.index.to_numpy() for _, rows in table.groupby("fold")]
+        return _completed(fit, table, log_likelihood, members, refits)
     again = table.index[exact | (refit & ~(table["pareto_k"] <= HIGH_K))]
     return _completed(fit, table, log_likelihood, [np.array([unit]) for unit in again], refits)
 
@@ -199,7 +222,8 @@ def _scored_units(fit: Posterior) -> Array:
 def _importance_sampling(fit: Posterior, units: Array) -> tuple[pd.DataFrame, Array]:
     """The table before any refit, indexed by the units' positions, and the log likelihood."""
     chains, draws = fit.draws.log_scale.shape
-    thinned = fit.draws[:, :: -(-chains * draws // _MOST_DRAWS)].pooled()
+    most = _MOST_DRAWS // (2 if fit.equation.parts else 1)  # filtering the parts is dear
+    thinned = fit.draws[:, :: -(-chains * draws // most)].pooled()
     values = unit_log_likelihood(fit.design, thinned, units).reshape(chains, -1, len(units))
     names = [fit.panel.units[unit] for unit in units]
     elpd, pareto_k = arviz_versions.psis_loo(values, names)

@@ -19,8 +19,8 @@ from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.validation import check_whole
 from bayes_rded.outputs import write_json
+from bayes_rded.posterior.new_unit import unit_log_likelihood
 from bayes_rded.posterior.result import Posterior
-from bayes_rded.posterior.unit_scale import unit_log_likelihood
 from bayes_rded.version import __version__
 
 CHAINS = 2
@@ -98,7 +98,7 @@ def _refit(
     for index, seed in enumerate(seeds):
         state = start_chain(rest, seed, tune, start=starts[index])
         kept = advance(rest, state, tune + draws)[1][tune:]
-        chains.append(unit_log_likelihood(design, Parameters.join(kept), units))
+        chains.append(unit_log_likelihood(design, Parameters.join(kept), units, together=True))
     return np.array(chains)
 
 

@@ -9,7 +9,6 @@ import pandas as pd
 from bayes_rded.data.grid import TimeGrid
 from bayes_rded.data.phrases import count, quoted
 from bayes_rded.errors import InputError
-from bayes_rded.posterior.prediction import increments
 from bayes_rded.posterior.result import Posterior
 
 
@@ -24,7 +23,7 @@ class ScoredRows:
     def of(cls, fit: Posterior) -> "ScoredRows":
         panel, equation = fit.panel, fit.equation
         labels = panel.grid.labels(equation.window)
-        values = pd.DataFrame(increments(fit.design), labels, list(panel.units))
+        values = pd.DataFrame(fit.design.outcomes(), labels, list(panel.units))
         values = values.dropna(how="all").dropna(how="all", axis=1).sort_index(axis=1)
         return cls(panel.describe()["response"], panel.grid, equation.history, values)
 

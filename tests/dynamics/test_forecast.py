@@ -12,8 +12,8 @@ from bayes_rded.dynamics.coefficients import Coefficients
 from bayes_rded.dynamics.forecast import forecast
 from bayes_rded.dynamics.scenarios import contrast, impulse_response
 from bayes_rded.errors import FitWarning, InputError
-from bayes_rded.model.design import covariate
 from bayes_rded.model.observation import drift_scale
+from bayes_rded.model.terms import covariate
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.errors.FitWarning")
 
@@ -49,7 +49,7 @@ def said(table, words):
     "options",
     [
         {"periods": [7], "covariates": {"u1": Delay(kind="distributed", min_lag=1, forced=True)}},
-        {"own_past": "discrete", "smooth": "spline", "sparsity": "none"},
+        {"own_past": "discrete", "smooth": "spline", "sparsity": "none", "nonlinear": ["u2"]},
         {"own_past": "none", "drivers": "none"},
     ],
 )
@@ -57,10 +57,16 @@ def test_the_equation_in_data_units_is_the_one_that_was_fitted(small_panel, opti
     fit = DelayModel(max_lag=4, history=3, **options).fit(small_panel, **QUICK | {"tune": 5})
     equation, draws = fit.equation, fit.draws.pooled(6)
     found = Coefficients.draw(equation, draws, equation.window, np.random.default_rng(0))
-    series = [(name, covariate(fit.panel, name).T) for name in found.drivers]
-    growth = np.stack(
-        [found.growth(t, t, fit.panel.response.T, series) for t in equation.window], 1
+    backs = np.array(equation.window)[:, None] - np.arange(found.own.shape[2])
+    growth = found.intercept[..., None] + np.einsum(
+        "dts,tsu->dtu", found.own, fit.panel.response.T[backs]
     )
+    for name, kernel in found.drivers.items():
+        rows = covariate(fit.panel, name).T[
+            equation.first - kernel.term.reach : equation.window.stop
+        ]
+        features = kernel.features(kernel.term.channels(rows[None]))
+        growth[kernel.draws] += kernel.total(features - kernel.centres[..., None])
     for index in range(len(draws)):
         scaled = fit.design.fitted(draws[index]) + draws.shock[index, :, None]
         assert growth[index] == pytest.approx(
@@ -69,8 +75,8 @@ def test_the_equation_in_data_units_is_the_one_that_was_fitted(small_panel, opti
     assert np.isfinite(forecast(fit, 3, draws=50)[BANDS]).all(axis=None)
 
 
-def test_the_first_step_continues_the_last_residual_at_the_likelihoods_scale(small_fit):
-    fit = one_draw(small_fit, autocorrelation=0.8, degrees_of_freedom=1e9, level_power=1.0)
+def test_the_first_step_continues_the_last_residual_at_the_likelihoods_scale(paper_fit):
+    fit = one_draw(paper_fit, autocorrelation=0.8, degrees_of_freedom=1e9, level_power=1.0)
     design, draw, row = fit.design, fit.draws[0, 0], 25
     position = fit.equation.first + row
     table = forecast(fit, 1, data=fit.panel.until(position), draws=20_000)
@@ -185,8 +191,8 @@ def test_units_are_worked_through_in_chunks(small_fit, monkeypatch):
     assert np.abs((wide(parts, "median") - wide(whole, "median")) / width(whole)).max() < 0.05
 
 
-def test_a_contrast_is_the_added_effect_carried_through_the_own_past(small_fit):
-    fit = one_draw(small_fit, level_power=0.0)
+def test_a_contrast_is_the_added_effect_carried_through_the_own_past(paper_fit):
+    fit = one_draw(paper_fit, level_power=0.0)
     beta = fit.effects().query("term == 'u0'")["mean"].to_numpy()
     surface = fit.history_surface().pivot(index="time", columns="lag", values="mean").to_numpy()
     expected = np.zeros(45)
@@ -208,14 +214,14 @@ def test_a_change_to_all_units_does_not_vanish_past_the_window(small_fit, small_
     assert np.allclose(last["mean"], small_truth["beta"]["u0"][-1], atol=0.5)
 
 
-def test_a_change_keeps_to_its_units_and_times(small_fit):
+def test_a_change_keeps_to_its_units_and_times(paper_fit):
     change = Change("u0", multiply=3, start="2021-01-23", end="2021-01-23", units="unit03")
-    fit = one_draw(small_fit, level_power=0.0)
+    fit = one_draw(paper_fit, level_power=0.0)
     found = wide(contrast(fit, 6, scenario=change, origin="2021-01-21", draws=5), "mean")
     assert not np.delete(found, 3, axis=0).any()
     pulse = impulse_response(fit, 4, time="2021-01-23").query("term == 'u0'")["mean"]
     assert np.allclose(found[3, 1:], 2 * fit.panel.covariates[0, 3, 22] * pulse)
-    assert not contrast(small_fit, 6, scenario=change, baseline=change, origin="2021-01-21")[
+    assert not contrast(paper_fit, 6, scenario=change, baseline=change, origin="2021-01-21")[
         BANDS
     ].any(axis=None)
 

@@ -7,7 +7,7 @@ from bayes_rded import DelayModel, FitWarning, InputError
 from bayes_rded.dynamics.replicates import posterior_predictive, prior_predictive
 from bayes_rded.model import observation
 from bayes_rded.model.design import Design
-from bayes_rded.model.prior import draw_standard_drift
+from bayes_rded.model.observation import draw_noise
 
 
 def observed(fit):
@@ -24,15 +24,15 @@ def test_replicates_cover_the_observed_increments(small_fit, past):
     assert replicates.equals(posterior_predictive(small_fit, seed=1, past=past))
 
 
-def test_a_simulated_path_solves_the_equation_on_its_own_past(small_fit):
-    increments = posterior_predictive(small_fit, draws=1, seed=3, past="simulated").to_numpy()[0]
-    equation, draw = small_fit.equation, small_fit.draws[0, 0]
-    response, first = small_fit.panel.response.copy(), equation.first
+def test_a_simulated_path_solves_the_equation_on_its_own_past(paper_fit):
+    increments = posterior_predictive(paper_fit, draws=1, seed=3, past="simulated").to_numpy()[0]
+    equation, draw = paper_fit.equation, paper_fit.draws[0, 0]
+    response, first = paper_fit.panel.response.copy(), equation.first
     response[:, first + 1 :] = response[:, [first]] + increments.cumsum(axis=1)
-    design = Design.build(equation, replace(small_fit.panel, response=response))
+    design = Design.build(equation, replace(paper_fit.panel, response=response))
     np.testing.assert_allclose(
         design.residual(draw) / observation.drift_scale(design, draw),
-        draw_standard_drift(design, draw, np.random.default_rng(3)),
+        draw_noise(design, draw, np.random.default_rng(3)),
         atol=1e-8,
     )
 

@@ -17,7 +17,7 @@ def with_holes(panel, unit, positions):
 
 def test_each_lag_reads_its_own_unit_and_time(small_panel):
     design = prepare(MODEL, small_panel)[1]
-    index = design.equation.indices("driver")[1]
+    index = design.equation.drivers[1]
     u, weight = small_panel.covariates[1], design.equation.terms[index].filters[0, 0]
     for lag in range(5):
         expected = [[u[i, t - lag] - u[:, t - lag].mean() for i in range(12)] for t in range(4, 44)]
@@ -29,7 +29,7 @@ def test_a_missing_row_never_shifts_a_lag(small_panel):
     gappy = Panel.from_frame(table, unit="unit", time="time", response="x")
     whole, holed = prepare(MODEL, small_panel)[1], prepare(MODEL, gappy)[1]
     assert np.argwhere(~holed.observed).tolist() == [[15, 0], [16, 0]]  # times 19 and 20
-    index = whole.equation.indices("driver")[0]
+    index = whole.equation.drivers[0]
     raw = [d.values(index, 3) / d.equation.terms[index].filters[0, 0] for d in (whole, holed)]
     assert np.flatnonzero(~np.isclose(*raw).all(axis=(1, 2))).tolist() == [19]  # time 23
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from bayes_rded import DelayModel, Drift, FitWarning, InputError, Panel
-from bayes_rded.posterior import unit_scale
+from bayes_rded import DelayModel, FitWarning, InputError, Panel
+from bayes_rded.posterior import new_unit
 from bayes_rded.posterior.prediction import predict, predictive_draws, residuals
 
 BAND = ["mean", "median", "lower", "upper"]
@@ -33,9 +33,9 @@ def test_bands_cover_units_that_the_fit_never_saw(known_truth):
     assert ((table["observed"] - table["mean"]) ** 2).mean() < 0.8 * plain
 
 
-def test_one_draws_band_is_the_student_t_quantile(small_fit):
-    draw, design, equation = small_fit.draws[0, 0], small_fit.design, small_fit.equation
-    fit = replace(small_fit, draws=small_fit.draws[:1, np.zeros(200, dtype=int)])
+def test_one_draws_band_is_the_student_t_quantile(paper_fit):
+    draw, design, equation = paper_fit.draws[0, 0], paper_fit.design, paper_fit.equation
+    fit = replace(paper_fit, draws=paper_fit.draws[:1, np.zeros(200, dtype=int)])
     exponent = draw.log_scale + equation.basis.values @ draw.time_log_scale
     exponent += draw.level_power / 2 * design.level[:, 0] + draw.unit_log_scale[0]
     scale = equation.growth_scale * (equation.scale_floor + np.exp(exponent))
@@ -64,7 +64,7 @@ def test_a_units_prediction_does_not_depend_on_its_company(small_fit, small_pane
     name = small_panel.units[4]
     frame = small_panel.to_frame()
     alone = predict(small_fit, frame[frame[small_panel.unit_name] == name], draws=20)
-    monkeypatch.setattr(unit_scale, "_BLOCK_ROWS", 100)
+    monkeypatch.setattr("bayes_rded.model.design._BLOCK_ROWS", 100)
     together = predict(small_fit, small_panel, draws=20).query("unit == @name")
     np.testing.assert_allclose(alone[BAND], together[BAND])
 
@@ -119,7 +119,8 @@ def test_panels_that_cannot_be_predicted_are_refused(small_fit, two):
 @pytest.mark.filterwarnings("ignore:NOT CONVERGED")
 def test_plain_noise_gives_normal_bands_and_a_normal_likelihood(small_panel, two):
     off = dict.fromkeys(("autocorrelation", "unit_scale", "time_scale", "level_scale"), False)
-    model = DelayModel(max_lag=4, history=3, drift=Drift(student_t=False, **off))
+    model = replace(DelayModel.from_toml("paper"), max_lag=4, history=3)
+    model = replace(model, drift=replace(model.drift, student_t=False, **off))
     fit = model.fit(small_panel, draws=8, tune=8, chains=2, cores=1, seed=0, progress=False)
     fit = replace(fit, draws=fit.draws[:1, np.zeros(200, dtype=int)])
     draws, table = fit.draws.pooled(1), predict(fit, two)
@@ -128,7 +129,7 @@ def test_plain_noise_gives_normal_bands_and_a_normal_likelihood(small_panel, two
     assert predictive_draws(fit, two, draws=50, seed=0).std("draw").mean() == pytest.approx(
         scale, rel=0.1
     )
-    values = unit_scale.unit_log_likelihood(fit.design, draws, np.arange(2))
+    values = new_unit.unit_log_likelihood(fit.design, draws, np.arange(2))
     assert values.sum() == pytest.approx(
         stats.norm.logpdf(table["observed"], table["mean"], scale).sum()
     )

@@ -60,7 +60,7 @@ def test_diagnostics_cover_effects_surface_lags_and_inclusion(small_fit):
 
 
 def test_chains_stuck_at_different_lags_are_caught(small_fit):
-    draws, index = small_fit.draws.copy(), small_fit.equation.indices("driver")[0]
+    draws, index = small_fit.draws.copy(), small_fit.equation.drivers[0]
     draws.option[0, :, index] = 3
     converged, verdict = judge(
         diagnose(small_fit.equation, small_fit.panel.grid, draws), chains=2, divergences=0

@@ -1,28 +1,38 @@
 """One chain of the collapsed sampler."""
 
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gibbs import noise
-from bayes_rded.inference.gibbs.enumeration import Enumeration, curve_priors
+from bayes_rded.inference.gibbs.collapse import Collapse, Fixtures
+from bayes_rded.inference.gibbs.curve_priors import curve_priors
+from bayes_rded.inference.gibbs.enumeration import Enumeration
 from bayes_rded.inference.gibbs.gram import BasisProducts, Gram
 from bayes_rded.inference.gibbs.jumps import jumps_for
 from bayes_rded.inference.gibbs.lookalikes import Lookalikes
+from bayes_rded.inference.gibbs.reading import update_reading
+from bayes_rded.inference.gibbs.recentring import recentre
+from bayes_rded.inference.gibbs.ridge import Ridge
 from bayes_rded.inference.gibbs.scales import Scales
 from bayes_rded.inference.gibbs.schedule import Schedule
 from bayes_rded.inference.gibbs.shared_series import SharedSeries
-from bayes_rded.inference.gibbs.shocks import Shocks
+from bayes_rded.inference.gibbs.shocks import update_factor, update_group_shocks, update_shocks
+from bayes_rded.inference.gibbs.starts import scattered, start_factors
 from bayes_rded.inference.gibbs.surrogate import Surrogate
+from bayes_rded.model import observation
 from bayes_rded.model.design import Design
-from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.parameters import PRESENCE, Parameters
 
 _SETTLING_SWEEPS = 3  # at a cold start the drift settles before any covariate is weighed,
 _CLIMBING_SWEEPS = 8  # and its scales go straight to their mode
+_FACTOR_SWEEP = 12  # factors begin once the other parts have what is theirs,
+_PLAIN_SWEEPS = 24  # and reading errors and units' own effects once the delays are found
 _RESCALE_INTERVAL = 3  # sweeps between amplitude updates of a term that has no other update
+_DELAY_INTERVAL = 3  # sweeps between moves of the delay of an effect that differs between units
 _EXCHANGE_INTERVAL = 4  # sweeps between offers to near-duplicates to trade their lags
 _REVIEWS = (16, 32, 64)  # sweeps after which the chain sets its schedule from its own tables
 _FRESH_STARTS = (8, 32)  # warm-up sweeps after which the tables so far are forgotten
@@ -39,6 +49,7 @@ class ChainState:
     schedule: Schedule
     tables: Array  # term x option: sums of P(included, lag) over the sweeps that count
     visits: Array  # term: the number of those sweeps
+    ridge: Ridge = field(default_factory=Ridge)
     step_size: float = 0.3
     sweeps: int = 0
 
@@ -49,12 +60,12 @@ def start_chain(
     """A chain that begins at the draw `start`, or else with some covariates at random lags."""
     rng, terms = np.random.default_rng(seed), design.equation.terms
     return ChainState(
-        draw=_scattered(design, rng) if start is None else start.copy(),
+        draw=scattered(design, rng) if start is None else start.map(_in_full),
         rng=rng,
         tune=tune,
         cold=start is None,
         schedule=Schedule.opening(terms),
-        tables=np.zeros((len(terms), max(len(term.lags) for term in terms))),
+        tables=np.zeros((len(terms), max(term.options for term in terms))),
         visits=np.zeros(len(terms), dtype=int),
     )
 
@@ -68,17 +79,24 @@ def advance(
         sampler = Sampler(design, surrogate)
         for _ in range(sweeps):
             sampler.sweep(state)
-            draws.append(state.draw.copy())
+            draws.append(state.draw.kept())
     return state, draws
+
+
+def _in_full(values: Array) -> Array:
+    values = np.asarray(values)
+    return values.astype(float if values.dtype.kind == "f" else int)[()]
 
 
 class Sampler:
     def __init__(self, design: Design, surrogate: Surrogate | None = None) -> None:
         self.design, equation = design, design.equation
-        self._basis = BasisProducts(equation.basis.values)
         self._priors = curve_priors(equation)
-        self._groups = SharedSeries.find(design)
+        basis = BasisProducts(equation.basis.values)
+        self._fixtures = Fixtures(design, basis, self._priors, SharedSeries.find(design))
         self._scales = Scales(design)
+        self._plain = np.ones(len(equation.terms))  # the chance that an effect is one for all units
+        self._plain[equation.varying] = 1 - PRESENCE
         self._lookalikes = Lookalikes(design, self._priors)
         self._jumps = None if surrogate is None else jumps_for(design, surrogate)
 
@@ -90,17 +108,30 @@ class Sampler:
         residual = design.residual(draw)
         if self._jumps:
             residual = self._jumps.update(draw, residual, rng)
-        bands = noise.draw_precision(design, draw, residual, rng)
-        shocks = Shocks(bands) if design.equation.drift.shocks else None
-        factor = shocks.cholesky(draw) if shocks else None
-        self._update_terms(Gram(design, self._basis, bands, factor, self._groups), state)
-
-        residual = design.growth - design.fitted(draw)
-        if shocks:
-            basis = design.equation.basis.values
-            residual = shocks.update(draw, residual, basis, self._priors[0], rng)
+        early = state.sweeps if warming and state.cold else np.inf
+        if early == _FACTOR_SWEEP:
+            start_factors(design, draw, residual)
+        weights = observation.draw_weights(design, draw, residual, rng)
+        collapse = Collapse(
+            self._fixtures, draw, weights, state.ridge, rng, effects=early >= _PLAIN_SWEEPS
+        )
+        collapse.move_along_ridge()
+        if state.sweeps % _DELAY_INTERVAL == 0:
+            collapse.move_a_delay()
+        self._update_terms(collapse.now.gram, state)
+        residual, bands = collapse.finish(), collapse.now.bands
+        if design.equation.drift.reading_error and early >= _PLAIN_SWEEPS:
+            bands, residual = update_reading(design, draw, weights, bands, residual, rng)
+        for number in range(len(draw.factor) * (early >= _FACTOR_SWEEP)):
+            residual = update_factor(number, draw, bands, residual, rng)
+        if design.equation.groups:
+            residual = update_group_shocks(design, draw, bands, residual, rng)
+        if design.equation.drift.shocks:
+            residual = update_shocks(design, draw, bands, residual, self._priors[0], rng)
+        if design.equation.parts:
+            recentre(design, draw, rng)
         residual *= design.observed
-        if warming and state.cold and state.sweeps < _CLIMBING_SWEEPS:
+        if early < _CLIMBING_SWEEPS:
             self._scales.climb(draw, residual)
         else:
             acceptance = self._scales.update(draw, residual, state.step_size, rng)
@@ -110,6 +141,8 @@ class Sampler:
         noise.update_spreads(design, draw, rng)
         noise.update_dependence_and_tails(design, draw, residual, rng)
 
+        if design.equation.units_differ:
+            state.ridge.note(design, draw)
         state.sweeps += 1
         if state.sweeps in _REVIEWS:
             state.schedule.review(design.equation.terms, state.tables, state.visits)
@@ -124,11 +157,17 @@ class Sampler:
             return
         if state.sweeps % _EXCHANGE_INTERVAL == 0:
             self._lookalikes.exchange(gram, draw, rng)
-        turn = state.schedule.turn(self.design.equation, state.sweeps, state.visits == 0, draw, rng)
-        terms = Enumeration(gram, self._priors, draw, rng, turn.menus, turn.boosts)
+        equation = self.design.equation
+        turn = state.schedule.turn(equation, state.sweeps, state.visits == 0, draw, rng)
+        terms = Enumeration(gram, self._priors, draw, rng, turn.menus, turn.boosts * self._plain)
+        varied = equation.varied(draw)
         state.visits += turn.counted
         for index in state.schedule.order(rng):
-            if turn.due[index]:
+            if varied[index]:
+                counts = turn.counted[index] and equation.included(index, draw.amplitude[index])
+                state.tables[index, draw.option[index]] += counts
+                terms.rescale(index)
+            elif turn.due[index]:
                 table = terms.update(index)
                 state.tables[index, : len(table)] += table
             elif draw.amplitude[index] < 0:
@@ -140,25 +179,3 @@ class Sampler:
         for group in self._lookalikes.groups(turn.due, rng):
             terms.swap(group)
         terms.draw_coefficients()
-
-
-def _scattered(design: Design, rng: np.random.Generator) -> Parameters:
-    equation, (times, units) = design.equation, design.growth.shape
-    terms, parts, size = equation.terms, equation.drift, equation.basis.size
-    share = min(0.5, 3 / len(terms))
-    present = np.array([not term.selectable or rng.random() < share for term in terms])
-    return Parameters(
-        option=np.array([rng.choice(len(term.lags), p=term.lag_prior) for term in terms]),
-        amplitude=np.where(present, [len(term.amplitudes) - 2 for term in terms], -1),
-        shape=rng.integers(len(equation.basis.shapes), size=len(terms)),
-        coefficient=np.zeros((equation.features[-1].stop, size)),
-        shock=np.zeros(times),
-        unit_log_scale=np.zeros(units),
-        time_log_scale=np.zeros(size),
-        log_scale=np.log(design.growth[design.observed].std()) + rng.uniform(-0.5, 0.5),
-        unit_spread=0.5 * parts.unit_scale,
-        time_spread=0.5 * parts.time_scale,
-        autocorrelation=rng.uniform(0, 0.6) * parts.autocorrelation,
-        degrees_of_freedom=rng.uniform(5, 20) if parts.student_t else np.inf,
-        shock_scale=1.0 * parts.shocks,
-    )

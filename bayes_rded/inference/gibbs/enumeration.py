@@ -1,44 +1,22 @@
-"""Exact updates of inclusion, lag, amplitude and shape, with all coefficients integrated out."""
+"""Exact updates of inclusion, delay, amplitude and shape, with all coefficients integrated out.
+
+This is collapsed Gibbs sampling (Liu 1994) for variable selection (Smith and Kohn 1996). Averages
+of the tables are Rao-Blackwellised probabilities (Gelfand and Smith 1990). A menu is the auxiliary
+set of iterated sampling importance resampling (Andrieu, Doucet and Holenstein 2010).
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg.blas import dtrsm
-from scipy.linalg.lapack import dpotrf, dtrtrs
+from scipy.linalg.lapack import dtrtrs
 
 from bayes_rded.arrays import Array
-from bayes_rded.inference.gibbs import kernels
+from bayes_rded.inference.gibbs.algebra import cholesky, pick
+from bayes_rded.inference.gibbs.curve_priors import CurvePrior
 from bayes_rded.inference.gibbs.gram import Gram, Member
-from bayes_rded.model.curves import TimeBasis
-from bayes_rded.model.equation import Equation, Term
 from bayes_rded.model.parameters import Parameters
-
-
-class CurvePrior:
-    """The precision of a term's coefficients for each component, amplitude by shape."""
-
-    def __init__(self, term: Term, basis: TimeBasis) -> None:
-        by_shape = np.array([np.kron(np.eye(term.width), shape) for shape in basis.precisions])
-        self.precisions = by_shape / term.amplitudes[:, None, None, None] ** 2
-        self.size = size = by_shape.shape[1]
-        self._side_by_side = np.moveaxis(self.precisions.reshape(-1, size, size), 0, 2).copy()
-        self.half_log_determinant = np.linalg.slogdet(self.precisions)[1] / 2
-        self._work = np.empty((size + 2, *self._side_by_side.shape[1:]))
-
-    def log_evidence(self, gram: Array, score: Array) -> Array:
-        """Log Bayes factors against leaving the term out: option x amplitude x shape."""
-        out = np.empty((len(gram), self._side_by_side.shape[2]))
-        gram, score = np.ascontiguousarray(gram), np.ascontiguousarray(score)
-        kernels.gaussian_evidence(gram, score, self._side_by_side, self._work, out)
-        return out.reshape(len(gram), *self.precisions.shape[:2]) + self.half_log_determinant
-
-
-def curve_priors(equation: Equation) -> list[CurvePrior]:
-    """A prior for each term; terms with the same one share it."""
-    keys = [(term.width, term.amplitudes.tobytes()) for term in equation.terms]
-    distinct = dict(zip(keys, equation.terms, strict=True))
-    priors = {key: CurvePrior(term, equation.basis) for key, term in distinct.items()}
-    return [priors[key] for key in keys]
+from bayes_rded.model.terms import Term
 
 
 @dataclass(frozen=True)
@@ -128,7 +106,7 @@ class Enumeration:
         else:
             self._place(index, *pick(weights, self.rng))
         counted = self.equation.included(index, np.arange(len(term.amplitudes)))
-        by_lag = np.zeros(len(term.lags))
+        by_lag = np.zeros(term.options)
         by_lag[self._menu(index).options] = weights.sum(axis=2) @ counted / total
         return by_lag
 
@@ -138,6 +116,8 @@ class Enumeration:
         if present.all() or not present.any():
             return
         leaving = int(self.rng.choice(group[present]))
+        if self.equation.varied(self.draw)[leaving]:
+            return
         candidates = [leaving, *group[~present].tolist()]
         cells = self._cell_prior(leaving)[1:]
         tables = [self._log_table(index, cells, leaving) for index in candidates]
@@ -254,21 +234,3 @@ class Enumeration:
             if others is not None:
                 self._others[index] = replace(others, columns=np.arange(old))
         self._set_prior(index, amplitude, shape)
-
-
-def pick(weights: Array, rng: np.random.Generator) -> tuple[int, ...]:
-    """The position of one cell, drawn in proportion to its weight."""
-    cumulative = weights.cumsum()
-    flat = cumulative.searchsorted(rng.random() * cumulative[-1], side="right")
-    return tuple(int(part) for part in np.unravel_index(flat, weights.shape))
-
-
-def cholesky(precision: Array) -> Array:
-    """The lower factor. If rounding has cost the matrix its definiteness, a trace restores it."""
-    for trace in (0.0, 1e-13, 1e-10, 1e-7):
-        if trace:
-            precision[np.diag_indices_from(precision)] *= 1 + trace
-        factor, failed = dpotrf(precision.T, lower=1, clean=0)
-        if not failed:
-            return factor
-    raise np.linalg.LinAlgError("the coefficients' posterior precision is not positive definite")

@@ -1,4 +1,4 @@
-"""Inner products of design columns under the drift's precision, with the shocks integrated out.
+"""Inner products of design columns under the noise's precision, less what latent blocks take.
 
 A column is a feature times a basis function of time. Sums over units come first, and the basis
 enters after, so no column is ever formed.
@@ -11,11 +11,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gibbs import kernels
+from bayes_rded.inference.gibbs.latent import Latent
 from bayes_rded.inference.gibbs.shared_series import SharedSeries
 from bayes_rded.model.design import Design
 
 Member = tuple[int, int]  # a term's index, and its option
 _BATCH = 24  # members whose features are stacked at once
+_KEPT_BYTES = 2e8  # of whole tables' columns
 
 
 @dataclass(frozen=True)
@@ -24,8 +26,8 @@ class Columns:
 
     series: Array
     grouped: bool  # whether the series has groups in place of units
-    score: Array  # column: with the growth
-    shock: Array  # time x column: with the whitened shocks
+    score: Array  # column
+    rows: Array  # row x column: those of `Latent`
     own: Array  # time * 3 x option * feature: each feature with itself, before the basis
     cross: dict[Member, Array] = field(default_factory=dict)  # their column x column
 
@@ -47,32 +49,40 @@ class Gram:
         self,
         design: Design,
         basis: BasisProducts,
-        bands: Array,
-        shocks: tuple[Array, Array] | None,
+        latent: Latent,
+        pull: Array,
         groups: SharedSeries | None = None,
     ) -> None:
-        """`shocks` is the bidiagonal Cholesky factor of their posterior precision, if any."""
-        self.design, self.basis, self.bands, self.shocks = design, basis, bands, shocks
-        self._whitened_growth = self._whiten(total_weighted(bands, design.growth)[:, None])[:, 0]
-        self._weights = {False: (bands, bands * design.growth[:, None])}
+        """`pull` is that of `Latent.pull`."""
+        self.design, self.basis, self.latent, self.bands = design, basis, latent, latent.bands
+        self._weights = {False: (self.bands, pull, np.arange(pull.shape[1]))}
         self._groups, self._shared = groups, groups.series if groups else {}
         if groups:
-            self._weights[True] = (groups.total(bands), groups.total(self._weights[False][1]))
+            self._weights[True] = (groups.total(self.bands), groups.total(pull), groups.of_unit)
         self._offered: dict[int, tuple[Columns, slice, Array]] = {}
-        self._shock: dict[Member, Array] = {}
+        self._whole: list[int] = []  # the terms among those that have all their options
+        self._rows: dict[Member, Array] = {}
+        self._among: dict[tuple[Member, ...], tuple[Array, Array]] = {}
         self._by_group: dict[Member, Array] = {}
         self._stacked: tuple[list[Member], Array] = ([], np.zeros(0))
+        self._stacked_rows: tuple[list[Member], Array] = ([], np.zeros(0))
 
     def among(self, members: list[Member]) -> tuple[Array, Array]:
         """The Gram matrix and the score of these members' columns."""
+        if tuple(members) not in self._among:
+            self._among[tuple(members)] = self._measure_among(members)
+        return self._among[tuple(members)]
+
+    def _measure_among(self, members: list[Member]) -> tuple[Array, Array]:
         sizes = [part.stop - part.start for part in self._parts(members)]
         shared = np.repeat([index in self._shared for index, _ in members], sizes)
         matrix, score = np.empty((len(shared), len(shared))), np.empty(len(shared))
         for grouped, some in self._split(members):
             columns = self._measure(self._stack(some, grouped), grouped)
             for member, part in zip(some, self._parts(some), strict=True):
-                self._shock[member] = columns.shock[:, part]
+                self._rows[member] = columns.rows[:, part]
             if len(some) == len(members):
+                self._stacked_rows = (list(members), columns.rows)
                 return self._cross(columns, members), columns.score
             score[shared == grouped] = columns.score
             if grouped:
@@ -89,16 +99,16 @@ class Gram:
         (0, 0), (1, 0), (1, 1), (2, 0) and so on.
         """
         size, base_stack = self.basis.size, self._stack(base)
-        base_shock, with_base, shocks = self._measure(base_stack).shock, [], []
+        base_rows, with_base, batches = self._measure(base_stack).rows, [], []
         blocks = np.empty((len(pool) * (len(pool) + 1) // 2, size, size))
         firsts = range(0, len(pool), _BATCH)
         for first in firsts:
             batch = pool[first : first + _BATCH]
             columns = self._measure(self._stack(batch))
-            shocks.append(columns.shock)
-            with_base.append(self._between(columns, base_stack, base_shock))
-            for other, shock in zip(firsts, shocks, strict=False):
-                cross = self._between(columns, self._stack(pool[other : other + _BATCH]), shock)
+            batches.append(columns.rows)
+            with_base.append(self._between(columns, base_stack, base_rows))
+            for other, rows in zip(firsts, batches, strict=False):
+                cross = self._between(columns, self._stack(pool[other : other + _BATCH]), rows)
                 cross = cross.reshape(-1, size, len(batch), size).transpose(2, 0, 3, 1)
                 for member, row in enumerate(cross, first):
                     start, row = member * (member + 1) // 2 + other, row[: member + 1 - other]
@@ -121,9 +131,7 @@ class Gram:
         The options are those on offer, or else all.
         """
         if index not in self._offered:
-            options = np.arange(len(self.design.equation.terms[index].lags))
-            series = self._shared.get(index, self.design.series[index])
-            self._register(index, options, self._measure(series, index in self._shared), 0)
+            self._offer_whole(index, members)
         columns, part, own = self._offered[index]
         missing = [member for member in members if member not in columns.cross]
         if missing:
@@ -142,15 +150,46 @@ class Gram:
         width, size = self.design.series[index].shape[1], self.basis.size
         end = first + len(options) * width
         part = slice(first * size, end * size)
-        shock = columns.shock[:, part].reshape(-1, len(options), width * size).swapaxes(0, 1)
-        self._shock.update({(index, o): s for o, s in zip(options.tolist(), shock, strict=True)})
-        if width > 1:  # and so one option, never offered with other terms
-            own = self._cross(columns, [(index, 0)])[None]
-        else:
+        rows = (
+            columns.rows[:, part]
+            .reshape(len(columns.rows), len(options), width * size)
+            .swapaxes(0, 1)
+        )
+        members = [(index, option) for option in options.tolist()]
+        self._rows.update(zip(members, rows, strict=True))
+        if width == 1:
             own = (columns.own[:, first:end].T @ self.basis.pairs).reshape(-1, size, size)
-            own -= shock.swapaxes(1, 2) @ shock
+            own -= self.latent.inner(rows, rows)
+        elif self.design.equation.terms[index].options == 1:  # and so never offered with others
+            own = self._cross(columns, members)[None]
+        else:
+            own = np.array([self._with_itself(member) for member in members])
         self._offered[index] = (columns, part, own)
         return end
+
+    def _offer_whole(self, index: int, members: list[Member]) -> None:
+        """Measure all of a term's options, having forgotten earlier terms' if those are large."""
+        held = [self._offered[other][0] for other in self._whole]
+        if sum(columns.rows.nbytes + columns.series.nbytes for columns in held) > _KEPT_BYTES:
+            self._rows = {m: rows.copy() for m, rows in self._rows.items() if m in members}
+            self._offered = {i: v for i, v in self._offered.items() if i not in self._whole}
+            self._whole = []
+        term = self.design.equation.terms[index]
+        series, options = (
+            self._shared.get(index, self.design.series[index]),
+            np.arange(term.options),
+        )
+        series = term.at_each(series, options) if len(term.spreads) else series
+        self._register(index, options, self._measure(series, index in self._shared), 0)
+        self._whole.append(index)
+
+    def _rows_of(self, members: list[Member]) -> Array:
+        if members == self._stacked_rows[0]:
+            return self._stacked_rows[1]
+        for member in members:
+            if member not in self._rows:
+                self._rows[member] = self._measure(self.design.values(*member)).rows
+        return np.hstack([self._rows[member] for member in members])
 
     def _parts(self, members: list[Member]) -> list[slice]:
         parts, end = [], 0
@@ -170,8 +209,7 @@ class Gram:
     def _values(self, member: Member, grouped: bool) -> Array:
         if not grouped:
             return self.design.values(*member)
-        series = self._shared[member[0]]
-        return series[len(series) - len(self.bands) - member[1] :][: len(self.bands)]
+        return self.design.equation.terms[member[0]].at(self._shared[member[0]], member[1])
 
     def _stack(self, members: list[Member], grouped: bool = False) -> Array:
         """The members' features side by side. The latest large stack is kept."""
@@ -184,34 +222,33 @@ class Gram:
             self._stacked = (list(members), stack)
         return stack
 
-    def _whiten(self, rows: Array) -> Array:
-        if self.shocks is None:
-            return rows[:0]
-        kernels.solve_bidiagonal(*self.shocks, rows)
-        return rows
+    def _with_itself(self, member: Member) -> Array:
+        values, rows, unused = self.design.values(*member), self._rows[member], np.zeros(0)
+        return self._between(Columns(values, False, unused, rows, unused), values, rows)
 
     def _count(self, series: Array) -> int:
         return (len(series) - len(self.bands) + 1) * series.shape[1]
 
     def _measure(self, series: Array, grouped: bool = False) -> Columns:
         times, shifted = len(self.bands), self.basis.shifted
-        moments = np.zeros((3, times, 3, self._count(series)))
-        kernels.own_moments(series, *self._weights[grouped], moments)
-        own, _, growth = moments.reshape(3, 3 * times, -1)
-        shock = self._whiten((moments[1].swapaxes(1, 2) @ shifted).reshape(times, -1))
-        score = (growth.T @ shifted.reshape(3 * times, -1)).ravel()
-        return Columns(series, grouped, score - self._whitened_growth @ shock, shock, own)
+        bands, pull, source_of = self._weights[grouped]
+        moments = np.zeros((2, times, 3, self._count(series)))
+        kernels.own_moments(series, bands, moments)
+        total = (moments[1].swapaxes(1, 2) @ shifted).reshape(times, -1)
+        score = kernels.products(series, np.arange(len(series) - times + 1), pull) @ shifted[:, 1]
+        rows = self.latent.rows(series, source_of, shifted, total)
+        return Columns(series, grouped, score.ravel(), rows, moments[0].reshape(3 * times, -1))
 
     def _cross(self, columns: Columns, members: list[Member]) -> Array:
         """Products as the members' column x column."""
-        shock = np.hstack([self._shock[member] for member in members])
+        rows = self._rows_of(members)
         if not columns.grouped:
-            return self._between(columns, self._stack(members), shock)
+            return self._between(columns, self._stack(members), rows)
         others = np.concatenate([self._weighted_by_group(member) for member in members], axis=2)
         times, groups = len(others), others.shape[3]
         windows = sliding_window_view(columns.series, len(columns.series) - times + 1, axis=0)
         windows = windows.transpose(0, 2, 3, 1).reshape(times, groups, -1)
-        return self._contract(columns, others.reshape(times, -1, groups) @ windows, shock)
+        return self._contract(columns, others.reshape(times, -1, groups) @ windows, rows)
 
     def _weighted_by_group(self, member: Member) -> Array:
         if member not in self._by_group:
@@ -223,30 +260,18 @@ class Gram:
             )
         return self._by_group[member]
 
-    def _between(self, columns: Columns, others: Array, others_shock: Array) -> Array:
+    def _between(self, columns: Columns, others: Array, others_rows: Array) -> Array:
         (times, width, units), count = others.shape, self._count(columns.series)
         moments, buffer = np.empty((times, 3 * width, count)), np.empty((3 * width, units))
         kernels.cross_moments(columns.series, self.bands, others, buffer, moments)
-        return self._contract(columns, moments, others_shock)
+        return self._contract(columns, moments, others_rows)
 
-    def _contract(self, columns: Columns, moments: Array, others_shock: Array) -> Array:
+    def _contract(self, columns: Columns, moments: Array, others_rows: Array) -> Array:
         """From sums over units, as `cross_moments` gives them, to others' column x column."""
         times, width = len(moments), moments.shape[1] // 3
         size, features = self.basis.size, columns.series.shape[1]
         blocks = moments.reshape(3 * times, -1).T @ self.basis.pairs
         blocks = blocks.reshape(width, -1, features, size, size)[:, ::-1]
         cross = blocks.transpose(0, 3, 1, 2, 4).reshape(width * size, -1)
-        cross -= others_shock.T @ columns.shock
+        cross -= self.latent.inner(others_rows, columns.rows)
         return cross
-
-
-def weighted(bands: Array, values: Array) -> Array:
-    """Q @ values, for values of time x unit."""
-    result = bands[:, 1] * values
-    result[1:] += bands[1:, 0] * values[:-1]
-    result[:-1] += bands[:-1, 2] * values[1:]
-    return result
-
-
-def total_weighted(bands: Array, values: Array) -> Array:
-    return weighted(bands, values).sum(axis=1)

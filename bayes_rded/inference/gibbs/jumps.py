@@ -6,7 +6,8 @@ which favours no set of terms, and whose Gram matrix is computed once. A long wa
 Where the walk ends is a proposal, accepted by the ratio of the true posterior to the quadratic one.
 
 The coefficients keep their standardised distance from the quadratic posterior's mean. The base and
-the shocks shift by what they would absorb of the change: a shear, which needs no Jacobian.
+the latent blocks shift by what they would absorb of the change: a shear, which needs no Jacobian.
+This is the surrogate transition method of Liu (2001).
 """
 
 import numpy as np
@@ -14,15 +15,19 @@ from scipy.linalg.lapack import dtrtri, dtrtrs
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gibbs import kernels
-from bayes_rded.inference.gibbs.enumeration import cholesky, curve_priors, pick
-from bayes_rded.inference.gibbs.gram import BasisProducts, Gram, total_weighted, weighted
+from bayes_rded.inference.gibbs.algebra import cholesky, pick
+from bayes_rded.inference.gibbs.curve_priors import curve_priors
+from bayes_rded.inference.gibbs.gram import BasisProducts, Gram
+from bayes_rded.inference.gibbs.latent import Latent, Shear, log_prior
 from bayes_rded.inference.gibbs.proposals import make_proposals, without_terms
-from bayes_rded.inference.gibbs.shocks import Shocks, log_prior
+from bayes_rded.inference.gibbs.reading import UnitPrecision
 from bayes_rded.inference.gibbs.surrogate import Surrogate, settled
+from bayes_rded.inference.gibbs.unit_block import Functions, UnitBlock
 from bayes_rded.inference.gibbs.walk import UNIFORMS, Likelihood, products, walk
 from bayes_rded.model import observation
 from bayes_rded.model.design import Design
-from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.observation import weighted
+from bayes_rded.model.parameters import PRESENCE, Parameters
 
 _JUMPS = 3  # in a sweep
 _VISITS = 1.6  # to each slot in a jump, on average
@@ -40,15 +45,29 @@ class Jumps:
         self._slots = min(surrogate.most_present + _SPARE_SLOTS, len(self._terms))
         others = np.arange(max(sum(term.selectable for term in equation.terms) - 1, 0))
         absent = [equation.selection.given(1 * (others < n))[0] for n in range(len(equation.terms))]
-        self._log_odds = np.log(1 / np.array(absent) - 1)  # of one more covariate, given n
+        plain = (
+            1 - PRESENCE * equation.drift.unit_effects
+        )  # its effect must be the same in all units
+        self._log_odds = np.log(
+            plain * (1 / np.array(absent) - 1)
+        )  # of one more covariate, given n
         self._base = [index for index in settled(equation) if index not in self._terms]
         features = np.arange(equation.features[-1].stop)
         self._base_rows = np.concatenate([features[equation.features[i]] for i in self._base])
         self._rows = np.array([equation.features[index].start for index in self._indices])
 
-        self._shocks = Shocks(surrogate.bands) if equation.drift.shocks else None
-        factor = self._shocks.cholesky(surrogate.typical) if self._shocks else None
-        gram = Gram(design, BasisProducts(equation.basis.values), surrogate.bands, factor)
+        # Only the fixed functions follow a jump: each chain has factors of its own.
+        typical, bands, self._units = surrogate.typical, surrogate.bands, None
+        if count := equation.fixed_functions.shape[1]:
+            self._units = UnitBlock(
+                Functions(UnitPrecision(bands), equation.fixed_functions[None]),
+                typical.part_spread[equation.part_of_function[:count]],
+                design.traits[:, :count],
+                typical.trait_spread[equation.part_of_trait],
+            )
+        self._shear = Shear(design, typical, bands, units=bool(self._units))
+        self._latent = Latent(self._shear, bands, self._units)
+        gram = Gram(design, BasisProducts(equation.basis.values), self._latent, 0 * design.growth)
         base = [(index, 0) for index in self._base]
         self._base_gram = gram.among(base)[0]
         self._with_base, self._blocks = gram.blocks(base, pool)
@@ -56,11 +75,13 @@ class Jumps:
     def update(self, draw: Parameters, residual: Array, rng: np.random.Generator) -> Array:
         """Try some jumps, in place. Takes and returns the draw's residual.
 
-        A term that is present at a lag outside the pool stays as it is, and is no candidate.
+        A term stays as it is, and is no candidate, if it is present at a delay outside the pool or
+        with an effect that differs between units.
         """
         design, equation = self._design, self._design.equation
         present = np.flatnonzero(draw.amplitude >= 0).tolist()
-        held = [self._numbers.get((index, draw.option[index]), -1) for index in present]
+        varied = equation.varied(draw)
+        held = [-1 if varied[i] else self._numbers.get((i, draw.option[i]), -1) for i in present]
         outside = [i for i, n in zip(present, held, strict=True) if n < 0 and i not in self._base]
         members = np.array([number for number in held if number >= 0], dtype=int)
         if len(members) > self._slots:
@@ -78,24 +99,37 @@ class Jumps:
             rho, base = draw.autocorrelation, draw.coefficient[self._base_rows].ravel()
             flat = observation.innovations(design, residual / scale, rho).ravel()
             value = kernels.innovation_log_kernel(flat, flat, 0.0, draw.degrees_of_freedom)
-            return value - base @ base_prior @ base / 2 + (log_prior(draw) if self._shocks else 0)
+            return value - base @ base_prior @ base / 2 + log_prior(design, draw)
 
-        density = log_density(draw, residual)
+        density, before = log_density(draw, residual), design.fitted(draw)
         for _ in range(_JUMPS):
             uniforms = rng.random((round(_VISITS * self._slots), *UNIFORMS))
             end = walk(data, proposals, self._log_odds[fixed:], state, self._slots, uniforms)
             trial, gain = self._carried(draw, data, state, end, rng)
-            left = design.residual(trial)
-            if self._shocks:
-                pull = total_weighted(self._surrogate.bands, left - residual)
-                shift = self._shocks.solve(self._surrogate.typical, pull)
-                trial.shock = trial.shock + shift
-                left -= shift[:, None] * design.observed
+            fitted = design.fitted(trial)
+            change = self._follow(trial, fitted - before)
+            left = (residual - change) * design.observed
             proposed = log_density(trial, left)
             if proposed - density - gain > -rng.exponential():
                 vars(draw).update(vars(trial))
-                state, residual, density = end, left, proposed
+                state, residual, density, before = end, left, proposed, fitted
         return residual
+
+    def _follow(self, trial: Parameters, change: Array) -> Array:
+        """Shift the latent blocks as the terms' sum has changed. Returns what they leave of it."""
+        change = self._shear.follow(trial, change)
+        if not self._units:
+            return change
+        coefficients, shared = self._units.solve(weighted(self._surrogate.bands, change))
+        trial.unit_coefficient[:, : coefficients.shape[1]] -= coefficients
+        trial.trait_coefficient -= shared
+        return change - self._design.equation.fixed_functions @ coefficients.T
+
+    def _products(self, index: int, pull: Array) -> Array:
+        """Each of a term's members in the pool, times `pull`, summed over units: member x time."""
+        shares = self._design.equation.terms[index].profiles[self._options[self._indices == index]]
+        lags = np.flatnonzero(shares.any(axis=0))
+        return shares[:, lags] @ kernels.products(self._design.series[index], lags, pull)
 
     def _base_prior(self, draw: Parameters) -> Array:
         matrix, end = np.zeros_like(self._base_gram), 0
@@ -111,20 +145,16 @@ class Jumps:
         """The quadratic with the true slope at the mean fit, under the draw's own drift."""
         design, surrogate, basis = self._design, self._surrogate, self._design.equation.basis.values
         pull = surrogate.pull + observation.pull(design, surrogate.residual, scale, draw)
-        if outside:
-            pull -= weighted(surrogate.bands, design.fitted(draw, outside))
-        if self._shocks:
-            shock = self._shocks.solve(surrogate.typical, pull.sum(axis=1))
-            pull -= weighted(surrogate.bands, np.broadcast_to(shock[:, None], pull.shape))
+        fixed, held = design.equation.fixed_functions, design.fitted(draw, outside)
+        still = design.latent(draw) - design.shocks(draw) + held
+        still -= fixed @ draw.unit_coefficient[:, : fixed.shape[1]].T
+        sheared = self._shear.held(draw, design.fitted(draw) - held)
+        pull -= weighted(surrogate.bands, still + self._shear.total(sheared))
+        pull = self._latent.pull(sheared, pull)
         base_score = np.concatenate(
             [kernels.products(design.series[i], np.zeros(1, int), pull) for i in self._base]
         )
-        score = np.concatenate(
-            [
-                kernels.products(design.series[i], self._options[self._indices == i], pull)
-                for i in self._terms
-            ]
-        )
+        score = np.concatenate([self._products(index, pull) for index in self._terms])
         inverse = np.tril(dtrtri(cholesky(self._base_gram + base_prior), lower=1)[0])
         members, size, _ = self._with_base.shape
         return Likelihood(

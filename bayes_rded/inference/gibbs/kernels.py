@@ -1,6 +1,6 @@
 """The compiled inner loops of the collapsed sampler.
 
-Q is the drift's precision within a unit. It is tridiagonal, and `bands[t, d, unit]` holds
+Q is the noise's precision within a unit. It is tridiagonal, and `bands[t, d, unit]` holds
 Q[t + d - 1, t]. `series` holds a term's features over the window and the lags before it, so that
 column c = option * features + feature at time t is `series[t + options - 1 - option, feature]`.
 """
@@ -17,10 +17,10 @@ compiled = njit(cache=True, fastmath=_FAST, nogil=True, error_model="numpy")
 
 
 @compiled
-def own_moments(series: Array, bands: Array, pulls: Array, out: Array) -> None:
+def own_moments(series: Array, bands: Array, out: Array) -> None:
     """out[kind, t, d, c] = sum over units of column c at t + d - 1, times Q, times a partner at t.
 
-    The partner is, by kind: the column itself, one, and the growth. `pulls` is Q times the growth.
+    The partner is, by kind: the column itself, and one.
     """
     times, _, units = bands.shape
     options, width = len(series) - times + 1, series.shape[1]
@@ -28,21 +28,19 @@ def own_moments(series: Array, bands: Array, pulls: Array, out: Array) -> None:
         for d in range(3):
             if not 0 <= t + d - 1 < times:
                 continue
-            weight, pull = bands[t, d], pulls[t, d]
+            weight = bands[t, d]
             for option in range(options):
                 row = t + options - 1 - option
                 for feature in range(width):
                     here, there = series[row, feature], series[row + d - 1, feature]
-                    itself = one = response = 0.0
+                    itself = one = 0.0
                     for unit in range(units):
                         weighted = weight[unit] * there[unit]
                         itself += weighted * here[unit]
                         one += weighted
-                        response += pull[unit] * there[unit]
                     column = option * width + feature
                     out[0, t, d, column] = itself
                     out[1, t, d, column] = one
-                    out[2, t, d, column] = response
 
 
 @compiled
@@ -79,6 +77,43 @@ def weighted_by_group(bands: Array, values: Array, group_of: Array, groups: int)
 
 
 @compiled
+def group_moments(
+    series: Array, source_of: Array, bands: Array, shares: Array, group_of: Array, groups: int
+) -> Array:
+    """[group, t, c, d] = sum over the group's units of column c at t + d - 1, times Q.
+
+    For d = 3 it is the sum of column c at t, times `shares`.
+    """
+    times, _, units = bands.shape
+    options, width = len(series) - times + 1, series.shape[1]
+    out = np.zeros((groups, times, options * width, 4))
+    for t in range(times):
+        before, after = max(t - 1, 0) - t, min(t + 1, times - 1) - t  # Q is 0 outside
+        left, middle, right, share = bands[t, 0], bands[t, 1], bands[t, 2], shares[t]
+        for column in range(options * width):
+            row, feature = t + options - 1 - column // width, column % width
+            earlier, here = series[row + before, feature], series[row, feature]
+            later = series[row + after, feature]
+            if groups == 1 and len(here) == units:
+                first = second = third = mean = 0.0
+                for unit in range(units):
+                    first += left[unit] * earlier[unit]
+                    second += middle[unit] * here[unit]
+                    third += right[unit] * later[unit]
+                    mean += share[unit] * here[unit]
+                total = out[0, t, column]
+                total[0], total[1], total[2], total[3] = first, second, third, mean
+                continue
+            for unit in range(units):
+                source, group = source_of[unit], group_of[unit]
+                out[group, t, column, 0] += left[unit] * earlier[source]
+                out[group, t, column, 1] += middle[unit] * here[source]
+                out[group, t, column, 2] += right[unit] * later[source]
+                out[group, t, column, 3] += share[unit] * here[source]
+    return out
+
+
+@compiled
 def products(series: Array, options: Array, values: Array) -> Array:
     """[column, t] = sum over units of these options' columns at t, times values[t]."""
     (times, units), width = values.shape, series.shape[1]
@@ -102,6 +137,72 @@ def solve_bidiagonal(diagonal: Array, below: Array, rows: Array) -> None:
         row, previous = rows[t], rows[max(t - 1, 0)]
         for column in range(rows.shape[1]):
             row[column] = (row[column] - carry * previous[column]) * scale
+
+
+@compiled
+def multiply_tridiagonal(diagonal: Array, beside: Array, rows: Array) -> Array:
+    """A @ rows, where A has this diagonal and A[t + 1, t] = A[t, t + 1] = beside[t]."""
+    out, last = np.empty_like(rows), len(rows) - 1
+    for t in range(last + 1):
+        left, right = (beside[t - 1] if t else 0.0), (beside[t] if t < last else 0.0)
+        before, here, after = rows[max(t - 1, 0)], rows[t], rows[min(t + 1, last)]
+        for c in range(len(here)):
+            out[t, c] = left * before[c] + diagonal[t] * here[c] + right * after[c]
+    return out
+
+
+@compiled
+def solve_bidiagonal_transposed(diagonal: Array, below: Array, rows: Array) -> None:
+    """Replace `rows` by L^-T rows."""
+    last = len(rows) - 1
+    for t in range(last, -1, -1):
+        carry, scale = (below[t] if t < last else 0.0), 1 / diagonal[t]
+        row, following = rows[t], rows[min(t + 1, last)]
+        for column in range(rows.shape[1]):
+            row[column] = (row[column] - carry * following[column]) * scale
+
+
+@compiled
+def sheared_rows(
+    moments: Array,
+    shifted: Array,
+    earlier: Array,
+    smoothing: tuple[Array, Array],
+    root: tuple[Array, Array],
+    information: tuple[Array, Array],
+    prior: tuple[Array, Array],
+    shift: Array,
+    pull: Array,
+) -> Array:
+    """Fill in a sheared block's rows, from `group_moments` and the `earlier` blocks' shift.
+
+    The four matrices are tridiagonal over the groups' times, end to end. Returns the shift of all
+    blocks so far: group x time x column.
+    """
+    (groups, times, features, _), size = moments.shape, shifted.shape[2]
+    means, total = np.empty_like(shift), np.empty_like(shift)
+    for row in range(len(shift)):
+        t = row % times
+        before, here, after, taken = shifted[t, 0], shifted[t, 1], shifted[t, 2], earlier[t]
+        for feature in range(features):
+            sums, first = moments[row // times, t, feature], feature * size
+            for k in range(size):
+                means[row, first + k] = sums[3] * here[k] - taken[first + k]
+                pull[row, first + k] = sums[0] * before[k] + sums[1] * here[k] + sums[2] * after[k]
+    solved = multiply_tridiagonal(smoothing[0], smoothing[1], means)
+    solve_bidiagonal(root[0], root[1], solved)
+    solve_bidiagonal_transposed(root[0], root[1], solved)
+    for row in range(len(shift)):
+        taken = earlier[row % times]
+        for c in range(len(taken)):
+            shift[row, c], total[row, c] = solved[row, c], solved[row, c] + taken[c]
+            means[row, c] = solved[row, c] / 2 + taken[c]
+    by_data = multiply_tridiagonal(information[0], information[1], means)
+    by_prior = multiply_tridiagonal(prior[0], prior[1], solved)
+    for row in range(len(shift)):
+        for c in range(shift.shape[1]):
+            pull[row, c] -= by_data[row, c] + by_prior[row, c] / 2
+    return total.reshape(groups, times, -1)
 
 
 @compiled

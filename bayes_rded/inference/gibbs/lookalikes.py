@@ -1,9 +1,13 @@
-"""Moves between covariates that tell nearly the same story, which single updates seldom make."""
+"""Moves between covariates that tell nearly the same story, which single updates seldom make.
+
+A swap is that of Brown, Vannucci and Fearn (1998), with the replacement enumerated.
+"""
 
 import numpy as np
 
 from bayes_rded.arrays import Array
-from bayes_rded.inference.gibbs.enumeration import CurvePrior, Enumeration
+from bayes_rded.inference.gibbs.curve_priors import CurvePrior
+from bayes_rded.inference.gibbs.enumeration import Enumeration
 from bayes_rded.inference.gibbs.gram import Gram
 from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
@@ -26,12 +30,12 @@ def correlations(design: Design, indices: Array) -> Array:
 class Lookalikes:
     def __init__(self, design: Design, priors: list[CurvePrior]) -> None:
         self._priors, terms = priors, design.equation.terms
-        self._drivers = np.array(design.equation.indices("driver"), dtype=int)
+        self._drivers = np.array(design.equation.drivers, dtype=int)
         self._selectable = np.array([terms[i].selectable for i in self._drivers], dtype=bool)
         self._correlation = correlations(design, self._drivers)
         pairs = self._drivers[np.argwhere(np.triu(self._correlation > _TWINS, 1))]
         exchangeable = [
-            priors[a] is priors[b] and np.array_equal(terms[a].lags, terms[b].lags)
+            priors[a] is priors[b] and np.array_equal(terms[a].peaks, terms[b].peaks)
             for a, b in pairs
         ]
         self._twins = pairs[np.array(exchangeable, dtype=bool)]
@@ -53,7 +57,8 @@ class Lookalikes:
         The trade undoes itself, and leaves the set of such pairs and the priors' determinants as
         they were. So Metropolis's ratio is that of the fits, times that of the lags' priors.
         """
-        pairs = self._twins[(draw.amplitude[self._twins] >= 0).all(axis=1)]
+        free = (draw.amplitude >= 0) & ~gram.design.equation.varied(draw)
+        pairs = self._twins[free[self._twins].all(axis=1)]
         if not len(pairs):
             return
         pair, trial = pairs[rng.integers(len(pairs))], draw.copy()

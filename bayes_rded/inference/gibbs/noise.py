@@ -1,4 +1,4 @@
-"""Update the drift's autocorrelation, tails and spreads, and draw its precision."""
+"""Update the noise's autocorrelation, its tails, and the spreads of its log scales."""
 
 import numpy as np
 
@@ -63,29 +63,3 @@ def update_dependence_and_tails(
 
         start, width = np.log(draw.degrees_of_freedom), min(2, 40 / count**0.5)
         draw.degrees_of_freedom = np.exp(slice_step(by_tails, start, width, rng, 20))
-
-
-def draw_precision(
-    design: Design, draw: Parameters, residual: Array, rng: np.random.Generator
-) -> Array:
-    """The bands (time x 3 x unit) of a precision under which the drift is Gaussian.
-
-    A Student-t innovation is normal given a gamma weight, which is drawn here.
-    """
-    rho, degrees = draw.autocorrelation, draw.degrees_of_freedom
-    scale = observation.drift_scale(design, draw)
-    weight = np.ones_like(scale)
-    if np.isfinite(degrees):
-        innovation = observation.innovations(design, residual / scale, rho)
-        weight = 2 * rng.standard_gamma((degrees + 1) / 2, scale.shape) / (degrees + innovation**2)
-    return precision_bands(design, scale, rho, weight)
-
-
-def precision_bands(design: Design, scale: Array, rho: float, weight: Array) -> Array:
-    """The bands of the drift's precision, if its innovations have precisions `weight`."""
-    now, before = observation.row_gain(design, rho) / scale, rho * design.linked[1:] / scale[:-1]
-    bands = np.zeros((len(scale), 3, scale.shape[1]))
-    bands[:, 1] = weight * now**2
-    bands[:-1, 1] += weight[1:] * before**2
-    bands[1:, 0] = bands[:-1, 2] = -weight[1:] * now[1:] * before
-    return bands

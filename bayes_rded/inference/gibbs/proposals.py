@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayes_rded.arrays import Array
-from bayes_rded.inference.gibbs.enumeration import CurvePrior
+from bayes_rded.inference.gibbs.curve_priors import CurvePrior
 from bayes_rded.inference.gibbs.lookalikes import correlations
 from bayes_rded.inference.gibbs.surrogate import Surrogate
 from bayes_rded.inference.gibbs.walk import Proposals

@@ -1,8 +1,8 @@
 """Update all of the drift's log scales at once, by Hamiltonian steps.
 
-Their Fisher information is known and nearly constant, so it serves as the mass matrix and no
-tuning but a step size is needed. It is an arrow: diagonal over units, dense over the few shared
-coefficients (log_scale, time_log_scale, level_power).
+This is Hamiltonian Monte Carlo (Neal 2011). Their Fisher information is known and nearly constant,
+so it serves as the mass matrix and no tuning but a step size is needed. It is an arrow: diagonal
+over units, dense over the few shared coefficients (log_scale, time_log_scale, level_power).
 """
 
 from collections.abc import Callable

@@ -3,7 +3,8 @@
 Enumerating every lag of every covariate in every sweep mostly confirms what is settled. So each
 term is enumerated in full now and then, and in between on a short menu of lags, the more often the
 more its table is in doubt. The rates come from the chains' average tables, so they settle, and
-every sweep keeps the same posterior whatever they are.
+every sweep keeps the same posterior whatever they are: an adaptive random-scan Gibbs sampler
+(Latuszynski, Roberts and Rosenthal 2013).
 
 A covariate that is usually absent is updated whenever it is present, so that it does not linger,
 and otherwise once in `interval` sweeps on average. Given that it is being updated, presence is then
@@ -19,8 +20,9 @@ import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gibbs.enumeration import Menu
-from bayes_rded.model.equation import Equation, Term
+from bayes_rded.model.equation import Equation
 from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.terms import Term
 
 # By doubt, the chance of leaving the table's likeliest cell (a lag, or absence):
 _DOUBTS = np.array([0.001, 0.015, 0.06])
@@ -70,8 +72,14 @@ class Schedule:
         phase = sweep + np.arange(len(terms))
         intervals = np.where(self.jumping, _JUMPING_INTERVAL, self.intervals)
         full_intervals = np.where(self.jumping, _JUMPING_FULL_INTERVAL, self.full_interval)
+        # A whole table with spreads or several features is dear, above all for a rare term.
+        dear = [term.width if len(term.spreads) else 1 for term in terms]
+        cost = np.where(
+            self.inclusion < _RARE, [term.options // len(term.lags) for term in terms], 1
+        )
+        full_intervals = full_intervals * np.maximum(cost, dear)
         full = unseen | (phase % full_intervals == 0)
-        open_ = np.array([term.selectable or len(term.lags) > 1 for term in terms])
+        open_ = np.array([term.selectable or term.options > 1 for term in terms])
         # Under the horseshoe, a covariate that is seldom included is still mostly present.
         rare = ~full & (self.inclusion < _RARE) & (equation.selection.first_included == 0)
         rare &= ~self.jumping
@@ -80,7 +88,7 @@ class Schedule:
         menus = {}
         for index in np.flatnonzero(due & ~full).tolist():
             term, size = terms[index], self.sizes[index]
-            if size < len(term.lags):
+            if size < term.options:
                 current = draw.option[index] if present[index] else None
                 menus[index] = Menu.sampled(term, current, size, self.proposals[index], rng)
         return Turn(due, due | rare | self.jumping, np.where(rare, self.intervals, 1), menus)
@@ -95,7 +103,7 @@ class Schedule:
         for index, term in enumerate(terms):
             if not visits[index]:
                 continue
-            table = tables[index, : len(term.lags)] / visits[index]
+            table = tables[index, : term.options] / visits[index]
             self.inclusion[index] = inclusion = table.sum()
             grade = np.searchsorted(_DOUBTS, 1 - max(table.max(), 1 - inclusion))
             self.intervals[index], self.sizes[index] = _INTERVALS[grade], _SIZES[grade]

@@ -1,98 +1,191 @@
-"""The shocks that all units share: an AR(1) series, so that every matrix here is tridiagonal."""
+"""AR(1) series that units share: the shocks, the groups' shocks and the factors.
+
+Every matrix here is tridiagonal, so a series is drawn whole (Rue 2001), and its scale and
+autocorrelation are drawn with it integrated out.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.linalg.lapack import dpttrf, dpttrs, dtrtrs
+from scipy.linalg.lapack import dpttrs
+from scipy.sparse import csr_array
 
 from bayes_rded.arrays import Array
-from bayes_rded.inference.gibbs.enumeration import CurvePrior, cholesky, pick
-from bayes_rded.inference.gibbs.gram import total_weighted
+from bayes_rded.inference.gibbs.algebra import Tridiagonal, draw_normal, pick
+from bayes_rded.inference.gibbs.curve_priors import CurvePrior
 from bayes_rded.inference.gibbs.slice_sampling import slice_step
-from bayes_rded.model.parameters import SHOCK_AUTOCORRELATION_BOUND, SHOCK_SCALE, Parameters
+from bayes_rded.model import parameters as prior
+from bayes_rded.model.design import Design
+from bayes_rded.model.observation import weighted
+from bayes_rded.model.parameters import Parameters
 
 _LOG_SCALE_BOUND = 25.0  # keeps the arithmetic finite; the prior's mass beyond it is 1e-11
+_FEW_GROUPS = 16  # for which a dense product is the quicker
 
 
-class Shocks:
-    """The shocks' conditional posterior at one value of the drift's precision `bands`."""
+@dataclass(frozen=True, eq=False)
+class SeriesBlock:
+    """What the data say of some series, at one value of the noise.
 
-    def __init__(self, bands: Array) -> None:
-        self.bands = bands
-        totals = bands.sum(axis=2)
-        self._diagonal, self._beside = totals[:, 1], totals[1:, 0]
+    `loadings` (series x unit) is how strongly each unit feels each; a unit feels only one.
+    """
 
-    def cholesky(self, draw: Parameters) -> tuple[Array, Array]:
-        """The diagonal and subdiagonal of the posterior precision's Cholesky factor."""
-        pivots, ratios = self._factor(draw.shock_scale, draw.shock_autocorrelation)
-        root = np.sqrt(pivots)
-        return root, ratios * root[:-1]
+    loadings: Any
+    information: Tridiagonal
 
-    def solve(self, draw: Parameters, score: Array) -> Array:
-        """The shocks' posterior covariance times `score`."""
-        return dpttrs(*self._factor(draw.shock_scale, draw.shock_autocorrelation), score)[0]
+    @classmethod
+    def of(cls, bands: Array, loadings: Any) -> "SeriesBlock":
+        squares = loadings * loadings
+        beside = (squares @ bands[:, 2].T).ravel()[:-1]
+        return cls(loadings, Tridiagonal((squares @ bands[:, 1].T).ravel(), beside))
 
-    def update(
-        self,
-        draw: Parameters,
-        residual: Array,
-        basis: Array,
-        prior: CurvePrior,
-        rng: np.random.Generator,
-    ) -> Array:
-        """Redraw the shocks and the intercept, whose `prior` this is. Returns what the terms leave.
+    @classmethod
+    def of_all(cls, bands: Array) -> "SeriesBlock":
+        return cls.of(bands, np.ones((1, bands.shape[2])))
 
-        Slow shocks and a rough intercept look alike, so the shocks' scale and autocorrelation are
-        drawn with both integrated out, the intercept's amplitude and shape included.
-        """
-        times, before = len(residual), basis @ draw.coefficient[0]
-        pulled = self._diagonal[:, None] * basis  # the data's precision times the basis
-        pulled[1:] += self._beside[:, None] * basis[:-1]
-        pulled[:-1] += self._beside[:, None] * basis[1:]
-        score = total_weighted(self.bands, residual) + pulled @ draw.coefficient[0]
-        sides = np.asfortranarray(np.column_stack([pulled, score]))
-        alone = basis.T @ sides
+    @classmethod
+    def of_groups(cls, bands: Array, design: Design) -> "SeriesBlock":
+        units, count = len(design.group_of), len(design.equation.groups)
+        members = csr_array((np.ones(units), (design.group_of, np.arange(units))), (count, units))
+        return cls.of(bands, members.toarray() if count <= _FEW_GROUPS else members)
 
-        def integrated(log_scale: float, phi: float) -> tuple[float, Array, Array]:
-            """The log density without the intercept, its Gram matrix and score, and its table."""
-            pivots, ratios = self._factor(np.exp(log_scale), phi)
-            explained = sides.T @ dpttrs(pivots, ratios, sides)[0]
-            left = alone - explained[:-1]
-            log_prior_determinant = -2 * times * log_scale - (times - 1) * np.log1p(-(phi**2))
-            value = (explained[-1, -1] + log_prior_determinant - np.log(pivots).sum()) / 2
-            value += log_scale - np.log1p((np.exp(log_scale) / SHOCK_SCALE) ** 2)
-            return value, left, prior.log_evidence(left[None, :, :-1], left[None, :, -1])[0]
+    @cached_property
+    def count(self) -> int:
+        return self.loadings.shape[0]
 
-        def log_density(log_scale: float, phi: float) -> float:
-            value, _, table = integrated(log_scale, phi)
-            top = table.max()
-            return value + top + np.log(np.exp(table - top).sum())
+    @cached_property
+    def times(self) -> int:
+        return len(self.information.diagonal) // self.count
 
-        phi, log_scale = draw.shock_autocorrelation, np.log(draw.shock_scale)
-        log_scale = slice_step(lambda x: log_density(x, phi), log_scale, 1.5, rng, _LOG_SCALE_BOUND)
-        phi = slice_step(
-            lambda x: log_density(log_scale, x), phi, 1, rng, SHOCK_AUTOCORRELATION_BOUND
+    def gather(self, pull: Array) -> Array:
+        """From time x unit to the series, end to end."""
+        return (self.loadings @ pull.T).ravel()
+
+    def scatter(self, values: Array) -> Array:
+        """From the series to time x unit."""
+        return (self.loadings.T @ values.reshape(self.count, -1)).T
+
+    def prior(self, scale: float, phi: float) -> Tridiagonal:
+        return Tridiagonal.autoregression(scale, phi, self.times, self.count)
+
+    def posterior(self, scale: float, phi: float) -> Tridiagonal:
+        return self.information.plus(self.prior(scale, phi))
+
+    def integrated(self, log_scale: float, phi: float, sides: Array) -> tuple[float, Array]:
+        """The log Bayes factor for the score in the last of the `sides`, and sides' cov sides."""
+        pivots, ratios = self.posterior(np.exp(log_scale), phi).factor()
+        explained = sides.T @ dpttrs(pivots, ratios, sides)[0]
+        determinant = -2 * self.times * log_scale - (self.times - 1) * np.log1p(-(phi**2))
+        return (explained[-1, -1] + self.count * determinant - np.log(pivots).sum()) / 2, explained
+
+
+def update_shocks(
+    design: Design,
+    draw: Parameters,
+    bands: Array,
+    residual: Array,
+    curve_prior: CurvePrior,
+    rng: np.random.Generator,
+) -> Array:
+    """Redraw the shocks and the intercept, whose prior this is. Takes and returns the residual.
+
+    Slow shocks and a rough intercept look alike, so the shocks' scale and autocorrelation are
+    drawn with both integrated out, the intercept's amplitude and shape included. Groups' shocks
+    look like them too. So with groups each group's sum of all three is held, and those sums stand
+    for the data (interweaving: Yu and Meng 2011).
+    """
+    basis, groups = design.equation.basis.values, len(design.equation.groups)
+    before = basis @ draw.coefficient[0] + draw.shock
+    if groups:
+        scale, phi = draw.group_scale / groups**0.5, draw.group_autocorrelation
+        block = SeriesBlock(
+            np.ones((1, groups)), Tridiagonal.autoregression(scale, phi, len(basis))
         )
-        draw.shock_scale, draw.shock_autocorrelation = np.exp(log_scale), phi
+        score = block.information.times(before + draw.group_shock.mean(axis=0))
+    else:
+        block = SeriesBlock.of_all(bands)
+        score = block.gather(weighted(bands, residual + before[:, None]))
+    pulled = block.information.times(basis)
+    sides = np.asfortranarray(np.column_stack([pulled, score]))
+    alone = basis.T @ sides
 
-        _, left, table = integrated(log_scale, phi)
-        draw.amplitude[0], draw.shape[0] = component = pick(np.exp(table - table.max()), rng)
-        factor = cholesky(left[:, :-1] + prior.precisions[component])
-        whitened = dtrtrs(factor, left[:, -1], lower=1)[0] + rng.standard_normal(len(factor))
-        draw.coefficient[0] = dtrtrs(factor, whitened, lower=1, trans=1)[0]
-        pivots, ratios = self._factor(draw.shock_scale, phi)
-        noise = np.sqrt(pivots) * rng.standard_normal(times)
-        noise[1:] += ratios * noise[:-1]  # now its covariance is the precision
-        draw.shock = dpttrs(pivots, ratios, score - pulled @ draw.coefficient[0] + noise)[0]
-        return residual - (basis @ draw.coefficient[0] - before + draw.shock)[:, None]
+    def integrated(log_scale: float, phi: float) -> tuple[float, Array, Array]:
+        """The log density without the intercept, its Gram matrix and score, and its table."""
+        value, explained = block.integrated(log_scale, phi, sides)
+        left = alone - explained[:-1]
+        return value, left, curve_prior.log_evidence(left[None, :, :-1], left[None, :, -1])[0]
 
-    def _factor(self, scale: float, phi: float) -> tuple[Array, Array]:
-        precision = 1 / (scale**2 * (1 - phi**2))
-        diagonal = self._diagonal + precision * (1 + phi**2)
-        diagonal[0] -= precision * phi**2
-        diagonal[-1] -= precision * phi**2
-        return dpttrf(diagonal, self._beside - precision * phi)[:2]
+    def log_density(log_scale: float, phi: float) -> float:
+        value, _, table = integrated(log_scale, phi)
+        top = table.max()
+        value += prior.log_half_cauchy(log_scale, prior.SHOCK_SCALE)
+        return value + top + np.log(np.exp(table - top).sum())
+
+    scale, phi = _slice_both(log_density, draw.shock_scale, draw.shock_autocorrelation, rng)
+    draw.shock_scale, draw.shock_autocorrelation = scale, phi
+    _, left, table = integrated(np.log(scale), phi)
+    draw.amplitude[0], draw.shape[0] = component = pick(np.exp(table - table.max()), rng)
+    precision = left[:, :-1] + curve_prior.precisions[component]
+    draw.coefficient[0] = draw_normal(precision, left[:, -1], rng)
+    draw.shock = block.posterior(scale, phi).draw(score - pulled @ draw.coefficient[0], rng)
+    change = basis @ draw.coefficient[0] + draw.shock - before
+    draw.group_shock = draw.group_shock - change
+    return residual if groups else residual - change[:, None]
 
 
-def log_prior(draw: Parameters) -> float:
-    """The shocks' log density, less what depends on their scale and autocorrelation alone."""
-    phi, shock = draw.shock_autocorrelation, draw.shock / draw.shock_scale
-    return -(shock[0] ** 2 + np.sum((shock[1:] - phi * shock[:-1]) ** 2) / (1 - phi**2)) / 2
+def update_group_shocks(
+    design: Design, draw: Parameters, bands: Array, residual: Array, rng: np.random.Generator
+) -> Array:
+    """Takes and returns the residual.
+
+    The shocks of all are redrawn first, given these; small ones would otherwise hold them still.
+    """
+    if design.equation.drift.shocks:
+        block, residual = SeriesBlock.of_all(bands), residual + draw.shock[:, None]
+        posterior = block.posterior(draw.shock_scale, draw.shock_autocorrelation)
+        draw.shock = posterior.draw(block.gather(weighted(bands, residual)), rng)
+        residual = residual - draw.shock[:, None]
+    block = SeriesBlock.of_groups(bands, design)
+    residual = residual + block.scatter(draw.group_shock)
+    score = block.gather(weighted(bands, residual))
+
+    def log_density(log_scale: float, phi: float) -> float:
+        evidence = block.integrated(log_scale, phi, score[:, None])[0]
+        return evidence + prior.log_half_cauchy(log_scale, prior.PART_SCALE)
+
+    scale, phi = _slice_both(log_density, draw.group_scale, draw.group_autocorrelation, rng)
+    draw.group_scale, draw.group_autocorrelation = scale, phi
+    draw.group_shock = block.posterior(scale, phi).draw(score, rng).reshape(block.count, -1)
+    return residual - block.scatter(draw.group_shock)
+
+
+def update_factor(
+    number: int, draw: Parameters, bands: Array, residual: Array, rng: np.random.Generator
+) -> Array:
+    """Redraw one factor, given its loadings. Takes and returns the residual."""
+    block = SeriesBlock.of(bands, draw.unit_coefficient[None, :, number - len(draw.factor)])
+    residual = residual + block.scatter(draw.factor[number])
+    score = block.gather(weighted(bands, residual))
+    phi = draw.factor_autocorrelation[number] = _slice_autocorrelation(
+        lambda phi: block.integrated(0.0, phi, score[:, None])[0],
+        draw.factor_autocorrelation[number],
+        rng,
+    )
+    draw.factor[number] = block.posterior(1.0, phi).draw(score, rng)
+    return residual - block.scatter(draw.factor[number])
+
+
+def _slice_both(
+    log_density: Callable[[float, float], float], scale: float, phi: float, rng: np.random.Generator
+) -> tuple[float, float]:
+    log_scale = slice_step(lambda x: log_density(x, phi), np.log(scale), 1.5, rng, _LOG_SCALE_BOUND)
+    return np.exp(log_scale), _slice_autocorrelation(lambda x: log_density(log_scale, x), phi, rng)
+
+
+def _slice_autocorrelation(
+    log_density: Callable[[float], float], phi: float, rng: np.random.Generator
+) -> float:
+    return slice_step(log_density, phi, 1, rng, prior.SHOCK_AUTOCORRELATION_BOUND)

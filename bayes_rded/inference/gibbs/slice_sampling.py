@@ -1,8 +1,10 @@
-"""Slice sampling of one number, by stepping out and shrinking."""
+"""Slice sampling of one number, by stepping out and shrinking (Neal 2003)."""
 
 from collections.abc import Callable
 
 import numpy as np
+
+from bayes_rded.model import parameters as prior
 
 _MOST_STEPS = 50
 
@@ -36,3 +38,28 @@ def slice_step(
     while not inside(proposal := rng.uniform(left, right)):
         left, right = (proposal, right) if proposal < value else (left, proposal)
     return proposal
+
+
+def slice_spread(
+    log_likelihood: Callable[[float], float], spread: float, rng: np.random.Generator
+) -> float:
+    """A new value for a spread with the half-Cauchy prior of the unit parts."""
+
+    def log_density(x: float) -> float:
+        return log_likelihood(np.exp(x)) + prior.log_half_cauchy(x, prior.PART_SCALE)
+
+    return np.exp(slice_step(log_density, np.log(spread), 1.5, rng, prior.LOG_SPREAD_BOUND))
+
+
+def slice_quantile(
+    log_likelihood: Callable[[float], float], spread: float, rng: np.random.Generator
+) -> float:
+    """A new value for a spread that may be zero, by shrinking over the quantiles of its prior."""
+    height = log_likelihood(spread) - rng.exponential()
+    quantile, left, right = prior.optional_quantile(spread, rng), 0.0, 1.0
+    while right - left > 1e-12:
+        proposal = rng.uniform(left, right)
+        if log_likelihood(prior.optional_spread(proposal)) >= height:
+            return prior.optional_spread(proposal)
+        left, right = (proposal, right) if proposal < quantile else (left, proposal)
+    return spread

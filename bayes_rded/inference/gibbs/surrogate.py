@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bayes_rded.arrays import Array
-from bayes_rded.inference.gibbs.gram import Member, weighted
-from bayes_rded.inference.gibbs.noise import precision_bands
+from bayes_rded.inference.gibbs.gram import Member
 from bayes_rded.model import observation
 from bayes_rded.model.design import Design
 from bayes_rded.model.equation import Equation
+from bayes_rded.model.observation import precision_bands, weighted
 from bayes_rded.model.parameters import Parameters
 
 POOL_COLUMNS = 7500  # at most; their Gram matrix takes 225 MB in each process
@@ -84,13 +84,13 @@ def jumpers(equation: Equation) -> list[int]:
     return [
         index
         for index, term in enumerate(equation.terms)
-        if term.width == 1 and (term.selectable or len(term.lags) > 1)
+        if term.width == 1 and (term.selectable or term.options > 1)
     ]
 
 
 def settled(equation: Equation) -> list[int]:
     """The terms that are always present, at one lag."""
-    return [i for i, t in enumerate(equation.terms) if not t.selectable and len(t.lags) == 1]
+    return [i for i, t in enumerate(equation.terms) if not t.selectable and t.options == 1]
 
 
 def worth_jumping(equation: Equation, draws: Parameters) -> bool:
@@ -133,6 +133,11 @@ def _pool(design: Design, tables: Array, entangled: list[int]) -> tuple[list[Mem
         table = np.convolve(tables[index, : len(prior)], [0.1, 0.8, 0.1])[1:-1]
         found |= {(index, option): table[option] + 1e-30 for option in prior.nonzero()[0].tolist()}
     likely = max(1, sum(probability > _LEAST_PROBABILITY for probability in found.values()))
-    most = min(POOL_COLUMNS // equation.basis.size, int(np.sqrt(_POOL_WORK / design.growth.size)))
+    units, rows = design.growth.shape[1], design.growth.size
+    latent = units * len(equation.part_of_function) + 2 * len(equation.groups) * len(
+        equation.window
+    )
+    work = rows + latent * equation.basis.size**2 / 12  # these products run at a GEMM's pace
+    most = min(POOL_COLUMNS // equation.basis.size, int(np.sqrt(_POOL_WORK / work)))
     pool = sorted(sorted(found, key=lambda member: -found[member])[: min(likely, max(most, 1))])
     return pool, np.array([found[member] for member in pool])

@@ -1,5 +1,7 @@
 """A compiled Metropolis walk over which terms are present, at what lag and with what prior.
 
+It is a walk over models as in Madigan and York (1995).
+
 It runs on a Gaussian likelihood whose Gram matrix is at hand, with all coefficients integrated out.
 A member is a term at one lag. The present members sit in a fixed number of slots, and a visit to a
 random slot offers it several others in turn, or emptiness. So one kind of move adds, drops, swaps

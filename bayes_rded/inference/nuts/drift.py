@@ -1,4 +1,4 @@
-"""The drift and the shocks in PyMC, with the density of `model.observation`."""
+"""The noise in PyMC, with the density of `model.observation`."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from pytensor.tensor import TensorVariable
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.nuts.curves import log_normal
-from bayes_rded.inference.nuts.pilot import Frame, diagonalise
+from bayes_rded.inference.nuts.pilot import diagonalise
 from bayes_rded.model import parameters as prior
 from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
@@ -36,8 +36,8 @@ def _previous(values: TensorVariable) -> TensorVariable:
 class DriftPrior:
     """The drift's unknowns. A variable ending in `_raw` has a nearly standard normal posterior."""
 
-    def __init__(self, design: Design, frame: Frame) -> None:
-        self.design, self.parts, self._precision = design, design.equation.drift, frame.precision
+    def __init__(self, design: Design) -> None:
+        self.design, self.parts = design, design.equation.drift
         basis, rows = design.equation.basis, design.observed.sum(axis=1)
         self._mean_basis = rows @ basis.values / rows.sum()
         self._unit_shares = design.observed.sum(axis=0) / rows.sum()
@@ -83,22 +83,6 @@ class DriftPrior:
         pm.Potential("scale_prior", log_prior + log_normal(log_scale, prior.LOG_SCALE_SD))
         return log_scale + exponent
 
-    def add_shocks(self, residual: TensorVariable) -> TensorVariable:
-        """Add the AR(1) shocks, measured from where the `residual` before shocks puts them."""
-        bound = prior.SHOCK_AUTOCORRELATION_BOUND
-        scale = pm.HalfCauchy("shock_scale", prior.SHOCK_SCALE)
-        phi = pm.Uniform("shock_autocorrelation", -bound, bound)
-        variance = 1 / (self._precision.sum(axis=1) + scale**-2)
-        centre = variance * pt.sum(self._precision * residual, axis=1)
-        # What the data leave of the prior's variance keeps that share of its autocorrelation.
-        raw = pm.Flat("shock_raw", shape=len(self._precision), dims="time")
-        deviation, jacobian = _autoregression(raw, phi * variance.mean() / scale**2)
-        shock = pm.Deterministic("shock", centre + pt.sqrt(variance) * deviation, dims="time")
-        jacobian += pt.log(variance).sum() / 2
-        steps = log_normal(shock[1:] - phi * shock[:-1], scale * pt.sqrt(1 - phi**2))
-        pm.Potential("shock_prior", log_normal(shock[0], scale) + steps + jacobian)
-        return shock
-
     def add_innovations(self, innovation: TensorVariable, weighted: bool) -> TensorVariable | None:
         """Add the density of these innovations and, if `weighted`, return Student-t weights.
 
@@ -130,7 +114,7 @@ class DriftPrior:
         return pm.Deterministic("weight", weight, dims=("time", "unit"))
 
     def start(self, draw: Parameters) -> dict[str, Array]:
-        """The free variables at a draw's drift. Shocks and weights start at their centres."""
+        """The free variables at a draw's drift. The weights start at their centres."""
         shared = draw.time_log_scale @ self._mean_basis + draw.unit_log_scale @ self._unit_shares
         values = {"mean_log_scale": draw.log_scale + shared}
         if self.parts.unit_scale:
@@ -151,22 +135,7 @@ class DriftPrior:
             values["autocorrelation"] = draw.autocorrelation
         if self.parts.student_t:
             values["excess_degrees"] = draw.degrees_of_freedom - prior.LEAST_DEGREES
-        if self.parts.shocks:
-            values["shock_scale"] = draw.shock_scale
-            values["shock_autocorrelation"] = draw.shock_autocorrelation
         return values
-
-
-def _autoregression(
-    raw: TensorVariable, phi: TensorVariable
-) -> tuple[TensorVariable, TensorVariable]:
-    """The stationary AR(1) series with these innovations, and the map's log Jacobian."""
-    steps = np.arange(raw.type.shape[0])
-    gain = pt.sqrt(1 - phi**2)
-    innovations = raw * ((steps == 0) + gain * (steps > 0))
-    powers = pt.concatenate([np.array([0.0, 1.0]), phi ** steps[1:].astype(float)])
-    decay = powers[(steps[:, None] - steps + 1).clip(0).ravel()].reshape((len(steps), len(steps)))
-    return decay @ innovations, (len(steps) - 1) * pt.log(gain)
 
 
 def _add_spread(part: str) -> TensorVariable:

@@ -1,10 +1,10 @@
-"""The PyMC engine: NUTS on the continuous unknowns, then exact draws of the discrete ones."""
+"""The PyMC engine: NUTS (Hoffman and Gelman 2014), then exact draws of the discrete unknowns."""
 
 import logging
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 import pymc as pm
@@ -67,7 +67,7 @@ def _step(graph: Graph, pilot: Parameters, mode: Mode | str) -> pm.NUTS:
         values = np.array([start.get(variable.name, point[value.name]) for start in starts])
         if transform := model.rvs_to_transforms[variable]:
             values = transform.forward(pt.as_tensor(values), *variable.owner.inputs).eval()
-        least = 1.0 if variable.name.endswith(("_raw", "zoom")) else 1e-8
+        least = 1.0 if variable.name.endswith(("_raw", "_standard", "zoom")) else 1e-8
         means.append(values.mean(axis=0).ravel())
         variances.append(np.maximum(values.var(axis=0), least).ravel())
     mean, variance = np.concatenate(means), np.concatenate(variances)
@@ -114,7 +114,7 @@ def _recover(
     """Whole draws (chain x draw) from those of the free variables, and their averaged tables."""
     model, combinations = graph.model, graph.combinations
     design = combinations.design
-    terms, (times, units) = design.equation.terms, design.growth.shape
+    terms, blank = design.equation.terms, design.equation.blank(design.growth.shape[1])
     names = [part.name for part in fields(Parameters) if part.name in model.named_vars]
     lags = graph.lags
     outputs = [lags.combinations, lags.levels, graph.curves.components, lags.tables]
@@ -122,11 +122,6 @@ def _recover(
         model.free_RVs, outputs + [model[name] for name in names], on_unused_input="ignore"
     )
     free = [posterior[variable.name].to_numpy() for variable in model.free_RVs]
-    off = {
-        "shock": np.zeros(times),
-        "unit_log_scale": np.zeros(units),
-        "time_log_scale": np.zeros(design.equation.basis.size),
-    }
     shape, draws, tables = free[0].shape[:2], [], 0.0
     for at in np.ndindex(shape):
         joint, levels, components, table, *values = evaluate(*(values[at] for values in free))
@@ -140,11 +135,12 @@ def _recover(
         for index in np.flatnonzero(absent):
             option[index] = _pick(terms[index].lag_prior, rng)
             smoothness[index] = rng.integers(cells.shape[2])
-        draw = Parameters(
-            option, amplitude, smoothness, **off | dict(zip(names, values, strict=True))
-        )
+        draw = replace(blank, option=option, amplitude=amplitude, shape=smoothness)
+        vars(draw).update(zip(names, values, strict=True))
+        draw.effect_spread = draw.effect_spread * ~absent[design.equation.varying]
+        draw.unit_effect = draw.unit_effect * ~absent[design.equation.varying, None]
         draw.coefficient = draw.coefficient * ~absent[graph.mixture.owner, None]
-        draws.append(draw.copy())
+        draws.append(draw.kept())
         tables += table
     joined = Parameters.join(draws).map(lambda values: values.reshape(*shape, *values.shape[1:]))
     return joined, np.divide(tables, len(draws))

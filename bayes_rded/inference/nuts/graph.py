@@ -13,11 +13,13 @@ from bayes_rded.arrays import Array
 from bayes_rded.inference.nuts.curves import CurveMixture
 from bayes_rded.inference.nuts.drift import DriftPrior
 from bayes_rded.inference.nuts.lags import Combinations
+from bayes_rded.inference.nuts.latent import LatentPrior
 from bayes_rded.inference.nuts.limit import check_combinations
 from bayes_rded.inference.nuts.pilot import Frame, run_pilot
 from bayes_rded.model.design import Design
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.terms import Lagged
 
 
 def build_pymc(
@@ -42,10 +44,11 @@ class Graph:
         times: Sequence[Any] | None = None,
     ) -> None:
         equation, frame = design.equation, Frame.build(design, pilot)
-        self.mixture, self.drift = CurveMixture(equation, frame), DriftPrior(design, frame)
+        self.mixture, self.drift = CurveMixture(equation, frame), DriftPrior(design)
+        self.latent = LatentPrior(design, frame.precision)
         self.combinations = combinations = Combinations(design, self.mixture)
         names = _numbered([term.name for term in equation.terms])
-        coords = {
+        coords: dict[str, Sequence[Any]] = {
             "unit": range(design.growth.shape[1]) if units is None else units,
             "time": equation.window if times is None else times,
             "term": names,
@@ -53,20 +56,21 @@ class Graph:
             "basis": range(equation.basis.size),
             "zoom_axis": range(2),
         }
+        coords |= {"group": equation.groups} if equation.groups else {}
         with pm.Model(coords=coords) as self.model:
             self.curves = self.mixture.add()
             curves = self.curves.coefficient @ equation.basis.values.T
             extra = pm.Data("extra_growth", np.zeros_like(design.growth), dims=("time", "unit"))
             extra = pt.specify_shape(extra, design.growth.shape) / equation.growth_scale
-            residual = design.growth - extra - pt.sum(curves[:, :, None] * frame.reference, axis=0)
-            if equation.drift.shocks:
-                residual -= self.drift.add_shocks(residual)[:, None]
+            effects = curves[:, :, None] + self.latent.add_unit_effects()
+            residual = design.growth - extra - pt.sum(effects * frame.reference, axis=0)
+            residual = self.latent.subtract(residual)
             whitening = self.drift.add_whitening()
             innovation = whitening(residual)
             weight = self.drift.add_innovations(innovation, bool(combinations.undecided))
             self.lags = combinations.sum(
                 self.curves,
-                combinations.log_likelihoods(curves, innovation, whitening, weight)
+                combinations.log_likelihoods(effects, innovation, whitening, weight)
                 if combinations.undecided
                 else 0.0,
             )
@@ -75,24 +79,25 @@ class Graph:
 
     def start(self, draw: Parameters) -> dict[str, Array]:
         """The free variables that a draw of the collapsed sampler fixes."""
-        return self.mixture.start(draw) | self.drift.start(draw)
+        return self.mixture.start(draw) | self.drift.start(draw) | self.latent.start(draw)
 
     def _add_summaries(self, equation: Equation, names: list[str], curves: TensorVariable) -> None:
-        """Inclusion, and the lags and effects of single-lag terms in the panel's own units."""
-        terms, tables = equation.terms, self.lags.tables
+        """Inclusion, and the lags and effects of discrete terms in the panel's own units."""
+        tables = self.lags.tables
         pm.Deterministic("inclusion", tables.sum(axis=1), dims="term")
-        delays = [i for i in equation.indices("own", "driver") if not terms[i].distributed]
-        if not delays:
+        terms = {i: term for i, term in equation.of_kind(Lagged).items() if not term.distributed}
+        if not terms:
             return
-        lags = np.arange(max(terms[index].lags[-1] for index in delays) + 1)
-        self.model.add_coords({"delay": [names[index] for index in delays], "lag": lags})
-        options = lags - np.array([terms[index].lags[:1] for index in delays])
-        inside = np.array([np.isin(lags, terms[index].lags) for index in delays])
-        by_lag = tables[np.array(delays)[:, None], options * inside] * inside
-        pm.Deterministic("lag_probability", by_lag, dims=("delay", "lag"))
-        rows = [equation.features[index].start for index in delays]
-        sizes = np.array([terms[index].filters[0] for index in delays]) * equation.growth_scale
-        pm.Deterministic("effect", curves[rows] * sizes, dims=("delay", "time"))
+        lags = np.arange(max(term.lags[-1] for term in terms.values()) + 1)
+        self.model.add_coords({"delay": [names[index] for index in terms], "lag": lags})
+        by_lag = [
+            tables[i, : t.options] @ (1.0 * (t.peaks[:, None] == lags)) for i, t in terms.items()
+        ]
+        pm.Deterministic("lag_probability", pt.stack(by_lag), dims=("delay", "lag"))
+        sizes = np.zeros((len(terms), equation.features[-1].stop))
+        for row, (index, term) in zip(sizes, terms.items(), strict=True):
+            row[equation.features[index]] = equation.growth_scale * term.rise * term.filters[:, 0]
+        pm.Deterministic("effect", sizes @ curves, dims=("delay", "time"))
 
 
 def _numbered(names: list[str]) -> list[str]:

@@ -61,7 +61,7 @@ class Combinations:
         whitening: Whitening,
         weight: TensorVariable | None,
     ) -> TensorVariable:
-        """For each combination, relative to the reference. `curves` is feature x time."""
+        """For each combination, relative to the reference. `curves` is feature x time x unit."""
         design, reference = self.design, self.mixture.frame.reference
         columns, rows, owners = [], [], []
         for state, (index, option) in enumerate(self._states):
@@ -70,7 +70,7 @@ class Combinations:
                 columns.append(values - reference[row])
                 rows.append(row)
                 owners.append(state)
-        changes = (np.eye(len(reference))[rows] @ curves)[:, :, None] * np.array(columns)
+        changes = curves[np.array(rows)] * np.array(columns)
         changes, count = (
             whitening(changes).reshape((len(rows), design.growth.size)),
             len(self._states),
@@ -102,7 +102,7 @@ class Combinations:
         counted = np.array([equation.included(index, np.arange(cells)) for index in range(terms)])
         included = levels @ (pt.sum(self.odds * counted * amplitudes, axis=2) / present)
         mass = combinations[:, None] * included[self.pattern] * (self.options >= 0)
-        tables = self._tally(mass, max(len(term.lags) for term in equation.terms))
+        tables = self._tally(mass, max(term.options for term in equation.terms))
         return LagSum(log_total, combinations, levels, tables)
 
     def _tally(self, mass: TensorVariable, options: int) -> TensorVariable:

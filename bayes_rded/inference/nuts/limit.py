@@ -6,11 +6,18 @@ from bayes_rded.errors import InputError
 from bayes_rded.model.equation import Equation
 
 MOST_COMBINATIONS = 20_000
+_MOST_STATES = 120  # the rows are visited once for each pair of states
+
+
+def too_many_spreads(equation: Equation) -> bool:
+    states = _states(equation)
+    spread = any(len(term.spreads) for term in equation.terms)
+    return spread and (prod(states) > MOST_COMBINATIONS or sum(states) > _MOST_STATES)
 
 
 def check_combinations(equation: Equation) -> None:
     """Refuse an equation whose lags and absences are too many to sum over jointly."""
-    states = [int((term.lag_prior > 0).sum()) + term.selectable for term in equation.terms]
+    states = _states(equation)
     count = prod(states)
     if count > MOST_COMBINATIONS:
         size = f"{count:,}" if count < 10**9 else f"at least 10^{len(str(count)) - 1}"
@@ -21,3 +28,7 @@ def check_combinations(equation: Equation) -> None:
             'engine="collapsed"), which has no such limit. Or keep fewer covariates, fix some lags '
             "(--lag NAME=N, or Delay(lag=N)) or shorten their range (--max-lag, or max_lag)."
         )
+
+
+def _states(equation: Equation) -> list[int]:
+    return [int((term.lag_prior > 0).sum()) + term.selectable for term in equation.terms]

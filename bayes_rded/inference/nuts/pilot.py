@@ -67,7 +67,7 @@ class Frame:
 
         basis, parts = equation.basis, []
         for index, term in enumerate(equation.terms):
-            at = draws.option[:, index, None] == np.arange(len(term.lags))
+            at = draws.option[:, index, None] == np.arange(term.options)
             at = at * (draws.amplitude[:, index, None] >= 0) / len(draws)  # draw x option
             lags = at.sum(axis=0) + term.lag_prior / len(draws)
             lags = np.where(lags >= _LEAST_SHARE * lags.max(), lags, 0)

@@ -9,15 +9,15 @@ from scipy.special import betaln, logsumexp
 
 from bayes_rded.api.model import DelayModel
 from bayes_rded.dynamics.simulation import simulate
-from bayes_rded.inference.gibbs.enumeration import Enumeration, Menu, curve_priors
-from bayes_rded.inference.gibbs.gram import BasisProducts, Gram
-from bayes_rded.inference.gibbs.noise import draw_precision
-from bayes_rded.inference.gibbs.shocks import Shocks
+from bayes_rded.inference.gibbs.curve_priors import curve_priors
+from bayes_rded.inference.gibbs.enumeration import Enumeration, Menu
 from bayes_rded.model.design import Design
 from bayes_rded.model.layout import lay_out
 from bayes_rded.model.prior import draw_parameters
 from bayes_rded.model.spec import Delay, Drift
+from tests.inference.gibbs.collapsing import collapse
 
+PAPER = DelayModel.from_toml("paper")
 COVARIATES = {
     "weighted": Delay(min_lag=1, lag_prior=[1, 4, 2]),
     "spread": Delay(kind="distributed", min_lag=1),
@@ -28,8 +28,9 @@ COVARIATES = {
 class Case:
     """A small panel with gaps, at one value of the drift, in fast and in dense form."""
 
-    def __init__(self, shocks, own_past):
-        self.model = model = DelayModel(
+    def __init__(self, shocks, own_past, rich=False):
+        self.model = model = replace(
+            PAPER,
             own_past=own_past,
             history=1,
             max_lag=3,
@@ -37,9 +38,12 @@ class Case:
             lag_basis_size=2,
             prior_inclusion=0.2,
             covariates=COVARIATES,
-            drift=Drift(shocks=shocks, student_t=False),
+            drift=replace(Drift() if rich else PAPER.drift, shocks=shocks, student_t=False),
+            **{"spread": True, "periods": [3], "nonlinear": ["plain"]} if rich else {},
         )
-        truth = simulate(model, units=4, times=12, covariates=3, active=1, noise=3, seed=1)
+        truth = simulate(
+            model, units=4, times=12, covariates=3, active=1, noise=3, groups=2, seed=1
+        )
         response = truth.panel.response.copy()
         response[0, 8] = response[1, :6] = response[2, -2:] = np.nan
         self.panel = replace(truth.panel, response=response)
@@ -50,8 +54,14 @@ class Case:
         draw.log_scale, draw.autocorrelation, draw.level_power = 0.1, 0.6, 0.5
         draw.shock_scale, draw.shock_autocorrelation = 0.7 * shocks, -0.4
         draw.amplitude[-3:] = 1, 2, -1
-        self.fast = self.enumeration()
+        if rich:
+            self.set_unit_parts()
+        self.collapse = collapse(design, draw)
+        self.fast, self.rich = self.enumeration(), rich
+        self.build_dense()
 
+    def build_dense(self):
+        design, draw = self.design, self.draw
         self.time, self.unit = time, unit = np.nonzero(design.observed)
         self.growth = design.growth[time, unit]
         log_scale = draw.log_scale + draw.unit_log_scale[unit]
@@ -61,16 +71,58 @@ class Case:
         together = (unit[:, None] == unit) & (run[:, None] == run)
         apart = np.abs(time[:, None] - time)
         self.noise = together * np.outer(scale, scale) * 0.6**apart / (1 - 0.6**2)
-        self.noise += draw.shock_scale**2 * (-0.4) ** apart
+        if self.rich:
+            self.add_unit_parts()
+        else:
+            self.noise += draw.shock_scale**2 * (-0.4) ** apart
+
+    def set_unit_parts(self):
+        draw = self.draw
+        draw.group_scale, draw.group_autocorrelation, draw.reading_scale = 0.5, 0.3, 0.8
+        draw.effect_spread[:], draw.unit_effect[:] = (0, 0.4, 0), 0
+        draw.coefficient[self.equation.features[-1]] = 0
+
+    def add_unit_parts(self):
+        """Integrate the units' own parts out, and make the sheared series further data.
+
+        Their values u + H f are normal about H f, with the series' own prior covariance.
+        """
+        design, draw, equation, time, unit = (
+            self.design,
+            self.draw,
+            self.equation,
+            self.time,
+            self.unit,
+        )
+        functions = equation.functions(draw)[time]
+        own = functions * draw.part_spread[equation.part_of_function]
+        own = np.column_stack([own, 0.4 * design.values(equation.drivers[1], 0)[time, 0, unit]])
+        apart = np.abs(time[:, None] - time)
+        errors = 0.8**2 * (2.0 * (apart == 0) - (apart == 1))
+        shared = np.einsum("rk,rkd->rd", functions, design.traits[unit])
+        shared *= draw.trait_spread[equation.part_of_trait]
+        self.noise += (unit[:, None] == unit) * (own @ own.T + errors) + shared @ shared.T
+        steps = np.abs(np.subtract.outer(equation.window, equation.window))
+        series = [0.7**2 * (-0.4) ** steps] * equation.drift.shocks + [0.5**2 * 0.3**steps] * 2
+        self.noise = block_diag(self.noise, *series)
+        self.growth = self.stacked(design.growth, self.collapse.held)
+
+    def stacked(self, values, series):
+        rows = np.concatenate(series).reshape(-1, len(values))
+        left = values - rows[-2:].T[:, self.design.group_of] - rows[:-2].sum(axis=0)[:, None]
+        return np.append(left[self.time, self.unit], rows)
 
     def enumeration(self, menus=None):
-        design, draw = self.design, self.draw
-        bands = draw_precision(design, draw, design.residual(draw), self.rng)
-        factor = Shocks(bands).cholesky(draw) if self.model.drift.shocks else None
-        gram = Gram(design, BasisProducts(self.equation.basis.values), bands, factor)
+        gram, draw = self.collapse.now.gram, self.draw
         return Enumeration(gram, curve_priors(self.equation), draw, self.rng, menus)
 
     def columns(self, index, option):
+        if self.rich:
+            values, zero = self.design.values(index, option), self.equation.blank(4)
+            whole = [
+                f * b[:, None] for f in values.swapaxes(0, 1) for b in self.equation.basis.values.T
+            ]
+            return np.transpose([self.stacked(x, self.collapse.shear.held(zero, x)) for x in whole])
         features = self.design.values(index, option)[self.time, :, self.unit]
         basis = self.equation.basis.values[self.time]
         return (features[:, :, None] * basis[:, None]).reshape(len(basis), -1)
@@ -98,7 +150,7 @@ class Case:
     def log_evidence(self, index, replacing=None):
         columns, prior = self.present(but=index if replacing is None else replacing)
         without, table = self.noise + columns @ prior @ columns.T, []
-        for option in range(len(self.equation.terms[index].lags)):
+        for option in range(self.equation.terms[index].options):
             own = self.columns(index, option)
             table.append(self.log_marginal(without + own @ self.priors(index) @ own.T))
         return np.array(table) - self.log_marginal(without)
@@ -109,19 +161,28 @@ class Case:
         by_lag = logsumexp(evidence, axis=(1, 2)) + np.log(term.lag_prior / evidence[0].size)
         absent = -np.inf
         if term.selectable:
-            drivers = self.equation.indices("driver")
+            drivers = self.equation.drivers
             others = sum(self.draw.amplitude[i] >= 0 for i in drivers if i != index)
             rest = 1 / self.model.prior_inclusion - 1 + len(drivers) - 1 - others
             absent = betaln(1 + others, rest + 1) - betaln(2 + others, rest)
         return np.exp(by_lag - logsumexp([*by_lag, absent]))
 
 
-@pytest.fixture(params=[(True, "distributed"), (False, "discrete")], ids=["shocks", "no shocks"])
+CASES = {
+    "shocks": (True, "distributed"),
+    "no shocks": (False, "discrete"),
+    "every part": (True, "distributed", True),
+    "every part but shocks": (False, "discrete", True),
+}
+
+
+@pytest.fixture(params=CASES)
 def case(request):
-    return Case(*request.param)
+    return Case(*CASES[request.param])
 
 
-def test_the_columns_are_the_lagged_centred_covariates(case):
+def test_the_columns_are_the_lagged_centred_covariates():
+    case = Case(*CASES["shocks"])
     index = len(case.equation.terms) - 3
     series = case.panel.covariates[0] - case.panel.covariates[0].mean(axis=0)
     for option, lag in enumerate([1, 2, 3]):
@@ -146,7 +207,7 @@ def test_evidence_for_a_replacement_equals_the_dense_one(case):
 
 
 def test_evidence_on_menus_equals_the_dense_one_at_those_lags(case):
-    weighted, _, plain = case.equation.indices("driver")
+    weighted, _, plain = case.equation.drivers
     case.draw.option[weighted] = 2
     menus = {
         weighted: Menu(np.array([0, 2]), np.ones(2)),
@@ -160,10 +221,10 @@ def test_evidence_on_menus_equals_the_dense_one_at_those_lags(case):
 
 
 def test_tables_stay_exact_while_terms_enter_leave_and_change_lag(case):
-    drivers, draw = case.equation.indices("driver"), case.draw
+    drivers, draw = case.equation.drivers, case.draw
     lag_changes = entries = 0
     for _ in range(12):
-        for index in range(1, len(case.equation.terms)):
+        for index in np.flatnonzero(~case.equation.varied(draw))[1:]:
             before, expected = draw.copy(), case.lag_table(index)
             np.testing.assert_allclose(case.fast.update(index), expected, atol=1e-7)
             stayed = min(before.amplitude[index], draw.amplitude[index]) >= 0
@@ -175,7 +236,7 @@ def test_tables_stay_exact_while_terms_enter_leave_and_change_lag(case):
 
 
 def test_coefficients_are_drawn_from_the_dense_posterior(case):
-    for index in range(len(case.equation.terms) - 1, -1, -1):
+    for index in np.flatnonzero(~case.equation.varied(case.draw))[::-1]:
         case.fast.update(index)
     columns, prior = case.present()
     weighted = np.linalg.solve(case.noise, columns)
@@ -191,3 +252,31 @@ def test_coefficients_are_drawn_from_the_dense_posterior(case):
     error = 1 / np.sqrt(len(draws))
     assert np.abs(standard.mean(axis=0)).max() < 4.5 * error
     assert np.abs(np.cov(standard.T) - np.eye(len(mean))).max() < 6 * error
+
+
+def test_the_collapsed_marginal_changes_with_the_noise_as_the_dense_one_does():
+    """The shear stays that of the first, as it does in a move along the ridge."""
+    first, second = (Case(*CASES["every part"]) for _ in range(2))
+    trial = second.draw
+    trial.part_spread, trial.trait_spread = 0.5 * trial.part_spread, 2 * trial.trait_spread
+    trial.log_scale = 0.4
+    second.collapse, before = first.collapse, first.collapse.now.log_marginal
+    second.build_dense()
+    dense = []
+    for case in (first, second):
+        columns, prior = case.present()
+        dense.append(case.log_marginal(case.noise + columns @ prior @ columns.T))
+    first.collapse._try(trial, 1e9)
+    assert first.collapse.now.log_marginal - before == pytest.approx(dense[1] - dense[0], abs=1e-6)
+    assert abs(dense[1] - dense[0]) > 0.1
+
+
+def test_a_spread_delay_s_column_is_the_weighted_mean_of_its_lags_columns():
+    case = Case(*CASES["every part"])
+    index = case.equation.drivers[-1]
+    term, single = case.equation.terms[index], [case.design.values(index, lag) for lag in range(4)]
+    assert term.options > 4 and term.width > 1
+    for option, shares in enumerate(term.profiles):
+        assert shares.sum() == pytest.approx(1)
+        expected = sum(share * values for share, values in zip(shares, single, strict=True))
+        np.testing.assert_allclose(case.design.values(index, option), expected, atol=1e-12)

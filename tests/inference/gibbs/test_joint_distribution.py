@@ -12,18 +12,21 @@ import pytest
 
 from bayes_rded.api.model import DelayModel
 from bayes_rded.dynamics.simulation import simulate
-from bayes_rded.inference.gibbs import noise, scales
+from bayes_rded.inference.gibbs import chain, noise, scales
 from bayes_rded.inference.gibbs.chain import Sampler, start_chain
 from bayes_rded.inference.gibbs.enumeration import Enumeration
 from bayes_rded.model import observation
+from bayes_rded.model import parameters as prior
 from bayes_rded.model.design import Design
 from bayes_rded.model.layout import lay_out
 from bayes_rded.model.parameters import SPREAD_RATE
 from bayes_rded.model.prior import draw_growth, draw_parameters
-from bayes_rded.model.spec import Delay
+from bayes_rded.model.spec import Delay, Drift
 
-LIMIT = 4.2  # a correct sampler passes it on all 80 or so statistics 998 times in 1,000
-SPIKE_AND_SLAB = DelayModel(
+LIMIT = 4.2  # a correct sampler passes it on each statistic 99,997 times in 100,000
+PAPER = DelayModel.from_toml("paper")
+SPIKE_AND_SLAB = replace(
+    PAPER,
     own_past="discrete",
     history=1,
     max_lag=2,
@@ -33,14 +36,42 @@ SPIKE_AND_SLAB = DelayModel(
     covariates={"weighted": Delay(lag_prior=[6, 1, 3]), "spread": Delay(kind="distributed")},
 )
 HORSESHOE = replace(SPIKE_AND_SLAB, sparsity="horseshoe", smooth="spline", own_past="distributed")
+EVERY_PART = replace(SPIKE_AND_SLAB, drift=Drift(), spread=True, periods=[3], nonlinear=["u2"])
+MODELS = {"spike-and-slab": SPIKE_AND_SLAB, "horseshoe": HORSESHOE, "every part": EVERY_PART}
 
 
 def tiny_design(model):
-    truth = simulate(model, units=3, times=8, covariates=4, active=0, seed=0)
+    units = 4 if model.drift.group_shocks else 3
+    truth = simulate(model, units=units, times=8, covariates=4, active=0, groups=2, seed=0)
     truth.panel.response[0, 6] = np.nan
     truth.panel.covariates[3] = truth.panel.covariates[2] + 0.2 * truth.panel.covariates[3]
     equation = lay_out(model, truth.panel, range(truth.start, truth.end + 1))
     return Design.build(equation, truth.panel)
+
+
+def unit_statistics(design, draw):
+    """Each spread, and the size of what it spreads."""
+    equation, values = design.equation, {}
+    apart = draw.unit_coefficient - design.traits @ draw.trait_coefficient
+    for number, part in enumerate(equation.parts):
+        own, spread = apart[:, equation.part_of_function == number], draw.part_spread[number]
+        values[f"{part.name} spread"] = np.log(spread)
+        values[f"{part.name} size"] = np.abs(own / spread).sum()
+        values[f"{part.name} mean"] = np.abs(own.mean(axis=0) / spread).sum()
+        if part.traits:
+            shared = draw.trait_coefficient[equation.part_of_trait == number]
+            values[f"{part.name} trait spread"] = np.log(draw.trait_spread[number])
+            values[f"{part.name} traits"] = np.abs(shared / draw.trait_spread[number]).sum()
+    for name, spread, scattered in (
+        ("groups", draw.group_scale, draw.group_shock),
+        ("reading", draw.reading_scale, draw.reading),
+        *zip(equation.varying, draw.effect_spread, draw.unit_effect, strict=True),
+    ):
+        values[f"{name} varies"], values[f"{name} spread"] = spread > 0, np.arctan(4 * spread)
+        values[f"{name} size"] = np.sum(np.abs(scattered / spread) - 0.8) if spread else 0
+    values["factors"] = np.abs(draw.factor).sum()
+    values["factor autocorrelation"] = np.abs(draw.factor_autocorrelation).sum()
+    return values | {"group autocorrelation": abs(draw.group_autocorrelation)}
 
 
 def statistics(design, draw):
@@ -75,19 +106,25 @@ def statistics(design, draw):
             f"{index} present": present[index],
             f"{index} amplitude": draw.amplitude[index],
             f"{index} lag 0": draw.option[index] == 0,
+            f"{index} spread out": draw.option[index] >= len(term.lags),
             f"{index} shape": present[index] * (draw.shape[index] - 2.5),
             f"{index} coefficients": size / term.amplitudes[draw.amplitude[index]],
         }
-    return values
+    return values | unit_statistics(design, draw)
 
 
 def as_after_a_warm_up(state, rng):
     """An arbitrary schedule: skipped turns, and short menus offered with lopsided chances."""
     schedule, count = state.schedule, len(state.visits)
     schedule.intervals[:] = rng.integers(1, 3, count)
-    schedule.proposals = [rng.dirichlet(np.arange(1, len(offer) + 1)) for offer in schedule.offers]
+    schedule.proposals = [
+        rng.dirichlet(np.arange(1, len(offer) + 1)) for offer in schedule.proposals
+    ]
     schedule.full_interval = 3
     state.sweeps, state.visits[:] = int(rng.integers(12)), 1
+    if spreads := len(state.draw.part_spread) + np.count_nonzero(state.draw.trait_spread):
+        state.ridge.centre = np.append([0.3, 0.0, 0.0], np.zeros(spreads))
+        state.ridge.direction = rng.normal(0, 0.3, 3 + spreads)
 
 
 def z_scores(model, replicates, *, sweeps=4, believed=None):
@@ -104,7 +141,7 @@ def z_scores(model, replicates, *, sweeps=4, believed=None):
         for _ in range(sweeps):
             sampler.sweep(state)
         before, after = statistics(data, truth), statistics(data, state.draw)
-        for index in equation.indices("driver"):  # the tables, which are what a fit reports
+        for index in equation.drivers:  # the tables, which are what a fit reports
             table = state.tables[index] / (state.visits[index] - 1)
             included = equation.included(index, truth.amplitude[index])
             before[f"{index} table"], after[f"{index} table"] = included, table.sum()
@@ -115,8 +152,8 @@ def z_scores(model, replicates, *, sweeps=4, believed=None):
     return dict(zip(before, np.sum(changes, axis=0) / np.where(size, size, 1), strict=True))
 
 
-@pytest.mark.parametrize("model", [SPIKE_AND_SLAB, HORSESHOE], ids=lambda model: model.sparsity)
-def test_sweeps_keep_the_joint_distribution(model, monkeypatch):
+@pytest.mark.parametrize("name", MODELS)
+def test_sweeps_keep_the_joint_distribution(name, monkeypatch):
     swap, swapped = Enumeration.swap, []
 
     def counted(self, group):
@@ -125,9 +162,9 @@ def test_sweeps_keep_the_joint_distribution(model, monkeypatch):
         swapped.append((before != (self.draw.amplitude >= 0)).any())
 
     monkeypatch.setattr(Enumeration, "swap", counted)
-    scores = z_scores(model, 400)
+    scores = z_scores(MODELS[name], 400)
     assert not {name: score for name, score in scores.items() if not abs(score) < LIMIT}
-    assert sum(swapped) > 30
+    assert sum(swapped) > 30 or name == "every part"  # whose twins have unlike priors
 
 
 def test_wrong_priors_are_caught(monkeypatch):
@@ -148,4 +185,13 @@ def test_wrong_priors_are_caught(monkeypatch):
     monkeypatch.setattr(scales, "LEVEL_POWER_SD", 0.3)
     scores = z_scores(SPIKE_AND_SLAB, 150, believed=believed)
     for name in ("2 lag 0", "present", "log unit_spread", "|level_power|"):
+        assert abs(scores[name]) > LIMIT, name
+
+
+def test_wrong_priors_of_the_unit_parts_are_caught(monkeypatch):
+    right = prior.log_half_cauchy
+    monkeypatch.setattr(prior, "log_half_cauchy", lambda value, scale: right(value, 5 * scale))
+    monkeypatch.setattr(chain, "PRESENCE", 0.0)
+    scores = z_scores(EVERY_PART, 200)
+    for name in ("baseline spread", "wander spread", "groups spread", "present"):
         assert abs(scores[name]) > LIMIT, name

@@ -9,13 +9,14 @@ from scipy.special import logsumexp
 
 from bayes_rded import DelayModel
 from bayes_rded.inference.gibbs import jumps
-from bayes_rded.inference.gibbs.gram import weighted
 from bayes_rded.inference.gibbs.jumps import Jumps
 from bayes_rded.inference.gibbs.surrogate import Surrogate, jumpers, sticky
 from bayes_rded.inference.gibbs.walk import UNIFORMS, Likelihood, Proposals, walk
+from bayes_rded.model.observation import weighted
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.prior import draw_growth, draw_parameters
 from tests.inference.gibbs.test_joint_distribution import (
+    EVERY_PART,
     LIMIT,
     SPIKE_AND_SLAB,
     statistics,
@@ -83,26 +84,27 @@ def test_the_walk_visits_sets_as_often_as_brute_force_says():
     assert np.all(np.abs(batches.mean(axis=0) - expected) < 4 * errors + 1e-3)
 
 
-def changes_by_jumps(replicates):
+def changes_by_jumps(replicates, model=SPIKE_AND_SLAB):
     """z-scores as in the joint-distribution test, and the share of replicates that moved.
 
     The surrogate is a Gaussian likelihood that is too wide. Its pool lacks some lags, and has the
     intercept in every other replicate.
     """
-    design, changes = tiny_design(replace(SPIKE_AND_SLAB, periods=(3,))), []
+    design, changes = tiny_design(replace(model, periods=(3,))), []
     equation, rng = design.equation, np.random.default_rng(1)
     for number in range(replicates):
         truth = draw_parameters(design, rng)
         data = replace(design, growth=draw_growth(design, truth, rng))
         rough = truth.copy()  # only its drift, which jumps do not change, is the truth's
         rough.amplitude[:], rough.shape[:], rough.coefficient[:], rough.shock[:] = 1, 2, 0, 0
+        rough.unit_coefficient[:], rough.group_shock[:], rough.effect_spread[:] = 0, 0, 0
         rough.log_scale, rough.shock_autocorrelation = truth.log_scale + 0.3, 0.0
         still = replace(data, growth=0 * data.growth)
-        tables = rng.random((len(equation.terms), 3))
-        surrogate = Surrogate.build(still, Parameters.join([rough])[None], tables)
+        tables = rng.random((len(equation.terms), max(term.options for term in equation.terms)))
+        surrogate = Surrogate.build(still, Parameters.join([rough.kept()])[None], tables)
         surrogate = replace(surrogate, pull=weighted(surrogate.bands, data.growth))
         pool = [(0, 0)] * (number % 2)
-        members = [(i, o) for i in jumpers(equation) for o in range(len(equation.terms[i].lags))]
+        members = [(i, o) for i in jumpers(equation) for o in range(equation.terms[i].options)]
         pool += [member for member in members if rng.random() < 0.85]
         chances = rng.uniform(0.02, 0.3, len(pool))
         surrogate = replace(surrogate, pool=pool, probabilities=chances, most_present=1)
@@ -117,8 +119,9 @@ def changes_by_jumps(replicates):
     return dict(zip(before, scores, strict=True)), np.any(changes, axis=1).mean()
 
 
-def test_jumps_keep_the_joint_distribution():
-    scores, moved = changes_by_jumps(800)
+@pytest.mark.parametrize("model", [SPIKE_AND_SLAB, EVERY_PART], ids=["paper", "every part"])
+def test_jumps_keep_the_joint_distribution(model):
+    scores, moved = changes_by_jumps(800, model)
     assert not {name: score for name, score in scores.items() if not abs(score) < LIMIT}
     assert moved > 0.4
 
@@ -130,8 +133,8 @@ def test_jumps_that_are_not_corrected_are_caught(monkeypatch):
     assert max(map(abs, scores.values())) > LIMIT
 
 
-def test_a_chain_that_keeps_its_lag_is_sticky_and_one_that_forgets_it_is_not(small_fit):
-    draws, indices = small_fit.draws.copy(), jumpers(small_fit.equation)
+def test_a_chain_that_keeps_its_lag_is_sticky_and_one_that_forgets_it_is_not(paper_fit):
+    draws, indices = paper_fit.draws.copy(), jumpers(paper_fit.equation)
     assert not sticky(draws, indices)
     draws.option[..., indices[0]] = np.random.default_rng(0).integers(5, size=draws.log_scale.shape)
     assert not sticky(draws, indices)
@@ -161,5 +164,5 @@ def test_a_fit_that_jumps_agrees_with_one_that_does_not(small_panel, sparsity, m
     np.testing.assert_allclose(*spreads, rtol=0.25)
     for index in jumpers(fits[1].equation):  # the tables still say what the draws say
         cells = np.where(fits[1].draws.amplitude >= 0, fits[1].draws.option, -1)[..., index]
-        shares = [np.mean(cells == option) for option in range(5)]
+        shares = [np.mean(cells == option) for option in range(len(fits[1].tables[index]))]
         np.testing.assert_allclose(fits[1].tables[index], shares, atol=0.06)

@@ -5,11 +5,11 @@ import pytest
 
 from bayes_rded import Delay, DelayModel
 from bayes_rded.inference.gibbs.chain import Sampler, advance, start_chain
-from bayes_rded.inference.gibbs.enumeration import Enumeration, curve_priors
-from bayes_rded.inference.gibbs.gram import BasisProducts, Gram
+from bayes_rded.inference.gibbs.curve_priors import curve_priors
+from bayes_rded.inference.gibbs.enumeration import Enumeration
 from bayes_rded.inference.gibbs.lookalikes import Lookalikes
-from bayes_rded.inference.gibbs.noise import draw_precision
 from bayes_rded.model.preparation import prepare
+from tests.inference.gibbs.collapsing import collapse
 
 
 def twins(small_panel, apart):
@@ -19,7 +19,14 @@ def twins(small_panel, apart):
     growth = 3 * (np.roll(u[0], 1, axis=1) + np.roll(u[1], 3, axis=1)) + rng.normal(size=u[0].shape)
     panel = replace(small_panel, covariates=u, response=growth.cumsum(axis=1) - growth)
     delays = {"u0": Delay(forced=True, lag_prior=[1, 1, 1, 2, 1]), "u1": Delay(forced=True)}
-    model = DelayModel(own_past="none", history=0, max_lag=4, drivers="none", covariates=delays)
+    model = replace(
+        DelayModel.from_toml("paper"),
+        own_past="none",
+        history=0,
+        max_lag=4,
+        drivers="none",
+        covariates=delays,
+    )
     design = prepare(model, panel)[1]
     draw = advance(design, start_chain(design, np.random.SeedSequence(0), 20), 20)[0].draw
     draw.option[1:] = 3, 1
@@ -38,8 +45,7 @@ def test_exchanges_visit_both_orders_as_often_as_the_tables_say(small_panel):
     design, draw = twins(small_panel, apart=0.003)
     rng, priors = np.random.default_rng(0), curve_priors(design.equation)
     draw.amplitude[2], draw.shape[2] = draw.amplitude[1], draw.shape[1]
-    bands = draw_precision(design, draw, 0 * design.growth, rng)
-    gram = Gram(design, BasisProducts(design.equation.basis.values), bands, None)
+    gram = collapse(design, draw).now.gram
 
     def log_evidence(first, second):
         """By the chain rule: u0 without u1, and then u1 given u0."""

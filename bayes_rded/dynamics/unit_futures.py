@@ -1,0 +1,164 @@
+"""What is each unit's own in a forecast: its parts, its effects, its scale and its latest noise."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayes_rded.arrays import Array
+from bayes_rded.data.panel import Panel
+from bayes_rded.dynamics.coefficients import Coefficients
+from bayes_rded.model.design import Design, log_level
+from bayes_rded.model.parameters import continued
+from bayes_rded.posterior.filtering import EXTRA
+from bayes_rded.posterior.new_unit import Rows, unit_prior
+
+_ENOUGH_ROWS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class UnitFuture:
+    """One draw of some units for each draw of the equation."""
+
+    drift: Array  # draw x step x unit, in the data's units: all but the noise and the own effects
+    effects: Mapping[str, Array]  # draw x unit: added to the curve of the driver's first feature
+    log_scale: Array  # draw x unit
+    noise: Array  # draw x unit: e at the last row
+    linked: Array  # unit: whether that row was observed
+
+
+class UnitFutures:
+    """Draws once what units share beyond the `coefficients`: the factors and the groups' shocks."""
+
+    def __init__(self, coefficients: Coefficients, rng: np.random.Generator) -> None:
+        self.coefficients, self.rng = coefficients, rng
+        equation, draws, at = (
+            coefficients.equation,
+            coefficients.draws,
+            np.array(coefficients.positions),
+        )
+        parts = [part.drawn(equation.window, at, draws, rng) for part in equation.parts]
+        self._functions = np.dstack([np.zeros((len(draws), len(at), 0)), *parts])
+        self._group = (draws.group_scale[:, None], draws.group_autocorrelation[:, None])
+        self._group_shocks = continued(draws.group_shock, *self._group, at - equation.first, rng)
+        roaming = np.array([part.roaming(equation.window) for part in equation.parts])
+        self._roaming = np.linalg.norm(draws.part_spread * roaming, axis=1)
+        self.names = {
+            equation.terms[index].name: row
+            for row, index in enumerate(equation.varying)
+            if draws.effect_spread[:, row].any()
+        }
+
+    def learn(
+        self,
+        panel: Panel,
+        fitted: Array | None,
+        seen: range,
+        expected: Array,
+        features: Mapping[str, Array],
+    ) -> UnitFuture:
+        """The `panel`'s units after their rows at the positions `seen`.
+
+        `fitted` has their numbers in the fit, unless they are new. `expected` is their outcomes
+        under the average unit's equation, and `features` those of the effects in `names`; each is
+        draw x time x unit.
+        """
+        coefficients, rng, units = self.coefficients, self.rng, len(panel.units)
+        equation, draws, size = (
+            coefficients.equation,
+            coefficients.draws,
+            coefficients.equation.growth_scale,
+        )
+        response, past, rows = (
+            equation.response,
+            len(seen),
+            np.array([*self.names.values()], dtype=int),
+        )
+        times = slice(seen.start - coefficients.positions.start, None)
+        design, functions = _window_design(coefficients, panel), self._functions[:, times]
+        parts, spreads = unit_prior(design, draws, rows)
+        effects = np.zeros((len(draws), len(rows), units))
+        if fitted is not None:
+            parts, effects = (
+                draws.unit_coefficient[:, fitted],
+                draws.unit_effect[:, rows][..., fitted],
+            )
+            spreads = 0 * spreads
+        drift = functions @ parts.swapaxes(1, 2) + self._unseen_drift(
+            design, seen, functions.shape[1]
+        )
+
+        stacked = np.reshape([*features.values()], (len(rows), len(draws), past, units)).swapaxes(
+            0, 1
+        )
+        observed = response.usable_rows(panel, seen, equation.history).T
+        residual = (response.outcomes(panel)[:, seen].T - expected) / size - drift[:, :past]
+        residual -= np.einsum("dftu,dfu->dtu", stacked, effects)
+        known = Rows(
+            equation,
+            draws,
+            observed,
+            log_level(equation, response.state(panel), np.array(seen)).T,
+            coefficients.log_scale[:, times][:, :past],
+            np.where(observed, residual, 0),
+            functions[:, :past],
+            np.nan_to_num(stacked),
+            spreads,
+            design.group_of < 0,
+        )
+        log_scale = (
+            self._new_scales(known, seen) if fitted is None else draws.unit_log_scale[:, fitted]
+        )
+        ends = known.filter(log_scale[:, None], ends=True).ends
+        state, unknown = ends[:, :, 0], np.flatnonzero(ends[:, :, 1:].any(axis=(0, 1, 2)))
+        variances, axes = np.linalg.eigh(ends[:, :, 1:][..., unknown, :][..., unknown])
+        scatter = np.sqrt(variances.clip(0)) * rng.standard_normal(variances.shape)
+        state[..., unknown] += (axes @ scatter[..., None])[..., 0]
+
+        count, steps = functions.shape[2], np.arange(1, functions.shape[1] - past + 1)
+        shock, _, error, noise = np.moveaxis(state[..., -EXTRA:], 2, 0)
+        drift = drift[:, past:] + functions[:, past:] @ state[..., :count].swapaxes(1, 2)
+        if equation.groups and known.new_group.any():
+            shocks = continued(shock[..., None], *self._group, steps, rng).swapaxes(1, 2)
+            drift += shocks * known.new_group
+        if equation.drift.reading_error:
+            errors = draws.reading_scale[:, None, None] * rng.standard_normal(drift.shape)
+            drift += np.diff(errors, axis=1, prepend=error[:, None])
+        effects = effects + state[..., count:-EXTRA].swapaxes(1, 2)
+        own = dict(zip(self.names, size * effects.swapaxes(0, 1), strict=True))
+        return UnitFuture(size * drift, own, log_scale, noise, observed[-1])
+
+    def _unseen_drift(self, design: Design, seen: range, times: int) -> Array:
+        """Known groups' shocks, and each unit's wander past the window: draw x time x unit."""
+        equation, total = design.equation, np.zeros(())
+        if equation.groups:
+            shocks = self._group_shocks[:, design.group_of, -times:].swapaxes(1, 2)
+            total = shocks * (design.group_of >= 0)
+        if self._roaming.any():
+            beyond = np.maximum(seen.start + np.arange(times) - equation.window[-1], 0)
+            moves = np.sqrt(np.diff(beyond, prepend=0))[:, None] * self._roaming[:, None, None]
+            moves = moves * self.rng.standard_normal((len(moves), times, len(design.group_of)))
+            total = total + moves.cumsum(axis=1)
+        return total
+
+    def _new_scales(self, rows: Rows, seen: range) -> Array:
+        """Past the window a residual also holds the error of the extended coefficients.
+
+        So those rows count only for a unit that has too few others.
+        """
+        inside, observed = rows.equation.window.stop - seen.start, rows.observed.copy()
+        observed[inside:] &= observed[:inside].sum(axis=0) < _ENOUGH_ROWS
+        shares = self.rng.random(len(rows.draws))
+        return replace(rows, observed=observed).learnt_log_scale(shares)[:, -1]
+
+
+def _window_design(coefficients: Coefficients, panel: Panel) -> Design:
+    """For the units' traits and groups. The panel may end before the window does."""
+    length = coefficients.equation.window.stop + 1
+    missing = ((0, 0), (0, 0), (0, max(0, length - len(panel.grid))))
+    padded = replace(
+        panel,
+        response=np.pad(panel.response, missing[1:], constant_values=np.nan),
+        covariates=np.pad(panel.covariates, missing, mode="edge"),
+    )
+    return Design.build(coefficients.equation, padded)

@@ -1,0 +1,38 @@
+"""The ways in which a delay may be spread over several lags, and their prior."""
+
+import numpy as np
+
+from bayes_rded.arrays import Array
+
+_WIDTHS = (0.9, 1.5, 2.4, 3.9, 6.3, 10.0, 16.0)  # of bells: standard deviations, in steps
+_CARRIED = (
+    0.08,
+    0.16,
+    0.25,
+    0.35,
+    0.47,
+    0.6,
+    0.72,
+    0.82,
+    0.9,
+)  # of decays: the share left after each step
+_SINGLE, _BELL, _DECAY = 0.6, 0.3, 0.1  # prior probabilities
+
+
+def spread_options(lag_prior: Array) -> tuple[Array, Array]:
+    """The spreads (spread x lag, each summing to 1), and the prior of the lags and then of those.
+
+    A bell has any centre, on a grid that coarsens with its width, and is cut off at the ends of
+    the lags. A decay starts at the first lag. Neither is wider than a third of the lags.
+    """
+    lags, span = np.arange(len(lag_prior)), len(lag_prior)
+    widths = [width for width in _WIDTHS if width <= span / 3] or [_WIDTHS[0]]
+    shapes, prior = [], []
+    for width in widths:
+        centres = lags[:: int(np.ceil(width / 1.6))]
+        shapes += [np.exp(-0.5 * ((lags - centre) / width) ** 2) for centre in centres]
+        prior += [_BELL / len(widths) / len(centres)] * len(centres)
+    decays = [share for share in _CARRIED if share / (1 - share) <= span / 3]
+    shapes += [share**lags for share in decays]
+    prior += [_DECAY / len(decays)] * len(decays)
+    return shapes / np.sum(shapes, axis=1, keepdims=True), np.append(_SINGLE * lag_prior, prior)

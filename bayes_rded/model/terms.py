@@ -1,0 +1,262 @@
+"""The kinds of term. Each makes its own features, for fitting, prediction and forecasts alike.
+
+    feature(t) = sum_s filters[feature, s] * (channel - centre)(t - lag - s)
+
+A channel is a column as the term reads it. With one channel, all features filter it; with several,
+each feature has its own.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from bayes_rded.arrays import Array
+from bayes_rded.data.panel import Panel
+from bayes_rded.model.curves import harmonics, natural_spline
+from bayes_rded.model.response import Response
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Term:
+    """Features that share a delay, an amplitude and a shape, and enter or leave together.
+
+    A draw's `option` is its delay: one of the `lags`, or after those one of the `spreads`.
+    """
+
+    name: str
+    amplitudes: Array  # the grid of prior standard deviations
+    filters: Array  # feature x s
+    lags: Array = field(default_factory=lambda: np.zeros(1, dtype=int))  # consecutive
+    lag_prior: Array = field(default_factory=lambda: np.ones(1))  # option
+    spreads: Array = field(default_factory=lambda: np.zeros(0))  # spread x lag: shares of 1
+    distributed: bool = False
+    selectable: bool = False
+
+    @property
+    def width(self) -> int:
+        """The number of features."""
+        return len(self.filters)
+
+    @property
+    def options(self) -> int:
+        return len(self.lag_prior)
+
+    @property
+    def reach(self) -> int:
+        """How many steps back the term can look."""
+        return int(self.lags[-1]) + self.filters.shape[1] - 1
+
+    @cached_property
+    def profiles(self) -> Array:
+        """The share of the effect at each lag: option x lag."""
+        return np.vstack([np.eye(len(self.lags)), self.spreads.reshape(-1, len(self.lags))])
+
+    @cached_property
+    def peaks(self) -> Array:
+        """The lag at the centre of each option."""
+        return self.lags[self.profiles.argmax(axis=1)]
+
+    @cached_property
+    def wide(self) -> Array:
+        """Whether each option is reported as spread: no lag has 80% of its effect."""
+        return self.profiles.max(axis=1) < 0.8
+
+    def series(self, panel: Panel, response: Response, window: range) -> Array:
+        """The features over the window and the lags before it: position x feature x unit."""
+        raise NotImplementedError
+
+    def at(self, series: Array, option: int) -> Array:
+        """The features at one delay, from their `series`: time x feature x unit."""
+        last = len(self.lags) - 1
+        times = len(series) - last
+        if option <= last:
+            return series[last - option : last - option + times]
+        return self.at_each(series, np.array([option]))
+
+    def at_each(self, series: Array, options: Array) -> Array:
+        """The features at several delays, side by side: time x option * feature x unit."""
+        flat = series.reshape(len(series), -1)
+        windows = sliding_window_view(flat, len(self.lags), axis=0).swapaxes(1, 2)
+        shares = np.ascontiguousarray(self.profiles[options, ::-1])
+        return (shares @ windows).reshape(len(windows), -1, series.shape[2])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Cycle(Term):
+    """What all units share: the harmonics of a period or, with none, the intercept."""
+
+    period: float = 0.0
+
+    def course(self, positions: Array) -> Array:
+        """The features: position x feature."""
+        if not self.period:
+            return np.ones((len(positions), 1))
+        return harmonics(self.period, self.width, positions) * self.filters[:, 0]
+
+    def series(self, panel: Panel, response: Response, window: range) -> Array:
+        return np.repeat(self.course(np.array(window))[..., None], len(panel.units), axis=2)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Lagged(Term):
+    """A term that reads a column's past. It has the column's name."""
+
+    centre: Array  # channel x position, up to the window's last
+
+    @property
+    def rise(self) -> Array:
+        """What a rise of 1 in the column adds to each channel."""
+        return np.ones(1)
+
+    @property
+    def origin(self) -> Array:
+        """The channels at the value where the term is reported as zero."""
+        return np.zeros(1)
+
+    @cached_property
+    def taps(self) -> Array:
+        """The weight of the channel's value so many steps back: option x feature x step."""
+        taps = np.zeros((self.options, self.width, self.reach + 1))
+        for lag, shares in zip(self.lags, self.profiles.T, strict=True):
+            taps[..., lag : lag + self.filters.shape[1]] += shares[:, None, None] * self.filters
+        return taps
+
+    def source(self, panel: Panel, response: Response) -> Array:
+        """The column on the scale that the model reads: unit x position."""
+        raise NotImplementedError
+
+    def channels(self, values: Array) -> Array:
+        """Values of the `source`, with the channels along a new first axis."""
+        return values[None]
+
+    def extrapolates(self, paths: Array) -> bool:
+        """Whether the median of some `paths` (draw x ...) lies where the fit has not learnt it."""
+        return False
+
+    def series(self, panel: Panel, response: Response, window: range) -> Array:
+        channels = self.channels(self.source(panel, response)[:, : window.stop])
+        centred = channels - self.centre_at(np.arange(window.stop))[:, None]
+        return np.nan_to_num(self.filtered(centred, window), copy=False)
+
+    def filtered(self, channels: Array, window: range) -> Array:
+        """The filters applied to channel x unit x position, laid out as `series`."""
+        positions = np.arange(window.start - self.lags[-1], window.stop - self.lags[0])
+        by_time = np.ascontiguousarray(np.moveaxis(channels, 2, 0))
+        total = np.zeros((len(positions), self.width, channels.shape[1]))
+        for back, weights in enumerate(self.filters.T):
+            total += weights[:, None] * by_time[positions - back]
+        return total
+
+    def centre_at(self, positions: Array) -> Array:
+        """channel x the axes of `positions`. Past the window it is held."""
+        return self.centre[:, np.minimum(positions, self.centre.shape[1] - 1)]
+
+    def centre_under(self, positions: Array, window: range, basis: Array, phi: Array) -> Array:
+        """What is subtracted under each tap: draw (or 1) x channel x position x step."""
+        return self.centre_at(positions[:, None] - np.arange(self.reach + 1))[None]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OwnPast(Lagged):
+    """A distributed own past is several terms, since each feature needs its own amplitude."""
+
+    def source(self, panel: Panel, response: Response) -> Array:
+        return response.state(panel)[:, response.first_lag :]
+
+    def centre_at(self, positions: Array) -> Array:
+        """A straight line, which goes on past the window."""
+        [line] = self.centre
+        slope = (line[-1] - line[0]) / (len(line) - 1)
+        return super().centre_at(positions) + slope * np.maximum(positions + 1 - len(line), 0)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Driver(Lagged):
+    """A covariate with a linear effect."""
+
+    def source(self, panel: Panel, response: Response) -> Array:
+        return covariate(panel, self.name)
+
+    def centre_under(self, positions: Array, window: range, basis: Array, phi: Array) -> Array:
+        """The intercept has absorbed the centre's smooth part, and the shocks its rough part.
+
+        So past the window it goes from its last value to its smooth end value, as fast as the last
+        shock dies away at each draw's autocorrelation `phi`.
+        """
+        lagged = super().centre_under(np.array(window), window, basis, phi)[0]
+        last = lagged[:, -1:]
+        smooth_end = (basis[-1] @ np.linalg.pinv(basis))[None] @ (lagged - last) + last
+        held = lagged[:, np.minimum(positions, window[-1]) - window.start]
+        remaining = phi[:, None] ** np.maximum(positions - window[-1], 0)
+        return smooth_end + remaining[:, None, :, None] * (held - smooth_end)
+
+    def telling_values(self, panel: Panel) -> tuple[Array, list[object]]:
+        """Values of the `source` at which to report a shape, and how the panel spells each."""
+        return np.zeros(0), []
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CurvedDriver(Driver):
+    """A covariate read through natural cubic splines, of which the first is a straight line."""
+
+    knots: Array
+    heights: Array  # channel x knot
+    seen: Array  # the least, median and greatest value in the fit
+
+    @property
+    def rise(self) -> Array:
+        """Only the line counts: this gives the least-squares slope through the shape."""
+        slope = np.ptp(self.heights[0]) / np.ptp(self.knots)
+        return slope * (np.arange(self.width) == 0)
+
+    def channels(self, values: Array) -> Array:
+        return natural_spline(self.knots, self.heights, values)
+
+    def extrapolates(self, paths: Array) -> bool:
+        middle = np.median(paths, axis=0)
+        return bool(middle.min() < self.seen[0] or middle.max() > self.seen[2])
+
+    @property
+    def origin(self) -> Array:
+        return self.channels(self.seen[1:2])[:, 0]
+
+    def telling_values(self, panel: Panel) -> tuple[Array, list[object]]:
+        values = np.union1d(np.linspace(self.seen[0], self.seen[2], 61), self.seen[1])
+        return values, list(np.exp(values) if self.name in panel.logged else values)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CategoryDriver(Driver):
+    """A text covariate: a channel for each level that the fit saw, the commonest first."""
+
+    codes: Array  # channel: the level's number in the panel
+    shares: Array  # channel: how often it was seen
+
+    @property
+    def rise(self) -> Array:
+        """From the commonest level to the others, in their proportions."""
+        return np.append(-1, self.shares[1:] / self.shares[1:].sum())
+
+    def channels(self, values: Array) -> Array:
+        """A level that the fit did not see counts as the commonest."""
+        others = np.array([values == code for code in self.codes[1:]], dtype=float)
+        others = others.reshape(-1, *values.shape)
+        return np.concatenate([1 - others.sum(axis=0, keepdims=True), others])
+
+    def extrapolates(self, paths: Array) -> bool:
+        return not np.isin(paths, self.codes).all()
+
+    @property
+    def origin(self) -> Array:
+        return 1.0 * (np.arange(self.width) == 0)
+
+    def telling_values(self, panel: Panel) -> tuple[Array, list[object]]:
+        return self.codes, [panel.levels[self.name][int(code)] for code in self.codes]
+
+
+def covariate(panel: Panel, name: str) -> Array:
+    """A covariate (unit x position), in logarithms if the panel says so."""
+    values = panel.covariates[panel.covariate_names.index(name)]
+    return np.log(values) if name in panel.logged else values

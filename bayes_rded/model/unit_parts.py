@@ -1,0 +1,157 @@
+"""Parts of the drift that are a few functions of time, with coefficients for each unit.
+
+    part_i(t) = functions(t) @ (traits_i @ trait_coefficient + spread * standard normals)
+
+The traits are what the unit's covariates look like through the same functions. They make these
+correlated random effects (Mundlak 1978): a driver is judged within units, since what differs
+between them has other coefficients to go to, and yet a new unit has a proper prior.
+"""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bayes_rded.arrays import Array
+from bayes_rded.model.curves import harmonics
+from bayes_rded.model.parameters import Parameters, continued
+
+_MOST_TRAITS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What traits are made from. Features are feature x time x unit."""
+
+    observed: Array  # time x unit
+    drivers: Array
+    own_past: Array
+
+    def mean(self, values: Array) -> Array:
+        """Over each unit's observed rows."""
+        return np.sum(values * self.observed, axis=-2) / np.maximum(self.observed.sum(axis=0), 1)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class UnitPart:
+    """Its functions have a total mean square of about 1, so that `spread` is its typical size."""
+
+    name: str
+    width: int = 1
+    trait_centre: Array = field(default_factory=lambda: np.zeros(0))  # function x raw trait
+    trait_axes: Array = field(default_factory=lambda: np.zeros((0, 0)))  # raw trait x trait
+
+    @property
+    def traits(self) -> int:
+        return self.trait_axes.shape[1] if self.trait_axes.size else 0
+
+    def functions(self, window: range, positions: Array) -> Array:
+        """position x function. Zeros stand for functions that differ between draws."""
+        raise NotImplementedError
+
+    def drawn(
+        self, window: range, positions: Array, draws: Parameters, rng: np.random.Generator
+    ) -> Array:
+        """Each draw's functions, with a random continuation past the window."""
+        return np.tile(self.functions(window, positions), (len(draws), 1, 1))
+
+    def roaming(self, window: range) -> float:
+        """The size of the part's new moves at each step past the window, as a share of `spread`."""
+        return 0.0
+
+    def with_traits(self, evidence: Evidence, window: range) -> "UnitPart":
+        """The part with the leading principal components of these units' raw traits."""
+        raw = self._raw_traits(evidence, window)
+        centre = raw.mean(axis=0)
+        rows = (raw - centre).reshape(len(raw) * self.width, -1)
+        size = rows.std(axis=0)
+        if not (size > 1e-9).any():
+            return self
+        scale = self._trait_scale(np.where(size > 1e-9, size, np.inf))
+        values, axes = np.linalg.svd(rows * scale, full_matrices=False)[1:]
+        kept = min(_MOST_TRAITS, np.sum(values > 1e-6 * values[0]))
+        axes = axes[:kept].T * np.sqrt(len(rows) / np.sum(values[:kept] ** 2))
+        axes *= np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(kept)])
+        return replace(self, trait_centre=centre, trait_axes=scale[:, None] * axes)
+
+    def traits_of(self, evidence: Evidence, window: range) -> Array:
+        """unit x function x trait."""
+        if not self.traits:
+            return np.zeros((evidence.observed.shape[1], self.width, 0))
+        return (self._raw_traits(evidence, window) - self.trait_centre) @ self.trait_axes
+
+    def _raw_traits(self, evidence: Evidence, window: range) -> Array:
+        """unit x function x raw trait."""
+        return np.zeros((evidence.observed.shape[1], self.width, 0))
+
+    def _trait_scale(self, size: Array) -> Array:
+        return 1.0 * np.isfinite(size)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Baseline(UnitPart):
+    """Its traits are the covariates' means, and the own past at the unit's first row.
+
+    The second kind allows for a past that the same baseline has shaped (Wooldridge 2005).
+    """
+
+    def functions(self, window: range, positions: Array) -> Array:
+        return np.ones((len(positions), 1))
+
+    def _raw_traits(self, evidence: Evidence, window: range) -> Array:
+        first = evidence.observed.argmax(axis=0)
+        start = evidence.own_past[:, first, np.arange(len(first))]
+        return np.vstack([evidence.mean(evidence.drivers), start]).T[:, None]
+
+    def _trait_scale(self, size: Array) -> Array:
+        return 1 / size
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Wander(UnitPart):
+    """A random walk about its own mean, as the slowest cosines of its Karhunen-Loeve expansion."""
+
+    def functions(self, window: range, positions: Array) -> Array:
+        times = np.minimum(positions, window[-1]) - window.start + 0.5
+        angle = np.pi * np.arange(1, self.width + 1) / len(window)
+        size = self.roaming(window) * np.sqrt(2 / len(window)) / (2 * np.sin(angle / 2))
+        return np.cos(np.outer(times, angle)) * size
+
+    def roaming(self, window: range) -> float:
+        return (6 / len(window)) ** 0.5
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Rhythm(UnitPart):
+    """Each harmonic may follow a covariate's harmonic in that unit, at any phase."""
+
+    period: float
+
+    def functions(self, window: range, positions: Array) -> Array:
+        return harmonics(self.period, self.width, positions) * np.sqrt(2 / self.width)
+
+    def _raw_traits(self, evidence: Evidence, window: range) -> Array:
+        pairs = (self.width + 1) // 2
+        waves = harmonics(self.period, 2 * pairs, np.array(window))
+        within = evidence.drivers - evidence.mean(evidence.drivers)[:, None]
+        sizes = np.array([evidence.mean(within * wave[:, None]).T for wave in waves.T])
+        raw = np.zeros((sizes.shape[1], 2 * pairs, 2 * pairs, len(within)))
+        for k in range(0, 2 * pairs, 2):
+            raw[:, k, k], raw[:, k, k + 1] = sizes[k], -sizes[k + 1]
+            raw[:, k + 1, k], raw[:, k + 1, k + 1] = sizes[k + 1], sizes[k]
+        return raw.reshape(len(raw), 2 * pairs, -1)[:, : self.width]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Factor(UnitPart):
+    """Its one function is unknown: an AR(1) series of variance 1. Coefficients are loadings."""
+
+    number: int
+
+    def functions(self, window: range, positions: Array) -> Array:
+        return np.zeros((len(positions), 1))
+
+    def drawn(
+        self, window: range, positions: Array, draws: Parameters, rng: np.random.Generator
+    ) -> Array:
+        series, phi = draws.factor[:, self.number], draws.factor_autocorrelation[:, self.number]
+        return continued(series, 1.0, phi, positions - window.start, rng)[..., None]

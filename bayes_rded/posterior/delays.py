@@ -1,0 +1,47 @@
+"""How a driver's effect is shared out over its lags, given that it is included."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayes_rded.arrays import Array
+from bayes_rded.model.parameters import Parameters
+from bayes_rded.posterior.effects import Effect
+from bayes_rded.posterior.result import Posterior
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    table: pd.DataFrame  # lag, mean, lower, upper
+    spread_probability: float
+    mean_delay: float
+    mean_delay_band: Array
+
+
+def option_probabilities(fit: Posterior, effect: Effect) -> Array:
+    """Of each of a discrete term's delays, from the Rao-Blackwellised tables."""
+    joint = fit.tables[effect.indices[0], : effect.term.options]
+    return joint / joint.sum() if joint.sum() > 0 else effect.term.lag_prior
+
+
+def delay_profile(fit: Posterior, effect: Effect, draws: Parameters, level: float) -> Profile:
+    """A distributed term's shares are ratios to its total, which are wild where that is near zero.
+
+    So its draws count by the size of their total. It has none if no draw includes it.
+    """
+    term, ends = effect.term, [(1 - level) / 2, (1 + level) / 2]
+    if term.distributed:
+        lags, sizes = effect.lags, effect.by_lag(draws[effect.included(draws)])[:, effect.lags]
+        totals = sizes.sum(axis=1)
+        shares, weights, spread = sizes / totals[:, None], np.abs(totals), float(len(lags) > 1)
+        if not len(shares):
+            shares, weights = np.full((1, len(lags)), np.nan), np.ones(1)
+    else:
+        lags, shares, weights = term.lags, term.profiles, option_probabilities(fit, effect)
+        spread = float(weights @ term.wide)
+    values = np.column_stack([shares, shares @ lags])
+    mean = np.average(values, axis=0, weights=weights)
+    lower, upper = np.quantile(values, ends, axis=0, weights=weights, method="inverted_cdf")
+    table = pd.DataFrame({"lag": lags, "mean": mean[:-1], "lower": lower[:-1], "upper": upper[:-1]})
+    return Profile(table, spread, float(mean[-1]), np.array([lower[-1], upper[-1]]))

@@ -1,0 +1,226 @@
+"""Learn a unit from its own rows, given a draw of all that units share.
+
+Prediction, cross-validation and forecasts all come here. The unit's coefficients and reading errors
+are filtered. Its log scale u is N(0, unit_spread^2): integrated out for a score, and tabulated on a
+grid otherwise. A fitted unit goes the same way, with less left to learn.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
+from scipy.special import logsumexp
+
+from bayes_rded.arrays import Array
+from bayes_rded.model.design import Design
+from bayes_rded.model.equation import Equation
+from bayes_rded.model.observation import row_gain, scale_at, time_log_scale
+from bayes_rded.model.parameters import Parameters
+from bayes_rded.posterior.filtering import EXTRA, run_filter, weight_nodes
+
+_NODES, _WEIGHTS = hermegauss(9)
+_DIFFERENCE = 0.02  # the step of the finite differences that lead to the mode
+_MOST_STEPS = 60
+# In prior standard deviations: close where most units lie, and out to any that may turn up.
+_KNOTS = np.linspace(-3.3, 3.3, 67)
+_GRID, _GRID_WIDTHS = np.sinh(_KNOTS), np.cosh(_KNOTS)
+_ANCHORS = 8  # the draws at which u is tabulated
+_CHUNK = 50  # draws whose rows are held at once
+
+
+class Filtered(NamedTuple):
+    """Each row given the unit's earlier ones. The axes are run x time x unit."""
+
+    log_density: Array
+    centre: Array  # of the residual
+    variance: Array  # of the centre
+    scale: Array  # of the innovation
+    ends: Array  # run x unit x (1 + state) x state: the last state's mean above its covariance
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Some units' consecutive rows, standardised, under each of several draws."""
+
+    equation: Equation
+    draws: Parameters
+    observed: Array  # time x unit
+    level: Array  # time x unit
+    over_time: Array  # draw x time: the log scale that units share
+    residual: Array  # draw x time x unit: less all that is known or expected
+    functions: Array  # draw x time x function
+    features: Array  # draw x feature x time x unit: those of effects that may vary
+    spreads: Array  # draw x unit x (function, then feature); zero where known
+    new_group: Array  # unit: whether its group's shocks are unknown
+
+    @classmethod
+    def of(cls, design: Design, draws: Parameters, *, new: bool) -> "Rows":
+        """Over the window. Units that are not `new` are the draws' own."""
+        equation, each = design.equation, [draws[index] for index in range(len(draws))]
+        rows = np.flatnonzero(draws.effect_spread.any(axis=0) & new)
+        functions = np.array([equation.functions(draw) for draw in each])
+        residual = design.growth - [design.fitted(draw) + design.shocks(draw) for draw in each]
+        features = np.zeros((len(each), len(rows), *design.growth.shape))
+        for draw, values in zip(each, features if len(rows) else (), strict=False):
+            values[draw.effect_spread[rows] > 0] = design.varied_features(draw)
+        expected, spreads = unit_prior(design, draws, rows)
+        if new:
+            residual -= functions @ expected.swapaxes(1, 2)
+        else:
+            residual -= [design.unit_drift(draw) for draw in each]
+        return cls(
+            equation,
+            draws,
+            design.observed,
+            design.level,
+            np.array([time_log_scale(equation, draw) for draw in each]),
+            residual,
+            functions,
+            features,
+            spreads * new,
+            design.group_of < 0,
+        )
+
+    def __getitem__(self, draws: slice) -> "Rows":
+        names = ("draws", "over_time", "residual", "functions", "features", "spreads")
+        return replace(self, **{name: getattr(self, name)[draws] for name in names})
+
+    @cached_property
+    def linked(self) -> Array:
+        return self.observed & np.pad(self.observed[:-1], ((1, 0), (0, 0)))
+
+    @cached_property
+    def _nodes(self) -> Array:
+        return weight_nodes(self.draws.degrees_of_freedom)
+
+    def filter(self, log_scale: Array, *, ends: bool = False) -> Filtered:
+        """At these u: run x (time or 1) x unit, with a run for each draw, or any number for one.
+
+        Where u changes over time, each row's own also scales the noise that it inherits.
+        """
+        draws, (runs, _, units) = self.draws, log_scale.shape
+        rho, power = draws.autocorrelation[:, None, None], draws.level_power[:, None, None]
+        over_time, shape = self.over_time[..., None], (runs, *self.observed.shape)
+        scale = scale_at(self.equation, over_time, log_scale, power, self.level)
+        carry, gain = rho * self.linked * np.ones(shape), row_gain(self, rho)
+        if log_scale.shape[1] > 1:
+            before = (over_time[:, :-1], log_scale[:, 1:], power, self.level[:-1])
+            carry[:, 1:] *= scale[:, :-1] / scale_at(self.equation, *before)
+        group = np.column_stack([draws.group_scale, draws.group_autocorrelation])
+        given = (
+            *(self.residual, self.observed[None], scale, gain, carry),
+            *(
+                self.functions,
+                self.features,
+                self.spreads,
+                group[:, None] * self.new_group[:, None],
+            ),
+            *(draws.reading_scale, draws.degrees_of_freedom, self._nodes),
+        )
+        size = self.spreads.shape[2] + EXTRA
+        out, last = np.zeros((3, *shape)), np.zeros((runs * ends, units, size + 1, size))
+        run_filter(*(_for_each(values, runs) for values in given), out, last)
+        return Filtered(out[0], out[1], out[2], scale / np.where(self.observed, gain, 1), last)
+
+    def learnt_log_scale(self, shares: Array) -> Array:
+        """For each draw, its quantile `shares` of u given the rows before each time, and given all.
+
+        The axes are draw x time + 1 x unit. The posterior is tabulated at a few anchor draws, and
+        corrected for the difference in the scale that units share.
+        """
+        count, (times, units) = len(self.draws), self.observed.shape
+        result = np.zeros((count, times + 1, units))
+        shared = self.over_time.mean(axis=1)
+        learnt = 1 - 1 / (1 + np.pad(self.observed.cumsum(axis=0), ((1, 0), (0, 0))))
+        for members in np.array_split(np.arange(count), min(_ANCHORS, count)):
+            anchor = members[len(members) // 2]
+            if not (grid := self.draws.unit_spread[anchor] * _GRID).any():
+                break
+            rows = self[anchor : anchor + 1].filter(np.tile(grid[:, None, None], units)).log_density
+            log_weight = np.pad(rows.cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))
+            log_weight += (np.log(_GRID_WIDTHS) - _GRID**2 / 2)[:, None, None]
+            below = np.exp(log_weight - log_weight.max(axis=0)).cumsum(axis=0)
+            for draw in members:
+                result[draw] = grid[(below < shares[draw] * below[-1]).sum(axis=0)]
+                result[draw] += learnt * (shared[anchor] - shared[draw])
+        return result
+
+
+def _for_each(values: Array, runs: int) -> Array:
+    """One type for the compiled code, whatever the layout that the values come in."""
+    return np.array(np.broadcast_to(values, (runs, *values.shape[1:])), dtype=float, order="C")
+
+
+def unit_prior(design: Design, draws: Parameters, rows: Array) -> tuple[Array, Array]:
+    """New units' expected coefficients, and their spreads followed by those of some effects.
+
+    The axes are draw x unit x coefficient. A unit with no row in the window has no traits to go by.
+    """
+    seen, owner = np.any(design.observed.T, axis=1, keepdims=True), design.equation.part_of_function
+    expected = np.einsum("ukd,nd->nuk", design.traits, draws.trait_coefficient) * seen
+    parts = np.hypot(draws.part_spread[:, None, owner], draws.trait_spread[:, None, owner] * ~seen)
+    effects = np.repeat(draws.effect_spread[:, None, rows], len(seen), axis=1)
+    return expected, np.dstack([parts, effects])
+
+
+def unit_log_likelihood(
+    design: Design, draws: Parameters, units: Array, *, together: bool = False
+) -> Array:
+    """log p(a unit's outcomes | draw), with all that is its own integrated out: draw x unit.
+
+    It is a density in the data's own units, so models that scale them differently can be compared.
+    A group's shocks are integrated out too where no other unit tells of them: none outside
+    `units`, if those were left out `together`.
+    """
+    groups, telling = design.group_of, design.observed.sum(axis=0) > 0
+    telling[units] &= not together
+    others = np.bincount(groups[telling] + 1, minlength=groups.max() + 2)[groups + 1] - telling
+    design = replace(design, group_of=np.where(others > 0, groups, -1))
+    blocks = []
+    for block in design.blocks(units):
+        part = design.of_units(block)
+        values, mode = np.empty((len(draws), len(block))), np.zeros(len(block))
+        for index in range(len(draws)):
+            if not index % _CHUNK:
+                chunk = Rows.of(part, draws[index : index + _CHUNK], new=True)
+            rows = chunk[index % _CHUNK : index % _CHUNK + 1]
+
+            def density(log_scale: Array, rows: Rows = rows) -> Array:
+                return rows.filter(log_scale[:, None]).log_density
+
+            if design.equation.drift.unit_scale:
+                values[index], mode = _integrate(density, draws.unit_spread[index], mode)
+            else:
+                values[index] = density(mode[None])[0].sum(axis=0)
+        blocks.append(values - part.observed.sum(axis=0) * np.log(design.equation.growth_scale))
+    return np.concatenate(blocks, axis=1)
+
+
+def _integrate(
+    density: Callable[[Array], Array], spread: float, mode: Array
+) -> tuple[Array, Array]:
+    """Each unit's log integral and the mode of its integrand, from a guess at the mode.
+
+    The integrand narrows as a series grows, so the Gauss-Hermite nodes follow its mode and
+    curvature; nodes spread over the prior would step over it.
+    """
+
+    def log_joint(log_scale: Array) -> Array:
+        return density(log_scale).sum(axis=1) - (log_scale / spread) ** 2 / 2 - np.log(spread)
+
+    longest, previous = np.ones_like(mode), np.zeros_like(mode)
+    for _ in range(_MOST_STEPS):
+        left, middle, right = log_joint(mode + _DIFFERENCE * np.array([[-1], [0], [1]]))
+        curvature = np.maximum((2 * middle - left - right) / _DIFFERENCE**2, spread**-2)
+        step = (right - left) / (2 * _DIFFERENCE * curvature)
+        longest = np.where(step * previous < 0, longest / 2, longest)
+        mode, previous = mode + np.clip(step, -longest, longest), step
+        if np.all(np.abs(step) < np.minimum(curvature**-0.5, 0.1)):
+            break
+    width = curvature**-0.5
+    log_weights = np.log(_WEIGHTS / _WEIGHTS.sum()) + _NODES**2 / 2
+    values = log_joint(mode + width * _NODES[:, None]) + log_weights[:, None]
+    return logsumexp(values, axis=0) + np.log(width), mode

@@ -1,0 +1,156 @@
+"""The description in a saved fit, key by key.
+
+The keys below are the file format. Each is also the name of a field in the class beside it; if
+that field is renamed, the key stays, and is translated here. Changing a key needs a new `FORMAT`,
+and a migration.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_rded.arrays import Array
+from bayes_rded.data.grid import TimeGrid
+from bayes_rded.data.panel import Panel
+from bayes_rded.inference.settings import Sampling
+from bayes_rded.model import terms, unit_parts
+from bayes_rded.model.curves import TimeBasis
+from bayes_rded.model.equation import Equation
+from bayes_rded.model.response import Response
+from bayes_rded.model.selection import Selection
+from bayes_rded.model.spec import AutomaticPeriods, Delay, Drift, ModelSpec
+
+FORMAT = 2
+Saved = dict[str, Any]
+
+
+class _Record(NamedTuple):
+    make: Callable[..., Any]
+    plain: str  # the keys of numbers, text and lists of them
+    arrays: str = ""
+
+    def dump(self, value: Any) -> Saved:
+        return {key: getattr(value, key) for key in f"{self.plain} {self.arrays}".split()}
+
+    def load(self, saved: Saved, **others: Any) -> Any:
+        values = {key: saved[key] for key in self.plain.split()}
+        values = {key: tuple(v) if isinstance(v, list) else v for key, v in values.items()}
+        return self.make(**values, **{k: np.array(saved[k]) for k in self.arrays.split()}, **others)
+
+
+_TERM, _DELAY = "name distributed selectable", "amplitudes filters lags lag_prior spreads"
+_PART, _TRAITS = "name width", "trait_centre trait_axes"
+_KINDS = {
+    "cycle": _Record(terms.Cycle, f"{_TERM} period", _DELAY),
+    "own past": _Record(terms.OwnPast, _TERM, f"{_DELAY} centre"),
+    "driver": _Record(terms.Driver, _TERM, f"{_DELAY} centre"),
+    "curved driver": _Record(terms.CurvedDriver, _TERM, f"{_DELAY} centre knots heights seen"),
+    "category driver": _Record(terms.CategoryDriver, _TERM, f"{_DELAY} centre codes shares"),
+    "baseline": _Record(unit_parts.Baseline, _PART, _TRAITS),
+    "rhythm": _Record(unit_parts.Rhythm, f"{_PART} period", _TRAITS),
+    "wander": _Record(unit_parts.Wander, _PART, _TRAITS),
+    "factor": _Record(unit_parts.Factor, f"{_PART} number", _TRAITS),
+}
+_BASIS = _Record(TimeBasis, "smooth", "shapes values covariances projection")
+_SELECTION = _Record(Selection, "first_included", "amplitudes level_prior weights")
+_DRIFT = _Record(
+    Drift,
+    "autocorrelation unit_scale time_scale level_scale level_window student_t shocks baseline "
+    "wander rhythm factors group_shocks unit_effects reading_error",
+)
+_EQUATION = _Record(
+    Equation,
+    "first history growth_centre growth_scale level_offset level_centre scale_floor groups",
+)
+_COVARIATE = _Record(Delay, "kind lag min_lag max_lag lag_prior forced")
+_MODEL = _Record(
+    ModelSpec,
+    "own_past drivers history max_lag own_lag smooth basis_size lag_basis_size sparsity "
+    "prior_inclusion prior_scale spread nonlinear shared",
+)
+_PANEL = _Record(
+    Panel,
+    "units covariate_names unit_name time_name response_name notes accumulated response_kind "
+    "cumulative logged group_name groups",
+)
+SAMPLING = _Record(Sampling, "engine draws tune chains seed")
+
+
+def dump_model(model: ModelSpec) -> Saved:
+    return _MODEL.dump(model) | {
+        "periods": None if isinstance(model.periods, AutomaticPeriods) else model.periods,
+        "covariates": {name: _COVARIATE.dump(delay) for name, delay in model.covariates.items()},
+        "drift": _DRIFT.dump(model.drift),
+    }
+
+
+def load_model(saved: Saved, kind: type[ModelSpec]) -> ModelSpec:
+    return _MODEL._replace(make=kind).load(
+        saved,
+        periods=AutomaticPeriods() if saved["periods"] is None else saved["periods"],
+        covariates={name: _COVARIATE.load(delay) for name, delay in saved["covariates"].items()},
+        drift=_DRIFT.load(saved["drift"]),
+    )
+
+
+def dump_panel(panel: Panel) -> Saved:
+    """All but the columns' values."""
+    return _PANEL.dump(panel) | {"grid": panel.grid.to_dict(), "levels": dict(panel.levels)}
+
+
+def load_panel(saved: Saved, response: Array, covariates: Array) -> Panel:
+    return _PANEL.load(
+        saved,
+        grid=TimeGrid.from_dict(saved["grid"]),
+        levels={name: tuple(labels) for name, labels in saved["levels"].items()},
+        response=response,
+        covariates=covariates,
+    )
+
+
+def dump_equation(equation: Equation) -> Saved:
+    def tagged(value: Any) -> Saved:
+        [kind] = (kind for kind, record in _KINDS.items() if record.make is type(value))
+        return {"kind": kind, **_KINDS[kind].dump(value)}
+
+    return _EQUATION.dump(equation) | {
+        "terms": [tagged(term) for term in equation.terms],
+        "parts": [tagged(part) for part in equation.parts],
+        "basis": _BASIS.dump(equation.basis),
+        "selection": _SELECTION.dump(equation.selection),
+        "drift": _DRIFT.dump(equation.drift),
+        "response": equation.response.kind,
+    }
+
+
+def load_equation(saved: Saved) -> Equation:
+    return _EQUATION.load(
+        saved,
+        terms=tuple(_KINDS[term["kind"]].load(term) for term in saved["terms"]),
+        parts=tuple(_KINDS[part["kind"]].load(part) for part in saved["parts"]),
+        basis=_BASIS.load(saved["basis"]),
+        selection=_SELECTION.load(saved["selection"]),
+        drift=_DRIFT.load(saved["drift"]),
+        response=Response(saved["response"]),
+    )
+
+
+def migrate(saved: Saved, version: int) -> None:
+    """Bring a description of an earlier format up to this one, in place."""
+    for step in (_from_format_1,)[version - 1 :]:
+        step(saved)
+
+
+def _from_format_1(saved: Saved) -> None:
+    """Units were identical, delays single, and every response a level: an accumulated one too."""
+    switches = "baseline wander rhythm factors group_shocks unit_effects reading_error"
+    for holder in (saved["model"], saved["equation"]):
+        holder["drift"] |= dict.fromkeys(switches.split(), False)
+    saved["model"] |= {"spread": False, "nonlinear": [], "shared": []}
+    saved["panel"] |= {"response_kind": "level", "cumulative": False, "logged": [], "levels": {}}
+    saved["panel"] |= {"group_name": None, "groups": []}
+    saved["equation"] |= {"response": "level", "parts": [], "groups": []}
+    kinds = {"intercept": "cycle", "periodic": "cycle", "own": "own past", "driver": "driver"}
+    for term in saved["equation"]["terms"]:
+        term |= {"kind": kinds[term["role"]], "spreads": [], "centre": [term["centre"]]}

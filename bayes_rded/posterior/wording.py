@@ -1,0 +1,69 @@
+"""Words for the response and its delays that are true for each kind of response."""
+
+from dataclasses import dataclass
+
+from bayes_rded.data.phrases import count
+from bayes_rded.posterior.result import Posterior
+
+
+@dataclass(frozen=True)
+class Words:
+    name: str  # the response, as the model reads it
+    step: str
+    growth: bool  # whether its growth is what is explained, from each time to the next
+
+    @classmethod
+    def of(cls, fit: Posterior) -> "Words":
+        panel, step, growth = fit.panel, fit.panel.grid.step_name, bool(fit.equation.response.lead)
+        name, logged = panel.response_name, panel.response_name in panel.logged
+        if panel.accumulated and (growth or logged):
+            name = f"{'the rise in ' * (not growth)}the {'log ' * logged}running total of {name}"
+        elif panel.cumulative:
+            name = f"the {'log ' * logged}rise in {name} per {step}"
+        else:
+            name = panel.label(name)
+        return cls(name, step, growth)
+
+    @property
+    def outcome(self) -> str:
+        """What is explained: "the growth of cases", or "sales"."""
+        return f"the growth of {self.name}" if self.growth else self.name
+
+    @property
+    def size(self) -> str:
+        """What an effect is counted in."""
+        return f"growth per {self.step}" if self.growth else self.name
+
+    @property
+    def lag_axis(self) -> str:
+        return f"{self.step}s before {'the step of growth' if self.growth else 'the response'}"
+
+    def after(self, lag: int) -> str:
+        """When the outcome comes, for a driver that is higher now."""
+        if not self.growth:
+            return f"{count(lag, self.step)} later" if lag else f"in the same {self.step}"
+        if not lag:
+            return f"from that {self.step} to the next"
+        return f"between {lag} and {count(lag + 1, self.step)} later"
+
+    def lag(self, lag: int) -> str:
+        """`after`, for a heading."""
+        return f"{lag} to {count(lag + 1, self.step)} later" if self.growth else self.after(lag)
+
+    def delay(self, lag: float) -> str:
+        """A mean lag in calendar time. Growth over a step is dated at its middle."""
+        return f"{lag + self.growth / 2:.1f}"
+
+    def direction(self, up: bool) -> str:
+        """Follows "tends to"."""
+        if self.growth:
+            return (
+                "grow faster (or fall more slowly)" if up else "grow more slowly (or fall faster)"
+            )
+        return "be higher" if up else "be lower"
+
+    def more(self, up: bool) -> str:
+        """Follows "goes with"."""
+        if self.growth:
+            return f"{'faster' if up else 'slower'} growth"
+        return f"{'higher' if up else 'lower'} values"

@@ -1,0 +1,100 @@
+"""Selection, lags, coverage and error on panels with the complications that real ones have.
+
+python benchmarks/rough_worlds.py [--world NAME]... [--seeds 10] [--first-seed 1] [--paper]
+"""
+
+import argparse
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from simulated import known_truth, rough_truth
+
+import bayes_rded as rded
+from bayes_rded.inference.workers import run_tasks
+
+WORLDS = (
+    *("plain", "levels", "wander", "seasons", "regions", "slopes", "weekdays", "blurred"),
+    *("everything", "short", "amounts", "spread", "bent", "known"),
+)
+
+
+def world(name, seed):
+    if name == "known":
+        return rded.DelayModel(), *known_truth(seed)
+    if name == "short":
+        return rough_truth(seed, "levels", units=100, times=15)
+    return rough_truth(seed, name)
+
+
+def score(name, seed, paper, sampling):
+    """Counts and sums for one fit. A true driver that is left out has no exact lag."""
+    warnings.simplefilter("ignore", rded.FitWarning)  # convergence is counted below
+    model, panel, truth = world(name, seed)
+    if paper:
+        model = replace(model, spread=False, drift=rded.DelayModel.from_toml("paper").drift)
+    window = {"start": truth["start"], "end": truth["end"]}
+    fit = model.fit(panel, seed=seed, cores=1, progress=False, **window, **sampling)
+    table = fit.drivers().set_index("covariate")
+    names, beta = list(truth["lags"]), pd.DataFrame(truth["beta"])
+    true, found = table.loc[names], table["probability"] > 0.5
+    exact = found[names] & (true["lag"] == pd.Series(truth["lags"]))
+    row = {"world": name, "seed": seed, "drivers": len(names), "found": found[names].sum()}
+    row |= {"idle": len(table) - len(names), "false": found.drop(names).sum()}
+    row |= {"exact": exact.sum(), "single": (exact & (true["spread_probability"] < 0.5)).sum()}
+    row |= {"converged": fit.converged, "draws": fit.sampling.draws, "seconds": fit.seconds}
+    row["slowest"] = fit.diagnostics.set_index("quantity")["ess_bulk"].idxmin()
+    if "shape" in truth:
+        errors = [shape_error(fit, n, beta[n].mean() * np.array(truth["shape"][n])) for n in names]
+        return row | {"squares": np.mean(errors)}
+    bands, values = fit.effects().set_index("term").loc[names], beta.to_numpy().T.ravel()
+    row["covered"] = np.mean((bands["lower"] <= values) & (values <= bands["upper"]))
+    row["squares"] = np.mean((bands["mean"] - values) ** 2)
+    if name == "spread":
+        means = pd.DataFrame(truth["kernel"]).T @ np.arange(model.max_lag + 1)
+        row["delay error"] = (true["mean_delay"] - means).abs().mean()
+    if name in ("amounts", "plain"):  # the shares of earlier outcomes that these carry over
+        lasting = beta.mean() / (1 - (0.5 if name == "amounts" else 0.48))
+        row["long run"] = lasting.between(true["long_run_lower"], true["long_run_upper"]).mean()
+    return row
+
+
+def shape_error(fit, name, true):
+    """The mean square error from -2 to 2, a constant aside."""
+    rows = fit.shapes().query("term == @name")
+    return np.var(np.interp(np.linspace(-2, 2, 17), rows["value"], rows["mean"]) - true)
+
+
+def summary(rows):
+    by_world = pd.DataFrame(rows).groupby("world", sort=False)
+    table = by_world[["false", "idle", "found", "exact", "single", "drivers", "converged"]].sum()
+    means = by_world.mean(numeric_only=True)
+    table["RMSE"] = means["squares"] ** 0.5
+    return table.join(means.filter(["covered", "long run", "delay error", "draws", "seconds"]))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--world", choices=WORLDS, action="append")
+    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--first-seed", type=int, default=1)
+    parser.add_argument("--paper", action="store_true", help="identical units and single lags")
+    parser.add_argument("--out", type=Path, help="a CSV file for each fit's row")
+    for flag in ("--chains", "--draws", "--cores"):
+        parser.add_argument(flag, type=int)
+    args = parser.parse_args()
+    sampling = {name: value for name in ("chains", "draws") if (value := getattr(args, name))}
+    seeds = range(args.first_seed, args.first_seed + args.seeds)
+    tasks = [(name, seed, args.paper, sampling) for seed in seeds for name in args.world or WORLDS]
+    rows = {}
+    for number, row in run_tasks(score, tasks, cores=args.cores):
+        rows[number] = row
+        if args.out:
+            pd.DataFrame(rows.values()).to_csv(args.out, index=False)
+    print(summary([rows[number] for number in sorted(rows)]).round(3).to_string())
+
+
+if __name__ == "__main__":
+    main()
