@@ -69,8 +69,10 @@ class UnitPart:
         scale = self._trait_scale(np.where(size > 1e-9, size, np.inf))
         values, axes = np.linalg.svd(rows * scale, full_matrices=False)[1:]
         kept = min(_MOST_TRAITS, np.sum(values > 1e-6 * values[0]))
-        axes = axes[:kept].T * np.sqrt(len(rows) / np.sum(values[:kept] ** 2))
-        axes *= np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(kept)])
+        # Components of equal size come in an order that rounding decides; their span does not.
+        probe = np.random.default_rng(0).standard_normal((len(scale), kept))
+        left, _, right = np.linalg.svd(axes[:kept] @ probe)
+        axes = axes[:kept].T @ left @ right * np.sqrt(len(rows) / np.sum(values[:kept] ** 2))
         return replace(self, trait_centre=centre, trait_axes=scale[:, None] * axes)
 
     def traits_of(self, evidence: Evidence, window: range) -> Array:

@@ -30,12 +30,12 @@ def with_defaults(model: Model, step_name: str, room: int) -> Model:
 
 
 def room_for_lags(panel: Panel, start: object, end: object) -> int:
-    """A quarter of the series; or, given a `start`, all that comes before it."""
+    """A third of the series; or, given a `start`, all that comes before it."""
     if start is not None:
         return max(panel.grid.position(start), 1)
     seen = np.flatnonzero(np.isfinite(Response.of(panel).outcomes(panel)).any(axis=0))
     last = seen.max(initial=0) if end is None else panel.grid.position(end)
-    return max(int(last + 1) // 4, 1)
+    return max(int(last + 1) // 3, 1)
 
 
 def choose_window(

@@ -14,7 +14,7 @@ def test_a_short_file_is_reported_on_and_written_as_read(tmp_path, capsys):
 def test_the_window_and_a_lone_unit_are_reported(tmp_path, capsys):
     data = tmp_path / "a.csv"
     data.write_text("site,day,x\n" + "".join(f"a,{t},{t * t}\n" for t in range(40)))
-    assert main(["check", str(data), *COLUMNS, "--history", "3"]) == 0
+    assert main(["check", str(data), *COLUMNS, "--history", "3", "--max-lag", "2"]) == 0
     report = capsys.readouterr().out
     assert "3 to 38" in report and "too few" in report
     assert main(["check", str(data), *COLUMNS, "--out", str(data)]) == 2

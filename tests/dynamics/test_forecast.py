@@ -155,10 +155,10 @@ def test_units_that_end_early_start_early_or_are_named_as_left_out(small_fit):
     assert width(table)[0, 0] > 2 * width(forecast(small_fit, 2))[0, 0]
 
 
-def test_explosive_paths_are_counted_and_kept(small_fit):
-    coefficient = small_fit.draws.coefficient.copy()
-    coefficient[0, :, small_fit.equation.features[1], 0] = 1e6
-    fit = replace(small_fit, draws=replace(small_fit.draws, coefficient=coefficient))
+def test_explosive_paths_are_counted_and_kept(paper_fit):
+    coefficient = paper_fit.draws.coefficient.copy()
+    coefficient[0, :, paper_fit.equation.features[1], 0] = 1e6
+    fit = replace(paper_fit, draws=replace(paper_fit.draws, coefficient=coefficient))
     with pytest.warns(FitWarning, match="explosive.*overflowed"):
         table = forecast(fit, 100, draws=100)
     assert min(table.attrs["explosive"].values()) >= 50

@@ -1,9 +1,10 @@
+import warnings
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from bayes_rded import DelayModel, FitWarning, InputError
+from bayes_rded import DelayModel, FitWarning, InputError, simulate
 from bayes_rded.dynamics.replicates import posterior_predictive, prior_predictive
 from bayes_rded.model import observation
 from bayes_rded.model.design import Design
@@ -15,13 +16,24 @@ def observed(fit):
 
 
 @pytest.mark.parametrize("past", ["observed", "simulated"])
-def test_replicates_cover_the_observed_increments(small_fit, past):
-    replicates = posterior_predictive(small_fit, seed=1, past=past)
+def test_replicates_cover_the_observed_increments(paper_fit, past):
+    replicates = posterior_predictive(paper_fit, seed=1, past=past)
     assert replicates.dims == ("draw", "unit", "time")
-    assert list(replicates.time.to_index()) == list(small_fit.times)
+    assert list(replicates.time.to_index()) == list(paper_fit.times)
     lower, upper = np.quantile(replicates, [0.05, 0.95], axis=0)
-    assert 0.85 < np.mean((lower < observed(small_fit)) & (observed(small_fit) < upper)) < 0.96
-    assert replicates.equals(posterior_predictive(small_fit, seed=1, past=past))
+    assert 0.85 < np.mean((lower < observed(paper_fit)) & (observed(paper_fit) < upper)) < 0.96
+    assert replicates.equals(posterior_predictive(paper_fit, seed=1, past=past))
+
+
+@pytest.mark.parametrize("past", ["observed", "simulated"])
+def test_replicates_of_units_that_differ_keep_each_unit_s_baseline(past):
+    model = DelayModel(max_lag=1, history=1)
+    panel = simulate(model, units=15, times=40, covariates=0, seed=3).panel
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        fit = model.fit(panel, draws=60, tune=60, chains=1, seed=1, progress=False)
+    replicates = posterior_predictive(fit, draws=50, seed=1, past=past).to_numpy()
+    assert np.corrcoef(replicates.mean(axis=(0, 2)), observed(fit).mean(axis=1))[0, 1] > 0.97
+    assert replicates.std(axis=2).mean() == pytest.approx(observed(fit).std(axis=1).mean(), rel=0.1)
 
 
 def test_a_simulated_path_solves_the_equation_on_its_own_past(paper_fit):
@@ -37,11 +49,11 @@ def test_a_simulated_path_solves_the_equation_on_its_own_past(paper_fit):
     )
 
 
-def test_explosive_paths_are_reported_and_kept(small_fit):
-    draws = small_fit.draws.copy()
+def test_explosive_paths_are_reported_and_kept(paper_fit):
+    draws = paper_fit.draws.copy()
     draws.coefficient[:, :, 1, 0] += 50
     with pytest.warns(FitWarning, match="5 of 5 replicates explode"):
-        paths = posterior_predictive(replace(small_fit, draws=draws), draws=5, past="simulated")
+        paths = posterior_predictive(replace(paper_fit, draws=draws), draws=5, past="simulated")
     assert abs(paths).max() > 1e4
 
 

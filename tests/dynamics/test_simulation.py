@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,8 +7,9 @@ import pytest
 from bayes_rded.api.model import DelayModel
 from bayes_rded.dynamics.simulation import simulate
 from bayes_rded.errors import InputError
-from bayes_rded.model.spec import Delay, Drift
+from bayes_rded.model.spec import Delay
 
+PLAIN = DelayModel.from_toml("paper").drift
 MODELS = {
     "hybrid": DelayModel(),
     "discrete": DelayModel(own_past="discrete"),
@@ -53,7 +56,7 @@ def test_long_series_do_not_explode(name):
 
 @pytest.mark.parametrize("correlated", [True, False])
 def test_the_drift_has_the_size_and_dependence_asked_for(correlated):
-    drift = Drift(autocorrelation=correlated, unit_scale=False, time_scale=False)
+    drift = replace(PLAIN, autocorrelation=correlated, unit_scale=False, time_scale=False)
     rest = unexplained(simulate(DelayModel(drift=drift), units=400, noise=3, seed=2))
     assert rest.std() == pytest.approx(3, rel=0.04)
     assert np.mean(rest[:, 1:] * rest[:, :-1]) / 9 == pytest.approx(0.5 * correlated, abs=0.04)
@@ -93,3 +96,24 @@ def test_covariates_and_the_active_ones_can_be_named():
 def test_bad_settings_are_named(options, message):
     with pytest.raises(InputError, match=message):
         simulate(**options)
+
+
+def test_units_differ_as_the_truth_says():
+    drift = replace(PLAIN, baseline=True, unit_effects=True, shocks=False)
+    truth = simulate(DelayModel(drift=drift), units=20, times=2000, covariates=1, seed=4)
+    rest, own = unexplained(truth), truth.unit_effects.pivot(index="unit", columns="term")["truth"]
+    lagged = truth.panel.covariates[0][
+        :, np.arange(truth.start, truth.end + 1) - truth.lags.truth[0]
+    ]
+    found = np.array([np.polyfit(u, z, 1) for u, z in zip(lagged, rest, strict=True)])
+    np.testing.assert_allclose(found, own[["u1", "intercept"]], atol=0.2)
+    assert np.corrcoef(found[:, 0], own["u1"])[0, 1] > 0.9
+
+
+def test_units_of_a_group_move_together():
+    truth = simulate(
+        DelayModel(drift=replace(PLAIN, group_shocks=True)), units=4, times=3000, groups=2, seed=5
+    )
+    together = np.corrcoef(unexplained(truth))
+    assert truth.panel.groups == ("group1", "group2", "group1", "group2")
+    assert together[0, 2] > 0.15 > 0.08 > abs(together[0, 1])

@@ -1,10 +1,11 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from bayes_rded import Delay, DelayModel, InputError, Panel
-from bayes_rded.model.preparation import prepare
+from bayes_rded import Delay, DelayModel, Drift, InputError, Panel
+from bayes_rded.model.preparation import prepare, settled
 
 MODEL = DelayModel(max_lag=4, history=3)
 
@@ -92,7 +93,12 @@ def test_covariates_shared_by_groups_of_units_are_pointed_out(small_panel):
 @pytest.mark.parametrize(
     ("model", "change", "window", "message"),
     [
-        (DelayModel(), lambda p: p.until(19), {}, "at most 14 fits. Try --max-lag 4 --history 4"),
+        (
+            DelayModel.from_toml("paper"),
+            lambda p: p.until(19),
+            {},
+            "at most 14 fits. Try --max-lag 4 --history 4",
+        ),
         (MODEL, lambda p: p.until(3), {}, "Too few times"),
         (MODEL, lambda p: p.select_units(p.units[:2]), {}, "Too few units: 2"),
         (MODEL, None, {"start": "2021-01-03"}, "Start at 2021-01-05 or later"),
@@ -108,3 +114,54 @@ def test_what_cannot_be_fitted_is_refused_with_a_remedy(
 ):
     with pytest.raises(InputError, match=message):
         prepare(model, change(small_panel) if change else small_panel, **window)
+
+
+@pytest.mark.parametrize("settings", [{}, {"max_lag": 21, "history": 14}])
+def test_a_longer_series_never_models_fewer_times(small_panel, settings):
+    model = replace(DelayModel.from_toml("no-delay"), **settings)
+    counts = [len(prepare(model, small_panel.until(last))[1].growth) for last in range(8, 45)]
+    assert set(np.diff(counts)) == {0, 1}
+
+
+@pytest.mark.parametrize(
+    ("times", "chosen"),
+    [
+        (pd.date_range("2020-01-01", periods=120), (21, 14)),
+        (pd.date_range("2020-01-01", periods=45), (14, 14)),
+        (pd.date_range("2020-01-05", periods=120, freq="W"), (13, 8)),
+        (pd.date_range("2010-01-01", periods=40, freq="QS"), (4, 4)),
+        (np.arange(1963, 1993), (3, 3)),
+    ],
+    ids=["long daily", "short daily", "weekly", "quarterly", "yearly"],
+)
+def test_default_lags_follow_the_grid_and_the_length_and_are_told(times, chosen):
+    table = pd.MultiIndex.from_product([list("abc"), times], names=["unit", "year"]).to_frame()
+    table["x"] = np.random.default_rng(0).gamma(2, size=len(table)).cumsum()
+    panel = Panel.from_frame(table.reset_index(drop=True), unit="unit", time="year", response="x")
+    model, (_, design, notes) = (
+        settled(DelayModel(), panel, None, None),
+        prepare(DelayModel(), panel),
+    )
+    assert (model.max_lag, model.history) == chosen and design.equation.first == chosen[0]
+    assert any(f"Chose lags of up to {chosen[0]}" in n for n in notes) == (chosen != (21, 14))
+    assert any(part.name == "rhythm 7" for part in design.equation.parts) == (
+        panel.grid.step_name == "day"
+    )
+
+
+def test_an_own_lag_beyond_the_history_never_reads_a_missing_past(small_panel):
+    model = DelayModel(own_past="discrete", own_lag=6, history=1, max_lag=1)
+    design = prepare(model, with_holes(small_panel, 0, slice(0, 10)))[1]
+    assert design.observed[:, 0].argmax() + design.equation.first == 16
+
+
+def test_a_covariate_that_is_constant_within_units_is_not_assessable(small_panel):
+    covariates = small_panel.covariates.copy()
+    covariates[1] = covariates[1, :, :1] + np.arange(45)  # like age
+    panel = replace(small_panel, covariates=covariates)
+    kept, _, notes = prepare(MODEL, panel)
+    assert kept.covariate_names == ("u0", "u2")
+    assert any("not assessable" in note and "'u1'" in note for note in notes)
+    assert "u1" in prepare(replace(MODEL, drift=Drift(baseline=False)), panel)[0].covariate_names
+    with pytest.raises(InputError, match=r"Cannot force.*baseline"):
+        prepare(replace(MODEL, covariates={"u1": Delay(forced=True)}), panel)

@@ -18,7 +18,7 @@ def design_of(panel, **settings):
 def test_draws_follow_the_stated_priors(small_panel):
     design = design_of(small_panel, covariates={"u2": Delay(lag_prior=[1, 0, 3])})
     rng = np.random.default_rng(0)
-    draws = Parameters.join([draw_parameters(design, rng) for _ in range(1500)])
+    draws = Parameters.join([draw_parameters(design, rng).kept() for _ in range(1500)])
     basis, intercept = design.equation.basis, design.equation.terms[0]
     curve = draws.coefficient[:, 0] @ basis.values[20]
     curve /= intercept.amplitudes[draws.amplitude[:, 0]]
@@ -32,6 +32,10 @@ def test_draws_follow_the_stated_priors(small_panel):
         (draws.shock_scale, stats.halfcauchy()),
         (draws.shock[:, 0] / draws.shock_scale, stats.norm()),
         (draws.shock[:, -1] / draws.shock_scale, stats.norm()),
+        (draws.part_spread[:, 0], stats.halfcauchy(scale=0.25)),
+        (draws.reading_scale[draws.reading_scale > 0], stats.halfcauchy(scale=0.25)),
+        (draws.factor[:, 0, -1], stats.norm()),
+        (draws.unit_coefficient[:, 0, -1] / draws.part_spread[:, -1], stats.norm()),
     ]:
         assert stats.kstest(values, law.cdf).pvalue > 0.001
     included = np.bincount((draws.amplitude[:, -3:] >= 0).sum(axis=1))
@@ -52,7 +56,7 @@ def test_drawn_growth_has_the_innovations_that_the_likelihood_expects(small_pane
     draw = draw_parameters(design, rng)
     draw.autocorrelation, draw.degrees_of_freedom = 0.8, 4.0
     growth = np.array([draw_growth(design, draw, rng) for _ in range(100)])
-    scaled = (growth - design.fitted(draw) - draw.shock[:, None]) / observation.drift_scale(
+    scaled = (growth - design.fitted(draw) - design.latent(draw)) / observation.drift_scale(
         design, draw
     )
     innovations = observation.innovations(design, scaled, 0.8)

@@ -6,7 +6,7 @@ from bayes_rded import Delay, DelayModel, Drift, InputError
 from bayes_rded.model.files import model_from_dict, shipped_models
 
 
-def test_five_models_are_shipped_and_hybrid_is_the_default():
+def test_six_models_are_shipped_and_hybrid_is_the_default():
     kinds = {
         name: (model.own_past, model.drivers)
         for name in shipped_models()
@@ -14,6 +14,7 @@ def test_five_models_are_shipped_and_hybrid_is_the_default():
     }
     assert kinds == {
         "hybrid": ("distributed", "discrete"),
+        "paper": ("distributed", "discrete"),
         "discrete": ("discrete", "discrete"),
         "distributed": ("distributed", "distributed"),
         "no-delay": ("instant", "instant"),

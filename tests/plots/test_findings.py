@@ -12,7 +12,9 @@ def test_the_true_driver_is_told_with_its_delay_direction_and_size(small_fit, sm
     [found] = findings.findings(small_fit)
     text = " ".join(found.sentences)
     assert found.name == "u0" and found.certainty.startswith("Very likely")
-    assert "grow faster" in text and "2 days later" in text and "well determined" in text
+    assert (
+        "grow faster" in text and "between 2 and 3 days later" in text and "well determined" in text
+    )
     size = float(re.search(r"by 1 goes with ([\d.]+) more growth per day", text)[1])
     assert size == pytest.approx(small_truth["beta"]["u0"].mean(), abs=0.2)
     assert "Of 3 candidate drivers, 1 is" in findings.overview(small_fit)[0]
@@ -34,9 +36,11 @@ def test_a_doubtful_driver_is_told_with_its_doubts(small_fit, down, words):
         "lower": 0,
         "upper": 1,
     }
-    row = pd.Series({"probability": 0.8, "lag": 3, "lag_probability": 0.5, **signs})
+    row = pd.Series(
+        {"probability": 0.8, "lag": 3, "lag_probability": 0.5, "spread_probability": 0, **signs}
+    )
     text = findings._direction(small_fit, small_fit.equation.terms[-1], row)
-    assert words in text and "perhaps 3 days later" in text
+    assert words in text and "perhaps between 3 and 4 days later" in text
 
 
 def test_an_uncertain_delay_at_the_limit_says_both(small_fit):

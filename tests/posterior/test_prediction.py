@@ -21,7 +21,7 @@ def two(small_panel):
 def test_bands_cover_units_that_the_fit_never_saw(known_truth):
     frame, _ = known_truth(5, units=60, times=40, covariates=2, active=1)
     panel = Panel.from_frame(frame, unit="unit", time="time", response="x")
-    fit = DelayModel().fit(
+    fit = DelayModel(max_lag=21).fit(
         panel.select_units(panel.units[:30]), draws=100, tune=60, chains=2, cores=1, seed=0
     )
     new = panel.select_units(panel.units[30:])

@@ -1,6 +1,4 @@
-import json
 import pickle
-from pathlib import Path
 
 import h5py
 import numpy as np
@@ -10,8 +8,8 @@ import pytest
 from bayes_rded import DelayModel, InputError, Panel, load
 from bayes_rded.posterior.arviz_versions import import_arviz
 
-SAVED = Path(__file__).parents[1] / "saved"
 TABLES = ("inclusion", "lags", "effects", "history_surface", "shocks", "drift", "drivers")
+TABLES += ("delays", "shapes", "unit_effects")
 
 
 @pytest.fixture(scope="module")
@@ -51,16 +49,6 @@ def test_arviz_opens_the_file(small_fit, saved):
     arviz = import_arviz()
     summary = arviz.summary(arviz.from_netcdf(saved), var_names=["mean_effect"], round_to=4)
     assert summary["mean"].iloc[0] == pytest.approx(small_fit.drivers()["mean"][0], abs=1e-3)
-
-
-@pytest.mark.filterwarnings("ignore::bayes_rded.FitWarning")
-def test_a_fit_of_format_1_still_opens_and_forecasts():
-    fit = load(SAVED / "format-1.nc")
-    for name, expected in json.loads((SAVED / "format-1.json").read_text()).items():
-        table = getattr(fit, name)()
-        column = "mean" if "mean" in table else "probability"
-        np.testing.assert_allclose(table[column], expected, rtol=1e-6, atol=1e-9)
-    assert np.isfinite(fit.forecast(2, seed=0)["median"]).all()
 
 
 def test_a_newer_format_asks_for_an_upgrade(saved, tmp_path):

@@ -34,9 +34,9 @@ def test_the_reported_equation_rebuilds_the_fitted_growth_from_raw_data(small_pa
     rebuilt = rebuilt + effects.get_group("u0").to_numpy() * series["u0"][:, times - 2]
     for (term, lag), weights in fit.history_surface().groupby(["term", "lag"])["mean"]:
         rebuilt += weights.to_numpy() * series[term][:, times - lag]
-    drift = np.mean([fit.design.residual(fit.draws[0, k]) for k in range(10)], axis=0).T
+    drift = fit.residuals()["residual"].to_numpy().reshape(12, -1)
     observed = np.diff(panel.response)[:, times]
-    np.testing.assert_allclose(rebuilt, observed - fit.equation.growth_scale * drift, atol=1e-8)
+    np.testing.assert_allclose(rebuilt, observed - drift, atol=1e-8)
 
 
 def test_a_cumulative_effect_is_the_surface_summed_over_lags(small_fit):
@@ -72,3 +72,12 @@ def test_chains_stuck_at_different_lags_are_caught(small_fit):
 def test_diagnostics_name_the_panels_own_times(small_fit):
     ends = {f"effect of u0 at time {time.date()}" for time in small_fit.times[[0, -1]]}
     assert ends <= set(small_fit.diagnostics["quantity"])
+
+
+def test_the_intercept_and_shocks_do_not_hang_on_rounding_in_the_basis(small_fit):
+    basis = small_fit.equation.basis
+    rounding = 1e-15 * np.random.default_rng(0).normal(size=basis.values.shape)
+    nudged = replace(small_fit.equation, basis=replace(basis, values=basis.values + rounding))
+    for table in ("effects", "shocks"):
+        tables = [getattr(fit, table)() for fit in (small_fit, replace(small_fit, equation=nudged))]
+        np.testing.assert_allclose(tables[0]["mean"], tables[1]["mean"], atol=1e-9)

@@ -40,7 +40,9 @@ def test_the_true_structure_wins(thin_fit, small_panel):
 
 
 def test_a_refit_does_not_see_the_unit_that_it_leaves_out(thin_fit, monkeypatch):
-    monkeypatch.setattr(refits, "unit_log_likelihood", lambda _, draws, __: draws.coefficient)
+    monkeypatch.setattr(
+        refits, "unit_log_likelihood", lambda _, draws, __, together: draws.coefficient
+    )
     design, units = thin_fit.design, np.array([3])
     growth = design.growth.copy()
     growth[:, 3] += 100

@@ -223,7 +223,9 @@ def test_evidence_on_menus_equals_the_dense_one_at_those_lags(case):
 def test_tables_stay_exact_while_terms_enter_leave_and_change_lag(case):
     drivers, draw = case.equation.drivers, case.draw
     lag_changes = entries = 0
-    for _ in range(12):
+    for sweep in range(200):
+        if sweep >= 12 and lag_changes and entries:
+            break
         for index in np.flatnonzero(~case.equation.varied(draw))[1:]:
             before, expected = draw.copy(), case.lag_table(index)
             np.testing.assert_allclose(case.fast.update(index), expected, atol=1e-7)

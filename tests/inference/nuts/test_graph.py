@@ -23,7 +23,12 @@ from bayes_rded.model.preparation import prepare
 SMALL = {"max_lag": 1, "history": 2, "basis_size": 4, "lag_basis_size": 2}
 PLAIN = Drift(**{part.name: False for part in fields(Drift) if part.name != "level_window"})
 MODELS = {
-    "hybrid": DelayModel(**SMALL, covariates={"b": Delay(min_lag=1, lag_prior=[3, 0, 1])}),
+    "hybrid": replace(
+        DelayModel.from_toml("paper"),
+        **SMALL,
+        covariates={"b": Delay(min_lag=1, lag_prior=[3, 0, 1])},
+    ),
+    "every part": DelayModel(**SMALL, periods=[3], nonlinear=["b"], covariates={"b": Delay(lag=1)}),
     "horseshoe, own lag, distributed driver, plain drift": DelayModel(
         **SMALL,
         own_past="discrete",
@@ -50,7 +55,8 @@ def panel():
     table[["a", "b"]] = rng.normal(size=(80, 2))
     table["x"] = (1 + rng.normal(size=80) + 0.4 * np.roll(table["a"], 2)).cumsum()
     table.loc[30, "x"] = np.nan
-    return Panel.from_frame(table, unit="unit", time="time", response="x")
+    table["side"] = table["unit"] < "r"
+    return Panel.from_frame(table, unit="unit", time="time", response="x", group="side")
 
 
 def graph_of(model, panel):
@@ -96,6 +102,37 @@ def log_drift_prior(equation, v):
     return total
 
 
+def with_unit_parts(design, draw, v):
+    """The draw with the parts that the graph builds from standard normals, and their log prior."""
+    equation, size = design.equation, stats.halfcauchy(scale=prior.PART_SCALE)
+    total = sum(stats.norm.logpdf(value).sum() for name, value in v.items() if "standard" in name)
+    if not equation.parts:
+        return draw, total
+    apart, phi = (
+        np.abs(np.subtract.outer(equation.window, equation.window)),
+        v["factor_autocorrelation"],
+    )
+    factor = [
+        np.linalg.cholesky(p**apart) @ z for p, z in zip(phi, v["factor_standard"], strict=True)
+    ]
+    shared = v["trait_standard"] * v["trait_size"][equation.part_of_trait]
+    spreads = size.ppf(2 * v["effect_quantile"] - 1), size.ppf(2 * v["reading_quantile"] - 1)
+    draw = replace(
+        draw,
+        factor=np.array(factor),
+        effect_spread=spreads[0],
+        unit_effect=spreads[0][:, None] * v["unit_effect_standard"],
+        reading=spreads[1] * v["reading_standard"],
+    )
+    expected, spread = design.traits @ shared, v["part_spread"][equation.part_of_function]
+    total += stats.norm.logpdf(v["unit_coefficient"], expected, spread).sum()
+    total += log_gaussian(
+        v["group_shock"], v["group_scale"] ** 2 * v["group_autocorrelation"] ** apart
+    )
+    total += size.logpdf([*v["part_spread"], *v["trait_size"], v["group_scale"]]).sum()
+    return draw, total - (len(phi) + 1) * np.log(2 * prior.SHOCK_AUTOCORRELATION_BOUND)
+
+
 def log_likelihood(design, draw, weight):
     residual, scale = design.residual(draw), observation.drift_scale(design, draw)
     if weight is None:
@@ -131,8 +168,9 @@ def enumerate_densely(design, draw, weight, log_pseudo_ratio):
     logs, tables = [], []
     for options in product(*[[-1] * t.selectable + [*np.flatnonzero(t.lag_prior)] for t in terms]):
         state = replace(draw, option=np.array(options), amplitude=np.minimum(options, 0))
+        state.effect_spread = draw.effect_spread * (state.amplitude[equation.varying] >= 0)
         by_level = np.log(selection.level_prior) + log_likelihood(design, state, weight)
-        table = np.zeros((len(by_level), len(terms), max(len(t.lags) for t in terms)))
+        table = np.zeros((len(by_level), len(terms), max(t.options for t in terms)))
         for index, option in enumerate(options):
             if option < 0:
                 by_level += absent[index]
@@ -167,12 +205,12 @@ def test_density_and_lag_tables_equal_a_dense_enumeration(panel, hybrid, name):
         on_unused_input="ignore",
     )
     start = graph.start(draw)
-    shapes = [tuple(map(model.coords.get, model.named_vars_to_dims.get(n, ()))) for n in free]
+    start |= {n: rng.uniform(0.7, 0.95, np.shape(v)) for n, v in start.items() if "quantile" in n}
     point = [
         start[name] * rng.uniform(0.8, 1.0, np.shape(start[name]))
         if name in start and "raw" not in name
-        else rng.normal(size=tuple(map(len, shape)))
-        for name, shape in zip(free, shapes, strict=True)
+        else rng.normal(size=model.initial_point()[name].shape)
+        for name in free
     ]
     ends = np.cumsum([np.size(value) for value in point])
 
@@ -187,8 +225,9 @@ def test_density_and_lag_tables_equal_a_dense_enumeration(panel, hybrid, name):
     values = dict(zip(natural, to_natural(*point), strict=True))
     draw = replace(draw, **{k: v for k, v in values.items() if hasattr(draw, k)})
     zoom_prior, tables, log_pseudo_ratio = evaluate(*point)
+    draw, log_parts = with_unit_parts(design, draw, values)
     total, expected = enumerate_densely(design, draw, values.get("weight"), log_pseudo_ratio)
-    total += log_drift_prior(design.equation, values) + np.linalg.slogdet(slopes)[1]
+    total += log_parts + log_drift_prior(design.equation, values) + np.linalg.slogdet(slopes)[1]
     assert logp(*to_values(*point)) - zoom_prior == pytest.approx(total, abs=1e-4)
     np.testing.assert_allclose(tables, expected, atol=1e-7)
 

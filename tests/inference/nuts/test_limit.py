@@ -1,16 +1,23 @@
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 
-from bayes_rded import Delay, DelayModel
+from bayes_rded import Delay, DelayModel, FitWarning
 from bayes_rded.errors import InputError
 from bayes_rded.inference.nuts.limit import check_combinations
 from bayes_rded.model.preparation import prepare
 
 
 def equation_of(model, panel):
-    return prepare(model, panel, start=None, end=None, gaps="fill")[1].equation
+    return prepare(
+        replace(model, spread=False, max_lag=21, history=14),
+        panel,
+        start=None,
+        end=None,
+        gaps="fill",
+    )[1].equation
 
 
 def test_three_covariates_at_the_default_lags_pass_and_an_unknown_own_lag_on_top_does_not(
@@ -24,7 +31,7 @@ def test_three_covariates_at_the_default_lags_pass_and_an_unknown_own_lag_on_top
 
 
 def test_both_ways_into_pymc_refuse_too_many_combinations(small_panel):
-    model = DelayModel(own_past="discrete")
+    model = DelayModel(own_past="discrete", max_lag=21, history=14)
     with pytest.raises(InputError, match="default engine"):
         model.fit(small_panel, engine="nuts")
     with pytest.raises(InputError, match="default engine"):
@@ -34,3 +41,12 @@ def test_both_ways_into_pymc_refuse_too_many_combinations(small_panel):
 def test_the_limit_is_checked_without_importing_pymc():
     code = "import sys, bayes_rded.inference.nuts.limit; sys.exit('pymc' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_spreads_too_many_to_sum_over_give_way_to_single_lags_aloud(small_panel, monkeypatch):
+    monkeypatch.setattr("bayes_rded.inference.nuts.graph.build_pymc", lambda design, **_: design)
+    with pytest.warns(FitWarning, match="taken as a single step"):
+        design = DelayModel(max_lag=10, history=3).to_pymc(small_panel)
+    assert design.equation.terms[-1].options == 11
+    one = DelayModel(max_lag=4, history=3).to_pymc(small_panel.select_covariates(["u0"]))
+    assert one.equation.terms[-1].options > 5

@@ -1,0 +1,84 @@
+"""Fits that the first release saved open whole, and its model still gives its draws.
+
+The files in tests/saved were written by that release, and are never made again.
+"""
+
+import json
+import warnings
+from dataclasses import fields, replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from bayes_rded import DelayModel, FitWarning, load
+
+SAVED = Path(__file__).parents[1] / "saved"
+EXPECTED = json.loads((SAVED / "format-1-models.json").read_text())
+pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.FitWarning")
+
+
+def numbers(fit):
+    """That release let rounding split the intercept from the shocks, so only their sum holds."""
+    effects = fit.effects()
+    intercept = effects["term"] == "intercept"
+    return {
+        "inclusion": fit.inclusion()["probability"],
+        "lags": fit.lags()["probability"],
+        "effects": effects["mean"][~intercept],
+        "intercept and shocks": effects["mean"][intercept].to_numpy() + fit.shocks()["mean"],
+        "history_surface": fit.history_surface()["mean"],
+        "drift": fit.drift()["mean"],
+        "residuals": fit.residuals()["residual"],
+        "predict": fit.predict()["mean"],
+    }
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_a_fit_of_format_1_has_its_numbers_also_when_saved_again(name, tmp_path):
+    fit, expected = load(SAVED / f"format-1-{name}.nc"), EXPECTED[name]
+    fit.save(tmp_path / "again.nc")
+    for each in (fit, load(tmp_path / "again.nc")):
+        for table, values in numbers(each).items():
+            np.testing.assert_allclose(
+                values.to_numpy(float), expected[table], rtol=1e-6, atol=1e-8
+            )
+    forecast = fit.forecast(1, draws=20_000)
+    error = (forecast["median"] - expected["forecast"]) / (forecast["upper"] - forecast["lower"])
+    assert error.abs().max() < 0.02  # five standard errors of the difference
+
+
+def test_the_first_file_of_format_1_has_its_numbers():
+    fit = load(SAVED / "format-1.nc")
+    expected = json.loads((SAVED / "format-1.json").read_text())
+    found, expected["effects"] = numbers(fit), expected["effects"][len(fit.times) :]
+    for table, values in expected.items():
+        np.testing.assert_allclose(
+            found[table] if table in found else getattr(fit, table)()["mean"],
+            values,
+            rtol=1e-6,
+            atol=1e-9,
+        )
+
+
+def test_only_an_old_accumulated_fit_warns_that_its_lags_are_one_short(tmp_path):
+    with pytest.warns(FitWarning, match="lags are one short"):
+        fit = load(SAVED / "format-1-accumulated.nc")
+    fit.write_report(tmp_path / "report.html")
+    assert "one short" in str(fit) and "one short" in (tmp_path / "report.html").read_text()
+    with warnings.catch_warnings(action="error"):
+        assert "one short" not in str(load(SAVED / "format-1-hybrid.nc"))
+
+
+@pytest.mark.parametrize("name", [name for name in EXPECTED if name != "accumulated"])
+def test_the_paper_s_model_gives_the_first_release_s_draws(name):
+    old = load(SAVED / f"format-1-{name}.nc")
+    kept = ("own_past", "drivers", "history", "max_lag", "basis_size", "lag_basis_size")
+    kept += ("smooth", "sparsity", "periods") if name == "discrete" else ()
+    model = replace(DelayModel.from_toml("paper"), **{k: getattr(old.model, k) for k in kept})
+    assert model == old.model
+    new = model.fit(old.panel, **vars(old.sampling), cores=1, progress=False)
+    np.testing.assert_allclose(new.tables, old.tables, atol=1e-7)
+    for part in fields(old.draws):
+        found, saved = (getattr(fit.draws, part.name) for fit in (new, old))
+        np.testing.assert_allclose(found, saved, atol=1e-7)
