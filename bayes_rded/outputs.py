@@ -18,6 +18,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SCRATCH = ".bayes-rded-"
+_SHEET_ROWS = 2**20
+_UNWRITTEN = re.compile(
+    r"\.(xl[st][bmx]?|ods|numbers|dta|sav|sas7bdat|rds|rdata|jsonl?|xml|html?|pdf|nc|h5|pkl|db|zst)"
+)
 _FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+@-])")
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
 
@@ -140,7 +144,7 @@ def from_spreadsheet_text(text: str) -> str:
     return text[1:] if as_spreadsheet_text(text[1:]) == text and text.startswith("'") else text
 
 
-def write_csv(frame: "pd.DataFrame", path: str | Path) -> None:
+def write_csv(frame: "pd.DataFrame", path: str | Path, *, separator: str = ",") -> None:
     """Write `frame` atomically as UTF-8, without its index; text stays text in a spreadsheet."""
     safe = frame.copy(deep=False)
     quoting: Any = csv.QUOTE_MINIMAL
@@ -154,7 +158,57 @@ def write_csv(frame: "pd.DataFrame", path: str | Path) -> None:
                 quoting = csv.QUOTE_NONNUMERIC
     header = [as_spreadsheet_text(str(name)) for name in frame.columns]
     with atomic_file(path) as draft:
-        safe.to_csv(draft, index=False, header=header, lineterminator="\n", quoting=quoting)
+        safe.to_csv(
+            draft, sep=separator, index=False, header=header, lineterminator="\n", quoting=quoting
+        )
+
+
+def check_table_file(path: str | Path) -> None:
+    """Raise InputError unless `write_table` can write the format that `path` names."""
+    check_writable(path, directory=False)
+    suffix = Path(path).suffix.lower()
+    if suffix != ".xlsx" and _UNWRITTEN.fullmatch(suffix):
+        raise InputError(
+            f"A table cannot be written as {suffix}. End the name (--out) in .csv, .tsv, .xlsx, "
+            ".parquet or .feather."
+        )
+
+
+def write_table(frame: "pd.DataFrame", path: str | Path) -> None:
+    """Write `frame` atomically in the format that the suffix names, and otherwise as CSV."""
+    suffixes = [suffix.lower() for suffix in Path(path).suffixes[-2:]]
+    if not suffixes or suffixes[-1] not in (".xlsx", ".parquet", ".pq", ".feather", ".arrow"):
+        write_csv(frame, path, separator="\t" if {".tsv", ".tab"} & {*suffixes} else ",")
+        return
+    with atomic_file(path) as draft:
+        if suffixes[-1] == ".xlsx":
+            _write_workbook(frame, draft)
+        elif suffixes[-1] in (".parquet", ".pq"):
+            frame.to_parquet(draft, index=False)
+        else:
+            frame.reset_index(drop=True).to_feather(draft)
+
+
+def _write_workbook(frame: "pd.DataFrame", path: Path) -> None:
+    """Text goes into cells as text, so that no name becomes a formula."""
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+
+    remedy = "End the name (--out) in .csv or .parquet."
+    if len(frame) >= _SHEET_ROWS:
+        raise InputError(f"{len(frame):,} rows are more than a sheet holds. {remedy}")
+    rows = [list(frame.columns), *frame.astype(object).where(frame.notna(), None).to_numpy()]
+    for text in {value for row in rows for value in row if isinstance(value, str)}:
+        if ILLEGAL_CHARACTERS_RE.search(text):
+            raise InputError(f"A sheet cannot hold the control character in {text!r}. {remedy}")
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet()
+    for row in rows:
+        cells = [WriteOnlyCell(sheet, value) for value in row]
+        for cell in cells:
+            cell.data_type = "s" if isinstance(cell.value, str) else cell.data_type
+        sheet.append(cells)
+    book.save(path)
 
 
 def write_json(content: Any, path: str | Path) -> None:

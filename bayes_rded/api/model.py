@@ -60,9 +60,12 @@ class DelayModel(ModelSpec):
     """
 
     @classmethod
-    def from_toml(cls, path: str | PathLike[str]) -> DelayModel:
-        """Read a model file, or a shipped model by its name, such as "no-delay"."""
-        return read_model_file(path, cls)
+    def from_toml(cls, path: str | PathLike[str], *, encoding: str | None = None) -> DelayModel:
+        """Read a model file, or a shipped model by its name, such as "no-delay".
+
+        `encoding` names the file's code page, if it is neither UTF, Western nor the system's.
+        """
+        return read_model_file(path, cls, encoding)
 
     def fit(
         self,

@@ -5,11 +5,15 @@ its outcome), scores.csv (by step ahead) and backtest.json (origins and warnings
 """
 
 import argparse
-from pathlib import Path
 
 from bayes_rded.cli import run_options
 from bayes_rded.cli.forecast import add_band_arguments
-from bayes_rded.cli.panel_options import add_panel_arguments, add_window_arguments, read_panel
+from bayes_rded.cli.panel_options import (
+    add_panel_arguments,
+    add_window_arguments,
+    input_files,
+    read_panel,
+)
 from bayes_rded.cli.results import check_results, with_labels
 from bayes_rded.outputs import staged_directory, write_csv, write_json
 
@@ -31,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from bayes_rded.api.backtest import backtest
 
-    check_results(args.out, _RESULTS, [Path(args.data)])
+    check_results(args.out, _RESULTS, input_files(args))
     model, panel = run_options.read_model(args), read_panel(args)
     origins = 4 if args.count is None else args.count
     options = {"start": args.start, "end": args.end} | run_options.sampling_options(args)

@@ -6,9 +6,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bayes_rded.api.model import DelayModel
-from bayes_rded.cli.panel_options import add_panel_arguments, add_window_arguments, panel_options
+from bayes_rded.cli.panel_options import (
+    add_panel_arguments,
+    add_window_arguments,
+    input_files,
+    panel_options,
+)
 from bayes_rded.errors import InputError
-from bayes_rded.outputs import check_writable, write_csv
+from bayes_rded.outputs import check_table_file, write_table
 
 if TYPE_CHECKING:
     from bayes_rded.data.panel import Panel
@@ -21,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--history", type=int, metavar="N", help="as for fit")
     parser.add_argument("--model", default="hybrid", metavar="NAME|FILE.toml", help="as for fit")
     parser.add_argument(
-        "--out", type=Path, metavar="FILE.csv", help="write the table as read, before any filling"
+        "--out", type=Path, metavar="FILE", help="write the table as read, before any filling"
     )
 
 
@@ -33,9 +38,10 @@ def run(args: argparse.Namespace) -> None:
     if min(args.max_lag or 0, args.history or 0) < 0:
         raise InputError("--max-lag and --history count steps back, so they cannot be negative.")
     if args.out:
-        check_writable(args.out, directory=False)
-        if args.out.resolve() == Path(args.data).expanduser().resolve():
-            raise InputError(f"--out would overwrite the data, {args.data}. Name another file.")
+        check_table_file(args.out)
+        for path in filter(None, input_files(args)):
+            if args.out.resolve() == path.expanduser().resolve():
+                raise InputError(f"--out would overwrite the data, {path}. Name another file.")
     fields, listed = assemble_file(args.data, **panel_options(args))
     panel = Panel(**fields)
     window, notes = _window(panel, args)
@@ -44,7 +50,7 @@ def run(args: argparse.Namespace) -> None:
     if args.out:
         frame = panel.to_frame()
         frame[panel.time_name] = panel.grid.labels() * len(panel.units)
-        write_csv(frame[listed.ravel()], args.out)
+        write_table(frame[listed.ravel()], args.out)
     lines = {"rows": f"{listed.sum():,} of a possible {listed.size:,}", **panel.describe()}
     if not panel.accumulated:
         lines["looks like"] = APPEARANCES[appearance(panel.response, panel.response_name)]

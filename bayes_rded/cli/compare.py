@@ -12,7 +12,7 @@ from pathlib import Path
 from bayes_rded.cli.loo import add_scoring_arguments, check_out, score
 from bayes_rded.cli.run_options import load_fit, workers
 from bayes_rded.errors import FitWarning, InputError
-from bayes_rded.outputs import write_csv
+from bayes_rded.outputs import write_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> None:
         results = {name: score(fit, paths[name], args, pool) for name, fit in fits.items()}
     table = compare(results)  # repeats those warnings under each model's name
     if args.out:
-        write_csv(table, args.out)
+        write_table(table, args.out)
     print(table.to_string(index=False, float_format="{:.2f}".format))
 
 

@@ -45,7 +45,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     model = run_options.read_model(args)
-    check_results(args.out, tuple(f"{name}.csv" for name in _TABLES), [Path(args.data)])
+    check_results(
+        args.out, tuple(f"{name}.csv" for name in _TABLES), panel_options.input_files(args)
+    )
     panel = panel_options.read_panel(args)
     with run_options.workers(args) as workers:
         options = run_options.sampling_options(args) | workers

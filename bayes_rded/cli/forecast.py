@@ -7,8 +7,9 @@ forecast is the scenario's, and contrast.csv and contrast.png show how it differ
 import argparse
 from pathlib import Path
 
-from bayes_rded.cli.panel_options import add_reading_arguments, reading_options
+from bayes_rded.cli.panel_options import add_reading_arguments, input_files, reading_options
 from bayes_rded.cli.results import check_results, with_labels
+from bayes_rded.errors import InputError
 from bayes_rded.outputs import staged_directory, write_csv, write_json
 
 _RESULTS = ("forecast.csv", "forecast.png", "forecast.json", "contrast.csv", "contrast.png")
@@ -49,13 +50,15 @@ def run(args: argparse.Namespace) -> None:
 
     request = {"level": args.level, "draws": args.paths, "seed": args.seed}
     check_request(args.horizon, **request)
-    check_results(args.out, _RESULTS, [args.data, *(args.scenario or ())])
+    check_results(args.out, _RESULTS, [*input_files(args), *(args.scenario or ())])
+    if args.join and not args.data:
+        raise InputError("--join adds drivers to --data. Give that too, or use --scenario.")
     fit, options = load_fit(args.fit), reading_options(args)
     data = args.data and read_like(fit.panel, args.data, need_response=True, **options)
     scenario = args.scenario and [
         path
         if path.suffix.lower() == ".toml"
-        else read_like(fit.panel, path, need_response=False, **options)
+        else read_like(fit.panel, path, need_response=False, **options | {"join": ()})
         for path in args.scenario
     ]
     sides = {"forecast": [scenario]} | ({"contrast": [scenario, None]} if scenario else {})

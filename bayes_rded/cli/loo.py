@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from bayes_rded.cli.run_options import add_worker_arguments, load_fit, workers
 from bayes_rded.errors import InputError
-from bayes_rded.outputs import check_writable, write_csv
+from bayes_rded.outputs import check_table_file, write_table
 
 if TYPE_CHECKING:
     from bayes_rded.api.fit import Fit
@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_scoring_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--out", type=Path, metavar="FILE.csv", help="write the table here")
+    parser.add_argument("--out", type=Path, metavar="FILE", help="write the table here")
     how = parser.add_mutually_exclusive_group()
     how.add_argument("--exact", action="store_true", help="refit for every unit")
     how.add_argument("--no-refit", action="store_true", help="importance sampling alone")
@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> None:
     with workers(args) as pool:
         result = score(fit, args.fit, args, pool)
     if args.out:
-        write_csv(result.table, args.out)
+        write_table(result.table, args.out)
     else:
         print(result.table.to_string(index=False, float_format="{:.2f}".format))
     print(str(result))
@@ -52,7 +52,7 @@ def run(args: argparse.Namespace) -> None:
 def check_out(out: Path | None, fits: list[Path]) -> None:
     if out is None:
         return
-    check_writable(out, directory=False)
+    check_table_file(out)
     if any(out.resolve() in (path.resolve(), path.resolve() / "posterior.nc") for path in fits):
         raise InputError(f"--out would overwrite the fit, {out}. Name another file.")
 

@@ -2,15 +2,19 @@
 
 import argparse
 import io
+import os
 import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
 from bayes_rded.errors import FitWarning, InputError
+from bayes_rded.limits import check_ulimit, process_limits
 from bayes_rded.version import __version__
+from bayes_rded.wording import command_line
 
 COMMANDS = ("demo", "check", "fit", "loo", "compare", "forecast", "backtest", "replicate", "data")
+_LIBRARIES = 1e9  # bytes of address space that loading the numerical libraries takes
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -33,19 +37,36 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
 
+def _respect_ulimit() -> None:
+    """Libraries that fail to load under a limit crash or hang, so ask before they do."""
+    if process_limits():
+        # By default these reserve a gigabyte, and buffers for each core, that they never use.
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        check_ulimit(0 if "numpy" in sys.modules else _LIBRARIES, remedy="")
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Return 0 when done, 2 when the input is at fault, and 1 for anything else."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # users' names, on a terminal that lacks them
         sys.stdout.reconfigure(errors="backslashreplace")
     args = build_parser().parse_args(argv)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), command_line():
             warnings.simplefilter("default", FitWarning)
             warnings.showwarning = _show_warning  # type: ignore[assignment]
+            _respect_ulimit()
             args.run(args)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
+    except MemoryError as error:
+        print(
+            f"error: Out of memory{f' ({error})' if str(error) else ''}. Use fewer --draws, "
+            "--cores or --covariates, or allow more memory; earlier results are untouched.",
+            file=sys.stderr,
+        )
+        return 1
     except KeyboardInterrupt:
         print("interrupted; earlier results are untouched", file=sys.stderr)
         return 1

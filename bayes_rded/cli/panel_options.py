@@ -1,6 +1,7 @@
 """The arguments that name a panel, shared by every command that reads one."""
 
 import argparse
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -8,6 +9,8 @@ if TYPE_CHECKING:
 
 
 _MEANINGS = ("response_kind", "cumulative", "log", "group", "shared")
+_READING = ("missing", "decimal", "date_order", "time_format", "time_zone")
+_LAYOUT = ("join", "encoding", "separator", "sheet")
 
 
 def add_panel_arguments(parser: argparse.ArgumentParser, *, meanings: bool = True) -> None:
@@ -16,11 +19,13 @@ def add_panel_arguments(parser: argparse.ArgumentParser, *, meanings: bool = Tru
     The paper's procedure takes no `meanings`: it knows only levels, and independent units.
     """
     parser.add_argument(
-        "data", metavar="DATA", help="CSV, Excel or Parquet, with one row for each unit and time"
+        "data",
+        metavar="DATA",
+        help="CSV, Excel or Parquet, with a row for each unit and time, or a column for each time",
     )
     add = parser.add_argument_group("columns").add_argument
-    add("--unit", required=True, metavar="COL", help="what is followed: state, patient, store")
-    add("--time", required=True, metavar="COL", help="dates, or evenly spaced numbers")
+    add("--unit", required=True, metavar="COL", help="what is followed: store, or region,store")
+    add("--time", required=True, metavar="COL", help="dates, evenly spaced numbers, or year,week")
     add("--response", required=True, metavar="COL", help="what is to be explained")
     add(
         "--covariates",
@@ -31,6 +36,11 @@ def add_panel_arguments(parser: argparse.ArgumentParser, *, meanings: bool = Tru
         "--accumulate",
         action="store_true",
         help="take the response's running total as the level whose growth is modelled",
+    )
+    add(
+        "--every",
+        metavar="PERIOD",
+        help="fit by hour, day, week, month, quarter, year or N steps; drivers are averaged",
     )
     if meanings:
         add(
@@ -67,7 +77,15 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--time-format",
         metavar="FORMAT",
-        help="a pattern such as %%d.%%m.%%Y, 'excel' for serial dates, or 'number'",
+        help="a pattern such as %%d.%%m.%%Y, or excel, iso-week, cdc-week, stata-week or number",
+    )
+    add("--time-zone", metavar="ZONE", help="where the times are local, such as Europe/Paris")
+    add(
+        "--join",
+        action="append",
+        default=[],
+        metavar="[NAME=]FILE",
+        help="more drivers, matched by unit and time; NAME names a wide file's values (repeatable)",
     )
     add("--encoding", metavar="NAME", help="such as cp1251, gbk or shift_jis")
     add("--separator", metavar="CHAR", help="between fields: a character, 'tab' or 'space'")
@@ -85,13 +103,18 @@ def add_window_arguments(parser: argparse.ArgumentParser) -> None:
 
 def reading_options(args: argparse.Namespace) -> dict[str, Any]:
     """The flags of `add_reading_arguments` as keyword arguments."""
-    names = ("missing", "decimal", "date_order", "time_format", "encoding", "separator", "sheet")
-    return {name: getattr(args, name) for name in names}
+    return {name: getattr(args, name) for name in (*_READING, *_LAYOUT)}
+
+
+def input_files(args: argparse.Namespace) -> list[Path | None]:
+    """The data and the files joined to it, which no result may replace."""
+    joined = (Path(path) for given in args.join for path in (given, given.partition("=")[2]))
+    return [args.data and Path(args.data), *joined]
 
 
 def panel_options(args: argparse.Namespace) -> dict[str, Any]:
     """The flags of `add_panel_arguments` as keyword arguments of `Panel.from_file`."""
-    names = ("unit", "time", "response", "covariates", "accumulate", *_MEANINGS)
+    names = ("unit", "time", "response", "covariates", "accumulate", "every", *_MEANINGS)
     return {name: getattr(args, name) for name in names if name in args} | reading_options(args)
 
 

@@ -3,7 +3,12 @@
 import argparse
 from pathlib import Path
 
-from bayes_rded.cli.panel_options import add_panel_arguments, add_window_arguments, read_panel
+from bayes_rded.cli.panel_options import (
+    add_panel_arguments,
+    add_window_arguments,
+    input_files,
+    read_panel,
+)
 from bayes_rded.cli.results import check_results
 
 
@@ -33,7 +38,7 @@ def run(args: argparse.Namespace) -> None:
     from bayes_rded.plots.style import save
 
     written = ("effects.csv", "history.csv", "fits.csv", "lag_errors.csv")
-    check_results(Path(args.out), written, [Path(args.data)])
+    check_results(Path(args.out), written, input_files(args))
     names = ("start", "end", "max_lag", "history", "bandwidth", "threshold")
     keep = None if args.keep is None else [n.strip() for n in args.keep.split(",") if n.strip()]
     result = replication.run(read_panel(args), keep=keep, **{n: getattr(args, n) for n in names})

@@ -1,6 +1,7 @@
 """Read one written date, in a given order of day, month and year."""
 
 import re
+from collections.abc import Sequence
 from datetime import datetime, timedelta, timezone
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -88,6 +89,25 @@ def _year(text: str) -> int:
     if len(text) not in (2, 4):
         raise ValueError(text)
     return int(text) + (0 if len(text) == 4 else 2000 if int(text) < 69 else 1900)
+
+
+def settle_century(dates: Sequence[datetime], near: int | None) -> list[datetime]:
+    """Move dates whose years had two digits into one run of years.
+
+    The run is the one around the year `near`, or else the latest that ends before 2050.
+    """
+    if near is None:
+        years = sorted({date.year % 100 for date in dates})
+        after = [*years[1:], years[0] + 100]
+        last, _ = max(zip(years, after, strict=True), key=lambda pair: pair[1] - pair[0])
+        end = last + (2000 if last < 50 else 1900)
+    else:
+        end = near + 50
+    moved = [end - (end - date.year) % 100 for date in dates]
+    return [
+        date if (date.month, date.day, year) == (2, 29, 1900) else date.replace(year=year)
+        for date, year in zip(dates, moved, strict=True)
+    ]
 
 
 def _period(fields: list[str], shape: str) -> datetime:

@@ -1,6 +1,5 @@
 """Read CSV and its relatives, whatever their encoding, separator and preamble."""
 
-import codecs
 import csv
 import io
 import re
@@ -13,59 +12,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from bayes_rded.data.encodings import as_utf8
 from bayes_rded.data.phrases import count
 from bayes_rded.data.table import HEADER_ROWS, Table, find_header
 from bayes_rded.errors import InputError
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_NAME_ENCODING = "Name it with --encoding (encoding=), such as cp1251, gbk or shift_jis."
-
-
-def as_utf8(data: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
-    """The text in UTF-8 without a byte-order mark, and a note if its encoding was a guess."""
-    encoding = encoding or next((name for m, name in _MARKS.items() if data.startswith(m)), None)
-    if encoding is None and data[:200].count(0) > len(data[:200]) / 3:
-        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
-    try:
-        if encoding is not None:
-            data = data.decode(encoding).encode()
-        elif not data.isascii():
-            data.decode()
-    except LookupError:
-        raise InputError(f"There is no encoding {encoding!r}. {_NAME_ENCODING}") from None
-    except UnicodeError:
-        if encoding is not None:
-            raise InputError(f"The file's encoding is not {encoding}. {_NAME_ENCODING}") from None
-        return _from_western(data.removeprefix(codecs.BOM_UTF8))
-    return data.removeprefix(codecs.BOM_UTF8), []
-
-
-def _from_western(data: bytes) -> tuple[bytes, list[str]]:
-    """Accents in Windows-1252 stand singly or in pairs among letters; other scripts do not."""
-    text = data.decode(errors="surrogateescape")
-    stray = "[\udc80-\udcff]"
-    foreign = rf"{stray}{{4}}|(?<![A-Za-z]|{stray}){stray}{{2,}}(?![A-Za-z]|{stray})|\x00"
-    if found := re.search(rf"{foreign}|[\udc81\udc8d\udc8f\udc90\udc9d]", text):
-        line = text.count("\n", 0, found.start()) + 1
-        raise InputError(
-            f"The file is not text in a UTF or Western encoding (see line {line}). {_NAME_ENCODING}"
-        )
-    first = re.search(stray, text)
-    at = first.start() if first else 0
-    text = re.sub(stray, lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252"), text)
-    example = re.split("[\r\n,;\t]", text[max(at - 20, 0) : at])[-1] + text[at]
-    example += re.split("[\r\n,;\t]", text[at + 1 : at + 20])[0]
-    return text.encode(), [
-        f"The file is not UTF-8 and was read as Windows-1252. If {example!r} looks wrong, name "
-        "the encoding with --encoding (encoding=)."
-    ]
 
 
 def read_delimited(

@@ -4,14 +4,18 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.feather
 
 from bayes_rded.data.delimited import read_delimited
 from bayes_rded.data.names import matches
@@ -24,11 +28,16 @@ _COMPRESSED: dict[bytes, Callable[[bytes], bytes]] = {
     b"BZh": bz2.decompress,
     b"\xfd7zXZ": lzma.decompress,
 }
-_TYPED: dict[bytes, Callable[[io.BytesIO], pd.DataFrame]] = {
+_TYPED: dict[bytes, Callable[[io.BytesIO], Any]] = {
     b"PAR1": pd.read_parquet,
-    b"ARROW1": pd.read_feather,
+    b"ARROW1": pyarrow.feather.read_table,
+    b"FEA1": pyarrow.feather.read_table,
+    b"\xff\xff\xff\xff": lambda stream: pa.ipc.open_stream(stream).read_all(),
     b"<stata_dta>": pd.read_stata,
+    # Before Stata 13 a file begins with its version, its byte order and a 1.
+    **{bytes([v, order, 1]): pd.read_stata for v in range(104, 116) for order in (1, 2)},
 }
+_BESIDE_THE_DATA = re.compile(r"__MACOSX|(^|/)(\.|metadata_|readme|licen[cs]e)", re.IGNORECASE)
 _UNREAD = {
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a pickle, which is never loaded",
     (b"\x89HDF", b"CDF\x01", b"CDF\x02"): "netCDF or HDF5 (in Python, use Panel.from_xarray)",
@@ -52,9 +61,7 @@ def read_table(
     data = _contents(path)
     engine = "xlrd" if data.startswith(b"\xd0\xcf\x11\xe0") else None
     with _as_damage(path):
-        for mark, decompress in _COMPRESSED.items():
-            if data.startswith(mark):
-                data = decompress(data)
+        data = _decompressed(data)
         if data.startswith(b"PK\x03\x04"):
             data, engine = _unzip(data, path)
         if engine:
@@ -94,17 +101,22 @@ def _as_damage(path: Path) -> Iterator[None]:
         ) from error
 
 
+def _decompressed(data: bytes) -> bytes:
+    return next((undo(data) for mark, undo in _COMPRESSED.items() if data.startswith(mark)), data)
+
+
 def _unzip(data: bytes, path: Path) -> tuple[bytes, str | None]:
     """A workbook and the library that reads it, or the one file in a plain archive."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
+        names = [n for n in archive.namelist() if not n.endswith("/")]
         books = {"xl/workbook.xml": "openpyxl", "xl/workbook.bin": "pyxlsb", "content.xml": "odf"}
         for member, engine in books.items():
             if member in names:
                 return data, engine
+        names = [name for name in names if not _BESIDE_THE_DATA.search(name)] or names
         if len(names) != 1:
             raise InputError(f"{path} holds {len(names)} files. Unpack it and name one of them.")
-        data = archive.read(names[0])
+        data = _decompressed(archive.read(names[0]))
     return _unzip(data, path) if data.startswith(b"PK\x03\x04") else (data, None)
 
 

@@ -36,14 +36,16 @@ def fill_gaps(
         return _fill(panel, slice(first, stop), donor)
     names = (panel.response_name, *panel.covariate_names)
     read = [panel.response[:, first : stop + 1], *panel.covariates[:, :, first:stop]]
-    gaps = np.array([np.isnan(values).sum(axis=1) for values in read])  # (column, unit)
+    active = ~panel.grid.resting()[first:]
+    read = [np.isnan(values) & active[: values.shape[1]] for values in read]
+    gaps = np.array([absent.sum(axis=1) for absent in read])  # (column, unit)
     if not gaps.any():
         return panel
     gappy = gaps.any(axis=0)
     columns = quoted(name for name, row in zip(names, gaps, strict=True) if row.any())
     if policy == "error":
         column, unit = np.argwhere(gaps)[0]
-        when = panel.grid.labels([first + np.isnan(read[column][unit]).argmax()])[0]
+        when = panel.grid.labels([first + read[column][unit].argmax()])[0]
         raise InputError(
             f"The model would read {count(gaps.sum(), 'missing value')} in {columns}; for "
             f"instance {names[column]!r} of {panel.units[unit]!r} at {when}. Complete the data, "
@@ -62,35 +64,47 @@ def fill_gaps(
 def _fill(panel: Panel, span: slice, donor: Panel | None) -> Panel:
     covariates, notes = panel.covariates, list(panel.notes)
     filled: dict[str, int] = {}
-    ways = np.zeros(3, dtype=int)
+    ways, active = np.zeros(3, dtype=int), ~panel.grid.resting()
     for index, name in enumerate(panel.covariate_names):
         values = panel.covariates[index]
-        missing = np.isnan(values[:, span])
+        missing = (np.isnan(values) & active)[:, span]
         if not missing.any():
             continue
         if covariates is panel.covariates:
             covariates = covariates.copy()
-        complete, inside = _interpolate(values)
-        empty = np.isnan(complete[:, 0])
-        if empty.any():
-            complete[empty] = _mean_course(panel, name, complete[~empty], donor)
+        complete, inside, empty = _complete(panel, name, span, donor)
         covariates[index, :, span] = complete[:, span]
         filled[name] = int(missing.sum())
-        interpolated, borrowed = (missing & inside[:, span]).sum(), missing[empty].sum()
+        interpolated, borrowed = (missing & inside[:, span]).sum(), (missing & empty[:, span]).sum()
         ways += (interpolated, filled[name] - interpolated - borrowed, borrowed)
     if filled:
         words = ("interpolated", "held at a series' end", "set to the other units' mean")
         how = ", ".join(f"{n:,} {word}" for n, word in zip(ways, words, strict=True) if n)
-        size = panel.response[:, span].size
+        size = len(panel.units) * active[span].sum()
         worst = sorted(filled, key=lambda name: -filled[name])
         where = some((f"{name!r} ({100 * filled[name] / size:.3g}%)" for name in worst), 3)
         notes.append(f"Filled {count(ways.sum(), 'missing covariate value')} ({how}) in {where}.")
-    if absent := np.isnan(panel.response[:, span.start : span.stop + 1]).sum():
+    if absent := (np.isnan(panel.response) & active)[:, span.start : span.stop + 1].sum():
         notes.append(
             f"{panel.response_name!r} lacks {count(absent, 'value')}; the response is never "
             "filled, so the rows that need them are left out."
         )
     return replace(panel, covariates=covariates, notes=tuple(dict.fromkeys(notes)))
+
+
+def _complete(panel: Panel, name: str, span: slice, donor: Panel | None) -> tuple[Array, ...]:
+    """A covariate completed season by season, where it was interpolated, and where borrowed."""
+    values = panel.covariates[panel.covariate_names.index(name)]
+    complete, (inside, borrowed) = values.copy(), np.zeros((2, *values.shape), bool)
+    for season in panel.grid.seasons():
+        if season.stop <= span.start or season.start >= span.stop:
+            continue
+        at = slice(season.start, season.stop)
+        complete[:, at], inside[:, at] = _interpolate(values[:, at])
+        if (empty := np.isnan(complete[:, season.start])).any():
+            complete[empty, at] = _mean_course(panel, name, complete[~empty, at], season, donor)
+            borrowed[empty, at] = True
+    return complete, inside, borrowed
 
 
 def _interpolate(values: Array) -> tuple[Array, Array]:
@@ -103,16 +117,21 @@ def _interpolate(values: Array) -> tuple[Array, Array]:
     return complete, after_first & np.logical_or.accumulate(seen[:, ::-1], axis=1)[:, ::-1]
 
 
-def _mean_course(panel: Panel, name: str, others: Array, donor: Panel | None) -> Array:
+def _mean_course(
+    panel: Panel, name: str, others: Array, season: range, donor: Panel | None
+) -> Array:
     """The mean over completed series, so that it does not jump when a unit starts to report."""
     if donor is not None and name in donor.covariate_names:
-        series, _ = _interpolate(donor.covariates[donor.covariate_names.index(name)])
+        at = donor.grid.offset_of(panel.grid) + np.array(season)
+        same = min(donor.grid.seasons(), key=lambda s: max(s.start - at[-1], at[0] - s.stop))
+        given = donor.covariates[donor.covariate_names.index(name)]
+        series, _ = _interpolate(given[:, same.start : same.stop])
         if not np.isnan(series).all():
-            at = donor.grid.offset_of(panel.grid) + np.arange(len(panel.grid))
-            return np.nanmean(series, axis=0).take(at, mode="clip")
+            return np.nanmean(series, axis=0).take(at - same.start, mode="clip")
     if not len(others):
+        first, last = panel.grid.labels([season[0], season[-1]])
         raise InputError(
-            f"{name!r} has no values up to {panel.grid.labels([len(panel.grid) - 1])[0]}, so its "
+            f"{name!r} has no values {f'from {first} ' * (season.start > 0)}up to {last}, so its "
             "gaps cannot be filled. Leave it out of --covariates (covariates=)."
         )
     return others.mean(axis=0)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.times import parse_times
+from bayes_rded.data.zones import clocks_of, from_utc
 from bayes_rded.errors import InputError
 
 DAY = 86_400_000_000
@@ -21,6 +22,7 @@ _STEP_NAMES: dict[str, dict[float, str]] = {
     "year": {1: "year"},
     "month": {12: "year", 3: "quarter", 1: "month"},
     "day": {7: "week", 1: "day"},
+    "stata-week": {1: "week"},
     "business-day": {1: "business day"},
     "microsecond": {DAY: "day", 3.6e9: "hour", 6e7: "minute", 1e6: "second", 1e3: "millisecond"},
 }
@@ -33,6 +35,9 @@ def ticks_of(times: pd.DatetimeIndex, scale: str) -> Array:
     local = times.tz_localize(None).to_numpy()
     if scale == "business-day":
         return np.busday_count("1970-01-01", local.astype("M8[D]"))
+    if scale == "stata-week":
+        week = np.minimum((times.day_of_year.to_numpy() - 1) // 7, 51)
+        return 52 * local.astype("M8[Y]").astype(np.int64) + week
     return local.astype("M8[M]" if scale == "month" else "M8[D]").astype(np.int64)
 
 
@@ -41,9 +46,12 @@ class TimeGrid:
     """Evenly spaced times: position p stands for `first + p * step` on the grid's `scale`.
 
     The scale is "number" or "year" (the values themselves), or a count since 1970 of "month",
-    "day", "business-day" or "microsecond". `day` is a monthly grid's day of the month (31 for
-    the last), `clock` a calendar grid's time of day in microseconds and `zone` the time zone.
-    `date_order` and `time_format` remember how the time column was spelled.
+    "stata-week" (52 to a year), "day", "business-day" or "microsecond". `day` is a monthly grid's
+    day of the month (31 for the last), `clock` a calendar grid's time of day in microseconds and
+    `zone` the time zone. `date_order` and `time_format` remember how the time column was spelled.
+    Each of `breaks` holds, on the scale, the last time of a season and the first of the next.
+    If finer rows were gathered, `covers` says whether a time stands for the period that it
+    "opens" or the one that it "closes".
     """
 
     scale: str = "number"
@@ -55,8 +63,11 @@ class TimeGrid:
     zone: str | None = None
     date_order: str | None = None
     time_format: str | None = None
+    breaks: tuple[tuple[float, float], ...] = ()
+    covers: str | None = None
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "breaks", tuple(map(tuple, self.breaks)))  # JSON gives lists
         if self.scale not in _STEP_NAMES or not self.step > 0 or self.length < 0:
             raise InputError(f"Not a valid time grid: {self!r}.")
 
@@ -76,6 +87,18 @@ class TimeGrid:
                 return name if self.step == size else f"{self.step / size:g}-{name} step"
         return "step"
 
+    def resting(self) -> Array:
+        """For each time, whether it lies in a break between seasons."""
+        ticks, resting = self.first + self.step * np.arange(self.length), np.zeros(len(self), bool)
+        for before, after in self.breaks:
+            resting |= (ticks > before + self.step / 2) & (ticks < after - self.step / 2)
+        return resting
+
+    def seasons(self) -> list[range]:
+        """The positions of each run of times between breaks."""
+        edges = np.flatnonzero(np.diff(self.resting(), prepend=True, append=True))
+        return [range(start, stop) for start, stop in edges.reshape(-1, 2)]
+
     def values(self, positions: Iterable[int] | None = None) -> pd.Index:
         """The times at `positions` (default: all), which may lie before or past the grid."""
         at = np.arange(self.length) if positions is None else np.fromiter(positions, np.int64)
@@ -92,6 +115,8 @@ class TimeGrid:
             months = ticks.astype("M8[M]")
             last = (ticks + 1).astype("M8[M]") - np.timedelta64(1, "D")
             dates = np.minimum(months + np.timedelta64(self.day - 1, "D"), last)
+        elif self.scale == "stata-week":
+            dates = (ticks // 52).astype("M8[Y]") + (7 * (ticks % 52)).astype("m8[D]")
         elif self.scale == "business-day":
             dates = np.busday_offset(np.datetime64("1970-01-01"), ticks)
         else:
@@ -132,10 +157,11 @@ class TimeGrid:
         spellings = [(self.dated, time_format or self.time_format)]
         if time_format is None and self.scale != "number":
             spellings.append((True, None))
+        near = self.values([self.length // 2])[0].year if self.dated else None
         for dated, spelling in spellings:
             try:
                 first, *others = parse_times(
-                    cells, name=name, dated=dated, date_order=order, time_format=spelling
+                    cells, name=name, dated=dated, date_order=order, time_format=spelling, near=near
                 )
             except InputError as failure:
                 error = error or failure
@@ -153,7 +179,7 @@ class TimeGrid:
         if isinstance(times, pd.DatetimeIndex) != self.dated:
             raise InputError(f"The time {times[0]} is of another kind than {self.labels([0])[0]}.")
         if isinstance(times, pd.DatetimeIndex):
-            times = self._in_zone(times)
+            times = self.in_zone(times)
             steps, rest = np.divmod(ticks_of(times, self.scale) - self.first, self.step)
             steps, on_grid = self._match_dates(times, steps, rest)
         else:
@@ -170,7 +196,12 @@ class TimeGrid:
             )
         return steps
 
-    def _in_zone(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    def in_zone(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """The times on the grid's clock."""
+        by_days = self.scale != "microsecond" and "/" in (self.zone or "")
+        if times.tz is None and by_days and not np.isin(clocks_of(times), (0, self.clock)).all():
+            local = from_utc(times, str(self.zone))
+            times = times if clocks_of(local).any() else local  # midnights, written in UTC
         if times.tz is not None:
             return times.tz_convert(self.zone) if self.zone else times.tz_localize(None)
         summer = np.ones(len(times), bool)
@@ -213,7 +244,7 @@ class TimeGrid:
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain JSON values, without the optional ones that are unused."""
-        unused = {"day": 1, "clock": 0}
+        unused = {"day": 1, "clock": 0, "breaks": ()}
         return {key: value for key, value in asdict(self).items() if value != unused.get(key)}
 
     @classmethod

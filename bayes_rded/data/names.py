@@ -27,6 +27,17 @@ def fold(cell: Any) -> str:
     return re.sub(r"[ _]", "", tidy(cell).casefold())
 
 
+def lookalikes(names: Iterable[str]) -> list[list[str]]:
+    """Groups of names that differ only in punctuation, spaces, accents, case or width."""
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name).casefold())
+        spaced = "".join(" " if unicodedata.category(char)[0] in "PZ" else char for char in text)
+        bare = re.sub(r"(?<!\d) | (?!\d)", "", " ".join(spaced.split()))  # 1-11 is not 11-1
+        groups.setdefault(bare, []).append(name)
+    return [group for bare, group in groups.items() if bare and len(group) > 1]
+
+
 def matches(name: Any, columns: Iterable[str]) -> list[str]:
     """The column of exactly this name, or else all that differ only in case and spacing."""
     columns = list(columns)
@@ -47,7 +58,8 @@ def find_column(name: Any, columns: Iterable[str], role: str) -> str:
     message = f"There is no column {name!r} {argument}. {suggest(str(name), columns)}"
     if sum(bool(re.fullmatch(r"\d+([-/.]\d+)*", column[:10])) for column in columns) > 3:
         message += (
-            " The columns look like times or values: the table must have a header, and one row "
-            "for each unit and time (pandas.melt reshapes a wide table)."
+            " The columns look like times or values. The table must have a header; if it has a "
+            "column for each time, give --time and --response (time=, response=) names that no "
+            "column has."
         )
     raise InputError(message)

@@ -10,13 +10,16 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
-from bayes_rded.data.files import read_table
+from bayes_rded.data import seasons
 from bayes_rded.data.grid import TimeGrid
+from bayes_rded.data.keys import Key
 from bayes_rded.data.long_table import Assembly, Request, assemble
 from bayes_rded.data.names import find_column, matches
 from bayes_rded.data.phrases import count, quoted, some
-from bayes_rded.data.table import Table
+from bayes_rded.data.sources import Sources, open_sources
+from bayes_rded.data.table import as_pandas
 from bayes_rded.errors import InputError, suggest
+from bayes_rded.wording import worded
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -54,10 +57,10 @@ class Panel:
     @classmethod
     def from_frame(
         cls,
-        frame: pd.DataFrame,
+        frame: Any,
         *,
-        unit: str,
-        time: str,
+        unit: Key,
+        time: Key,
         response: str,
         covariates: Sequence[str] | None = None,
         accumulate: bool = False,
@@ -70,13 +73,20 @@ class Panel:
         decimal: str | None = None,
         date_order: str | None = None,
         time_format: str | None = None,
+        time_zone: str | None = None,
+        every: str | int | None = None,
+        join: Any = (),
     ) -> "Panel":
-        """Read a long table, one row for each unit and time, in any order.
+        """Read a table of pandas, polars or pyarrow, one row for each unit and time, in any order.
+
+        A wide table, with a column for each time, is read too: `time` and `response` then give
+        names to its headings and its values.
 
         Parameters
         ----------
         unit, time, response
-            Names of columns or of index levels. Letter case and spacing need not match.
+            Names of columns or of index levels. Letter case and spacing need not match. The unit
+            and the time may take several: `["region", "store"]`, `["year", "week"]`.
         covariates
             The candidate drivers; by default every other numeric column. One that is constant,
             empty, a duplicate or equal for all units is left out, with a note.
@@ -100,11 +110,18 @@ class Panel:
         date_order
             "dmy", "mdy" or "ymd", where dates like 04/05/20 leave it open.
         time_format
-            A `strptime` pattern, "excel" for serial dates, or "number".
+            A `strptime` pattern, "excel" for serial dates, "iso-week", "cdc-week", "stata-week"
+            or "number".
+        time_zone
+            The zone, such as "Europe/Paris", that times are written in or are to be converted to.
+        every
+            Longer steps to gather the rows into: "hour", "day", "week", "month", "quarter", "year"
+            or a number of the table's steps. Drivers are averaged, and amounts summed.
+        join
+            A further table or file of drivers, or a list of them, matched by unit and time. A
+            dictionary's keys name the values of wide ones.
         """
         request = Request(
-            unit=unit,
-            time=time,
             response=response,
             covariates=covariates,
             accumulate=accumulate,
@@ -117,14 +134,19 @@ class Panel:
             decimal=decimal,
             date_order=date_order,
             time_format=time_format,
+            time_zone=time_zone,
+            every=every,
         )
-        return cls(**assemble(Table.from_frame(frame), request).fields)
+        sources = open_sources(
+            as_pandas(frame), unit=unit, time=time, response=response, group=group, join=join
+        )
+        return cls(**assemble(sources, request).fields)
 
     @classmethod
     def from_file(
-        cls, path: str | Path, *, unit: str, time: str, response: str, **options: Any
+        cls, path: str | Path, *, unit: Key, time: Key, response: str, **options: Any
     ) -> "Panel":
-        """Read a long table from a CSV, TSV, Excel, Parquet, Feather or Stata file.
+        """Read a table from a CSV, TSV, Excel, Parquet, Feather or Stata file.
 
         Takes the options of `from_frame`, and also `encoding`, `separator` and `sheet`, which
         are detected unless they are given.
@@ -178,6 +200,9 @@ class Panel:
         grid = self.grid
         span = " to ".join(grid.labels([0, len(grid) - 1]))
         spacing = f" of {grid.step:g}" if grid.step_name == "step" and grid.step != 1 else ""
+        active = ~grid.resting()
+        size = len(self.units) * active.sum()
+        span += f", in {seasons.describe(grid)}" if len(grid.seasons()) > 1 else ""
         gaps = [
             f"{name} {missing:,}"
             for name, values in zip(
@@ -185,7 +210,7 @@ class Panel:
                 (self.response, *self.covariates),
                 strict=True,
             )
-            if (missing := np.isnan(values).sum())
+            if (missing := np.isnan(values[:, active]).sum())
         ]
         named = list(dict.fromkeys(self.groups))
         groups = {"groups": f"{len(named):,} in {self.group_name}: {some(named)}"} if named else {}
@@ -203,11 +228,11 @@ class Panel:
             "covariates": f"{len(self.covariate_names)}: {some(covariates, 8)}"
             if self.covariate_names
             else "none",
-            "gaps": f"{some(gaps)} (of {self.response.size:,} values each)" if gaps else "none",
+            "gaps": f"{some(gaps)} (of {size:,} values each)" if gaps else "none",
         }
 
     def _lines(self) -> list[tuple[str, str]]:
-        return [*self.describe().items(), *(("note", note) for note in self.notes)]
+        return [*self.describe().items(), *(("note", worded(note)) for note in self.notes)]
 
     def __repr__(self) -> str:
         return "\n".join(["Panel", *(f"  {key:<11}{text}" for key, text in self._lines())])
@@ -282,45 +307,43 @@ def _indices(names: Iterable[str], known: tuple[str, ...], kind: str) -> list[in
     return [index[name] for name in wanted]
 
 
-def _open(path: str | Path, wanted: Sequence[str], options: dict[str, Any]) -> Table:
-    """Open a file, taking the options that concern only files out of `options`."""
-    layout = {key: options.pop(key, None) for key in ("encoding", "separator", "sheet")}
-    return read_table(path, wanted, **layout)
+def _open(source: Any, options: dict[str, Any], **names: Any) -> Sources:
+    """Open the tables, taking the options that concern only their layout out of `options`."""
+    layout = {key: options.pop(key, None) for key in ("join", "encoding", "separator", "sheet")}
+    return open_sources(source, **names, **layout)
 
 
-def assemble_file(path: str | Path, **options: Any) -> Assembly:
+def assemble_file(path: str | Path, *, unit: Key, time: Key, **options: Any) -> Assembly:
     """What `Panel.from_file` reads, together with the rows that the file had."""
-    table = _open(path, [options[role] for role in ("unit", "time", "response")], options)
-    return assemble(table, Request(**options))
+    names = {"response": options["response"], "group": options.get("group")}
+    return assemble(_open(Path(path), options, unit=unit, time=time, **names), Request(**options))
 
 
-def read_like(
-    panel: Panel, source: str | Path | pd.DataFrame, *, need_response: bool, **options: Any
-) -> Panel:
+def read_like(panel: Panel, source: Any, *, need_response: bool, **options: Any) -> Panel:
     """Read new data or a scenario under `panel`'s column names and on its steps of time.
 
-    The result has those of the panel's covariates that the table has, constant or not, and may
-    have one unit or one time. A response that is absent and not needed is all NaN. `options` are
-    the reading options of `Panel.from_file`.
+    `source` is a path or a frame. The result has those of the panel's covariates that the table
+    has, constant or not, and may have one unit or one time. A response that is absent and not
+    needed is all NaN. `options` are the reading options of `Panel.from_file`.
     """
-    roles = {panel.unit_name: "unit", panel.time_name: "time"}
+    response = panel.response_name if need_response else None
+    names = {"unit": panel.unit_name, "time": panel.time_name, "group": panel.group_name}
+    sources = _open(source, options, response=response, **names)
     if need_response:
-        roles[panel.response_name] = "response"
-    is_file = isinstance(source, str | Path)
-    table = _open(source, list(roles), options) if is_file else Table.from_frame(source)
-    own = (panel.unit_name, panel.time_name, panel.response_name, *panel.covariate_names)
-    own += () if panel.group_name is None else (panel.group_name,)
-    columns = {name: table.columns.pop(name) for name in own if name in table.columns}
-    for name in own:
-        if name not in columns and (name in roles or matches(name, table.columns)):
-            found = find_column(name, table.columns, roles.get(name, "covariates"))
-            columns[name] = table.columns.pop(found)
-    if table.columns:
-        table.notes.append(f"Ignored {quoted(table.columns)}, which the fit does not use.")
-    table.columns = columns
+        find_column(panel.response_name, sources.table.columns, "response")
+    own = [panel.response_name, *panel.covariate_names, *filter(None, [panel.group_name])]
+    keys = {sources.unit, sources.time, *(joined.key for joined in sources.joined)}
+    columns: set[str] = set()
+    for table in (sources.table, *(joined.table for joined in sources.joined)):
+        kept = {name: table.columns.pop(name) for name in (*keys, *own) if name in table.columns}
+        for name in own:
+            if name not in {*kept, *columns} and matches(name, table.columns):
+                kept[name] = table.columns.pop(find_column(name, table.columns, "covariates"))
+        if unused := [name for name in table.columns if name not in table.labels]:
+            table.notes.append(f"Ignored {quoted(unused)}, which the fit does not use.")
+        table.columns = kept
+        columns.update(kept)
     request = Request(
-        unit=panel.unit_name,
-        time=panel.time_name,
         response=panel.response_name,
         covariates=[name for name in panel.covariate_names if name in columns],
         accumulate=panel.accumulated and need_response,
@@ -331,7 +354,8 @@ def read_like(
         known=panel.grid,
         **options,
     )
-    result = Panel(**assemble(table, request).fields)
+    result = Panel(**assemble(sources, request).fields)
+    result = replace(result, unit_name=panel.unit_name, time_name=panel.time_name)
     if result.accumulated and panel.grid.offset_of(result.grid):
         raise InputError(
             f"The fit accumulated {panel.response_name!r} from {panel.grid.labels([0])[0]}, so new "

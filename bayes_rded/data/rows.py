@@ -1,20 +1,29 @@
 """Decide which rows hold data, and to which unit and time each belongs."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
+from bayes_rded.data import zones
 from bayes_rded.data.grid import TimeGrid
-from bayes_rded.data.names import tidy
-from bayes_rded.data.phrases import count, quoted
+from bayes_rded.data.names import lookalikes, tidy
+from bayes_rded.data.phrases import count, quoted, some
 from bayes_rded.data.spacing import Placement, infer_grid
 from bayes_rded.data.table import Table
-from bayes_rded.data.times import parse_times
+from bayes_rded.data.times import Times, parse_times
 from bayes_rded.errors import InputError
 
 _TOTALS = ("total", "totals", "grand total", "sum", "all", "overall")
+_CYCLES = {
+    ("week", "year"): (3, range(50, 54)),
+    ("day", "year"): (7, range(359, 367)),
+    ("hour", "date"): (1, range(23, 25)),
+    ("month", "year"): (1, range(12, 13)),
+}
+"""What a counter that starts again counts and within what; how high it may begin and end."""
 
 
 @dataclass(frozen=True)
@@ -39,9 +48,13 @@ def place_rows(
     *,
     date_order: str | None,
     time_format: str | None,
+    time_zone: str | None = None,
     known: TimeGrid | None = None,
 ) -> Rows:
-    """Place the rows on the grid that their times imply, or on the steps of a `known` one."""
+    """Place the rows on the grid that their times imply, or on the steps of a `known` one.
+
+    If that one gathered finer rows, these may be as fine, and then keep their own grid.
+    """
     unit_codes, unit_cells = _distinct(table.columns[unit])
     names, renumbered = np.unique([*map(tidy, unit_cells), ""], return_inverse=True)
     units = renumbered[unit_codes]  # 0 is the empty name
@@ -56,17 +69,79 @@ def place_rows(
     used, units = np.unique(units[kept], return_inverse=True)
     used_times, times = np.unique(times[kept], return_inverse=True)
     cells = time_cells[used_times]
+    zone = None if time_zone is None else zones.check_zone(time_zone)
+    if zone is None and known is not None and known.scale == "microsecond":
+        zone = known.zone
+    if zone is not None:
+        times, cells, again = zones.number_repeats(times, units, cells)
     if known is None:
         readings = parse_times(cells, name=time, date_order=date_order, time_format=time_format)
+        if time_format is None:
+            _refuse_restarts(readings[0].values, times, units, time)
+    else:
+        readings = [Times(known.read(cells, time, date_order, time_format))]
+    if zone is not None:
+        readings = _in_zone(readings, zone, again, time)
+        if again.any() and readings[0].values.is_unique:
+            times = zones.order_repeats(times, units, readings[0].values, again, time)
+            table.notes.append(
+                f"An hour comes twice in {time!r}, as the clocks go back in {zone}. The order of "
+                "each unit's rows told which came first."
+            )
+    if known is None or (known.covers and not _lie_on(known, readings[0].values)):
         grid, positions, notes = infer_grid(readings, times, units, time)
     else:
-        grid, positions, notes = _on_known_grid(known, cells, time, date_order, time_format)
+        grid, positions, notes = _on_known_grid(known, readings[0].values, time)
     table.notes.extend(notes)
     rows = Rows(kept, tuple(names[used].tolist()), units, grid, positions[times])
-    _refuse_duplicates(rows, unit, time)
+    _refuse_duplicates(rows, table, unit, time)
     if totals := [name for name in rows.units if name.casefold() in _TOTALS]:
         table.notes.append(f"If {quoted(totals)} in {unit!r} sums other units, remove its rows.")
-    return _merge_spellings(rows, table.notes)
+    rows = _merge_spellings(rows, table.notes)
+    if alike := [" and ".join(map(repr, group)) for group in lookalikes(rows.units)]:
+        table.notes.append(
+            f"Kept apart names in {unit!r} that differ only in punctuation, accents, case or "
+            f"width: {some(alike, 3)}. If they are one unit, spell them alike."
+        )
+    return rows
+
+
+def _in_zone(readings: list[Times], zone: str, again: Array, name: str) -> list[Times]:
+    """The readings that are possible in the zone."""
+    possible, errors = [], []
+    for reading in readings:
+        try:
+            values = zones.in_zone(reading.values, zone, again, name)
+            possible.append(reading._replace(values=values))
+        except InputError as error:
+            errors.append(error)
+    if not possible:
+        raise errors[0]
+    return sorted(possible, key=lambda reading: not reading.values.is_unique)
+
+
+def _refuse_restarts(values: pd.Index, codes: Array, units: Array, name: str) -> None:
+    """Week 52 and then week 1, without a year, would put the spring before the autumn."""
+    if values.dtype.kind != "i" or values.min() < 0:
+        return
+    cycles = [k for k, (low, top) in _CYCLES.items() if values.min() <= low and values.max() in top]
+    if not cycles:
+        return
+    (what, within), order = cycles[0], np.argsort(units, kind="stable")
+    numbers, units = values.to_numpy()[codes[order]], units[order]
+    if pd.DataFrame({"unit": units, "number": numbers}).duplicated().any():
+        return  # that message names the column that tells the rows apart
+    steps = np.diff(numbers)[units[1:] == units[:-1]]
+    falls = (steps == -np.ptp(numbers)).any() and (steps == 1).sum() > 0.7 * len(steps)
+    spaces = np.diff(np.unique(numbers))
+    two_ends = (spaces > 1).sum() == 1 and spaces.max() > values.max() / 3  # in any order of rows
+    if falls or two_ends:
+        raise InputError(
+            f"The {what} numbers in {name!r} seem to start again after {values.max()}, so sorting "
+            f"them would put later rows first. Add the {within}: name both columns, as in --time "
+            f'{within},{name} (time=["{within}", "{name}"]). If they are a plain count, add '
+            '--time-format number (time_format="number").'
+        )
 
 
 def _distinct(column: pd.Series) -> tuple[Array, pd.Index]:
@@ -119,10 +194,15 @@ def _data_rows(table: Table, units: Array, timed: Array, unit: str, time: str) -
     return np.flatnonzero(complete)
 
 
-def _on_known_grid(
-    known: TimeGrid, cells: pd.Index, name: str, date_order: str | None, time_format: str | None
-) -> Placement:
-    positions = known.locate(known.read(cells, name, date_order, time_format))
+def _lie_on(grid: TimeGrid, times: pd.Index) -> bool:
+    try:
+        return len(np.unique(grid.locate(times))) == times.nunique()
+    except InputError:
+        return False
+
+
+def _on_known_grid(known: TimeGrid, times: pd.Index, name: str) -> Placement:
+    positions = known.locate(times)
     first, last = int(positions.min()), int(positions.max())
     if last - first > 10 * (known.length + len(positions)):
         raise InputError(
@@ -133,17 +213,43 @@ def _on_known_grid(
     return Placement(grid, positions - first)
 
 
-def _refuse_duplicates(rows: Rows, unit: str, time: str) -> None:
-    slots, first, counts = np.unique(
-        rows.unit * len(rows.grid) + rows.position, return_index=True, return_counts=True
+def _refuse_duplicates(rows: Rows, table: Table, unit: str, time: str) -> None:
+    slots = rows.unit * len(rows.grid) + rows.position
+    distinct, first, counts = np.unique(slots, return_index=True, return_counts=True)
+    if len(distinct) == len(slots):
+        return
+    twice = first[counts > 1]
+    if rows.grid.scale == "microsecond" and rows.grid.zone is None:
+        times = rows.grid.values(np.unique(rows.position[twice]))
+        if zone := zones.clock_change(times, back=True):
+            raise InputError(
+                f"{times[0]} comes twice in {time!r}, which looks like the clock change at the end "
+                "of summer time. Name the zone that the times are written in, such as "
+                f'--time-zone {zone} (time_zone="{zone}").'
+            )
+    remedy = "name a column that tells them apart with --unit (unit=)"
+    if key := _telling_column(table, rows, slots, skip=(unit, time)):
+        remedy = f'name them by two columns: --unit {key},{unit} (unit=["{key}", "{unit}"])'
+    remedy = f"If they belong to different units, {remedy}."
+    if key and not rows.grid.dated and re.search("year|jahr|date", key.lower()):
+        remedy = f'If the numbers start again, use --time {key},{time} (time=["{key}", "{time}"]).'
+    elif not key and rows.grid.scale == "number" and rows.grid.values([len(rows.grid)])[0] < 368:
+        remedy += " If the numbers start again each year, add the year."
+    raise InputError(
+        f"Found {count(len(slots) - len(distinct), 'duplicate row')} for the same {unit!r} and "
+        f"{time!r}: {'; '.join(rows.describe(row) for row in twice[:3])}. Keep one row for each, "
+        f"or combine them. {remedy}"
     )
-    if len(slots) < len(rows.unit):
-        examples = "; ".join(rows.describe(row) for row in first[counts > 1][:3])
-        raise InputError(
-            f"Found {count(len(rows.unit) - len(slots), 'duplicate row')} for the same {unit!r} "
-            f"and {time!r}: {examples}. Keep one row for each, or combine them. If they belong to "
-            "different units, name a column that tells them apart with --unit (unit=)."
-        )
+
+
+def _telling_column(table: Table, rows: Rows, slots: Array, skip: tuple[str, ...]) -> str | None:
+    """A column of few values that tells all duplicate rows apart."""
+    for name in (name for name in table.columns if name not in skip):
+        codes, cells = pd.factorize(table.columns[name].iloc[rows.kept])
+        few = 5 * len(cells) <= len(slots)
+        if few and len(np.unique(slots * (len(cells) + 1) + codes)) == len(slots):
+            return name
+    return None
 
 
 def _merge_spellings(rows: Rows, notes: list[str]) -> Rows:

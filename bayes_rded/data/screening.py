@@ -1,6 +1,7 @@
 """Which columns can be drivers at all, and what looks doubtful about them."""
 
 import numpy as np
+import pandas as pd
 
 from bayes_rded.arrays import Array
 
@@ -47,12 +48,29 @@ def _is_linear(values: Array, other: Array) -> bool:
     return bool(min(np.abs(a - b).max(), np.abs(a + b).max()) < 1e-9)
 
 
-def doubts(values: Array) -> list[str]:
+def odd_unit(values: Array) -> int | None:
+    """The one unit that differs from the rest of a (unit, time) column, or alone changes."""
+    size = ROUNDING * np.fmax.reduce(np.abs(values), axis=None)
+    usual = pd.DataFrame(values[:5]).median().to_numpy()  # one unit cannot sway it
+    for odd in (np.abs(values - usual) > size).any(axis=1), _spread(values, axis=1) > size:
+        if odd.sum() == 1:
+            return int(odd.argmax())
+    return None
+
+
+def doubts(values: Array, units: tuple[str, ...]) -> list[str]:
     """What to say of a (unit, time) column that is kept. Each text is followed by names."""
     found = []
     if values.shape[1] > 1 and _is_flat(values, axis=1):
         found.append("No unit's value changes over time, so a lag has no meaning,")
+    if len(values) > 2 and (odd := odd_unit(values)) is not None:
+        found.append(
+            f"An effect that rests on one unit cannot be told from whatever else happened there, "
+            f"and only {units[odd]!r} has a course of its own"
+        )
     for code in (-99, -999, -9999, -99999):
         if (values == code).any() and not ((values < code / 10) & (values != code)).any():
-            found.append(f"{code} may stand for a missing value (then use --missing={code})")
+            found.append(
+                f"{code} may stand for a missing value (--missing={code}, or missing=[{code}])"
+            )
     return found

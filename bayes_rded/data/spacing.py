@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
+from bayes_rded.data import seasons, zones
 from bayes_rded.data.dates import ORDERS
-from bayes_rded.data.grid import TOLERANCE, TimeGrid, ticks_of
+from bayes_rded.data.grid import DAY, TOLERANCE, TimeGrid, ticks_of
 from bayes_rded.data.phrases import count
 from bayes_rded.data.times import Times
 from bayes_rded.errors import InputError
@@ -79,23 +80,42 @@ def _place(times: Times, codes: Array, units: Array, name: str) -> Placement:
     earlier, later = earlier[distinct], later[distinct]
     dated = isinstance(values, pd.DatetimeIndex)
     regular = []
-    for placement in _date_grids(values, name) if dated else _number_grids(values, name):
+    grids = _date_grids(values, name, times.time_format) if dated else _number_grids(values, name)
+    for placement in grids:
         steps = placement.positions[later] - placement.positions[earlier]
         if not len(steps) or (steps.min() > 0 and (steps == 1).mean() >= MIN_ADJACENT):
             regular.append(placement)
-            if placement.coverage * MAX_SPARSITY >= 1:
+            if placement.coverage * MAX_SPARSITY >= 1 or seasons.are_seasons(
+                placement.positions[codes], units, placement.grid
+            ):
                 break
     else:
         raise _too_sparse(regular[0], name) if regular else _irregular(values, earlier, later, name)
     grid = replace(placement.grid, date_order=times.date_order, time_format=times.time_format)
-    notes = [*placement.notes, *([times.note] if times.note else [])]
-    if empty := grid.length - len(np.unique(placement.positions)):
-        before, after = _widest_hole(placement)
-        notes.append(
-            f"No unit has a row at {empty:,} of {count(grid.length, grid.step_name)}; the longest "
-            f"hole is between {' and '.join(grid.labels([before, after]))}."
-        )
-    return Placement(grid, placement.positions, tuple(notes))
+    notes = (*placement.notes, *times.notes, *_holes(placement.positions, grid))
+    return Placement(grid, placement.positions, notes)
+
+
+def _holes(positions: Array, grid: TimeGrid) -> list[str]:
+    """Notes on the times within seasons at which no unit has a row."""
+    parts = seasons.split(positions, grid)
+    holes = [(part[i], part[i + 1]) for part in parts for i in np.flatnonzero(np.diff(part) > 1)]
+    if not holes:
+        return []
+    empty = sum(after - before - 1 for before, after in holes)
+    widest = max(holes, key=lambda hole: hole[1] - hole[0])
+    notes = [
+        f"No unit has a row at {empty:,} of {count(grid.length, grid.step_name)}; the longest "
+        f"hole is between {' and '.join(grid.labels(widest))}."
+    ]
+    if grid.scale == "microsecond" and grid.zone is None:
+        skipped = grid.values(before + 1 for before, _ in holes)
+        if zone := zones.clock_change(skipped, back=False):
+            notes.append(
+                f"The clocks went forward at {skipped[0]} in {zone} and elsewhere. If that made "
+                "the hole, name the times' zone with --time-zone (time_zone=)."
+            )
+    return notes
 
 
 def _on_ticks(scale: str, ticks: Array, *notes: str, **fields: Any) -> Placement:
@@ -130,22 +150,41 @@ def _number_grids(values: pd.Index, name: str) -> Iterator[Placement]:
         yield Placement(grid, positions, (note,) if miss > 1e-6 else ())
 
 
-def _date_grids(times: pd.DatetimeIndex, name: str) -> Iterator[Placement]:
+def _date_grids(times: pd.DatetimeIndex, name: str, time_format: str | None) -> Iterator[Placement]:
     """The grids that the dates lie on exactly, then those that they lie near."""
-    zone, local = _zone_name(times), times.tz_localize(None)
-    clocks = np.unique((local - local.normalize()).as_unit("us").asi8)
-    days, months = ticks_of(local, "day"), ticks_of(local, "month")
+    zone, local, clocks = _zone_name(times), times.tz_localize(None), zones.clocks_of(times)
     calendar: dict[str, Any] = {"zone": zone, "clock": int(clocks[0])}
     notes = []
     if len(clocks) > 1:
         yield _on_ticks("microsecond", ticks_of(times, "microsecond"), zone=zone)
         calendar["clock"] = 0
-        notes.append(f"The time of day in {name!r} varies and was ignored.")
+        if "/" in (zone or ""):
+            note = f"The times in {name!r} follow the local clock, so a clock change was ignored."
+            yield _on_ticks("microsecond", ticks_of(local, "microsecond"), note)
+        if "/" not in (zone or "") and (home := zones.midnight_zone(times)):
+            calendar["zone"], local = home, zones.from_utc(times, home).tz_localize(None)
+            notes.append(
+                f"The times in {name!r} move by an hour when the clocks change, and were taken "
+                f"for midnights in {home}. --time-zone (time_zone=) names another zone."
+            )
+        elif clocks[0] < DAY / 2 < clocks[-1] and (np.abs(clocks - DAY / 2) > DAY * 3 / 8).all():
+            local = local.round("D")
+            notes.append(f"The times in {name!r} were rounded to the nearest midnight.")
+        else:
+            notes.append(f"The time of day in {name!r} varies and was ignored.")
+    days, months = ticks_of(local, "day"), ticks_of(local, "month")
+    if time_format == "stata-week":
+        yield _on_ticks("stata-week", ticks_of(local, "stata-week"), **calendar)
+        return
     day = 31 if local.is_month_end.all() else int(local.day.max())
     if (local.day == np.minimum(day, local.days_in_month)).all() and np.ptp(months):
         yield _on_ticks("month", months, *notes, day=day, **calendar)
         return
     daily = _on_ticks("day", days, *notes, **calendar)
+    by_stata = (local.day_of_year % 7 == 1).all() and local.day_of_year.max() < 365
+    if by_stata and daily.grid.step % 7 and len(daily.grid) > 1:
+        note = f"Took the dates in {name!r} for Stata's weeks, which start again each 1 January."
+        yield _on_ticks("stata-week", ticks_of(local, "stata-week"), *notes, note, **calendar)
     if daily.grid.step == 1 and (local.day_of_week < 5).all() and np.ptp((days + 3) // 7):
         note = "No date falls on a weekend, so Friday to Monday counts as one step."
         yield _on_ticks("business-day", ticks_of(local, "business-day"), *notes, note, **calendar)
@@ -197,7 +236,10 @@ def _irregular(values: pd.Index, earlier: Array, later: Array, name: str) -> Inp
             message += "the units do not share the same points in time"
         else:
             message += f"{values[earlier[odd]]} is followed by {values[later[odd]]}"
+    serial = values.dtype.kind in "if" and values.min() >= 10_000 and values.max() < 70_000
     return InputError(
         f"{message.replace(' 00:00:00', '')}. Lags count even steps: correct the odd times, or "
         "round or resample the data to one step (pandas' resample does that)."
+        + ' For a spreadsheet\'s serial dates, add --time-format excel (time_format="excel").'
+        * bool(serial)
     )

@@ -4,7 +4,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import pandas as pd
+import pyarrow as pa
 
 from bayes_rded.data.names import fold, tidy
 from bayes_rded.errors import InputError
@@ -15,12 +17,16 @@ HEADER_ROWS = 200
 
 @dataclass
 class Table:
-    """`repeated` holds names that several columns share; `separator` is a text file's."""
+    """`repeated` holds names that several columns share; `separator` is a text file's.
+
+    The columns in `labels` describe units or times, and are candidates only where named.
+    """
 
     columns: dict[str, pd.Series] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     repeated: set[str] = field(default_factory=set)
     separator: str | None = None
+    labels: set[str] = field(default_factory=set)
 
     @classmethod
     def of(cls, names: Iterable[Any], columns: Iterable[pd.Series]) -> "Table":
@@ -44,13 +50,9 @@ class Table:
         return table
 
     @classmethod
-    def from_frame(cls, frame: pd.DataFrame) -> "Table":
+    def from_frame(cls, frame: Any) -> "Table":
         """The frame's columns and the named levels of its index. The frame is not changed."""
-        if not isinstance(frame, pd.DataFrame):
-            raise InputError(
-                f"Expected a pandas DataFrame, not {type(frame).__name__}. Use Panel.from_file "
-                "for a path and Panel.from_xarray for a Dataset."
-            )
+        frame = as_pandas(frame)
         names = [
             " ".join(map(str, name)) if isinstance(name, tuple) else name for name in frame.columns
         ]
@@ -78,13 +80,45 @@ class Table:
             self.notes.insert(0, f"Skipped the text above the header, from {texts[0][:40]!r} on.")
 
 
+def is_frame(value: Any) -> bool:
+    """Whether `value` is a table of pandas, polars, pyarrow or the like."""
+    return isinstance(value, pd.DataFrame | pa.RecordBatch) or isinstance(
+        nw.from_native(value, pass_through=True), nw.DataFrame | nw.LazyFrame
+    )
+
+
+def as_pandas(frame: Any) -> pd.DataFrame:
+    """The same table in pandas."""
+    if isinstance(frame, pd.DataFrame):
+        return frame
+    if not is_frame(frame):
+        name = f"{type(frame).__module__.partition('.')[0]}.{type(frame).__name__}"
+        raise InputError(
+            f"Expected a table of pandas, polars or pyarrow, not {name.removeprefix('builtins.')}. "
+            "Use Panel.from_file for a path and Panel.from_xarray for a Dataset."
+        )
+    if not isinstance(frame, pa.Table | pa.RecordBatch):
+        known = nw.from_native(frame)
+        frame = (known.collect() if isinstance(known, nw.LazyFrame) else known).to_arrow()
+    table = pa.table(frame)
+    for number, kind in enumerate(table.schema.types):
+        if pa.types.is_dictionary(kind):  # pandas takes neither unsigned codes nor string views
+            plain = pa.dictionary(kind.index_type, pa.large_string())
+            column = table[number]
+            column = column.cast(plain) if kind.value_type == pa.string_view() else column
+            table = table.set_column(
+                number, table.field(number).name, column.cast(column.type.value_type)
+            )
+    return table.to_pandas(integer_object_nulls=True)  # floats would round long identifiers
+
+
 def find_header(rows: Sequence[Sequence[Any]], wanted: Sequence[str]) -> tuple[int, tuple]:
     """The first row that names most of the `wanted` columns, else the widest; and its score."""
-    names = {fold(name) for name in wanted}
+    names = [(fold(name), set(map(fold, str(name).split(",")))) for name in wanted]
     best, best_score = 0, (0, 0)
     for index, row in enumerate(rows[:HEADER_ROWS]):
         cells = [text for cell in row if (text := fold(cell))]
-        found = len(names.intersection(cells))
+        found = sum(name in cells or parts.issubset(cells) for name, parts in names)
         if (found, len(cells)) > best_score:
             best, best_score = index, (found, len(cells))
         if found == len(names):

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_rded.data.dates import ORDERS, is_month, read_date
+from bayes_rded.data import weeks
+from bayes_rded.data.dates import ORDERS, is_month, read_date, settle_century
 from bayes_rded.data.numerals import plain
 from bayes_rded.errors import InputError
 
@@ -23,6 +24,9 @@ _PACKED = {
     rf"{_YEAR}{_MONTH}{_DAY}[0-2]\d[0-5]\d": "%Y%m%d%H%M",
     rf"{_YEAR}{_MONTH}{_DAY}[0-2]\d[0-5]\d[0-5]\d": "%Y%m%d%H%M%S",
 }
+_BY_MONTH = re.compile(r"month|monat|mois|(?<![a-z])(?:mes|ym|yyyymm)(?![a-z])", re.IGNORECASE)
+_DECIMAL_MONTHS = "year.month"
+"""The format of a column in which 2018.1 is October."""
 _SPELL_OUT = 'Correct it, or give the spelling, such as --time-format "%d.%m.%Y" (time_format=).'
 
 
@@ -32,7 +36,7 @@ class Times(NamedTuple):
     values: pd.Index
     date_order: str | None = None
     time_format: str | None = None
-    note: str | None = None
+    notes: tuple[str, ...] = ()
 
 
 def parse_times(
@@ -42,11 +46,13 @@ def parse_times(
     dated: bool | None = None,
     date_order: str | None = None,
     time_format: str | None = None,
+    near: int | None = None,
 ) -> list[Times]:
     """Every valid reading of the cells: more than one only where they look like 04/05/2020.
 
     `dated` says whether they are known to be dates or numbers. `time_format` is a `strptime`
-    pattern, "excel" for a spreadsheet's serial numbers, or "number".
+    pattern, "excel" for a spreadsheet's serial numbers, a key of `weeks.SYSTEMS`, or "number".
+    Two-digit years are put in the century around the year `near`.
     """
     if date_order not in (None, *ORDERS):
         raise InputError(f"--date-order (date_order=) is dmy, mdy or ymd, not {date_order!r}.")
@@ -56,24 +62,33 @@ def parse_times(
     if isinstance(index, pd.DatetimeIndex):
         return [Times(index.as_unit("us"))]
     texts = [_as_text(cell) for cell in index]
-    if time_format is None:
-        time_format = _guess_format(texts, name) if dated is None else None if dated else "number"
+    restored, note = _with_lost_zeros(texts), None
+    if time_format is None and dated is None:
+        time_format, note = _guess_format(restored, name)
+        if restored != texts and time_format in ("%Y.%m", "%Y,%m"):
+            time_format = _DECIMAL_MONTHS
+    elif time_format is None and not dated:
+        time_format = "number"
     if time_format == "number":
-        note = f"Read the durations in {name!r} as days." if index.dtype.kind == "m" else None
-        return [Times(_numbers(texts, name), note=note)]
+        note = f"Read the durations in {name!r} as days." if index.dtype.kind == "m" else note
+        return [Times(_numbers(texts, name), notes=(note,) if note else ())]
+    texts = restored
     if time_format is not None:
         dates = [_by_format(text, time_format) for text in texts]
-        note = f"Read {name!r} as a spreadsheet's serial dates." if time_format == "excel" else None
-        return [_assemble(dates, texts, name, Times(index, None, time_format, note))]
+        note = f"Read {name!r} as a spreadsheet's serial dates." if time_format == "excel" else note
+        short = "%y" in time_format and not any(re.match(r"\d{4}-", text) for text in texts)
+        reading = Times(index, None, time_format, (note,) if note else ())
+        return [_assemble(dates, texts, name, reading, short, near)]
     orders = [date_order] if date_order else list(ORDERS)
     if all(re.match(r"\d{4}\D", text) for text in texts):
         orders = orders[:1]
+    short = not any(re.search(r"(?<![\d:+])(?<!:\d\d[-.,])\d{4}", text) for text in texts)
     readings = {order: [read_date(text, order) for text in texts] for order in orders}
     valid = [order for order in orders if all(readings[order])]
     if len(valid) == len(orders) and all(readings[o] == readings[valid[0]] for o in valid):
-        return [_assemble(readings[valid[0]], texts, name, Times(index, date_order))]
+        return [_assemble(readings[valid[0]], texts, name, Times(index, date_order), short, near)]
     valid = valid or [min(orders, key=lambda order: readings[order].count(None))]
-    return [_assemble(readings[order], texts, name, Times(index, order)) for order in valid]
+    return [_assemble(readings[o], texts, name, Times(index, o), short, near) for o in valid]
 
 
 def _as_text(cell: Any) -> str:
@@ -84,41 +99,95 @@ def _as_text(cell: Any) -> str:
     return re.sub(r"^(-?\d+)\.0$", r"\1", " ".join(plain(str(cell)).lower().split()))
 
 
-def _guess_format(texts: Sequence[str], name: str) -> str | None:
-    """Tell counters from dates packed into digits; None for dates that are written out."""
+def _with_lost_zeros(texts: list[str]) -> list[str]:
+    """Stored as numbers, 2018.10 (October) and 3.2020 (March) lose their last zero."""
+    if all(re.fullmatch(rf"{_YEAR}[.,]\d\d?", text) for text in texts):
+        parts = {text[5:] for text in texts}
+        if any(part[0] == "0" for part in parts) or ("11" in parts and "10" not in parts):
+            return [text.ljust(7, "0") for text in texts]
+    months = all(re.fullmatch(r"(?:[1-9]|1[0-2])\.(?:19|20)\d\d?", text) for text in texts)
+    if months and any(text[-5] == "." for text in texts):
+        return [text if text[-5] == "." else f"{text}0" for text in texts]
+    return texts
+
+
+def _guess_format(texts: Sequence[str], name: str) -> tuple[str | None, str | None]:
+    """Tell counters from dates packed into digits, with a note if that was a guess.
+
+    The format is None for dates that are written out.
+    """
 
     def share(pattern: str) -> float:
         return sum(bool(re.fullmatch(pattern, text)) for text in texts) / len(texts)
 
-    if share(rf"{_YEAR}[-/]?\d\d") == 1:
-        years, parts = (np.array([int(t[s]) for t in texts]) for s in (np.s_[:4], np.s_[-2:]))
-        one_year = np.ptp(years) == 0
-        if not one_year and not texts[0].isdigit() and (parts == (years + 1) % 100).all():
-            return "number"  # seasons: 2019-20
-        if parts.min() >= 1 and 12 < parts.max() <= 53:
-            if parts.max() >= 52 or "-" in texts[0]:
-                return "%G%V"
-            if not one_year:
-                raise InputError(
-                    f"Times like {texts[0]} in {name!r} may be dates, weeks or a count. Say which: "
-                    "--time-format %y%m%d, %G%V or number (time_format=)."
-                )
-            return "number"
+    if all(map(weeks.is_week, texts)):
+        return weeks.guess_system(texts, name)
+    if share(rf"{_YEAR}\.?[1-4]") == 1 and len({text[:4] for text in texts}) > 1:
+        return "%Y%q", None
+    numbered = share(rf"{_YEAR}(?:\d\d|[-/.,]\d\d?)") == 1
+    if numbered and (guess := _guess_period(texts, name)):
+        return guess
     for pattern, time_format in _PACKED.items():
         if share(pattern) > 0.9:
-            return time_format
-    if share(rf"{_YEAR}\.?[1-4]") == 1 and len({text[:4] for text in texts}) > 1:
-        return "%Y%q"
-    if share(r"[2-6]\d{4}(\.\d+)?") > 0.5 and re.search("date|datum|fecha", name.lower()):
-        return "excel"
-    if share(rf"\d\d\.{_YEAR}") == 1:
-        return None
-    labels = [found[1] for text in texts if (found := _LABELLED.fullmatch(text))]
+            return time_format, None
+    if share(r"[2-6]\d{4}(\.\d+)?") > 0.5 and (
+        re.search("date|datum|fecha", name.lower()) or _are_serial_months(texts)
+    ):
+        return "excel", None
+    if share(rf"(?:0?[1-9]|1[0-2])\.{_YEAR}") == 1:
+        return None, None
+    if share(rf"(?:[0-4]?\d|5[0-3])[-/.]{_YEAR}") == 1 and share(r"(?:0?\d|1[0-2])\D.*") < 1:
+        return weeks.guess_system(texts, name)
+    labels = [
+        found[1] or found[3].strip() for text in texts if (found := _LABELLED.fullmatch(text))
+    ]
     if labels and all(map(is_month, labels)):
         if len(set(labels)) < len(labels) and len(set(labels)) == 1 and not share(r".*\d{4}"):
             raise InputError(f"Times like {texts[0]!r} in {name!r} have no clear year. Add it.")
+        return None, None
+    return "number" if len(labels) > len(texts) / 2 else None, None
+
+
+def _guess_period(texts: Sequence[str], name: str) -> tuple[str | None, str | None] | None:
+    """What a year and a small number stand for: a month, a week, a season or a plain number."""
+    years = np.array([int(text[:4]) for text in texts])
+    parts = np.array([int(text[4:].lstrip("-/.,")) for text in texts])
+    mark, one_year = texts[0][4].strip("0123456789"), np.ptp(years) == 0
+    dotted = mark in (".", ",")
+    if not one_year and mark in ("-", "/") and (parts == (years + 1) % 100).all():
+        return "number", None  # 2019-20
+    if parts.min() < 1 or parts.max() > 53 or (dotted and max(map(len, texts)) < 7):
         return None
-    return "number" if len(labels) > len(texts) / 2 else None
+    if weeks.NAMED.search(name):
+        return weeks.guess_system(texts, name)
+    flag = "--time-format (time_format=)"
+    if parts.max() <= 12:
+        turns = np.isin(years[parts == 12] + 1, years[parts == 1]).any()
+        doubt = f"If they are weeks, give {flag} as iso-week or cdc-week."
+        if dotted:
+            doubt = f"If they are plain numbers or weeks, give {flag} as number or iso-week."
+        elif turns or _BY_MONTH.search(name):
+            doubt = ""
+        note = f"Took times like {texts[0]} in {name!r} for months. {doubt}" if doubt else None
+        return f"%Y{mark}%m" if dotted or not mark else None, note
+    if parts.max() >= 52 or mark in ("-", "/"):
+        return weeks.guess_system(texts, name)
+    if one_year:
+        return "number", None
+    raise InputError(
+        f"Times like {texts[0]} in {name!r} may be dates, weeks or a count. Say which: give "
+        f"{flag} as %y%m%d, iso-week, cdc-week or number."
+    )
+
+
+def _are_serial_months(texts: Sequence[str]) -> bool:
+    """Whether the numbers are uneven, but as serial dates all fall on one day of the month."""
+    if not all(re.fullmatch(r"\d{5}", text) for text in texts):
+        return False
+    serials = np.unique([int(text) for text in texts])
+    dates = pd.Timestamp("1899-12-30") + pd.to_timedelta(serials, unit="D")
+    monthly = dates.is_month_end.all() or dates.day.nunique() == 1
+    return bool(monthly) and len(serials) > 3 and len(set(np.diff(serials))) > 1
 
 
 def _numbers(texts: Sequence[str], name: str) -> pd.Index:
@@ -144,9 +213,16 @@ def _by_format(text: str, time_format: str) -> datetime | None:
         if time_format == "excel":
             seconds = round(float(text.replace(",", ".")) * 86400)
             return datetime(1899, 12, 30) + timedelta(seconds=seconds)
+        if time_format == _DECIMAL_MONTHS:
+            return datetime.strptime(text.replace(",", ".").ljust(7, "0"), "%Y.%m")
+        if time_format in weeks.SYSTEMS and (week := weeks.year_and_week(text)):
+            return weeks.first_day(*week, time_format)
         if time_format in ("%G%V", "%Y%q") and re.fullmatch(r"\d{4}[-.]?\d\d?", text):
             letter = "w" if time_format == "%G%V" else "q"
             return read_date(f"{text[:4]}{letter}{text[4:].lstrip('-.')}", "ymd")
+        if re.search("%[UWV]", time_format) and not re.search("%[aAuwd]", time_format):
+            weekday = 0 if "%U" in time_format else 1  # without one, strptime ignores the week
+            return datetime.strptime(f"{text.upper()} {weekday}", f"{time_format} %w")
         return datetime.strptime(text.upper(), time_format)
     except (ValueError, OverflowError, re.error):
         return read_date(text, "ymd") if re.match(r"\d{4}-", text) else None
@@ -157,12 +233,26 @@ def _unreadable(text: str, name: str) -> InputError:
 
 
 def _assemble(
-    parsed: Sequence[datetime | None], texts: Sequence[str], name: str, reading: Times
+    parsed: Sequence[datetime | None],
+    texts: Sequence[str],
+    name: str,
+    reading: Times,
+    short_years: bool,
+    near: int | None,
 ) -> Times:
     """Put dates into one index. Under changing offsets, a fixed local hour is a calendar."""
     if None in parsed:
         raise _unreadable(texts[parsed.index(None)], name)
     dates = [date for date in parsed if date]
+    if short_years:
+        dates = settle_century(dates, near)
+        first, last = min(date.year for date in dates), max(date.year for date in dates)
+        if first < 1969 or last > 2029:
+            note = (
+                f"Took the two-digit years in {name!r} for {first} to {last}. If that is the "
+                "wrong century, write them in full."
+            )
+            reading = reading._replace(notes=(*reading.notes, note))
     offsets = [date.utcoffset() for date in dates]
     if len(set(offsets)) > 1:
         if len({date.time() for date in dates}) == 1:
@@ -173,8 +263,8 @@ def _assemble(
                 "do. Give all of them an offset, or none."
             )
         else:
-            note = f"The times in {name!r} have several offsets and were converted to UTC."
+            note = f"The times in {name!r} have several offsets and were put on one clock."
             utc = pd.to_datetime(dates, utc=True).as_unit("us")
-            return reading._replace(values=utc, note=note)
+            return reading._replace(values=utc, notes=(*reading.notes, note))
     local = pd.DatetimeIndex(np.array([date.replace(tzinfo=None) for date in dates], "M8[us]"))
     return reading._replace(values=local.tz_localize(dates[0].tzinfo))

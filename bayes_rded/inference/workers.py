@@ -1,25 +1,38 @@
 """Run independent tasks in this process, in local processes, or on an executor."""
 
+import multiprocessing
+import os
 import signal
+import sys
+import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import as_completed
+from contextlib import suppress
+from multiprocessing.context import BaseContext, SpawnProcess
+from types import ModuleType
 from typing import Any, TypeVar
 
 import loky
+import psutil
+from loky.process_executor import TerminatedWorkerError
 from threadpoolctl import threadpool_limits
 
 from bayes_rded.model.validation import check_whole
 
 Result = TypeVar("Result")
 
+_WATCH_SECONDS = 0.2
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def process_count(cores: int | None, tasks: int) -> int:
-    """How many tasks run at once on this machine."""
+    """How many tasks run at once on this machine. A pool's worker may start no processes."""
     if cores is not None:
         check_whole("cores", cores, 1)
+    if multiprocessing.current_process().daemon:
+        return min(1, tasks)
     return min(cores or loky.cpu_count(), tasks)
 
 
@@ -45,7 +58,7 @@ def run_tasks(
         return
     if local:
         executor = loky.get_reusable_executor(
-            processes, timeout=60, env=_ONE_THREAD, initializer=_leave_interrupts_to_parent
+            processes, timeout=60, env=_ONE_THREAD, initializer=_serve, initargs=(os.getpid(),)
         )
     elif hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)
@@ -58,6 +71,8 @@ def run_tasks(
         for future in as_completed(list(pending)):
             result = future.result()
             yield pending.pop(future), result
+    except TerminatedWorkerError as error:
+        raise MemoryError("a worker was killed, as happens when memory runs out") from error
     finally:
         if pending and local:
             executor.shutdown(wait=False, kill_workers=True)
@@ -66,10 +81,58 @@ def run_tasks(
                 future.cancel()
 
 
+class Processes(BaseContext):
+    """A `multiprocessing` context for libraries that start their own workers, as PyMC does.
+
+    They end with this process, and need no main guard in the caller's script.
+    """
+
+    def get_start_method(self, allow_none: bool = False) -> str:
+        usual = multiprocessing.get_start_method(allow_none=True)
+        forks = (usual or multiprocessing.get_all_start_methods()[0]) == "fork"
+        return "fork" if forks else "spawn"
+
+    def Process(
+        self, *, target: Callable[..., object], args: tuple[Any, ...], **options: Any
+    ) -> Any:
+        forks = self.get_start_method() == "fork"
+        kind = multiprocessing.get_context("fork").Process if forks else _Spawned
+        return kind(target=_watched, args=(os.getpid(), target, *args), **options)
+
+
+class _Spawned(SpawnProcess):
+    def start(self) -> None:
+        """Hide the caller's script, which the new process would otherwise run again."""
+        script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+        try:
+            super().start()
+        finally:
+            sys.modules["__main__"] = script
+
+
+def _watched(parent: int, function: Callable[..., object], *arguments: Any) -> None:
+    _end_with(parent)
+    function(*arguments)
+
+
 def _on_one_thread(function: Callable[..., Result], *arguments: Any) -> Result:
     with threadpool_limits(1):
         return function(*arguments)
 
 
-def _leave_interrupts_to_parent() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _serve(parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers it
+    _end_with(parent)
+
+
+def _end_with(parent: int) -> None:
+    """End this process soon after `parent`, even if that is killed and can tell nobody."""
+
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(_WATCH_SECONDS)
+        os._exit(1)
+
+    threading.Thread(target=watch, name="parent watch", daemon=True).start()

@@ -1,12 +1,12 @@
 """Models as TOML files and as plain dictionaries."""
 
-import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import fields
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+from bayes_rded.data.encodings import read_toml
 from bayes_rded.errors import InputError, suggest
 from bayes_rded.model.spec import Delay, Drift, ModelSpec
 
@@ -21,7 +21,13 @@ def shipped_models() -> dict[str, Path]:
     return {file.stem: file for file in files}
 
 
-def read_model_file(source: str | PathLike[str], kind: type[Model]) -> Model:
+def read_model_file(
+    source: str | PathLike[str],
+    kind: type[Model],
+    encoding: str | None = None,
+    names: Collection[str] = (),
+) -> Model:
+    """The data's `names` show the file's code page, unless its `encoding` is given."""
     shipped = shipped_models()
     path = shipped.get(str(source), Path(source))
     if not path.is_file():
@@ -29,10 +35,9 @@ def read_model_file(source: str | PathLike[str], kind: type[Model]) -> Model:
             f"{str(source)!r} is neither a TOML file nor a shipped model. "
             + suggest(str(source), shipped)
         )
+    settings = read_toml(path, encoding, names)
     try:
-        return model_from_dict(tomllib.loads(path.read_text(encoding="utf-8-sig")), kind)
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{path} is not valid TOML in UTF-8: {error}. Correct it.") from None
+        return model_from_dict(settings, kind)
     except InputError as error:
         raise InputError(f"In {path}: {error}") from None
 

@@ -17,6 +17,7 @@ from matplotlib.ticker import MaxNLocator
 
 from bayes_rded.arrays import Array
 from bayes_rded.outputs import atomic_file
+from bayes_rded.plots import fonts
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE, GREY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#777777"
@@ -135,6 +136,7 @@ def finish(figure: Figure, axes: list[Axes], title: str, note: str, *, converged
     if note:
         wrapped = literal(textwrap.fill(note, int(letters * 14.5)))
         figure.supxlabel(wrapped, x=0.01, ha="left", size=9, color="#444444")
+    fonts.cover(figure)
     _show_in_notebook(figure)
     return np.array(axes, dtype=object)
 
@@ -161,5 +163,5 @@ def offscreen() -> Iterator[None]:
 
 def save(figure: Figure, path: str | Path, *, dpi: int = 110) -> None:
     """Write `figure` atomically, in the format that the suffix of `path` names."""
-    with atomic_file(path) as draft:
+    with atomic_file(path) as draft, fonts.quietly():
         figure.savefig(draft, dpi=dpi)

@@ -6,12 +6,12 @@ the data. The held-out errors need thousands more paths, so a compiled homotopy 
 
 import warnings
 
-import numba
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import lars_path
 
 from bayes_rded.arrays import Array
+from bayes_rded.compiling import compiler
 from bayes_rded.replication.regression import standardise
 
 MAX_FOLDS = 100
@@ -49,7 +49,7 @@ def held_out_errors(predictors: Array, target: Array, penalties: Array) -> Array
     return errors / len(target)
 
 
-@numba.njit(cache=True)
+@compiler()
 def _homotopy(gram: Array, covariance: Array, penalties: Array) -> Array:
     """Exact slopes (penalty, predictor), following the path from one kink to the next.
 

@@ -2,8 +2,8 @@ from dataclasses import asdict
 
 import pytest
 
-from bayes_rded import Delay, DelayModel, Drift, InputError
-from bayes_rded.model.files import model_from_dict, shipped_models
+from bayes_rded import Delay, DelayModel, Drift, FitWarning, InputError
+from bayes_rded.model.files import model_from_dict, read_model_file, shipped_models
 
 
 def test_six_models_are_shipped_and_hybrid_is_the_default():
@@ -75,3 +75,27 @@ def test_a_model_survives_as_a_dictionary():
 def test_a_given_lag_overrides_a_model_without_delays():
     model = DelayModel(drivers="instant", covariates={"a": Delay(lag=3), "b": Delay(forced=True)})
     assert [model.delay_of(name).lags(21) for name in "abc"] == [range(3, 4), range(1), range(1)]
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("价格", "utf-16"), ("价格", "gbk"), ("цена", "cp1251"), ("łąka", "cp1250")],
+)
+def test_a_model_file_is_read_in_the_encoding_that_spells_the_datas_names(tmp_path, name, encoding):
+    path = tmp_path / "m.toml"
+    path.write_text(f'[covariates."{name}"]\r\nlag = 2\r\n', encoding=encoding, newline="")
+    expected = DelayModel(covariates={name: Delay(lag=2)})
+    assert read_model_file(path, DelayModel, names=["rain", name]) == expected
+    assert DelayModel.from_toml(path, encoding=encoding) == expected
+
+
+def test_a_code_page_is_remarked_on_only_where_it_matters(tmp_path):
+    path = tmp_path / "m.toml"
+    path.write_text("# модель\nmax_lag = 3", encoding="cp1251")
+    assert DelayModel.from_toml(path).max_lag == 3
+    path.write_text('[covariates."Größe"]\nlag = 2', encoding="cp1252")
+    with pytest.warns(FitWarning, match="cp1252"):
+        assert list(DelayModel.from_toml(path).covariates) == ["Größe"]
+    path.write_text('[covariates."цена"]\nlag = 2', encoding="cp1251")
+    with pytest.raises(InputError, match="save the file as UTF-8"):
+        DelayModel.from_toml(path)

@@ -6,14 +6,14 @@ column c = option * features + feature at time t is `series[t + options - 1 - op
 """
 
 import numpy as np
-from numba import njit
 
 from bayes_rded.arrays import Array
+from bayes_rded.compiling import compiler
 
 _GAUSSIAN = 1e12  # degrees of freedom past any that are drawn
 # Sums may be reordered, but infinities and NaN keep their meaning.
 _FAST = {"reassoc", "contract", "arcp", "nsz"}
-compiled = njit(cache=True, fastmath=_FAST, nogil=True, error_model="numpy")
+compiled = compiler(fastmath=_FAST, nogil=True, error_model="numpy")
 
 
 @compiled

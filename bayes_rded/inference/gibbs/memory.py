@@ -1,12 +1,8 @@
 """Estimate a fit's memory before anything large is made."""
 
-import contextlib
-from pathlib import Path
-
-import psutil
-
 from bayes_rded.errors import InputError
 from bayes_rded.inference.gibbs.surrogate import POOL_COLUMNS
+from bayes_rded.limits import check_ulimit, machine_bytes
 from bayes_rded.model.spec import ModelSpec
 from bayes_rded.model.validation import check_between
 
@@ -28,7 +24,7 @@ def check_memory(
     It supposes that every covariate is included. `draws` counts those of all chains.
     """
     if limit is None:
-        limit = 0.8 * _machine_bytes() / 1e9
+        limit = 0.8 * machine_bytes() / 1e9
     check_between("max_memory", limit, 0)
     features, series, columns, widest = 1 + 6 * len(model.periods), times, 0, 1
     delays = [(model.own_past, model.own_lags(0), 1)]
@@ -73,11 +69,8 @@ def check_memory(
             "fewer --draws, --cores or --covariates, a smaller --max-lag or a shorter window, or "
             "raise --max-memory (max_memory=)."
         )
+    one_chain = 8 * (2 * design + working) * (processes > 0)
+    check_ulimit(
+        _LIBRARIES + (8 * parent + one_chain if processes < 2 else max(8 * parent, one_chain))
+    )
     return needed
-
-
-def _machine_bytes() -> int:
-    total = psutil.virtual_memory().total
-    with contextlib.suppress(OSError, ValueError):  # no container limit
-        return min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return total

@@ -1,7 +1,6 @@
 """The PyMC engine: NUTS (Hoffman and Gelman 2014), then exact draws of the discrete unknowns."""
 
 import logging
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields, replace
@@ -21,6 +20,7 @@ from bayes_rded.inference.nuts.limit import check_combinations
 from bayes_rded.inference.nuts.pilot import run_pilot
 from bayes_rded.inference.pymc_numpy import NUMPY
 from bayes_rded.inference.settings import Sample, Sampling
+from bayes_rded.inference.workers import Processes, process_count
 from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
 
@@ -45,7 +45,8 @@ def sample_nuts(design: Design, sampling: Sampling, *, cores: int | None, progre
                 draws=draws,
                 tune=tune,
                 chains=chains,
-                cores=min(chains, cores or os.cpu_count() or 1),
+                cores=process_count(cores, chains),
+                mp_ctx=Processes(),
                 blas_cores=None,
                 step=_step(graph, pilot.pooled(), mode),
                 initvals=[graph.start(pilot[chain, -1]) for chain in range(chains)],

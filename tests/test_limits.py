@@ -1,0 +1,82 @@
+"""Memory limits, and a cache that cannot be used."""
+
+import os
+import subprocess
+import sys
+
+import psutil
+import pytest
+
+from bayes_rded import DelayModel, InputError, limits
+from bayes_rded.cli import check
+from bayes_rded.cli.main import main
+
+resource = pytest.importorskip("resource")
+CHECK = ["check", "a.csv", "--unit", "u", "--time", "t", "--response", "x"]
+
+
+@pytest.mark.parametrize(
+    ("membership", "file"),
+    [
+        ("0::/\n", "memory.max"),
+        ("0::/jobs/7\n", "jobs/memory.max"),
+        ("4:memory:/jobs/7\n0::/\n", "memory/jobs/7/memory.limit_in_bytes"),
+    ],
+)
+def test_a_containers_limit_refuses_a_fit(membership, file, small_panel, tmp_path, monkeypatch):
+    (tmp_path / file).parent.mkdir(parents=True, exist_ok=True)
+    (tmp_path / "memory.max").write_text("max\n")
+    (tmp_path / file).write_text("250000000\n")
+    (tmp_path / "membership").write_text(membership)
+    monkeypatch.setattr(limits, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(limits, "_MEMBERSHIP", tmp_path / "membership")
+    with pytest.raises(InputError, match=r"limit of 0\.2 GB"):
+        DelayModel(max_lag=2, history=2).fit(small_panel)
+
+
+def test_ulimit_refuses_a_fit_that_would_pass_it(small_panel):
+    from bayes_rded.api import fitting  # noqa: F401  (loaded before the limit is set)
+
+    before = resource.getrlimit(resource.RLIMIT_AS)
+    resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 10**9, before[1]))
+    try:
+        with pytest.raises(InputError, match="ulimit -v"):
+            DelayModel(max_lag=2, history=2).fit(small_panel, draws=200_000, max_memory=1000)
+    finally:
+        resource.setrlimit(resource.RLIMIT_AS, before)
+
+
+def test_a_limit_too_low_for_the_libraries_is_refused_in_one_line():
+    command = ["sh", "-c", 'ulimit -v 400000; exec "$@"', "-", sys.executable, "-m", "bayes_rded"]
+    result = subprocess.run([*command, *CHECK], capture_output=True, text=True, timeout=60)
+    assert (result.returncode, result.stderr.count("\n")) == (2, 1)
+    assert "0.4 GB that `ulimit -v` sets" in result.stderr
+
+
+def test_running_out_of_memory_is_one_line(monkeypatch, capsys):
+    monkeypatch.setattr(check, "run", lambda _: bytearray(2**60))
+    assert main(CHECK) == 1
+    assert capsys.readouterr().err.startswith("error: Out of memory.")
+
+
+@pytest.mark.parametrize("fault", ["no folder", "cut short"])
+def test_functions_compile_without_a_usable_cache(fault, tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(
+        "from bayes_rded.compiling import compiler\n"
+        "@compiler()\ndef twice(x): return 2 * x\n"
+        "print(twice(21), len(twice.signatures))\n"
+    )
+    blocked = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(script / "below"))
+
+    def run():
+        command = [sys.executable, str(script)]
+        return subprocess.check_output(command, env=os.environ | blocked, text=True)
+
+    if fault == "no folder":
+        (tmp_path / "__pycache__").touch()
+    else:
+        run()
+        (index,) = tmp_path.glob("__pycache__/*.nbi")
+        index.write_bytes(index.read_bytes()[:-9])
+    assert run() == "42 1\n"
