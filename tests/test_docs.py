@@ -38,7 +38,7 @@ def names():
     table["time"] = pd.Timestamp("2020-03-01") + pd.to_timedelta(table["time"], unit="D")
     panel = rded.Panel.from_frame(table, unit="unit", time="time", response="response")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(fitting, "run_lengths", lambda *_: (10, [15]))
+        patch.setattr(fitting, "run_lengths", lambda *_, **__: (10, [15]))
         patch.setattr(loky, "cpu_count", lambda: 1)
         for method in (rded.Fit.loo, rded.Fit.kfold):
             patch.setitem(method.__kwdefaults__, "draws", 10)

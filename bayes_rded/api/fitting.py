@@ -48,7 +48,8 @@ def fit_model(
     began = time.perf_counter()
     given, model = model, settled(model, panel, start, end)
     names, times = used_covariates(model, panel), len(model_window(model, panel, start, end))
-    tune, lengths = run_lengths(sampling, len(panel.units) * times, len(names) + 7)
+    dear = model.drift.baseline or model.drift.wander or model.drift.factors > 0
+    tune, lengths = run_lengths(sampling, len(panel.units) * times, len(names) + 7, dear=dear)
     check_memory(
         model,
         names,

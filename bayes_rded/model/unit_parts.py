@@ -8,14 +8,13 @@ between them has other coefficients to go to, and yet a new unit has a proper pr
 """
 
 from dataclasses import dataclass, field, replace
+from typing import ClassVar
 
 import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.model.curves import harmonics
 from bayes_rded.model.parameters import Parameters, continued
-
-_MOST_TRAITS = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +34,7 @@ class Evidence:
 class UnitPart:
     """Its functions have a total mean square of about 1, so that `spread` is its typical size."""
 
+    most_traits: ClassVar[int] = 40
     name: str
     width: int = 1
     trait_centre: Array = field(default_factory=lambda: np.zeros(0))  # function x raw trait
@@ -68,7 +68,7 @@ class UnitPart:
             return self
         scale = self._trait_scale(np.where(size > 1e-9, size, np.inf))
         values, axes = np.linalg.svd(rows * scale, full_matrices=False)[1:]
-        kept = min(_MOST_TRAITS, np.sum(values > 1e-6 * values[0]))
+        kept = min(self.most_traits, np.sum(values > 1e-6 * values[0]))
         # Components of equal size come in an order that rounding decides; their span does not.
         probe = np.random.default_rng(0).standard_normal((len(scale), kept))
         left, _, right = np.linalg.svd(axes[:kept] @ probe)
@@ -126,6 +126,7 @@ class Wander(UnitPart):
 class Rhythm(UnitPart):
     """Each harmonic may follow a covariate's harmonic in that unit, at any phase."""
 
+    most_traits: ClassVar[int] = 18
     period: float
 
     def functions(self, window: range, positions: Array) -> Array:

@@ -20,12 +20,13 @@ _STRETCH = 125  # sweeps in one task
 _SURROGATES = (125, 375, 1125)  # sweeps after which the jumps are set up anew
 
 
-def run_lengths(sampling: Sampling, rows: int, terms: int) -> tuple[int, list[int]]:
+def run_lengths(sampling: Sampling, rows: int, terms: int, *, dear: bool) -> tuple[int, list[int]]:
     """The warm-up, and the numbers of draws after which to ask whether the chains agree.
 
     The automatic limit falls as the problem grows. It rests on sizes alone, never on the clock.
+    Sweeps are `dear` where units have parts of their own.
     """
-    most = int(np.clip(3e9 // (rows * terms), 200, 5000))
+    most = int(np.clip((4e8 if dear else 3e9) // (rows * terms), 200, 5000))
     tune = min(125, most // 2) if sampling.tune is None else sampling.tune
     if sampling.draws is not None:
         return tune, [sampling.draws]

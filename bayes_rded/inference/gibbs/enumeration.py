@@ -41,6 +41,17 @@ class Menu:
         options = np.flatnonzero(counts)
         return cls(options, counts[options] * term.lag_prior[options] / (size * offer[options]))
 
+    @classmethod
+    def with_all_lags(
+        cls, term: Term, current: int | None, size: int, offer: Array, rng: np.random.Generator
+    ) -> "Menu":
+        """Every single lag, and `size` spreads as in `sampled`."""
+        lags = np.arange(len(term.lags))
+        offer = np.append(0 * lags, offer[len(lags) :] / offer[len(lags) :].sum())
+        spread = current if current is not None and current >= len(lags) else None
+        some = cls.sampled(term, spread, size, offer, rng)
+        return cls(np.append(lags, some.options), np.append(term.lag_prior[lags], some.weights))
+
 
 @dataclass(frozen=True)
 class Others:

@@ -17,6 +17,7 @@ from bayes_rded.model.design import Design
 
 Member = tuple[int, int]  # a term's index, and its option
 _BATCH = 24  # members whose features are stacked at once
+_LONG_MENU = 8
 _KEPT_BYTES = 2e8  # of whole tables' columns
 
 
@@ -60,7 +61,8 @@ class Gram:
         if groups:
             self._weights[True] = (groups.total(self.bands), groups.total(pull), groups.of_unit)
         self._offered: dict[int, tuple[Columns, slice, Array]] = {}
-        self._whole: list[int] = []  # the terms among those that have all their options
+        self._long: dict[int, Array] = {}  # menus that are measured as whole tables are
+        self._whole: list[int] = []  # the terms that were measured alone
         self._rows: dict[Member, Array] = {}
         self._among: dict[tuple[Member, ...], tuple[Array, Array]] = {}
         self._by_group: dict[Member, Array] = {}
@@ -117,7 +119,10 @@ class Gram:
 
     def offer(self, options: dict[int, Array]) -> None:
         """Restrict some terms to a few options each, and measure all their columns in one pass."""
-        members = [(index, option) for index in options for option in options[index].tolist()]
+        self._long = {index: some for index, some in options.items() if len(some) > _LONG_MENU}
+        members = [
+            (i, option) for i in options if i not in self._long for option in options[i].tolist()
+        ]
         for grouped, some in self._split(members):
             values = [self._values(member, grouped) for member in some]
             columns, end = self._measure(np.concatenate(values, axis=1), grouped), 0
@@ -168,7 +173,7 @@ class Gram:
         return end
 
     def _offer_whole(self, index: int, members: list[Member]) -> None:
-        """Measure all of a term's options, having forgotten earlier terms' if those are large."""
+        """Measure a term's options, having forgotten earlier terms' if those are large."""
         held = [self._offered[other][0] for other in self._whole]
         if sum(columns.rows.nbytes + columns.series.nbytes for columns in held) > _KEPT_BYTES:
             self._rows = {m: rows.copy() for m, rows in self._rows.items() if m in members}
@@ -177,9 +182,11 @@ class Gram:
         term = self.design.equation.terms[index]
         series, options = (
             self._shared.get(index, self.design.series[index]),
-            np.arange(term.options),
+            self._long.get(index, np.arange(term.options)),
         )
-        series = term.at_each(series, options) if len(term.spreads) else series
+        series = (
+            term.at_each(series, options) if len(term.spreads) or index in self._long else series
+        )
         self._register(index, options, self._measure(series, index in self._shared), 0)
         self._whole.append(index)
 

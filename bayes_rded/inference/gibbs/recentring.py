@@ -1,7 +1,8 @@
-"""Move what the units of a group have in common between their own parts and the group's shocks.
+"""Moves that the likelihood cannot see, between parts of the drift that would trade very slowly.
 
-The likelihood sees only the sum, so each move is a Gibbs step along a translation, under the
-priors alone (Liu and Sabatti 2000). Without it the two would trade very slowly.
+What units have in common may lie in their own parts or in their shocks, and a factor may hold what
+the fixed functions could. Each move is a step along a translation or a scaling, under the priors
+alone (the generalised Gibbs sampler of Liu and Sabatti 2000).
 """
 
 import numpy as np
@@ -9,11 +10,13 @@ import numpy as np
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gibbs.algebra import Tridiagonal, draw_normal
 from bayes_rded.model.design import Design
-from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.parameters import LOG_SPREAD_BOUND, PART_SCALE, Parameters, log_half_cauchy
 
 
 def recentre(design: Design, draw: Parameters, rng: np.random.Generator) -> None:
     equation, times = design.equation, len(draw.shock)
+    for number in range(len(draw.factor) * bool(draw.factor.any())):
+        _recentre_factor(design, draw, number, rng)
     functions = equation.functions(draw)
     precisions = draw.part_spread[equation.part_of_function] ** -2.0
     expected = design.traits @ draw.trait_coefficient
@@ -33,3 +36,33 @@ def recentre(design: Design, draw: Parameters, rng: np.random.Generator) -> None
     if equation.drift.shocks:
         of_all = Tridiagonal.autoregression(draw.shock_scale, draw.shock_autocorrelation, times)
         trade(draw.shock, of_all, slice(None))
+
+
+def _recentre_factor(
+    design: Design, draw: Parameters, number: int, rng: np.random.Generator
+) -> None:
+    """Add fixed functions to a factor, at the units' cost; then rescale it, at its loadings'."""
+    equation, place = design.equation, number - len(draw.factor)
+    fixed, series, loadings = (
+        equation.fixed_functions,
+        draw.factor[number],
+        draw.unit_coefficient[:, place],
+    )
+    prior = Tridiagonal.autoregression(1.0, draw.factor_autocorrelation[number], len(series))
+    if count := fixed.shape[1]:
+        precisions = draw.part_spread[equation.part_of_function[:count]] ** -2.0
+        apart = (draw.unit_coefficient - design.traits @ draw.trait_coefficient)[:, :count]
+        pulled = prior.times(fixed)
+        precision = fixed.T @ pulled + np.diag(loadings @ loadings * precisions)
+        shift = draw_normal(precision, loadings @ apart * precisions - series @ pulled, rng)
+        series += fixed @ shift
+        draw.unit_coefficient[:, :count] -= np.outer(loadings, shift)
+    stretch = np.sqrt(rng.chisquare(len(series)) / (series @ prior.times(series)))
+    before, after = log_half_cauchy(np.log(draw.part_spread[place] / [1, stretch]), PART_SCALE)
+    if (
+        after - before > -rng.exponential()
+        and abs(np.log(draw.part_spread[place] / stretch)) < LOG_SPREAD_BOUND
+    ):
+        series *= stretch
+        loadings /= stretch
+        draw.part_spread[place] /= stretch

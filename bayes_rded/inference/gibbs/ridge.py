@@ -16,7 +16,7 @@ from bayes_rded.model.observation import time_log_scale
 from bayes_rded.model.parameters import Parameters
 
 _REVIEWS = (80, 125, 250, 500, 1000)  # each looks back over the later half of the sweeps
-_STICKY = 0.65  # the correlation of successive autocorrelations from which the move pays
+_LONG = 3.5  # the autocorrelation's variance, over that given all else, from which the move pays
 _STEP = 2.2  # standard deviations
 
 
@@ -32,16 +32,13 @@ class Ridge:
         if len(self.trail) < _REVIEWS[-1]:
             self.trail.append(_point(design, draw))
             if len(self.trail) in _REVIEWS:
-                self._review(np.array(self.trail[len(self.trail) // 2 :]))
+                self._review(np.array(self.trail[len(self.trail) // 2 :]), design.observed.sum())
 
-    def _review(self, points: Array) -> None:
-        apart = points - points.mean(axis=0)
-        rho = apart[:, 0]
-        if self.centre is not None or rho[1:] @ rho[:-1] > _STICKY * (rho @ rho):
-            self.centre, self.direction = (
-                points.mean(axis=0),
-                _STEP * rho @ apart / (len(rho) * rho.std()),
-            )
+    def _review(self, points: Array, rows: int) -> None:
+        centre = points.mean(axis=0)
+        apart, rho = points - centre, points[:, 0] - centre[0]
+        self.centre = centre if rho.var() > _LONG * (1 - centre[0] ** 2) / rows else None
+        self.direction = _STEP * rho @ apart / (len(rho) * (rho.std() or 1))
 
     def typical(self, design: Design, draw: Parameters) -> Parameters:
         """The draw with a noise that does not depend on where along the ridge it is."""

@@ -31,6 +31,7 @@ _SIZES = np.array([2, 2, 2, 4])
 _FULL_INTERVAL = 32
 _JUMPING_INTERVAL, _JUMPING_FULL_INTERVAL = 16, 256
 _RARE = 0.2  # the inclusion below which a covariate is usually absent
+_RARE_SLOWING, _SPREADS = 2, 8  # its whole tables come this much more seldom, with so many spreads
 _PRIOR_SHARE = 0.4  # of each offer, so that no lag is out of reach
 
 
@@ -72,12 +73,11 @@ class Schedule:
         phase = sweep + np.arange(len(terms))
         intervals = np.where(self.jumping, _JUMPING_INTERVAL, self.intervals)
         full_intervals = np.where(self.jumping, _JUMPING_FULL_INTERVAL, self.full_interval)
-        # A whole table with spreads or several features is dear, above all for a rare term.
-        dear = [term.width if len(term.spreads) else 1 for term in terms]
-        cost = np.where(
-            self.inclusion < _RARE, [term.options // len(term.lags) for term in terms], 1
+        # A whole table with spreads is dear, above all for a rare term or one of several features.
+        seldom = np.where(self.inclusion < _RARE, _RARE_SLOWING, [term.width for term in terms])
+        full_intervals = full_intervals * np.where(
+            [len(term.spreads) > 0 for term in terms], seldom, 1
         )
-        full_intervals = full_intervals * np.maximum(cost, dear)
         full = unseen | (phase % full_intervals == 0)
         open_ = np.array([term.selectable or term.options > 1 for term in terms])
         # Under the horseshoe, a covariate that is seldom included is still mostly present.
@@ -86,11 +86,13 @@ class Schedule:
         called = present | (rng.random(len(terms)) * self.intervals < 1)
         due = open_ & (full | np.where(rare, called, phase % intervals == 0))
         menus = {}
-        for index in np.flatnonzero(due & ~full).tolist():
-            term, size = terms[index], self.sizes[index]
-            if size < term.options:
-                current = draw.option[index] if present[index] else None
-                menus[index] = Menu.sampled(term, current, size, self.proposals[index], rng)
+        for index in np.flatnonzero(due).tolist():
+            term, size, proposal = terms[index], self.sizes[index], self.proposals[index]
+            current = draw.option[index] if present[index] else None
+            if not full[index] and size < term.options:
+                menus[index] = Menu.sampled(term, current, size, proposal, rng)
+            elif len(term.spreads) > _SPREADS and self.inclusion[index] < _RARE:
+                menus[index] = Menu.with_all_lags(term, current, _SPREADS, proposal, rng)
         return Turn(due, due | rare | self.jumping, np.where(rare, self.intervals, 1), menus)
 
     def order(self, rng: np.random.Generator) -> list[int]:

@@ -4,13 +4,16 @@ Each is drawn with the units' coefficients integrated out, since a small spread 
 coefficients that it holds small would otherwise keep each other so.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy.linalg.lapack import dtrtrs
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gibbs import unit_kernels
+from bayes_rded.inference.gibbs.algebra import cholesky
 from bayes_rded.inference.gibbs.reading import UnitPrecision, by_unit
 from bayes_rded.inference.gibbs.slice_sampling import slice_quantile, slice_spread
 from bayes_rded.inference.gibbs.unit_block import Functions, UnitBlock
@@ -39,31 +42,41 @@ def update_spreads(
     )
     left = residual - values @ (design.traits @ draw.trait_coefficient).T - own
     score = (functions.weighted.swapaxes(1, 2) @ by_unit(left))[..., 0]
-    _update_parts(functions.gram, score, draw.part_spread, equation.part_of_function, rng)
+    evidence = partial(
+        unit_kernels.spread_evidence, np.moveaxis(functions.gram, 0, 2).copy(), score.T.copy()
+    )
+    _update_parts(evidence, draw.part_spread, equation.part_of_function, rng)
     block = UnitBlock.of(design, replace(draw, effect_spread=0 * draw.effect_spread), functions)
     for row in np.flatnonzero(draw.amplitude[equation.varying] >= 0).tolist() * effects:
         left = _update_effect(design, draw, row, block, left, rng)
     if draw.effect_spread.any():
         block = UnitBlock.of(design, draw, functions)
     if len(owner := equation.part_of_trait):
-        gram, score = block.trait_gram[None], block.trait_score(residual)[None]
-        _update_parts(gram, score, draw.trait_spread, owner, rng)
+        evidence = partial(_trait_evidence, block.trait_gram, block.trait_score(residual))
+        _update_parts(evidence, draw.trait_spread, owner, rng)
         block.trait_spreads = draw.trait_spread[owner]
     return block
 
 
 def _update_parts(
-    gram: Array, score: Array, spreads: Array, owner: Array, rng: np.random.Generator
+    evidence: Callable[[Array], float], spreads: Array, owner: Array, rng: np.random.Generator
 ) -> None:
-    """Redraw, in place, the spread of each part that owns some of the coefficients."""
-    gram, score = np.moveaxis(gram, 0, 2).copy(), score.T.copy()
+    """Redraw, in place, the spreads of half of the parts that own some of the coefficients."""
 
     def log_likelihood(part: int, spread: float) -> float:
         spreads[part] = spread
-        return unit_kernels.spread_evidence(gram, score, spreads[owner])
+        return evidence(spreads[owner])
 
-    for part in np.unique(owner).tolist():
+    parts = np.unique(owner)
+    for part in rng.permutation(parts)[: (len(parts) + 1) // 2].tolist():
         spreads[part] = slice_spread(partial(log_likelihood, part), spreads[part], rng)
+
+
+def _trait_evidence(gram: Array, score: Array, spreads: Array) -> float:
+    """As `unit_kernels.spread_evidence`, for one large matrix."""
+    factor = cholesky(np.eye(len(score)) + spreads[:, None] * gram * spreads)
+    white = dtrtrs(factor, spreads * score, lower=1)[0]
+    return white @ white / 2 - np.log(factor.diagonal()).sum()
 
 
 def _update_effect(

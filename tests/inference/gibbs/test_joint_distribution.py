@@ -154,6 +154,7 @@ def z_scores(model, replicates, *, sweeps=4, believed=None):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_sweeps_keep_the_joint_distribution(name, monkeypatch):
+    monkeypatch.setattr("bayes_rded.inference.gibbs.schedule._SPREADS", 3)
     swap, swapped = Enumeration.swap, []
 
     def counted(self, group):
