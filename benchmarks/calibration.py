@@ -1,28 +1,30 @@
-"""Simulation-based calibration of the collapsed sampler, from a cold start as in a fit.
+"""Simulation-based calibration of `DelayModel.fit`, with its adaptation and its stopping rule.
 
 Each replicate draws parameters from the prior and growth given them, on one tiny fixed design, and
-runs a chain. If that samples the posterior, the truth's rank among its draws is uniform, and of
-the events given probability p a share p happen.
+fits. If that samples the posterior, the truth's rank among the draws is uniform, and of the events
+given probability p a share p happen.
 
-    python benchmarks/calibration.py [--replicates 110] [--store DIR]
+    python benchmarks/calibration.py [--replicates 40] [--model NAME]...
 """
 
 import argparse
+import warnings
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 import bayes_rded as rded
-from bayes_rded.inference.gibbs.chain import advance, start_chain
 from bayes_rded.inference.workers import run_tasks
 from bayes_rded.model import observation
 from bayes_rded.model.preparation import prepare
 from bayes_rded.model.prior import draw_growth, draw_parameters
 
-TUNE, KEPT, THIN = 64, 19, 8
-BASE = rded.DelayModel(
+KEPT = 19
+BASE = replace(
+    rded.DelayModel.from_toml("paper"),
     own_past="discrete",
     history=1,
     max_lag=4,
@@ -37,6 +39,7 @@ BASE = rded.DelayModel(
 MODELS = {
     "spike-and-slab": BASE,
     "horseshoe": replace(BASE, sparsity="horseshoe", smooth="spline", own_past="distributed"),
+    "every part": replace(BASE, drift=rded.Drift(), spread=True, periods=[3]),
 }
 DRIFT = (
     "log_scale",
@@ -47,15 +50,18 @@ DRIFT = (
     "time_spread",
     "shock_scale",
     "shock_autocorrelation",
+    "group_scale",
+    "group_autocorrelation",
+    "reading_scale",
 )
 
 
 def tiny_design(model):
     """Four units by twelve times, with a gap and two covariates that are nearly the same."""
-    panel = rded.simulate(model, units=4, times=12, covariates=4, active=0, seed=0).panel
+    panel = rded.simulate(model, units=4, times=12, covariates=4, active=0, groups=2, seed=0).panel
     panel.response[0, 9] = np.nan
     panel.covariates[3] = panel.covariates[2] + 0.3 * panel.covariates[3]
-    return prepare(model, panel, start=None, end=None, gaps="fill")[1]
+    return prepare(model, panel, start=None, end=None, gaps="fill")[:2]
 
 
 def quantities(design, draw):
@@ -64,43 +70,57 @@ def quantities(design, draw):
     density = observation.log_density(
         design, design.residual(draw), observation.drift_scale(design, draw), draw
     )
-    values = {name: getattr(draw, name) for name in DRIFT}
+    values = {name: getattr(draw, name) for name in DRIFT if equation.parts or name in DRIFT[:8]}
     values |= {"log likelihood": density.sum(), "a shock": draw.shock[6]}
+    if equation.parts:
+        values |= {
+            f"spread of {p.name}": s for p, s in zip(equation.parts, draw.part_spread, strict=True)
+        }
+        values |= {
+            "a baseline": draw.unit_coefficient[0, 0],
+            "a group's shock": draw.group_shock[0, 6],
+        }
+        values |= {
+            "a trait": draw.trait_coefficient[0],
+            "a unit's own effect": draw.unit_effect[0, 0],
+        }
     values["a unit's scale"] = draw.unit_log_scale[0]
     for term, rows in zip(equation.terms, equation.features, strict=True):
         values[f"effect of {term.name}"] = middle[rows.start]
     return values
 
 
-def replicate(design, seed):
+def replicate(model, panel, design, seed):
     """The truth's ranks, and (probability, outcome) for inclusion and for lags given inclusion."""
-    data_seed, chain_seed = np.random.SeedSequence(seed).spawn(2)
-    rng, equation = np.random.default_rng(data_seed), design.equation
+    rng, equation = np.random.default_rng(seed), design.equation
     truth = draw_parameters(design, rng)
     data = replace(design, growth=draw_growth(design, truth, rng))
-    state, draws = advance(data, start_chain(data, chain_seed, TUNE), TUNE + KEPT * THIN)
-    table = pd.DataFrame([quantities(data, draw) for draw in draws[TUNE + THIN - 1 :: THIN]])
+    # The priors and features stay those that the truth was drawn with.
+    with mock.patch("bayes_rded.api.fitting.prepare", return_value=(panel, data, ())):
+        warnings.simplefilter("ignore", rded.FitWarning)
+        fit = model.fit(panel, chains=2, cores=1, seed=int(rng.integers(2**31)), progress=False)
+    draws, truth = fit.draws.pooled(KEPT), truth.kept()
+    table = pd.DataFrame([quantities(data, draws[index]) for index in range(KEPT)])
     ranks = {  # ties, as among excluded effects, are broken at random
         name: int((table[name] < value).sum() + rng.integers((table[name] == value).sum() + 1))
         for name, value in quantities(data, truth).items()
     }
     events = {"inclusion": [], "lag": []}
-    for index in np.flatnonzero(state.visits):
-        term = equation.terms[index]
-        joint = state.tables[index, : len(term.lags)] / state.visits[index]
+    for index, term in enumerate(equation.terms):
+        joint = fit.tables[index, : term.options]
         included = bool(equation.included(index, truth.amplitude[index]))
         if term.selectable:
             events["inclusion"].append((joint.sum(), included))
         if included and len(joint) > 1:
             true_lag = np.arange(len(joint)) == truth.option[index]
             events["lag"] += zip(joint / joint.sum(), true_lag.tolist(), strict=True)
-    return {"ranks": ranks, **events}
+    return {"ranks": ranks, "draws": fit.sampling.draws, "converged": fit.converged, **events}
 
 
 def rank_table(results):
     ranks = pd.DataFrame([result["ranks"] for result in results])
-    counts = ranks.apply(lambda column: np.bincount(column // 2, minlength=(KEPT + 1) // 2))
-    inside = ranks.isin(range(1, KEPT)).mean()
+    counts = ranks.apply(lambda column: np.bincount(column.dropna().astype(int) // 4, minlength=5))
+    inside = ranks.isin(range(1, KEPT)).sum() / ranks.count()
     return pd.DataFrame({"p uniform": stats.chisquare(counts).pvalue, "in 90% band": inside})
 
 
@@ -127,16 +147,20 @@ def reliability(results, event):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--replicates", type=int, default=110, help="for each of the two priors")
+    parser.add_argument("--replicates", type=int, default=40, help="for each model")
+    parser.add_argument("--model", choices=MODELS, action="append")
+    parser.add_argument("--cores", type=int)
     args = parser.parse_args()
     results = []
     for number, (name, model) in enumerate(MODELS.items()):
-        design = tiny_design(model)
-        tasks = [(design, [number, index]) for index in range(args.replicates)]
-        done = dict(run_tasks(replicate, tasks))
+        if name not in (args.model or MODELS):
+            continue
+        tasks = [(model, *tiny_design(model), [number, index]) for index in range(args.replicates)]
+        done = dict(run_tasks(replicate, tasks, cores=args.cores))
         results += [done[index] for index in range(args.replicates)]
         p = rank_table(results[-args.replicates :])["p uniform"]
         print(f"{name}: the smallest p of {len(p)} is {p.min():.3f}, for {p.idxmin()}")
+        print(pd.DataFrame(done.values())[["draws", "converged"]].mean().to_dict(), flush=True)
     print(f"\nranks, over all {len(results)} replicates\n{rank_table(results).round(3)}")
     for event in ("inclusion", "lag"):
         print(f"\n{event}\n{reliability(results, event).round(3)}")

@@ -8,6 +8,7 @@ within a few steps. Each engine runs two chains in this process, and times are i
 
 import argparse
 import time
+from dataclasses import replace
 from unittest import mock
 
 import arviz as az
@@ -75,7 +76,10 @@ def main():
     panel, truth = known_truth(args.seed, covariates=2, active=2, noise=4, **size)
     firsts = {name: min(max(lag - LAGS // 2, 0), 22 - LAGS) for name, lag in truth["lags"].items()}
     delays = {name: Delay(min_lag=lag, max_lag=lag + LAGS - 1) for name, lag in firsts.items()}
-    model, run = DelayModel(history=3, covariates=delays), {"start": truth["start"], "seed": 1}
+    model, run = (
+        replace(DelayModel.from_toml("paper"), history=3, covariates=delays),
+        {"start": truth["start"], "seed": 1},
+    )
 
     timed_fit(model, panel, draws=8, tune=8, **run)  # loads the collapsed sampler's cached kernels
     collapsed, collapsed_seconds = timed_fit(model, panel, draws=args.draws, tune=100, **run)

@@ -6,23 +6,26 @@ Every method holds out the same states, and selects covariates and lags from the
 import argparse
 import os
 import warnings
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from bayes_rded import DelayModel, Drift, FitWarning, Panel, replication
+from bayes_rded import DelayModel, FitWarning, Panel, replication
 from bayes_rded.outputs import write_csv
 from bayes_rded.posterior.prediction import predict, predictive_draws
 
 WINDOW = {"start": "2020-04-05", "end": "2020-08-12"}
 ROW = ["unit", "time"]
 MEMBERS = 500
+PAPER = DelayModel.from_toml("paper")
 MODELS = {
-    "ours": DelayModel(),
-    "ours, lag_basis_size=15": DelayModel(lag_basis_size=15),
-    "ours, student_t off": DelayModel(drift=Drift(student_t=False)),
+    "ours": PAPER,
+    "ours, default model": DelayModel(),
+    "ours, lag_basis_size=15": replace(PAPER, lag_basis_size=15),
+    "ours, student_t off": replace(PAPER, drift=replace(PAPER.drift, student_t=False)),
 }
 
 

@@ -35,7 +35,7 @@ def main():
         for seed in range(1, args.seeds + 1):
             panel, truth = known_truth(seed, **SETTINGS[setting])
             window = {"start": truth["start"], "end": truth["end"]}
-            fit = DelayModel().fit(panel, **window, **sampling, seed=seed)
+            fit = DelayModel.from_toml("paper").fit(panel, **window, **sampling, seed=seed)
             chosen = fit.drivers().query("probability > 0.5")
             found = {
                 "ours": dict(zip(chosen["covariate"], chosen["lag"], strict=True)),

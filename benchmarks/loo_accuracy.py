@@ -2,6 +2,7 @@
 
 import argparse
 import warnings
+from dataclasses import replace
 
 import pandas as pd
 from simulated import known_truth
@@ -9,6 +10,10 @@ from simulated import known_truth
 from bayes_rded import DelayModel, FitWarning
 from bayes_rded.scoring.comparison import compare
 from bayes_rded.scoring.loo import loo
+
+
+def kinds(model):
+    return {"own_past": model.own_past, "drivers": model.drivers}
 
 
 def main():
@@ -23,7 +28,7 @@ def main():
     sampling = {"start": truth["start"], "end": truth["end"], "draws": 400, "tune": 100}
 
     def fitted(name):
-        model = DelayModel.from_toml(name)
+        model = replace(DelayModel.from_toml("paper"), **kinds(DelayModel.from_toml(name)))
         return model.fit(panel, **sampling, chains=2, seed=args.seed, progress=False)
 
     fit = fitted("hybrid")

@@ -1,10 +1,11 @@
-"""Lags, selection, coverage and error on simulated panels, pooled over seeds.
+"""Lags, selection, coverage and error of the paper's model on its own kind of panel.
 
 python benchmarks/recovery.py [--seeds 10] [--first-seed 1] [--chains N --tune N --draws N]
 """
 
 import argparse
 import warnings
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,14 +14,16 @@ from simulated import known_truth
 
 import bayes_rded as rded
 
+PAPER = rded.DelayModel.from_toml("paper")
+
 
 def independent(seed, **options):
-    return rded.DelayModel(), *known_truth(seed, **options)
+    return PAPER, *known_truth(seed, **options)
 
 
 def own(seed, smooth):
     """Small, noisy panels from the package's simulator, whose curves are gentle humps."""
-    model = rded.DelayModel(max_lag=7, history=5, smooth=smooth)
+    model = replace(PAPER, max_lag=7, history=5, smooth=smooth)
     made = rded.simulate(model, units=30, times=60, covariates=4, active=3, noise=2, seed=seed)
     lags = made.lags.set_index("covariate")["truth"].to_dict()
     beta = made.effects.pivot(index="time", columns="term", values="truth")[list(lags)]

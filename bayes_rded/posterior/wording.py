@@ -41,7 +41,8 @@ class Words:
     def after(self, lag: int) -> str:
         """When the outcome comes, for a driver that is higher now."""
         if not self.growth:
-            return f"{count(lag, self.step)} later" if lag else f"in the same {self.step}"
+            same = f"{'on' if self.step.endswith('day') else 'in'} the same {self.step}"
+            return f"{count(lag, self.step)} later" if lag else same
         if not lag:
             return f"from that {self.step} to the next"
         return f"between {lag} and {count(lag + 1, self.step)} later"
