@@ -5,12 +5,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from bayes_rded.checks.suite import checks
 from bayes_rded.dynamics.forecast import forecast
 from bayes_rded.dynamics.replicates import posterior_predictive
 from bayes_rded.dynamics.scenarios import contrast, impulse_response
 from bayes_rded.posterior import storage, text
 from bayes_rded.posterior import tables as table
 from bayes_rded.posterior.arviz_versions import inference_data
+from bayes_rded.posterior.contributions import contributions
 from bayes_rded.posterior.datasets import arviz_groups
 from bayes_rded.posterior.prediction import predict, predictive_draws, residuals
 from bayes_rded.posterior.result import Posterior
@@ -23,7 +25,7 @@ class Fit(Posterior):
 
     `DelayModel.fit` and `load` make one. `panel` holds the units and covariates that were used,
     unfilled, and `diagnostics` the R-hat and bulk ESS of each quantity. `equation`, `draws`,
-    `tables`, `stats`, `sampling` and `design` are internal, and may change between releases.
+    `tables`, `stats`, `sampling`, `checked` and `design` are internal, and may change between releases.
     """
 
     inclusion = table.inclusion
@@ -38,6 +40,8 @@ class Fit(Posterior):
     shocks = table.shocks
     drift = table.drift
     effect_draws = table.effect_draws
+    contributions = contributions
+    checks = checks
     predict = predict
     predictive_draws = predictive_draws
     residuals = residuals

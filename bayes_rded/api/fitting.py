@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from bayes_rded.api.fit import Fit
 from bayes_rded.checks.adequacy import basis_notes
+from bayes_rded.checks.suite import run_checks
 from bayes_rded.data.panel import Panel
 from bayes_rded.errors import FitWarning, InputError
 from bayes_rded.inference.gibbs.engine import Chains, run_lengths
@@ -82,7 +83,9 @@ def fit_model(
                 table = diagnostics.diagnose(
                     design.equation, panel.grid, sample.draws, impatient=more
                 )
-                if diagnostics.long_enough(table["rhat"].max(), table["ess_bulk"].min()):
+                if diagnostics.long_enough(
+                    table["rhat"].max(), *table[["ess_bulk", "ess_tail"]].min()
+                ):
                     break
         sampling = replace(sampling, tune=tune)
 
@@ -100,7 +103,10 @@ def fit_model(
         seconds=0.0,
     )
     findings = (*sample.notes, *basis_notes(fit), *fit.drivers().attrs["warnings"])
-    fit = replace(fit, notes=(*notes, *findings), seconds=time.perf_counter() - began)
+    checked = run_checks(fit)
+    fit = replace(
+        fit, notes=(*notes, *findings), checked=checked, seconds=time.perf_counter() - began
+    )
     _warn(findings if fit.converged else (*findings, fit.verdict))
     return fit
 

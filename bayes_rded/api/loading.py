@@ -1,10 +1,12 @@
 """Open a saved fit."""
 
 import warnings
+from dataclasses import replace
 from os import PathLike
 
 from bayes_rded.api.fit import Fit
 from bayes_rded.api.model import DelayModel
+from bayes_rded.checks.suite import run_checks
 from bayes_rded.errors import FitWarning
 from bayes_rded.posterior import storage
 from bayes_rded.posterior.result import outdated
@@ -13,6 +15,8 @@ from bayes_rded.posterior.result import outdated
 def load(path: str | PathLike[str]) -> Fit:
     """Restore a fit from a file that `Fit.save` wrote, or from the folder of the `fit` command."""
     fit = Fit(**vars(storage.read(path, DelayModel)))
+    if fit.checked is None:
+        fit = replace(fit, checked=run_checks(fit))
     for note in outdated(fit):
         warnings.warn(note, FitWarning, stacklevel=2)
     return fit

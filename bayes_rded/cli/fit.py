@@ -27,6 +27,7 @@ _TABLES: dict[str, Callable[[Fit], pd.DataFrame]] = {
     "units": lambda fit: fit.unit_effects(),
     "inclusion": lambda fit: fit.inclusion(),
     "drivers": lambda fit: fit.drivers(),
+    "checks": lambda fit: fit.checks(),
     "diagnostics": lambda fit: fit.diagnostics,
 }
 # What an earlier fit may have left in the folder, which would not describe this one.

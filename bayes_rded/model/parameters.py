@@ -74,6 +74,12 @@ class Parameters:
             setattr(kept, name, getattr(kept, name).astype(np.float32))
         return kept
 
+    def in_full(self) -> "Parameters":
+        """A copy of a kept draw that a chain can go on from."""
+        return self.map(
+            lambda v: np.array(v, float if np.asarray(v).dtype.kind == "f" else int)[()]
+        )
+
     def of_units(self, units: Array) -> "Parameters":
         return replace(
             self,

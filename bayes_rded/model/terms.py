@@ -153,6 +153,10 @@ class Lagged(Term):
         """channel x the axes of `positions`. Past the window it is held."""
         return self.centre[:, np.minimum(positions, self.centre.shape[1] - 1)]
 
+    def centre_series(self, window: range) -> Array:
+        """What turns `series` into features that are measured from the `origin`."""
+        return self.filtered((self.centre - self.origin[:, None])[:, None], window)
+
     def centre_under(self, positions: Array, window: range, basis: Array, phi: Array) -> Array:
         """What is subtracted under each tap: draw (or 1) x channel x position x step."""
         return self.centre_at(positions[:, None] - np.arange(self.reach + 1))[None]

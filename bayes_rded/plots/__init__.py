@@ -9,12 +9,13 @@ from bayes_rded.plots.futures import contrast, forecast
 from bayes_rded.plots.models import beside_replication, comparison
 from bayes_rded.plots.nonlinear import shapes
 from bayes_rded.plots.surface import history_surface
-from bayes_rded.plots.units import unit_effects
+from bayes_rded.plots.units import contributions, unit_effects
 
 __all__ = [
     "beside_replication",
     "comparison",
     "contrast",
+    "contributions",
     "delays",
     "effects",
     "fitted",

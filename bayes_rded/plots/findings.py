@@ -14,7 +14,7 @@ from bayes_rded.posterior import tables
 from bayes_rded.posterior.bands import BAND_DRAWS
 from bayes_rded.posterior.delays import delay_profile
 from bayes_rded.posterior.effects import effects_of
-from bayes_rded.posterior.result import Posterior
+from bayes_rded.posterior.result import Posterior, failures
 from bayes_rded.posterior.wording import Words
 
 MOST_FINDINGS = 8
@@ -28,6 +28,7 @@ class Finding:
     name: str
     certainty: str
     sentences: list[str]
+    doubts: list[str]  # its own failed checks
 
 
 def number(value: float) -> str:
@@ -95,11 +96,18 @@ def findings(fit: Posterior) -> list[Finding]:
         else:
             sentences += _delay(fit, term, lags[lags["covariate"] == term.name])
         sentences += [*_course(fit, curves[term.name]), *_differences(fit, term)] if linear else []
-        found.append(Finding(term.name, _certainty(term, row["probability"]), sentences))
+        certainty = _certainty(term, row["probability"], doubted=_doubted(fit, term))
+        found.append(Finding(term.name, certainty, sentences, failures(fit, term.name)))
     return found
 
 
-def _certainty(term: Term, probability: float) -> str:
+def _doubted(fit: Posterior, term: Term) -> bool:
+    return bool(failures(fit, term.name) or failures(fit, ""))
+
+
+def _certainty(term: Term, probability: float, *, doubted: bool) -> str:
+    if doubted and term.selectable:
+        return f"In doubt, since a check failed; by the model alone, {percent(probability)}"
     if not term.selectable:
         return "Kept in by the settings"
     word = (
@@ -130,7 +138,7 @@ def _direction(fit: Posterior, term: Term, row: pd.Series) -> str:
             f"{opening}, {words.outcome} may differ{when}. On average over the period, "
             "the direction is not settled."
         )
-    verb = "tends to" if row["probability"] >= _SURE else "may"
+    verb = "tends to" if row["probability"] >= _SURE and not _doubted(fit, term) else "may"
     return f"{opening}, {words.name} {verb} {words.direction(up > down)}{when}."
 
 
@@ -172,7 +180,7 @@ def _shape(fit: Posterior, term: Term, row: pd.Series) -> list[str]:
     words, rows = Words.of(fit), tables.shapes(fit).query("term == @term.name")
     text, origin = term.name in fit.panel.levels, rows.loc[rows["mean"].abs().idxmin(), "value"]
     spell = (lambda value: repr(str(value))) if text else number
-    verb = "tends to" if row["probability"] >= _SURE else "may"
+    verb = "tends to" if row["probability"] >= _SURE and not _doubted(fit, term) else "may"
     sentences = [
         f"With the value of {term.name}, {words.outcome} {verb} differ{_when(fit, row)}. The "
         f"figures here are beside its {'commonest' if text else 'median'} value, {spell(origin)}."

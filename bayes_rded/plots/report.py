@@ -14,13 +14,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
+from bayes_rded.checks.suite import checks as checks_table
 from bayes_rded.data.phrases import count
 from bayes_rded.model.terms import Driver
 from bayes_rded.outputs import atomic_file, check_writable
 from bayes_rded.plots import checks, findings, nonlinear, style, surface, units
 from bayes_rded.plots import drivers as driver_plots
 from bayes_rded.posterior import tables
-from bayes_rded.posterior.result import Posterior
+from bayes_rded.posterior.result import Posterior, second_opinions
 from bayes_rded.posterior.wording import Words
 from bayes_rded.version import __version__
 
@@ -46,6 +47,8 @@ def write_report(fit: Posterior, path: str | Path) -> None:
         version=__version__,
         response=panel.response_name,
         words=Words.of(fit),
+        checks=checks_table(fit).to_dict("records"),
+        opinions=second_opinions(fit),
         step=panel.grid.step_name,
         period=panel.grid.labels([window[0], window[-1]]),
         overview=findings.overview(fit),
@@ -77,6 +80,8 @@ def _figures(fit: Posterior) -> Iterator[tuple[str, Callable[[], Any]]]:
         yield "shapes", partial(nonlinear.shapes, fit)
     if fit.equation.drift.baseline or fit.equation.drift.unit_effects:
         yield "units", partial(units.unit_effects, fit)
+    if (drivers["probability"] >= 0.5).any():
+        yield "contributions", partial(units.contributions, fit)
     distributed = {term.name for term in terms if term.distributed}
     likely = [n for n in drivers["covariate"][drivers["probability"] >= 0.5] if n in distributed]
     for name in likely[:_MOST_DRIVER_SURFACES]:

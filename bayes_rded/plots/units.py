@@ -1,15 +1,19 @@
-"""How units differ from each other."""
+"""Unit by unit: how they differ, and what each driver adds in each."""
+
+from itertools import cycle
 
 import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.plots import style
-from bayes_rded.plots.choosing import Names, named
+from bayes_rded.plots.choosing import Names, choose_units, named, observed_growth
 from bayes_rded.posterior import tables
+from bayes_rded.posterior.contributions import contributions as contribution_table
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.posterior.wording import Words
 
 _MOST_DRIVERS, _MOST_UNITS = 5, 100
+_COLOURS = (style.BLUE, style.VERMILION, style.GREEN, style.ORANGE)
 
 
 def unit_effects(fit: Posterior, *, terms: Names = None, level: float = 0.9) -> Array:
@@ -46,4 +50,35 @@ def unit_effects(fit: Posterior, *, terms: Names = None, level: float = 0.9) -> 
     if len(ranks) < len(fit.panel.units):
         note += f" Shown: {len(ranks)} of {len(fit.panel.units):,} units, at even ranks."
     title = f"How units differ in {Words.of(fit).outcome}"
+    return style.finish(figure, axes, title, note, converged=fit.converged)
+
+
+def contributions(
+    fit: Posterior, *, units: Names = None, terms: Names = None, level: float = 0.9
+) -> Array:
+    """What each driver adds to a unit's response over time: an array of axes, one for each unit.
+
+    By default six units, and up to four probable drivers.
+    """
+    names, shown = choose_units(observed_growth(fit).mean(axis=1), units, "mean")
+    table, drivers = (
+        contribution_table(fit, units=names, level=level, draws=200),
+        tables.drivers(fit),
+    )
+    chosen = list(drivers["covariate"][drivers["probability"] >= 0.5][: len(_COLOURS)])
+    chosen = chosen if terms is None else named(terms, list(table["term"].unique()), "term")
+    title = f"How much of {Words.of(fit).outcome} goes with each driver"
+    if not chosen:
+        figure, axes = style.nothing_to_draw("No driver is more probably in than out.")
+        return style.finish(figure, axes, title, "", converged=fit.converged)
+    figure, axes = style.grid(len(names))
+    for ax, unit in zip(axes, names, strict=True):
+        for name, colour in zip(chosen, cycle(_COLOURS), strict=False):
+            rows = table[(table["unit"] == unit) & (table["term"] == name)].set_index("time")
+            style.band(ax, rows.reindex(fit.times.rename("time")).reset_index(), colour=colour)
+        style.heading(ax, style.label(unit))
+    labels = [style.label(fit.panel.label(name), 24) for name in chosen]
+    axes[0].legend(list(axes[0].lines), labels, fontsize=8, framealpha=0.8, handlelength=1)
+    note = "Each line is a driver's effect in that unit times its value, with a "
+    note += f"{level * 100:g}% band. {shown}"
     return style.finish(figure, axes, title, note, converged=fit.converged)

@@ -1,4 +1,4 @@
-"""Do the chains agree? R-hat and bulk ESS of the effects, surfaces, lags, inclusion and drift."""
+"""Do the chains agree? R-hat and ESS of the effects, surfaces, lags, inclusion and drift."""
 
 import warnings
 from collections.abc import Iterator
@@ -24,22 +24,26 @@ def diagnose(
     """A row for each quantity. If `impatient`, the table ends at the first that misses the goal."""
     rows = []
     for name, pooled in _quantities(equation, grid, draws.pooled()):
-        rhat, ess = _rhat_and_ess(pooled, len(draws))
-        rows.append((name, rhat, ess))
-        if impatient and not long_enough(rhat, ess):
+        figures = _rhat_and_ess(pooled, len(draws))
+        rows.append((name, *figures))
+        if impatient and not long_enough(*figures):
             break
-    return pd.DataFrame(rows, columns=["quantity", "rhat", "ess_bulk"])
+    return pd.DataFrame(rows, columns=["quantity", "rhat", "ess_bulk", "ess_tail"])
 
 
-def long_enough(rhat: float, ess: float) -> bool:
-    return rhat <= GOAL_RHAT and ess >= GOAL_ESS
+def long_enough(rhat: float, bulk: float, tail: float) -> bool:
+    return rhat <= GOAL_RHAT and bulk >= GOAL_ESS and tail >= MIN_ESS
 
 
-def _rhat_and_ess(pooled: Array, chains: int) -> tuple[float, float]:
-    """A quantity that is the same in every draw has R-hat 1 and full ESS."""
+def _rhat_and_ess(pooled: Array, chains: int) -> tuple[float, float, float]:
+    """A quantity that is the same in every draw has R-hat 1 and full ESS.
+
+    The tail ESS is that of the 5% and 95% points, which bound the bands. One that lies on an atom,
+    as a rare effect's do at zero, does not depend on the draws and is left out.
+    """
     arviz, parts = import_arviz(), max(chains, 2)
     if np.ptp(pooled) == 0:
-        return 1.0, float(len(pooled))
+        return 1.0, float(len(pooled)), float(len(pooled))
     values = pooled[: len(pooled) // parts * parts].reshape(parts, -1)
     values = values / np.abs(pooled).max()  # ArviZ takes tiny values for constants
     with warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -47,15 +51,22 @@ def _rhat_and_ess(pooled: Array, chains: int) -> tuple[float, float]:
         rhat = float(arviz.rhat(values))
         if np.isnan(rhat):  # the folded values of a balanced 0/1 variable are constant
             rhat = float(arviz.rhat(values, method="z_scale"))
-        return float(np.fmin(rhat, _STUCK)), float(np.nan_to_num(arviz.ess(values)))
+        ends = np.quantile(values, [0.05, 0.95], method="nearest")
+        free = [end for end in ends if np.mean(values == end) < 0.01 + 1 / values.size]
+        tails = [arviz.ess(1.0 * (values <= end), method="mean") for end in free]
+        tail = float(np.nan_to_num(min(tails, default=values.size)))
+        return float(np.fmin(rhat, _STUCK)), float(np.nan_to_num(arviz.ess(values))), tail
 
 
 def judge(table: pd.DataFrame, chains: int, divergences: int) -> tuple[bool, str]:
     """Whether the fit converged, and a sentence that says so."""
     rhat, ess = table["rhat"].max(), table["ess_bulk"].min()
     figures = f"largest R-hat {rhat:.3f}, smallest bulk ESS {ess:,.0f}"
-    if rhat > MAX_RHAT or ess < MIN_ESS:
-        worst = table["rhat"].idxmax() if rhat > MAX_RHAT else table["ess_bulk"].idxmin()
+    least = table.filter(like="ess_").min(axis=1)
+    if "ess_tail" in table:  # fits of format 1 have none
+        figures += f" and tail ESS {table['ess_tail'].min():,.0f}"
+    if rhat > MAX_RHAT or least.min() < MIN_ESS:
+        worst = table["rhat"].idxmax() if rhat > MAX_RHAT else least.idxmin()
         why = f"{figures}; worst is the {table['quantity'][worst]}"
         remedy = "Raise --draws and --tune, or leave out near-duplicate covariates"
     elif chains < 2:

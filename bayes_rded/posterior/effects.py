@@ -102,8 +102,7 @@ def shared_parts(
     for index, term in enumerate(equation.terms):
         present = np.flatnonzero(draws.amplitude[:, index] >= 0)
         if isinstance(term, Lagged):
-            centre = term.filtered((term.centre - term.origin[:, None])[:, None], equation.window)
-            taken = term.at_each(centre, np.arange(term.options))
+            taken = term.at_each(term.centre_series(equation.window), np.arange(term.options))
             taken = taken.reshape(len(window), term.options, term.width).swapaxes(0, 1)
             smooth = -smooth_span @ (smooth_span.T @ taken)
             rough = -taken - smooth

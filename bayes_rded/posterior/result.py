@@ -17,6 +17,7 @@ from bayes_rded.model.preparation import filled_panel
 from bayes_rded.model.spec import ModelSpec
 from bayes_rded.posterior.diagnostics import judge
 from bayes_rded.version import __version__
+from bayes_rded.wording import worded
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -34,6 +35,7 @@ class Posterior:
     diagnostics: pd.DataFrame
     notes: tuple[str, ...]
     seconds: float
+    checked: pd.DataFrame | None = None  # the checks' outcomes, unless it was saved without them
 
     @cached_property
     def design(self) -> Design:
@@ -81,7 +83,9 @@ class Posterior:
             **vars(self.sampling),
             "max_rhat": float(self.diagnostics["rhat"].max()),
             "min_ess_bulk": float(self.diagnostics["ess_bulk"].min()),
+            "min_ess_tail": float(self.diagnostics.get("ess_tail", pd.Series(dtype=float)).min()),
             "converged": self.converged,
+            "checks_passed": not failures(self),
             "seconds": self.seconds,
             "warnings": list(self.warnings),
             "version": __version__,
@@ -103,3 +107,18 @@ def outdated(fit: Posterior) -> list[str]:
         "next step's amount. Its lags are one short, and it could not find an effect in the same "
         "step. Fit again to correct that."
     ]
+
+
+def failures(fit: Posterior, covariate: str | None = None) -> list[str]:
+    """The details of the failed checks: all, or those of one covariate ("" for the whole fit)."""
+    if fit.checked is None:
+        return []
+    failed = fit.checked[~fit.checked["passed"]]
+    failed = failed if covariate is None else failed[failed["covariate"] == covariate]
+    return [worded(detail) for detail in failed["detail"]]
+
+
+def second_opinions(fit: Posterior) -> dict[str, tuple[float, float]]:
+    """The least-squares estimate and its standard error, for each driver that has them."""
+    rows = () if fit.checked is None else fit.checked.dropna(subset="estimate").itertuples()
+    return {row.covariate: (row.estimate, row.error) for row in rows}

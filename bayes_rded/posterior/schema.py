@@ -151,6 +151,7 @@ def _from_format_1(saved: Saved) -> None:
     saved["panel"] |= {"response_kind": "level", "cumulative": False, "logged": [], "levels": {}}
     saved["panel"] |= {"group_name": None, "groups": []}
     saved["equation"] |= {"response": "level", "parts": [], "groups": []}
+    saved["checks"] = None
     kinds = {"intercept": "cycle", "periodic": "cycle", "own": "own past", "driver": "driver"}
     for term in saved["equation"]["terms"]:
         term |= {"kind": kinds[term["role"]], "spreads": [], "centre": [term["centre"]]}

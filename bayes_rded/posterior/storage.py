@@ -39,6 +39,7 @@ def save(fit: Posterior, path: str | PathLike[str]) -> None:
         "equation": schema.dump_equation(fit.equation),
         "sampling": schema.SAMPLING.dump(fit.sampling),
         "diagnostics": fit.diagnostics.to_dict("list"),
+        "checks": None if fit.checked is None else fit.checked.to_dict("list"),
         "gaps": fit.gaps,
         "notes": fit.notes,
         "seconds": fit.seconds,
@@ -110,4 +111,5 @@ def _restore(tree: xr.DataTree, model_kind: type[ModelSpec]) -> Posterior:
         diagnostics=pd.DataFrame(saved["diagnostics"]),
         notes=tuple(saved["notes"]),
         seconds=saved["seconds"],
+        checked=None if saved["checks"] is None else pd.DataFrame(saved["checks"]),
     )

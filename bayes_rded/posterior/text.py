@@ -9,32 +9,52 @@ from bayes_rded.data.phrases import count
 from bayes_rded.posterior import tables
 from bayes_rded.posterior.delays import option_probabilities
 from bayes_rded.posterior.effects import effects_of
-from bayes_rded.posterior.result import Posterior, outdated
+from bayes_rded.posterior.result import Posterior, failures, outdated, second_opinions
 from bayes_rded.posterior.wording import Words
 
 _SHOWN = 0.1  # less probable drivers are only counted
+_MOST_FAILURES = 8
 
 
 def as_text(fit: Posterior) -> str:
     drivers = tables.drivers(fit)
-    table, rest = _driver_table(drivers)
+    table, rest = _driver_table(fit, drivers)
     parts = [_heading(fit), fit.verdict, *outdated(fit), "", _equation(fit, drivers), ""]
     if len(table):
         parts += [table.to_string(index=False), *_reading(fit, drivers)]
-    return "\n".join([*parts, rest]).rstrip()
+    return "\n".join([*parts, *[rest] * bool(rest), "", *_checks(fit)]).rstrip()
 
 
 def as_html(fit: Posterior) -> str:
     drivers = tables.drivers(fit)
-    table, rest = _driver_table(drivers)
+    table, rest = _driver_table(fit, drivers)
     reading = escape(" ".join(_reading(fit, drivers)))
     listing = f"{table.to_html(index=False)}<p>{reading}</p>" if len(table) else ""
-    notes = "".join(f"<li>{escape(note)}</li>" for note in fit.warnings if note != fit.verdict)
+    notes = "".join(
+        f"<li>{escape(note)}</li>" for note in (*_checks(fit), *fit.warnings) if note != fit.verdict
+    )
     return (
         f'<div class="tex2jax_ignore mathjax_ignore"><p>{escape(_heading(fit))}<br>'
         f"<b>{escape(fit.verdict)}</b></p><pre>{escape(_equation(fit, drivers))}</pre>"
         f"{listing}<p>{rest}</p><ul>{notes}</ul></div>"
     )
+
+
+def _checks(fit: Posterior) -> list[str]:
+    if fit.checked is None:
+        return []
+    failed, total = failures(fit), len(fit.checked)
+    if not failed:
+        return [f"The fit passed its {total} checks of its own findings."]
+    more = [f"And {len(failed) - _MOST_FAILURES} more: see checks()."] * (
+        len(failed) > _MOST_FAILURES
+    )
+    lines = [f"(!) {detail}" for detail in failed[:_MOST_FAILURES]]
+    return [
+        f"The fit FAILED {len(failed)} of its {total} checks, so read it with caution.",
+        *lines,
+        *more,
+    ]
 
 
 def _reading(fit: Posterior, drivers: pd.DataFrame) -> list[str]:
@@ -86,20 +106,24 @@ def _equation(fit: Posterior, drivers: pd.DataFrame) -> str:
     return f"{left}\n  = " + "\n  + ".join([*terms, "Z(t)"])
 
 
-def _driver_table(drivers: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+def _driver_table(fit: Posterior, drivers: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     def band(lower: float, upper: float) -> str:
         return "" if pd.isna(lower) else f"{lower:.3g} to {upper:.3g}"
 
+    opinions = second_opinions(fit)
     shown = drivers[drivers["probability"] >= _SHOWN]
     table = pd.DataFrame(
         [
             {
-                "driver": row.covariate,
+                "driver": row.covariate + " (!)" * bool(failures(fit, row.covariate)),
                 "inclusion": f"{row.probability:.2f}",
                 "lag": f"spread, mean {row.mean_delay:.1f}" if spread else str(row.lag),
                 "P(lag)": "" if spread else f"{row.lag_probability:.2f}",
                 "effect": f"{row.mean:.3g}",
                 "90% band": band(row.lower, row.upper),
+                "least squares": "{:.3g} ({:.2g})".format(*opinions[row.covariate])
+                if row.covariate in opinions
+                else "",
                 "long run": "" if pd.isna(row.long_run) else f"{row.long_run:.3g}",
                 "its band": band(row.long_run_lower, row.long_run_upper),
             }

@@ -60,7 +60,7 @@ def start_chain(
     """A chain that begins at the draw `start`, or else with some covariates at random lags."""
     rng, terms = np.random.default_rng(seed), design.equation.terms
     return ChainState(
-        draw=scattered(design, rng) if start is None else start.map(_in_full),
+        draw=scattered(design, rng) if start is None else start.in_full(),
         rng=rng,
         tune=tune,
         cold=start is None,
@@ -81,11 +81,6 @@ def advance(
             sampler.sweep(state)
             draws.append(state.draw.kept())
     return state, draws
-
-
-def _in_full(values: Array) -> Array:
-    values = np.asarray(values)
-    return values.astype(float if values.dtype.kind == "f" else int)[()]
 
 
 class Sampler:

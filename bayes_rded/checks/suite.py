@@ -1,0 +1,40 @@
+"""All the checks that a fit makes of its own findings."""
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from bayes_rded.checks.outcome import Outcome, Subject
+from bayes_rded.checks.patterns import pattern_checks
+from bayes_rded.checks.rivals import rival_checks
+from bayes_rded.checks.second_opinion import second_opinions
+from bayes_rded.checks.thin_evidence import thin_evidence
+from bayes_rded.posterior.result import Posterior
+from bayes_rded.wording import worded
+
+
+def run_checks(fit: Posterior) -> pd.DataFrame:
+    """A row for each `Outcome`. It is the same whenever it is run."""
+    subject, families = (
+        Subject(fit, np.random.default_rng(0)),
+        (pattern_checks, rival_checks, second_opinions, thin_evidence),
+    )
+    with threadpool_limits(1):
+        outcomes = [outcome for family in families for outcome in family(subject)]
+    # The whole fit's come first, and then each driver's, from the most probable.
+    order = {name: place for place, name in enumerate(["", *subject.table.index])}
+    outcomes.sort(key=lambda outcome: order[outcome.covariate])
+    return pd.DataFrame(outcomes, columns=list(Outcome._fields))
+
+
+def checks(fit: Posterior) -> pd.DataFrame:
+    """The fit's tests of its own findings, as `check, covariate, passed, detail`; failures first.
+
+    `covariate` is empty for a check of the whole fit. A failed check's `detail` names the finding,
+    the likely cause and what to try.
+    """
+    table = run_checks(fit) if fit.checked is None else fit.checked
+    table = table[["check", "covariate", "passed"]].assign(detail=table["detail"].map(worded))
+    table = table.sort_values("passed", kind="stable", ignore_index=True)
+    table.attrs["converged"] = fit.converged
+    return table

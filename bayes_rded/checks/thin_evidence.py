@@ -1,0 +1,83 @@
+"""Findings that rest on little: few units or times, or a column that is no driver at all."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayes_rded.arrays import Array
+from bayes_rded.checks.outcome import Outcome, Subject
+from bayes_rded.checks.second_opinion import within
+from bayes_rded.model.terms import Driver, covariate
+
+_FEW = 3.0  # units or times, in effect
+_HARDLY = 0.03  # of a driver's variance over time
+_REPEATS = 0.99
+
+
+def thin_evidence(subject: Subject) -> Iterator[Outcome]:
+    for index, term in subject.drivers.items():
+        doubt = _hardly_differs(subject, term)
+        if index in subject.found:
+            doubt = _repeats_response(subject, term) or _rests_on_few(subject, index, term) or doubt
+        if doubt or index in subject.found:
+            yield Outcome(
+                "thin evidence", term.name, not doubt, doubt or "It rests on many units and times."
+            )
+
+
+def _in_window(subject: Subject, values: Array) -> Array:
+    return values[:, subject.fit.equation.window].T
+
+
+def _hardly_differs(subject: Subject, term: Driver) -> str:
+    if term.name in (*subject.fit.model.shared, *subject.panel.levels):
+        return ""
+    values = _in_window(subject, covariate(subject.panel, term.name))
+    moves = values - values.mean(axis=0)
+    share = np.var(moves, axis=1).mean() / (moves.var() or 1)
+    if share > _HARDLY or not moves.any():
+        return ""
+    return (
+        f"Only {share:.1%} of the movement of {term.name!r} differs between units, and only that "
+        f"part is used. To learn from the rest too, try --shared {term.name!r} (shared=)."
+    )
+
+
+def _repeats_response(subject: Subject, term: Driver) -> str:
+    response, observed = subject.fit.equation.response, subject.fit.design.observed
+    values = _in_window(subject, covariate(subject.panel, term.name))[observed]
+    for series in (
+        subject.panel.response,
+        response.state(subject.panel),
+        response.outcomes(subject.panel),
+    ):
+        other = np.nan_to_num(_in_window(subject, series)[observed])
+        if (
+            values.std()
+            and other.std()
+            and (alike := abs(np.corrcoef(values, other)[0, 1])) > _REPEATS
+        ):
+            return (
+                f"{term.name!r} nearly repeats the response (correlation {alike:.4f}), so it may be "
+                "another measure of it and no driver. Leave it out of --covariates (covariates=)."
+            )
+    return ""
+
+
+def _rests_on_few(subject: Subject, index: int, term: Driver) -> str:
+    """By Kish's effective number, with each unit's or time's share of the information."""
+    fit, weights = subject.fit, subject.precision
+    values = fit.design.values(index, int(fit.tables[index].argmax()))[:, 0]
+    information = (
+        weights * within(values, weights, time_effects=term.name not in fit.model.shared) ** 2
+    )
+    labels = {"units": fit.panel.units, "times": fit.panel.grid.labels(fit.equation.window)}
+    for axis, (kind, names) in enumerate(labels.items()):
+        shares = information.sum(axis=axis) / (information.sum() or 1)
+        if shares @ shares * min(_FEW, len(shares) / 2) > 1:
+            return (
+                f"The finding of {term.name!r} rests on few {kind}: {names[shares.argmax()]!r} holds "
+                f"{shares.max():.0%} of the evidence. Anything else that happened there would look "
+                "the same. Refit without it, or narrow --start and --end (start=, end=)."
+            )
+    return ""
