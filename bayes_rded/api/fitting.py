@@ -6,7 +6,7 @@ import time
 import warnings
 from contextlib import closing
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bayes_rded.api.fit import Fit
 from bayes_rded.checks.adequacy import basis_notes
@@ -33,6 +33,51 @@ _SINGLE_LAGS = (
 )
 
 
+class Plan(NamedTuple):
+    """A fit up to its first draw: the settled model, what it reads, and how long it may run."""
+
+    model: ModelSpec
+    panel: Panel
+    design: Design
+    notes: tuple[str, ...]
+    tune: int
+    lengths: list[int]
+
+
+def plan_fit(
+    model: ModelSpec,
+    panel: Panel,
+    sampling: Sampling,
+    *,
+    start: object,
+    end: object,
+    gaps: str,
+    processes: int,
+    max_memory: float | None,
+) -> Plan:
+    """All that a fit can refuse is refused here, so that `check` refuses it too."""
+    given, model = model, settled(model, panel, start, end)
+    names, times = used_covariates(model, panel), len(model_window(model, panel, start, end))
+    dear = model.drift.baseline or model.drift.wander or model.drift.factors > 0
+    tune, lengths = run_lengths(sampling, len(panel.units) * times, len(names) + 7, dear=dear)
+    check_memory(
+        model,
+        names,
+        units=len(panel.units),
+        times=times,
+        draws=sampling.chains * lengths[-1],
+        processes=processes,
+        limit=max_memory,
+    )
+    options: dict[str, Any] = {"start": start, "end": end, "gaps": gaps}
+    if sampling.engine == "nuts":
+        panel, design, notes = _within_limit(given, panel, **options)
+        model = replace(model, spread=model.spread and _SINGLE_LAGS not in notes)
+    else:
+        panel, design, notes = prepare(given, panel, **options)
+    return Plan(model, panel, design, notes, tune, lengths)
+
+
 def fit_model(
     model: ModelSpec,
     panel: Panel,
@@ -47,23 +92,12 @@ def fit_model(
     max_memory: float | None,
 ) -> Fit:
     began = time.perf_counter()
-    given, model = model, settled(model, panel, start, end)
-    names, times = used_covariates(model, panel), len(model_window(model, panel, start, end))
-    dear = model.drift.baseline or model.drift.wander or model.drift.factors > 0
-    tune, lengths = run_lengths(sampling, len(panel.units) * times, len(names) + 7, dear=dear)
-    check_memory(
-        model,
-        names,
-        units=len(panel.units),
-        times=times,
-        draws=sampling.chains * lengths[-1],
-        processes=process_count(cores, sampling.chains) if executor is None else 0,
-        limit=max_memory,
+    processes = process_count(cores, sampling.chains) if executor is None else 0
+    options: dict[str, Any] = {"start": start, "end": end, "gaps": gaps, "max_memory": max_memory}
+    model, panel, design, notes, tune, lengths = plan_fit(
+        model, panel, sampling, processes=processes, **options
     )
-    options: dict[str, Any] = {"start": start, "end": end, "gaps": gaps}
     if sampling.engine == "nuts":
-        panel, design, notes = _within_limit(given, panel, **options)
-        model = replace(model, spread=model.spread and _SINGLE_LAGS not in notes)
         if executor is not None:
             raise InputError("The nuts engine runs on local cores only: leave out --scheduler.")
         from bayes_rded.inference.nuts.engine import sample_nuts
@@ -72,7 +106,6 @@ def fit_model(
         sample = sample_nuts(design, sampling, cores=cores, progress=progress)
         table = diagnostics.diagnose(design.equation, panel.grid, sample.draws)
     else:
-        panel, design, notes = prepare(given, panel, **options)
         _warn(notes)
         workers = {"cores": cores, "executor": executor, "meanwhile": import_arviz}  # a slow import
         chains = Chains(design, sampling, tune, progress, **workers)

@@ -1,6 +1,7 @@
 """The arguments that name a panel, shared by every command that reads one."""
 
 import argparse
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -116,6 +117,13 @@ def panel_options(args: argparse.Namespace) -> dict[str, Any]:
     """The flags of `add_panel_arguments` as keyword arguments of `Panel.from_file`."""
     names = ("unit", "time", "response", "covariates", "accumulate", "every", *_MEANINGS)
     return {name: getattr(args, name) for name in names if name in args} | reading_options(args)
+
+
+def column_names(args: argparse.Namespace) -> Iterator[str]:
+    """The data's columns. The files are read only if these are asked for."""
+    from bayes_rded.data import panel
+
+    yield from panel.column_names(args.data, **panel_options(args))
 
 
 def read_panel(args: argparse.Namespace) -> "Panel":

@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bayes_rded.api.model import DelayModel
+from bayes_rded.cli.panel_options import column_names
 from bayes_rded.errors import FitWarning, InputError
-from bayes_rded.model.files import shipped_models
+from bayes_rded.model.files import read_model_file, shipped_models
 from bayes_rded.model.spec import Delay, Drift
 from bayes_rded.model.validation import check_choice
 
@@ -73,7 +74,7 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
 
 def read_model(args: argparse.Namespace) -> DelayModel:
     """Also completes `args.shared` from the model's file, so that the panel keeps those columns."""
-    model = DelayModel.from_toml(args.model)
+    model = read_model_file(args.model, DelayModel, names=column_names(args))
     changes = {name: getattr(args, name) for name in _MODEL_FLAGS} | {"periods": args.period}
     covariates = dict(model.covariates)
     for given in args.lag:

@@ -6,7 +6,7 @@ import locale
 import re
 import tomllib
 import warnings
-from collections.abc import Collection
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -63,9 +63,7 @@ def _from_western(data: bytes) -> tuple[bytes, list[str]]:
     ]
 
 
-def read_toml(
-    path: Path, encoding: str | None = None, names: Collection[str] = ()
-) -> dict[str, Any]:
+def read_toml(path: Path, encoding: str | None = None, names: Iterable[str] = ()) -> dict[str, Any]:
     """The settings in a TOML file.
 
     A few letters do not show their code page, so the one is taken in which they spell the data's
@@ -79,13 +77,15 @@ def read_toml(
         raise InputError(f"{path} is not valid TOML: {error}. Correct it.") from None
 
 
-def _spelling(data: bytes, names: Collection[str]) -> str | None:
-    """The text in the encoding that finds most of the names in it, if any finds one."""
-    best, most = None, 0
-    for page in ("utf-8-sig", *_WINDOWS_PAGES):
+def _spelling(data: bytes, names: Iterable[str]) -> str | None:
+    """The text in UTF-8, or else in the code page that finds most of the names in it, if any."""
+    with suppress(UnicodeError):
+        return data.decode("utf-8-sig")
+    best, most, foreign = None, 0, [name for name in names if not name.isascii()]
+    for page in _WINDOWS_PAGES:
         with suppress(UnicodeError):
             text = data.decode(page)
-            if (found := sum(name in text for name in names if not name.isascii())) > most:
+            if (found := sum(name in text for name in foreign)) > most:
                 best, most = text, found
     return best
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
@@ -27,6 +28,9 @@ def fill_gaps(
     `donor`'s units, if given). Values outside the span are used, but not filled. The response is
     never filled. "drop-unit" drops, and "error" refuses, units with a gap in a covariate or in
     the response, which is read one step further. What was done is appended to the notes.
+
+    Each season is filled from its own values. A break is no gap: no modelled row reads it, and it
+    holds the next season's first values only so that the arrays are finite.
     """
     if policy not in POLICIES:
         raise InputError(f"Unknown gap policy {policy!r} (--gaps). {suggest(policy, POLICIES)}")
@@ -68,12 +72,14 @@ def _fill(panel: Panel, span: slice, donor: Panel | None) -> Panel:
     for index, name in enumerate(panel.covariate_names):
         values = panel.covariates[index]
         missing = (np.isnan(values) & active)[:, span]
-        if not missing.any():
+        if not np.isnan(values[:, span]).any():
             continue
         if covariates is panel.covariates:
             covariates = covariates.copy()
         complete, inside, empty = _complete(panel, name, span, donor)
         covariates[index, :, span] = complete[:, span]
+        if not missing.any():
+            continue
         filled[name] = int(missing.sum())
         interpolated, borrowed = (missing & inside[:, span]).sum(), (missing & empty[:, span]).sum()
         ways += (interpolated, filled[name] - interpolated - borrowed, borrowed)
@@ -97,13 +103,16 @@ def _complete(panel: Panel, name: str, span: slice, donor: Panel | None) -> tupl
     values = panel.covariates[panel.covariate_names.index(name)]
     complete, (inside, borrowed) = values.copy(), np.zeros((2, *values.shape), bool)
     for season in panel.grid.seasons():
-        if season.stop <= span.start or season.start >= span.stop:
-            continue
         at = slice(season.start, season.stop)
+        outside = season.stop <= span.start or season.start >= span.stop
+        if outside and np.isnan(values[:, at]).all():
+            continue
         complete[:, at], inside[:, at] = _interpolate(values[:, at])
         if (empty := np.isnan(complete[:, season.start])).any():
             complete[empty, at] = _mean_course(panel, name, complete[~empty, at], season, donor)
             borrowed[empty, at] = True
+    if panel.grid.breaks:
+        complete = pd.DataFrame(complete.T).bfill().ffill().to_numpy().T
     return complete, inside, borrowed
 
 

@@ -94,6 +94,11 @@ class TimeGrid:
             resting |= (ticks > before + self.step / 2) & (ticks < after - self.step / 2)
         return resting
 
+    def since_break(self) -> Array:
+        """For each time, the steps since its season began: -1 in a break, infinite before any."""
+        at = np.arange(self.length)
+        return at - 1 - np.maximum.accumulate(np.where(self.resting(), at, -np.inf))
+
     def seasons(self) -> list[range]:
         """The positions of each run of times between breaks."""
         edges = np.flatnonzero(np.diff(self.resting(), prepend=True, append=True))

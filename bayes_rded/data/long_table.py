@@ -111,7 +111,7 @@ def assemble(sources: Sources, request: Request) -> Assembly:
         for doubt in screening.doubts(values, rows.units):
             reader.remarks.setdefault(doubt, []).append(name)
     notes += [f"{remark} in {quoted(names)}." for remark, names in reader.remarks.items()]
-    grid = seasons.with_breaks(grid, ~np.all([np.isnan(v).all(axis=0) for v in kept.values()], 0))
+    grid = seasons.with_breaks(grid, kept.values())
     if request.known is None and grid.breaks:
         notes.append(
             f"The data come in {seasons.describe(grid)}. No lag, history or fill reaches across "

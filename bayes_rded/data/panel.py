@@ -319,6 +319,13 @@ def assemble_file(path: str | Path, *, unit: Key, time: Key, **options: Any) -> 
     return assemble(_open(Path(path), options, unit=unit, time=time, **names), Request(**options))
 
 
+def column_names(path: str | Path, **options: Any) -> list[str]:
+    """The names that `Panel.from_file` has to choose from, given the same options."""
+    roles = {role: options.get(role) for role in ("unit", "time", "response", "group")}
+    sources = _open(Path(path), options, **roles)
+    return [*sources.table.columns, *(name for each in sources.joined for name in each.drivers())]
+
+
 def read_like(panel: Panel, source: Any, *, need_response: bool, **options: Any) -> Panel:
     """Read new data or a scenario under `panel`'s column names and on its steps of time.
 

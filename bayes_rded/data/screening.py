@@ -30,7 +30,7 @@ def reason_to_leave_out(values: Array, earlier: dict[str, Array], *, shared: boo
     if not shared and _is_flat(values, axis=0):
         return (
             "equal for all units at each time, which cannot be told from the shock they share "
-            "(--shared NAME, or shared=, assesses it all the same)"
+            "(to assess it all the same: --shared NAME, or shared=)"
         )
     seen = ~np.isnan(values.ravel())
     sample = np.flatnonzero(seen)[:: seen.sum() // 200 + 1]

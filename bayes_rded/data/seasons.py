@@ -1,5 +1,6 @@
 """Breaks: long stretches without any data, as between one summer and the next."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import pairwise
 
@@ -32,8 +33,9 @@ def are_seasons(positions: Array, units: Array, grid: TimeGrid) -> bool:
     return min(map(len, parts)) >= LEAST_TIMES and present.min() >= min(2, present.max())
 
 
-def with_breaks(grid: TimeGrid, seen: Array) -> TimeGrid:
-    """The grid, with a break wherever `seen` (for each time) is false for long."""
+def with_breaks(grid: TimeGrid, columns: Iterable[Array]) -> TimeGrid:
+    """The grid, with a break wherever all `columns` (unit x time) lack values for long."""
+    seen = ~np.all([np.isnan(values).all(axis=0) for values in columns], axis=0)
     parts = split(np.flatnonzero(seen), grid)
     found = {
         (grid.first + grid.step * int(before[-1]), grid.first + grid.step * int(after[0]))

@@ -1,6 +1,5 @@
 """Scenarios as users state them: tables of covariates' values, and simple changes."""
 
-import tomllib
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
 from os import PathLike
@@ -11,9 +10,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
+from bayes_rded.data.encodings import read_toml
 from bayes_rded.data.names import tidy
 from bayes_rded.data.panel import Panel, read_like
 from bayes_rded.data.phrases import count, quoted
+from bayes_rded.data.table import is_frame
 from bayes_rded.dynamics.future_covariates import Future
 from bayes_rded.dynamics.origin import Origin
 from bayes_rded.errors import InputError, suggest
@@ -75,7 +76,7 @@ class Plan:
 
 def make_plan(scenario: Scenario | None, origin: Origin, horizon: int) -> Plan:
     plan = Plan()
-    for part in _parts(scenario):
+    for part in _parts(scenario, (*origin.panel.covariate_names, *origin.panel.units)):
         if isinstance(part, Change):
             plan.changes.append(_place_change(part, origin, horizon))
             continue
@@ -86,15 +87,15 @@ def make_plan(scenario: Scenario | None, origin: Origin, horizon: int) -> Plan:
     return plan
 
 
-def _parts(scenario: Any) -> Iterator[Change | Panel | pd.DataFrame | Path]:
+def _parts(scenario: Any, names: tuple[str, ...]) -> Iterator[Change | Panel | pd.DataFrame | Path]:
     if isinstance(scenario, str | PathLike):
         path = Path(scenario).expanduser()
-        yield from _read_changes(path) if path.suffix.lower() == ".toml" else [path]
-    elif isinstance(scenario, Change | Panel | pd.DataFrame):
+        yield from _read_changes(path, names) if path.suffix.lower() == ".toml" else [path]
+    elif isinstance(scenario, Change | Panel) or is_frame(scenario):
         yield scenario
     elif isinstance(scenario, Sequence) and not isinstance(scenario, bytes):
         for part in scenario:
-            yield from _parts(part)
+            yield from _parts(part, names)
     elif scenario is not None:
         raise InputError(
             "A scenario is a Change, a table of covariates, a file or a list of these, not "
@@ -102,11 +103,11 @@ def _parts(scenario: Any) -> Iterator[Change | Panel | pd.DataFrame | Path]:
         )
 
 
-def _read_changes(path: Path) -> list[Change]:
+def _read_changes(path: Path, names: tuple[str, ...]) -> list[Change]:
     try:
-        content = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except (OSError, UnicodeError, tomllib.TOMLDecodeError) as error:
-        reason = error.strerror if isinstance(error, OSError) else error
+        content = read_toml(path, names=names)
+    except (OSError, InputError) as error:
+        reason = error.strerror if isinstance(error, OSError) else str(error).rstrip(".")
         raise InputError(f"Cannot read the scenario {path} (--scenario): {reason}.") from error
     entries = content.pop("change", None)
     listed = isinstance(entries, list) and all(isinstance(entry, dict) for entry in entries)

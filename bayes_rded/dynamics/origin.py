@@ -13,6 +13,7 @@ from bayes_rded.data.gaps import fill_gaps
 from bayes_rded.data.matching import matched
 from bayes_rded.data.panel import Panel, read_like
 from bayes_rded.data.phrases import count, quoted
+from bayes_rded.data.seasons import with_breaks
 from bayes_rded.errors import InputError
 from bayes_rded.posterior.result import Posterior
 
@@ -118,9 +119,8 @@ def _joined(seen: Panel, data: Data, horizon: int) -> Panel:
     for column, old, new in zip(columns, *sources, strict=True):
         column[shared, :before] = old[numbers[shared], :before]
         column[:, inside] = new[:, inside - offset]
-    return replace(
-        data, grid=seen.grid.resized(length), response=columns[0], covariates=columns[1:]
-    )
+    grid = with_breaks(seen.grid.resized(length), columns)
+    return replace(data, grid=grid, response=columns[0], covariates=columns[1:])
 
 
 def _starts(fit: Posterior, past: Panel) -> tuple[Array, list[str]]:

@@ -91,7 +91,7 @@ class UnitFutures:
         stacked = np.reshape([*features.values()], (len(rows), len(draws), past, units)).swapaxes(
             0, 1
         )
-        observed = response.usable_rows(panel, seen, equation.history).T
+        observed = response.usable_rows(panel, seen, equation.history, equation.run_in).T
         residual = (response.outcomes(panel)[:, seen].T - expected) / size - drift[:, :past]
         residual -= np.einsum("dftu,dfu->dtu", stacked, effects)
         known = Rows(

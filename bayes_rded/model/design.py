@@ -36,7 +36,7 @@ class Design:
     def build(cls, equation: Equation, panel: Panel) -> "Design":
         """`panel` starts where the fitted panel does, and its covariates' gaps are filled."""
         response, window, times = equation.response, equation.window, np.array(equation.window)
-        observed = response.usable_rows(panel, window, equation.history)
+        observed = response.usable_rows(panel, window, equation.history, equation.run_in)
         growth = response.outcomes(panel)[:, times] - equation.growth_centre
         level = log_level(equation, response.state(panel), times)
         design = cls(

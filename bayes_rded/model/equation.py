@@ -41,6 +41,12 @@ class Equation:
     response: Response
     parts: tuple[UnitPart, ...]  # the factors come last
     groups: tuple[str, ...]
+    run_in: int = 0  # the steps after a break that only supply lags
+    idle: tuple[int, ...] = ()  # the window's times, counted from 0, in a break or a run-in
+
+    def over_time(self, values: Array) -> Array:
+        """The mean over the first axis, the window's times, without the idle ones."""
+        return np.delete(values, list(self.idle), axis=0).mean(axis=0)
 
     @property
     def window(self) -> range:

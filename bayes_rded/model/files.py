@@ -1,6 +1,6 @@
 """Models as TOML files and as plain dictionaries."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from os import PathLike
 from pathlib import Path
@@ -25,7 +25,7 @@ def read_model_file(
     source: str | PathLike[str],
     kind: type[Model],
     encoding: str | None = None,
-    names: Collection[str] = (),
+    names: Iterable[str] = (),
 ) -> Model:
     """The data's `names` show the file's code page, unless its `encoding` is given."""
     shipped = shipped_models()

@@ -51,7 +51,8 @@ class _Rows:
 def lay_out(model: ModelSpec, panel: Panel, window: range) -> Equation:
     """`panel` has its covariates' gaps filled, and holds only those that the model uses."""
     response, times, history = Response.of(panel), np.array(window), needed_history(model, panel)
-    observed = response.usable_rows(panel, window, history)
+    run_in = needed_run_in(model, panel)
+    observed = response.usable_rows(panel, window, history, run_in)
     rows = _Rows(panel, response, window, observed)
     growth = np.where(observed, response.outcomes(panel)[:, times], np.nan)
     centre = float(np.nanmean(growth))
@@ -85,6 +86,8 @@ def lay_out(model: ModelSpec, panel: Panel, window: range) -> Equation:
     )
     trailing = response.recent_size(response.state(panel), times, drift.level_window)[observed]
     offset = 0.1 * scale
+    since = panel.grid.since_break()
+    idle = (since[times] < run_in) | (since[times + response.lead] < 0)
     equation = Equation(
         terms=tuple(terms),
         basis=TimeBasis.build(model.smooth, model.basis_size, len(window)),
@@ -100,6 +103,8 @@ def lay_out(model: ModelSpec, panel: Panel, window: range) -> Equation:
         response=response,
         parts=_unit_parts(drift, cycles, window),
         groups=groups,
+        run_in=run_in,
+        idle=tuple(np.flatnonzero(idle).tolist()),
     )
     if not equation.parts:
         return equation
@@ -110,6 +115,12 @@ def lay_out(model: ModelSpec, panel: Panel, window: range) -> Equation:
 def needed_history(model: ModelSpec, panel: Panel) -> int:
     """How far back a row needs the response: `history`, or an own lag beyond it."""
     return max([model.history, *model.own_lags(Response.of(panel).first_lag)[-1:]])
+
+
+def needed_run_in(model: ModelSpec, panel: Panel) -> int:
+    """The steps after a break that are not modelled: alike for models with the same settings."""
+    lags = (model.delay_of(name).lags(model.max_lag)[-1] for name in panel.covariate_names)
+    return max([needed_history(model, panel), model.max_lag, *lags])
 
 
 def _periods(model: ModelSpec, panel: Panel, window: range) -> Sequence[float]:
@@ -218,7 +229,8 @@ def _driver(model: ModelSpec, name: str, rows: _Rows, amplitudes: Array) -> Driv
         settings["spreads"], settings["lag_prior"] = spread_options(settings["lag_prior"])
     settings |= {"name": name, "amplitudes": amplitudes, "centre": np.zeros(0)}
     values = covariate(rows.panel, name)[:, : window.stop]
-    read = slice(window.start - lags[-1], window.stop - lags[0])
+    read = np.arange(window.start - lags[-1], window.stop - lags[0])
+    read = read[~rows.panel.grid.resting()[read]]
     if name in rows.panel.levels:
         term: Driver = _category_driver(settings, values[:, read])
     elif name in model.nonlinear:

@@ -7,14 +7,22 @@ import numpy as np
 from bayes_rded.data.gaps import fill_gaps
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import count, quoted
+from bayes_rded.data.screening import odd_unit
 from bayes_rded.errors import InputError, suggest
 from bayes_rded.model.design import Design
-from bayes_rded.model.layout import lay_out, needed_history
+from bayes_rded.model.layout import lay_out, needed_history, needed_run_in
 from bayes_rded.model.response import Response
 from bayes_rded.model.rows import LONGEST_BRIDGE
 from bayes_rded.model.spec import ModelSpec
 from bayes_rded.model.terms import Driver
-from bayes_rded.model.window import MIN_TIMES, Model, choose_window, room_for_lags, with_defaults
+from bayes_rded.model.window import (
+    MIN_TIMES,
+    Model,
+    check_seasons,
+    choose_window,
+    room_for_lags,
+    with_defaults,
+)
 
 MIN_UNITS = 3
 
@@ -65,7 +73,9 @@ def prepare(
     window, history = model_window(model, panel, start, end), needed_history(model, panel)
     choices = choice_notes(given, model, panel, window if start is None else None)
     panel = panel.select_covariates(used_covariates(model, panel))
-    usable = Response.of(panel).usable_rows(panel, window, history).any(axis=1)
+    run_in = needed_run_in(model, panel)
+    check_seasons(panel.grid, window, run_in)
+    usable = Response.of(panel).usable_rows(panel, window, history, run_in).any(axis=1)
     if not usable.all():
         units = np.array(panel.units, dtype=object)
         note = (
@@ -124,11 +134,11 @@ def choice_notes(
     given: ModelSpec, model: ModelSpec, panel: Panel, window: range | None
 ) -> list[str]:
     """On lags and history that were shortened, or that cost a default `window` most of its rows."""
-    step, notes = panel.grid.step_name, []
+    step, times, notes = panel.grid.step_name, (~panel.grid.resting()).sum(), []
     if (given.max_lag, given.history) != (model.max_lag, model.history):
         notes.append(
             f"Chose lags of up to {count(model.max_lag, step)} and a history of "
-            f"{count(model.history, step)} for {count(len(panel.grid), step)} of data. "
+            f"{count(model.history, step)} for {count(times, step)} of data. "
             "--max-lag (max_lag=) and --history (history=) set others."
         )
     room = max(model.max_lag, model.history)
@@ -151,10 +161,11 @@ def _check_units(units: int, context: str) -> None:
 def _row_notes(panel: Panel, design: Design) -> list[str]:
     equation, notes = design.equation, []
     rows = "increments" if equation.response.lead else "amounts"
-    missing = int((~design.observed).sum())
+    possible = np.delete(design.observed, list(equation.idle), axis=0)
+    missing = int((~possible).sum())
     if missing:
         notes.append(
-            f"Left {missing:,} of {design.observed.size:,} {rows} out of the likelihood, "
+            f"Left {missing:,} of {possible.size:,} {rows} out of the likelihood, "
             f"because {panel.response_name!r} is missing there or in the history before."
         )
     span = slice(max(equation.first - equation.history, 0), equation.window.stop)
@@ -180,8 +191,10 @@ def _group_notes(panel: Panel, window: range) -> list[str]:
     moving = np.ptp(panel.covariates[:, :, window.start : window.stop], axis=2).any(axis=1)
     grouped = [
         name
-        for name, course, moves in zip(panel.covariate_names, courses, moving, strict=True)
-        if moves and 3 < 3 * len(np.unique(course)) <= len(course)
+        for name, course, moves, values in zip(
+            panel.covariate_names, courses, moving, panel.covariates, strict=True
+        )
+        if moves and 3 < 3 * len(np.unique(course)) <= len(course) and odd_unit(values) is None
     ]
     if not grouped or panel.groups:
         return []

@@ -72,12 +72,16 @@ class Response:
         missing = np.isnan(values if self.lead else _after_one(values))
         return missing & np.isfinite(self.state(panel)) & (np.cumsum(~missing, axis=1) > 0)
 
-    def usable_rows(self, panel: Panel, window: range, history: int) -> Array:
-        """Rows (unit x window time) with an observed outcome and `history` steps of past."""
+    def usable_rows(self, panel: Panel, window: range, history: int, run_in: int = 0) -> Array:
+        """Rows (unit x window time) with an observed outcome and `history` steps of past.
+
+        After a break, the first `run_in` steps of a season only supply lags.
+        """
         times = np.array(window)
         holes = np.pad(np.cumsum(np.isnan(self.state(panel)), axis=1), ((0, 0), (1, 0)))
         oldest = np.maximum(times - history + self.first_lag, self.first_lag)
         whole = holes[:, times + 1] == holes[:, oldest]
+        whole &= panel.grid.since_break()[times] >= run_in
         return whole & np.isfinite(self.outcomes(panel)[:, times])
 
     def recent_size(self, state: Array, positions: Array, steps: int) -> Array:

@@ -5,7 +5,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from bayes_rded.data.grid import TimeGrid
 from bayes_rded.data.panel import Panel
+from bayes_rded.data.periods import advice
 from bayes_rded.errors import InputError
 from bayes_rded.model.response import Response
 from bayes_rded.model.spec import Automatic, ModelSpec
@@ -30,12 +32,29 @@ def with_defaults(model: Model, step_name: str, room: int) -> Model:
 
 
 def room_for_lags(panel: Panel, start: object, end: object) -> int:
-    """A third of the series; or, given a `start`, all that comes before it."""
+    """A third of the series; or, given a `start`, all that comes before it.
+
+    Each season supplies its own, so with several it is a third of the usual one.
+    """
+    if len(seasons := panel.grid.seasons()) > 1:
+        room = max(int(np.median([len(season) for season in seasons])) // 3, 1)
+        return room if start is None else min(room, max(panel.grid.position(start), 1))
     if start is not None:
         return max(panel.grid.position(start), 1)
     seen = np.flatnonzero(np.isfinite(Response.of(panel).outcomes(panel)).any(axis=0))
     last = seen.max(initial=0) if end is None else panel.grid.position(end)
     return max(int(last + 1) // 3, 1)
+
+
+def check_seasons(grid: TimeGrid, window: range, run_in: int) -> None:
+    """Refuse lags and history that leave too little of the seasons to model."""
+    if (grid.since_break()[np.array(window)] >= run_in).sum() <= MIN_TIMES < len(window):
+        longest = max(map(len, grid.seasons()))
+        raise InputError(
+            f"The seasons in the window are too short for lags and history of {run_in} steps, "
+            f"which cannot reach across a break: the longest has {longest} times. Try --max-lag "
+            f"{longest // 4} --history {longest // 4}, or move --start earlier or --end later."
+        )
 
 
 def choose_window(
@@ -51,7 +70,10 @@ def choose_window(
     if len(growing) < MIN_TIMES:
         raise InputError(
             f"Too few times: {what} is seen at {len(growing)}, and a fit needs {MIN_TIMES}. "
-            "Supply longer series, with values at consecutive times."
+            + (
+                advice(panel.response, grid, panel.response_name)
+                or "Supply longer series, with values at consecutive times."
+            )
         )
     earliest, latest = int(growing[0]), int(growing[-1])
     first = max(reach, earliest) if start is None else grid.position(start)

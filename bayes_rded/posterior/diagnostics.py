@@ -100,7 +100,7 @@ def _quantities(
         if term.options > 1:
             yield f"lag of {name}", np.where(included, term.peaks[draws.option[:, index]], -1.0)
         if not term.distributed and term.width > 1:
-            curves = draws.coefficient[:, equation.features[index]] @ basis.mean(axis=0)
+            curves = draws.coefficient[:, equation.features[index]] @ equation.over_time(basis)
             for number, values in enumerate(curves.T, 1):
                 yield f"shape of {name}, part {number}", values
     for name in ("autocorrelation", "degrees_of_freedom", "level_power"):

@@ -53,7 +53,9 @@ class Effect:
 
     def average(self, draws: Parameters) -> Array:
         """`total` averaged over the window: draw."""
-        return self.coefficients(draws).sum(axis=1) @ self.equation.basis.values.mean(axis=0)
+        return self.coefficients(draws).sum(axis=1) @ self.equation.over_time(
+            self.equation.basis.values
+        )
 
     def by_lag(self, draws: Parameters) -> Array:
         """The effect at each lag from 0 up, averaged over the window: draw x lag."""
@@ -74,7 +76,11 @@ class Effect:
     def _sizes(self, draws: Parameters, index: int) -> Array:
         """A term's curves averaged over the window: draw x feature."""
         curves = draws.coefficient[:, self.equation.features[index]]
-        return self.equation.growth_scale * curves @ self.equation.basis.values.mean(axis=0)
+        return (
+            self.equation.growth_scale
+            * curves
+            @ self.equation.over_time(self.equation.basis.values)
+        )
 
 
 def effects_of(equation: Equation) -> dict[str, Effect]:

@@ -14,6 +14,7 @@ from bayes_rded.data.gaps import fill_gaps
 from bayes_rded.data.matching import matched
 from bayes_rded.data.panel import Panel, read_like
 from bayes_rded.data.phrases import quoted
+from bayes_rded.data.table import is_frame
 from bayes_rded.errors import FitWarning, InputError
 from bayes_rded.model import observation
 from bayes_rded.model.design import Design
@@ -180,7 +181,7 @@ class _Target:
 def _as_fitted(fit: Posterior, panel: Panel | pd.DataFrame) -> Panel:
     """The panel on the fit's grid, cut after the window and then filled, with notes on that."""
     known, window, lead = fit.panel, fit.equation.window, fit.equation.response.lead
-    if isinstance(panel, pd.DataFrame):
+    if is_frame(panel):
         panel = read_like(known, panel, need_response=True)
         notes = panel.notes  # nobody has seen them yet
     elif isinstance(panel, Panel):

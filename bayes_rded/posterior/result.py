@@ -53,12 +53,13 @@ class Posterior:
     @property
     def verdict(self) -> str:
         """One sentence on convergence."""
-        return self._judgement[1]
+        return worded(self._judgement[1])
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """Everything to know before using the results."""
-        return (*[self.verdict] * (not self.converged), *outdated(self), *self.notes)
+        notes = map(worded, (*outdated(self), *self.notes))
+        return (*[self.verdict] * (not self.converged), *notes)
 
     @cached_property
     def _judgement(self) -> tuple[bool, str]:

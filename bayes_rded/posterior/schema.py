@@ -121,6 +121,8 @@ def dump_equation(equation: Equation) -> Saved:
         "selection": _SELECTION.dump(equation.selection),
         "drift": _DRIFT.dump(equation.drift),
         "response": equation.response.kind,
+        "run_in": equation.run_in,
+        "idle": equation.idle,
     }
 
 
@@ -133,6 +135,8 @@ def load_equation(saved: Saved) -> Equation:
         selection=_SELECTION.load(saved["selection"]),
         drift=_DRIFT.load(saved["drift"]),
         response=Response(saved["response"]),
+        run_in=saved.get("run_in", 0),
+        idle=tuple(saved.get("idle", ())),
     )
 
 

@@ -72,10 +72,33 @@ def read(path: str | PathLike[str], model_kind: type[ModelSpec]) -> Posterior:
     except (InputError, MemoryError, PermissionError):
         raise
     except Exception as error:  # a damaged file can fail in any way at any depth
+        cause = f"{type(error).__name__}: {error}"
+        if isinstance(error, ImportError) or getattr(error, "errno", None) or _is_whole(path):
+            raise OSError(
+                f"Cannot open {path}, though nothing shows a fault in the file ({cause}). Keep "
+                "it, and mend that cause"
+            ) from error
         raise InputError(
-            f"{path} is damaged or is not a saved fit ({type(error).__name__}: {error}). "
-            "Restore it from a copy, or fit again."
+            f"{path} is damaged or is not a saved fit ({cause}). Restore it from a copy, or fit "
+            "again."
         ) from error
+
+
+def _is_whole(path: Path) -> bool:
+    """Whether HDF5 alone reads every part of a saved fit, and all pass their checksums."""
+    import h5py
+
+    def read_part(_: str, part: Any) -> None:
+        dict(part.attrs)
+        if isinstance(part, h5py.Dataset):
+            part[()]
+
+    try:
+        with h5py.File(path, locking=False) as file:
+            file.visititems(read_part)
+            return bool(crc32(file[_GROUP]["description"][()].tobytes()) == file.attrs["crc32"])
+    except (OSError, KeyError, RuntimeError, ValueError, TypeError):
+        return False
 
 
 def _check_format(path: Path, attributes: dict[Any, Any]) -> None:

@@ -184,7 +184,10 @@ def unit_effects(fit: Posterior, *, level: float = 0.9, relative: bool = False) 
     """
     equation, draws, design = fit.equation, fit.draws.pooled(_UNIT_DRAWS), fit.design
     functions = np.column_stack(
-        [np.tile(equation.fixed_functions.mean(axis=0), (len(draws), 1)), draws.factor.mean(axis=2)]
+        [
+            np.tile(equation.over_time(equation.fixed_functions), (len(draws), 1)),
+            draws.factor.mean(axis=2),
+        ]
     )
     baseline = np.einsum("duk,dk->du", draws.unit_coefficient, functions)
     if equation.groups:

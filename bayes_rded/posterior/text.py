@@ -11,6 +11,7 @@ from bayes_rded.posterior.delays import option_probabilities
 from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior, failures, outdated, second_opinions
 from bayes_rded.posterior.wording import Words
+from bayes_rded.wording import worded
 
 _SHOWN = 0.1  # less probable drivers are only counted
 _MOST_FAILURES = 8
@@ -19,7 +20,8 @@ _MOST_FAILURES = 8
 def as_text(fit: Posterior) -> str:
     drivers = tables.drivers(fit)
     table, rest = _driver_table(fit, drivers)
-    parts = [_heading(fit), fit.verdict, *outdated(fit), "", _equation(fit, drivers), ""]
+    notices = [fit.verdict, *map(worded, outdated(fit))]
+    parts = [_heading(fit), *notices, "", _equation(fit, drivers), ""]
     if len(table):
         parts += [table.to_string(index=False), *_reading(fit, drivers)]
     return "\n".join([*parts, *[rest] * bool(rest), "", *_checks(fit)]).rstrip()

@@ -14,7 +14,7 @@ from bayes_rded.data.gaps import fill_gaps
 from bayes_rded.data.panel import Panel
 from bayes_rded.errors import FitWarning, InputError
 from bayes_rded.model.response import Response
-from bayes_rded.model.window import MIN_TIMES, choose_window
+from bayes_rded.model.window import MIN_TIMES, check_seasons, choose_window
 from bayes_rded.replication import lasso, smoothing, voting
 from bayes_rded.replication.design import Design
 from bayes_rded.replication.history import BANDWIDTHS, history_index, pointwise_surface
@@ -48,6 +48,8 @@ def run(
     kept = None if keep is None else panel.select_covariates(keep).covariate_names
     reach = max(max_lag, history)
     window = np.array(choose_window(panel, Response(), reach=reach, start=start, end=end))
+    check_seasons(panel.grid, range(window[0], window[-1] + 1), reach)
+    window = window[panel.grid.since_break()[window] >= reach]
     filled = fill_gaps(panel)
     if bandwidth == "loo":
         bandwidth = smoothing.choose_half_width(panel.response)

@@ -88,7 +88,7 @@ def waving_panel(cycles):
 def test_a_basis_too_small_for_the_effect_is_reported(smooth, cycles, size, warned):
     model = DelayModel(max_lag=1, own_past="none", history=0, smooth=smooth, basis_size=size)
     fit = quick(model, waving_panel(cycles))
-    assert any("--basis-size" in note for note in fit.warnings) == warned
+    assert any("basis_size" in note for note in fit.warnings) == warned
 
 
 def test_the_independent_simulator_s_truth_is_recovered_despite_shocks(known_truth):

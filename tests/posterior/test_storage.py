@@ -68,3 +68,14 @@ def test_a_damaged_file_gets_a_clear_message(saved, tmp_path, damage):
     (tmp_path / "bad.nc").write_bytes(broken[damage])
     with pytest.raises(InputError, match="damaged or is not a saved fit"):
         load(tmp_path / "bad.nc")
+
+
+def test_a_whole_file_is_not_called_damaged_for_a_fault_elsewhere(small_fit, tmp_path, monkeypatch):
+    def failing(*_, **__):
+        raise RuntimeError("cannot cache function")
+
+    small_fit.save(tmp_path / "fit.nc")
+    monkeypatch.setattr("xarray.open_datatree", failing)
+    with pytest.raises(OSError, match="cannot cache function") as caught:
+        load(tmp_path / "fit.nc")
+    assert "damaged" not in str(caught.value)
