@@ -1,26 +1,48 @@
-"""Compile a function with Numba, caching the result wherever that is possible."""
+"""Compile with a cache where one can be written, and without one elsewhere."""
 
+import atexit
+import os
+import shutil
+import tempfile
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from pickle import UnpicklingError
 from typing import Any
-
-import numba
 
 
 def compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """A decorator like `numba.njit(cache=True, **options)`, for which the cache is optional."""
+    import numba
 
     def compiled(function: Callable[..., Any]) -> Any:
         dispatcher = numba.njit(**options)(function)
         with suppress(RuntimeError, AttributeError):  # no writable folder; NUMBA_DISABLE_JIT
             dispatcher.enable_caching()
-            cache = dispatcher._cache
-            cache.load_overload = _optional(cache.load_overload)
-            cache.save_overload = _optional(cache.save_overload)
+            store = dispatcher._cache
+            store.load_overload = _optional(store.load_overload)
+            store.save_overload = _optional(store.save_overload)
         return dispatcher
 
     return compiled
+
+
+@cache
+def scratch_cache() -> str:
+    """A folder for libraries that insist on a cache. It goes when this process ends."""
+    folder = tempfile.mkdtemp(prefix="bayes-rded-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
+
+
+def house_pytensor() -> None:
+    """PyTensor cannot be imported without a folder to compile in, by default in the home."""
+    flags, home = os.environ.get("PYTENSOR_FLAGS", ""), Path(os.path.expanduser("~"))  # noqa: PTH111
+    usual = home / ".pytensor"
+    configured = "compiledir" in flags or os.path.lexists(home / ".pytensorrc")
+    if not configured and not os.access(usual if os.path.lexists(usual) else home, os.W_OK):
+        os.environ["PYTENSOR_FLAGS"] = f"base_compiledir={scratch_cache()},{flags}"
 
 
 def _optional(step: Callable[..., Any]) -> Callable[..., Any]:

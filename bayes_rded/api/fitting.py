@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from bayes_rded.api.fit import Fit
 from bayes_rded.checks.adequacy import basis_notes
 from bayes_rded.checks.suite import run_checks
+from bayes_rded.compiling import house_pytensor
 from bayes_rded.data.panel import Panel
 from bayes_rded.errors import FitWarning, InputError
 from bayes_rded.inference.gibbs.engine import Chains, run_lengths
@@ -100,6 +101,7 @@ def fit_model(
     if sampling.engine == "nuts":
         if executor is not None:
             raise InputError("The nuts engine runs on local cores only: leave out --scheduler.")
+        _before_pymc()
         from bayes_rded.inference.nuts.engine import sample_nuts
 
         _warn(notes)
@@ -147,11 +149,18 @@ def fit_model(
 def pymc_model(
     model: ModelSpec, panel: Panel, *, start: object, end: object, gaps: str
 ) -> pm.Model:
+    _before_pymc()
     from bayes_rded.inference.nuts.graph import build_pymc
 
     panel, design, notes = _within_limit(model, panel, start=start, end=end, gaps=gaps)
     _warn(notes)
     return build_pymc(design, units=panel.units, times=panel.grid.values(design.equation.window))
+
+
+def _before_pymc() -> None:
+    """What PyMC imports would fail where the home folder is read-only."""
+    house_pytensor()
+    import_arviz()
 
 
 def _within_limit(

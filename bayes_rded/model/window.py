@@ -43,7 +43,7 @@ def room_for_lags(panel: Panel, start: object, end: object) -> int:
         return max(panel.grid.position(start), 1)
     seen = np.flatnonzero(np.isfinite(Response.of(panel).outcomes(panel)).any(axis=0))
     last = seen.max(initial=0) if end is None else panel.grid.position(end)
-    return max(int(last + 1) // 3, 1)
+    return max(min(int(last + 1) // 3, int(last + 1) - MIN_TIMES), 0)
 
 
 def check_seasons(grid: TimeGrid, window: range, run_in: int) -> None:
