@@ -52,9 +52,9 @@ def run(args: argparse.Namespace) -> None:
 def check_out(out: Path | None, fits: list[Path]) -> None:
     if out is None:
         return
-    check_table_file(out)
     if any(out.resolve() in (path.resolve(), path.resolve() / "posterior.nc") for path in fits):
         raise InputError(f"--out would overwrite the fit, {out}. Name another file.")
+    check_table_file(out)
 
 
 def score(

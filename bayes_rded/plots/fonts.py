@@ -15,7 +15,7 @@ from bayes_rded.errors import FitWarning
 _reported: set[str] = set()
 
 
-def cover(figure: Figure) -> None:
+def cover(figure: Figure, *, warn: bool) -> None:
     """Give the figure's texts the further fonts that they need, or say once that one is lacking."""
     texts = [text for text in figure.findobj(Text) if not text.get_text().isascii()]
     absent = {
@@ -31,7 +31,7 @@ def cover(figure: Figure) -> None:
     for text in texts if families else ():
         text.set_fontweight("normal")  # many have no bold, and matplotlib would complain of it
         text.set_fontfamily([*text.get_fontfamily(), *families])
-    if absent and not _reported:
+    if warn and absent and not _reported:
         _reported.update(absent)
         warnings.warn(
             f"No installed font has letters such as {' '.join(sorted(absent)[:5])!r}, so figures "

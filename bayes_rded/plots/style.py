@@ -136,7 +136,7 @@ def finish(figure: Figure, axes: list[Axes], title: str, note: str, *, converged
     if note:
         wrapped = literal(textwrap.fill(note, int(letters * 14.5)))
         figure.supxlabel(wrapped, x=0.01, ha="left", size=9, color="#444444")
-    fonts.cover(figure)
+    fonts.cover(figure, warn=not _offscreen.get())  # the report's letters are the browser's
     _show_in_notebook(figure)
     return np.array(axes, dtype=object)
 
