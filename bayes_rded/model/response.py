@@ -81,7 +81,7 @@ class Response:
         holes = np.pad(np.cumsum(np.isnan(self.state(panel)), axis=1), ((0, 0), (1, 0)))
         oldest = np.maximum(times - history + self.first_lag, self.first_lag)
         whole = holes[:, times + 1] == holes[:, oldest]
-        whole &= panel.grid.since_break()[times] >= run_in
+        whole &= panel.grid.resized(window.stop).since_break()[times] >= run_in
         return whole & np.isfinite(self.outcomes(panel)[:, times])
 
     def recent_size(self, state: Array, positions: Array, steps: int) -> Array:
