@@ -23,6 +23,7 @@ from bayes_rded.model.observation import weighted
 from bayes_rded.model.parameters import Parameters
 
 _LOG_SCALE_BOUND = 25.0  # keeps the arithmetic finite; the prior's mass beyond it is 1e-11
+_FADED = 1e-3  # below this scale the groups' precision would swamp the arithmetic
 _FEW_GROUPS = 16  # for which a dense product is the quicker
 
 
@@ -95,9 +96,10 @@ def update_shocks(
     Slow shocks and a rough intercept look alike, so the shocks' scale and autocorrelation are
     drawn with both integrated out, the intercept's amplitude and shape included. Groups' shocks
     look like them too. So with groups each group's sum of all three is held, and those sums stand
-    for the data (interweaving: Yu and Meng 2011).
+    for the data (interweaving: Yu and Meng 2011), unless the groups' shocks have all but faded.
     """
-    basis, groups = design.equation.basis.values, len(design.equation.groups)
+    basis = design.equation.basis.values
+    groups = len(design.equation.groups) if draw.group_scale > _FADED else 0
     before = basis @ draw.coefficient[0] + draw.shock
     if groups:
         scale, phi = draw.group_scale / groups**0.5, draw.group_autocorrelation
@@ -132,8 +134,10 @@ def update_shocks(
     draw.coefficient[0] = draw_normal(precision, left[:, -1], rng)
     draw.shock = block.posterior(scale, phi).draw(score - pulled @ draw.coefficient[0], rng)
     change = basis @ draw.coefficient[0] + draw.shock - before
+    if not groups:
+        return residual - change[:, None]
     draw.group_shock = draw.group_shock - change
-    return residual if groups else residual - change[:, None]
+    return residual
 
 
 def update_group_shocks(
