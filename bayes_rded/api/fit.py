@@ -24,8 +24,8 @@ class Fit(Posterior):
     """A posterior, with the model and the data that it came from.
 
     `DelayModel.fit` and `load` make one. `panel` holds the units and covariates that were used,
-    unfilled, and `diagnostics` the R-hat and bulk ESS of each quantity. `equation`, `draws`,
-    `tables`, `stats`, `sampling`, `checked` and `design` are internal, and may change between releases.
+    unfilled, and `diagnostics` the R-hat and ESS of each quantity. `equation`, `draws`, `tables`,
+    `stats`, `sampling`, `checked` and `design` are internal, and may change between releases.
     """
 
     inclusion = table.inclusion

@@ -17,18 +17,20 @@ from bayes_rded.model import observation
 _CHANCE, _ERRORS = 1e-3, 5.0
 _MATTERS = 0.1  # a correlation
 _MOST_UNITS, _LONGEST_PERIOD = 300, 31
-_DEFAULT = "Try --model hybrid (DelayModel())"
+_DEFAULT = "Try the default model, --model hybrid (DelayModel())"
 
 
 def pattern_checks(subject: Subject) -> Iterator[Outcome]:
-    design, scores = subject.fit.design, []
+    design, scores, drifts = subject.fit.design, [], []
     for draw, _ in subject.states:
         scaled = design.residual(draw) / observation.drift_scale(design, draw)
         innovations = observation.innovations(design, scaled, draw.autocorrelation)
         tails = stdtr(draw.degrees_of_freedom, -np.abs(innovations)).clip(1e-12)
         scores.append(-np.sign(innovations) * ndtri(tails))
+        drifts.append(scaled)
     yield _kind(subject)
-    for check in (_differences, _correlation, _rhythm):
+    yield _differences(subject, drifts, design.observed)
+    for check in (_correlation, _rhythm):
         yield check(subject, np.array(scores), 1.0 * design.observed)
 
 
@@ -42,11 +44,27 @@ def _kind(subject: Subject) -> Outcome:
     return Outcome("response kind", "", not doubt, doubt or "The response looks like its kind.")
 
 
-def _differences(subject: Subject, scores: Array, observed: Array) -> Outcome:
-    rows = observed.sum(axis=0)
-    squares = np.median(np.sum(scores.sum(axis=1) ** 2 / rows.clip(1), axis=1))
-    ratio = squares / np.count_nonzero(rows)
-    if chdtrc(np.count_nonzero(rows), squares) > _CHANCE or ratio < 1.5:
+def _between_units(drift: Array, observed: Array) -> float:
+    """The F ratio of units' means, with the autocorrelation that the drift has within units.
+
+    The fit's own autocorrelation would not do, since it rises to absorb any baselines.
+    """
+    pairs = observed[1:] & observed[:-1]
+    rows = pairs.sum(axis=0).clip(1)
+    now, before = (
+        (part - np.sum(part * pairs, axis=0) / rows) * pairs for part in (drift[1:], drift[:-1])
+    )
+    rho = np.sum(now * before) / (np.sum(before**2) or 1)
+    rho = min(rho + (1 + rho) / max(rows.mean() - 1, 1), 1)  # the bias of Nickell (1981)
+    sums = np.sum((drift[1:] - rho * drift[:-1]) * pairs, axis=0)
+    within = np.sum((now - rho * before) ** 2) / max(np.sum(rows - 1), 1)
+    return np.sum(sums**2 / rows) / max(pairs.any(axis=0).sum(), 1) / (within or np.inf)
+
+
+def _differences(subject: Subject, drifts: list[Array], observed: Array) -> Outcome:
+    units = np.count_nonzero(observed.any(axis=0))
+    ratio = np.median([_between_units(drift, observed) for drift in drifts])
+    if chdtrc(units, units * ratio) > _CHANCE or ratio < 1.5:
         return Outcome("unit differences", "", True, "No unit stays apart from the others.")
     remedy = "Try --log (log=) on the response" if subject.fit.equation.drift.baseline else _DEFAULT
     detail = (
@@ -80,22 +98,33 @@ def _correlation(subject: Subject, scores: Array, observed: Array) -> Outcome:
 
 
 def _rhythm(subject: Subject, scores: Array, observed: Array) -> Outcome:
+    """By the units' periodogram at a period's harmonics, against the frequencies beside them."""
+    times, units = observed.shape
+    periods = np.arange(2, min(_LONGEST_PERIOD, times // 3) + 1)
     found = []
-    for period in range(2, min(_LONGEST_PERIOD, len(observed) // 3) + 1):
-        pairs = max(np.sum(observed[period:] * observed[:-period]), 1)
-        size = np.median(np.sum(scores[:, period:] * scores[:, :-period], axis=(1, 2))) / pairs
-        if size > max(_MATTERS, _ERRORS / np.sqrt(pairs)):
-            found.append((period, size))
+    for period in periods.tolist():
+        harmonics = [k / period for k in range(1, min(period // 2, 3) + 1)]
+        frequencies = np.add.outer(np.array([0, -2, -1, 1, 2]) / times, harmonics)
+        waves = np.exp(2j * np.pi * frequencies[..., None] * np.arange(times))
+        power = np.mean(np.abs(waves.reshape(-1, times) @ scores) ** 2, axis=(0, 2))
+        power = power.reshape(5, -1) / observed.sum(axis=0).mean()
+        ratios = power[0] / np.maximum(np.median(power[1:], axis=0), 1)
+        # A fortnight's second harmonic belongs to the week.
+        own = ratios[np.gcd(np.arange(1, len(ratios) + 1), period) == 1]
+        freedom = units * len(own) * (1 if period == 2 else 2)
+        if own.mean() > 1.5 and chdtrc(freedom, freedom * own.mean()) < _CHANCE / len(periods):
+            found.append((own.mean() * np.sqrt(len(own)), period, own.max()))
     if not found:
         return Outcome("rhythm", "", True, "The errors have no rhythm.")
-    period, size = next(pair for pair in found if pair[1] > 0.8 * max(size for _, size in found))
+    _, period, size = max(found)
     remedy = f"Try --period {period} (periods=[{period}])"
     if not subject.fit.model.drift.rhythm:
         remedy = f"{_DEFAULT} with --period {period} (periods=[{period}])"
     elif any(getattr(term, "period", 0) == period for term in subject.fit.equation.terms):
         remedy = "It changes in strength; try --log (log=), or longer steps with --every (every=)"
     detail = (
-        f"Errors repeat every {period} {subject.panel.grid.step_name}s (correlation {size:.2f}). A "
-        f"covariate with the same rhythm may be credited with it. {remedy}."
+        f"Errors repeat every {period} {subject.panel.grid.step_name}s, {size:.1f} times as "
+        f"strongly as by chance. A covariate with the same rhythm may be credited with it. "
+        f"{remedy}."
     )
     return Outcome("rhythm", "", False, detail)

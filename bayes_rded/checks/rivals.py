@@ -89,7 +89,7 @@ def _placebos(subject: Subject, probes: Probes) -> Outcome:
     remedy = (
         "Try --group (group=), --period (periods=) or a larger --basis-size (basis_size=)"
         if subject.fit.equation.drift.baseline
-        else "Try --model hybrid (DelayModel()), whose units may differ"
+        else "Try the default model, --model hybrid (DelayModel()), whose units may differ"
     )
     cause = "So any finding may be chance: the noise has a pattern that the model lacks."
     return Outcome("placebos", "", False, f"{detail} {cause} {remedy}.")
@@ -101,10 +101,14 @@ def _leads(subject: Subject, probes: Probes, index: int, term: Driver) -> Outcom
         return Outcome("leads", term.name, True, "Its future explains no more than its past.")
     remedy = "Treat its finding, or the lack of one, as feedback or a common cause"
     if subject.fit.equation.response.lead:
-        remedy = 'If the response is a value for each step, try --response-kind amount (response_kind="amount")'
+        remedy = (
+            "If the response is a value for each step, try --response-kind amount "
+            '(response_kind="amount")'
+        )
     detail = (
-        f"The future of {term.name!r} explains the response better than its past does. The response "
-        f"may be of another kind, or act on it, or both may follow something else. {remedy}."
+        f"The future of {term.name!r} explains the response better than its past does. The "
+        f"response may be of another kind, or act on it, or both may follow something else. "
+        f"{remedy}."
     )
     return Outcome("leads", term.name, False, detail)
 

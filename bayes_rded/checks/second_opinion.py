@@ -31,38 +31,34 @@ def second_opinions(subject: Subject) -> Iterator[Outcome]:
         total = np.zeros(len(owner))
         total[owner == index] = equation.growth_scale * term.rise * term.filters.sum(axis=1)
         (plain, covariance), (weighed, _) = solved[shared]
-        estimate, error = total @ plain, np.sqrt(max(total @ covariance @ total, 0))
+        estimate, error = float(total @ plain), max(float(total @ covariance @ total), 0.0) ** 0.5
         effect = by_name[term.name]
-        ours = (
-            effect.average(draws)[effect.included(draws)]
-            if effect.included(draws).any()
-            else np.zeros(1)
-        )
-        gap = abs(ours.mean() - estimate)
-        passed = gap < max(
-            _ERRORS * np.hypot(error, ours.std()), _SHARE * max(abs(estimate), abs(ours.mean()))
-        )
+        ours = effect.average(draws)[effect.included(draws)]
+        mean, spread = (ours.mean(), ours.std()) if len(ours) else (0.0, 0.0)
+        gap, size = abs(mean - estimate), max(abs(estimate), abs(mean))
+        passed = gap < max(_ERRORS * np.hypot(error, spread), _SHARE * size)
         detail = (
             f"Least squares with unit {'effects' if shared else 'and time effects'} gives "
-            f"{estimate:.3g} (standard error {error:.2g}) for {term.name!r}, and the fit {ours.mean():.3g}."
+            f"{estimate:.3g} (standard error {error:.2g}) for {term.name!r}, and the fit "
+            f"{mean:.3g}."
         )
         if not passed:
-            detail += _cause(total @ weighed, ours.mean(), gap)
+            detail += _cause(float(total @ weighed), mean, gap)
         yield Outcome("second opinion", term.name, bool(passed), detail, estimate, error)
 
 
 def _cause(weighed: float, ours: float, gap: float) -> str:
     if abs(weighed - ours) < gap / 2:
         return (
-            f" The noise model's weights are the cause: with them least squares gives {weighed:.3g}. "
-            "The fit leans on quiet rows, and the effect is another in loud ones. To weigh all rows "
-            "alike, try --without student_t,unit_scale,time_scale,level_scale (Drift(...)), or "
-            "take logarithms with --log (log=)."
+            " The noise model's weights are the cause: with them least squares gives "
+            f"{weighed:.3g}. The fit leans on quiet rows, and the effect is another in loud ones. "
+            "To weigh all rows alike, try --without student_t,unit_scale,time_scale,level_scale "
+            "(Drift(...)), or take logarithms with --log (log=)."
         )
     return (
-        f" The noise model's weights are not the cause: with them it gives {weighed:.3g}. The effect "
-        "may change over time, or go with slow or shared movements that only one of the two allows "
-        "for. Try --without wander,factors (Drift(wander=False, factors=0))."
+        f" The noise model's weights are not the cause: with them it gives {weighed:.3g}. The "
+        "effect may change over time, or go with slow or shared movements that only one of the two "
+        "allows for. Try --without wander,factors (Drift(wander=False, factors=0))."
     )
 
 

@@ -58,8 +58,9 @@ def _repeats_response(subject: Subject, term: Driver) -> str:
             and (alike := abs(np.corrcoef(values, other)[0, 1])) > _REPEATS
         ):
             return (
-                f"{term.name!r} nearly repeats the response (correlation {alike:.4f}), so it may be "
-                "another measure of it and no driver. Leave it out of --covariates (covariates=)."
+                f"{term.name!r} nearly repeats the response (correlation {alike:.4f}), so it may "
+                "be another measure of it and no driver. Leave it out of --covariates "
+                "(covariates=)."
             )
     return ""
 
@@ -76,8 +77,8 @@ def _rests_on_few(subject: Subject, index: int, term: Driver) -> str:
         shares = information.sum(axis=axis) / (information.sum() or 1)
         if shares @ shares * min(_FEW, len(shares) / 2) > 1:
             return (
-                f"The finding of {term.name!r} rests on few {kind}: {names[shares.argmax()]!r} holds "
-                f"{shares.max():.0%} of the evidence. Anything else that happened there would look "
-                "the same. Refit without it, or narrow --start and --end (start=, end=)."
+                f"The finding of {term.name!r} rests on few {kind}: {names[shares.argmax()]!r} "
+                f"holds {shares.max():.0%} of the evidence. Anything else that happened there "
+                "would look the same. Refit without it, or narrow --start and --end (start=, end=)."
             )
     return ""

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
+from bayes_rded.data.levels import commonest, indicator
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import count, quoted, some
 from bayes_rded.errors import InputError, suggest
@@ -77,6 +78,8 @@ def _fill(panel: Panel, span: slice, donor: Panel | None) -> Panel:
         if covariates is panel.covariates:
             covariates = covariates.copy()
         complete, inside, empty = _complete(panel, name, span, donor)
+        if name in panel.levels:
+            complete = _complete_text(panel, name, span, donor)
         covariates[index, :, span] = complete[:, span]
         if not missing.any():
             continue
@@ -114,6 +117,19 @@ def _complete(panel: Panel, name: str, span: slice, donor: Panel | None) -> tupl
     if panel.grid.breaks:
         complete = pd.DataFrame(complete.T).bfill().ffill().to_numpy().T
     return complete, inside, borrowed
+
+
+def _complete_text(panel: Panel, name: str, span: slice, donor: Panel | None) -> Array:
+    """The nearest level in a unit's own series, or else the other units' commonest."""
+
+    def marked(source: Panel, code: int) -> Panel:
+        source = source.select_covariates(name)
+        return replace(source, covariates=indicator(source.covariates, code))
+
+    def share(code: int) -> Array:
+        return _complete(marked(panel, code), name, span, donor and marked(donor, code))[0]
+
+    return commonest(share, len(panel.levels[name]))
 
 
 def _interpolate(values: Array) -> tuple[Array, Array]:

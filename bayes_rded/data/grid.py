@@ -51,7 +51,7 @@ class TimeGrid:
     `zone` the time zone. `date_order` and `time_format` remember how the time column was spelled.
     Each of `breaks` holds, on the scale, the last time of a season and the first of the next.
     If finer rows were gathered, `covers` says whether a time stands for the period that it
-    "opens" or the one that it "closes".
+    "opens" or the one that it "closes". A `noun` says what plain numbers count.
     """
 
     scale: str = "number"
@@ -65,6 +65,7 @@ class TimeGrid:
     time_format: str | None = None
     breaks: tuple[tuple[float, float], ...] = ()
     covers: str | None = None
+    noun: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "breaks", tuple(map(tuple, self.breaks)))  # JSON gives lists
@@ -85,7 +86,13 @@ class TimeGrid:
         for size, name in _STEP_NAMES[self.scale].items():
             if self.step % size == 0:
                 return name if self.step == size else f"{self.step / size:g}-{name} step"
-        return "step"
+        return self.noun if self.noun and self.step == 1 else "step"
+
+    def named(self, column: str) -> "TimeGrid":
+        """The grid, counting weeks, say, if it holds the plain numbers of a column called week."""
+        noun = column.strip().lower().removesuffix("s")
+        known = self.scale == "number" and noun in ("day", "week", "month", "quarter", "year")
+        return replace(self, noun=noun) if known else self
 
     def resting(self) -> Array:
         """For each time, whether it lies in a break between seasons."""

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from bayes_rded.data.levels import MOST_LEVELS, numbered, places
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import quoted
 from bayes_rded.errors import InputError
@@ -36,4 +37,25 @@ def matched(fitted: Panel, new: Panel) -> tuple[Panel, int]:
         group_of = dict(zip(fitted.units, fitted.groups, strict=True))
         groups = tuple(group_of.get(unit, "") for unit in new.units)
         new = replace(new, group_name=fitted.group_name, groups=groups)
-    return new.select_covariates(fitted.covariate_names), offset
+    return with_fitted_levels(fitted, new.select_covariates(fitted.covariate_names)), offset
+
+
+def with_fitted_levels(fitted: Panel, new: Panel) -> Panel:
+    """`new`, whose covariates are among the fitted ones, with its text numbered as in the fit."""
+    if not (fitted.levels or new.levels):
+        return new
+    covariates = new.covariates.copy()
+    for name, codes in zip(new.covariate_names, covariates, strict=True):
+        if (name in fitted.levels) != (name in new.levels):
+            raise InputError(
+                f"{name!r} holds text in only one of the fit and the new data. Write it alike."
+            )
+        if name in new.levels:
+            ours, theirs = fitted.levels[name], new.levels[name]
+            if unknown := [level for level in theirs if level not in ours]:
+                raise InputError(
+                    f"The fit knows no level {quoted(unknown)} of {name!r}. Use one of "
+                    f"{quoted(ours, MOST_LEVELS)}, or fit again."
+                )
+            codes[:] = numbered(theirs, ours)[places(codes)]
+    return replace(new, covariates=covariates, levels={n: fitted.levels[n] for n in new.levels})

@@ -13,9 +13,11 @@ from bayes_rded.arrays import Array
 from bayes_rded.data import seasons
 from bayes_rded.data.grid import TimeGrid
 from bayes_rded.data.keys import Key
-from bayes_rded.data.long_table import Assembly, Request, assemble
+from bayes_rded.data.levels import places
+from bayes_rded.data.long_table import Assembly, assemble
 from bayes_rded.data.names import find_column, matches
 from bayes_rded.data.phrases import count, quoted, some
+from bayes_rded.data.request import Request
 from bayes_rded.data.sources import Sources, open_sources
 from bayes_rded.data.table import as_pandas
 from bayes_rded.errors import InputError, suggest
@@ -34,7 +36,8 @@ class Panel:
     `notes` says what was left out, retyped or doubtful. `accumulated` is true if the response is
     the running total of the column that was read. Otherwise the arrays hold the columns as they
     were given; `response_kind`, `cumulative` and `logged` say how a model is to read them.
-    `groups` names each unit's group, if `group_name` is set.
+    `groups` names each unit's group, if `group_name` is set. A covariate in `levels` holds text,
+    as the place of each value among its levels.
     """
 
     units: tuple[str, ...]
@@ -88,8 +91,9 @@ class Panel:
             Names of columns or of index levels. Letter case and spacing need not match. The unit
             and the time may take several: `["region", "store"]`, `["year", "week"]`.
         covariates
-            The candidate drivers; by default every other numeric column. One that is constant,
-            empty, a duplicate or equal for all units is left out, with a note.
+            The candidate drivers; by default every other numeric column, and every one that moves
+            among a few words. One that is constant, empty, a duplicate or equal for all units is
+            left out, with a note.
         accumulate
             Use each unit's running total of the response as a level.
         response_kind
@@ -257,6 +261,8 @@ class Panel:
         }
         for name, values in zip(self.covariate_names, self.covariates, strict=True):
             columns[name] = values.ravel()
+            if name in self.levels:
+                columns[name] = np.array([*self.levels[name], None])[places(values.ravel())]
         if self.group_name is not None:
             columns[self.group_name] = np.repeat(
                 np.array(self.groups, dtype=object), len(self.grid)
@@ -283,6 +289,9 @@ class Panel:
             self,
             covariate_names=tuple(self.covariate_names[i] for i in at),
             covariates=self.covariates[at],
+            levels={
+                n: each for n, each in self.levels.items() if self.covariate_names.index(n) in at
+            },
         )
 
     def until(self, position: int) -> "Panel":
@@ -359,6 +368,7 @@ def read_like(panel: Panel, source: Any, *, need_response: bool, **options: Any)
         log=[name for name in panel.logged if name in columns],
         group=panel.group_name if panel.group_name in columns else None,
         known=panel.grid,
+        text=tuple(panel.levels),
         **options,
     )
     result = Panel(**assemble(sources, request).fields)

@@ -18,6 +18,11 @@ def _is_flat(values: Array, axis: int | None = None) -> bool:
     return not (_spread(values, axis) > ROUNDING * size).any()
 
 
+def is_fixed(values: Array) -> bool:
+    """Whether no unit's value changes over time."""
+    return _is_flat(values, axis=1)
+
+
 def reason_to_leave_out(values: Array, earlier: dict[str, Array], *, shared: bool) -> str | None:
     """Why a (unit, time) column cannot have an effect of its own, beside the `earlier` ones.
 
@@ -61,7 +66,7 @@ def odd_unit(values: Array) -> int | None:
 def doubts(values: Array, units: tuple[str, ...]) -> list[str]:
     """What to say of a (unit, time) column that is kept. Each text is followed by names."""
     found = []
-    if values.shape[1] > 1 and _is_flat(values, axis=1):
+    if values.shape[1] > 1 and is_fixed(values):
         found.append("No unit's value changes over time, so a lag has no meaning,")
     if len(values) > 2 and (odd := odd_unit(values)) is not None:
         found.append(

@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.encodings import read_toml
+from bayes_rded.data.matching import with_fitted_levels
 from bayes_rded.data.names import tidy
 from bayes_rded.data.panel import Panel, read_like
 from bayes_rded.data.phrases import count, quoted
@@ -165,7 +166,7 @@ def _place_table(table: Panel, origin: Origin, horizon: int, plan: Plan) -> None
     units = pd.Index(panel.units).get_indexer(table.units)
     steps = panel.grid.offset_of(table.grid) + np.arange(len(table.grid)) - origin.position
     inside, known = (steps >= 0) & (steps <= horizon), units >= 0
-    values = table.select_covariates(names).covariates
+    values = with_fitted_levels(panel, table.select_covariates(names)).covariates
     used = values[:, known][:, :, inside]
     now, end = panel.grid.labels([origin.position, origin.position + horizon])
     if np.isnan(used).all():

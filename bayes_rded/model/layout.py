@@ -15,7 +15,7 @@ from bayes_rded.model.design import Design
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.response import Response
 from bayes_rded.model.selection import horseshoe, spike_and_slab
-from bayes_rded.model.spec import AutomaticPeriods, Drift, ModelSpec
+from bayes_rded.model.spec import AutomaticPeriods, Delay, Drift, ModelSpec
 from bayes_rded.model.spreads import spread_options
 from bayes_rded.model.terms import (
     CategoryDriver,
@@ -124,7 +124,7 @@ def needed_run_in(model: ModelSpec, panel: Panel) -> int:
 
 
 def _periods(model: ModelSpec, panel: Panel, window: range) -> Sequence[float]:
-    week = _WEEKS.get(panel.grid.step_name, np.inf)
+    week = _WEEKS.get(panel.grid.step_name, np.inf) if panel.grid.dated else np.inf
     automatic = isinstance(model.periods, AutomaticPeriods) and len(window) >= 3 * week
     return [week] if automatic else model.periods
 
@@ -223,7 +223,8 @@ def _driver(model: ModelSpec, name: str, rows: _Rows, amplitudes: Array) -> Driv
     delay, window = model.delay_of(name), rows.window
     lags = delay.lags(model.max_lag)
     settings = _single(lags, delay.lag_prior)
-    if delay.kind == "distributed":
+    asked = model.covariates.get(name, Delay()).kind == "distributed"
+    if delay.kind == "distributed" and (asked or name not in rows.panel.levels):
         settings = _distributed(lags, lag_basis(len(lags), model.lag_basis_size))
     elif model.spread and len(lags) > 1 and delay.lag_prior is None:
         settings["spreads"], settings["lag_prior"] = spread_options(settings["lag_prior"])

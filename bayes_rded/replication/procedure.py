@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from bayes_rded.arrays import Array
 from bayes_rded.data.gaps import fill_gaps
 from bayes_rded.data.panel import Panel
+from bayes_rded.data.phrases import quoted
 from bayes_rded.errors import FitWarning, InputError
 from bayes_rded.model.response import Response
 from bayes_rded.model.window import MIN_TIMES, check_seasons, choose_window
@@ -44,6 +45,8 @@ def run(
     """
     began = time.perf_counter()
     _check(panel, max_lag, history, bandwidth, threshold)
+    text = list(panel.levels)
+    panel = panel.select_covariates(name for name in panel.covariate_names if name not in text)
     names = panel.covariate_names
     kept = None if keep is None else panel.select_covariates(keep).covariate_names
     reach = max(max_lag, history)
@@ -60,7 +63,7 @@ def run(
             f"The fewest units at a time is {room + 3}, which supports {room} covariates at most. "
             "Name fewer in --keep (keep=)."
         )
-    cautions = []
+    cautions = [f"Left out {quoted(text)}: the procedure takes no text."] * bool(text)
     if skipped := len(window) - len(design.positions):
         cautions.append(f"Left out {skipped} times with fewer than {MIN_UNITS} usable units.")
     if absent := np.isnan(design.growth).sum():
