@@ -23,6 +23,7 @@ from simulated import known_truth
 COVID = Path(os.environ.get("BAYES_RDED_SHARED", "../shared")) / "data/covid"
 STUDY = "--time date --response cases_per_million --start 2020-04-05 --end 2020-08-12"
 PAPER_SECONDS = 3032
+MODEL = "paper"  # the model that the paper and mgcv fit
 RDED = [sys.executable, "-m", "bayes_rded"]
 
 
@@ -41,7 +42,8 @@ def measure(command):
 
 
 def fit(label, data, flags, seed, out):
-    seconds, memory = measure([*RDED, "fit", data, *flags.split(), "--seed", seed, "--out", out])
+    flags = [*flags.split(), "--model", MODEL, "--seed", seed, "--out", out]
+    seconds, memory = measure([*RDED, "fit", data, *flags])
     summary = json.loads((out / "summary.json").read_text())
     print(
         f"{label}: {seconds:.0f} s, {memory:.2f} GB, {summary['units']} units, "
