@@ -8,7 +8,7 @@ from contextvars import ContextVar
 _on_command_line = ContextVar("on_command_line", default=False)
 
 _FLAG = r"--[a-z][a-z-]*"
-_VALUE = r"(?:[ =](?!--)[^\s()]+)"
+_VALUE = r"(?:[ =](?!--)(?:'[^']*'|[^\s()]+))"
 _CODE = r"(?:[a-z_]+=|[A-Z]\w+\(|[a-z]+_[a-z_]+\b)"  # how an argument begins
 _PARTS = re.compile(
     rf"""(?P<name>(?<![\w=\[])(?:'[^']*'|"[^"]*"))"""

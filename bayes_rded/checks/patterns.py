@@ -49,6 +49,11 @@ def _between_units(drift: Array, observed: Array) -> float:
 
     The fit's own autocorrelation would not do, since it rises to absorb any baselines.
     """
+    # Skewed errors would otherwise pass for baselines.
+    middle = np.median(drift[observed])
+    limit = 4 * np.median(np.abs(drift[observed] - middle))
+    drift = np.clip(drift - middle, -limit, limit)
+    drift -= drift[observed].mean()
     pairs = observed[1:] & observed[:-1]
     rows = pairs.sum(axis=0).clip(1)
     now, before = (

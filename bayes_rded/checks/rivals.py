@@ -118,7 +118,7 @@ def _curvature(probes: Probes, index: int, term: Driver, powers: list[str]) -> O
         return Outcome("curvature", term.name, True, "A curve in it adds nothing.")
     detail = (
         f"The response bends with {term.name!r}, so a straight line misstates its effect or misses "
-        f"it. Try --nonlinear {term.name!r} (nonlinear=)."
+        f"it. Try --nonlinear {term.name!r} (nonlinear=[{term.name!r}])."
     )
     return Outcome("curvature", term.name, False, detail)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.checks.outcome import Outcome, Subject
+from bayes_rded.model.spec import Drift
 from bayes_rded.model.terms import OwnPast
 from bayes_rded.posterior.effects import effects_of
 
@@ -43,22 +44,26 @@ def second_opinions(subject: Subject) -> Iterator[Outcome]:
             f"{mean:.3g}."
         )
         if not passed:
-            detail += _cause(float(total @ weighed), mean, gap)
+            detail += _cause(float(total @ weighed), mean, gap, equation.drift)
         yield Outcome("second opinion", term.name, bool(passed), detail, estimate, error)
 
 
-def _cause(weighed: float, ours: float, gap: float) -> str:
+def _cause(weighed: float, ours: float, gap: float, drift: Drift) -> str:
     if abs(weighed - ours) < gap / 2:
         return (
             " The noise model's weights are the cause: with them least squares gives "
             f"{weighed:.3g}. The fit leans on quiet rows, and the effect is another in loud ones. "
             "To weigh all rows alike, try --without student_t,unit_scale,time_scale,level_scale "
-            "(Drift(...)), or take logarithms with --log (log=)."
+            "(Drift(student_t=False, unit_scale=False, time_scale=False, level_scale=False)), or "
+            "take logarithms with --log (log=)."
         )
+    remedy = "--without wander,factors (Drift(wander=False, factors=0))"
+    if not drift.baseline:
+        remedy = "the default model, --model hybrid (DelayModel())"
     return (
         f" The noise model's weights are not the cause: with them it gives {weighed:.3g}. The "
         "effect may change over time, or go with slow or shared movements that only one of the two "
-        "allows for. Try --without wander,factors (Drift(wander=False, factors=0))."
+        f"allows for. Try {remedy}."
     )
 
 

@@ -39,7 +39,8 @@ def _hardly_differs(subject: Subject, term: Driver) -> str:
         return ""
     return (
         f"Only {share:.1%} of the movement of {term.name!r} differs between units, and only that "
-        f"part is used. To learn from the rest too, try --shared {term.name!r} (shared=)."
+        f"part is used. To learn from the rest too, try --shared {term.name!r} "
+        f"(shared=[{term.name!r}])."
     )
 
 

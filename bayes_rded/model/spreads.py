@@ -5,17 +5,8 @@ import numpy as np
 from bayes_rded.arrays import Array
 
 _WIDTHS = (0.9, 1.5, 2.4, 3.9, 6.3, 10.0, 16.0)  # of bells: standard deviations, in steps
-_CARRIED = (
-    0.08,
-    0.16,
-    0.25,
-    0.35,
-    0.47,
-    0.6,
-    0.72,
-    0.82,
-    0.9,
-)  # of decays: the share left after each step
+# Of decays: the share left after each step.
+_CARRIED = (0.08, 0.16, 0.25, 0.35, 0.47, 0.6, 0.72, 0.82, 0.9)
 _SINGLE, _BELL, _DECAY = 0.6, 0.3, 0.1  # prior probabilities
 
 
