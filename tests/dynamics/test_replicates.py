@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bayes_rded import DelayModel, FitWarning, InputError, simulate
+from bayes_rded import DelayModel, Drift, FitWarning, InputError, simulate
 from bayes_rded.dynamics.replicates import posterior_predictive, prior_predictive
 from bayes_rded.model import observation
 from bayes_rded.model.design import Design
@@ -27,7 +27,8 @@ def test_replicates_cover_the_observed_increments(paper_fit, past):
 
 @pytest.mark.parametrize("past", ["observed", "simulated"])
 def test_replicates_of_units_that_differ_keep_each_unit_s_baseline(past):
-    model = DelayModel(max_lag=1, history=1)
+    """Without autocorrelation, which could hold a part of each baseline and is drawn afresh."""
+    model = DelayModel(max_lag=1, history=1, drift=Drift(autocorrelation=False))
     panel = simulate(model, units=15, times=40, covariates=0, seed=3).panel
     with warnings.catch_warnings(action="ignore", category=FitWarning):
         fit = model.fit(panel, draws=60, tune=60, chains=1, seed=1, progress=False)

@@ -1,6 +1,6 @@
-"""Fits that the first release saved open whole, and its model still gives its draws.
+"""Saved fits of every format open whole, and the first release's model still gives its draws.
 
-The files in tests/saved were written by that release, and are never made again.
+The files in tests/saved were written by the code of their format, and are never made again.
 """
 
 import json
@@ -59,6 +59,13 @@ def test_the_first_file_of_format_1_has_its_numbers():
             rtol=1e-6,
             atol=1e-9,
         )
+
+
+def test_a_fit_of_format_2_has_its_numbers():
+    """It has an amount in logarithms, groups, every unit part, and bent and text drivers."""
+    fit = load(SAVED / "format-2.nc")
+    for table, values in json.loads((SAVED / "format-2.json").read_text()).items():
+        np.testing.assert_allclose(getattr(fit, table)()["mean"], values, rtol=1e-6, atol=1e-8)
 
 
 def test_only_an_old_accumulated_fit_warns_that_its_lags_are_one_short(tmp_path):

@@ -110,4 +110,6 @@ class Schedule:
             grade = np.searchsorted(_DOUBTS, 1 - max(table.max(), 1 - inclusion))
             self.intervals[index], self.sizes[index] = _INTERVALS[grade], _SIZES[grade]
             offer = _PRIOR_SHARE * term.lag_prior + (1 - _PRIOR_SHARE) * table / (inclusion or 1)
+            if len(term.spreads):  # many offers tie, and rounding would decide the multinomial draw
+                offer = np.round(offer, 10)
             self.proposals[index] = offer / offer.sum()
