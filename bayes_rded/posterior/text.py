@@ -60,9 +60,15 @@ def _checks(fit: Posterior) -> list[str]:
 
 
 def _reading(fit: Posterior, drivers: pd.DataFrame) -> list[str]:
+    shown = set(drivers.loc[drivers["probability"] >= _SHOWN, "covariate"])
+    meanings = {
+        "A nonlinear driver's is the slope through its shape.": shown & {*fit.model.nonlinear},
+        "A text driver's sets its other levels against its commonest.": shown & {*fit.panel.levels},
+    }
     return [
         f"Effects are associations: {Words.of(fit).size} for each unit of the driver, averaged "
         "over time.",
+        *(meaning for meaning, names in meanings.items() if names),
         *(drivers.attrs["warnings"] or ["The long run adds what the own past carries forward."]),
     ]
 
