@@ -53,12 +53,15 @@ def main():
     parser.add_argument("--shock", type=float, default=0.0, help="the size of shared shocks")
     parser.add_argument("--df", type=float, help="the degrees of freedom of heavy-tailed noise")
     parser.add_argument("--draws", type=int, help="in each of four chains (default: as in a fit)")
+    parser.add_argument("--model", default="hybrid")
     args = parser.parse_args()
     warnings.simplefilter("ignore", FitWarning)
     for seed in args.seeds:
         panel, truth = known_truth(seed, shock=args.shock, df=args.df)
         sampling = {"draws": args.draws, "seed": seed}
-        fit = DelayModel().fit(panel, end=truth["end"] - HORIZON, progress=False, **sampling)
+        fit = DelayModel.from_toml(args.model).fit(
+            panel, end=truth["end"] - HORIZON, progress=False, **sampling
+        )
         write_csv(outcomes(fit, panel).assign(seed=seed), args.out / f"seed-{seed}.csv")
     print(summary(pd.concat(map(pd.read_csv, args.out.glob("seed-*.csv")))).round(3).to_string())
 

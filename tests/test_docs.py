@@ -15,7 +15,7 @@ from bayes_rded.cli.main import build_parser, main
 from bayes_rded.posterior.arviz_versions import import_arviz
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.FitWarning")
 
 
@@ -71,7 +71,7 @@ def test_the_readme_leads_from_a_csv_to_a_report(names, tmp_path, monkeypatch):
     price, adverts = rng.normal(size=(2, 8, 70))
     sales = 100 - 5 * np.roll(price, 4, axis=1) + rng.normal(size=price.shape)
     table = pd.MultiIndex.from_product([list("ABCDEFGH"), days], names=["store", "day"]).to_frame()
-    columns = {"total_sales": sales.cumsum(axis=1), "price": price, "adverts": adverts}
+    columns = {"sales": sales, "price": price, "adverts": adverts}
     table.assign(**{k: v.ravel() for k, v in columns.items()}).to_csv("sales.csv", index=False)
     assert [main(line) for line in commands(PAGES[0]) if "sales.csv" in line] == [0, 0]
     assert "price" in Path("results/sales/report.html").read_text()

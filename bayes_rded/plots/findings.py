@@ -183,7 +183,7 @@ def _shape(fit: Posterior, term: Term, row: pd.Series) -> list[str]:
     verb = "tends to" if row["probability"] >= _SURE and not _doubted(fit, term) else "may"
     sentences = [
         f"With the value of {term.name}, {words.outcome} {verb} differ{_when(fit, row)}. The "
-        f"figures here are beside its {'commonest' if text else 'median'} value, {spell(origin)}."
+        f"figures compare with its {'commonest' if text else 'median'} value, {spell(origin)}."
     ]
     for _, end in rows.loc[[rows["mean"].idxmax(), rows["mean"].idxmin()]].iterrows():
         if end["lower"] * end["upper"] > 0:
