@@ -16,6 +16,7 @@ from bayes_rded.model.terms import Driver
 from bayes_rded.posterior import tables
 from bayes_rded.posterior.result import Posterior, filled
 
+TRY_DEFAULT = "Try the default model, --model hybrid (DelayModel())"
 _DRAWS = 3  # each check takes its middle answer over these
 
 

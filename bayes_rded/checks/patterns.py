@@ -10,14 +10,13 @@ import numpy as np
 from scipy.special import chdtrc, ndtri, stdtr
 
 from bayes_rded.arrays import Array
-from bayes_rded.checks.outcome import Outcome, Subject
+from bayes_rded.checks.outcome import TRY_DEFAULT, Outcome, Subject
 from bayes_rded.data.kinds import appearance, doubt_about_kind
 from bayes_rded.model import observation
 
 _CHANCE, _ERRORS = 1e-3, 5.0
 _MATTERS = 0.1  # a correlation
 _MOST_UNITS, _LONGEST_PERIOD = 300, 31
-_DEFAULT = "Try the default model, --model hybrid (DelayModel())"
 
 
 def pattern_checks(subject: Subject) -> Iterator[Outcome]:
@@ -71,7 +70,9 @@ def _differences(subject: Subject, drifts: list[Array], observed: Array) -> Outc
     ratio = np.median([_between_units(drift, observed) for drift in drifts])
     if chdtrc(units, units * ratio) > _CHANCE or ratio < 1.5:
         return Outcome("unit differences", "", True, "No unit stays apart from the others.")
-    remedy = "Try --log (log=) on the response" if subject.fit.equation.drift.baseline else _DEFAULT
+    remedy = (
+        "Try --log (log=) on the response" if subject.fit.equation.drift.baseline else TRY_DEFAULT
+    )
     detail = (
         f"Units differ in their baselines: their mean errors vary {ratio:.1f} times as much as the "
         f"model allows. Any covariate that differs between units may be credited with it. {remedy}."
@@ -94,7 +95,7 @@ def _correlation(subject: Subject, scores: Array, observed: Array) -> Outcome:
     drift = subject.fit.equation.drift
     remedy = "Name the groups with --group (group=), or raise factors in the model's drift"
     if not drift.factors:
-        remedy = f"{_DEFAULT}, and name any groups with --group (group=)"
+        remedy = f"{TRY_DEFAULT}, and name any groups with --group (group=)"
     detail = (
         f"Units move together in ways that the model lacks (typical correlation {typical:.2f}), so "
         f"bands are too narrow and inclusion too sure. {remedy}."
@@ -124,7 +125,7 @@ def _rhythm(subject: Subject, scores: Array, observed: Array) -> Outcome:
     _, period, size = max(found)
     remedy = f"Try --period {period} (periods=[{period}])"
     if not subject.fit.model.drift.rhythm:
-        remedy = f"{_DEFAULT} with --period {period} (periods=[{period}])"
+        remedy = f"{TRY_DEFAULT} with --period {period} (periods=[{period}])"
     elif any(getattr(term, "period", 0) == period for term in subject.fit.equation.terms):
         remedy = "It changes in strength; try --log (log=), or longer steps with --every (every=)"
     detail = (

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from bayes_rded.arrays import Array
-from bayes_rded.checks.outcome import Outcome, Subject
+from bayes_rded.checks.outcome import TRY_DEFAULT, Outcome, Subject
 from bayes_rded.checks.probes import Probes, probe
 from bayes_rded.data.phrases import count
 from bayes_rded.model.terms import Driver, covariate
@@ -89,7 +89,7 @@ def _placebos(subject: Subject, probes: Probes) -> Outcome:
     remedy = (
         "Try --group (group=), --period (periods=) or a larger --basis-size (basis_size=)"
         if subject.fit.equation.drift.baseline
-        else "Try the default model, --model hybrid (DelayModel()), whose units may differ"
+        else f"{TRY_DEFAULT}, whose units may differ"
     )
     cause = "So any finding may be chance: the noise has a pattern that the model lacks."
     return Outcome("placebos", "", False, f"{detail} {cause} {remedy}.")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayes_rded.arrays import Array
-from bayes_rded.checks.outcome import Outcome, Subject
+from bayes_rded.checks.outcome import TRY_DEFAULT, Outcome, Subject
 from bayes_rded.model.spec import Drift
 from bayes_rded.model.terms import OwnPast
 from bayes_rded.posterior.effects import effects_of
@@ -57,13 +57,13 @@ def _cause(weighed: float, ours: float, gap: float, drift: Drift) -> str:
             "(Drift(student_t=False, unit_scale=False, time_scale=False, level_scale=False)), or "
             "take logarithms with --log (log=)."
         )
-    remedy = "--without wander,factors (Drift(wander=False, factors=0))"
+    remedy = "Try --without wander,factors (Drift(wander=False, factors=0))"
     if not drift.baseline:
-        remedy = "the default model, --model hybrid (DelayModel())"
+        remedy = TRY_DEFAULT
     return (
         f" The noise model's weights are not the cause: with them it gives {weighed:.3g}. The "
         "effect may change over time, or go with slow or shared movements that only one of the two "
-        f"allows for. Try {remedy}."
+        f"allows for. {remedy}."
     )
 
 
