@@ -25,6 +25,8 @@ Result = TypeVar("Result")
 
 _WATCH_SECONDS = 0.2
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# glibc would hand a sweep's arrays back to the system, and fault them in again for the next.
+_KEEP_HEAP = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
 
 
 def process_count(cores: int | None, tasks: int) -> int:
@@ -58,7 +60,11 @@ def run_tasks(
         return
     if local:
         executor = loky.get_reusable_executor(
-            processes, timeout=60, env=_ONE_THREAD, initializer=_serve, initargs=(os.getpid(),)
+            processes,
+            timeout=60,
+            env=_ONE_THREAD | _KEEP_HEAP,
+            initializer=_serve,
+            initargs=(os.getpid(),),
         )
     elif hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)

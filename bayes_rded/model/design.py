@@ -67,7 +67,11 @@ class Design:
             values = [self.values(index, 0) for index in self.equation.of_kind(kind)]
             return np.concatenate([self.growth[:, None][:, :0], *values], axis=1).swapaxes(0, 1)
 
-        return Evidence(self.observed, features(Driver), features(OwnPast))
+        equation, window = self.equation, self.equation.window
+        functions = [part.staples(window) for part in equation.parts]
+        return Evidence(
+            self.observed, features(Driver), features(OwnPast), self.group_of, np.hstack(functions)
+        )
 
     def values(self, index: int, option: int) -> Array:
         """A term's features at one delay: time x feature x unit."""

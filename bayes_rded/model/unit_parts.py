@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.model.curves import harmonics
@@ -24,6 +25,8 @@ class Evidence:
     observed: Array  # time x unit
     drivers: Array
     own_past: Array
+    group_of: Array  # unit
+    functions: Array  # time x function: what other parts account for
 
     def mean(self, values: Array) -> Array:
         """Over each unit's observed rows."""
@@ -54,6 +57,10 @@ class UnitPart:
         """Each draw's functions, with a random continuation past the window."""
         return np.tile(self.functions(window, positions), (len(draws), 1, 1))
 
+    def staples(self, window: range) -> Array:
+        """The functions that no factor is needed for: time x function."""
+        return self.functions(window, np.array(window))
+
     def roaming(self, window: range) -> float:
         """The size of the part's new moves at each step past the window, as a share of `spread`."""
         return 0.0
@@ -62,7 +69,7 @@ class UnitPart:
         """The part with the leading principal components of these units' raw traits."""
         raw = self._raw_traits(evidence, window)
         centre = raw.mean(axis=0)
-        rows = (raw - centre).reshape(len(raw) * self.width, -1)
+        rows = self._telling(raw - centre, evidence).reshape(len(raw) * self.width, -1)
         size = rows.std(axis=0)
         if not (size > 1e-9).any():
             return self
@@ -84,6 +91,10 @@ class UnitPart:
     def _raw_traits(self, evidence: Evidence, window: range) -> Array:
         """unit x function x raw trait."""
         return np.zeros((evidence.observed.shape[1], self.width, 0))
+
+    def _telling(self, raw: Array, evidence: Evidence) -> Array:
+        """The part of the raw traits in which to seek their components."""
+        return raw
 
     def _trait_scale(self, size: Array) -> Array:
         return 1.0 * np.isfinite(size)
@@ -118,6 +129,9 @@ class Wander(UnitPart):
         size = self.roaming(window) * np.sqrt(2 / len(window)) / (2 * np.sin(angle / 2))
         return np.cos(np.outer(times, angle)) * size
 
+    def staples(self, window: range) -> Array:
+        return super().staples(window)[:, : self.width // 3]
+
     def roaming(self, window: range) -> float:
         return (6 / len(window)) ** 0.5
 
@@ -146,15 +160,34 @@ class Rhythm(UnitPart):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Factor(UnitPart):
-    """Its one function is unknown: an AR(1) series of variance 1. Coefficients are loadings."""
+    """Its one function is unknown: an AR(1) series of variance 1. Coefficients are loadings.
 
+    What moves the response in some units may move their covariates too. So the traits are the
+    unit's loadings on the covariates' own leading factors.
+    """
+
+    most_traits: ClassVar[int] = 3
     number: int
 
     def functions(self, window: range, positions: Array) -> Array:
         return np.zeros((len(positions), 1))
+
+    def staples(self, window: range) -> Array:
+        return np.zeros((len(window), 0))
 
     def drawn(
         self, window: range, positions: Array, draws: Parameters, rng: np.random.Generator
     ) -> Array:
         series, phi = draws.factor[:, self.number], draws.factor_autocorrelation[:, self.number]
         return continued(series, 1.0, phi, positions - window.start, rng)[..., None]
+
+    def _raw_traits(self, evidence: Evidence, window: range) -> Array:
+        return np.moveaxis(evidence.drivers, 2, 0).reshape(len(evidence.group_of), 1, -1)
+
+    def _telling(self, raw: Array, evidence: Evidence) -> Array:
+        """Less what the groups and the other parts account for."""
+        courses = raw.reshape(len(raw), -1, len(evidence.functions))
+        means = pd.DataFrame(raw[:, 0]).groupby(evidence.group_of).transform("mean")
+        courses = courses - means.to_numpy().reshape(courses.shape)
+        span = np.linalg.qr(evidence.functions)[0]
+        return (courses - courses @ span @ span.T).reshape(raw.shape)

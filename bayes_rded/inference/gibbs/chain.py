@@ -140,7 +140,7 @@ class Sampler:
             state.ridge.note(design, draw)
         state.sweeps += 1
         if state.sweeps in _REVIEWS:
-            state.schedule.review(design.equation.terms, state.tables, state.visits)
+            state.schedule.review(design.equation, state.tables, state.visits, state.sweeps)
 
     def _update_terms(self, gram: Gram, state: ChainState) -> None:
         draw, rng = state.draw, state.rng

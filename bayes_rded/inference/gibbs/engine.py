@@ -81,7 +81,7 @@ class Chains:
                 average = tables / np.maximum(visits, 1)[:, None]
                 self._surrogate = Surrogate.build(self._design, draws, average)
         for state in self._states:
-            state.schedule.review(equation.terms, tables, visits)
+            state.schedule.review(equation, tables, visits, done)
             if self._surrogate:
                 state.schedule.jumping = self._surrogate.covered
 

@@ -58,11 +58,11 @@ def _recentre_factor(
         series += fixed @ shift
         draw.unit_coefficient[:, :count] -= np.outer(loadings, shift)
     stretch = np.sqrt(rng.chisquare(len(series)) / (series @ prior.times(series)))
-    before, after = log_half_cauchy(np.log(draw.part_spread[place] / [1, stretch]), PART_SCALE)
-    if (
-        after - before > -rng.exponential()
-        and abs(np.log(draw.part_spread[place] / stretch)) < LOG_SPREAD_BOUND
-    ):
+    spreads = np.array([draw.part_spread[place], draw.trait_spread[place]])
+    logs = np.log(spreads[spreads > 0] / [[1], [stretch]])
+    before, after = log_half_cauchy(logs, PART_SCALE).sum(axis=1)
+    if after - before > -rng.exponential() and np.abs(logs[1]).max() < LOG_SPREAD_BOUND:
         series *= stretch
         loadings /= stretch
-        draw.part_spread[place] /= stretch
+        draw.trait_coefficient[equation.part_of_trait == len(equation.parts) + place] /= stretch
+        draw.part_spread[place], draw.trait_spread[place] = spreads / stretch

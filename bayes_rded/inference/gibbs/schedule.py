@@ -15,6 +15,7 @@ A term that moves by jumps needs few tables. In the other sweeps its draw counts
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,14 +25,23 @@ from bayes_rded.model.equation import Equation
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.terms import Term
 
-# By doubt, the chance of leaving the table's likeliest cell (a lag, or absence):
-_DOUBTS = np.array([0.001, 0.015, 0.06])
-_INTERVALS = np.array([8, 4, 2, 1])
-_SIZES = np.array([2, 2, 2, 4])
-_FULL_INTERVAL = 32
+
+class Pace(NamedTuple):
+    """Rates by doubt, the chance of leaving the table's likeliest cell (a lag, or absence)."""
+
+    doubts: tuple[float, ...]
+    intervals: tuple[int, ...]
+    sizes: tuple[int, ...]
+    full_interval: int
+
+
+_BRISK = Pace((0.001, 0.015, 0.06), (8, 4, 2, 1), (2, 2, 2, 4), 32)
+# Where units have parts of their own, each column of a table costs several times as much.
+_THRIFTY = Pace((0.001, 0.003, 0.01, 0.03, 0.1), (32, 16, 8, 4, 2, 1), (2, 2, 2, 2, 2, 3), 160)
 _JUMPING_INTERVAL, _JUMPING_FULL_INTERVAL = 16, 256
 _RARE = 0.2  # the inclusion below which a covariate is usually absent
 _RARE_SLOWING, _SPREADS = 2, 8  # its whole tables come this much more seldom, with so many spreads
+_FOUND = 64  # sweeps by which a chain has found its drivers
 _PRIOR_SHARE = 0.4  # of each offer, so that no lag is out of reach
 
 
@@ -99,16 +109,17 @@ class Schedule:
         """Random, but with the usually absent terms together, since they share a factorisation."""
         return np.argsort(rng.random(len(self.inclusion)) - (self.inclusion >= _RARE)).tolist()
 
-    def review(self, terms: Sequence[Term], tables: Array, visits: Array) -> None:
-        """Set the rates from the sums of each term's tables."""
-        self.full_interval = _FULL_INTERVAL
-        for index, term in enumerate(terms):
+    def review(self, equation: Equation, tables: Array, visits: Array, sweeps: int) -> None:
+        """Set the rates from the sums of each term's tables after so many `sweeps`."""
+        pace = _THRIFTY if equation.units_differ and sweeps >= _FOUND else _BRISK
+        self.full_interval = pace.full_interval
+        for index, term in enumerate(equation.terms):
             if not visits[index]:
                 continue
             table = tables[index, : term.options] / visits[index]
             self.inclusion[index] = inclusion = table.sum()
-            grade = np.searchsorted(_DOUBTS, 1 - max(table.max(), 1 - inclusion))
-            self.intervals[index], self.sizes[index] = _INTERVALS[grade], _SIZES[grade]
+            grade = np.searchsorted(pace.doubts, 1 - max(table.max(), 1 - inclusion))
+            self.intervals[index], self.sizes[index] = pace.intervals[grade], pace.sizes[grade]
             offer = _PRIOR_SHARE * term.lag_prior + (1 - _PRIOR_SHARE) * table / (inclusion or 1)
             if len(term.spreads):  # many offers tie, and rounding would decide the multinomial draw
                 offer = np.round(offer, 10)

@@ -23,6 +23,7 @@ _DRAWS = 200  # that set the typical drift
 _TANGLE, _TANGLED = 0.25, 2  # the least correlation of an entangled term, and the most such terms
 _APART = 4  # sweeps in which a chain should forget its terms and lags,
 _STICKY = 1.5  # to within this many times 1 / sqrt(draws)
+_WORTH = 0.15  # or this, where jumps must carry the units' parts along
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,17 +98,18 @@ def worth_jumping(equation: Equation, draws: Parameters) -> bool:
     """Whether the chains are slow, with few enough terms present for a walk to be cheap."""
     indices = jumpers(equation)
     present = (draws.amplitude[..., indices] >= 0).sum(axis=-1).mean()
-    return present * equation.basis.size <= _MOST_PRESENT_COLUMNS and sticky(draws, indices)
+    few = present * equation.basis.size <= _MOST_PRESENT_COLUMNS
+    return few and sticky(draws, indices, _WORTH * equation.units_differ)
 
 
-def sticky(draws: Parameters, indices: Sequence[int]) -> bool:
+def sticky(draws: Parameters, indices: Sequence[int], least: float = 0.0) -> bool:
     """Whether any of these terms keeps its lag, or stays out, for longer than chance would."""
     cells = np.where(draws.amplitude >= 0, draws.option, -1)[..., indices]
     if cells.shape[1] <= _APART or not len(indices):
         return False
     kept = (cells[:, _APART:] == cells[:, :-_APART]).mean(axis=(0, 1))
     by_chance = sum((cells == cell).mean(axis=(0, 1)) ** 2 for cell in np.unique(cells))
-    return bool((kept - by_chance).max() > _STICKY / np.sqrt(cells[..., 0].size))
+    return bool((kept - by_chance).max() > max(least, _STICKY / np.sqrt(cells[..., 0].size)))
 
 
 def _entangled(equation: Equation, draws: Parameters) -> list[int]:
