@@ -12,7 +12,8 @@ import pandas as pd
 from bayes_rded.api.model import DelayModel
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import count, quoted
-from bayes_rded.dynamics.forecast import check_request, forecast
+from bayes_rded.dynamics.forecast import check_level, forecast
+from bayes_rded.dynamics.outlook import check_request
 from bayes_rded.errors import FitWarning, InputError
 from bayes_rded.model.response import Response
 from bayes_rded.model.validation import check_whole
@@ -44,7 +45,8 @@ def backtest(
     **options
         Go to `DelayModel.fit`: `gaps`, `draws`, `chains`, `seed` and so on.
     """
-    check_request(horizon, level, 2, options.get("seed"))
+    check_request(horizon, 2, options.get("seed"))
+    check_level(level)
     if end is not None:
         panel = panel.until(panel.grid.position(end) + Response.of(panel).lead)
     positions = _positions(panel, origins, horizon)

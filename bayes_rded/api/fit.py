@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bayes_rded.checks.suite import checks
-from bayes_rded.dynamics.forecast import forecast
+from bayes_rded.dynamics.forecast import forecast, forecast_draws, forecast_quantiles
 from bayes_rded.dynamics.replicates import posterior_predictive
 from bayes_rded.dynamics.scenarios import contrast, impulse_response
 from bayes_rded.posterior import storage, text
@@ -49,6 +49,8 @@ class Fit(Posterior):
     loo = loo
     kfold = kfold
     forecast = forecast
+    forecast_draws = forecast_draws
+    forecast_quantiles = forecast_quantiles
     contrast = contrast
     impulse_response = impulse_response
     save = storage.save

@@ -26,10 +26,8 @@ def basis_notes(fit: Posterior) -> tuple[str, ...]:
     size = equation.basis.size
     typical = few.map(lambda values: values.mean(axis=0))
     scale, rho = observation.drift_scale(design, typical), typical.autocorrelation
-    residual = sum(design.residual(few[draw]) for draw in range(len(few))) / len(few)
-    pull = observation.influence(
-        observation.innovations(design, residual / scale, rho), typical.degrees_of_freedom
-    )
+    residual = np.mean([design.residual(few[draw]) for draw in range(len(few))], axis=0)
+    pull = observation.influence(design, residual, scale, typical)
 
     def missed(values: Array, frequencies: slice) -> bool:
         """`values` is time x feature x unit."""

@@ -31,6 +31,14 @@ class Outcome(NamedTuple):
     error: float = np.nan
 
 
+class State(NamedTuple):
+    """A draw with its reading errors, and the weights and growth that make its model normal."""
+
+    draw: Parameters
+    weights: Array
+    growth: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Subject:
     """A fit, with what several checks need of it."""
@@ -57,29 +65,29 @@ class Subject:
         return {i: term for i, term in self.drivers.items() if probability[term.name] >= 0.5}
 
     @cached_property
-    def states(self) -> list[tuple[Parameters, Array]]:
-        """A few draws, each with the gamma weights and reading errors that a fit does not keep."""
-        design, draws, states = self.fit.design, self.fit.draws.pooled(_DRAWS), []
-        for index in range(len(draws)):
-            draw, weights = draws[index].in_full(), np.ones_like(design.growth)
-            residual = design.residual(draw)
-            for _ in range(3 if draw.reading_scale else 1):
-                left = residual
-                if draw.reading_scale:
-                    scale = observation.drift_scale(design, draw)
-                    bands = observation.precision_bands(
-                        design, scale, draw.autocorrelation, weights
-                    )
-                    left = update_reading(design, draw, weights, bands, residual, self.rng)[1]
-                weights = observation.draw_weights(design, draw, left, self.rng)
-            states.append((draw, weights))
-        return states
+    def states(self) -> list[State]:
+        draws = self.fit.draws.pooled(_DRAWS)
+        return [self._state(draws[index].in_full()) for index in range(len(draws))]
+
+    def _state(self, draw: Parameters) -> State:
+        design = self.fit.design
+        residual, weights = design.residual(draw), np.ones_like(design.growth)
+        if design.equation.response.is_count:
+            scale = observation.drift_scale(design, draw)
+            normal, weights = observation.linearised(design, residual, scale)
+            return State(draw, weights, normal.growth)
+        for _ in range(3 if draw.reading_scale else 1):
+            left = residual
+            if draw.reading_scale:
+                scale = observation.drift_scale(design, draw)
+                bands = observation.precision_bands(design, scale, draw.autocorrelation, weights)
+                left = update_reading(design, draw, weights, bands, residual, self.rng)[1]
+            weights = observation.draw_weights(design, draw, left, self.rng)
+        return State(draw, weights, design.growth)
 
     @cached_property
     def precision(self) -> Array:
         """How much the fit weighs each row: time x unit."""
         design = self.fit.design
-        each = [
-            weights / observation.drift_scale(design, draw) ** 2 for draw, weights in self.states
-        ]
+        each = [s.weights / observation.drift_scale(design, s.draw) ** 2 for s in self.states]
         return np.mean(each, axis=0) * design.observed

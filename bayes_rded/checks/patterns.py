@@ -7,7 +7,7 @@ only if its pattern is both beyond chance and large enough to matter.
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import chdtrc, ndtri, stdtr
+from scipy.special import chdtrc
 
 from bayes_rded.arrays import Array
 from bayes_rded.checks.outcome import TRY_DEFAULT, Outcome, Subject
@@ -21,12 +21,10 @@ _MOST_UNITS, _LONGEST_PERIOD = 300, 31
 
 def pattern_checks(subject: Subject) -> Iterator[Outcome]:
     design, scores, drifts = subject.fit.design, [], []
-    for draw, _ in subject.states:
-        scaled = design.residual(draw) / observation.drift_scale(design, draw)
-        innovations = observation.innovations(design, scaled, draw.autocorrelation)
-        tails = stdtr(draw.degrees_of_freedom, -np.abs(innovations)).clip(1e-12)
-        scores.append(-np.sign(innovations) * ndtri(tails))
-        drifts.append(scaled)
+    for draw, *_ in subject.states:
+        residual, scale = design.residual(draw), observation.drift_scale(design, draw)
+        scores.append(observation.normal_scores(design, residual, scale, draw, subject.rng))
+        drifts.append(scores[-1] if design.equation.response.is_count else residual / scale)
     yield _kind(subject)
     yield _differences(subject, drifts, design.observed)
     for check in (_correlation, _rhythm):
@@ -41,6 +39,12 @@ def _kind(subject: Subject) -> Outcome:
             looks, panel.response_name, summed=panel.cumulative, kind=panel.response_kind
         )
     return Outcome("response kind", "", not doubt, doubt or "The response looks like its kind.")
+
+
+def _rescaling(subject: Subject) -> str:
+    if subject.fit.equation.response.is_count:
+        return "Try a shorter window with --start (start=)"
+    return "Try --log (log=) on the response"
 
 
 def _between_units(drift: Array, observed: Array) -> float:
@@ -70,9 +74,7 @@ def _differences(subject: Subject, drifts: list[Array], observed: Array) -> Outc
     ratio = np.median([_between_units(drift, observed) for drift in drifts])
     if chdtrc(units, units * ratio) > _CHANCE or ratio < 1.5:
         return Outcome("unit differences", "", True, "No unit stays apart from the others.")
-    remedy = (
-        "Try --log (log=) on the response" if subject.fit.equation.drift.baseline else TRY_DEFAULT
-    )
+    remedy = _rescaling(subject) if subject.fit.equation.drift.baseline else TRY_DEFAULT
     detail = (
         f"Units differ in their baselines: their mean errors vary {ratio:.1f} times as much as the "
         f"model allows. Any covariate that differs between units may be credited with it. {remedy}."
@@ -127,7 +129,9 @@ def _rhythm(subject: Subject, scores: Array, observed: Array) -> Outcome:
     if not subject.fit.model.drift.rhythm:
         remedy = f"{TRY_DEFAULT} with --period {period} (periods=[{period}])"
     elif any(getattr(term, "period", 0) == period for term in subject.fit.equation.terms):
-        remedy = "It changes in strength; try --log (log=), or longer steps with --every (every=)"
+        remedy = (
+            f"It changes in strength. {_rescaling(subject)}, or longer steps with --every (every=)"
+        )
     detail = (
         f"Errors repeat every {period} {subject.panel.grid.step_name}s, {size:.1f} times as "
         f"strongly as by chance. A covariate with the same rhythm may be credited with it. "

@@ -53,9 +53,9 @@ class Probes:
         self._equation, self._rng = replace(equation, terms=(*equation.terms, *extra)), subject.rng
         wider = replace(design, equation=self._equation, series=(*design.series, *series.values()))
         self._priors = curve_priors(self._equation)
-        fixtures = Fixtures(wider, BasisProducts(equation.basis.values), self._priors, None)
-        self._states = []
-        for draw, weights in subject.states:
+        basis, self._states = BasisProducts(equation.basis.values), []
+        for draw, weights, growth in subject.states:
+            fixtures = Fixtures(replace(wider, growth=growth), basis, self._priors, None)
             draw = _with_absent_terms(draw, len(extra))
             gram = Collapse(fixtures, draw, weights, Ridge(), self._rng, effects=False).now.gram
             self._states.append((draw, gram, Enumeration(gram, self._priors, draw, self._rng)))

@@ -20,14 +20,20 @@ def second_opinions(subject: Subject) -> Iterator[Outcome]:
     indices = [*equation.of_kind(OwnPast), *subject.found]
     values = [fit.design.values(index, int(fit.tables[index].argmax())) for index in indices]
     owner = np.repeat(indices, [each.shape[1] for each in values])
-    columns = np.concatenate([fit.design.growth[:, None], *values], axis=1).swapaxes(0, 1)
+    growth, equal = fit.design.growth, 1.0 * fit.design.observed
+    if equation.response.is_count:  # the logarithms of small counts would understate any effect
+        growth, equal = (
+            np.mean([state.growth for state in subject.states], axis=0),
+            subject.precision,
+        )
+    columns = np.concatenate([growth[:, None], *values], axis=1).swapaxes(0, 1)
     by_name, draws, solved = effects_of(equation), fit.draws.pooled(1000), {}
     for index, term in subject.found.items():
         shared = term.name in fit.model.shared
         if shared not in solved:
             solved[shared] = [
                 regress(columns, weights, time_effects=not shared)
-                for weights in (1.0 * fit.design.observed, subject.precision)
+                for weights in (equal, subject.precision)
             ]
         total = np.zeros(len(owner))
         total[owner == index] = equation.growth_scale * term.rise * term.filters.sum(axis=1)

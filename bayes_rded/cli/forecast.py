@@ -2,6 +2,7 @@
 
 Writes forecast.csv, forecast.png and forecast.json (settings and warnings). With --scenario, the
 forecast is the scenario's, and contrast.csv and contrast.png show how it differs from the default.
+With --quantiles, quantiles.csv has those in the layout of the hubverse's forecast hubs.
 """
 
 import argparse
@@ -12,7 +13,14 @@ from bayes_rded.cli.results import check_results, with_labels
 from bayes_rded.errors import InputError
 from bayes_rded.outputs import staged_directory, write_csv, write_json
 
-_RESULTS = ("forecast.csv", "forecast.png", "forecast.json", "contrast.csv", "contrast.png")
+_RESULTS = (
+    "forecast.csv",
+    "forecast.png",
+    "forecast.json",
+    "contrast.csv",
+    "contrast.png",
+    "quantiles.csv",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,6 +35,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="future covariates: a table of values, or changes in a .toml file (repeatable)",
     )
+    add(
+        "--totals",
+        metavar="PERIOD",
+        help="sum over each day, week, cdc-week, month, quarter, year or N steps",
+    )
+    add("--quantiles", metavar="P,P|hub", help="such as 0.1,0.5,0.9; hub means the usual 23")
     add("--paths", type=int, default=1000, metavar="N", help="paths for each unit (default 1000)")
     add("--seed", type=int, help="default: the fit's")
     add_reading_arguments(parser)
@@ -43,13 +57,16 @@ def add_band_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from bayes_rded import plots
     from bayes_rded.cli.run_options import load_fit
-    from bayes_rded.data.panel import read_like
+    from bayes_rded.data.new_rows import read_like
     from bayes_rded.data.phrases import count
-    from bayes_rded.dynamics.forecast import announce, check_request, choose_seed, summarise_paths
+    from bayes_rded.dynamics import forecast
+    from bayes_rded.dynamics.outlook import Outlook, check_request, choose_seed
     from bayes_rded.plots.style import save
 
-    request = {"level": args.level, "draws": args.paths, "seed": args.seed}
-    check_request(args.horizon, **request)
+    check_request(args.horizon, args.paths, args.seed)
+    forecast.check_level(args.level)
+    listed = forecast.HUB_QUANTILES if args.quantiles in (None, "hub") else _numbers(args.quantiles)
+    shares = forecast.checked_quantiles(listed)
     check_results(args.out, _RESULTS, [*input_files(args), *(args.scenario or ())])
     if args.join and not args.data:
         raise InputError("--join adds drivers to --data. Give that too, or use --scenario.")
@@ -62,14 +79,15 @@ def run(args: argparse.Namespace) -> None:
         for path in args.scenario
     ]
     sides = {"forecast": [scenario]} | ({"contrast": [scenario, None]} if scenario else {})
-    tables = {
-        name: summarise_paths(fit, args.horizon, scenarios, data, None, **request)
-        for name, scenarios in sides.items()
-    }
+    request = {"data": data, "totals": args.totals, "draws": args.paths, "seed": args.seed}
+    outlooks = {name: Outlook(fit, args.horizon, each, **request) for name, each in sides.items()}
+    tables = {name: forecast.band_table(each, args.level) for name, each in outlooks.items()}
+    if args.quantiles:
+        tables["quantiles"] = forecast.quantile_table(outlooks["forecast"], shares)
     table, grid = tables["forecast"], fit.panel.grid
     notes = [note for each in tables.values() for note in each.attrs["warnings"]]
     table.attrs["warnings"] = list(dict.fromkeys(notes))
-    announce(table)
+    forecast.announce(table)
     with staged_directory(args.out, replaces=_RESULTS) as stage:
         for name, each in tables.items():
             write_csv(with_labels(each, grid), stage / f"{name}.csv")
@@ -87,3 +105,10 @@ def run(args: argparse.Namespace) -> None:
         f"{count(args.horizon, grid.step_name)} after {table.attrs['origin']}"
         f"{'' if fit.converged else ', from a fit that has not converged'}. Results: {args.out}"
     )
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"--quantiles takes hub, or a list like 0.1,0.5, not {text!r}.") from None

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from bayes_rded.data.panel import Panel
 
 
-_MEANINGS = ("response_kind", "cumulative", "log", "group", "shared")
+_MEANINGS = ("response_kind", "cumulative", "exposure", "keep_backlogs", "log", "group", "shared")
 _READING = ("missing", "decimal", "date_order", "time_format", "time_zone")
 _LAYOUT = ("join", "encoding", "separator", "sheet")
 
@@ -46,11 +46,13 @@ def add_panel_arguments(parser: argparse.ArgumentParser, *, meanings: bool = Tru
     if meanings:
         add(
             "--response-kind",
-            choices=("level", "amount"),
+            choices=("level", "amount", "count"),
             default="level",
-            help="explain a level's growth (default), or an amount per step: sales, a flow, a rate",
+            help="explain a level's growth (default), an amount per step, or a count of events",
         )
-        add("--cumulative", action="store_true", help="the column is that amount's running total")
+        add("--cumulative", action="store_true", help="the column is their running total")
+        add("--exposure", metavar="COL", help="what a count is in proportion to: a population")
+        add("--keep-backlogs", action="store_true", help="model counts that look like backlogs too")
         add("--log", metavar="A,B", help="take logarithms of these columns")
         add("--group", metavar="COL", help="each unit's group; its units share shocks")
         add(

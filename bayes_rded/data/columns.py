@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from bayes_rded.arrays import Array
 from bayes_rded.data import periods
+from bayes_rded.data.counts import check_counts
 from bayes_rded.data.grid import TimeGrid
 from bayes_rded.data.joins import place_joined
 from bayes_rded.data.levels import MOST_LEVELS, commonest, holds_levels, indicator, read_levels
@@ -108,6 +109,8 @@ class ColumnReader:
         values = self._as_given(name) if name in self._homes else np.full(shape, np.nan)
         if request.known is None and np.isnan(values).all():
             raise InputError(f"{name!r} has no values. Name another --response (response=).")
+        if request.response_kind == "count":
+            check_counts(values, name, self.rows.units, fine)
         summed = request.accumulate or request.response_kind != "level"
         meaning = "total" if request.cumulative else "amount" if summed else "level"
         steps = self._known_periods
@@ -121,9 +124,9 @@ class ColumnReader:
         self.notes += [note] if request.known is None else []
         return values
 
-    def read(self, name: str) -> Array:
-        """A driver. Over a longer step, it is its mean or its commonest level."""
-        values, steps = self._as_given(name, driver=True), self._periods
+    def read(self, name: str, *, driver: bool = True) -> Array:
+        """A driver, or an exposure. Over a longer step, it is its mean or its commonest level."""
+        values, steps = self._as_given(name, driver=driver), self._periods
         if steps is None:
             return values
         grid = self._homes[name].rows.grid

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_rded.arrays import Array
 
-RESPONSE_KINDS = ("level", "amount")
+RESPONSE_KINDS = ("level", "amount", "count")
 APPEARANCES = {
     "total": "a running total, since it hardly ever falls",
     "level": "a level, since it moves steadily away from where it was",
@@ -49,12 +49,13 @@ def doubt_about_kind(looks: str, name: str, *, summed: bool, kind: str) -> str |
     if looks == "amount" and kind == "level":
         return (
             f"{opening} a level, so effects may get the wrong sign and delay. For sales, flows, "
-            'rates and the like, add --response-kind amount (response_kind="amount").'
+            'rates and the like, add --response-kind amount (response_kind="amount"); for whole '
+            'numbers of events, --response-kind count (response_kind="count").'
         )
     if looks == "amount" and summed:
         return f"{opening} a running total. Leave out --cumulative (cumulative=)."
-    if looks == "total" and kind == "amount" and not summed:
-        return f"{opening} an amount for each step. For a total, add --cumulative (cumulative=)."
+    if looks == "total" and kind != "level" and not summed:
+        return f"{opening} a value for each step. For a total, add --cumulative (cumulative=)."
     if looks == "level" and kind == "amount" and not summed:
         return (
             f"{opening} an amount for each step. To explain its growth, use --response-kind "

@@ -9,11 +9,12 @@ import pandas as pd
 from bayes_rded.arrays import Array
 from bayes_rded.data import periods, screening, seasons
 from bayes_rded.data.columns import ColumnReader, NotNumbers
+from bayes_rded.data.counts import filled_exposure
 from bayes_rded.data.grid import TimeGrid
 from bayes_rded.data.kinds import appearance, doubt_about_kind
 from bayes_rded.data.levels import MOST_LEVELS
 from bayes_rded.data.names import find_column, matches
-from bayes_rded.data.phrases import count, quoted
+from bayes_rded.data.phrases import count, first_cell, quoted
 from bayes_rded.data.request import Request
 from bayes_rded.data.sources import Sources
 from bayes_rded.data.table import Table
@@ -30,7 +31,7 @@ class Assembly(NamedTuple):
 def assemble(sources: Sources, request: Request) -> Assembly:
     """Read the tables, which are used up: each column is released as soon as it is converted."""
     table, unit, time = _all_columns(sources), sources.unit, sources.time
-    response, group, candidates = _choose_columns(table, sources, request)
+    response, group, exposure, candidates = _choose_columns(table, sources, request)
     logged = _listed(request.log, table, "log")
     shared = _listed(request.shared, table, "shared")
     for name in set(logged) - {response, *candidates}:
@@ -38,11 +39,21 @@ def assemble(sources: Sources, request: Request) -> Assembly:
             f"--log (log=) names {name!r}, which is neither the response nor a covariate. Add it "
             "to --covariates (covariates=), or leave it out."
         )
-    reader = ColumnReader(sources, request, [response, *candidates])
+    if response in logged and request.response_kind == "count":
+        raise InputError(
+            f"A count's effects are on its log rate already. Take {response!r} out of --log (log=)."
+        )
+    reader = ColumnReader(sources, request, [response, *filter(None, [exposure]), *candidates])
     groups = () if group is None else reader.labels(group)
     level = reader.read_response(response)
     rows, grid = reader.rows, reader.grid
     shape = level.shape
+    sizes = None
+    if exposure is not None:
+        sizes, filling = filled_exposure(
+            reader.read(exposure, driver=False), level, exposure, rows.units, grid
+        )
+        table.notes += filling
     screen = request.known is None and len(rows.units) > 1
     covariates = np.empty((len(candidates), *shape))
     kept, left_out = {response: level}, dict[str, list[str]]()
@@ -112,6 +123,9 @@ def assemble(sources: Sources, request: Request) -> Assembly:
         "group_name": group,
         "groups": groups,
         "levels": levels,
+        "exposure_name": exposure,
+        "exposure": sizes,
+        "keep_backlogs": request.keep_backlogs,
     }
     return Assembly(fields, reader.listed())
 
@@ -127,7 +141,7 @@ def _all_columns(sources: Sources) -> Table:
 
 def _choose_columns(
     table: Table, sources: Sources, request: Request
-) -> tuple[str, str | None, list[str]]:
+) -> tuple[str, str | None, str | None, list[str]]:
     def find(name: str, role: str) -> str:
         column = find_column(name, table.columns, role)
         if column in table.repeated:
@@ -143,23 +157,23 @@ def _choose_columns(
     roles = {sources.unit: "unit", sources.time: "time", response: "response"}
     if len(roles) < 3:
         raise InputError("--unit, --time and --response must name three different columns.")
-    group = None if request.group is None else find(request.group, "group")
-    if group in roles:
-        raise InputError(f"{group!r} is the {roles[group]}. Name another --group (group=).")
-    roles |= {} if group is None else {group: "group"}
+    optional: list[str | None] = []
+    for role, given in (("group", request.group), ("exposure", request.exposure)):
+        optional.append(column := None if given is None else find(given, role))
+        if column in roles:
+            raise InputError(f"{column!r} is the {roles[column]}. Name another --{role} ({role}=).")
+        roles |= {} if column is None else {column: role}
+    group, exposure = optional
     if request.covariates is None:
-        return (
-            response,
-            group,
-            [name for name in table.columns if name not in {*roles, *table.labels}],
-        )
+        others = [name for name in table.columns if name not in {*roles, *table.labels}]
+        return response, group, exposure, others
     names = [find(name, "covariates") for name in _listed(request.covariates, table, "covariates")]
     for name in roles.keys() & names:
         raise InputError(
             f"{name!r} is the {roles[name]}, so it cannot be a covariate too. "
             "Remove it from --covariates (covariates=)."
         )
-    return response, group, names
+    return response, group, exposure, names
 
 
 def _listed(given: Sequence[str] | None, table: Table, option: str) -> list[str]:
@@ -172,12 +186,9 @@ def _listed(given: Sequence[str] | None, table: Table, option: str) -> list[str]
 
 def _check_positive(values: Array, what: str, units: tuple[str, ...], grid: TimeGrid) -> None:
     if (bad := values <= 0).any():
-        unit, position = np.argwhere(bad)[0]
-        others = f" ({count(bad.sum(), 'such value')} in all)" if bad.sum() > 1 else ""
         raise InputError(
-            f"{what} is {values[unit, position]:g} for {units[unit]!r} at "
-            f"{grid.labels([position])[0]}{others}, which has no logarithm. Correct it, or "
-            "leave the column out of --log (log=)."
+            f"{what} is {first_cell(values, bad, units, grid)}, which has no logarithm. Correct "
+            "it, or leave the column out of --log (log=)."
         )
 
 

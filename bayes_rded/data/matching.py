@@ -16,6 +16,12 @@ def matched(fitted: Panel, new: Panel) -> tuple[Panel, int]:
             f"The fit's response is {ours!r}, but the new data's is {theirs!r}. Read it with the "
             "same response, accumulate=, response_kind=, cumulative= and log=."
         )
+    if (fitted.exposure is None) != (new.exposure is None):
+        raise InputError(
+            "Only one of the fit and the new data has an exposure. Read both with the same "
+            "exposure=, or pass the new data as a DataFrame."
+        )
+    new = replace(new, keep_backlogs=fitted.keep_backlogs)
     if absent := [name for name in fitted.covariate_names if name not in new.covariate_names]:
         raise InputError(
             f"The new data lacks {quoted(absent)}, which the fit uses. Add the columns; they may "

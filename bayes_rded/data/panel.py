@@ -15,7 +15,7 @@ from bayes_rded.data.grid import TimeGrid
 from bayes_rded.data.keys import Key
 from bayes_rded.data.levels import places
 from bayes_rded.data.long_table import Assembly, assemble
-from bayes_rded.data.names import find_column, matches
+from bayes_rded.data.names import find_column
 from bayes_rded.data.phrases import count, quoted, some
 from bayes_rded.data.request import Request
 from bayes_rded.data.sources import Sources, open_sources
@@ -37,7 +37,7 @@ class Panel:
     the running total of the column that was read. Otherwise the arrays hold the columns as they
     were given; `response_kind`, `cumulative` and `logged` say how a model is to read them.
     `groups` names each unit's group, if `group_name` is set. A covariate in `levels` holds text,
-    as the place of each value among its levels.
+    as the place of each value among its levels. A count's `exposure` is (unit, time), with no gaps.
     """
 
     units: tuple[str, ...]
@@ -56,6 +56,9 @@ class Panel:
     group_name: str | None = None
     groups: tuple[str, ...] = ()
     levels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    exposure_name: str | None = None
+    exposure: Array | None = None
+    keep_backlogs: bool = False
 
     @classmethod
     def from_frame(
@@ -69,6 +72,8 @@ class Panel:
         accumulate: bool = False,
         response_kind: str = "level",
         cumulative: bool = False,
+        exposure: str | None = None,
+        keep_backlogs: bool = False,
         log: Sequence[str] = (),
         group: str | None = None,
         shared: Sequence[str] = (),
@@ -98,9 +103,14 @@ class Panel:
             Use each unit's running total of the response as a level.
         response_kind
             "level" explains the response's growth from each time to the next. "amount" explains
-            the value itself: sales, a flow, a rate.
+            the value itself: sales, a flow, a rate. "count" explains the log rate of whole numbers
+            of events.
         cumulative
-            The column is the running total of that amount.
+            The column is the running total of that amount or count.
+        exposure
+            The column that a count is in proportion to, such as the population.
+        keep_backlogs
+            Model every count as it stands, even one that looks like a backlog of late reports.
         log
             Columns to take logarithms of. For a cumulative response, that of its amounts.
         group
@@ -131,6 +141,8 @@ class Panel:
             accumulate=accumulate,
             response_kind=response_kind,
             cumulative=cumulative,
+            exposure=exposure,
+            keep_backlogs=keep_backlogs,
             log=log,
             group=group,
             shared=shared,
@@ -193,7 +205,12 @@ class Panel:
     @property
     def is_amount(self) -> bool:
         """Whether a model explains the response's value at each step, rather than its growth."""
-        return self.response_kind == "amount"
+        return self.response_kind != "level"
+
+    def exposures(self, positions: Iterable[int]) -> Array:
+        """The exposure (unit x position), held beyond its ends; 1 if there is none."""
+        sizes = np.ones((len(self.units), 1)) if self.exposure is None else self.exposure
+        return sizes.take(np.fromiter(positions, int), axis=1, mode="clip")
 
     def label(self, name: str) -> str:
         """What to call a column as a model reads it."""
@@ -218,9 +235,10 @@ class Panel:
         ]
         named = list(dict.fromkeys(self.groups))
         groups = {"groups": f"{len(named):,} in {self.group_name}: {some(named)}"} if named else {}
+        kind = "a count" if self.response_kind == "count" else "an amount"
         reading = {
             "accumulated": self.accumulated,
-            "the running total of an amount" if self.cumulative else "an amount": self.is_amount,
+            f"the running total of {kind}" if self.cumulative else kind: self.is_amount,
             "in logarithms": self.response_name in self.logged,
         }
         covariates = [self.label(name) for name in self.covariate_names]
@@ -229,6 +247,7 @@ class Panel:
             "times": f"{count(len(grid), grid.step_name)}{spacing} in {self.time_name}, {span}",
             **groups,
             "response": self.response_name + "".join(f", {how}" for how in reading if reading[how]),
+            **({"exposure": self.exposure_name} if self.exposure_name else {}),
             "covariates": f"{len(self.covariate_names)}: {some(covariates, 8)}"
             if self.covariate_names
             else "none",
@@ -263,6 +282,8 @@ class Panel:
             columns[name] = values.ravel()
             if name in self.levels:
                 columns[name] = np.array([*self.levels[name], None])[places(values.ravel())]
+        if self.exposure_name is not None:
+            columns[self.exposure_name] = self.exposures(range(len(self.grid))).ravel()
         if self.group_name is not None:
             columns[self.group_name] = np.repeat(
                 np.array(self.groups, dtype=object), len(self.grid)
@@ -277,6 +298,7 @@ class Panel:
             units=tuple(self.units[i] for i in at),
             groups=tuple(self.groups[i] for i in at) if self.groups else (),
             response=self.response[at],
+            exposure=None if self.exposure is None else self.exposure[at],
             covariates=self.covariates.take(at, axis=1),
         )
 
@@ -303,6 +325,7 @@ class Panel:
             self,
             grid=self.grid.resized(length),
             response=self.response[:, :length],
+            exposure=None if self.exposure is None else self.exposure[:, :length],
             covariates=self.covariates[:, :, :length],
         )
 
@@ -316,7 +339,7 @@ def _indices(names: Iterable[str], known: tuple[str, ...], kind: str) -> list[in
     return [index[name] for name in wanted]
 
 
-def _open(source: Any, options: dict[str, Any], **names: Any) -> Sources:
+def open_tables(source: Any, options: dict[str, Any], **names: Any) -> Sources:
     """Open the tables, taking the options that concern only their layout out of `options`."""
     layout = {key: options.pop(key, None) for key in ("join", "encoding", "separator", "sheet")}
     return open_sources(source, **names, **layout)
@@ -325,57 +348,13 @@ def _open(source: Any, options: dict[str, Any], **names: Any) -> Sources:
 def assemble_file(path: str | Path, *, unit: Key, time: Key, **options: Any) -> Assembly:
     """What `Panel.from_file` reads, together with the rows that the file had."""
     names = {"response": options["response"], "group": options.get("group")}
-    return assemble(_open(Path(path), options, unit=unit, time=time, **names), Request(**options))
+    return assemble(
+        open_tables(Path(path), options, unit=unit, time=time, **names), Request(**options)
+    )
 
 
 def column_names(path: str | Path, **options: Any) -> list[str]:
     """The names that `Panel.from_file` has to choose from, given the same options."""
     roles = {role: options.get(role) for role in ("unit", "time", "response", "group")}
-    sources = _open(Path(path), options, **roles)
+    sources = open_tables(Path(path), options, **roles)
     return [*sources.table.columns, *(name for each in sources.joined for name in each.drivers())]
-
-
-def read_like(panel: Panel, source: Any, *, need_response: bool, **options: Any) -> Panel:
-    """Read new data or a scenario under `panel`'s column names and on its steps of time.
-
-    `source` is a path or a frame. The result has those of the panel's covariates that the table
-    has, constant or not, and may have one unit or one time. A response that is absent and not
-    needed is all NaN. `options` are the reading options of `Panel.from_file`.
-    """
-    response = panel.response_name if need_response else None
-    names = {"unit": panel.unit_name, "time": panel.time_name, "group": panel.group_name}
-    sources = _open(source, options, response=response, **names)
-    if need_response:
-        find_column(panel.response_name, sources.table.columns, "response")
-    own = [panel.response_name, *panel.covariate_names, *filter(None, [panel.group_name])]
-    keys = {sources.unit, sources.time, *(joined.key for joined in sources.joined)}
-    columns: set[str] = set()
-    for table in (sources.table, *(joined.table for joined in sources.joined)):
-        kept = {name: table.columns.pop(name) for name in (*keys, *own) if name in table.columns}
-        for name in own:
-            if name not in {*kept, *columns} and matches(name, table.columns):
-                kept[name] = table.columns.pop(find_column(name, table.columns, "covariates"))
-        if unused := [name for name in table.columns if name not in table.labels]:
-            table.notes.append(f"Ignored {quoted(unused)}, which the fit does not use.")
-        table.columns = kept
-        columns.update(kept)
-    request = Request(
-        response=panel.response_name,
-        covariates=[name for name in panel.covariate_names if name in columns],
-        accumulate=panel.accumulated and need_response,
-        response_kind=panel.response_kind,
-        cumulative=panel.cumulative,
-        log=[name for name in panel.logged if name in columns],
-        group=panel.group_name if panel.group_name in columns else None,
-        known=panel.grid,
-        text=tuple(panel.levels),
-        **options,
-    )
-    result = Panel(**assemble(sources, request).fields)
-    result = replace(result, unit_name=panel.unit_name, time_name=panel.time_name)
-    if result.accumulated and panel.grid.offset_of(result.grid):
-        raise InputError(
-            f"The fit accumulated {panel.response_name!r} from {panel.grid.labels([0])[0]}, so new "
-            f"data must start there too, not at {result.grid.labels([0])[0]}."
-        )
-    return result

@@ -1,6 +1,11 @@
 """Counts and lists for messages."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from bayes_rded.arrays import Array
+    from bayes_rded.data.grid import TimeGrid
 
 
 def count(number: int, noun: str) -> str:
@@ -18,3 +23,12 @@ def some(items: Iterable[str], limit: int = 5) -> str:
 def quoted(names: Iterable[object], limit: int = 5) -> str:
     """The first few names, in quotes."""
     return some((repr(str(name)) for name in names), limit)
+
+
+def first_cell(values: "Array", marked: "Array", units: Sequence[str], grid: "TimeGrid") -> str:
+    """The first marked value (unit x time) with its place, and how many are marked."""
+    unit, position = (at[0] for at in marked.nonzero())
+    others = f" ({count(marked.sum(), 'such value')} in all)" if marked.sum() > 1 else ""
+    return (
+        f"{values[unit, position]:.12g} for {units[unit]!r} at {grid.labels([position])[0]}{others}"
+    )

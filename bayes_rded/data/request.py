@@ -18,6 +18,8 @@ class Request:
     accumulate: bool = False
     response_kind: str = "level"
     cumulative: bool = False
+    exposure: str | None = None
+    keep_backlogs: bool = False
     log: Sequence[str] = ()
     group: str | None = None
     shared: Sequence[str] = ()
@@ -39,10 +41,16 @@ class Request:
         if self.accumulate and (self.cumulative or self.response_kind != "level"):
             raise InputError(
                 "--accumulate (accumulate=) turns amounts into a level, so it cannot go with "
-                "--response-kind amount or --cumulative. Leave it out."
+                "another --response-kind or with --cumulative. Leave it out."
             )
         if self.cumulative and self.response_kind == "level":
             raise InputError(
                 "--cumulative (cumulative=) says that the column is the running total of an "
-                'amount. Add --response-kind amount (response_kind="amount"), or leave it out.'
+                'amount or count. Add --response-kind amount (response_kind="amount") or "count", '
+                "or leave it out."
+            )
+        if self.response_kind != "count" and (self.exposure is not None or self.keep_backlogs):
+            raise InputError(
+                "--exposure (exposure=) and --keep-backlogs (keep_backlogs=) are for counts. Add "
+                '--response-kind count (response_kind="count"), or leave them out.'
             )

@@ -13,7 +13,8 @@ from bayes_rded.arrays import Array
 from bayes_rded.data.encodings import read_toml
 from bayes_rded.data.matching import with_fitted_levels
 from bayes_rded.data.names import tidy
-from bayes_rded.data.panel import Panel, read_like
+from bayes_rded.data.new_rows import read_like
+from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import count, quoted
 from bayes_rded.data.table import is_frame
 from bayes_rded.dynamics.future_covariates import Future

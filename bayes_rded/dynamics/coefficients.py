@@ -14,8 +14,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from bayes_rded.arrays import Array
 from bayes_rded.model.design import log_level
 from bayes_rded.model.equation import Equation
+from bayes_rded.model.negative_binomial import counts_at
 from bayes_rded.model.observation import scale_at
 from bayes_rded.model.parameters import TIME_SCALE_SHAPE, Parameters, continued
+from bayes_rded.model.response import HALF
 from bayes_rded.model.terms import Cycle, Driver, Lagged
 
 
@@ -60,14 +62,10 @@ class Coefficients:
         cls, equation: Equation, draws: Parameters, positions: range, rng: np.random.Generator
     ) -> "Coefficients":
         """Each draw's equation at `positions`, with one random continuation past the window."""
-        extender, at, phi = (
-            _Curves(equation, positions, rng),
-            np.array(positions),
-            draws.shock_autocorrelation,
-        )
+        extender, at = _Curves(equation, positions, rng), np.array(positions)
         size, first_lag = equation.growth_scale, equation.response.first_lag
         intercept = equation.growth_centre + size * continued(
-            draws.shock, draws.shock_scale, phi, at - equation.first, rng
+            draws.shock, draws.shock_scale, draws.shock_autocorrelation, at - equation.first, rng
         )
         own, drivers = np.zeros((len(draws), len(at), 0)), {}
         for index, term in enumerate(equation.terms):
@@ -83,8 +81,7 @@ class Coefficients:
                 intercept += np.sum(curves * term.course(at), axis=2)
             elif isinstance(term, Lagged):
                 taps = term.taps[draws.option[used, index]]
-                under = term.centre_under(at, equation.window, equation.basis.values, phi[used])
-                centres = (under @ taps[..., None])[..., 0].swapaxes(1, 2)
+                centres = (term.centre_under(at) @ taps[..., None])[..., 0].swapaxes(1, 2)
                 if isinstance(term, Driver):
                     drivers[term.name] = Kernel(term, used, curves, taps, centres)
                 else:
@@ -102,6 +99,13 @@ class Coefficients:
         level = log_level(equation, recent, np.array([recent.shape[2] - 1]))[..., 0]
         over_time = self.log_scale[:, position - self.positions.start, None]
         return equation.growth_scale * scale_at(equation, over_time, unit_log_scale, power, level)
+
+    def counted(
+        self, position: int, states: Array, unit_log_scale: Array, log_mean: Array, shares: Array
+    ) -> Array:
+        """log(count + 1/2) for counts of this mean, at the `shares` of `counts_at`."""
+        variation = self.noise_scale(position, states, unit_log_scale)
+        return np.log(counts_at(log_mean, variation, shares) + HALF)
 
 
 class _Curves:

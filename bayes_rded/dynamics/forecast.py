@@ -1,21 +1,23 @@
-"""Forecasts of the response."""
+"""Forecasts of the response: as bands, as quantiles and as draws."""
 
 import warnings
 from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayes_rded.arrays import Array
-from bayes_rded.data.phrases import count, quoted
-from bayes_rded.dynamics.changes import Scenario, make_plan
-from bayes_rded.dynamics.origin import FURTHEST, Data, find_origin
-from bayes_rded.dynamics.paths import EXPLOSIVE, simulate_paths
-from bayes_rded.errors import FitWarning
-from bayes_rded.model.validation import check_between, check_whole
+from bayes_rded.dynamics.changes import Scenario
+from bayes_rded.dynamics.origin import Data
+from bayes_rded.dynamics.outlook import Outlook
+from bayes_rded.errors import FitWarning, InputError
+from bayes_rded.model.validation import check_between
 from bayes_rded.posterior.result import Posterior
 
-_MOST_DRAWS = 100_000
+HUB_QUANTILES = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
+Result = TypeVar("Result", pd.DataFrame, xr.DataArray)
 
 
 def forecast(
@@ -24,20 +26,27 @@ def forecast(
     *,
     data: Data | None = None,
     scenario: Scenario | None = None,
+    totals: str | int | None = None,
     level: float = 0.9,
     draws: int = 1000,
     seed: int | None = None,
 ) -> pd.DataFrame:
-    """The response, as its column was given, at the `horizon` steps after the last that it saw.
+    """The response, as its column was given, at the steps after the last that the fit saw.
 
     Parameters
     ----------
+    horizon
+        How many steps ahead.
     data
         Newer rows or other units: a panel, a table or a file. The forecast then starts from its
         last response, and takes covariates that it holds beyond that as known.
     scenario
         Future covariates: a `Change`, a table or file of values, or a list of these. Whatever it
         leaves open follows an autoregression, whose errors widen the bands.
+    totals
+        Sum each path over "day", "week" (to Sunday), "cdc-week" (to Saturday), "month", "quarter",
+        "year" or so many steps. A level or running total gives its change. A period is dated by its
+        last step, and one that has begun includes what was observed of it.
     level
         The probability between `lower` and `upper`.
     draws, seed
@@ -45,97 +54,155 @@ def forecast(
 
     Returns
     -------
-    The columns `unit, time, mean, median, lower, upper`. `attrs` holds `warnings`, `converged`,
-    `level`, `origin` (as text) and `explosive` (each unit's number of explosive paths, if any).
+    pandas.DataFrame
+        The columns `unit, time, mean, median, lower, upper`. `attrs` holds `warnings`, `converged`,
+        `level`, `origin` (as text) and `explosive` (each unit's number of explosive paths, if any).
+
+    Examples
+    --------
+    >>> list(fit.forecast(7, draws=50).columns)
+    ['unit', 'time', 'mean', 'median', 'lower', 'upper']
     """
-    table = summarise_paths(fit, horizon, [scenario], data, None, level, draws, seed)
-    return announce(table)
+    outlook = Outlook(fit, horizon, [scenario], data=data, totals=totals, draws=draws, seed=seed)
+    return announce(band_table(outlook, level))
 
 
-def summarise_paths(
+def forecast_draws(
     fit: Posterior,
     horizon: int,
-    scenarios: Sequence[Scenario | None],
-    data: Data | None,
-    time: object,
-    level: float,
-    draws: int,
-    seed: int | None,
-) -> pd.DataFrame:
-    """The table for one scenario, or for the first of two less the second."""
-    check_request(horizon, level, draws, seed)
-    origin = find_origin(fit, horizon, data, time)
-    plans = [make_plan(scenario, origin, horizon) for scenario in scenarios]
-    grid, units = origin.panel.grid, np.array(origin.panel.units, dtype=object)
-    columns = np.empty((4, len(units), horizon))
-    explosive, outside = np.zeros(len(units), dtype=int), set[str]()
-    seed = choose_seed(fit, seed)
-    for paths in simulate_paths(fit, origin, plans, horizon=horizon, draws=draws, seed=seed):
-        with np.errstate(all="ignore"):
-            values = paths.levels[0] if len(plans) == 1 else paths.levels[0] - paths.levels[1]
-        columns[:, paths.units] = summarise(values, level).swapaxes(1, 2)
-        explosive[paths.units] = paths.explosive.sum(axis=0)
-        outside |= paths.outside
+    *,
+    data: Data | None = None,
+    scenario: Scenario | None = None,
+    totals: str | int | None = None,
+    draws: int = 1000,
+    seed: int | None = None,
+) -> xr.DataArray:
+    """The paths that `forecast` summarises. A draw is one future for all the units together.
 
-    times = grid.values(origin.position + np.tile(np.arange(1, horizon + 1), len(units)))
-    table = pd.DataFrame({"unit": np.repeat(units, horizon), "time": times})
+    Parameters
+    ----------
+    horizon, data, scenario, totals, draws, seed
+        As for `forecast`.
+
+    Returns
+    -------
+    xarray.DataArray
+        With the dimensions `draw, unit, time`, and the `attrs` of `forecast`.
+
+    Examples
+    --------
+    >>> paths = fit.forecast_draws(7, draws=50)
+    >>> paths.sum("unit").quantile(0.95, "draw").shape  # of all units' total
+    (7,)
+    """
+    outlook = Outlook(fit, horizon, [scenario], data=data, totals=totals, draws=draws, seed=seed)
+    values = np.empty((draws, len(outlook.units), len(outlook.times)))
+    for units, paths in outlook.blocks():
+        values[:, units] = paths.swapaxes(1, 2)
+    coords = {"unit": list(outlook.units), "time": outlook.times.rename("time")}
+    name, dims = fit.panel.response_name, ("draw", "unit", "time")
+    return announce(xr.DataArray(values, coords, dims, name, outlook.attributes()))
+
+
+def forecast_quantiles(
+    fit: Posterior,
+    horizon: int,
+    quantiles: Sequence[float] = HUB_QUANTILES,
+    *,
+    data: Data | None = None,
+    scenario: Scenario | None = None,
+    totals: str | int | None = None,
+    draws: int = 1000,
+    seed: int | None = None,
+) -> pd.DataFrame:
+    """Any quantiles of the forecast, in the long layout of the hubverse's forecast hubs.
+
+    Parameters
+    ----------
+    quantiles
+        Probabilities between 0 and 1. By default the 23 that the hubs usually ask for.
+    horizon, data, scenario, totals, draws, seed
+        As for `forecast`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns `reference_date` (the origin), `target` (the response's name), `horizon` (steps
+        or periods, from 1), `location`, `target_end_date`, `output_type`, `output_type_id` (the
+        probability) and `value`.
+
+    Examples
+    --------
+    >>> table = fit.forecast_quantiles(14, [0.1, 0.5, 0.9], totals=7, draws=50)
+    >>> table["horizon"].unique().tolist()
+    [1, 2]
+    """
+    shares = checked_quantiles(quantiles)
+    outlook = Outlook(fit, horizon, [scenario], data=data, totals=totals, draws=draws, seed=seed)
+    return announce(quantile_table(outlook, shares))
+
+
+def band_table(outlook: Outlook, level: float) -> pd.DataFrame:
+    check_level(level)
+    units, times = outlook.units, outlook.times
+    columns = np.empty((4, len(units), len(times)))
+    for numbers, paths in outlook.blocks():
+        columns[:, numbers] = summarise(paths, level).swapaxes(1, 2)
+    steps = np.tile(np.arange(len(times)), len(units))
+    table = pd.DataFrame({"unit": np.repeat(units, len(times)), "time": times[steps]})
     table[["mean", "median", "lower", "upper"]] = columns.reshape(4, -1).T
-    notes = [*origin.notes, *(note for plan in plans for note in plan.notes)]
-    if outside:
-        notes.append(
-            f"The paths of {quoted(sorted(outside))} go outside the range that the fit saw. "
-            "There a shape goes on as a straight line, and a new level counts as the commonest."
-        )
-    last, window = fit.equation.window[-1] + fit.equation.response.lead, len(fit.equation.window)
-    beyond = origin.position + horizon - last
-    if beyond > window:
-        notes.append(
-            f"The paths run {count(beyond, grid.step_name)} past a window of {window}, so the "
-            "coefficients there rest mostly on their priors."
-        )
-    worst = np.argsort(-explosive, kind="stable")[: np.count_nonzero(explosive)]
-    if len(worst):
-        notes.append(
-            f"{explosive.sum():,} of {draws * len(units):,} paths are explosive, with a step over "
-            f"{EXPLOSIVE} times the unit's largest so far: up to {explosive.max() / draws:.1%} of "
-            f"a unit's, in {quoted(units[worst], 3)}. They are kept, so prefer the median to the "
-            "mean" + ("." if np.isfinite(columns).all() else "; some overflowed to infinity.")
-        )
-    table.attrs = {
-        **attributes(fit, level, notes),
-        "origin": grid.labels([origin.position])[0],
-        "explosive": dict(zip(units[worst], explosive[worst].tolist(), strict=True)),
-    }
+    table.attrs = outlook.attributes() | {"level": level}
     return table
 
 
-def check_request(horizon: int, level: float, draws: int, seed: int | None) -> None:
-    check_whole("horizon (--horizon)", horizon, 1, FURTHEST)
+def quantile_table(outlook: Outlook, shares: Array) -> pd.DataFrame:
+    values = np.empty((len(outlook.units), len(outlook.times), len(shares)))
+    for numbers, paths in outlook.blocks():
+        values[numbers] = _quantiles(paths, shares).T
+    unit, step, share = np.indices(values.shape).reshape(3, -1)
+    panel = outlook.origin.panel
+    table = pd.DataFrame(
+        {
+            "reference_date": panel.grid.values([outlook.origin.position])[0],
+            "target": panel.response_name,
+            "horizon": step + 1,
+            "location": outlook.units[unit],
+            "target_end_date": outlook.times[step],
+            "output_type": "quantile",
+            "output_type_id": shares[share],
+            "value": values.ravel(),
+        }
+    )
+    table.attrs = outlook.attributes()
+    return table
+
+
+def check_level(level: float) -> None:
     check_between("level (--level)", level, 0, 1)
-    check_whole("draws (--paths)", draws, 2, _MOST_DRAWS)
-    if seed is not None:
-        check_whole("seed (--seed)", seed)
 
 
-def choose_seed(fit: Posterior, seed: int | None) -> int:
-    return (fit.sampling.seed or 0) if seed is None else seed
+def checked_quantiles(quantiles: Sequence[float]) -> Array:
+    if not pd.api.types.is_list_like(quantiles) or not len(quantiles):
+        raise InputError(f"quantiles must be a list such as [0.1, 0.5, 0.9], not {quantiles!r}.")
+    for share in quantiles:
+        check_between("a quantile", share, 0, 1)
+    return np.unique(quantiles)
 
 
 def summarise(values: Array, level: float) -> Array:
     """The mean, median, lower and upper bound over the first axis, stacked along it."""
-    shares = [0.5, (1 - level) / 2, (1 + level) / 2]
-    with np.errstate(all="ignore"):  # without interpolation, so that infinite paths keep their rank
-        return np.array([values.mean(axis=0), *np.quantile(values, shares, 0, method="nearest")])
+    with np.errstate(all="ignore"):
+        mean = values.mean(axis=0)
+    return np.array([mean, *_quantiles(values, np.array([1, 1 - level, 1 + level]) / 2)])
 
 
-def attributes(fit: Posterior, level: float, notes: Sequence[str]) -> dict:
-    doubts = [] if fit.converged else [fit.verdict]
-    notes = list(dict.fromkeys([*doubts, *notes]))
-    return {"warnings": notes, "converged": bool(fit.converged), "level": level}
+def _quantiles(values: Array, shares: Array) -> Array:
+    """Without interpolation, so that counts stay whole and infinite paths keep their rank."""
+    return np.quantile(values, shares, 0, method="nearest")
 
 
-def announce(table: pd.DataFrame) -> pd.DataFrame:
-    """Raise the table's warnings at the caller of the function that made it."""
-    for note in table.attrs["warnings"]:
+def announce(result: Result) -> Result:
+    """Raise the result's warnings at the caller of the function that made it."""
+    for note in result.attrs["warnings"]:
         warnings.warn(note, FitWarning, stacklevel=3)
-    return table
+    return result

@@ -11,7 +11,8 @@ import pandas as pd
 from bayes_rded.arrays import Array
 from bayes_rded.data.gaps import fill_gaps
 from bayes_rded.data.matching import matched
-from bayes_rded.data.panel import Panel, read_like
+from bayes_rded.data.new_rows import read_like
+from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import count, quoted
 from bayes_rded.data.seasons import with_breaks
 from bayes_rded.errors import InputError
@@ -31,6 +32,7 @@ class Origin:
     panel: Panel  # up to the origin, with the covariates' gaps filled
     measured: Array  # covariate x unit x time: false where a value was filled
     ahead: Array  # covariate x unit x step after the origin; NaN where not known
+    exposure: Array  # unit x position, up to the horizon
     starts: Array  # unit: the position of its last response
     fitted: Array  # unit: its number in the fit, or -1 if the fit has not seen this series
     reach: int  # how many steps back the equation and the drift's scale look
@@ -91,6 +93,7 @@ def find_origin(
         panel=replace(past, covariates=filled),
         measured=np.isfinite(past.covariates),
         ahead=ahead,
+        exposure=known.exposures(range(position + 1 + horizon))[kept],
         starts=starts,
         fitted=_fitted_units(seen, past),
         reach=max(lookback, equation.drift.level_window),
@@ -120,7 +123,11 @@ def _joined(seen: Panel, data: Data, horizon: int) -> Panel:
         column[shared, :before] = old[numbers[shared], :before]
         column[:, inside] = new[:, inside - offset]
     grid = with_breaks(seen.grid.resized(length), columns)
-    return replace(data, grid=grid, response=columns[0], covariates=columns[1:])
+    exposure = None
+    if data.exposure is not None:
+        exposure = data.exposures(range(-offset, length - offset))
+        exposure[shared, :before] = seen.exposures(range(min(before, length)))[numbers[shared]]
+    return replace(data, grid=grid, response=columns[0], covariates=columns[1:], exposure=exposure)
 
 
 def _starts(fit: Posterior, past: Panel) -> tuple[Array, list[str]]:

@@ -9,13 +9,15 @@ from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
 from bayes_rded.dynamics.changes import Plan
 from bayes_rded.dynamics.coefficients import Coefficients, Kernel
+from bayes_rded.dynamics.common_course import draw_shares, usual_centre, without_common
 from bayes_rded.dynamics.future_covariates import Resampling, future_of
 from bayes_rded.dynamics.origin import Origin
-from bayes_rded.dynamics.stepper import step_forward
-from bayes_rded.dynamics.unit_futures import UnitFutures
+from bayes_rded.dynamics.stepper import Finish, carried, reader, step_forward
+from bayes_rded.dynamics.unit_futures import UnitFuture, UnitFutures
 from bayes_rded.errors import InputError
 from bayes_rded.model.observation import draw_innovations
 from bayes_rded.model.parameters import autoregression
+from bayes_rded.model.response import counts_of
 from bayes_rded.model.terms import covariate
 from bayes_rded.posterior.result import Posterior
 
@@ -23,6 +25,7 @@ EXPLOSIVE = 100
 """A path is explosive once a step of it is this many times the unit's largest step so far."""
 _CELLS = 2_000_000  # the size of the largest arrays
 _LEAST_ROWS = 100
+_LEAST_COUNT = 10  # stands for the largest so far, in a unit that has hardly had any
 _READING_ROWS = 20  # from which the error of a fitted unit's last reading is learnt
 
 
@@ -38,7 +41,7 @@ def simulate_paths(
     fit: Posterior, origin: Origin, plans: Sequence[Plan], *, horizon: int, draws: int, seed: int
 ) -> Iterator[Paths]:
     """Every plan meets the same coefficients, shocks, drift innovations and default covariates."""
-    simulator = _Simulator(fit, origin, horizon, draws, np.random.default_rng(seed))
+    simulator = _Simulator(fit, origin, plans[-1], horizon, draws, np.random.default_rng(seed))
     for start, new in sorted(set(zip(origin.starts.tolist(), origin.fitted < 0, strict=True))):
         members = np.flatnonzero((origin.starts == start) & ((origin.fitted < 0) == new))
         rows = origin.reach + origin.position + horizon - simulator.seen(start, new=new).start
@@ -51,21 +54,57 @@ def simulate_paths(
 
 class _Simulator:
     def __init__(
-        self, fit: Posterior, origin: Origin, horizon: int, draws: int, rng: np.random.Generator
+        self,
+        fit: Posterior,
+        origin: Origin,
+        baseline: Plan,
+        horizon: int,
+        draws: int,
+        rng: np.random.Generator,
     ) -> None:
+        """The `baseline`'s values set the drivers' common course; its changes do not."""
         self.origin, self.horizon, self.rng, self.equation = origin, horizon, rng, fit.equation
-        pooled, panel = fit.draws.pooled(), origin.panel
-        self.draws = pooled[np.arange(draws) * len(pooled) // draws]
+        pooled, panel, self.read = fit.draws.pooled(), origin.panel, reader(fit.design)
+        pooled = pooled[np.arange(draws) * len(pooled) // draws]
+        shares = draw_shares(fit.design, pooled, rng)
+        self.draws = without_common(fit.equation, pooled, shares)
         first = self.seen(origin.starts.min(), new=origin.fitted.min() < 0).start
         positions = range(first, origin.position + horizon + 1 - fit.equation.response.lead)
         self.coefficients = Coefficients.draw(fit.equation, self.draws, positions, rng)
-        self.units = UnitFutures(self.coefficients, rng)
         resampling = Resampling.draw(draws, horizon, rng)
         self.futures = {
             name: future_of(panel, name, measured, resampling[kernel.draws], rng)
             for name, measured in zip(panel.covariate_names, origin.measured, strict=True)
             if (kernel := self.coefficients.drivers.get(name))
         }
+        for name, kernel in self.coefficients.drivers.items():
+            if name not in fit.model.shared:
+                self._follow_common_course(
+                    kernel, Plan(baseline.values), shares, len(fit.panel.units)
+                )
+        self.units = UnitFutures(self.coefficients, rng)
+
+    def _follow_common_course(self, kernel: Kernel, plan: Plan, shares: Array, fitted: int) -> None:
+        """Move a driver's centre with the units' mean, and add its share of that to the intercept.
+
+        Units that the fit had and the forecast lacks count as standing still.
+        """
+        origin, term, positions = self.origin, kernel.term, self.coefficients.positions
+        count, last = len(origin.panel.units), self.equation.window[-1]
+        rows = np.arange(positions.start - term.reach, positions.stop)
+        centre = np.repeat(term.centre_at(rows)[:, None], len(kernel.draws), axis=1)
+        if later := int(np.sum(rows > last)):
+            first = min(last, origin.position)
+            size = _CELLS // (len(kernel.draws) * (positions.stop - first) * term.width) + 1
+            for start in range(0, count, size):
+                units = np.arange(start, min(start + size, count))
+                sums = term.channels(self._series(term.name, units, plan, first)).sum(axis=3)
+                moves = sums[..., rows[-later:] - first] - sums[..., [last - first]]
+                centre[..., -later:] += moves / max(count, fitted)
+        kernel.centres[:] = kernel.features(centre[..., None])[..., 0]
+        apart = centre - usual_centre(self.equation, term)[:, None, None]
+        common = kernel.total(kernel.features(apart[..., None]))[..., 0]
+        self.coefficients.intercept[kernel.draws] += shares[kernel.draws, None] * common
 
     def seen(self, start: int, *, new: bool) -> range:
         """The outcomes to learn from, for units that were last seen in the row `start`."""
@@ -82,28 +121,19 @@ class _Simulator:
         ahead = range(seen.stop, coefficients.positions.stop)
         state = response.state(panel.until(start)).T
         future = self.units.learn(panel, fitted, seen, *self._explained(panel, state, seen))
-        innovations = draw_innovations(
-            self.draws.degrees_of_freedom[:, None], future.drift.swapaxes(0, 1).shape, self.rng
-        )
-        rho, times = self.draws.autocorrelation[:, None], self._times(ahead)
-        innovations[0] += rho * future.noise * future.linked
-        linked = np.ones((len(ahead), 1, len(units)), dtype=bool)
-        linked[0] = future.linked
-        noise = autoregression(innovations, rho, linked)
-
-        def finish(step: int, outcome: Array, states: Array) -> Array:
-            return outcome + noise[step] * coefficients.noise_scale(
-                ahead[step], states, future.log_scale
-            )
-
-        sizes = np.abs(response.outcomes(panel))
-        largest = np.fmax.reduce(sizes, axis=1, initial=self.equation.growth_scale)
+        log_exposure, times = np.log(origin.exposure[units][:, ahead].T), self._times(ahead)
+        if response.is_count:
+            finish = self._counting(future, ahead, log_exposure)
+        else:
+            finish = self._adding_noise(future, ahead)
+        least = _LEAST_COUNT if response.is_count else self.equation.growth_scale
+        largest = np.fmax.reduce(np.abs(response.seen(panel)), axis=1, initial=least)
         levels, explosive, outside = [], np.zeros(future.noise.shape, dtype=bool), set[str]()
         for plan in plans:
             with np.errstate(all="ignore"):
                 forcing = coefficients.intercept[:, times, None] + future.drift
                 for name, kernel in coefficients.drivers.items():
-                    series = self._series(name, units, plan)
+                    series = self._series(name, units, plan, max(0, start - origin.reach))
                     outside |= (
                         {name} if kernel.term.extrapolates(series[:, -self.horizon :]) else set()
                     )
@@ -115,13 +145,39 @@ class _Simulator:
                         )
                 opening = state[-origin.reach - 1 :]
                 outcomes = step_forward(
-                    response, opening, coefficients.own[:, times], forcing, finish
+                    response, opening, coefficients.own[:, times], forcing, finish, self.read
                 )
+                outcomes = counts_of(outcomes, log_exposure) if response.is_count else outcomes
                 explosive |= ~(np.abs(outcomes) <= EXPLOSIVE * largest).all(axis=1)
                 levels.append(
                     response.column(panel, outcomes, panel.response[:, start])[:, -self.horizon :]
                 )
         return Paths(units, levels, explosive, outside)
+
+    def _adding_noise(self, future: UnitFuture, ahead: range) -> Finish:
+        innovations = draw_innovations(
+            self.draws.degrees_of_freedom[:, None], future.drift.swapaxes(0, 1).shape, self.rng
+        )
+        rho = self.draws.autocorrelation[:, None]
+        innovations[0] += rho * future.noise * future.linked
+        linked = np.ones((len(ahead), 1, len(future.linked)), dtype=bool)
+        linked[0] = future.linked
+        noise = autoregression(innovations, rho, linked)
+
+        def finish(step: int, outcome: Array, states: Array) -> Array:
+            scale = self.coefficients.noise_scale(ahead[step], states, future.log_scale)
+            return outcome + noise[step] * scale
+
+        return finish
+
+    def _counting(self, future: UnitFuture, ahead: range, log_exposure: Array) -> Finish:
+        shares = self.rng.random((len(ahead), 2, *future.noise.shape))
+
+        def finish(step: int, log_rate: Array, states: Array) -> Array:
+            known = (ahead[step], states, future.log_scale, log_rate + log_exposure[step])
+            return self.coefficients.counted(*known, shares[step]) - log_exposure[step]
+
+        return finish
 
     def _times(self, positions: range) -> slice:
         first = self.coefficients.positions.start
@@ -137,11 +193,8 @@ class _Simulator:
     def _explained(self, panel: Panel, state: Array, seen: range) -> tuple[Array, dict[str, Array]]:
         """The average unit's outcomes at past positions, and the features whose effects vary."""
         coefficients, times = self.coefficients, self._times(seen)
-        pasts = state[np.array(seen)[:, None] - np.arange(coefficients.own.shape[2])]
-        expected = (
-            coefficients.intercept[:, times, None]
-            + (coefficients.own[:, times, None] @ pasts)[:, :, 0]
-        )
+        expected = carried(coefficients.own[:, times], state, seen, self.read)
+        expected += coefficients.intercept[:, times, None]
         varying = {name: np.zeros_like(expected) for name in self.units.names}
         for name, kernel in coefficients.drivers.items():
             series = np.pad(covariate(panel, name).T, ((0, self.horizon), (0, 0)))
@@ -151,15 +204,13 @@ class _Simulator:
                 varying[name][kernel.draws] = features[:, :, 0]
         return expected, varying
 
-    def _series(self, name: str, units: Array, plan: Plan) -> Array:
-        """A covariate from as far back as is read, as the model reads it: draw x row x unit."""
+    def _series(self, name: str, units: Array, plan: Plan, first: int) -> Array:
+        """A covariate from the position `first` on, as the model reads it: draw x row x unit."""
         origin, future = self.origin, self.futures[name]
         index = origin.panel.covariate_names.index(name)
         paths = future.simulate(units)
         future.pin(paths, origin.ahead[index, units].T)
-        known = origin.panel.covariates[
-            index, units, max(0, origin.starts[units[0]] - origin.reach) :
-        ].T
+        known = origin.panel.covariates[index, units, first:].T
         series = np.concatenate([np.broadcast_to(known, (len(paths), *known.shape)), paths], axis=1)
         plan.apply(name, series[:, -self.horizon - 1 :], units, future)
         if name not in origin.panel.logged:

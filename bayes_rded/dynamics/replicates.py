@@ -9,7 +9,7 @@ import xarray as xr
 from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
 from bayes_rded.dynamics.coefficients import Coefficients
-from bayes_rded.dynamics.stepper import step_forward
+from bayes_rded.dynamics.stepper import carried, reader, step_forward
 from bayes_rded.errors import FitWarning
 from bayes_rded.model.design import Design
 from bayes_rded.model.observation import draw_noise
@@ -65,7 +65,7 @@ def posterior_predictive(
     check_choice("past", past, ("observed", "simulated"))
     rng, design, posterior = _generator(draws, seed), fit.design, fit.draws.pooled()
     posterior = posterior[np.arange(draws) * len(posterior) // draws]
-    doubts = [] if fit.converged else [fit.verdict]
+    doubts, counted = [] if fit.converged else [fit.verdict], fit.equation.response.is_count
     if past == "observed":
         growth = np.array(
             [
@@ -75,8 +75,12 @@ def posterior_predictive(
         )
         return _labelled(growth, design, fit.panel, doubts)
     with np.errstate(over="ignore", invalid="ignore"):
-        growth = _paths(fit, posterior, rng)
-    calm = np.abs(growth).max(axis=(1, 2)) <= _EXPLOSIVE * np.abs(design.growth).max()
+        growth = (_count_paths if counted else _paths)(fit, posterior, rng)
+        sizes = np.nan_to_num(design.as_observed(growth)) if counted else np.abs(growth)
+    calm = (
+        sizes.max(axis=(1, 2))
+        <= _EXPLOSIVE * np.abs(design.counts if counted else design.growth).max()
+    )
     if not calm.all():
         doubts.append(
             f"{np.sum(~calm)} of {draws} replicates explode, to increments over {_EXPLOSIVE} times "
@@ -113,6 +117,29 @@ def _paths(fit: Posterior, draws: Parameters, rng: np.random.Generator) -> Array
     return design.growth + departures / size
 
 
+def _count_paths(fit: Posterior, draws: Parameters, rng: np.random.Generator) -> Array:
+    """As `_paths`, for a count. A row that is not modelled keeps the state that it has."""
+    design, equation, window = fit.design, fit.equation, fit.equation.window
+    coefficients, read = Coefficients.draw(equation, draws, window, rng), reader(design)
+    state, size = equation.response.state(fit.panel).T, equation.growth_scale
+    each = (draws[index] for index in range(len(draws)))
+    forcing = equation.growth_centre + size * np.array(
+        [design.fitted(d) + design.latent(d) for d in each]
+    )
+    forcing -= carried(coefficients.own, state, window, read)
+
+    def finish(step: int, log_rate: Array, states: Array) -> Array:
+        offset, shares = design.log_exposure[step], rng.random((2, *log_rate.shape))
+        log_mean = np.where(design.observed[step], log_rate + offset, 0)
+        states = np.where(np.isfinite(states[:, -memory:]), states[:, -memory:], np.nan)
+        drawn = coefficients.counted(window[step], states, draws.unit_log_scale, log_mean, shares)
+        return np.where(design.observed[step], drawn - offset, state[window[step] + 1])
+
+    opening, memory = state[: window.start + 1], equation.drift.level_window + 1
+    outcomes = step_forward(equation.response, opening, coefficients.own, forcing, finish, read)
+    return (outcomes - equation.growth_centre) / size
+
+
 def _generator(draws: int, seed: int | None) -> np.random.Generator:
     check_whole("draws", draws, 1)
     if seed is not None:
@@ -121,12 +148,10 @@ def _generator(draws: int, seed: int | None) -> np.random.Generator:
 
 
 def _labelled(growth: Array, design: Design, panel: Panel, notes: Sequence[str]) -> xr.DataArray:
-    equation = design.equation
-    values = equation.growth_centre + equation.growth_scale * growth
     return xr.DataArray(
-        np.where(design.observed, values, np.nan).swapaxes(1, 2),
+        design.as_observed(growth).swapaxes(1, 2),
         dims=("draw", "unit", "time"),
-        coords={"unit": list(panel.units), "time": panel.grid.values(equation.window)},
+        coords={"unit": list(panel.units), "time": panel.grid.values(design.equation.window)},
         name="increment",
         attrs={"warnings": list(notes)},
     )

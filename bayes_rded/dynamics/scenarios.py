@@ -6,15 +6,9 @@ import pandas as pd
 from bayes_rded.arrays import Array
 from bayes_rded.dynamics.changes import Scenario
 from bayes_rded.dynamics.coefficients import Coefficients
-from bayes_rded.dynamics.forecast import (
-    announce,
-    attributes,
-    check_request,
-    choose_seed,
-    summarise,
-    summarise_paths,
-)
+from bayes_rded.dynamics.forecast import announce, band_table, check_level, summarise
 from bayes_rded.dynamics.origin import Data
+from bayes_rded.dynamics.outlook import Outlook, attributes, check_request, choose_seed
 from bayes_rded.dynamics.stepper import step_forward
 from bayes_rded.errors import InputError
 from bayes_rded.model.validation import check_switch
@@ -29,6 +23,7 @@ def contrast(
     baseline: Scenario | None = None,
     data: Data | None = None,
     origin: object = None,
+    totals: str | int | None = None,
     level: float = 0.9,
     draws: int = 1000,
     seed: int | None = None,
@@ -49,8 +44,11 @@ def contrast(
     """
     if scenario is None:
         raise InputError('A contrast needs a scenario, such as Change("price", multiply=1.1).')
-    scenarios = [scenario, baseline]
-    return announce(summarise_paths(fit, horizon, scenarios, data, origin, level, draws, seed))
+    sides = [scenario, baseline]
+    outlook = Outlook(
+        fit, horizon, sides, data=data, totals=totals, draws=draws, seed=seed, time=origin
+    )
+    return announce(band_table(outlook, level))
 
 
 def impulse_response(
@@ -81,7 +79,8 @@ def impulse_response(
     -------
     The columns `term, step, mean, lower, upper`, with `time` and `warnings` in `attrs`.
     """
-    check_request(horizon, level, draws, seed)
+    check_request(horizon, draws, seed)
+    check_level(level)
     check_switch("sustained", sustained)
     equation, panel, window = fit.equation, fit.panel, fit.equation.window
     start = max(window.start, window.stop - horizon) if time is None else panel.grid.position(time)
@@ -101,7 +100,7 @@ def impulse_response(
     ).assign(mean=mean, lower=lower, upper=upper)
     lost = (~np.isfinite(responses)).any(axis=(1, 2)).sum()
     notes = [f"{lost:,} explosive draws overflowed. Shorten the horizon."] if lost else []
-    table.attrs = {**attributes(fit, level, notes), "time": panel.grid.labels([start])[0]}
+    table.attrs = {**attributes(fit, notes), "level": level, "time": panel.grid.labels([start])[0]}
     return announce(table)
 
 

@@ -5,13 +5,41 @@ from collections.abc import Callable
 import numpy as np
 
 from bayes_rded.arrays import Array
-from bayes_rded.model.response import Response
+from bayes_rded.model.design import Design
+from bayes_rded.model.response import Response, pooled
 
 Finish = Callable[[int, Array, Array], Array]
+Reader = Callable[[Array], Array]
+_CEILING = 10  # times the highest rate in a fit
+
+
+def reader(design: Design) -> Reader | None:
+    """How a count's own past reads the states (... x s x unit): never above a ceiling."""
+    equation = design.equation
+    if not equation.response.is_count:
+        return None
+    highest = equation.growth_centre + equation.growth_scale * design.growth.max()
+
+    def read(pasts: Array) -> Array:
+        pasts = np.minimum(pasts, highest + np.log(_CEILING))
+        return pooled(pasts) if equation.pools_past else pasts
+
+    return read
+
+
+def carried(weights: Array, states: Array, positions: range, read: Reader | None) -> Array:
+    """The own past (draw x time x unit) of known `states` (position x unit)."""
+    pasts = states[np.array(positions)[:, None] - np.arange(weights.shape[2])]
+    return (weights[:, :, None] @ (read(pasts) if read else pasts))[:, :, 0]
 
 
 def step_forward(
-    response: Response, opening: Array, weights: Array, forcing: Array, finish: Finish | None = None
+    response: Response,
+    opening: Array,
+    weights: Array,
+    forcing: Array,
+    finish: Finish | None = None,
+    read: Reader | None = None,
 ) -> Array:
     """Outcomes (draw x step x unit) from the states in `opening` (row x unit, the latest last).
 
@@ -27,6 +55,7 @@ def step_forward(
     with np.errstate(all="ignore"):
         for step, row in enumerate(range(known, known + steps)):
             past = states[:, row - backs : row]
+            past = read(past[:, ::-1])[:, ::-1] if read else past
             outcome = forcing[:, step] + (weights[:, step, None, ::-1] @ past)[:, 0]
             outcome = finish(step, outcome, states[:, :row]) if finish else outcome
             lost = np.copysign(np.inf, states[:, row - 1])

@@ -105,6 +105,7 @@ class UnitFutures:
             np.nan_to_num(stacked),
             spreads,
             design.group_of < 0,
+            np.nan_to_num(response.seen(panel)[:, seen].T)[: past * response.is_count],
         )
         log_scale = (
             self._new_scales(known, seen) if fitted is None else draws.unit_log_scale[:, fitted]

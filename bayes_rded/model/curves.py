@@ -84,6 +84,13 @@ def lag_bins(span: int, size: int) -> Array:
     return inside / inside.sum(axis=1, keepdims=True)
 
 
+def lag_means(span: int, size: int) -> Array:
+    """Means over the latest 1, 2, 4, 7, 14, 28, ... lags, and over all (function x lag)."""
+    ends = np.array([1, 2, 4, *(7 * 2 ** np.arange(20))])
+    ends = np.append(ends[ends < 0.8 * span][: size - 1], span)[:, None]
+    return (np.arange(span) < ends) / ends
+
+
 def harmonics(period: float, count: int, positions: Array) -> Array:
     """Cosines and sines in turn, from the period's first harmonic up: position x function."""
     index = np.arange(count)

@@ -11,6 +11,7 @@ from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.response import counts_of
 from bayes_rded.model.terms import Driver, OwnPast, Term
 from bayes_rded.model.unit_parts import Evidence
 
@@ -31,6 +32,7 @@ class Design:
     series: tuple[Array, ...]  # for each term, (time + lags - 1) x feature x unit
     traits: Array  # unit x function x trait
     group_of: Array  # unit: its number among the equation's groups, or -1 if it has none there
+    log_exposure: Array  # time x unit; with no times unless the response is a count
 
     @classmethod
     def build(cls, equation: Equation, panel: Panel) -> "Design":
@@ -47,6 +49,9 @@ class Design:
             tuple(term.series(panel, response, window) for term in equation.terms),
             np.zeros((len(growth), len(equation.part_of_function), len(equation.part_of_trait))),
             pd.Index(equation.groups).get_indexer(panel.groups or [None] * len(growth)),
+            np.ascontiguousarray(
+                np.log(panel.exposures(times[: len(times) * response.is_count])).T
+            ),
         )
         if design.traits.size:
             evidence = design.evidence()
@@ -61,6 +66,13 @@ class Design:
     def linked(self) -> Array:
         """Rows whose previous row is observed too. The drift starts afresh at the others."""
         return self.observed & np.pad(self.observed[:-1], ((1, 0), (0, 0)))
+
+    @cached_property
+    def counts(self) -> Array:
+        """Zero where not observed, and with no times unless the response is a count."""
+        if not self.equation.response.is_count:
+            return self.log_exposure
+        return np.nan_to_num(self.as_observed(self.growth))
 
     def evidence(self) -> Evidence:
         def features(kind: type[Term]) -> Array:
@@ -140,6 +152,7 @@ class Design:
             series=tuple(values.take(units, axis=-1) for values in self.series),
             traits=self.traits[units],
             group_of=self.group_of[units],
+            log_exposure=self.log_exposure.take(units, axis=-1),
         )
 
     def blocks(self, units: Array | None = None) -> list[Array]:
@@ -149,8 +162,14 @@ class Design:
         return np.array_split(units, min(len(units), -(-len(units) * times // _BLOCK_ROWS)))
 
     def outcomes(self) -> Array:
-        """The growth in the data's units (time x unit); NaN where it is not modelled."""
-        values = self.equation.growth_centre + self.equation.growth_scale * self.growth
+        """The increments, amounts or counts (time x unit); NaN where they are not modelled."""
+        return self.as_observed(self.growth)
+
+    def as_observed(self, growth: Array) -> Array:
+        """Any growth (... x time x unit) in the terms of `outcomes`."""
+        values = self.equation.growth_centre + self.equation.growth_scale * growth
+        if self.equation.response.is_count:
+            values = counts_of(values, self.log_exposure)
         return np.where(self.observed, values, np.nan)
 
 

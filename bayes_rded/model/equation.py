@@ -19,7 +19,7 @@ from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.response import Response
 from bayes_rded.model.selection import Selection
 from bayes_rded.model.spec import Drift
-from bayes_rded.model.terms import Driver, Term
+from bayes_rded.model.terms import Driver, PooledPast, Term
 from bayes_rded.model.unit_parts import UnitPart
 
 Kind = TypeVar("Kind", bound=Term)
@@ -74,6 +74,11 @@ class Equation:
     def included(self, index: int, amplitude: Array) -> Array:
         """Whether a term counts as included at these amplitude numbers."""
         return amplitude >= (self.selection.first_included if self.terms[index].selectable else 0)
+
+    @property
+    def pools_past(self) -> bool:
+        """Whether the own past's weights apply to `pooled` states."""
+        return bool(self.of_kind(PooledPast))
 
     @property
     def units_differ(self) -> bool:

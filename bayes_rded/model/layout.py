@@ -10,7 +10,7 @@ from scipy.linalg import eigh
 from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
 from bayes_rded.errors import InputError
-from bayes_rded.model.curves import TimeBasis, lag_basis, lag_bins, natural_spline
+from bayes_rded.model.curves import TimeBasis, lag_basis, lag_bins, lag_means, natural_spline
 from bayes_rded.model.design import Design
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.response import Response
@@ -24,6 +24,7 @@ from bayes_rded.model.terms import (
     Driver,
     Lagged,
     OwnPast,
+    PooledPast,
     Term,
     covariate,
 )
@@ -35,6 +36,7 @@ _WANDER_STEPS, _MOST_WANDER = 10, 20  # the steps for each function of a wander,
 _KNOTS = (0.005, 0.08, 0.27, 0.5, 0.73, 0.92, 0.995)  # quantiles of a nonlinear driver
 # A spread this small beside the values themselves is rounding error.
 _ROUNDING = 1e-13
+_RATE_SCALE = 0.25  # a log rate has no unit, and its roughness is mostly that of counting
 Kind = TypeVar("Kind", bound=Lagged)
 
 
@@ -57,6 +59,8 @@ def lay_out(model: ModelSpec, panel: Panel, window: range) -> Equation:
     growth = np.where(observed, response.outcomes(panel)[:, times], np.nan)
     centre = float(np.nanmean(growth))
     scale, tied = _roughness(rows, growth)
+    if response.is_count:
+        scale, tied = _RATE_SCALE, 0.02
     spread = max(1.0, float(np.nanstd(growth)) / scale)
     wide = _amplitudes(0.01, 4 * spread, 3.0)
     slab = model.prior_scale * _amplitudes(0.1, 2 * spread, 2.0)
@@ -79,13 +83,15 @@ def lay_out(model: ModelSpec, panel: Panel, window: range) -> Equation:
     groups = tuple(sorted(set(panel.groups))) if model.drift.group_shocks else ()
     drift = replace(
         model.drift,
+        autocorrelation=model.drift.autocorrelation and not response.is_count,
+        student_t=model.drift.student_t and not response.is_count,
         rhythm=model.drift.rhythm and bool(cycles),
         group_shocks=bool(groups),
         unit_effects=model.drift.unit_effects and bool(panel.covariate_names),
         reading_error=model.drift.reading_error and response.kind == "level",
     )
     trailing = response.recent_size(response.state(panel), times, drift.level_window)[observed]
-    offset = 0.1 * scale
+    offset = 0.1 * scale * (not response.is_count)
     since = panel.grid.since_break()
     idle = (since[times] < run_in) | (since[times + response.lead] < 0)
     equation = Equation(
@@ -206,12 +212,13 @@ def _own_terms(model: ModelSpec, rows: _Rows, amplitudes: Array) -> list[OwnPast
     past, first = response.state(rows.panel)[:, response.first_lag :], window.start - lags[-1]
     units, steps = np.nonzero(np.isfinite(past[:, first : window.stop - response.first_lag]))
     line = np.polynomial.Polynomial.fit(steps + first, past[units, steps + first], response.carry)
-    delay = _single(lags)
+    delay, kind = _single(lags), OwnPast
     if model.own_past == "distributed":
         basis = lag_basis if response.carry else lag_bins
+        kind, basis = (PooledPast, lag_means) if response.is_count else (kind, basis)
         delay = _distributed(lags, basis(len(lags), model.lag_basis_size))
     centre = line(np.arange(window.stop))[None]
-    term = OwnPast(name=rows.panel.response_name, amplitudes=amplitudes, centre=centre, **delay)
+    term = kind(name=rows.panel.response_name, amplitudes=amplitudes, centre=centre, **delay)
     return [_standardised(replace(term, filters=weights[None]), rows) for weights in term.filters]
 
 
@@ -275,8 +282,9 @@ def _curved_driver(settings: dict[str, Any], values: Array) -> CurvedDriver:
     line = knots - knots @ splines.mean(axis=1)
     heights = np.vstack([line / np.sqrt(line @ gram @ line), curved * np.sign(curved[:, -1:])])
     filters = 1 / np.maximum(np.arange(len(heights)), 1.0)[:, None]  # rougher ones matter less
+    settings = settings | {"filters": filters}
     return CurvedDriver(
-        **settings | {"filters": filters},
+        **settings,
         knots=knots,
         heights=heights,
         seen=np.quantile(values, [0, 0.5, 1]),

@@ -7,17 +7,20 @@ For residuals r, within each unit:
     e(t) = autocorrelation * e(t-1) + innovation(t), with standard Student-t innovations,
 
 and e(t) = innovation(t) / sqrt(1 - autocorrelation^2) where the previous row is not observed.
+A count has the same scale, no autocorrelation, and the density of `negative_binomial`.
 Arrays end in the axes time x unit.
 """
 
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import gammaln, ndtri, stdtr
 
 from bayes_rded.arrays import Array
 from bayes_rded.model.design import Design
 from bayes_rded.model.equation import Equation
+from bayes_rded.model.negative_binomial import NegativeBinomial
 from bayes_rded.model.parameters import Parameters, autoregression
 
 
@@ -70,24 +73,51 @@ def log_constant(degrees: float) -> float:
     return gammaln((degrees + 1) / 2) - gammaln(degrees / 2) - 0.5 * np.log(degrees * np.pi)
 
 
-def influence(innovation: Array, degrees: float) -> Array:
-    """Minus the slope of `log_kernel`."""
-    if np.isinf(degrees):
+def influence(design: Design, residual: Array, scale: Array, draw: Parameters) -> Array:
+    """Minus the slope of each row's log density, in its innovation."""
+    if design.equation.response.is_count:
+        slope = NegativeBinomial.at(design, residual, scale).slope()
+        return slope * design.equation.growth_scale * scale * design.observed
+    innovation = innovations(design, residual / scale, draw.autocorrelation)
+    if np.isinf(degrees := draw.degrees_of_freedom):
         return innovation
     return (degrees + 1) * innovation / (degrees + innovation**2)
 
 
-def curvature(innovation: Array, degrees: float) -> Array:
+def curvature(design: Design, residual: Array, scale: Array, draw: Parameters) -> Array:
     """The slope of `influence`."""
-    if np.isinf(degrees):
-        return np.ones_like(innovation)
-    return (degrees + 1) * (degrees - innovation**2) / (degrees + innovation**2) ** 2
+    if design.equation.response.is_count:
+        bend = NegativeBinomial.at(design, residual, scale).curvature()
+        return bend * (design.equation.growth_scale * scale) ** 2
+    squares = innovations(design, residual / scale, draw.autocorrelation) ** 2
+    if np.isinf(degrees := draw.degrees_of_freedom):
+        return np.ones_like(squares)
+    return (degrees + 1) * (degrees - squares) / (degrees + squares) ** 2
+
+
+def normal_scores(
+    design: Design, residual: Array, scale: Array, draw: Parameters, rng: np.random.Generator
+) -> Array:
+    """Independent standard normals, if the model is right; zero at rows not observed."""
+    if design.equation.response.is_count:
+        return NegativeBinomial.at(design, residual, scale).normal_scores(rng) * design.observed
+    innovation = innovations(design, residual / scale, draw.autocorrelation)
+    tails = stdtr(draw.degrees_of_freedom, -np.abs(innovation)).clip(1e-12)
+    return -np.sign(innovation) * ndtri(tails)
+
+
+def linearised(design: Design, residual: Array, scale: Array) -> tuple[Design, Array]:
+    """Counts as normal growth with weights, as in iteratively reweighted least squares."""
+    counts, size = NegativeBinomial.at(design, residual, scale), design.equation.growth_scale
+    information = counts.information().clip(1e-12)
+    growth = design.growth - residual + counts.slope() / information / size
+    return replace(design, growth=growth * design.observed), information * (size * scale) ** 2
 
 
 def pull(design: Design, residual: Array, scale: Array, draw: Parameters) -> Array:
     """The slope of the log density in the fitted values."""
     rho = draw.autocorrelation
-    each = influence(innovations(design, residual / scale, rho), draw.degrees_of_freedom)
+    each = influence(design, residual, scale, draw)
     total = each * row_gain(design, rho)
     total[:-1] -= rho * each[1:] * design.linked[1:]
     return total / scale
@@ -95,6 +125,8 @@ def pull(design: Design, residual: Array, scale: Array, draw: Parameters) -> Arr
 
 def log_density(design: Design, residual: Array, scale: Array, draw: Parameters) -> Array:
     """Each row's log density given the unit's earlier rows; zero at rows not observed."""
+    if design.equation.response.is_count:
+        return NegativeBinomial.at(design, residual, scale).log_probability() * design.observed
     rho, degrees = draw.autocorrelation, draw.degrees_of_freedom
     kernel = log_kernel(innovations(design, residual / scale, rho), degrees)
     return (kernel + log_constant(degrees)) * design.observed + log_jacobian(design, scale, draw)

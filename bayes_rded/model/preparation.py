@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayes_rded.arrays import Array
 from bayes_rded.data.gaps import fill_gaps
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import count, quoted
@@ -11,6 +12,7 @@ from bayes_rded.data.screening import odd_unit
 from bayes_rded.errors import InputError, suggest
 from bayes_rded.model.design import Design
 from bayes_rded.model.layout import lay_out, needed_history, needed_run_in
+from bayes_rded.model.reports import NEIGHBOURS, TIMES, read_reports
 from bayes_rded.model.response import Response
 from bayes_rded.model.rows import LONGEST_BRIDGE
 from bayes_rded.model.spec import ModelSpec
@@ -159,10 +161,14 @@ def _check_units(units: int, context: str) -> None:
 
 
 def _row_notes(panel: Panel, design: Design) -> list[str]:
-    equation, notes = design.equation, []
+    equation, notes = design.equation, list[str]()
     rows = "increments" if equation.response.lead else "amounts"
+    rows = "counts" if equation.response.is_count else rows
     possible = np.delete(design.observed, list(equation.idle), axis=0)
     missing = int((~possible).sum())
+    if equation.response.is_count:
+        notes, aside = _report_notes(panel, equation.window)
+        missing -= int(np.delete(aside, list(equation.idle), axis=1).sum())
     if missing:
         notes.append(
             f"Left {missing:,} of {possible.size:,} {rows} out of the likelihood, "
@@ -171,7 +177,7 @@ def _row_notes(panel: Panel, design: Design) -> list[str]:
     span = slice(max(equation.first - equation.history, 0), equation.window.stop)
     bridged = int(equation.response.bridged(panel)[:, span].sum())
     if bridged:
-        how = "Interpolated" if equation.response.lead else "Took the last amount for"
+        how = "Interpolated" if equation.response.lead else f"Took the last {rows[:-1]} for"
         notes.append(
             f"{how} {count(bridged, 'value')} of {panel.response_name!r}, in gaps of up to "
             f"{LONGEST_BRIDGE} steps, for use as history only."
@@ -179,9 +185,34 @@ def _row_notes(panel: Panel, design: Design) -> list[str]:
     if equation.scale_floor > 0.1:
         notes.append(
             f"{2 * equation.scale_floor:.0%} of the {rows} repeat the one before exactly, as "
-            "sparse counts do. The model treats them as continuous, so its bands are approximate."
+            "sparse counts do. The model treats them as continuous, so its bands are approximate. "
+            'For numbers of events, use --response-kind count (response_kind="count").'
         )
     return notes
+
+
+def _report_notes(panel: Panel, window: range) -> tuple[list[str], Array]:
+    """On the counts in the window that were set aside, and which those are (unit x time)."""
+    reports, notes, aside = read_reports(panel), [], np.zeros(panel.response.shape, dtype=bool)
+    for marked, what, why in (
+        (reports.falls, "fall", f"in the running total {panel.response_name!r}"),
+        (
+            reports.backlogs,
+            "count",
+            f"in backlogs of {panel.response_name!r} (over {TIMES} times any count within "
+            f"{NEIGHBOURS} steps{', or a standstill and its catching up' * panel.cumulative}; "
+            "--keep-backlogs (keep_backlogs=True) models them)",
+        ),
+    ):
+        aside |= marked
+        units, times = np.nonzero(marked[:, window])
+        if len(units):
+            notes.append(
+                f"Left {count(len(units), what)} {why} out of the likelihood, the first for "
+                f"{panel.units[units[0]]!r} at {panel.grid.labels([window[times[0]]])[0]}. Later "
+                "rows read a smoothed count there as their history."
+            )
+    return notes, aside[:, window]
 
 
 def _group_notes(panel: Panel, window: range) -> list[str]:

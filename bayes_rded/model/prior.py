@@ -8,8 +8,10 @@ from bayes_rded.arrays import Array
 from bayes_rded.model import parameters as prior
 from bayes_rded.model.design import Design
 from bayes_rded.model.equation import Equation
+from bayes_rded.model.negative_binomial import draw_counts
 from bayes_rded.model.observation import draw_noise, drift_scale
 from bayes_rded.model.parameters import Parameters, continued
+from bayes_rded.model.response import HALF
 
 
 def draw_parameters(design: Design, rng: np.random.Generator) -> Parameters:
@@ -91,8 +93,13 @@ def _series(scale: float, phi: Any, shape: tuple[int, ...], rng: np.random.Gener
 
 def draw_growth(design: Design, draw: Parameters, rng: np.random.Generator) -> Array:
     """New values for `design.growth`, with the design's features and level held as they are."""
-    noise = drift_scale(design, draw) * draw_noise(design, draw, rng)
-    return (design.fitted(draw) + design.latent(draw) + noise) * design.observed
+    equation, scale = design.equation, drift_scale(design, draw)
+    growth = design.fitted(draw) + design.latent(draw)
+    if not equation.response.is_count:
+        return (growth + scale * draw_noise(design, draw, rng)) * design.observed
+    size, offset = equation.growth_scale, equation.growth_centre + design.log_exposure
+    counts = draw_counts(offset + size * growth, size * scale, rng)
+    return (np.log(counts + HALF) - offset) / size * design.observed
 
 
 def _draw_amplitudes(equation: Equation, rng: np.random.Generator) -> Array:

@@ -6,6 +6,7 @@ when the outcome at t comes about:
     level    outcome(t) = X(t+1) - X(t)    S(t) = X(t)
     total    outcome(t) = A(t)             S(t) = A(0) + ... + A(t-1)
     amount   outcome(t) = A(t)             S(t) = A(t-1)
+    count    as an amount, with A(t) = log((count(t) + 1/2) / exposure(t))
 
 Arrays are unit x position.
 """
@@ -17,7 +18,10 @@ import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
+from bayes_rded.model.reports import read_reports
 from bayes_rded.model.rows import bridge
+
+HALF = 0.5  # added to a count, so that zero has a logarithm
 
 
 @dataclass(frozen=True)
@@ -26,7 +30,7 @@ class Response:
 
     @classmethod
     def of(cls, panel: Panel) -> "Response":
-        return cls("amount" if panel.is_amount else "total" if panel.accumulated else "level")
+        return cls("total" if panel.accumulated else panel.response_kind)
 
     @property
     def lead(self) -> int:
@@ -35,7 +39,11 @@ class Response:
 
     @property
     def carry(self) -> int:
-        return int(self.kind != "amount")
+        return int(self.kind in ("level", "total"))
+
+    @property
+    def is_count(self) -> bool:
+        return self.kind == "count"
 
     @property
     def first_lag(self) -> int:
@@ -45,8 +53,14 @@ class Response:
     def outcomes(self, panel: Panel) -> Array:
         if self.kind == "total":  # a missing amount leaves the next one known
             return np.diff(self._unbridged(panel)[0]) + 0 * panel.response
+        if self.is_count:
+            return _log_rates(panel, read_reports(panel).counts)
         values = self._values(panel)
         return np.diff(values) if self.kind == "level" else values
+
+    def seen(self, panel: Panel) -> Array:
+        """The `outcomes`, but for a count the counts themselves."""
+        return read_reports(panel).counts if self.is_count else self.outcomes(panel)
 
     def state(self, panel: Panel) -> Array:
         """S, with short gaps bridged.
@@ -56,7 +70,7 @@ class Response:
         """
         if self.kind == "level":
             return bridge(self._values(panel))
-        if self.kind == "amount":
+        if not self.carry:
             return _after_one(bridge(self._values(panel), hold=True))
         totals, known = self._unbridged(panel)
         steps = bridge(np.where(known[:, 1:], np.diff(totals), np.nan), hold=True)
@@ -85,11 +99,12 @@ class Response:
         return whole & np.isfinite(self.outcomes(panel)[:, times])
 
     def recent_size(self, state: Array, positions: Array, steps: int) -> Array:
-        """The mean absolute outcome over the `steps` before each position.
+        """The mean absolute outcome, or a count's mean rate, over the `steps` before each position.
 
         Time is the last axis. Missing outcomes are skipped; the result is NaN where all are.
         """
         size = np.abs(np.diff(state, axis=-1, prepend=np.nan) if self.carry else state)
+        size = np.exp(state) if self.is_count else size
         total, count = np.zeros((2, *state.shape[:-1], len(positions)))
         for back in range(steps):
             recent = size[..., np.maximum(positions - back, 0)]
@@ -99,7 +114,10 @@ class Response:
         return np.divide(total, count, out=np.full_like(total, np.nan), where=count > 0)
 
     def column(self, panel: Panel, outcomes: Array, last: Array) -> Array:
-        """The panel's response, given the `last` one and later `outcomes` (... x step x unit)."""
+        """The panel's response, given the `last` one and later `outcomes` (... x step x unit).
+
+        For a count, those are the counts themselves.
+        """
         logged = panel.response_name in panel.logged
         if self.carry:
             change = outcomes.cumsum(axis=-2)
@@ -108,6 +126,8 @@ class Response:
         return last + amounts.cumsum(axis=-2) if panel.cumulative else amounts
 
     def _values(self, panel: Panel) -> Array:
+        if self.is_count:
+            return _log_rates(panel, read_reports(panel).history)
         values = np.diff(panel.response, prepend=np.nan) if panel.cumulative else panel.response
         return np.log(values) if panel.response_name in panel.logged else values
 
@@ -117,6 +137,25 @@ class Response:
         held = pd.DataFrame(totals.T).ffill().to_numpy().T
         opening = np.nan if panel.response_name in panel.logged else 0.0
         return np.where(np.isnan(held), opening, held), np.isfinite(totals)
+
+
+def counts_of(outcomes: Array, log_exposure: Array) -> Array:
+    """The inverse of a count's outcome."""
+    return np.abs(np.rint(np.exp(outcomes + log_exposure) - HALF))
+
+
+def pooled(pasts: Array) -> Array:
+    """Log rates (... x lag x unit, the latest first) as a distributed own past reads them.
+
+    The mean of the first n of the result is the logarithm of the mean of the first n rates. So
+    equal weights on recent lags read smoothed counts, which a single zero hardly moves.
+    """
+    steps = np.arange(1, pasts.shape[-2] + 1)[:, None]
+    return np.diff(steps * np.log(np.exp(pasts).cumsum(axis=-2) / steps), axis=-2, prepend=0)
+
+
+def _log_rates(panel: Panel, counts: Array) -> Array:
+    return np.log((counts + HALF) / panel.exposures(range(counts.shape[1])))
 
 
 def _after_one(values: Array) -> Array:

@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
 from bayes_rded.model.curves import harmonics, natural_spline
-from bayes_rded.model.response import Response
+from bayes_rded.model.response import Response, pooled
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -157,9 +157,9 @@ class Lagged(Term):
         """What turns `series` into features that are measured from the `origin`."""
         return self.filtered((self.centre - self.origin[:, None])[:, None], window)
 
-    def centre_under(self, positions: Array, window: range, basis: Array, phi: Array) -> Array:
-        """What is subtracted under each tap: draw (or 1) x channel x position x step."""
-        return self.centre_at(positions[:, None] - np.arange(self.reach + 1))[None]
+    def centre_under(self, positions: Array) -> Array:
+        """What is subtracted under each tap: channel x position x step."""
+        return self.centre_at(positions[:, None] - np.arange(self.reach + 1))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -177,24 +177,20 @@ class OwnPast(Lagged):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class PooledPast(OwnPast):
+    """A count's distributed own past: the logarithm of its mean rate over the latest steps."""
+
+    def filtered(self, channels: Array, window: range) -> Array:
+        positions = np.array(window)[:, None] - self.lags[0] - np.arange(self.filters.shape[1])
+        return self.filters @ pooled(channels[0].T[positions])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Driver(Lagged):
     """A covariate with a linear effect."""
 
     def source(self, panel: Panel, response: Response) -> Array:
         return covariate(panel, self.name)
-
-    def centre_under(self, positions: Array, window: range, basis: Array, phi: Array) -> Array:
-        """The intercept has absorbed the centre's smooth part, and the shocks its rough part.
-
-        So past the window it goes from its last value to its smooth end value, as fast as the last
-        shock dies away at each draw's autocorrelation `phi`.
-        """
-        lagged = super().centre_under(np.array(window), window, basis, phi)[0]
-        last = lagged[:, -1:]
-        smooth_end = (basis[-1] @ np.linalg.pinv(basis))[None] @ (lagged - last) + last
-        held = lagged[:, np.minimum(positions, window[-1]) - window.start]
-        remaining = phi[:, None] ** np.maximum(positions - window[-1], 0)
-        return smooth_end + remaining[:, None, :, None] * (held - smooth_end)
 
     def telling_values(self, panel: Panel) -> tuple[Array, list[object]]:
         """Values of the `source` at which to report a shape, and how the panel spells each."""

@@ -154,6 +154,11 @@ def _size(fit: Posterior, term: Term, row: pd.Series) -> list[str]:
     size = words.size if words.growth else f"in {words.size}"
 
     def goes_with(middle: float, *band: float) -> str:
+        if words.rate:
+            ratio, low, high = (
+                f"{r:.{_digits(middle)}g}" for r in np.exp(np.clip([middle, *band], -700, 700))
+            )
+            return f"goes with {ratio} times {words.name} on average (90% range: {low} to {high})."
         ends = " to ".join(map(_more_or_less, sorted(band, reverse=bool(middle < 0))))
         return f"goes with {_more_or_less(middle)} {size} on average (90% range: {ends})."
 
@@ -221,6 +226,11 @@ def _differences(fit: Posterior, term: Term) -> list[str]:
         f"These are the average unit's figures. "
         f"Units' own effects differ from it by about {number(size)}."
     ]
+
+
+def _digits(log_ratio: float) -> int:
+    """Enough to show how a ratio differs from 1."""
+    return int(np.clip(2 - np.floor(np.log10(abs(log_ratio) or 1)), 3, 12))
 
 
 def _more_or_less(value: float) -> str:

@@ -45,18 +45,21 @@ def forecast(
     check_table(table, _COLUMNS, "fit.forecast")
     panel = fit.panel if panel is None else panel
     chosen, note = _by_unit(table, units, "forecast")
-    times = panel.grid.values()
+    times, period = panel.grid.values(), table.attrs.get("totals")
     figure, axes = style.grid(len(chosen))
     for ax, (unit, rows) in zip(axes, chosen.items(), strict=True):
         style.band(ax, rows, line="median")
         style.heading(ax, style.label(unit))
-        if unit in panel.units:
+        if unit in panel.units and period is None:
             first = int(times.searchsorted(rows["time"].iloc[0]))
             seen = slice(max(0, first - max(2 * len(rows), 14)), first + len(rows))
             observed = panel.response[panel.units.index(unit), seen]
             ax.plot(style.time_axis(ax, times[seen]), observed, ".", color="black", markersize=3)
     title = f"Forecast of {panel.response_name}{', accumulated' if panel.accumulated else ''}"
-    return style.finish(figure, axes, title, f"Dots: observed. {note}", converged=fit.converged)
+    if period is not None:
+        title += f", in totals for each {f'{period} steps' if str(period).isdecimal() else period}"
+    note = "Dots: observed. " * (period is None) + note
+    return style.finish(figure, axes, title, note, converged=fit.converged)
 
 
 def contrast(table: pd.DataFrame, *, units: Names = None) -> Array:

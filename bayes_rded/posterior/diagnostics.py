@@ -11,7 +11,7 @@ from bayes_rded.data.grid import TimeGrid
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.posterior.arviz_versions import import_arviz
-from bayes_rded.posterior.effects import effects_of, shared_parts
+from bayes_rded.posterior.effects import dispersion, effects_of, shared_parts
 
 MAX_RHAT, MIN_ESS = 1.05, 100  # a fit within these counts as converged
 GOAL_RHAT, GOAL_ESS = 1.01, 400  # an automatic run stops within these
@@ -106,6 +106,8 @@ def _quantities(
     for name in ("autocorrelation", "degrees_of_freedom", "level_power"):
         if np.isfinite(values := getattr(draws, name)).all() and values.any():
             yield f"drift's {name}", values
+    if equation.response.is_count:
+        yield "dispersion", dispersion(equation, draws)
 
 
 def _spaced(length: int, count: int) -> Array:

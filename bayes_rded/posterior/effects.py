@@ -10,6 +10,7 @@ import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.model.equation import Equation
+from bayes_rded.model.observation import scale_at
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.terms import Cycle, Driver, Lagged
 
@@ -122,3 +123,10 @@ def shared_parts(
             intercept[present] += curve * smooth[:, times, feature][options]
             shock[present] += curve * rough[:, times, feature][options]
     return equation.growth_centre + equation.growth_scale * intercept, equation.growth_scale * shock
+
+
+def dispersion(equation: Equation, draws: Parameters) -> Array:
+    """A typical count's negative binomial shape k, where variance = mean + mean^2 / k: draw."""
+    over_time = draws.log_scale + draws.time_log_scale @ equation.over_time(equation.basis.values)
+    scale = scale_at(equation, over_time, draws.unit_log_scale.mean(axis=1), 0, np.zeros(()))
+    return (equation.growth_scale * scale) ** -2.0

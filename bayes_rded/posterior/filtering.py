@@ -4,6 +4,7 @@ The state is the unit's unknown coefficients, its group's shock if that is unkno
 two readings, and the noise e. Each row's density is a mixture over the innovation's gamma weight,
 by Gauss-Laguerre quadrature, and the state is then matched by a normal (assumed-density filtering:
 Masreliez 1975, Minka 2001). That is exact for normal innovations, and if nothing is unknown.
+A count's probability is an integral over its log mean, by Gauss-Hermite quadrature about the mode.
 """
 
 from math import lgamma
@@ -12,9 +13,11 @@ import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gibbs.kernels import compiled
+from bayes_rded.model.response import HALF
 
 EXTRA = 4  # places in the state after the coefficients: the shock, two readings' errors, and e
 _NODES = 5
+_HERMITE = np.array(np.polynomial.hermite_e.hermegauss(7))
 _GAUSSIAN = 1e7  # degrees of freedom past any that are drawn
 
 
@@ -62,6 +65,36 @@ def _row(
 
 
 @compiled
+def _count_row(
+    count: float, centre: float, known: float, shape: float
+) -> tuple[float, float, float]:
+    """As `_row`, for a negative binomial count whose log mean is N(centre, known)."""
+    total, prior = count + shape, centre - np.log(shape)
+    ways = lgamma(total) - lgamma(shape) - lgamma(count + 1)
+    if known < 1e-12:
+        return ways + count * prior - total * np.logaddexp(0.0, prior), 0.0, 0.0
+    mode, bend = prior, 1.0
+    for _ in range(100):
+        share = 1 / (1 + np.exp(-mode))
+        bend = total * share * (1 - share) + 1 / known
+        step = (count - total * share - (mode - prior) / known) / bend
+        mode += step / max(1.0, abs(step))
+        if step * step * bend < 0.01:
+            break
+    top = count * mode - total * np.logaddexp(0.0, mode) - (mode - prior) ** 2 / (2 * known)
+    mass = first = second = 0.0
+    for node in range(_HERMITE.shape[1]):
+        apart = _HERMITE[0, node] / np.sqrt(bend)
+        odds = mode + apart
+        value = count * odds - total * np.logaddexp(0.0, odds) - (odds - prior) ** 2 / (2 * known)
+        weight = _HERMITE[1, node] * np.exp(value - top + _HERMITE[0, node] ** 2 / 2)
+        mass, first, second = mass + weight, first + weight * apart, second + weight * apart**2
+    density = ways + top + np.log(mass) - np.log(2 * np.pi * known * bend) / 2
+    variance = second / mass - (first / mass) ** 2
+    return density, (mode + first / mass - prior) / known, (1 - variance / known) / known
+
+
+@compiled
 def run_filter(
     residual: Array,
     observed: Array,
@@ -75,6 +108,8 @@ def run_filter(
     reading: Array,
     degrees: Array,
     nodes: Array,
+    counts: Array,
+    unit_size: float,
     out: Array,
     ends: Array,
 ) -> None:
@@ -84,7 +119,8 @@ def run_filter(
     run x feature x time x unit, `spreads` run x unit x coefficient, and `group` run x unit x
     (scale, autocorrelation). `out` (3 x run x time x unit) takes each row's log density, and the
     mean and variance of all but its innovation. `ends`, unless empty, takes the last state's mean
-    above its covariance.
+    above its covariance. `counts` (time x unit) is empty for other responses, and `unit_size` is
+    the equation's growth_scale.
     """
     runs, times, units = residual.shape
     for run in range(runs):
@@ -134,8 +170,17 @@ def run_filter(
                     known += z[j] * total
                 value, known = residual[run, t, unit], max(known, 0.0)
                 own = (here / gain[run, t, unit]) ** 2
-                density, slope, curve = _row(value - centre, known, own, nu, rule)
-                out[0, run, t, unit], out[1, run, t, unit] = density + constant, centre
+                if len(counts):
+                    count, square = counts[t, unit], unit_size**2
+                    log_mean = np.log(count + HALF) - unit_size * (value - centre)
+                    density, slope, curve = _count_row(
+                        count, log_mean, square * known, 1 / (square * own)
+                    )
+                    slope, curve = slope * unit_size, curve * square
+                else:
+                    density, slope, curve = _row(value - centre, known, own, nu, rule)
+                    density += constant
+                out[0, run, t, unit], out[1, run, t, unit] = density, centre
                 out[2, run, t, unit] = known
                 # Update the others; e is then what they leave of the row.
                 others, variance = known - here * pulled[e], 0.0

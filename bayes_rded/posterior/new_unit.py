@@ -55,6 +55,7 @@ class Rows:
     features: Array  # draw x feature x time x unit: those of effects that may vary
     spreads: Array  # draw x unit x (function, then feature); zero where known
     new_group: Array  # unit: whether its group's shocks are unknown
+    counts: Array  # time x unit; with no times unless the response is a count
 
     @classmethod
     def of(cls, design: Design, draws: Parameters, *, new: bool) -> "Rows":
@@ -82,6 +83,7 @@ class Rows:
             features,
             spreads * new,
             design.group_of < 0,
+            design.counts,
         )
 
     def __getitem__(self, draws: slice) -> "Rows":
@@ -122,7 +124,8 @@ class Rows:
         )
         size = self.spreads.shape[2] + EXTRA
         out, last = np.zeros((3, *shape)), np.zeros((runs * ends, units, size + 1, size))
-        run_filter(*(_for_each(values, runs) for values in given), out, last)
+        counts = np.ascontiguousarray(self.counts), float(self.equation.growth_scale)
+        run_filter(*(_for_each(values, runs) for values in given), *counts, out, last)
         return Filtered(out[0], out[1], out[2], scale / np.where(self.observed, gain, 1), last)
 
     def learnt_log_scale(self, shares: Array) -> Array:
@@ -195,7 +198,8 @@ def unit_log_likelihood(
                 values[index], mode = _integrate(density, draws.unit_spread[index], mode)
             else:
                 values[index] = density(mode[None])[0].sum(axis=0)
-        blocks.append(values - part.observed.sum(axis=0) * np.log(design.equation.growth_scale))
+        size = 1 if design.equation.response.is_count else design.equation.growth_scale
+        blocks.append(values - part.observed.sum(axis=0) * np.log(size))
     return np.concatenate(blocks, axis=1)
 
 

@@ -12,12 +12,14 @@ from scipy.special import ndtri, stdtrit
 from bayes_rded.arrays import Array
 from bayes_rded.data.gaps import fill_gaps
 from bayes_rded.data.matching import matched
-from bayes_rded.data.panel import Panel, read_like
+from bayes_rded.data.new_rows import read_like
+from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import quoted
 from bayes_rded.data.table import is_frame
 from bayes_rded.errors import FitWarning, InputError
 from bayes_rded.model import observation
 from bayes_rded.model.design import Design
+from bayes_rded.model.negative_binomial import draw_counts
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.validation import check_between, check_whole
 from bayes_rded.posterior.new_unit import Rows
@@ -64,16 +66,25 @@ def predict(
     half = stdtrit(posterior.degrees_of_freedom, tails)
     innovation = np.concatenate([half, -half])  # stratum x draw
     columns = np.empty((4, *target.design.growth.shape))
-    normal = ndtri((np.random.default_rng(0).permutation(tails.size) + 0.5) / tails.size)
+    rng, counted = np.random.default_rng(0), fit.equation.response.is_count
+    normal = ndtri((rng.permutation(tails.size) + 0.5) / tails.size)
     normal = np.concatenate([normal, -normal]).reshape(innovation.shape)
     for block, centre, doubt, scale in _one_step(target, posterior, shares[:, 1]):
-        columns[0][:, block] = centre.mean(axis=-1)
+        columns[0][:, block] = np.mean(
+            np.exp(centre + doubt**2 / 2) if counted else centre, axis=-1
+        )
         for time in range(len(centre)):
-            values = centre[time, :, None] + scale[time, :, None] * innovation
-            values += doubt[time, :, None] * normal
+            values, size = (
+                centre[time, :, None] + doubt[time, :, None] * normal,
+                scale[time, :, None],
+            )
+            values = draw_counts(values, size, rng) if counted else values + size * innovation
             ordered = np.sort(values.reshape(len(block), -1))
-            columns[1:, time, block] = np.quantile(ordered, [0.5, *_ends(level)], axis=-1)
-    return target.table(dict(zip(("mean", "median", "lower", "upper"), columns, strict=True)))
+            columns[1:, time, block] = np.quantile(
+                ordered, [0.5, *_ends(level)], axis=-1, method="nearest" if counted else "linear"
+            )
+    names = ("observed", "mean", "median", "lower", "upper")
+    return target.table(dict(zip(names, [target.design.outcomes(), *columns], strict=True)))
 
 
 def predictive_draws(
@@ -95,6 +106,9 @@ def predictive_draws(
     posterior = posterior[np.arange(draws) * len(posterior) // draws]
     values = np.empty((*target.design.growth.shape, draws))
     for block, centre, doubt, scale in _one_step(target, posterior, rng.random(draws)):
+        if fit.equation.response.is_count:
+            values[:, block] = draw_counts(rng.normal(centre, doubt), scale, rng)
+            continue
         innovation = observation.draw_innovations(posterior.degrees_of_freedom, centre.shape, rng)
         values[:, block] = rng.normal(centre + scale * innovation, doubt)
     values[~target.design.observed] = np.nan
@@ -129,8 +143,9 @@ def residuals(
         values -= posterior.shock[..., None]
         values *= fit.equation.growth_scale
         mean[:, block], band[..., block] = values.mean(axis=0), np.quantile(values, _ends(level), 0)
-    fitted = target.design.outcomes() - mean
-    return target.table({"fitted": fitted, "residual": mean, "lower": band[0], "upper": band[1]})
+    observed = fit.equation.growth_centre + fit.equation.growth_scale * target.design.growth
+    parts = {"observed": observed, "fitted": observed - mean, "residual": mean}
+    return target.table(parts | {"lower": band[0], "upper": band[1]})
 
 
 def _ends(level: float) -> list[float]:
@@ -166,7 +181,6 @@ class _Target:
     def table(self, columns: dict[str, Array]) -> pd.DataFrame:
         """Arrays of time x unit as a long table of the observed rows."""
         unit, time = np.nonzero(self.design.observed.T)
-        columns = {"observed": self.design.outcomes(), **columns}
         table = pd.DataFrame(
             {
                 "unit": np.array(self.units, dtype=object)[unit],
@@ -199,6 +213,7 @@ def _as_fitted(fit: Posterior, panel: Panel | pd.DataFrame) -> Panel:
         grid=known.grid.resized(len(source)),
         response=np.where(inside, panel.response.take(source, axis=-1, mode="clip"), np.nan),
         covariates=np.where(inside, panel.covariates.take(source, axis=-1, mode="clip"), np.nan),
+        exposure=None if panel.exposure is None else panel.exposures(source),
         notes=notes,
     )
     first = window.start - fit.equation.reach
@@ -220,6 +235,7 @@ def _one_step(
 
     They are the outcome's centre, the standard deviation of what is not yet learnt of the unit, and
     the innovation's scale. A new unit's own scale is the quantile `shares[draw]` given its past.
+    For a count, the centre is its log mean.
     """
     equation = target.design.equation
     for block in target.design.blocks():
@@ -233,4 +249,5 @@ def _one_step(
             equation.growth_scale * np.moveaxis(values, 0, -1)
             for values in (centre, np.sqrt(filtered.variance), filtered.scale)
         )
+        centre += part.log_exposure[..., None] if equation.response.is_count else 0
         yield block, equation.growth_centre + centre, doubt, scale

@@ -44,6 +44,7 @@ _PART, _TRAITS = "name width", "trait_centre trait_axes"
 _KINDS = {
     "cycle": _Record(terms.Cycle, f"{_TERM} period", _DELAY),
     "own past": _Record(terms.OwnPast, _TERM, f"{_DELAY} centre"),
+    "pooled past": _Record(terms.PooledPast, _TERM, f"{_DELAY} centre"),
     "driver": _Record(terms.Driver, _TERM, f"{_DELAY} centre"),
     "curved driver": _Record(terms.CurvedDriver, _TERM, f"{_DELAY} centre knots heights seen"),
     "category driver": _Record(terms.CategoryDriver, _TERM, f"{_DELAY} centre codes shares"),
@@ -96,16 +97,24 @@ def load_model(saved: Saved, kind: type[ModelSpec]) -> ModelSpec:
 
 def dump_panel(panel: Panel) -> Saved:
     """All but the columns' values."""
-    return _PANEL.dump(panel) | {"grid": panel.grid.to_dict(), "levels": dict(panel.levels)}
+    return _PANEL.dump(panel) | {
+        "grid": panel.grid.to_dict(),
+        "levels": dict(panel.levels),
+        "exposure_name": panel.exposure_name,
+        "keep_backlogs": panel.keep_backlogs,
+    }
 
 
-def load_panel(saved: Saved, response: Array, covariates: Array) -> Panel:
+def load_panel(saved: Saved, response: Array, covariates: Array, exposure: Array | None) -> Panel:
     return _PANEL.load(
         saved,
         grid=TimeGrid.from_dict(saved["grid"]),
         levels={name: tuple(labels) for name, labels in saved["levels"].items()},
         response=response,
         covariates=covariates,
+        exposure=exposure,
+        exposure_name=saved.get("exposure_name"),
+        keep_backlogs=saved.get("keep_backlogs", False),
     )
 
 

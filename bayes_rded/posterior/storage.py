@@ -33,6 +33,8 @@ def save(fit: Posterior, path: str | PathLike[str]) -> None:
     }
     if len(fit.panel.covariates):
         arrays["covariates"] = (("covariate", "unit", "position"), fit.panel.covariates)
+    if fit.panel.exposure is not None:
+        arrays["exposure"] = (("unit", "position"), fit.panel.exposure)
     description = {
         "model": schema.dump_model(fit.model),
         "panel": schema.dump_panel(fit.panel),
@@ -119,12 +121,13 @@ def _restore(tree: xr.DataTree, model_kind: type[ModelSpec]) -> Posterior:
     saved = json.loads(text)
     response = own["response"].to_numpy()
     covariates = own["covariates"].to_numpy() if "covariates" in own else response[None][:0]
+    exposure = own["exposure"].to_numpy() if "exposure" in own else None
     schema.migrate(saved, int(tree.attrs["bayes_rded_format"]))
     equation = schema.load_equation(saved["equation"])
     stats = tree["sample_stats"].data_vars if "sample_stats" in tree else {}
     return Posterior(
         model=schema.load_model(saved["model"], model_kind),
-        panel=schema.load_panel(saved["panel"], response, covariates),
+        panel=schema.load_panel(saved["panel"], response, covariates, exposure),
         gaps=saved["gaps"],
         equation=equation,
         draws=draws_from(equation, tree["posterior"].to_dataset(), own),

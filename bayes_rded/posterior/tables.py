@@ -13,7 +13,7 @@ from bayes_rded.errors import InputError, suggest
 from bayes_rded.model.terms import Driver
 from bayes_rded.posterior.bands import BAND_DRAWS, summarise
 from bayes_rded.posterior.delays import delay_profile, option_probabilities
-from bayes_rded.posterior.effects import effects_of, shared_parts
+from bayes_rded.posterior.effects import dispersion, effects_of, shared_parts
 from bayes_rded.posterior.long_run import long_run
 from bayes_rded.posterior.result import Posterior
 
@@ -116,6 +116,8 @@ def drift(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
         for name, part in DRIFT_PARAMETERS.items()
         if getattr(equation.drift, part)
     }
+    if equation.response.is_count:
+        columns = {"dispersion": dispersion(equation, draws), **columns}
     sizes = equation.growth_scale * np.hypot(draws.part_spread, draws.trait_spread)
     sizes[:, sizes.shape[1] - equation.drift.factors :].sort()  # factors have no order of their own
     for number, part in enumerate(equation.parts):
@@ -149,6 +151,10 @@ def drivers(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
     table["mean_delay"] = [profile.mean_delay for profile in profiles]
     lasting = long_run(fit, draws, averages, level)
     table["long_run"], table["long_run_lower"], table["long_run_upper"] = lasting.quantiles
+    if fit.equation.response.is_count:
+        with np.errstate(over="ignore"):
+            ratios = np.exp(table[["mean", "lower", "upper"]].to_numpy(float))
+        table[["rate_ratio", "rate_ratio_lower", "rate_ratio_upper"]] = ratios
     table = table.sort_values("probability", ascending=False, kind="stable", ignore_index=True)
     table.attrs["warnings"] = [lasting.doubt] if lasting.doubt and chosen else []
     return _marked(fit, table)

@@ -1,6 +1,7 @@
 """A fit as text and as notebook HTML."""
 
 from html import escape
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -93,6 +94,9 @@ def _equation(fit: Posterior, drivers: pd.DataFrame) -> str:
     if panel.cumulative:
         response = f"{'log ' * (panel.response_name in panel.logged)}new {panel.response_name}"
         labels[panel.response_name] = response
+    if kind == "count":
+        rate = f"{response} / {panel.exposure_name}" if panel.exposure_name else response
+        labels[panel.response_name], response = f"log recent({rate})", f"log expected({rate})"
     if kind == "total":
         labels[panel.response_name] = f"total {response} before "
     terms = ["alpha(t)"]
@@ -118,6 +122,9 @@ def _driver_table(fit: Posterior, drivers: pd.DataFrame) -> tuple[pd.DataFrame, 
     def band(lower: float, upper: float) -> str:
         return "" if pd.isna(lower) else f"{lower:.3g} to {upper:.3g}"
 
+    def ratio(row: Any) -> str:
+        return f"{row.rate_ratio:.4g} ({row.rate_ratio_lower:.4g} to {row.rate_ratio_upper:.4g})"
+
     opinions = second_opinions(fit)
     shown = drivers[drivers["probability"] >= _SHOWN]
     table = pd.DataFrame(
@@ -129,6 +136,7 @@ def _driver_table(fit: Posterior, drivers: pd.DataFrame) -> tuple[pd.DataFrame, 
                 "P(lag)": "" if spread else f"{row.lag_probability:.2f}",
                 "effect": f"{row.mean:.3g}",
                 "90% band": band(row.lower, row.upper),
+                **({"rate ratio": ratio(row)} if "rate_ratio" in drivers else {}),
                 "least squares": "{:.3g} ({:.2g})".format(*opinions[row.covariate])
                 if row.covariate in opinions
                 else "",

@@ -11,11 +11,14 @@ class Words:
     name: str  # the response, as the model reads it
     step: str
     growth: bool  # whether its growth is what is explained, from each time to the next
+    rate: bool = False  # whether it is a count, whose log rate is explained
 
     @classmethod
     def of(cls, fit: Posterior) -> "Words":
         panel, step, growth = fit.panel, fit.panel.grid.step_name, bool(fit.equation.response.lead)
         name, logged = panel.response_name, panel.response_name in panel.logged
+        if fit.equation.response.is_count:
+            return cls(f"the rate of {'new ' * panel.cumulative}{name}", step, growth, rate=True)
         if panel.accumulated and (growth or logged):
             name = f"{'the rise in ' * (not growth)}the {'log ' * logged}running total of {name}"
         elif panel.cumulative:
@@ -32,6 +35,8 @@ class Words:
     @property
     def size(self) -> str:
         """What an effect is counted in."""
+        if self.rate:
+            return self.name.replace("the rate", "the log rate", 1)
         return f"growth per {self.step}" if self.growth else self.name
 
     @property
@@ -67,4 +72,4 @@ class Words:
         """Follows "goes with"."""
         if self.growth:
             return f"{'faster' if up else 'slower'} growth"
-        return f"{'higher' if up else 'lower'} values"
+        return f"{'higher' if up else 'lower'} {'rates' if self.rate else 'values'}"

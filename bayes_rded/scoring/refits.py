@@ -104,10 +104,17 @@ def _refit(
 
 def _fingerprint(fit: Posterior) -> str:
     """Changes with the data, the model, the draws and the package's version."""
-    about = (__version__, fit.model, fit.gaps, fit.equation.window, fit.panel.units)
+    about = (
+        __version__,
+        fit.model,
+        fit.gaps,
+        fit.equation.window,
+        fit.panel.units,
+        fit.panel.keep_backlogs,
+    )
     digest = hashlib.sha256(repr(about).encode())
     draws = [getattr(fit.draws, part.name) for part in fields(Parameters)]
-    for values in (fit.panel.response, fit.panel.covariates, *draws):
+    for values in (fit.panel.response, fit.panel.covariates, fit.design.log_exposure, *draws):
         digest.update(np.where(np.isnan(values), np.inf, values).astype(float).tobytes())
     return digest.hexdigest()
 

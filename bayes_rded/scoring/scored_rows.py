@@ -17,6 +17,7 @@ class ScoredRows:
     response: str
     grid: TimeGrid
     history: int
+    counted: bool
     increments: pd.DataFrame  # time label x unit; NaN where a row is not in the likelihood
 
     @classmethod
@@ -25,7 +26,13 @@ class ScoredRows:
         labels = panel.grid.labels(equation.window)
         values = pd.DataFrame(fit.design.outcomes(), labels, list(panel.units))
         values = values.dropna(how="all").dropna(how="all", axis=1).sort_index(axis=1)
-        return cls(panel.describe()["response"], panel.grid, equation.history, values)
+        return cls(
+            panel.describe()["response"],
+            panel.grid,
+            equation.history,
+            equation.response.is_count,
+            values,
+        )
 
     def span(self) -> str:
         return f"{self.increments.index[0]} to {self.increments.index[-1]}"
@@ -40,6 +47,12 @@ def check_same_rows(rows: Mapping[str, ScoredRows]) -> None:
 
 
 def _difference(first: ScoredRows, second: ScoredRows, rows: Mapping[str, ScoredRows]) -> str:
+    if first.counted != second.counted:
+        return (
+            "one gives its counts probabilities and the other gives a density, and those are on "
+            "different scales. Fit both with the same --response-kind (response_kind=), or compare "
+            "their forecasts with backtest."
+        )
     left, right = first.increments, second.increments
     shared_left, shared_right = (part.to_numpy() for part in left.align(right, join="inner"))
     unequal = np.abs(shared_left - shared_right) > 1e-9 * left.abs().max(axis=None)

@@ -9,7 +9,8 @@ from numpy.testing import assert_array_equal
 
 from bayes_rded.data.gaps import fill_gaps
 from bayes_rded.data.grid import TimeGrid
-from bayes_rded.data.panel import Panel, read_like
+from bayes_rded.data.new_rows import read_like
+from bayes_rded.data.panel import Panel
 from bayes_rded.errors import InputError
 
 MONTHS = pd.date_range("2018-01-01", periods=24, freq="MS")

@@ -9,7 +9,8 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal
 
-from bayes_rded.data.panel import Panel, read_like
+from bayes_rded.data.new_rows import read_like
+from bayes_rded.data.panel import Panel
 from bayes_rded.errors import InputError
 
 NAMES = {"unit": "site", "time": "day", "response": "level"}

@@ -7,7 +7,7 @@ import pytest
 from bayes_rded import InputError, Panel, replication
 from bayes_rded.data.kinds import appearance
 from bayes_rded.data.matching import matched
-from bayes_rded.data.panel import read_like
+from bayes_rded.data.new_rows import read_like
 
 
 @pytest.fixture

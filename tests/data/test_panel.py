@@ -6,7 +6,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from bayes_rded.data.gaps import fill_gaps
-from bayes_rded.data.panel import Panel, read_like
+from bayes_rded.data.new_rows import read_like
+from bayes_rded.data.panel import Panel
 from bayes_rded.errors import InputError
 from bayes_rded.outputs import write_csv
 

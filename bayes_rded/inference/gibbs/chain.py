@@ -1,7 +1,7 @@
 """One chain of the collapsed sampler."""
 
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gibbs import noise
 from bayes_rded.inference.gibbs.collapse import Collapse, Fixtures
+from bayes_rded.inference.gibbs.count_mixture import as_normal, opening_weights
 from bayes_rded.inference.gibbs.curve_priors import curve_priors
 from bayes_rded.inference.gibbs.enumeration import Enumeration
 from bayes_rded.inference.gibbs.gram import BasisProducts, Gram
@@ -106,9 +107,10 @@ class Sampler:
         early = state.sweeps if warming and state.cold else np.inf
         if early == _FACTOR_SWEEP:
             start_factors(design, draw, residual)
-        weights = observation.draw_weights(design, draw, residual, rng)
+        normal, weights = self._as_normal(draw, residual, rng, opening=early < _SETTLING_SWEEPS)
+        fixtures = replace(self._fixtures, design=normal)
         collapse = Collapse(
-            self._fixtures, draw, weights, state.ridge, rng, effects=early >= _PLAIN_SWEEPS
+            fixtures, draw, weights, state.ridge, rng, effects=early >= _PLAIN_SWEEPS
         )
         collapse.move_along_ridge()
         if state.sweeps % _DELAY_INTERVAL == 0:
@@ -125,7 +127,7 @@ class Sampler:
             residual = update_shocks(design, draw, bands, residual, self._priors[0], rng)
         if design.equation.parts:
             recentre(design, draw, rng)
-        residual *= design.observed
+        residual = (residual + (design.growth - normal.growth)) * design.observed
         if early < _CLIMBING_SWEEPS:
             self._scales.climb(draw, residual)
         else:
@@ -141,6 +143,18 @@ class Sampler:
         state.sweeps += 1
         if state.sweeps in _REVIEWS:
             state.schedule.review(design.equation, state.tables, state.visits, state.sweeps)
+
+    def _as_normal(
+        self, draw: Parameters, residual: Array, rng: np.random.Generator, *, opening: bool
+    ) -> tuple[Design, Array]:
+        """The design and the weights under which the rest of the sweep has a normal model."""
+        design = self.design
+        if not design.equation.response.is_count:
+            return design, observation.draw_weights(design, draw, residual, rng)
+        scale = observation.drift_scale(design, draw)
+        if opening:
+            return design, opening_weights(design, scale)
+        return as_normal(design, residual, scale, rng)
 
     def _update_terms(self, gram: Gram, state: ChainState) -> None:
         draw, rng = state.draw, state.rng

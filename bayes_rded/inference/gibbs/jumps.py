@@ -97,8 +97,11 @@ class Jumps:
         def log_density(draw: Parameters, residual: Array) -> float:
             """The parts of the true posterior that the walk does not have."""
             rho, base = draw.autocorrelation, draw.coefficient[self._base_rows].ravel()
-            flat = observation.innovations(design, residual / scale, rho).ravel()
-            value = kernels.innovation_log_kernel(flat, flat, 0.0, draw.degrees_of_freedom)
+            if equation.response.is_count:
+                value = observation.log_density(design, residual, scale, draw).sum()
+            else:
+                flat = observation.innovations(design, residual / scale, rho).ravel()
+                value = kernels.innovation_log_kernel(flat, flat, 0.0, draw.degrees_of_freedom)
             return value - base @ base_prior @ base / 2 + log_prior(design, draw)
 
         density, before = log_density(draw, residual), design.fitted(draw)

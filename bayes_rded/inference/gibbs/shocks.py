@@ -83,6 +83,27 @@ class SeriesBlock:
         return (explained[-1, -1] + self.count * determinant - np.log(pivots).sum()) / 2, explained
 
 
+class CommonSeries:
+    """What the data say of the intercept and the shocks together, given the block's `score`."""
+
+    def __init__(self, block: SeriesBlock, basis: Array, score: Array, curve: CurvePrior) -> None:
+        self._block, self._curve, self.pulled = block, curve, block.information.times(basis)
+        self._sides = np.asfortranarray(np.column_stack([self.pulled, score]))
+        self._alone = basis.T @ self._sides
+
+    def integrated(self, log_scale: float, phi: float) -> tuple[float, Array, Array]:
+        """The log density without the intercept, its Gram matrix and score, and its table."""
+        value, explained = self._block.integrated(log_scale, phi, self._sides)
+        left = self._alone - explained[:-1]
+        return value, left, self._curve.log_evidence(left[None, :, :-1], left[None, :, -1])[0]
+
+    def log_evidence(self, log_scale: float, phi: float) -> float:
+        """With the shocks, the intercept, its amplitude and its shape integrated out."""
+        value, _, table = self.integrated(log_scale, phi)
+        top = table.max()
+        return value + top + np.log(np.exp(table - top).sum())
+
+
 def update_shocks(
     design: Design,
     draw: Parameters,
@@ -110,29 +131,20 @@ def update_shocks(
     else:
         block = SeriesBlock.of_all(bands)
         score = block.gather(weighted(bands, residual + before[:, None]))
-    pulled = block.information.times(basis)
-    sides = np.asfortranarray(np.column_stack([pulled, score]))
-    alone = basis.T @ sides
-
-    def integrated(log_scale: float, phi: float) -> tuple[float, Array, Array]:
-        """The log density without the intercept, its Gram matrix and score, and its table."""
-        value, explained = block.integrated(log_scale, phi, sides)
-        left = alone - explained[:-1]
-        return value, left, curve_prior.log_evidence(left[None, :, :-1], left[None, :, -1])[0]
+    common = CommonSeries(block, basis, score, curve_prior)
 
     def log_density(log_scale: float, phi: float) -> float:
-        value, _, table = integrated(log_scale, phi)
-        top = table.max()
-        value += prior.log_half_cauchy(log_scale, prior.SHOCK_SCALE)
-        return value + top + np.log(np.exp(table - top).sum())
+        return common.log_evidence(log_scale, phi) + prior.log_half_cauchy(
+            log_scale, prior.SHOCK_SCALE
+        )
 
     scale, phi = _slice_both(log_density, draw.shock_scale, draw.shock_autocorrelation, rng)
     draw.shock_scale, draw.shock_autocorrelation = scale, phi
-    _, left, table = integrated(np.log(scale), phi)
+    _, left, table = common.integrated(np.log(scale), phi)
     draw.amplitude[0], draw.shape[0] = component = pick(np.exp(table - table.max()), rng)
     precision = left[:, :-1] + curve_prior.precisions[component]
     draw.coefficient[0] = draw_normal(precision, left[:, -1], rng)
-    draw.shock = block.posterior(scale, phi).draw(score - pulled @ draw.coefficient[0], rng)
+    draw.shock = block.posterior(scale, phi).draw(score - common.pulled @ draw.coefficient[0], rng)
     change = basis @ draw.coefficient[0] + draw.shock - before
     if not groups:
         return residual - change[:, None]

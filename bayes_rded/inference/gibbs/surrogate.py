@@ -60,9 +60,8 @@ class Surrogate:
         for number in range(len(few)):
             one = few[number]
             left, scale = design.residual(one), observation.drift_scale(design, one)
-            innovation = observation.innovations(design, left / scale, one.autocorrelation)
             residual += left / len(few)
-            weight += observation.curvature(innovation, one.degrees_of_freedom) / len(few)
+            weight += observation.curvature(design, left, scale, one) / len(few)
             pull += observation.pull(design, left, scale, one) / len(few)
         typical = few.map(lambda values: values.mean(axis=0))
         scale = observation.drift_scale(design, typical)

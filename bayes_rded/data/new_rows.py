@@ -1,0 +1,61 @@
+"""Read further rows under the names, and on the grid, of a panel that exists."""
+
+from dataclasses import replace
+from typing import Any
+
+from bayes_rded.data.long_table import assemble
+from bayes_rded.data.names import find_column, matches
+from bayes_rded.data.panel import Panel, open_tables
+from bayes_rded.data.phrases import quoted
+from bayes_rded.data.request import Request
+from bayes_rded.errors import InputError
+
+
+def read_like(panel: Panel, source: Any, *, need_response: bool, **options: Any) -> Panel:
+    """Read new data or a scenario under `panel`'s column names and on its steps of time.
+
+    `source` is a path or a frame. The result has those of the panel's covariates that the table
+    has, constant or not, and may have one unit or one time. A response that is absent and not
+    needed is all NaN. `options` are the reading options of `Panel.from_file`.
+    """
+    response = panel.response_name if need_response else None
+    names = {"unit": panel.unit_name, "time": panel.time_name, "group": panel.group_name}
+    sources = open_tables(source, options, response=response, **names)
+    if need_response:
+        find_column(panel.response_name, sources.table.columns, "response")
+    exposure = panel.exposure_name if need_response else None
+    roles = (panel.group_name, panel.exposure_name)
+    own = [panel.response_name, *panel.covariate_names, *filter(None, roles)]
+    keys = {sources.unit, sources.time, *(joined.key for joined in sources.joined)}
+    columns: set[str] = set()
+    for table in (sources.table, *(joined.table for joined in sources.joined)):
+        kept = {name: table.columns.pop(name) for name in (*keys, *own) if name in table.columns}
+        for name in own:
+            if name not in {*kept, *columns} and matches(name, table.columns):
+                kept[name] = table.columns.pop(find_column(name, table.columns, "covariates"))
+        if unused := [name for name in table.columns if name not in table.labels]:
+            table.notes.append(f"Ignored {quoted(unused)}, which the fit does not use.")
+        table.columns = kept
+        columns.update(kept)
+    request = Request(
+        response=panel.response_name,
+        covariates=[name for name in panel.covariate_names if name in columns],
+        accumulate=panel.accumulated and need_response,
+        response_kind=panel.response_kind,
+        cumulative=panel.cumulative,
+        exposure=exposure,
+        keep_backlogs=panel.keep_backlogs,
+        log=[name for name in panel.logged if name in columns],
+        group=panel.group_name if panel.group_name in columns else None,
+        known=panel.grid,
+        text=tuple(panel.levels),
+        **options,
+    )
+    result = Panel(**assemble(sources, request).fields)
+    result = replace(result, unit_name=panel.unit_name, time_name=panel.time_name)
+    if result.accumulated and panel.grid.offset_of(result.grid):
+        raise InputError(
+            f"The fit accumulated {panel.response_name!r} from {panel.grid.labels([0])[0]}, so new "
+            f"data must start there too, not at {result.grid.labels([0])[0]}."
+        )
+    return result
