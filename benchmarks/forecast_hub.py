@@ -45,7 +45,7 @@ def forecast(name, panel, origin, sampling):
 def own_truth(panel):
     totals = pd.DataFrame(panel.response.T, panel.grid.values(), list(panel.units))
     weeks = (
-        totals[totals.index.dayofweek == 5].diff().rename_axis(index="week_end", columns="state")
+        totals[totals.index.day_of_week == 5].diff().rename_axis(index="week_end", columns="state")
     )
     return weeks.stack().rename("value").reset_index()
 

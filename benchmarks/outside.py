@@ -25,7 +25,7 @@ def reference(path):
 
 
 def covid_table(**options):
-    """What `bayes-rded data covid` writes. It downloads unless the reference data has the sources."""
+    """What `bayes-rded data covid` writes. It downloads the sources unless they are at hand."""
     sources = SHARED / "data/covid/sources"
     return covid.build(sources if sources.is_dir() else None, **options)
 

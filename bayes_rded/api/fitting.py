@@ -168,10 +168,10 @@ def _within_limit(
 ) -> tuple[Panel, Design, tuple[str, ...]]:
     """`prepare` for PyMC, with single lags if spread delays would be too many to sum over."""
     used, design, notes = prepare(model, panel, **options)
-    if too_many_spreads(design.equation):
+    if too_many_spreads(design):
         used, design, notes = prepare(replace(model, spread=False), panel, **options)
         notes += (_SINGLE_LAGS,)
-    check_combinations(design.equation)
+    check_combinations(design)
     return used, design, notes
 
 

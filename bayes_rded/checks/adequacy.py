@@ -43,7 +43,7 @@ def basis_notes(fit: Posterior) -> tuple[str, ...]:
             continue
         option = int(np.bincount(few.option[:, first]).argmax())
         used = np.concatenate([design.values(index, option) for index in effect.indices], axis=1)
-        if missed(used, slice(size, 3 * size)):
+        if equation.basis_of(term) is equation.basis and missed(used, slice(size, 3 * size)):
             over_time.append(name)
         if term.distributed and used.shape[1] < len(effect.lags):
             further = lag_basis(len(effect.lags), used.shape[1] + 2)[used.shape[1] :]

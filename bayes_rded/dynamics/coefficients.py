@@ -77,6 +77,11 @@ class Coefficients:
                 term.amplitudes[draws.amplitude[used, index]],
                 draws.shape[used, index],
             )
+            if equation.basis_of(term) is not equation.basis:
+                steady = (
+                    draws.coefficient[used, equation.features[index]] @ equation.basis.values[-1]
+                )
+                curves[:, at > equation.window[-1]] = size * steady[:, None]
             if isinstance(term, Cycle):
                 intercept += np.sum(curves * term.course(at), axis=2)
             elif isinstance(term, Lagged):

@@ -1,6 +1,6 @@
 """Priors on smooth curves: a small basis, and a covariance of its coefficients for each shape."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,7 @@ from bayes_rded.arrays import Array
 
 # Time runs from 0 at the window's first step to 1 at its last.
 _NODES = np.linspace(0, 1, 201)
-_JITTER = 1e-9
+_JITTER, _STEADY = 1e-9, 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +52,13 @@ class TimeBasis:
     def precisions(self) -> Array:
         inverse = np.linalg.inv(self.covariances)
         return (inverse + inverse.swapaxes(1, 2)) / 2
+
+    @cached_property
+    def steady(self) -> "TimeBasis":
+        """The same functions, under a prior that leaves a curve all but constant."""
+        one = self.projection.sum(axis=1)
+        covariance = np.outer(one, one) + _STEADY * np.eye(self.size)
+        return replace(self, covariances=np.array([covariance] * len(self.shapes)))
 
     def continuation(self, steps: int, shape: int) -> tuple[Array, Array]:
         """The curve at the `steps` times after the window, given its coefficients c.

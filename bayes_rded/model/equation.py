@@ -19,7 +19,7 @@ from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.response import Response
 from bayes_rded.model.selection import Selection
 from bayes_rded.model.spec import Drift
-from bayes_rded.model.terms import Driver, PooledPast, Term
+from bayes_rded.model.terms import Driver, OwnPast, PooledPast, Term
 from bayes_rded.model.unit_parts import UnitPart
 
 Kind = TypeVar("Kind", bound=Term)
@@ -74,6 +74,14 @@ class Equation:
     def included(self, index: int, amplitude: Array) -> Array:
         """Whether a term counts as included at these amplitude numbers."""
         return amplitude >= (self.selection.first_included if self.terms[index].selectable else 0)
+
+    def basis_of(self, term: Term) -> TimeBasis:
+        """A count's own past is the same at all times. Forecasts would compound any drift in it."""
+        return (
+            self.basis.steady
+            if self.response.is_count and isinstance(term, OwnPast)
+            else self.basis
+        )
 
     @property
     def pools_past(self) -> bool:

@@ -107,7 +107,7 @@ def lay_out(model: ModelSpec, panel: Panel, window: range) -> Equation:
         level_centre=float(np.nanmean(np.log(trailing + offset))),
         scale_floor=max(0.001, tied / 2),
         response=response,
-        parts=_unit_parts(drift, cycles, window),
+        parts=_unit_parts(drift, cycles, window, response),
         groups=groups,
         run_in=run_in,
         idle=tuple(np.flatnonzero(idle).tolist()),
@@ -135,13 +135,15 @@ def _periods(model: ModelSpec, panel: Panel, window: range) -> Sequence[float]:
     return [week] if automatic else model.periods
 
 
-def _unit_parts(drift: Drift, cycles: list[Cycle], window: range) -> tuple[UnitPart, ...]:
+def _unit_parts(
+    drift: Drift, cycles: list[Cycle], window: range, response: Response
+) -> tuple[UnitPart, ...]:
     width = int(np.clip(len(window) // _WANDER_STEPS, 2, _MOST_WANDER))
     rhythms = [Rhythm(name=f"rhythm {c.period:g}", width=c.width, period=c.period) for c in cycles]
     return (
         *[Baseline(name="baseline")] * drift.baseline,
         *rhythms * drift.rhythm,
-        *[Wander(name="wander", width=width)] * drift.wander,
+        *[Wander(name="wander", width=width, fades=response.is_count)] * drift.wander,
         *(Factor(name=f"factor {number + 1}", number=number) for number in range(drift.factors)),
     )
 

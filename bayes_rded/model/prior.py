@@ -18,7 +18,6 @@ def draw_parameters(design: Design, rng: np.random.Generator) -> Parameters:
     """One draw from the prior. The design's growth is not read."""
     equation, (times, units) = design.equation, design.growth.shape
     terms, basis, parts = equation.terms, equation.basis, equation.drift
-    roots = np.linalg.cholesky(basis.covariances)
     draw = equation.blank(units)
     draw.option = np.array([rng.choice(term.options, p=term.lag_prior) for term in terms])
     draw.amplitude = _draw_amplitudes(equation, rng)
@@ -26,7 +25,8 @@ def draw_parameters(design: Design, rng: np.random.Generator) -> Parameters:
     draw.log_scale = rng.normal(0, prior.LOG_SCALE_SD)
     for index in np.flatnonzero(draw.amplitude >= 0).tolist():
         term = terms[index]
-        root = term.amplitudes[draw.amplitude[index]] * roots[draw.shape[index]]
+        root = np.linalg.cholesky(equation.basis_of(term).covariances[draw.shape[index]])
+        root *= term.amplitudes[draw.amplitude[index]]
         standard = rng.standard_normal((term.width, basis.size))
         draw.coefficient[equation.features[index]] = standard @ root.T
     spreads = rng.gamma(prior.SPREAD_SHAPE, 1 / prior.SPREAD_RATE, 2) ** -0.5
@@ -35,7 +35,8 @@ def draw_parameters(design: Design, rng: np.random.Generator) -> Parameters:
         draw.unit_log_scale = rng.normal(0, spreads[0], units)
     if parts.time_scale:
         draw.time_spread = spreads[1]
-        draw.time_log_scale = roots[prior.TIME_SCALE_SHAPE] @ rng.normal(0, spreads[1], basis.size)
+        root = np.linalg.cholesky(basis.covariances[prior.TIME_SCALE_SHAPE])
+        draw.time_log_scale = root @ rng.normal(0, spreads[1], basis.size)
     if parts.level_scale:
         draw.level_power = rng.normal(0, prior.LEVEL_POWER_SD)
     if parts.autocorrelation:

@@ -121,13 +121,20 @@ class Baseline(UnitPart):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Wander(UnitPart):
-    """A random walk about its own mean, as the slowest cosines of its Karhunen-Loeve expansion."""
+    """A random walk about its own mean, as the slowest cosines of its Karhunen-Loeve expansion.
+
+    Past the window it stays where it was, unless it `fades`. A count's does, as fast as it can
+    move: beside an own past that carries the level, it is a rate of growth, and those do not last.
+    """
+
+    fades: bool = False
 
     def functions(self, window: range, positions: Array) -> Array:
         times = np.minimum(positions, window[-1]) - window.start + 0.5
         angle = np.pi * np.arange(1, self.width + 1) / len(window)
         size = self.roaming(window) * np.sqrt(2 / len(window)) / (2 * np.sin(angle / 2))
-        return np.cos(np.outer(times, angle)) * size
+        beyond = np.maximum(positions - window[-1], 0)[:, None] * self.fades
+        return np.cos(np.outer(times, angle)) * size * np.exp(-beyond * self.width / len(window))
 
     def staples(self, window: range) -> Array:
         return super().staples(window)[:, : self.width // 3]

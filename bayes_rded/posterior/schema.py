@@ -50,7 +50,7 @@ _KINDS = {
     "category driver": _Record(terms.CategoryDriver, _TERM, f"{_DELAY} centre codes shares"),
     "baseline": _Record(unit_parts.Baseline, _PART, _TRAITS),
     "rhythm": _Record(unit_parts.Rhythm, f"{_PART} period", _TRAITS),
-    "wander": _Record(unit_parts.Wander, _PART, _TRAITS),
+    "wander": _Record(unit_parts.Wander, f"{_PART} fades", _TRAITS),
     "factor": _Record(unit_parts.Factor, f"{_PART} number", _TRAITS),
 }
 _BASIS = _Record(TimeBasis, "smooth", "shapes values covariances projection")
@@ -139,7 +139,7 @@ def load_equation(saved: Saved) -> Equation:
     return _EQUATION.load(
         saved,
         terms=tuple(_KINDS[term["kind"]].load(term) for term in saved["terms"]),
-        parts=tuple(_KINDS[part["kind"]].load(part) for part in saved["parts"]),
+        parts=tuple(_KINDS[part["kind"]].load({"fades": False} | part) for part in saved["parts"]),
         basis=_BASIS.load(saved["basis"]),
         selection=_SELECTION.load(saved["selection"]),
         drift=_DRIFT.load(saved["drift"]),

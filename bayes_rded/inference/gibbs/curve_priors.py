@@ -30,7 +30,9 @@ class CurvePrior:
 
 def curve_priors(equation: Equation) -> list[CurvePrior]:
     """A prior for each term; terms with the same one share it."""
-    keys = [(term.width, term.amplitudes.tobytes()) for term in equation.terms]
+    keys = [
+        (term.width, term.amplitudes.tobytes(), equation.basis_of(term)) for term in equation.terms
+    ]
     distinct = dict(zip(keys, equation.terms, strict=True))
-    priors = {key: CurvePrior(term, equation.basis) for key, term in distinct.items()}
+    priors = {key: CurvePrior(term, key[2]) for key, term in distinct.items()}
     return [priors[key] for key in keys]

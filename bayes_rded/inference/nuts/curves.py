@@ -47,7 +47,9 @@ class CurveMixture:
         widths = np.array([term.width for term in terms])
         self.owner = np.repeat(np.arange(len(terms)), widths)
         self._members = np.eye(len(terms))[:, self.owner]  # term x feature
-        self._roots = np.linalg.cholesky(basis.precisions)
+        precisions = np.array([equation.basis_of(term).precisions for term in terms])
+        roots = np.linalg.cholesky(precisions)[self.owner]
+        self._roots = roots.swapaxes(1, 2)  # feature x basis x shape x basis
         self.weights = np.zeros((len(terms), max(len(term.amplitudes) for term in terms)))
         amplitudes = np.ones_like(self.weights)
         averaged = equation.selection.level_prior @ equation.selection.weights[:, 1:]
@@ -60,11 +62,11 @@ class CurveMixture:
         self._variances = amplitudes[:, :, None] ** 2
         log_weights = np.full_like(self.weights, _NEVER)
         np.log(self.weights / len(basis.shapes), out=log_weights, where=self.weights > 0)
-        determinants = np.linalg.slogdet(basis.precisions)[1]
+        determinants = np.linalg.slogdet(precisions)[1][:, None]
         determinants = determinants - basis.size * np.log(2 * np.pi * self._variances)
         self._log_heights = log_weights[..., None] + widths[:, None, None] * determinants / 2
 
-        along = np.einsum("fbi,sbc,fcj->fsij", frame.axes, basis.precisions, frame.axes)
+        along = np.einsum("fbi,fsbc,fcj->fsij", frame.axes, precisions[self.owner], frame.axes)
         prior = along[:, None] / self._variances[self.owner, ..., None, None]
         log_fits = log_weights[..., None] + np.tensordot(self._members, _evidence(frame, prior), 1)
         self._log_evidence = logsumexp(log_fits, axis=(1, 2))
@@ -98,9 +100,8 @@ class CurveMixture:
         coefficient = pt.sum(frame.axes * along[:, None, :], axis=2)
         coefficient = pm.Deterministic("coefficient", coefficient, dims=("feature", "basis"))
 
-        shapes, size, _ = self._roots.shape
-        squares = (coefficient @ np.hstack(list(self._roots))) ** 2
-        squares = self._members @ squares @ np.repeat(np.eye(shapes), size, axis=0)
+        standard = pt.sum(coefficient[:, :, None, None] * self._roots, axis=1)
+        squares = self._members @ pt.sum(standard**2, axis=2)
         log_components = self._log_heights - squares[:, None, :] / (2 * self._variances)
         log_mixture, components = normalise(log_components, axis=(1, 2))
         jacobian = np.linalg.slogdet(frame.axes)[1].sum() - pt.log(precision).sum() / 2

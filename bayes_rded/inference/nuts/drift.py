@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
+from scipy.special import gammaln
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.nuts.curves import log_normal
@@ -13,6 +14,7 @@ from bayes_rded.inference.nuts.pilot import diagonalise
 from bayes_rded.model import parameters as prior
 from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.response import HALF
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,16 @@ class DriftPrior:
         self._information, self._axes = diagonalise(
             2 * (centred.T * rows) @ centred, basis.precisions[prior.TIME_SCALE_SHAPE]
         )
+
+    def add_counts(self, residual: TensorVariable) -> TensorVariable:
+        """Add the scales. Returns the log likelihood, for residuals of ... x time x unit."""
+        design, equation = self.design, self.design.equation
+        counts, size = design.counts, equation.growth_scale
+        shape = (size * (equation.scale_floor + pt.exp(self._add_log_scale()))) ** -2.0
+        ways = pt.gammaln(counts + shape) - pt.gammaln(shape) - gammaln(counts + 1)
+        odds = np.log(counts + HALF) - pt.log(shape) - size * residual
+        rows = counts * odds - (counts + shape) * pt.softplus(odds)
+        return pt.sum(ways * design.observed) + pt.sum(rows * design.observed, axis=(-2, -1))
 
     def add_whitening(self) -> Whitening:
         """Add the scales and the autocorrelation, with their part of the likelihood."""

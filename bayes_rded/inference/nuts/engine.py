@@ -32,7 +32,7 @@ _WORTH_COMPILING = 1000  # iterations over all chains; a shorter run ends before
 
 def sample_nuts(design: Design, sampling: Sampling, *, cores: int | None, progress: bool) -> Sample:
     """Each chain starts where its own short chain of the collapsed sampler ended."""
-    check_combinations(design.equation)
+    check_combinations(design)
     chains, draws = sampling.chains, sampling.draws or DRAWS
     tune = TUNE if sampling.tune is None else sampling.tune
     mode = "NUMBA" if chains * (tune + draws) > _WORTH_COMPILING else NUMPY

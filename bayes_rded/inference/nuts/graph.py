@@ -29,7 +29,7 @@ def build_pymc(
 
     `units` and `times` label those dimensions, which are otherwise numbered.
     """
-    check_combinations(design.equation)
+    check_combinations(design)
     return Graph(design, run_pilot(design, np.random.SeedSequence(0), 2), units, times).model
 
 
@@ -65,17 +65,23 @@ class Graph:
             effects = curves[:, :, None] + self.latent.add_unit_effects()
             residual = design.growth - extra - pt.sum(effects * frame.reference, axis=0)
             residual = self.latent.subtract(residual)
-            whitening = self.drift.add_whitening()
-            innovation = whitening(residual)
-            weight = self.drift.add_innovations(innovation, bool(combinations.undecided))
-            self.lags = combinations.sum(
-                self.curves,
-                combinations.log_likelihoods(effects, innovation, whitening, weight)
-                if combinations.undecided
-                else 0.0,
-            )
+            self.lags = combinations.sum(self.curves, self._add_observations(effects, residual))
             pm.Potential("lags_and_inclusion", self.lags.log_total)
             self._add_summaries(equation, names, curves)
+
+    def _add_observations(
+        self, effects: TensorVariable, residual: TensorVariable
+    ) -> TensorVariable | float:
+        """Add the noise. Returns what each combination of lags adds to the log density."""
+        combinations = self.combinations
+        if combinations.design.equation.response.is_count:
+            return self.drift.add_counts(combinations.residuals(effects, residual))
+        whitening = self.drift.add_whitening()
+        innovation = whitening(residual)
+        weight = self.drift.add_innovations(innovation, bool(combinations.undecided))
+        if not combinations.undecided:
+            return 0.0
+        return combinations.log_likelihoods(effects, innovation, whitening, weight)
 
     def start(self, draw: Parameters) -> dict[str, Array]:
         """The free variables that a draw of the collapsed sampler fixes."""

@@ -6,7 +6,8 @@ from them. A combination's log likelihood, relative to the reference, is
 
     sum over its states s of d[s]' W e  -  sum over its pairs of states s, r of d[s]' W d[r] / 2,
 
-so the rows are visited once for each pair of states, not once for each combination.
+so the rows are visited once for each pair of states, not once for each combination. Counts have
+no such short cut.
 """
 
 from dataclasses import dataclass
@@ -62,6 +63,25 @@ class Combinations:
         weight: TensorVariable | None,
     ) -> TensorVariable:
         """For each combination, relative to the reference. `curves` is feature x time x unit."""
+        count = len(self._states)
+        changes = whitening(self._changes(curves)).reshape((count, self.design.growth.size))
+        weighted = changes if weight is None else changes * weight.ravel()
+        single = weighted @ innovation.ravel()
+        table = single[:, None] * np.eye(count) - (weighted @ changes.T) * (1 - np.eye(count) / 2)
+        picked, (left, right) = self._picked(), np.triu_indices(len(self.undecided))
+        pairs = picked[:, left] * count + picked[:, right]
+        return table.ravel()[pairs.ravel()].reshape(pairs.shape).sum(axis=1)
+
+    def residuals(self, curves: TensorVariable, residual: TensorVariable) -> TensorVariable:
+        """Under each combination (combination x time x unit), from that at the reference."""
+        if not self.undecided:
+            return residual[None]
+        changes = self._changes(curves).reshape((len(self._states), self.design.growth.size))
+        members = np.eye(len(self._states))[self._picked()].sum(axis=1)
+        return residual - (members @ changes).reshape((len(members), *self.design.growth.shape))
+
+    def _changes(self, curves: TensorVariable) -> TensorVariable:
+        """What each state adds to the fit at the reference: state x time x unit."""
         design, reference = self.design, self.mixture.frame.reference
         columns, rows, owners = [], [], []
         for state, (index, option) in enumerate(self._states):
@@ -70,21 +90,16 @@ class Combinations:
                 columns.append(values - reference[row])
                 rows.append(row)
                 owners.append(state)
-        changes = curves[np.array(rows)] * np.array(columns)
-        changes, count = (
-            whitening(changes).reshape((len(rows), design.growth.size)),
-            len(self._states),
-        )
-        if len(rows) > count:
-            changes = np.eye(count)[:, owners] @ changes
-        weighted = changes if weight is None else changes * weight.ravel()
-        single = weighted @ innovation.ravel()
-        table = single[:, None] * np.eye(count) - (weighted @ changes.T) * (1 - np.eye(count) / 2)
+        changes, count = curves[np.array(rows)] * np.array(columns), len(self._states)
+        if len(rows) == count:
+            return changes
+        flat = np.eye(count)[:, owners] @ changes.reshape((len(rows), design.growth.size))
+        return flat.reshape((count, *design.growth.shape))
+
+    def _picked(self) -> Array:
+        """The numbers of each combination's states."""
         number = {state: position for position, state in enumerate(self._states)}
-        picked = np.array([[number[i, row[i]] for i in self.undecided] for row in self.options])
-        left, right = np.triu_indices(len(self.undecided))
-        pairs = picked[:, left] * count + picked[:, right]
-        return table.ravel()[pairs.ravel()].reshape(pairs.shape).sum(axis=1)
+        return np.array([[number[i, row[i]] for i in self.undecided] for row in self.options])
 
     def sum(self, curves: Curves, log_likelihoods: TensorVariable | float) -> LagSum:
         """Sum over the combinations and the sparsity level, relative to the mixture's density."""

@@ -50,7 +50,10 @@ class Frame:
         scale = observation.drift_scale(design, typical)
         residual = sum(design.residual(draws[i]) for i in range(len(draws))) / len(draws)
         weight = np.ones_like(scale)
-        if np.isfinite(degrees):
+        if equation.response.is_count:
+            normal, weight = observation.linearised(design, residual, scale)
+            residual = residual + normal.growth - design.growth
+        elif np.isfinite(degrees):
             weight = (degrees + 1) / (
                 degrees + observation.innovations(design, residual / scale, rho) ** 2
             )
@@ -84,7 +87,9 @@ class Frame:
                     columns = whiten(basis.values.T[:, :, None] * values[option])
                     gram += lags[option] * columns @ columns.T
                     score += lags[option] * columns @ target
-                information, axes = diagonalise(gram, basis.precisions[_REFERENCE_SHAPE])
+                information, axes = diagonalise(
+                    gram, equation.basis_of(term).precisions[_REFERENCE_SHAPE]
+                )
                 reference = np.tensordot(at.sum(axis=0), values, 1)
                 parts.append((axes, information, score @ axes, reference))
         axes, information, score, reference = map(np.array, zip(*parts, strict=True))
