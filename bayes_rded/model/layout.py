@@ -87,7 +87,7 @@ def lay_out(model: ModelSpec, panel: Panel, window: range) -> Equation:
         student_t=model.drift.student_t and not response.is_count,
         rhythm=model.drift.rhythm and bool(cycles),
         group_shocks=bool(groups),
-        unit_effects=model.drift.unit_effects and bool(panel.covariate_names),
+        unit_effects=model.drift.unit_effects and _own_covariates(panel),
         reading_error=model.drift.reading_error and response.kind == "level",
     )
     trailing = response.recent_size(response.state(panel), times, drift.level_window)[observed]
@@ -127,6 +127,18 @@ def needed_run_in(model: ModelSpec, panel: Panel) -> int:
     """The steps after a break that are not modelled: alike for models with the same settings."""
     lags = (model.delay_of(name).lags(model.max_lag)[-1] for name in panel.covariate_names)
     return max([needed_history(model, panel), model.max_lag, *lags])
+
+
+def _own_covariates(panel: Panel) -> bool:
+    """Whether any covariate is measured for the units, and not only for their groups.
+
+    Units' own slopes on their group's series would only be more loadings on its shocks, and any
+    series would serve for that.
+    """
+    if len(set(panel.groups)) in (0, 1, len(panel.units)):
+        return bool(panel.covariate_names)
+    _, first, group_of = np.unique(panel.groups, return_index=True, return_inverse=True)
+    return any((values != values[first[group_of]]).any() for values in panel.covariates)
 
 
 def _periods(model: ModelSpec, panel: Panel, window: range) -> Sequence[float]:

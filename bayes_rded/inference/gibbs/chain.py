@@ -139,7 +139,7 @@ class Sampler:
         noise.update_dependence_and_tails(design, draw, residual, rng)
 
         if design.equation.units_differ:
-            state.ridge.note(design, draw)
+            state.ridge.note(design.equation, draw)
         state.sweeps += 1
         if state.sweeps in _REVIEWS:
             state.schedule.review(design.equation, state.tables, state.visits, state.sweeps)
@@ -177,6 +177,8 @@ class Sampler:
                 state.tables[index, draw.option[index]] += counts
                 terms.rescale(index)
             elif turn.due[index]:
+                if index in self._lookalikes.echoes:
+                    terms.rescale_beside(self._lookalikes.echoes[index], index)
                 table = terms.update(index)
                 state.tables[index, : len(table)] += table
             elif draw.amplitude[index] < 0:

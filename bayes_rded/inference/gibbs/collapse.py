@@ -52,7 +52,7 @@ class Collapse:
     ) -> None:
         design, equation = fixtures.design, fixtures.design.equation
         self.fixtures, self.draw, self.weights, self.rng = fixtures, draw, weights, rng
-        self._ridge, typical = ridge, ridge.typical(design, draw)
+        self._ridge, typical = ridge, ridge.typical(equation, draw)
         bands, units = self._bands(draw), None
         self.shear = Shear(
             design,
@@ -75,7 +75,9 @@ class Collapse:
 
     def move_along_ridge(self) -> None:
         if self._ridge.centre is not None:
-            trial, gain = self._ridge.proposal(self.draw, self.rng, reading=self._reads)
+            trial, gain = self._ridge.proposal(
+                self.fixtures.design.equation, self.draw, self.rng, reading=self._reads
+            )
             if (
                 UnitPrecision.worth_integrating(self.shear.bands, trial.reading_scale)
                 == self._reads

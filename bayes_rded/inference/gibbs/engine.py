@@ -10,6 +10,7 @@ from tqdm import tqdm
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gibbs.chain import advance, start_chain
 from bayes_rded.inference.gibbs.jumps import forget_jumps
+from bayes_rded.inference.gibbs.ridge import REVIEWS
 from bayes_rded.inference.gibbs.surrogate import Surrogate, worth_jumping
 from bayes_rded.inference.settings import Sample, Sampling
 from bayes_rded.inference.workers import run_tasks
@@ -18,6 +19,7 @@ from bayes_rded.model.parameters import Parameters
 
 _STRETCH = 125  # sweeps in one task
 _SURROGATES = (125, 375, 1125)  # sweeps after which the jumps are set up anew
+_MANY_ROWS = 30_000
 
 
 def run_lengths(sampling: Sampling, rows: int, terms: int, *, dear: bool) -> tuple[int, list[int]]:
@@ -26,8 +28,10 @@ def run_lengths(sampling: Sampling, rows: int, terms: int, *, dear: bool) -> tup
     The automatic limit falls as the problem grows. It rests on sizes alone, never on the clock.
     Sweeps are `dear` where units have parts of their own.
     """
-    most = int(np.clip((4e8 if dear else 3e9) // (rows * terms), 200, 5000))
-    tune = min(125, most // 2) if sampling.tune is None else sampling.tune
+    most = int(np.clip(4e9 // (rows * (terms + 25)) if dear else 3e9 // (rows * terms), 200, 5000))
+    # With many units, each part's size is known so well that it takes long to get there.
+    longest = 375 if dear and rows > _MANY_ROWS else 125
+    tune = min(longest, most // 2) if sampling.tune is None else sampling.tune
     if sampling.draws is not None:
         return tune, [sampling.draws]
     return tune, [
@@ -72,6 +76,10 @@ class Chains:
     def _adapt(self) -> None:
         """Let each chain learn what the others have found."""
         equation, done = self._design.equation, self._states[0].sweeps
+        if done in REVIEWS and equation.units_differ:
+            trails = [state.ridge.trail for state in self._states]
+            for state in self._states:
+                state.ridge.review(equation, trails)
         if done < _STRETCH or 0 < done - self._tune < _STRETCH // 4:  # too few tables
             return
         tables, visits = self._totals()

@@ -150,11 +150,20 @@ class Enumeration:
         self._set_prior(index, *pick(np.exp(table - table.max()), self.rng))
 
     def log_fit(self) -> float:
-        """The log marginal likelihood of the present terms, less their priors' determinants."""
-        everything = self._without(-1)
-        return float(
-            everything.score @ everything.score / 2 - np.log(everything.factor.diagonal()).sum()
-        )
+        """The log marginal likelihood of the present terms, up to a constant."""
+        return self._log_marginal(self._without(-1))
+
+    def rescale_beside(self, partner: int, index: int) -> None:
+        """Redraw a present term's amplitude with another term summed out. Redraw that one next."""
+        cells, values = self._cell_prior(index), []
+        for amplitude in range(len(self.equation.terms[partner].amplitudes)):
+            self._set_prior(partner, amplitude, self.draw.shape[partner])
+            table = self._log_table(index, cells[1:])
+            top = max(table.max(), 0.0)
+            total = top + np.log(np.exp(table - top).sum() + cells[0] * np.exp(-top))
+            values.append(total + self._log_marginal(self._without(index)))
+        (amplitude,) = pick(np.exp(values - np.max(values)), self.rng)
+        self._set_prior(partner, amplitude, self.draw.shape[partner])
 
     def draw_coefficients(self) -> None:
         everything = self._without(-1)
@@ -164,6 +173,13 @@ class Enumeration:
         for index, _ in self._members:
             rows = self.draw.coefficient[self.equation.features[index]]
             rows[:] = values[self._owner == index].reshape(rows.shape)
+
+    def _log_marginal(self, terms: Others) -> float:
+        amplitude, shape = self.draw.amplitude, self.draw.shape
+        priors = sum(
+            self.priors[i].half_log_determinant[amplitude[i], shape[i]] for i, _ in terms.members
+        )
+        return float(priors + terms.score @ terms.score / 2 - np.log(terms.factor.diagonal()).sum())
 
     def _given(self, others: Others, index: int, own: Array, score: Array, cross: Array) -> Array:
         whitened = others.whiten(cross)

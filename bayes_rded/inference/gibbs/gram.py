@@ -196,7 +196,10 @@ class Gram:
         for member in members:
             if member not in self._rows:
                 self._rows[member] = self._measure(self.design.values(*member)).rows
-        return np.hstack([self._rows[member] for member in members])
+        rows = np.hstack([self._rows[member] for member in members])
+        if len(members) >= len(self._stacked_rows[0]):
+            self._stacked_rows = (list(members), rows)
+        return rows
 
     def _parts(self, members: list[Member]) -> list[slice]:
         parts, end = [], 0

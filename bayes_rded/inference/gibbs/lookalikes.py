@@ -11,18 +11,21 @@ from bayes_rded.inference.gibbs.enumeration import Enumeration
 from bayes_rded.inference.gibbs.gram import Gram
 from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.terms import OwnPast
 
 _GROUP = 3  # covariates in a swap; a sweep has one swap for every so many that it updates
 _SHARPNESS = 6  # a correlation of 1 makes a partner e^6 times as likely as none
 _TWINS = 0.7  # the least correlation at which an exchange of lags is worth trying
+_ECHO = 0.9
 
 
-def correlations(design: Design, indices: Array) -> Array:
-    """How alike these terms' first features are, from 0 to 1."""
+def correlations(design: Design, indices: Array, *, centred: bool = False) -> Array:
+    """How alike these terms' first features are, from 0 to 1; if `centred`, across units."""
     stride = max(1, design.growth.size // 20_000)
     rows = np.zeros((len(indices), design.growth[:, ::stride].size))
     for row, index in zip(rows, indices, strict=True):
-        row[:] = design.values(index, 0)[:, 0, ::stride].ravel()
+        values = design.values(index, 0)[:, 0, ::stride]
+        row[:] = (values - centred * values.mean(axis=1, keepdims=True)).ravel()
         row /= np.linalg.norm(row) or 1
     return np.abs(rows @ rows.T)
 
@@ -39,9 +42,16 @@ class Lookalikes:
             for a, b in pairs
         ]
         self._twins = pairs[np.array(exchangeable, dtype=bool)]
+        # A covariate that echoes the own past can enter only as that term's amplitude grows.
+        own, self.echoes = [*design.equation.of_kind(OwnPast)], dict[int, int]()
+        if own and design.equation.units_differ:
+            indices = np.array([*own, *self._drivers])
+            alike = correlations(design, indices, centred=True)[len(own) :, : len(own)]
+            pairs = zip(self._drivers.tolist(), alike * self._selectable[:, None], strict=True)
+            self.echoes = {index: own[row.argmax()] for index, row in pairs if row.max() > _ECHO}
 
     def groups(self, due: Array, rng: np.random.Generator) -> list[Array]:
-        """SharedSeries for `Enumeration.swap`, among the terms that are due in this sweep.
+        """Groups for `Enumeration.swap`, among the terms that are due in this sweep.
 
         They are drawn without looking at the state, which is what keeps a swap a Gibbs move.
         """
@@ -54,8 +64,8 @@ class Lookalikes:
     def exchange(self, gram: Gram, draw: Parameters, rng: np.random.Generator) -> None:
         """Propose that two present twins trade their lags, amplitudes and shapes.
 
-        The trade undoes itself, and leaves the set of such pairs and the priors' determinants as
-        they were. So Metropolis's ratio is that of the fits, times that of the lags' priors.
+        The trade undoes itself, and leaves the set of such pairs as it was.
+        So Metropolis's ratio is that of the fits, times that of the lags' priors.
         """
         free = (draw.amplitude >= 0) & ~gram.design.equation.varied(draw)
         pairs = self._twins[free[self._twins].all(axis=1)]

@@ -15,6 +15,7 @@ from bayes_rded.dynamics.simulation import simulate
 from bayes_rded.inference.gibbs import chain, noise, scales
 from bayes_rded.inference.gibbs.chain import Sampler, start_chain
 from bayes_rded.inference.gibbs.enumeration import Enumeration
+from bayes_rded.inference.gibbs.ridge import point
 from bayes_rded.model import observation
 from bayes_rded.model import parameters as prior
 from bayes_rded.model.design import Design
@@ -113,7 +114,7 @@ def statistics(design, draw):
     return values | unit_statistics(design, draw)
 
 
-def as_after_a_warm_up(state, rng):
+def as_after_a_warm_up(equation, state, rng):
     """An arbitrary schedule: skipped turns, and short menus offered with lopsided chances."""
     schedule, count = state.schedule, len(state.visits)
     schedule.intervals[:] = rng.integers(1, 3, count)
@@ -122,9 +123,11 @@ def as_after_a_warm_up(state, rng):
     ]
     schedule.full_interval = 3
     state.sweeps, state.visits[:] = int(rng.integers(12)), 1
-    if spreads := len(state.draw.part_spread) + np.count_nonzero(state.draw.trait_spread):
-        state.ridge.centre = np.append([0.3, 0.0, 0.0], np.zeros(spreads))
-        state.ridge.direction = rng.normal(0, 0.3, 3 + spreads)
+    if equation.parts:
+        size = len(point(equation, state.draw))
+        state.ridge.centre = np.append(0.3, np.zeros(size - 1))
+        state.ridge.directions = rng.normal(0, 0.3, (2, size))
+        state.ridge.directions[:, :2] *= not equation.response.is_count
 
 
 def z_scores(model, replicates, *, sweeps=4, believed=None):
@@ -137,7 +140,7 @@ def z_scores(model, replicates, *, sweeps=4, believed=None):
         data = replace(design, growth=draw_growth(design, truth, rng))
         sampler = Sampler(replace(data, equation=equation))
         state = start_chain(data, seed, tune=0, start=truth)
-        as_after_a_warm_up(state, rng)
+        as_after_a_warm_up(equation, state, rng)
         for _ in range(sweeps):
             sampler.sweep(state)
         before, after = statistics(data, truth), statistics(data, state.draw)
