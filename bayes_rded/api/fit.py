@@ -7,13 +7,13 @@ from typing import Any
 
 from bayes_rded.checks.suite import checks
 from bayes_rded.dynamics.forecast import forecast, forecast_draws, forecast_quantiles
-from bayes_rded.dynamics.replicates import posterior_predictive
+from bayes_rded.dynamics.replicates import posterior_predictive, replicates_for_arviz
 from bayes_rded.dynamics.scenarios import contrast, impulse_response
 from bayes_rded.posterior import storage, text
 from bayes_rded.posterior import tables as table
+from bayes_rded.posterior.arviz_data import arviz_groups
 from bayes_rded.posterior.arviz_versions import inference_data
 from bayes_rded.posterior.contributions import contributions
-from bayes_rded.posterior.datasets import arviz_groups
 from bayes_rded.posterior.prediction import predict, predictive_draws, residuals
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.scoring.loo import kfold, loo
@@ -65,5 +65,17 @@ class Fit(Posterior):
 
     @cached_property
     def idata(self) -> Any:
-        """The draws in the installed ArviZ's container."""
-        return inference_data(arviz_groups(self))
+        """The fit in the installed ArviZ's container.
+
+        `posterior` has `effect`, each term's curve in the data's units. `log_likelihood` has
+        each unit's, at up to 2,000 of the draws, and `posterior_predictive` up to 200 replicates.
+        These three are computed when they are first read.
+
+        Examples
+        --------
+        >>> fit.idata.posterior["effect"].dims
+        ('chain', 'draw', 'term', 'time')
+        """
+        groups = arviz_groups(self)
+        replicates = replicates_for_arviz(self, groups["observed_data"])
+        return inference_data(groups | {"posterior_predictive": replicates})

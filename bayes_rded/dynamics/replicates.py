@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -18,9 +19,11 @@ from bayes_rded.model.preparation import prepare
 from bayes_rded.model.prior import draw_growth, draw_parameters, draw_reading
 from bayes_rded.model.spec import ModelSpec
 from bayes_rded.model.validation import check_choice, check_whole
+from bayes_rded.posterior.on_demand import on_demand
 from bayes_rded.posterior.result import Posterior
 
 _EXPLOSIVE = 100  # times the largest observed increment
+_ARVIZ_DRAWS, _ARVIZ_VALUES = 200, 10_000_000  # at most
 
 
 def prior_predictive(
@@ -67,13 +70,7 @@ def posterior_predictive(
     posterior = posterior[np.arange(draws) * len(posterior) // draws]
     doubts, counted = [] if fit.converged else [fit.verdict], fit.equation.response.is_count
     if past == "observed":
-        growth = np.array(
-            [
-                draw_growth(design, draw_reading(design, posterior[i], rng), rng)
-                for i in range(draws)
-            ]
-        )
-        return _labelled(growth, design, fit.panel, doubts)
+        return _labelled(_given_the_past(design, posterior, rng), design, fit.panel, doubts)
     with np.errstate(over="ignore", invalid="ignore"):
         growth = (_count_paths if counted else _paths)(fit, posterior, rng)
         sizes = np.nan_to_num(design.as_observed(growth)) if counted else np.abs(growth)
@@ -88,6 +85,28 @@ def posterior_predictive(
         )
         warnings.warn(doubts[-1], FitWarning, stacklevel=2)
     return _labelled(growth, design, fit.panel, doubts)
+
+
+def replicates_for_arviz(fit: Posterior, observed: xr.Dataset) -> xr.Dataset:
+    """`posterior_predictive` at a few of each chain's draws, named as the `observed` data are."""
+    chains, draws = fit.draws.log_scale.shape
+    most = np.clip(_ARVIZ_VALUES // fit.design.growth.size, chains, _ARVIZ_DRAWS)
+    kept = np.arange(draws)[:: -(-chains * draws // most)]
+    [name], (times, units) = observed, fit.design.growth.shape
+    sizes = {"chain": chains, "draw": len(kept), "unit": units, "time": times}
+    values = on_demand(sizes, partial(_by_chain, fit, kept))
+    return observed.assign({name: values}).assign_coords(chain=np.arange(chains), draw=kept)
+
+
+def _by_chain(fit: Posterior, kept: Array) -> Array:
+    rng = np.random.default_rng(fit.sampling.seed)
+    values = fit.design.as_observed(_given_the_past(fit.design, fit.draws[:, kept].pooled(), rng))
+    return values.swapaxes(1, 2).reshape(-1, len(kept), *fit.design.growth.T.shape)
+
+
+def _given_the_past(design: Design, draws: Parameters, rng: np.random.Generator) -> Array:
+    each = (draw_reading(design, draws[index], rng) for index in range(len(draws)))
+    return np.array([draw_growth(design, draw, rng) for draw in each])
 
 
 def _paths(fit: Posterior, draws: Parameters, rng: np.random.Generator) -> Array:

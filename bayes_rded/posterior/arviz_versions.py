@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import copy
 from types import ModuleType
 from typing import Any
 
@@ -50,39 +51,48 @@ def bulk_rhat(values: Array) -> Array:
     return import_arviz().rhat(data, method="z_scale")["values"].to_numpy()
 
 
-def psis_loo(log_likelihood: Array, units: list[str]) -> tuple[Array, Array]:
-    """Each unit's elpd and Pareto k, from its log likelihood (chain x draw x unit)."""
-    result = _loo(log_likelihood, units)
-    pointwise = result.loo_i if _before_version_1() else result.elpd_i
-    return pointwise.to_numpy(), result.pareto_k.to_numpy()
+def psis_loo(container: Any) -> Any:
+    """ArviZ's pointwise `ELPDData`, with its own relative efficiency and threshold for k."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", UserWarning)  # of high k, which the caller acts on
+        return import_arviz().loo(container, pointwise=True)
 
 
-def elpd_data(
-    log_likelihood: Array, units: list[str], elpd: Array, se: float, *, warning: bool
-) -> Any:
-    """ArviZ's result for this log likelihood, with the units' scores `elpd` for its own."""
-    result = _loo(log_likelihood, units)
-    total, penalty, pointwise = (
+def pointwise(result: Any) -> xr.DataArray:
+    return result.loo_i if _before_version_1() else result.elpd_i
+
+
+def with_scores(result: Any, elpd: Array, se: float, *, warning: bool) -> Any:
+    """A copy of ArviZ's result, with the units' scores `elpd` for its own."""
+    total, penalty, each = (
         ("elpd_loo", "p_loo", "loo_i") if _before_version_1() else ("elpd", "p", "elpd_i")
     )
     changes = {
         total: elpd.sum(),
         penalty: getattr(result, penalty) + getattr(result, total) - elpd.sum(),
+        each: pointwise(result).copy(data=elpd),
         "se": se,
         "warning": warning,
     }
-    getattr(result, pointwise)[:] = elpd
+    result = result.copy() if _before_version_1() else copy(result)
     for name, value in changes.items():
         setattr(result, name, value)
     return result
 
 
-def _loo(log_likelihood: Array, units: list[str]) -> Any:
-    data = xr.Dataset({"increments": (("chain", "draw", "unit"), log_likelihood)}, {"unit": units})
-    container = inference_data({"log_likelihood": data})
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore", UserWarning)  # of high k, which the caller acts on
-        return import_arviz().loo(container, pointwise=True, reff=1.0)
+def stacking_weights(template: Any, scores: Array) -> Array:
+    """ArviZ's weights for `scores` (model x unit or group), given any one result of `psis_loo`."""
+    relative = np.zeros((len(scores), pointwise(template).size))
+    # ArviZ takes exponentials, which a whole unit's score would underflow.
+    relative[:, : scores.shape[1]] = (scores - scores.max(axis=0)).clip(-50)
+    results = {
+        str(n): with_scores(template, row, 1.0, warning=False) for n, row in enumerate(relative)
+    }
+    options = {} if _before_version_1() else {"round_to": "none"}
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        table = import_arviz().compare(results, method="stacking", **options)
+    weights = table["weight"][list(results)].to_numpy(float).clip(0)
+    return weights / weights.sum()
 
 
 def _before_version_1() -> bool:

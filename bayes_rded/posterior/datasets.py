@@ -32,10 +32,17 @@ _VARIABLES: dict[str, tuple[tuple[str, ...], str | None]] = {
     "factor_autocorrelation": (("factor_number",), None),
     "group_shock": (("group", "time"), None),
 }
+# Working values, and too many to summarise. They are stored, but kept out of `Fit.idata`.
+UNIT_PARTS = ("unit_effect", "unit_coefficient", "trait_coefficient", "factor", "group_shock")
 _INDICES = ("option", "amplitude", "shape")
 
 
-def arviz_groups(fit: Posterior) -> dict[str, xr.Dataset]:
+def observed_name(fit: Posterior) -> str:
+    """What the observations, their replicates and their log likelihood are called."""
+    return "growth" if fit.equation.response.carry else fit.equation.response.kind
+
+
+def stored_groups(fit: Posterior) -> dict[str, xr.Dataset]:
     equation, draws = fit.equation, fit.draws
     shape = draws.log_scale.shape
     times = fit.times
@@ -67,10 +74,10 @@ def arviz_groups(fit: Posterior) -> dict[str, xr.Dataset]:
             variables[name] = ((*_DRAW, *axes), getattr(draws, name))
 
     verdict = {"converged": int(fit.converged), "verdict": fit.verdict}
-    growth = equation.response.outcomes(fit.panel)[:, np.array(equation.window)]
+    growth = equation.response.seen(fit.panel)[:, np.array(equation.window)]
     groups = {
         "posterior": xr.Dataset(variables, coords, verdict),
-        "observed_data": xr.Dataset({"growth": (("unit", "time"), growth)}, by_row),
+        "observed_data": xr.Dataset({observed_name(fit): (("unit", "time"), growth)}, by_row),
     }
     if fit.stats:
         groups["sample_stats"] = xr.Dataset({k: (_DRAW, v) for k, v in fit.stats.items()}, by_draw)

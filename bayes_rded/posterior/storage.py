@@ -14,7 +14,7 @@ from bayes_rded.errors import InputError
 from bayes_rded.model.spec import ModelSpec
 from bayes_rded.outputs import atomic_file, check_writable
 from bayes_rded.posterior import schema
-from bayes_rded.posterior.datasets import arviz_groups, draws_from, index_variables
+from bayes_rded.posterior.datasets import draws_from, index_variables, stored_groups
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.posterior.schema import FORMAT
 from bayes_rded.version import __version__
@@ -48,7 +48,7 @@ def save(fit: Posterior, path: str | PathLike[str]) -> None:
     }
     text = json.dumps(description, default=lambda array: array.tolist()).encode()
     arrays["description"] = (("byte",), np.frombuffer(text, dtype=np.uint8))
-    groups = {**arviz_groups(fit), _GROUP: xr.Dataset(arrays)}
+    groups = {**stored_groups(fit), _GROUP: xr.Dataset(arrays)}
     root = {"bayes_rded_format": FORMAT, "bayes_rded_version": __version__}
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=root | {"crc32": crc32(text)}), **groups})
     checked = {"zlib": True, "complevel": 1, "fletcher32": True}

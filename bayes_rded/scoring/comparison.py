@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
 
-from bayes_rded.arrays import Array
 from bayes_rded.errors import FitWarning, InputError
+from bayes_rded.posterior.arviz_versions import stacking_weights
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.scoring.loo import CrossValidation, loo, standard_error
 from bayes_rded.scoring.scored_rows import ScoredRows, check_same_rows
@@ -48,7 +47,7 @@ def compare(models: Mapping[str, Posterior | CrossValidation], **options: Any) -
             "elpd_diff": (scores - scores[0]).sum(axis=1),
             "dse": [standard_error(row - scores[0]) for row in scores],
             "refits": [result.refits for result in results.values()],
-            "weight": stacking_weights(scores),
+            "weight": stacking_weights(next(iter(results.values()))._arviz, scores),
             "converged": [result.converged for result in results.values()],
         }
     )
@@ -83,19 +82,3 @@ def check_comparable(models: Mapping[str, Posterior | CrossValidation]) -> None:
                 f"Cannot compare {name!r} with {other!r}: they leave out different groups of "
                 "units. Score both with loo, or both with kfold and the same folds and seed."
             )
-
-
-def stacking_weights(scores: Array) -> Array:
-    """The weights w that maximise sum over units of log sum over models of w * exp(score).
-
-    `scores` is model x unit. The fixed-point iteration is that of a mixture's weights, and the
-    largest `gain` less 1 bounds the distance from the optimum, in nats a unit.
-    """
-    density = softmax(scores, axis=0)
-    weights = np.full(len(scores), 1 / len(scores))
-    for _ in range(100_000):
-        gain = (density / (weights @ density)).mean(axis=1)
-        weights *= gain
-        if gain.max() < 1 + 1e-9:
-            break
-    return weights

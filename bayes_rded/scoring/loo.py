@@ -17,13 +17,11 @@ from bayes_rded.data.phrases import count, quoted
 from bayes_rded.errors import FitWarning, InputError
 from bayes_rded.model.validation import check_switch, check_whole
 from bayes_rded.posterior import arviz_versions
-from bayes_rded.posterior.new_unit import unit_log_likelihood
+from bayes_rded.posterior.arviz_data import arviz_groups
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.scoring.refits import DRAWS, TUNE, Refits
 from bayes_rded.scoring.scored_rows import ScoredRows
 
-HIGH_K = 0.7
-_MOST_DRAWS = 2000
 _LEAST_DRAWS = 50  # fewer leave no tail to fit a Pareto distribution to
 _MOST_RHAT = 1.1
 
@@ -40,7 +38,7 @@ class CrossValidation:
     table: pd.DataFrame
     warnings: tuple[str, ...]
     _rows: ScoredRows
-    _log_likelihood: Array  # chain x draw x unit, in the fit to all units
+    _arviz: Any  # its result before any refit
 
     @property
     def elpd(self) -> float:
@@ -74,15 +72,8 @@ class CrossValidation:
 
     def to_arviz(self) -> Any:
         """ArviZ's `ELPDData`, with the refitted scores, for `plot_khat` and `compare`."""
-        table = self.table.sort_values("unit")  # ArviZ pairs models' units by position
-        units, elpd = table["unit"].tolist(), table["elpd"].to_numpy()
-        return arviz_versions.elpd_data(
-            self._log_likelihood[..., table.index],
-            units,
-            elpd,
-            self.se,
-            warning=bool(self.warnings),
-        )
+        elpd = self.table.sort_values("unit")["elpd"].to_numpy()
+        return arviz_versions.with_scores(self._arviz, elpd, self.se, warning=bool(self.warnings))
 
     def _headline(self) -> str:
         how = f"{self.refits}-fold by unit" if "fold" in self.table else "Leave-one-unit-out"
@@ -123,7 +114,8 @@ def loo(
     """Leave out one unit at a time, by Pareto-smoothed importance sampling and refits.
 
     A unit's score is the log density of all its rows given the other units, with all that is its
-    own integrated out. Where Pareto k exceeds 0.7, the model is fitted again without the unit.
+    own integrated out. Where Pareto k exceeds ArviZ's threshold (0.7, or less with few
+    draws), the model is fitted again without the unit.
 
     Parameters
     ----------
@@ -159,14 +151,14 @@ def loo(
         executor=executor,
         progress=progress,
     )
-    table, log_likelihood = _importance_sampling(fit, _scored_units(fit))
+    table, first = _importance_sampling(fit, _scored_units(fit))
     if groups:
         table["group"] = np.array(fit.panel.groups, dtype=object)[table.index]
         table["fold"] = pd.factorize(table["group"], sort=True)[0]
         members = [rows.index.to_numpy() for _, rows in table.groupby("fold")]
-        return _completed(fit, table, log_likelihood, members, refits)
-    again = table.index[exact | (refit & ~(table["pareto_k"] <= HIGH_K))]
-    return _completed(fit, table, log_likelihood, [np.array([unit]) for unit in again], refits)
+        return _completed(fit, table, first, members, refits)
+    again = table.index[exact | (refit & ~(table["pareto_k"] <= first.good_k))]
+    return _completed(fit, table, first, [np.array([unit]) for unit in again], refits)
 
 
 def kfold(
@@ -197,11 +189,11 @@ def kfold(
         executor=executor,
         progress=progress,
     )
-    table, log_likelihood = _importance_sampling(fit, units)
+    table, first = _importance_sampling(fit, units)
     shuffled = np.random.default_rng(seed).permutation(table.sort_values("unit").index)
     table["fold"] = pd.Series(np.arange(len(units)) % folds, shuffled)
     groups = [units[table["fold"] == fold] for fold in range(folds)]
-    return _completed(fit, table, log_likelihood, groups, refits)
+    return _completed(fit, table, first, groups, refits)
 
 
 def _scored_units(fit: Posterior) -> Array:
@@ -219,22 +211,22 @@ def _scored_units(fit: Posterior) -> Array:
     return units
 
 
-def _importance_sampling(fit: Posterior, units: Array) -> tuple[pd.DataFrame, Array]:
-    """The table before any refit, indexed by the units' positions, and the log likelihood."""
-    chains, draws = fit.draws.log_scale.shape
-    most = _MOST_DRAWS // (2 if fit.equation.parts else 1)  # filtering the parts is dear
-    thinned = fit.draws[:, :: -(-chains * draws // most)].pooled()
-    values = unit_log_likelihood(fit.design, thinned, units).reshape(chains, -1, len(units))
+def _importance_sampling(fit: Posterior, units: Array) -> tuple[pd.DataFrame, Any]:
+    """The table before any refit, indexed by the units' positions, and ArviZ's result."""
+    result = arviz_versions.psis_loo(arviz_versions.inference_data(arviz_groups(fit)))
     names = [fit.panel.units[unit] for unit in units]
-    elpd, pareto_k = arviz_versions.psis_loo(values, names)
-    columns = {"unit": names, "elpd": elpd, "pareto_k": pareto_k}
-    return pd.DataFrame({**columns, "refit": False, "converged": fit.converged}, units), values
+    parts = {"elpd": arviz_versions.pointwise(result), "pareto_k": result.pareto_k}
+    columns = {
+        "unit": names,
+        **{key: values.sel(unit=names).to_numpy() for key, values in parts.items()},
+    }
+    return pd.DataFrame({**columns, "refit": False, "converged": fit.converged}, units), result
 
 
 def _completed(
     fit: Posterior,
     table: pd.DataFrame,
-    log_likelihood: Array,
+    first: Any,
     groups: Sequence[Array],
     refits: Refits,
 ) -> CrossValidation:
@@ -252,14 +244,14 @@ def _completed(
             f"The refits without {quoted(np.array(fit.panel.units)[unsettled])} did not converge "
             f"(R-hat of the score above {_MOST_RHAT}). Raise --draws (draws=) from {refits.draws}."
         )
-    if unreliable := table["unit"][~table["refit"] & ~(table["pareto_k"] <= HIGH_K)].tolist():
+    if unreliable := table["unit"][~table["refit"] & ~(table["pareto_k"] <= first.good_k)].tolist():
         doubts.append(
-            f"Pareto k exceeds {HIGH_K} for {quoted(unreliable)}, so their scores are probably too "
-            "high. Allow refits: leave out --no-refit (refit=False)."
+            f"Pareto k exceeds {first.good_k:.2f} for {quoted(unreliable)}, so their scores are "
+            "probably too high. Allow refits: leave out --no-refit (refit=False)."
         )
     if idle := [name for index, name in enumerate(fit.panel.units) if index not in table.index]:
         doubts.append(f"Left out {quoted(idle)}: no increment with its history in the window.")
     for doubt in doubts:
         warnings.warn(doubt, FitWarning, stacklevel=3)
     rows = ScoredRows.of(fit)
-    return CrossValidation(table.reset_index(drop=True), tuple(doubts), rows, log_likelihood)
+    return CrossValidation(table.reset_index(drop=True), tuple(doubts), rows, first)

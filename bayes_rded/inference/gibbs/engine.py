@@ -28,9 +28,9 @@ def run_lengths(sampling: Sampling, rows: int, terms: int, *, dear: bool) -> tup
     The automatic limit falls as the problem grows. It rests on sizes alone, never on the clock.
     Sweeps are `dear` where units have parts of their own.
     """
-    most = int(np.clip(4e9 // (rows * (terms + 25)) if dear else 3e9 // (rows * terms), 200, 5000))
+    most = int(np.clip(5e9 // (rows * (terms + 25)) if dear else 3e9 // (rows * terms), 200, 5000))
     # With many units, each part's size is known so well that it takes long to get there.
-    longest = 375 if dear and rows > _MANY_ROWS else 125
+    longest = 250 if dear and rows > _MANY_ROWS else 125
     tune = min(longest, most // 2) if sampling.tune is None else sampling.tune
     if sampling.draws is not None:
         return tune, [sampling.draws]

@@ -1,0 +1,50 @@
+"""A fit as ArviZ wants it. The large parts are computed when they are first read."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from bayes_rded.arrays import Array
+from bayes_rded.posterior.datasets import UNIT_PARTS, observed_name, stored_groups
+from bayes_rded.posterior.effects import effects_of, shared_parts
+from bayes_rded.posterior.new_unit import unit_log_likelihood
+from bayes_rded.posterior.on_demand import on_demand
+from bayes_rded.posterior.result import Posterior
+
+_MOST_DRAWS = 2000
+
+
+def arviz_groups(fit: Posterior) -> dict[str, xr.Dataset]:
+    """The stored groups, with effects over time and with each unit's log likelihood.
+
+    The units are in order of name there, since ArviZ pairs different models' units by position.
+    """
+    groups, (chains, draws) = stored_groups(fit), fit.draws.log_scale.shape
+    posterior = groups["posterior"].drop_vars(UNIT_PARTS, errors="ignore")
+    names = np.array(["intercept", *effects_of(fit.equation)], dtype=object)
+    sizes = {"chain": chains, "draw": draws, "term": len(names), "time": len(fit.times)}
+    effect = on_demand(sizes, partial(_effects, fit))
+    groups["posterior"] = posterior.assign_coords(term=names).assign(effect=effect)
+
+    most = _MOST_DRAWS // (2 if fit.equation.parts else 1)  # filtering the parts is dear
+    kept, units = np.arange(draws)[:: -(-chains * draws // most)], np.array(fit.panel.units, object)
+    order = np.array([unit for unit in units.argsort() if fit.design.observed[:, unit].any()])
+    coords = {"chain": np.arange(chains), "draw": kept, "unit": units[order]}
+    sizes = {name: len(values) for name, values in coords.items()}
+    values = on_demand(sizes, partial(_log_likelihood, fit, kept, order))
+    return groups | {"log_likelihood": xr.Dataset({observed_name(fit): values}, coords)}
+
+
+def _effects(fit: Posterior) -> Array:
+    draws, effects = fit.draws.pooled(), effects_of(fit.equation).values()
+    values = np.empty((len(draws), 1 + len(effects), len(fit.times)))
+    values[:, 0] = shared_parts(fit.equation, draws)[0]
+    for number, effect in enumerate(effects, 1):
+        values[:, number] = effect.total(draws)
+    return values.reshape(*fit.draws.log_scale.shape, *values.shape[1:])
+
+
+def _log_likelihood(fit: Posterior, draws: Array, units: Array) -> Array:
+    values = unit_log_likelihood(fit.design, fit.draws[:, draws].pooled(), units)
+    return values.reshape(-1, len(draws), len(units))
