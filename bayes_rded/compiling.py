@@ -45,6 +45,13 @@ def house_pytensor() -> None:
         os.environ["PYTENSOR_FLAGS"] = f"base_compiledir={scratch_cache()},{flags}"
 
 
+def uncompiled(function: Any) -> bool:
+    """Whether a `compiler`'s function has neither been compiled here nor been cached."""
+    with suppress(AttributeError, OSError, EOFError, UnpicklingError):
+        return not function.signatures and not function._cache._cache_file._load_index()
+    return hasattr(function, "signatures")
+
+
 def _optional(step: Callable[..., Any]) -> Callable[..., Any]:
     """A full disk, or a cached file that is cut short or another user's, costs only time."""
 

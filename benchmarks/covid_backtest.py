@@ -5,13 +5,13 @@ can be run in parts.
 """
 
 import argparse
-import os
 import warnings
 from pathlib import Path
 
 import pandas as pd
+from outside import covid_states
 
-from bayes_rded import DelayModel, FitWarning, Panel
+from bayes_rded import DelayModel, FitWarning
 from bayes_rded.outputs import write_csv
 from bayes_rded.scoring.backtest import Backtest, backtest
 
@@ -27,8 +27,7 @@ def main():
     parser.add_argument("--draws", type=int, help="in each of four chains (default: as in a fit)")
     args = parser.parse_args()
     warnings.simplefilter("ignore", FitWarning)
-    source = Path(os.environ.get("BAYES_RDED_SHARED", "../shared")) / "data/covid/panel.csv"
-    panel = Panel.from_file(source, unit="state", time="date", response="cases_per_million")
+    panel = covid_states()
     model = DelayModel.from_toml(args.model)
     sampling = {"draws": args.draws, "seed": 1}
     for origin in args.origins:

@@ -4,7 +4,6 @@ Every method holds out the same states, and selects covariates and lags from the
 """
 
 import argparse
-import os
 import warnings
 from dataclasses import replace
 from functools import partial
@@ -12,18 +11,20 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from outside import WINDOW, covid_states
 
-from bayes_rded import DelayModel, FitWarning, Panel, replication
+from bayes_rded import DelayModel, FitWarning, replication
 from bayes_rded.outputs import write_csv
 from bayes_rded.posterior.prediction import predict, predictive_draws
 
-WINDOW = {"start": "2020-04-05", "end": "2020-08-12"}
 ROW = ["unit", "time"]
 MEMBERS = 500
 PAPER = DelayModel.from_toml("paper")
 MODELS = {
     "ours": PAPER,
     "ours, default model": DelayModel(),
+    "ours, counts": DelayModel(),
+    "ours, counts, no drivers": DelayModel(drivers="none"),
     "ours, lag_basis_size=15": replace(PAPER, lag_basis_size=15),
     "ours, student_t off": replace(PAPER, drift=replace(PAPER.drift, student_t=False)),
 }
@@ -73,7 +74,29 @@ def baselines(train, test):
     return table.reset_index().assign(max_rhat=np.nan)
 
 
+def as_counts(name, sampling, train, test):
+    """Its row t + 1 is the others' growth at t.
+
+    The model has no prediction for a fall or a backlog, so the trailing mean stands in there.
+    """
+    whole, day = covid_states(counts=True), pd.Timedelta(days=1)
+    window = {key: pd.Timestamp(time) + day for key, time in WINDOW.items()}
+    fit = MODELS[name].fit(whole.select_units(train.units), **window, **sampling, progress=False)
+    held, truth = whole.select_units(test.units), daily(test)["observed"]
+    members = predictive_draws(fit, held, draws=2 * MEMBERS, seed=1).to_numpy()
+    members = members * 1e6 / held.exposure[:, :1]
+    trailing = daily(test)["trailing"].to_numpy().reshape(members.shape[1:])
+    members = np.where(np.isnan(members), trailing, members).reshape(len(members), -1).T
+    lower, median, upper = np.quantile(members, [0.05, 0.5, 0.95], axis=1)
+    table = truth.reset_index().assign(
+        mean=members.mean(axis=1), median=median, lower=lower, upper=upper
+    )
+    return table.assign(method=name, crps=crps(members, truth), max_rhat=fit.summary()["max_rhat"])
+
+
 def ours(name, sampling, train, test):
+    if "counts" in name:
+        return as_counts(name, sampling, train, test)
     fit = MODELS[name].fit(train, **WINDOW, **sampling, progress=False)
     table = predict(fit, test)
     members = predictive_draws(fit, test, draws=MEMBERS, seed=1).to_numpy().reshape(MEMBERS, -1).T
@@ -107,10 +130,7 @@ def main():
     parser.add_argument("--only", type=int, help="run this fold alone")
     parser.add_argument("--cache", type=Path, help="a folder that keeps each fold's predictions")
     args = parser.parse_args()
-    shared = Path(os.environ.get("BAYES_RDED_SHARED", "../shared"))
-    panel = Panel.from_file(
-        shared / "data/covid/panel.csv", unit="state", time="date", response="cases_per_million"
-    )
+    panel = covid_states()
     warnings.simplefilter("ignore", FitWarning)  # the table shows R-hat
     sampling = {"draws": args.draws, "seed": 1}
     methods = {name: partial(ours, name, sampling) for name in args.models}

@@ -8,8 +8,8 @@ import warnings
 from dataclasses import replace
 
 import numpy as np
+from outside import WINDOW, covid_states
 from real_panels import STUDIES, read
-from simulated import SHARED
 
 import bayes_rded as rded
 
@@ -35,12 +35,10 @@ def juice():
 
 def covid():
     """Five times, each state gets another's 34 covariates."""
-    columns = {"unit": "state", "time": "date", "response": "cases_per_million"}
-    panel = rded.Panel.from_file(SHARED / "data/covid/panel.csv", **columns)
+    panel = covid_states()
     for seed in range(5):
         order = np.random.default_rng(seed).permutation(len(panel.units))
-        window = {"start": "2020-04-05", "end": "2020-08-12"}
-        yield replace(panel, covariates=panel.covariates[:, order]), panel.covariate_names, window
+        yield replace(panel, covariates=panel.covariates[:, order]), panel.covariate_names, WINDOW
 
 
 def main():

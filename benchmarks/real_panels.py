@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from simulated import SHARED
+from outside import reference
 
 import bayes_rded as rded
 
@@ -32,6 +32,9 @@ STUDIES = {
     "cigarettes": Study("cigar", "state year log_sales log_price", range(1)),
     "rivers": Study("rivers", "catchment date flow_mm rain_mm", range(2)),
     "london": Study("london_heat", "borough date deaths tmean", range(4), 0, shared=True),
+    "london as counts": Study(
+        "london_heat", "borough date deaths tmean", range(4), 0, (("response_kind", "count"),), True
+    ),
     "deaths": Study("covid_deaths", DEATHS, range(29), 0, (("cumulative", True),)),
     "deaths as a level": Study("covid_deaths", DEATHS, range(29), 0, (("response_kind", "level"),)),
 }
@@ -40,7 +43,7 @@ STUDIES = {
 def read(study):
     unit, time, response, _ = study.columns.split()
     options = {"response_kind": "amount", **dict(study.reading)}
-    file = SHARED / f"data/panels/{study.file}.csv"
+    file = reference(f"data/panels/{study.file}.csv")
     return rded.Panel.from_file(file, unit=unit, time=time, response=response, **options)
 
 

@@ -17,7 +17,7 @@ from bayes_rded.inference.workers import run_tasks
 
 WORLDS = (
     *("plain", "levels", "wander", "seasons", "regions", "slopes", "weekdays", "blurred"),
-    *("everything", "short", "amounts", "spread", "bent", "known"),
+    *("everything", "short", "amounts", "counts", "spread", "bent", "known"),
 )
 
 

@@ -1,4 +1,8 @@
-"""Panels from the independent simulators among the reference data."""
+"""Panels from the simulators of the tests.
+
+BAYES_RDED_SIMULATORS may name a folder with others: known_truth.py and rough_truth.py, each with a
+function `simulate` that is called alike.
+"""
 
 import os
 import runpy
@@ -6,26 +10,30 @@ from pathlib import Path
 
 from bayes_rded import DelayModel, Panel
 
-SHARED = Path(os.environ.get("BAYES_RDED_SHARED", "../shared"))
 COLUMNS = {"unit": "unit", "time": "time", "response": "x"}
+_KINDS = {
+    "amounts": {"response_kind": "amount"},
+    "counts": {"response_kind": "count", "exposure": "size"},
+}
+
+
+def _simulator(name):
+    if folder := os.environ.get("BAYES_RDED_SIMULATORS"):
+        return runpy.run_path(f"{folder}/{name}.py")["simulate"]
+    return runpy.run_path(str(Path(__file__).parents[1] / "tests/simulators.py"))[name]
 
 
 def known_truth(seed, **options):
     """A panel, and the truth behind it."""
-    frame, truth = runpy.run_path(str(SHARED / "tools/known_truth.py"))["simulate"](seed, **options)
+    frame, truth = _simulator("known_truth")(seed, **options)
     return Panel.from_frame(frame, **COLUMNS), truth
 
 
 def rough_truth(seed, world, **options):
     """The default model, told what an analyst would know of the world; a panel; the truth."""
-    simulate = runpy.run_path(str(SHARED / "tools/rough_truth.py"))["simulate"]
-    frame, truth = simulate(seed, world, **options)
-    panel = Panel.from_frame(
-        frame,
-        **COLUMNS,
-        group="region" if "region" in frame else None,
-        response_kind="amount" if world == "amounts" else "level",
-    )
+    frame, truth = _simulator("rough_truth")(seed, world, **options)
+    group = "region" if "region" in frame else None
+    panel = Panel.from_frame(frame, **COLUMNS, group=group, **_KINDS.get(world, {}))
     model = DelayModel(
         max_lag=10,
         history=7,

@@ -1,14 +1,15 @@
-"""Time and memory of whole commands, each in a fresh process.
+"""Time and memory of whole commands, each in a fresh process, beside their rivals in one run.
 
-python benchmarks/speed.py covid|mgcv|scaling|county [--seed 1] [--out DIR]
+python benchmarks/speed.py covid|county|candidates [--seeds 1 2] [--release DIR] [--out DIR]
+python benchmarks/speed.py peers [--world known|levels|slopes]     (needs R's mgcv, and tigramite)
 
-Memory is the peak, over the run, of the proportional set size summed over all its processes.
+--release names a checkout of version 0.1.0 to time too. Memory is the peak, over the run, of the
+proportional set size summed over all its processes.
 """
 
 import argparse
 import contextlib
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -18,96 +19,137 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import psutil
-from simulated import known_truth
+from outside import WINDOW, covid_table
+from simulated import known_truth, rough_truth
 
-COVID = Path(os.environ.get("BAYES_RDED_SHARED", "../shared")) / "data/covid"
-STUDY = "--time date --response cases_per_million --start 2020-04-05 --end 2020-08-12"
-PAPER_SECONDS = 3032
-MODEL = "paper"  # the model that the paper and mgcv fit
-RDED = [sys.executable, "-m", "bayes_rded"]
+SIMULATED = "--unit unit --time time --response x --no-report"
 
 
-def measure(command):
+def measure(command, folder=None):
     """Seconds and gigabytes."""
     began, peak = time.perf_counter(), 0
-    process = psutil.Popen([str(part) for part in command], stdout=sys.stderr)
+    process = psutil.Popen([str(part) for part in command], stdout=sys.stderr, cwd=folder)
     while True:
         with contextlib.suppress(psutil.Error):
             family = [process, *process.children(recursive=True)]
             peak = max(peak, sum(member.memory_full_info().pss for member in family))
         with contextlib.suppress(psutil.TimeoutExpired):
             if process.wait(1):
-                sys.exit(f"{command} failed")
+                raise subprocess.CalledProcessError(process.returncode, command)
             return time.perf_counter() - began, peak / 1e9
 
 
-def fit(label, data, flags, seed, out):
-    flags = [*flags.split(), "--model", MODEL, "--seed", seed, "--out", out]
-    seconds, memory = measure([*RDED, "fit", data, *flags])
-    summary = json.loads((out / "summary.json").read_text())
+def fit(label, table, flags, seed, out, checkout=None):
+    """Returns the seconds. Python imports the package from the folder that it starts in."""
+    table.to_csv(out / "panel.csv", index=False)
+    flags = [*flags.split(), "--quiet", "--seed", seed, "--out", out]
+    seconds, memory = measure(
+        [sys.executable, "-m", "bayes_rded", "fit", out / "panel.csv", *flags], checkout
+    )
+    summary, drivers = (
+        json.loads((out / "summary.json").read_text()),
+        pd.read_csv(out / "drivers.csv"),
+    )
+    found = drivers.query("probability > 0.5").set_index("covariate")["lag"].to_dict()
     print(
-        f"{label}: {seconds:.0f} s, {memory:.2f} GB, {summary['units']} units, "
-        f"{summary['chains']} x {summary['draws']} draws, R-hat {summary['max_rhat']:.3f}, "
-        f"ESS {summary['min_ess_bulk']:.0f}",
+        f"{label}, seed {seed}: {seconds:.0f} s, {memory:.2f} GB, {summary['chains']} x "
+        f"{summary['draws']} draws, R-hat {summary['max_rhat']:.3f}, ESS "
+        f"{summary['min_ess_bulk']:.0f}, converged {summary['converged']}; found {found}",
         flush=True,
     )
-    return seconds, memory
+    return seconds
 
 
-def simulated_fit(label, folder, seed, flags="", **options):
-    panel, truth = known_truth(seed, **options)
-    panel.to_frame().to_csv(folder / "panel.csv", index=False)
-    flags += " --unit unit --time time --response x --no-report --quiet"
-    return *fit(label, folder / "panel.csv", flags, seed, folder), truth
+def covid(args, seed, out):
+    flags = "--unit state --time date --response cases_per_million --start {start} --end {end}"
+    task = (covid_table(), flags.format(**WINDOW), seed, out)
+    before = args.release and fit("version 0.1.0", *task, args.release)
+    seconds = fit("this version", *task)
+    if before:
+        print(f"  {seconds / before:.2f} times the time")
 
 
-def covid(folder, seed):
-    seconds, _ = fit("states", COVID / "panel.csv", f"--unit state {STUDY}", seed, folder)
-    print(f"{seconds / PAPER_SECONDS:.3f} of the paper's {PAPER_SECONDS} s")
+def county(args, seed, out):
+    flags = "--unit county --time date --response cases --response-kind count --cumulative"
+    flags += " --exposure population --group state --every week"
+    fit("counties", covid_table(level="county", counts=True), flags, seed, out)
 
 
-def county(folder, seed):
-    data = folder / "counties.csv"
-    build = ["data", "covid", "--level", "county", "--source", COVID / "sources", "--out", data]
-    subprocess.run([*RDED, *build], check=True)
-    fit("counties", data, f"--unit county {STUDY}", seed, folder)
+def candidates(args, seed, out):
+    times = []
+    for count in (12, 200):
+        panel, truth = known_truth(seed, covariates=count, active=5)
+        times.append(fit(f"{count} candidates", panel.to_frame(), SIMULATED, seed, out))
+        print(f"  the truth is {truth['lags']}; {times[-1] / times[0]:.1f} times the time")
 
 
-def mgcv(folder, seed):
-    ours, _, truth = simulated_fit("ours, 12 candidates", folder, seed)
-    beta = pd.DataFrame(truth["beta"])
+def peers(args, seed, out):
+    if args.world == "known":
+        (panel, truth), history, max_lag = known_truth(seed), 14, 21
+    else:
+        (_, panel, truth), history, max_lag = rough_truth(seed, args.world), 7, 10
+    flags = f"{SIMULATED} --history {history} --max-lag {max_lag}"
+    ours, beta = fit(args.world, panel.to_frame(), flags, seed, out), pd.DataFrame(truth["beta"])
+    given = [out / "panel.csv", truth["start"], truth["end"], truth.get("rho", 0.3), ",".join(beta)]
     script = Path(__file__).with_name("backfit_mgcv.R")
-    known = [truth["start"], truth["end"], truth["rho"], ",".join(beta)]
-    theirs, _ = measure(["Rscript", script, folder / "panel.csv", *known, folder / "mgcv.csv"])
+    theirs, _ = measure(["Rscript", script, *given, history, max_lag, args.world, out / "mgcv.csv"])
     estimates = {
-        "ours": pd.read_csv(folder / "effects.csv").pivot(index="time", columns="term")["mean"],
-        "mgcv": pd.read_csv(folder / "mgcv.csv"),
+        "ours": pd.read_csv(out / "effects.csv").pivot(index="time", columns="term")["mean"],
+        "mgcv": pd.read_csv(out / "mgcv.csv"),
     }
-    print(f"mgcv, the 3 true drivers: {theirs:.0f} s, {theirs / ours:.1f} times ours")
-    for name, table in estimates.items():
-        print(
-            f"RMSE, {name}: {np.sqrt(np.mean((table[beta.columns] - beta.values).values ** 2)):.3f}"
-        )
+    errors = {
+        k: np.sqrt(np.mean((v[beta.columns].values - beta.values) ** 2))
+        for k, v in estimates.items()
+    }
+    print(f"  the truth is {truth['lags']}")
+    print(
+        f"  mgcv: {theirs:.0f} s, {theirs / ours:.1f} times ours; RMSE",
+        pd.Series(errors).round(3).to_dict(),
+    )
+    pcmci(panel, history, max_lag)
 
 
-def scaling(folder, seed):
-    flags = "--chains 2 --tune 64 --draws 186"
-    base = simulated_fit("44 units, 130 times", folder, seed, flags)[:2]
-    for label, options in (("440 units", {"units": 440}), ("1300 times", {"times": 1300})):
-        time_ratio, memory_ratio = np.divide(
-            simulated_fit(label, folder, seed, flags, **options)[:2], base
-        )
-        print(f"  {time_ratio:.1f} times the time, {memory_ratio:.1f} times the memory")
+def pcmci(panel, history, max_lag):
+    """Parents of the growth by partial correlation, with the units pooled, each less its mean."""
+    from tigramite.data_processing import DataFrame
+    from tigramite.independence_tests.parcorr import ParCorr
+    from tigramite.pcmci import PCMCI
+
+    # Growth is dated at the end of its step, so that our lag 0 is its lag 1.
+    values = np.dstack([np.diff(panel.response), *panel.covariates[..., 1:]])
+    values -= values.mean(axis=1, keepdims=True)
+    links = {j: {(j, -1): "-?>"} for j in range(values.shape[2])}
+    links[0] = {
+        (j, -lag): "-?>" for j in links for lag in range(1, (max_lag if j else history) + 2)
+    }
+    began, search = (
+        time.perf_counter(),
+        PCMCI(DataFrame(values, analysis_mode="multiple"), ParCorr()),
+    )
+    result = search.run_pcmci(link_assumptions=links, tau_min=1, tau_max=max_lag + 1, pc_alpha=0.01)
+    p = result["p_matrix"][1:, 0, 1:]
+    found = {
+        name: int(row.argmin())
+        for name, row in zip(panel.covariate_names, p, strict=True)
+        if row.min() < 0.05 / p.size
+    }
+    print(
+        f"  PCMCI, Bonferroni 5%: {time.perf_counter() - began:.0f} s; found {found}",
+        flush=True,
+    )
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (covid, mgcv, scaling, county)}
+    studies = {study.__name__: study for study in (covid, county, candidates, peers)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
-    parser.add_argument("--out", type=Path, help="keep the fit here")
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--world", choices=("known", "levels", "slopes"), default="known")
+    parser.add_argument("--release", type=Path)
+    parser.add_argument("--out", type=Path, help="keep the last fit here")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[1])
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        out = args.out or Path(scratch)
-        out.mkdir(parents=True, exist_ok=True)
-        studies[args.study](out, args.seed)
+        folder = (args.out or Path(scratch)).resolve()
+        folder.mkdir(parents=True, exist_ok=True)
+        for seed in args.seeds:
+            studies[args.study](args, seed, folder)

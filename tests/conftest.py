@@ -1,7 +1,6 @@
 """Fixtures for the whole suite."""
 
 import os
-import runpy
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,7 +13,7 @@ import bayes_rded as rded
 
 @pytest.fixture(scope="session")
 def shared():
-    """The folder with the paper's data, the values from R and the independent simulator."""
+    """The folder with the COVID-19 sources and the values from R."""
     folder = Path(os.environ.get("BAYES_RDED_SHARED", Path(__file__).parents[2] / "shared"))
     if not folder.is_dir():
         reason = f"{folder} is absent; set BAYES_RDED_SHARED to the folder of reference data"
@@ -22,18 +21,6 @@ def shared():
             pytest.fail(reason)
         pytest.skip(reason)
     return folder
-
-
-@pytest.fixture(scope="session")
-def known_truth(shared):
-    """The independent simulator: `known_truth(seed, ...)` gives a long table and its truth."""
-    return runpy.run_path(str(shared / "tools/known_truth.py"))["simulate"]
-
-
-@pytest.fixture(scope="session")
-def rough_truth(shared):
-    """The independent simulator of complications: `rough_truth(seed, world, ...)`."""
-    return runpy.run_path(str(shared / "tools/rough_truth.py"))["simulate"]
 
 
 @pytest.fixture(scope="session")

@@ -38,7 +38,7 @@ def kernel(tmp_path_factory, monkeypatch):
     return "under-test"
 
 
-@pytest.mark.notebooks
+@pytest.mark.slow
 @each_notebook
 def test_a_quick_run_draws_every_figure_and_keeps_no_results(
     path, kernel, tmp_path, monkeypatch, request

@@ -1,4 +1,4 @@
-"""Simulate a panel, fit it, and show the estimates beside the truth."""
+"""Fit a panel whose answer is known: a simulated one, or real cigarette sales."""
 
 from __future__ import annotations
 
@@ -11,23 +11,72 @@ from bayes_rded.cli.fit import STALE, write_results
 from bayes_rded.outputs import check_writable, staged_directory, write_csv
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from bayes_rded.api.fit import Fit
     from bayes_rded.dynamics.simulation import Simulation
+
+    Shown = tuple[dict[str, pd.DataFrame], Fit, str]  # tables to write, the fit, and its flags
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
+    add("panel", nargs="?", choices=("simulated", "cigarettes"), help="(default: simulated)")
     add("--out", type=Path, metavar="DIR", help="write the panel, the truth and the fit's results")
-    add("--seed", type=int, default=1, metavar="N", help="another panel and truth (default: 1)")
+    add(
+        "--seed",
+        type=int,
+        default=1,
+        metavar="N",
+        help="for the simulation and the fit (default: 1)",
+    )
     run_options.add_worker_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
+    if args.out:
+        check_writable(args.out, directory=True)
+    tables, fit, flags = (_cigarettes if args.panel == "cigarettes" else _simulated)(args)
+    if not args.out:
+        print("\nAdd --out DIR for the panel, the tables and a report with figures.")
+        return
+    with staged_directory(args.out, replaces=STALE) as folder:
+        for name, table in tables.items():
+            write_csv(table, folder / f"{name}.csv")
+        write_results(fit, folder)
+    print(f"\nResults are in {args.out}; start with report.html. To fit the panel yourself:")
+    print(f"  bayes-rded fit {args.out / 'panel.csv'} {flags} --out my-fit")
+
+
+def _cigarettes(args: argparse.Namespace) -> Shown:
+    from bayes_rded.api.model import DelayModel
+    from bayes_rded.data import cigarettes
+    from bayes_rded.data.panel import Panel
+    from bayes_rded.model.spec import Drift
+
+    table = cigarettes.build()
+    logged = list(table.columns[2:])
+    panel = Panel.from_frame(
+        table, unit="state", time="year", response="sales", response_kind="amount", log=logged
+    )
+    print(
+        "Cigarette sales in 46 US states, 1963 to 1992 (Baltagi and Levin 1992), in logarithms.\n"
+        "Least squares with state and year effects finds that a price 1% higher goes with sales\n"
+        "0.3% lower in the same year. The fit is not told which driver matters, nor when.\n",
+        flush=True,
+    )
+    model = DelayModel(drift=Drift(autocorrelation=False))  # habit is left to the own past
+    with run_options.workers(args) as workers:
+        fit = model.fit(panel, draws=1000, seed=args.seed, progress=not args.quiet, **workers)
+    print(fit, flush=True)
+    flags = "--unit state --time year --response sales --response-kind amount"
+    return {"panel": table}, fit, f"{flags} --log {','.join(logged)} --without autocorrelation"
+
+
+def _simulated(args: argparse.Namespace) -> Shown:
     from bayes_rded.api.model import DelayModel
     from bayes_rded.dynamics.simulation import simulate
 
-    if args.out:
-        check_writable(args.out, directory=True)
     model = DelayModel()
     truth = simulate(model, units=30, times=80, covariates=6, active=3, seed=args.seed)
     panel = truth.panel
@@ -39,12 +88,9 @@ def run(args: argparse.Namespace) -> None:
     )
     with run_options.workers(args) as workers:
         fit = model.fit(
-            panel, draws=700, tune=100, seed=args.seed, progress=not args.quiet, **workers
+            panel, draws=500, tune=100, seed=args.seed, progress=not args.quiet, **workers
         )
     print(_beside_truth(fit, truth), _coverage(fit, truth), fit.verdict, sep="\n\n", flush=True)
-    if not args.out:
-        print("\nAdd --out DIR for the panel, the tables and a report with figures.")
-        return
     tables = {
         "panel": panel.to_frame(),
         "true_inclusion": truth.inclusion,
@@ -52,13 +98,7 @@ def run(args: argparse.Namespace) -> None:
         "true_effects": truth.effects,
         "true_history": truth.history_surface,
     }
-    with staged_directory(args.out, replaces=STALE) as folder:
-        for name, table in tables.items():
-            write_csv(table, folder / f"{name}.csv")
-        write_results(fit, folder)
-    print(f"\nResults are in {args.out}; start with report.html. To fit the panel yourself:")
-    print(f"  bayes-rded fit {args.out / 'panel.csv'} --unit unit --time time", end=" ")
-    print("--response response --out my-fit")
+    return tables, fit, "--unit unit --time time --response response"
 
 
 def _beside_truth(fit: Fit, truth: Simulation) -> str:

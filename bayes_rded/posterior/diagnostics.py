@@ -69,6 +69,11 @@ def judge(table: pd.DataFrame, chains: int, divergences: int) -> tuple[bool, str
         worst = table["rhat"].idxmax() if rhat > MAX_RHAT else least.idxmin()
         why = f"{figures}; worst is the {table['quantity'][worst]}"
         remedy = "Raise --draws and --tune, or leave out near-duplicate covariates"
+        if table["rhat"][table["quantity"] == "drift's autocorrelation"].max() > MAX_RHAT:
+            remedy += (
+                ". The noise's memory and the own past may be trading places; --without "
+                "autocorrelation (Drift(autocorrelation=False)) leaves it all to the own past"
+            )
     elif chains < 2:
         why, remedy = "one chain cannot show that it found every mode", "Use --chains 2 or more"
     elif divergences:

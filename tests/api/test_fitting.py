@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from bayes_rded import DelayModel, Drift, FitWarning, InputError, Panel, load
+from tests.simulators import known_truth
 
 MODEL = DelayModel(max_lag=4, history=3)
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.FitWarning")
@@ -91,7 +92,7 @@ def test_a_basis_too_small_for_the_effect_is_reported(smooth, cycles, size, warn
     assert any("basis_size" in note for note in fit.warnings) == warned
 
 
-def test_the_independent_simulator_s_truth_is_recovered_despite_shocks(known_truth):
+def test_the_independent_simulator_s_truth_is_recovered_despite_shocks():
     table, truth = known_truth(11, units=30, times=80, covariates=5, active=2, shock=2.0, df=4)
     panel = Panel.from_frame(table, unit="unit", time="time", response="x")
     fit = quick(DelayModel(), panel, draws=150, tune=64)

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import bayes_rded as rded
+from tests.simulators import rough_truth
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.FitWarning")
 MODEL = rded.DelayModel(max_lag=10, history=7)
@@ -14,7 +15,7 @@ QUICK = {"draws": 80, "tune": 60, "chains": 1, "seed": 1, "progress": False}
 
 
 @pytest.fixture(scope="module")
-def fitted(rough_truth):
+def fitted():
     def fit(world, model=MODEL, **options):
         frame, truth = rough_truth(1, world, **{"covariates": 5, "times": 80} | options)
         group = "region" if "region" in frame else None

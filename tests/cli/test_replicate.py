@@ -4,9 +4,10 @@ import pandas as pd
 import pytest
 
 from bayes_rded.cli.main import main
+from tests.simulators import known_truth
 
 
-def test_replicate_writes_a_summary_that_agrees_with_its_tables(known_truth, tmp_path):
+def test_replicate_writes_a_summary_that_agrees_with_its_tables(tmp_path):
     data, out = tmp_path / "panel.csv", tmp_path / "out"
     known_truth(1, units=6, times=12, covariates=3)[0].to_csv(data, index=False)
     command = ["replicate", str(data), "--out", str(out), "--unit=unit", "--time=time"]

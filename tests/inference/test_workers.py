@@ -1,6 +1,7 @@
 """Work on a real Dask cluster, on loopback."""
 
 import os
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -55,11 +56,14 @@ def test_folds_and_backtests_give_the_local_results_on_a_cluster(client, local, 
     pd.testing.assert_frame_equal(*(result.forecasts for result in results))
 
 
-@pytest.mark.parametrize("jumping", [False, True])
-def test_a_killed_worker_loses_nothing(client, small_panel, jumping, tmp_path, monkeypatch):
+@pytest.mark.parametrize(("jumping", "kind"), [(False, "level"), (True, "level"), (False, "count")])
+def test_a_killed_worker_loses_nothing(client, small_panel, jumping, kind, tmp_path, monkeypatch):
     """With jumps, the worker also loses the Gram matrix that it kept between tasks."""
     monkeypatch.setattr(collapsed, "worth_jumping", lambda *_: jumping)
     settings = SETTINGS | {"draws": 140}
+    if kind == "count":
+        counts = np.rint(np.abs(np.diff(small_panel.response, prepend=0)) * 3)
+        small_panel = replace(small_panel, response=counts, response_kind=kind)
     undisturbed = MODEL.fit(small_panel, cores=1, **settings)
     advance, mark = collapsed.advance, tmp_path / "killed"
 

@@ -2,9 +2,10 @@ from numpy.testing import assert_allclose
 
 from bayes_rded import Panel, replication
 from bayes_rded.plots.replication import figures
+from tests.simulators import known_truth
 
 
-def test_figures_show_the_tables_and_keep_names_as_text(known_truth):
+def test_figures_show_the_tables_and_keep_names_as_text():
     table, name = known_truth(1, units=5, times=10, covariates=1, active=1)[0], r"$\nope$"
     table = table.rename(columns={"u00": name}).replace("unit0000", name)
     panel = Panel.from_frame(table, unit="unit", time="time", response="x")

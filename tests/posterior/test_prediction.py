@@ -8,6 +8,7 @@ from scipy import stats
 from bayes_rded import DelayModel, FitWarning, InputError, Panel
 from bayes_rded.posterior import new_unit
 from bayes_rded.posterior.prediction import predict, predictive_draws, residuals
+from tests.simulators import known_truth
 
 BAND = ["mean", "median", "lower", "upper"]
 
@@ -18,7 +19,7 @@ def two(small_panel):
 
 
 @pytest.mark.filterwarnings("ignore:NOT CONVERGED")
-def test_bands_cover_units_that_the_fit_never_saw(known_truth):
+def test_bands_cover_units_that_the_fit_never_saw():
     frame, _ = known_truth(5, units=60, times=40, covariates=2, active=1)
     panel = Panel.from_frame(frame, unit="unit", time="time", response="x")
     fit = DelayModel(max_lag=21).fit(

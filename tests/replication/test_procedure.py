@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from bayes_rded import FitWarning, InputError, Panel, replication
+from tests.simulators import known_truth
 
 QUICK = {"max_lag": 3, "history": 3, "end": 20}
 
@@ -16,7 +17,7 @@ def as_panel(table):
 
 
 @pytest.fixture(scope="module")
-def small(known_truth):
+def small():
     return as_panel(known_truth(1, units=12, times=20, covariates=3, active=1)[0])
 
 
@@ -39,7 +40,7 @@ def test_the_study_matches_r(shared):
         assert four.loo_error[name] == pytest.approx(expected[f"loo_error_{key}"], rel=0.02)
 
 
-def test_true_drivers_get_the_most_votes(known_truth):
+def test_true_drivers_get_the_most_votes():
     table, truth = known_truth(1, times=50, covariates=6, active=2, noise=0.5)
     result = replication.run(as_panel(table), threshold="loo")
     assert set(result.selection_share.nlargest(2).index) == set(truth["lags"])
@@ -77,7 +78,7 @@ def test_gaps_in_the_response_are_left_out_and_counted(small):
     assert set(result.effects().dropna().time) == {*range(3, 14), 18, 19, 20}
 
 
-def test_more_covariates_than_units_are_cut_to_what_fits(known_truth):
+def test_more_covariates_than_units_are_cut_to_what_fits():
     panel = as_panel(known_truth(2, units=5, times=10)[0])
     with pytest.warns(FitWarning, match="support only 2"):
         assert len(replication.run(panel, threshold=0, **QUICK).selected) == 2

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from bayes_rded import DelayModel, InputError
-from bayes_rded.scoring.comparison import compare, stacking_weights
+from bayes_rded.posterior.arviz_versions import stacking_weights
+from bayes_rded.scoring.comparison import compare
 from bayes_rded.scoring.loo import kfold, loo
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.errors.FitWarning")
@@ -52,10 +53,10 @@ def test_arviz_ranks_and_plots_the_results(results):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_no_mixture_beats_the_stacking_weights(seed):
+def test_no_mixture_beats_the_stacking_weights(seed, results):
     rng = np.random.default_rng(seed)
-    scores = rng.normal(0, 2, (3, 20))
-    weights = stacking_weights(scores - 1e4)
+    scores = rng.normal(0, 2, (3, 12))
+    weights = stacking_weights(results["plain"].to_arviz(), scores - 1e4)
     rivals = np.log(rng.dirichlet(np.ones(3), 5000) @ np.exp(scores)).sum(axis=1)
     assert weights.sum() == pytest.approx(1)
     assert np.log(weights @ np.exp(scores)).sum() >= rivals.max() - 1e-6

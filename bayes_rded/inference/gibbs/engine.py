@@ -8,6 +8,8 @@ import numpy as np
 from tqdm import tqdm
 
 from bayes_rded.arrays import Array
+from bayes_rded.compiling import uncompiled
+from bayes_rded.inference.gibbs import kernels
 from bayes_rded.inference.gibbs.chain import advance, start_chain
 from bayes_rded.inference.gibbs.jumps import forget_jumps
 from bayes_rded.inference.gibbs.ridge import REVIEWS
@@ -19,6 +21,7 @@ from bayes_rded.model.parameters import Parameters
 
 _STRETCH = 125  # sweeps in one task
 _SURROGATES = (125, 375, 1125)  # sweeps after which the jumps are set up anew
+_COMPILING = "Compiling the sampler, which takes up to a minute. Later fits start at once."
 _MANY_ROWS = 30_000
 
 
@@ -51,6 +54,8 @@ class Chains:
         self._states = [start_chain(design, seed, tune) for seed in seeds]
         self._stretches: list[Parameters] = []  # each chain x draw, the warm-up included
         self._surrogate: Surrogate | None = None
+        if progress and uncompiled(kernels.gaussian_evidence):
+            tqdm.write(_COMPILING, sys.stderr)
         pause = 0.5 if sys.stderr.isatty() else 20
         self._bar = tqdm(
             desc="sampling", unit=" sweeps", disable=not progress, mininterval=pause, smoothing=0

@@ -23,6 +23,7 @@ from bayes_rded.model.layout import lay_out
 from bayes_rded.model.parameters import SPREAD_RATE
 from bayes_rded.model.prior import draw_growth, draw_parameters
 from bayes_rded.model.spec import Delay, Drift
+from bayes_rded.model.terms import OwnPast
 
 LIMIT = 4.2  # a correct sampler passes it on each statistic 99,997 times in 100,000
 PAPER = DelayModel.from_toml("paper")
@@ -39,6 +40,7 @@ SPIKE_AND_SLAB = replace(
 HORSESHOE = replace(SPIKE_AND_SLAB, sparsity="horseshoe", smooth="spline", own_past="distributed")
 EVERY_PART = replace(SPIKE_AND_SLAB, drift=Drift(), spread=True, periods=[3], nonlinear=["u2"])
 MODELS = {"spike-and-slab": SPIKE_AND_SLAB, "horseshoe": HORSESHOE, "every part": EVERY_PART}
+MODELS["counts"] = COUNTS = replace(EVERY_PART, own_past="distributed", history=2, nonlinear=[])
 
 
 def tiny_design(model):
@@ -46,8 +48,13 @@ def tiny_design(model):
     truth = simulate(model, units=units, times=8, covariates=4, active=0, groups=2, seed=0)
     truth.panel.response[0, 6] = np.nan
     truth.panel.covariates[3] = truth.panel.covariates[2] + 0.2 * truth.panel.covariates[3]
-    equation = lay_out(model, truth.panel, range(truth.start, truth.end + 1))
-    return Design.build(equation, truth.panel)
+    panel = truth.panel
+    if model is COUNTS:
+        exposure = np.geomspace(0.3, 300, units)[:, None] * np.ones_like(panel.response)
+        counts = np.random.default_rng(0).poisson(exposure) + 0 * panel.response
+        panel = replace(panel, response=counts, response_kind="count", exposure=exposure)
+    equation = lay_out(model, panel, range(truth.start, truth.end + 1))
+    return Design.build(equation, panel)
 
 
 def unit_statistics(design, draw):
@@ -86,7 +93,7 @@ def statistics(design, draw):
         "autocorrelation": draw.autocorrelation,
         "shock_autocorrelation": draw.shock_autocorrelation,
         "log shock_scale": np.log(draw.shock_scale),
-        "log tails": np.log((draw.degrees_of_freedom - 2) / 17),
+        "log tails": np.log((min(draw.degrees_of_freedom, 1e9) - 2) / 17),
         "log unit_spread": np.log(draw.unit_spread / 0.17),
         "log time_spread": np.log(draw.time_spread / 0.17),
     }
@@ -138,7 +145,11 @@ def z_scores(model, replicates, *, sweeps=4, believed=None):
         rng = np.random.default_rng(seed.spawn(1)[0])
         truth = draw_parameters(design, rng)
         data = replace(design, growth=draw_growth(design, truth, rng))
+        if data.counts.max(initial=0) > 1e9:  # a choice by the data leaves each posterior as it is
+            continue
         sampler = Sampler(replace(data, equation=equation))
+        if equation.parts:  # any pair will do
+            sampler._lookalikes.echoes = {equation.drivers[0]: min(equation.of_kind(OwnPast))}
         state = start_chain(data, seed, tune=0, start=truth)
         as_after_a_warm_up(equation, state, rng)
         for _ in range(sweeps):

@@ -97,6 +97,17 @@ def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores(panel):
         np.testing.assert_array_equal(getattr(one.draws, part.name), getattr(two.draws, part.name))
 
 
+@pytest.mark.slow
+def test_a_compiled_run_agrees_with_the_collapsed_engine(panel):
+    fits = [
+        MODEL.fit(panel, engine=e, draws=600, tune=200, cores=1, **RUN)
+        for e in ("nuts", "collapsed")
+    ]
+    assert nuts._WORTH_COMPILING < 2 * (600 + 200)
+    np.testing.assert_allclose(fits[0].tables, fits[1].tables, atol=0.04)
+    assert standard_differences(fits, lambda fit: fit.draws.coefficient[..., 0]).max() < 4
+
+
 def test_divergences_are_counted_in_the_warnings(panel, monkeypatch):
     monkeypatch.setattr(nuts, "_TARGET_ACCEPT", 0.01)  # steps far too long
     fit = MODEL.fit(panel, engine="nuts", draws=20, tune=30, cores=1, **RUN)

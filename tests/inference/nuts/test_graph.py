@@ -38,6 +38,7 @@ MODELS = {
         periods=[3],
         drift=PLAIN,
     ),
+    "counts": DelayModel(**SMALL, spread=False),
     "nothing to sum over": DelayModel(**SMALL, drivers="instant", sparsity="none"),
 }
 
@@ -115,14 +116,17 @@ def with_unit_parts(design, draw, v):
     factor = [
         np.linalg.cholesky(p**apart) @ z for p, z in zip(phi, v["factor_standard"], strict=True)
     ]
-    shared = v["trait_standard"] * v["trait_size"][equation.part_of_trait]
-    spreads = size.ppf(2 * v["effect_quantile"] - 1), size.ppf(2 * v["reading_quantile"] - 1)
+    shared = (
+        v["trait_standard"]
+        * v["trait_size"][np.unique(equation.part_of_trait, return_inverse=True)[1]]
+    )
+    spreads = size.ppf(2 * v["effect_quantile"] - 1), size.ppf(2 * v.get("reading_quantile", 1) - 1)
     draw = replace(
         draw,
         factor=np.array(factor),
         effect_spread=spreads[0],
         unit_effect=spreads[0][:, None] * v["unit_effect_standard"],
-        reading=spreads[1] * v["reading_standard"],
+        reading=spreads[1] * v["reading_standard"] if "reading_standard" in v else draw.reading,
     )
     expected, spread = design.traits @ shared, v["part_spread"][equation.part_of_function]
     total += stats.norm.logpdf(v["unit_coefficient"], expected, spread).sum()
@@ -152,7 +156,10 @@ def enumerate_densely(design, draw, weight, log_pseudo_ratio):
     equation, terms, selection = design.equation, design.equation.terms, design.equation.selection
     present, absent, included = [], [], []  # term x level
     for index, term in enumerate(terms):
-        rows, shapes = draw.coefficient[equation.features[index]], equation.basis.covariances
+        rows, shapes = (
+            draw.coefficient[equation.features[index]],
+            equation.basis_of(term).covariances,
+        )
         cells = [logsumexp([log_gaussian(rows, a**2 * s) for s in shapes]) for a in term.amplitudes]
         weights = (
             selection.weights[:, 1:] if term.selectable else np.full(len(cells), 1 / len(cells))
@@ -190,6 +197,14 @@ def transformed(model, variable):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_density_and_lag_tables_equal_a_dense_enumeration(panel, hybrid, name):
+    if name == "counts":
+        counts = np.rint(np.abs(np.diff(panel.response, prepend=0)) * 3)
+        panel = replace(
+            panel,
+            response=counts,
+            response_kind="count",
+            exposure=1 + counts[:, :1] + 0 * np.nan_to_num(counts),
+        )
     design, graph, draw = hybrid if name == "hybrid" else graph_of(MODELS[name], panel)
     model, rng = graph.model, np.random.default_rng(1)
     assert (design.observed[1:] & ~design.linked[1:]).any()  # the gap restarts the drift

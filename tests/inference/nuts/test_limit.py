@@ -10,24 +10,24 @@ from bayes_rded.inference.nuts.limit import check_combinations
 from bayes_rded.model.preparation import prepare
 
 
-def equation_of(model, panel):
+def design_of(model, panel):
     return prepare(
         replace(model, spread=False, max_lag=21, history=14),
         panel,
         start=None,
         end=None,
         gaps="fill",
-    )[1].equation
+    )[1]
 
 
 def test_three_covariates_at_the_default_lags_pass_and_an_unknown_own_lag_on_top_does_not(
     small_panel,
 ):
-    check_combinations(equation_of(DelayModel(), small_panel))
+    check_combinations(design_of(DelayModel(), small_panel))
     fixed = {"u0": Delay(lag=2, forced=True)}
-    check_combinations(equation_of(DelayModel(own_past="discrete", covariates=fixed), small_panel))
+    check_combinations(design_of(DelayModel(own_past="discrete", covariates=fixed), small_panel))
     with pytest.raises(InputError, match=r"20,000.*182,505.*--engine collapsed"):
-        check_combinations(equation_of(DelayModel(own_past="discrete"), small_panel))
+        check_combinations(design_of(DelayModel(own_past="discrete"), small_panel))
 
 
 def test_both_ways_into_pymc_refuse_too_many_combinations(small_panel):

@@ -1,0 +1,61 @@
+"""ArviZ's own functions, of either generation, on `fit.idata`."""
+
+import pickle
+from dataclasses import replace
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+from bayes_rded import compare
+from bayes_rded.posterior import arviz_data
+from bayes_rded.posterior.arviz_versions import import_arviz, pointwise
+
+az = import_arviz()
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+@pytest.fixture(scope="module")
+def fits(small_fit, paper_fit):
+    return {
+        name: replace(fit, draws=fit.draws[:, ::8])
+        for name, fit in (("a", small_fit), ("b", paper_fit))
+    }
+
+
+def test_effects_are_labelled_and_in_the_data_s_units(small_fit):
+    effect, table = small_fit.idata.posterior["effect"], small_fit.effects()
+    for term, rows in table.groupby("term"):
+        found = effect.sel(term=term, time=rows["time"].to_numpy()).mean(["chain", "draw"])
+        np.testing.assert_allclose(found, rows["mean"], atol=1e-9)
+
+
+def test_loo_and_compare_agree_with_ours(fits):
+    theirs, ours = az.loo(fits["a"].idata, pointwise=True), fits["a"].loo(refit=False)
+    np.testing.assert_allclose(pointwise(theirs), ours.table["elpd"])
+    np.testing.assert_allclose(theirs.pareto_k, ours.table["pareto_k"])
+    assert f"exceeds {theirs.good_k:.2f}" in ours.warnings[-1] and theirs.good_k < 0.6
+    table = az.compare({name: fit.idata for name, fit in fits.items()})
+    np.testing.assert_allclose(table["weight"], compare(fits, refit=False)["weight"], atol=0.01)
+
+
+def test_the_summary_and_the_plots_run(fits):
+    idata = fits["a"].idata
+    assert "mean_effect[u0]" in az.summary(idata).index
+    seen, replicates = idata.observed_data["growth"], idata.posterior_predictive["growth"]
+    assert (
+        np.corrcoef(seen.values.ravel(), replicates.mean(["chain", "draw"]).values.ravel())[0, 1]
+        > 0.7
+    )
+    plt.switch_backend("agg")
+    (getattr(az, "plot_ppc_dist", None) or az.plot_ppc)(idata)
+    az.plot_trace(idata, var_names=["mean_effect", "autocorrelation"])
+    plt.close("all")
+
+
+def test_nothing_large_is_computed_until_it_is_read(small_fit, monkeypatch):
+    monkeypatch.setattr(arviz_data, "unit_log_likelihood", lambda *_: 1 / 0)
+    fit = replace(small_fit)
+    repr(fit.idata), repr(fit.idata.log_likelihood), pickle.dumps(fit)
+    with pytest.raises(ZeroDivisionError):
+        fit.idata.log_likelihood["growth"].mean()

@@ -1,0 +1,152 @@
+"""Panels with a known truth, made without any of the package's code, so that the two cannot share
+a mistake. The tests and the benchmarks both use them.
+
+Each function returns a long table (`unit`, `time`, `x` and covariates) and a dictionary: the window
+(`start`, `end`), and each true driver's lag (`lags`) and effect at every time (`beta`).
+"""
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+TROUBLES = {
+    "plain": "nothing of their own",
+    "levels": "baselines that go with their covariates",
+    "wander": "a slow wander",
+    "seasons": "a cycle of differing strength, in covariates too",
+    "regions": "regional shocks, in covariates too",
+    "slopes": "their own effects",
+    "weekdays": "weekly rhythms, in covariates too",
+    "blurred": "reading errors",
+    "everything": "all but reading errors, at once",
+    "spread": "spread delays",
+    "bent": "bent effects",
+    "amounts": "an amount as response",
+    "counts": "a count as response",
+}
+BENDS = (lambda u: 0.7 * (u**2 - 1), lambda u: 1.1 * np.arctan(2 * u))
+
+
+def persistent(rng, shape, memory, degrees=None):
+    """Stationary AR(1) series of variance 1 along the last axis."""
+    steps = rng.normal(size=shape)
+    if degrees:
+        steps *= np.sqrt((degrees - 2) / rng.chisquare(degrees, shape))
+    steps[..., 1:] *= np.sqrt(1 - memory**2)
+    return lfilter([1], [1, -memory], steps)
+
+
+def effect_curve(rng, times, swing):
+    """A level of about 1 with either sign, and up to one slow wave about it."""
+    turns = np.linspace(0, rng.uniform(0.5, 1.2), times) + rng.random()
+    level = rng.uniform(0.7, 1.3) * (-1) ** rng.integers(2)
+    return level + rng.uniform(*swing) * np.cos(2 * np.pi * turns)
+
+
+def grown(steps, weights, start):
+    """Levels (unit x position) that grow by `steps`, and from `start` by their weighted past."""
+    levels = np.zeros_like(steps)
+    for t in range(steps.shape[1] - 1):
+        levels[:, t + 1] = levels[:, t] + steps[:, t]
+        if t >= start:
+            levels[:, t + 1] += levels[:, t - np.arange(len(weights))] @ weights[:, t - start]
+    return levels
+
+
+def long_table(x, covariates, **of_units):
+    units = [f"unit{number:04d}" for number in range(len(x))]
+    table = pd.MultiIndex.from_product([units, range(x.shape[1])], names=["unit", "time"])
+    columns = {"x": x} | {f"u{number:02d}": u for number, u in enumerate(covariates)}
+    columns |= {name: np.repeat(values, x.shape[1]) for name, values in of_units.items()}
+    return pd.DataFrame({k: np.ravel(v) for k, v in columns.items()}, table).reset_index()
+
+
+def known_truth(
+    seed, units=44, times=130, covariates=12, active=3, noise=2.0, rho=0.6, df=None, shock=0.0
+):
+    """The paper's equation, with a history of 14, lags up to 21 and covariates in three families.
+
+    A `shock` hits all units at once, and their covariates too. `df` gives heavy tails.
+    """
+    rng, start, size = np.random.default_rng([seed, 1]), 21, (units, times + 22)
+    families, common = persistent(rng, (3, *size), 0.97), rng.normal(size=size[1]) * (shock > 0)
+    u = [families[j % 3] + persistent(rng, size, 0.9) for j in range(covariates)]
+    u = np.reshape(u, (covariates, *size)) / np.sqrt(2) + 0.3 * common
+    window, progress = np.arange(start, start + times), np.linspace(0, 1, times)
+    alpha = 10 + 3 * np.cos(2 * np.pi * progress)
+    gamma = np.linspace(0.02, -0.02, 15)[:, None] * (1.4 - 0.8 * progress)
+    scales = noise * np.exp(0.3 * rng.normal(size=(units, 1)))
+    steps = rng.normal(10, 2, size)
+    steps[:, window] = (
+        alpha + scales * persistent(rng, (units, times), rho, df) + shock * common[window]
+    )
+    truth = {"start": start, "end": start + times - 1, "lags": {}, "beta": {}, "rho": rho}
+    for j in rng.permutation(covariates)[:active]:
+        lag = truth["lags"][f"u{j:02d}"] = int(rng.integers(22))
+        beta = truth["beta"][f"u{j:02d}"] = effect_curve(rng, times, (0.3, 0.8))
+        steps[:, window] += beta * u[j][:, window - lag]
+    return long_table(grown(steps, gamma, start), u), truth | {"alpha": alpha, "gamma": gamma}
+
+
+def rough_truth(seed, world="plain", units=30, times=100, covariates=8, active=2, noise=2.0):
+    """A history of 7, lags up to 10, and one of the `TROUBLES`."""
+    assert world in TROUBLES
+    rng, start, size = np.random.default_rng([seed, 2]), 10, (units, times + 11)
+    troubles = list(TROUBLES)[1:7] if world == "everything" else [world]
+    troubles += ["levels"] * (world in ("amounts", "counts"))
+    u, drift, extra = _surroundings(rng, troubles, covariates, size, noise)
+    window, lags, pushed = np.arange(start, start + times), np.arange(11), np.zeros(size)
+    truth = {key: {} for key in ("lags", "beta", "kernel", "unit_effect")}
+    for number, j in enumerate(rng.permutation(covariates)[:active]):
+        lag = int(rng.integers(3, 8) if world == "spread" else rng.integers(11))
+        kernel = np.exp(-((lags - lag) ** 2) / 4.5) if world == "spread" else 1.0 * (lags == lag)
+        kernel, beta = kernel / kernel.sum(), effect_curve(rng, times, (0.2, 0.5))
+        own, felt = rng.normal(0, 0.7, units) * ("slopes" in troubles), u[j]
+        if world == "bent":  # its shape is given at -2, -1.75, ..., 2
+            felt = BENDS[number % 2](felt)
+            truth.setdefault("shape", {})[f"u{j:02d}"] = BENDS[number % 2](np.linspace(-2, 2, 17))
+        pushed[:, window] += (beta + own[:, None]) * lfilter(kernel, 1, felt)[:, window]
+        beta = beta / 4 if world == "counts" else beta
+        for key, value in zip(truth, (lag, beta, kernel, own), strict=False):
+            truth[key][f"u{j:02d}"] = value
+    clock = np.arange(size[1])
+    if world == "counts":  # the effects act on the log rate for each `size`
+        extra["size"] = np.rint(np.exp(rng.normal(10.5, 1, units)))
+        mean = (
+            extra["size"][:, None] * 1e-4 * np.exp(pushed / 4 + drift / 10 + np.cos(clock / 14) / 2)
+        )
+        x = rng.poisson(mean * rng.gamma(10, 0.1, size))
+    elif world == "amounts":  # half of each carries over
+        x = 40 + lfilter([1], [1, -0.5], pushed + drift * (1 + (clock == 0)))
+    else:  # 48% of the growth carries over
+        steps = 10 + 3 * np.cos(2 * np.pi * clock / times) + pushed + drift
+        x = grown(steps, np.linspace(0.04, -0.04, 8)[:, None].repeat(times, axis=1), start)
+        x += rng.normal(0, 1.5 * noise, size) * (world == "blurred")
+    return long_table(x, u, **extra), truth | {"start": start, "end": start + times - 1}
+
+
+def _surroundings(rng, troubles, covariates, size, noise):
+    """The covariates, the drift, and further columns."""
+    (units, length), every, extra = size, (covariates, *size), {}
+    u = 0.8 * persistent(rng, every, 0.95) + 0.6 * persistent(rng, every, 0.5)
+    drift = noise * np.exp(0.3 * rng.normal(size=(units, 1))) * persistent(rng, size, 0.3)
+    if "regions" in troubles:
+        region = rng.permutation(units) % 5
+        u = u / 2 + 0.9 * persistent(rng, (covariates, 5, length), 0.8)[:, region]
+        drift += noise * persistent(rng, (5, length), 0.5)[region]
+        extra["region"] = [f"region {number}" for number in region]
+    if "wander" in troubles:
+        drift += noise * persistent(rng, size, 0.98)
+    if "levels" in troubles:
+        u += rng.normal(size=(covariates, units, 1))
+    # Each pattern, with its size in the drift and the spread of its sizes in the covariates.
+    confounders = {
+        "levels": (rng.normal(size=(units, 1)), 3, 0.8),
+        "seasons": (np.outer(rng.normal(1, 0.6, units), np.cos(np.arange(length) / 4)), 3, 0.8),
+        "weekdays": (np.tile(rng.normal(size=(units, 7)), length)[:, :length], noise, 0.5),
+    }
+    for name, (pattern, in_drift, in_covariates) in confounders.items():
+        if name in troubles:
+            drift += in_drift * pattern
+            u += rng.normal(0, in_covariates, (covariates, 1, 1)) * pattern
+    return u, drift, extra
