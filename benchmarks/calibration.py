@@ -17,6 +17,7 @@ import pandas as pd
 from scipy import stats
 
 import bayes_rded as rded
+from bayes_rded.inference.gibbs.engine import run_lengths
 from bayes_rded.inference.workers import run_tasks
 from bayes_rded.model import observation
 from bayes_rded.model.preparation import prepare
@@ -40,6 +41,7 @@ MODELS = {
     "spike-and-slab": BASE,
     "horseshoe": replace(BASE, sparsity="horseshoe", smooth="spline", own_past="distributed"),
     "every part": replace(BASE, drift=rded.Drift(), spread=True, periods=[3]),
+    "counts": replace(BASE, drift=rded.Drift(), own_past="distributed", history=2),
 }
 DRIFT = (
     "log_scale",
@@ -61,6 +63,10 @@ def tiny_design(model):
     panel = rded.simulate(model, units=4, times=12, covariates=4, active=0, groups=2, seed=0).panel
     panel.response[0, 9] = np.nan
     panel.covariates[3] = panel.covariates[2] + 0.3 * panel.covariates[3]
+    if model is MODELS["counts"]:
+        exposure = np.geomspace(1, 100, 4)[:, None] * np.ones_like(panel.response)
+        counts = np.random.default_rng(0).poisson(exposure) + 0 * panel.response
+        panel = replace(panel, response=counts, response_kind="count", exposure=exposure)
     return prepare(model, panel, start=None, end=None, gaps="fill")[:2]
 
 
@@ -90,13 +96,26 @@ def quantities(design, draw):
     return values
 
 
-def replicate(model, panel, design, seed):
+def shortened(most, *given, **options):
+    tune, lengths = run_lengths(*given, **options)
+    return tune, [length for length in lengths if length <= most]
+
+
+def replicate(model, panel, design, seed, most):
     """The truth's ranks, and (probability, outcome) for inclusion and for lags given inclusion."""
     rng, equation = np.random.default_rng(seed), design.equation
-    truth = draw_parameters(design, rng)
-    data = replace(design, growth=draw_growth(design, truth, rng))
+    while True:  # a choice by the data alone leaves the ranks uniform
+        truth = draw_parameters(design, rng)
+        data = replace(design, growth=draw_growth(design, truth, rng))
+        if data.counts.max(initial=0) < 1e9:
+            break
     # The priors and features stay those that the truth was drawn with.
-    with mock.patch("bayes_rded.api.fitting.prepare", return_value=(panel, data, ())):
+    with mock.patch.multiple(
+        "bayes_rded.api.fitting",
+        prepare=lambda *_, **__: (panel, data, ()),
+        run_lengths=lambda *given, **options: shortened(most, *given, **options),
+        run_checks=lambda _: None,
+    ):
         warnings.simplefilter("ignore", rded.FitWarning)
         fit = model.fit(panel, chains=2, cores=1, seed=int(rng.integers(2**31)), progress=False)
     draws, truth = fit.draws.pooled(KEPT), truth.kept()
@@ -149,13 +168,17 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--replicates", type=int, default=40, help="for each model")
     parser.add_argument("--model", choices=MODELS, action="append")
+    parser.add_argument("--most", type=int, default=5000, help="the limit on a chain's draws")
     parser.add_argument("--cores", type=int)
     args = parser.parse_args()
     results = []
     for number, (name, model) in enumerate(MODELS.items()):
         if name not in (args.model or MODELS):
             continue
-        tasks = [(model, *tiny_design(model), [number, index]) for index in range(args.replicates)]
+        tasks = [
+            (model, *tiny_design(model), [number, index], args.most)
+            for index in range(args.replicates)
+        ]
         done = dict(run_tasks(replicate, tasks, cores=args.cores))
         results += [done[index] for index in range(args.replicates)]
         p = rank_table(results[-args.replicates :])["p uniform"]

@@ -57,6 +57,8 @@ def plan_fit(
     max_memory: float | None,
 ) -> Plan:
     """All that a fit can refuse is refused here, so that `check` refuses it too."""
+    if sampling.engine == "nuts" and not processes:
+        raise InputError("The nuts engine runs on local cores only: leave out --scheduler.")
     given, model = model, settled(model, panel, start, end)
     names, times = used_covariates(model, panel), len(model_window(model, panel, start, end))
     dear = model.drift.baseline or model.drift.wander or model.drift.factors > 0
@@ -99,8 +101,6 @@ def fit_model(
         model, panel, sampling, processes=processes, **options
     )
     if sampling.engine == "nuts":
-        if executor is not None:
-            raise InputError("The nuts engine runs on local cores only: leave out --scheduler.")
         _before_pymc()
         from bayes_rded.inference.nuts.engine import sample_nuts
 

@@ -38,5 +38,5 @@ def _for_numpy(fgraph: FunctionGraph, node: Apply) -> Any:
 
 NUMPY = Mode(
     VMLinker(use_cloop=False, c_thunks=False, allow_gc=False),
-    RewriteDatabaseQuery(["fast_compile"]),
+    RewriteDatabaseQuery(["fast_compile", "stabilize", "specialize"]),
 ).register((in2out(_for_numpy), 48.1))

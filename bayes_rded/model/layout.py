@@ -28,7 +28,7 @@ from bayes_rded.model.terms import (
     Term,
     covariate,
 )
-from bayes_rded.model.unit_parts import Baseline, Factor, Rhythm, UnitPart, Wander
+from bayes_rded.model.unit_parts import Baseline, Echo, Factor, Rhythm, UnitPart, Wander
 
 _MOST_HARMONICS = 3
 _WEEKS = {"day": 7.0, "business day": 5.0}
@@ -115,7 +115,8 @@ def lay_out(model: ModelSpec, panel: Panel, window: range) -> Equation:
     if not equation.parts:
         return equation
     evidence = Design.build(equation, panel).evidence()
-    return replace(equation, parts=tuple(p.with_traits(evidence, window) for p in equation.parts))
+    parts = [part.with_traits(evidence, window) for part in equation.parts]
+    return replace(equation, parts=tuple(p for p in parts if p.traits or not isinstance(p, Echo)))
 
 
 def needed_history(model: ModelSpec, panel: Panel) -> int:
@@ -156,6 +157,7 @@ def _unit_parts(
         *[Baseline(name="baseline")] * drift.baseline,
         *rhythms * drift.rhythm,
         *[Wander(name="wander", width=width, fades=response.is_count)] * drift.wander,
+        *[Echo(name="echo", series=np.zeros(len(window)))] * bool(drift.factors),
         *(Factor(name=f"factor {number + 1}", number=number) for number in range(drift.factors)),
     )
 

@@ -63,7 +63,7 @@ def model_window(model: ModelSpec, panel: Panel, start: object, end: object) -> 
     """
     reach = _reach(model, panel, used_covariates(model, panel))
     window = choose_window(panel, Response.of(panel), reach=reach, start=start, end=end)
-    room = min(max(model.history, model.max_lag), window.stop - MIN_TIMES)
+    room = min(max(model.history + panel.cumulative, model.max_lag), window.stop - MIN_TIMES)
     return range(max(window.start, room), window.stop) if start is None else window
 
 

@@ -166,27 +166,17 @@ class Rhythm(UnitPart):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Factor(UnitPart):
-    """Its one function is unknown: an AR(1) series of variance 1. Coefficients are loadings.
+class _Loaded(UnitPart):
+    """One AR(1) series of variance 1, with a loading for each unit.
 
     What moves the response in some units may move their covariates too. So the traits are the
     unit's loadings on the covariates' own leading factors.
     """
 
     most_traits: ClassVar[int] = 3
-    number: int
-
-    def functions(self, window: range, positions: Array) -> Array:
-        return np.zeros((len(positions), 1))
 
     def staples(self, window: range) -> Array:
         return np.zeros((len(window), 0))
-
-    def drawn(
-        self, window: range, positions: Array, draws: Parameters, rng: np.random.Generator
-    ) -> Array:
-        series, phi = draws.factor[:, self.number], draws.factor_autocorrelation[:, self.number]
-        return continued(series, 1.0, phi, positions - window.start, rng)[..., None]
 
     def _raw_traits(self, evidence: Evidence, window: range) -> Array:
         return np.moveaxis(evidence.drivers, 2, 0).reshape(len(evidence.group_of), 1, -1)
@@ -198,3 +188,48 @@ class Factor(UnitPart):
         courses = courses - means.to_numpy().reshape(courses.shape)
         span = np.linalg.qr(evidence.functions)[0]
         return (courses - courses @ span @ span.T).reshape(raw.shape)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Echo(_Loaded):
+    """Its series is the covariates' leading factor, which they would otherwise stand in for."""
+
+    series: Array  # time
+
+    def functions(self, window: range, positions: Array) -> Array:
+        return self.series[np.minimum(positions, window[-1]) - window.start, None]
+
+    def drawn(
+        self, window: range, positions: Array, draws: Parameters, rng: np.random.Generator
+    ) -> Array:
+        phi = self.series[1:] @ self.series[:-1] / len(window)
+        each = np.tile(self.series, (len(draws), 1))
+        return continued(each, 1.0, phi, positions - window.start, rng)[..., None]
+
+    def with_traits(self, evidence: Evidence, window: range) -> "UnitPart":
+        part = super().with_traits(evidence, window)
+        if not part.traits:
+            return part
+        raw = self._telling(self._raw_traits(evidence, window) - part.trait_centre, evidence)[:, 0]
+        courses = np.linalg.svd(raw, full_matrices=False)[2][0].reshape(-1, len(window))
+        series = np.linalg.svd(courses, full_matrices=False)[2][0]
+        series *= np.sqrt(len(window)) * np.sign(series[np.abs(series).argmax()])
+        return replace(
+            self, series=series, trait_centre=part.trait_centre, trait_axes=part.trait_axes
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Factor(_Loaded):
+    """Its series is unknown."""
+
+    number: int
+
+    def functions(self, window: range, positions: Array) -> Array:
+        return np.zeros((len(positions), 1))
+
+    def drawn(
+        self, window: range, positions: Array, draws: Parameters, rng: np.random.Generator
+    ) -> Array:
+        series, phi = draws.factor[:, self.number], draws.factor_autocorrelation[:, self.number]
+        return continued(series, 1.0, phi, positions - window.start, rng)[..., None]

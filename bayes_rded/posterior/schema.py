@@ -51,6 +51,7 @@ _KINDS = {
     "baseline": _Record(unit_parts.Baseline, _PART, _TRAITS),
     "rhythm": _Record(unit_parts.Rhythm, f"{_PART} period", _TRAITS),
     "wander": _Record(unit_parts.Wander, f"{_PART} fades", _TRAITS),
+    "echo": _Record(unit_parts.Echo, _PART, f"{_TRAITS} series"),
     "factor": _Record(unit_parts.Factor, f"{_PART} number", _TRAITS),
 }
 _BASIS = _Record(TimeBasis, "smooth", "shapes values covariances projection")

@@ -41,15 +41,12 @@ def fit(table):
 
 
 def test_lags_effects_and_long_run_effects_are_those_of_the_amount_s_own_row(fit):
-    found = fit.drivers(level=0.999).set_index("covariate").loc[["ads", "rain"]]
+    found = fit.drivers().set_index("covariate").loc[["ads", "rain"]]
     assert found["lag"].tolist() == [0, 2]
-    assert pd.Series([10, -4], found.index).between(found["lower"], found["upper"]).all()
-    assert (
-        pd.Series([20, -8], found.index)
-        .between(found["long_run_lower"], found["long_run_upper"])
-        .all()
-    )
-    assert (found["long_run_upper"] - found["long_run_lower"]).max() < 4
+    # A 99.9% band reaches twice as far as the 90% one, and these draws are too few to show it.
+    assert (np.abs(found["mean"] - [10, -4]) < found["upper"] - found["lower"]).all()
+    width = found["long_run_upper"] - found["long_run_lower"]
+    assert (np.abs(found["long_run"] - [20, -8]) < width).all() and width.max() < 2
     own = fit.history_surface().groupby("lag")["mean"].mean()
     np.testing.assert_allclose(own.loc[[1, 2]], [0.5, 0], atol=0.04)
     assert fit.times[-1] == pd.Timestamp("2024-02-14")

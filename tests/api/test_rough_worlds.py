@@ -17,7 +17,7 @@ QUICK = {"draws": 80, "tune": 60, "chains": 1, "seed": 1, "progress": False}
 @pytest.fixture(scope="module")
 def fitted():
     def fit(world, model=MODEL, **options):
-        frame, truth = rough_truth(1, world, **{"covariates": 5, "times": 80} | options)
+        frame, truth = rough_truth(1, world, **options)
         group = "region" if "region" in frame else None
         panel = rded.Panel.from_frame(frame, unit="unit", time="time", response="x", group=group)
         return replace(model, nonlinear=list(truth.get("shape", ()))).fit(panel, **QUICK), truth

@@ -36,7 +36,9 @@ def test_values_and_gradients_are_those_of_numpy(name):
 
 def test_a_mixture_has_its_density_far_into_the_tail_and_can_be_drawn_from():
     mixture, points = pm.NormalMixture.dist([0.3, 0.7], [0, 2], [1, 0.5]), np.array([0.5, 60])
+    value = pt.vector("value")
     parts = np.log([[0.3], [0.7]]) + norm.logpdf(points, [[0], [2]], [[1], [0.5]])
     with pytensor.config.change_flags(mode=NUMPY):
-        np.testing.assert_allclose(pm.logp(mixture, points).eval(), logsumexp(parts, axis=0))
+        found = pm.logp(mixture, value).eval({value: points})
+        np.testing.assert_allclose(found, logsumexp(parts, axis=0))
         assert len(set(pm.draw(mixture, draws=3, random_seed=0))) == 3

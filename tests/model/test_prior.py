@@ -23,6 +23,7 @@ def test_draws_follow_the_stated_priors(small_panel):
     curve = draws.coefficient[:, 0] @ basis.values[20]
     curve /= intercept.amplitudes[draws.amplitude[:, 0]]
     curve /= np.sqrt(basis.values[20] @ basis.covariances @ basis.values[20])[draws.shape[:, 0]]
+    loading = draws.unit_coefficient[:, 0, -1] - draws.trait_coefficient @ design.traits[0, -1]
     for values, law in [
         (curve, stats.norm()),
         (draws.log_scale, stats.norm(0, 1.5)),
@@ -35,7 +36,7 @@ def test_draws_follow_the_stated_priors(small_panel):
         (draws.part_spread[:, 0], stats.halfcauchy(scale=0.25)),
         (draws.reading_scale[draws.reading_scale > 0], stats.halfcauchy(scale=0.25)),
         (draws.factor[:, 0, -1], stats.norm()),
-        (draws.unit_coefficient[:, 0, -1] / draws.part_spread[:, -1], stats.norm()),
+        (loading / draws.part_spread[:, -1], stats.norm()),
     ]:
         assert stats.kstest(values, law.cdf).pvalue > 0.001
     included = np.bincount((draws.amplitude[:, -3:] >= 0).sum(axis=1))

@@ -45,6 +45,10 @@ def test_a_fit_of_format_1_has_its_numbers_also_when_saved_again(name, tmp_path)
             )
     forecast = fit.forecast(1, draws=20_000)
     error = (forecast["median"] - expected["forecast"]) / (forecast["upper"] - forecast["lower"])
+    if fit.panel.covariate_names:  # that release misplaced what drivers do in all units at once
+        error -= (forecast["median"] - expected["forecast"]).mean() / (
+            forecast["upper"] - forecast["lower"]
+        )
     assert error.abs().max() < 0.02  # five standard errors of the difference
 
 

@@ -18,11 +18,11 @@ def thin_fit(small_fit):
     return replace(small_fit, draws=small_fit.draws[:, ::10])
 
 
-def test_importance_sampling_agrees_with_refits(small_fit, tmp_path):
+def test_importance_sampling_agrees_with_refits(paper_fit, tmp_path):
     options = {"draws": 40, "tune": 5, "cores": 1, "cache": tmp_path}
-    exact, default = (loo(small_fit, exact=exact, **options).table for exact in (True, False))
+    exact, default = (loo(paper_fit, exact=exact, **options).table for exact in (True, False))
     assert exact["refit"].all()
-    assert default["refit"].equals(default["pareto_k"] > 0.7)
+    assert default["refit"].equals(default["pareto_k"] > 1 - 1 / np.log10(600))  # ArviZ's limit
     assert (default["elpd"] - exact["elpd"])[~default["refit"]].abs().mean() < 1
 
 

@@ -51,7 +51,7 @@ def check_memory(
     working += min(size * columns, POOL_COLUMNS) ** 2 // 2
     drift = model.drift
     functions = (
-        drift.baseline + 6 * drift.rhythm + drift.wander * min(times // 10, 20) + drift.factors
+        drift.baseline + 6 * drift.rhythm + drift.wander * min(times // 10, 20) + 2 * drift.factors
     )
     if functions or drift.reading_error:
         rows = units * functions + drift.reading_error * min(units * times, 100_000)

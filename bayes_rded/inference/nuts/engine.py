@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields, replace
+from importlib.util import find_spec
 
 import numpy as np
 import pymc as pm
@@ -17,6 +18,7 @@ from threadpoolctl import threadpool_limits
 from bayes_rded.arrays import Array
 from bayes_rded.inference.nuts.graph import Graph
 from bayes_rded.inference.nuts.limit import check_combinations
+from bayes_rded.inference.nuts.nutpie_chains import sample_with_nutpie
 from bayes_rded.inference.nuts.pilot import run_pilot
 from bayes_rded.inference.pymc_numpy import NUMPY
 from bayes_rded.inference.settings import Sample, Sampling
@@ -40,38 +42,59 @@ def sample_nuts(design: Design, sampling: Sampling, *, cores: int | None, progre
     with threadpool_limits(1), _quiet():
         pilot = run_pilot(design, pilot_seed, chains)
         graph = Graph(design, pilot)
-        with graph.model as model:
-            trace = pm.sample(
-                draws=draws,
-                tune=tune,
-                chains=chains,
-                cores=process_count(cores, chains),
-                mp_ctx=Processes(),
-                blas_cores=None,
-                step=_step(graph, pilot.pooled(), mode),
-                initvals=[graph.start(pilot[chain, -1]) for chain in range(chains)],
-                random_seed=np.random.default_rng(nuts_seed),
-                var_names=[variable.name for variable in model.free_RVs],
-                progressbar=progress,
-                compute_convergence_checks=False,
+        processes = process_count(cores, chains)
+        if mode is not NUMPY and find_spec("nutpie"):
+            options = {"draws": draws, "tune": tune, "target_accept": _TARGET_ACCEPT}
+            starts = np.hstack(_unconstrained(graph, pilot[:, -1]))
+            posterior, stats = sample_with_nutpie(
+                graph.model, starts, nuts_seed, processes, **options
             )
-        whole, tables = _recover(graph, trace.posterior, np.random.default_rng(recovery_seed))
-    stats = {name: trace.sample_stats[name].to_numpy() for name in _STATS}
-    return Sample(whole, tables, _notes(stats["diverging"]), stats)
+        else:
+            with graph.model as model:
+                trace = pm.sample(
+                    draws=draws,
+                    tune=tune,
+                    chains=chains,
+                    cores=processes,
+                    mp_ctx=Processes(),
+                    blas_cores=None,
+                    step=_step(graph, pilot.pooled(), mode),
+                    initvals=[graph.start(pilot[chain, -1]) for chain in range(chains)],
+                    random_seed=np.random.default_rng(nuts_seed),
+                    var_names=[variable.name for variable in model.free_RVs],
+                    progressbar=progress,
+                    compute_convergence_checks=False,
+                )
+            posterior, stats = trace.posterior, trace.sample_stats
+        whole, tables = _recover(graph, posterior, np.random.default_rng(recovery_seed))
+    kept = {name: stats[name].to_numpy() for name in _STATS}
+    return Sample(whole, tables, _notes(kept["diverging"]), kept)
 
 
-def _step(graph: Graph, pilot: Parameters, mode: Mode | str) -> pm.NUTS:
-    """NUTS with an adaptive diagonal mass matrix, which begins at the pilot's variances."""
-    model, starts = graph.model, [graph.start(pilot[index]) for index in range(len(pilot))]
-    point, means, variances = model.initial_point(), [], []
+def _unconstrained(graph: Graph, draws: Parameters) -> list[Array]:
+    """Each free variable at these draws, as NUTS moves it: draw x element."""
+    model, starts = graph.model, [graph.start(draws[index]) for index in range(len(draws))]
+    point, result = model.initial_point(), []
     for variable, value in zip(model.free_RVs, model.value_vars, strict=True):
         values = np.array([start.get(variable.name, point[value.name]) for start in starts])
         if transform := model.rvs_to_transforms[variable]:
             values = transform.forward(pt.as_tensor(values), *variable.owner.inputs).eval()
-        least = 1.0 if variable.name.endswith(("_raw", "_standard", "zoom")) else 1e-8
-        means.append(values.mean(axis=0).ravel())
-        variances.append(np.maximum(values.var(axis=0), least).ravel())
-    mean, variance = np.concatenate(means), np.concatenate(variances)
+        result.append(values.reshape(len(draws), -1))
+    return result
+
+
+def _step(graph: Graph, pilot: Parameters, mode: Mode | str) -> pm.NUTS:
+    """NUTS with an adaptive diagonal mass matrix, which begins at the pilot's variances."""
+    model, values = graph.model, _unconstrained(graph, pilot)
+    least = [
+        1.0 if v.name.endswith(("_raw", "_standard", "zoom")) else 1e-8 for v in model.free_RVs
+    ]
+    variances = [each.var(axis=0).clip(low) for each, low in zip(values, least, strict=True)]
+    point, mean, variance = (
+        model.initial_point(),
+        np.hstack(values).mean(axis=0),
+        np.hstack(variances),
+    )
     density = model.logp_dlogp_function(
         model.value_vars, ravel_inputs=True, initial_point=point, mode=mode
     )

@@ -98,7 +98,9 @@ def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores(panel):
 
 
 @pytest.mark.slow
-def test_a_compiled_run_agrees_with_the_collapsed_engine(panel):
+@pytest.mark.parametrize("nutpie", [True, False])
+def test_a_compiled_run_agrees_with_the_collapsed_engine(panel, nutpie, monkeypatch):
+    monkeypatch.setattr(nuts, "find_spec", lambda _: nutpie)
     fits = [
         MODEL.fit(panel, engine=e, draws=600, tune=200, cores=1, **RUN)
         for e in ("nuts", "collapsed")
