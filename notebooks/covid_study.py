@@ -1,9 +1,10 @@
-"""The panel and the default fit that the two COVID-19 notebooks share."""
+"""The panel and the fits that the COVID-19 notebooks share."""
 
 import os
 from pathlib import Path
 
 import bayes_rded as rded
+from bayes_rded.data import covid
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 QUICK = bool(os.environ.get("BAYES_RDED_QUICK"))  # a trial of the code, whose numbers mean nothing
@@ -12,17 +13,16 @@ WINDOW = {"start": "2020-04-05", "end": "2020-05-05" if QUICK else "2020-08-12"}
 PAPER_LAGS = {"gps_parks": 0, "hospitalized": 14, "positivity": 7, "spend_aer": 3}
 
 
-def read_panel():
-    """The states' panel, from the folder of reference data or else built from its sources."""
-    file = Path(os.environ.get("BAYES_RDED_SHARED", CHECKOUT.parent / "shared"))
-    file = file / "data/covid/panel.csv"
-    columns = {"unit": "state", "time": "date", "response": "cases_per_million"}
-    if file.exists():
-        panel = rded.Panel.from_file(file, **columns)
-    else:
-        from bayes_rded.data.covid import build
+def read_table(**options):
+    """What `bayes-rded data covid` writes. It downloads the sources unless they are at hand."""
+    sources = Path(os.environ.get("BAYES_RDED_SHARED", CHECKOUT.parent / "shared"))
+    sources = sources / "data/covid/sources"
+    return covid.build(sources if sources.is_dir() else None, **options)
 
-        panel = rded.Panel.from_frame(build(), **columns)
+
+def read_panel():
+    columns = {"unit": "state", "time": "date", "response": "cases_per_million"}
+    panel = rded.Panel.from_frame(read_table(), **columns)
     if QUICK:
         panel = panel.select_units(panel.units[::4])
         panel = panel.select_covariates([*PAPER_LAGS, "positives_per_capita"])

@@ -25,7 +25,7 @@ def blocks(page, language):
 
 def commands(page):
     text = page.read_text().replace("\\\n", " ")
-    lines = re.findall(r"^(?:bayes-rded|\./run) +(?!test)(.*)", text, re.MULTILINE)
+    lines = re.findall(r"^(?:bayes-rded|\./run) +(?!test|docs)(.*)", text, re.MULTILINE)
     return [shlex.split(line, comments=True) for line in lines]
 
 
@@ -101,5 +101,8 @@ def test_the_references_name_every_flag_and_public_name():
 
 
 def test_links_lead_to_files():
+    """The site's strict build checks the anchors, and the page that it makes from docstrings."""
     links = [(p, link) for p in PAGES for link in re.findall(r"\]\(([^)#:]+)[)#]", p.read_text())]
-    assert [link for page, link in links if not (page.parent / link).exists()] == []
+    assert [
+        link for page, link in links if not (page.parent / link).exists() and link != "reference.md"
+    ] == []

@@ -37,13 +37,31 @@ def backtest(
 
     Parameters
     ----------
+    model
+        What to fit at each origin.
+    panel
+        The data.
+    horizon
+        How many steps ahead.
     origins
         The last times that the fits see; or how many, `horizon` steps apart and as late as leaves
         each a whole horizon.
     start, end
         Where every fit's window starts, and the last modelled time that is scored.
+    level
+        The probability that a band holds.
     **options
         Go to `DelayModel.fit`: `gaps`, `draws`, `chains`, `seed` and so on.
+
+    Returns
+    -------
+    Backtest
+        Every forecast, with its outcome.
+
+    Examples
+    --------
+    >>> quick = {"draws": 10, "tune": 10, "chains": 1, "progress": False}
+    >>> scores = rded.backtest(model, panel, horizon=3, origins=2, **quick).scores()
     """
     check_request(horizon, 2, options.get("seed"))
     check_level(level)

@@ -26,6 +26,11 @@ class Fit(Posterior):
     `DelayModel.fit` and `load` make one. `panel` holds the units and covariates that were used,
     unfilled, and `diagnostics` the R-hat and ESS of each quantity. `equation`, `draws`, `tables`,
     `stats`, `sampling`, `checked` and `design` are internal, and may change between releases.
+
+    Examples
+    --------
+    >>> fit.drivers()["covariate"][0]
+    'price'
     """
 
     inclusion = table.inclusion
@@ -58,7 +63,17 @@ class Fit(Posterior):
     _repr_html_ = text.as_html
 
     def write_report(self, path: str | Path) -> None:
-        """Write the findings, figures and diagnostics as one self-contained HTML page."""
+        """Write the findings, figures and diagnostics as one self-contained HTML page.
+
+        Parameters
+        ----------
+        path
+            The page to write.
+
+        Examples
+        --------
+        >>> fit.write_report("report.html")
+        """
         from bayes_rded.plots.report import write_report
 
         write_report(self, path)

@@ -13,7 +13,24 @@ from bayes_rded.posterior.result import outdated
 
 
 def load(path: str | PathLike[str]) -> Fit:
-    """Restore a fit from a file that `Fit.save` wrote, or from the folder of the `fit` command."""
+    """Restore a saved fit.
+
+    Parameters
+    ----------
+    path
+        A file that `Fit.save` wrote, or the folder of the `fit` command.
+
+    Returns
+    -------
+    Fit
+        Whole, with its data.
+
+    Examples
+    --------
+    >>> fit.save("fit.nc")
+    >>> rded.load("fit.nc").model == fit.model
+    True
+    """
     fit = Fit(**vars(storage.read(path, DelayModel)))
     if fit.checked is None:
         fit = replace(fit, checked=run_checks(fit))

@@ -57,13 +57,34 @@ class DelayModel(ModelSpec):
         Covariates to learn from what the units have in common too, with the shocks as noise.
     drift
         The parts of Z.
+
+    Examples
+    --------
+    >>> rded.DelayModel(max_lag=7, nonlinear=["price"]).history
+    14
     """
 
     @classmethod
     def from_toml(cls, path: str | PathLike[str], *, encoding: str | None = None) -> DelayModel:
-        """Read a model file, or a shipped model by its name, such as "no-delay".
+        """Read a model file, or a shipped model by its name.
 
-        `encoding` names the file's code page, if it is neither UTF, Western nor the system's.
+        Parameters
+        ----------
+        path
+            A TOML file, or "hybrid", "paper", "discrete", "distributed", "no-delay" or
+            "history-only".
+        encoding
+            The file's code page, if it is neither UTF, Western nor the system's.
+
+        Returns
+        -------
+        DelayModel
+            With the defaults for whatever the file leaves out.
+
+        Examples
+        --------
+        >>> rded.DelayModel.from_toml("no-delay").drivers
+        'instant'
         """
         return read_model_file(path, cls, encoding)
 
@@ -88,6 +109,8 @@ class DelayModel(ModelSpec):
 
         Parameters
         ----------
+        panel
+            The data.
         start, end
             The first and last time that is modelled. Earlier rows supply lags and history.
         gaps
@@ -101,8 +124,21 @@ class DelayModel(ModelSpec):
             The number of local processes, or an executor (or Dask client) to run chains on.
         seed
             The same seed gives the same draws for any `cores` or `executor`.
+        progress
+            Show a progress bar.
         max_memory
             Refuse a fit that is estimated to need more gigabytes. By default, 80% of the machine's.
+
+        Returns
+        -------
+        Fit
+            Print it for the findings. If it has not converged, a `FitWarning` says so.
+
+        Examples
+        --------
+        >>> trial = model.fit(panel, draws=20, tune=20, chains=2, seed=1, progress=False)
+        >>> trial.converged
+        False
         """
         from bayes_rded.api.fitting import fit_model
         from bayes_rded.inference.settings import Sampling
@@ -131,7 +167,35 @@ class DelayModel(ModelSpec):
         end: object = None,
         gaps: str = "fill",
     ) -> xr.DataArray:
-        """Increments that the prior expects (draw x unit x time), given the observed past."""
+        """Increments, amounts or counts that the prior expects, given the observed past.
+
+        The priors take their scale from the panel, as they do in a fit.
+
+        Parameters
+        ----------
+        panel
+            The data.
+        draws
+            How many.
+        seed
+            Makes the result repeatable.
+        start
+            The first time that is modelled. By default the earliest that the lags allow.
+        end
+            The last time that is modelled. By default the last there is.
+        gaps
+            What to do about missing values: "fill", "drop-unit" or "error".
+
+        Returns
+        -------
+        xarray.DataArray
+            With the dimensions `draw, unit, time`; NaN where nothing is modelled.
+
+        Examples
+        --------
+        >>> model.prior_predictive(panel, draws=5, seed=1).dims
+        ('draw', 'unit', 'time')
+        """
         from bayes_rded.dynamics.replicates import prior_predictive
 
         return prior_predictive(
@@ -141,7 +205,29 @@ class DelayModel(ModelSpec):
     def to_pymc(
         self, panel: Panel, *, start: object = None, end: object = None, gaps: str = "fill"
     ) -> pm.Model:
-        """The same model as a plain `pm.Model`, with lags and inclusion summed out."""
+        """The same model as a plain `pm.Model`, with lags and inclusion summed out.
+
+        Parameters
+        ----------
+        panel
+            The data.
+        start
+            The first time that is modelled. By default the earliest that the lags allow.
+        end
+            The last time that is modelled. By default the last there is.
+        gaps
+            What to do about missing values: "fill", "drop-unit" or "error".
+
+        Returns
+        -------
+        pymc.Model
+            To extend, and to sample yourself.
+
+        Examples
+        --------
+        >>> "effect" in model.to_pymc(panel).named_vars
+        True
+        """
         from bayes_rded.api.fitting import pymc_model
 
         return pymc_model(self, panel, start=start, end=end, gaps=gaps)

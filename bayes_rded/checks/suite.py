@@ -28,10 +28,17 @@ def run_checks(fit: Posterior) -> pd.DataFrame:
 
 
 def checks(fit: Posterior) -> pd.DataFrame:
-    """The fit's tests of its own findings, as `check, covariate, passed, detail`; failures first.
+    """The fit's tests of its own findings, failures first.
 
-    `covariate` is empty for a check of the whole fit. A failed check's `detail` names the finding,
-    the likely cause and what to try.
+    Returns
+    -------
+    pandas.DataFrame
+        The columns `check, covariate, passed, detail`. `covariate` is empty for a check of the
+        whole fit. A failed check's `detail` names the finding, the likely cause and what to try.
+
+    Examples
+    --------
+    >>> failed = fit.checks().query("not passed")
     """
     table = run_checks(fit) if fit.checked is None else fit.checked
     table = table[["check", "covariate", "passed"]].assign(detail=table["detail"].map(worded))

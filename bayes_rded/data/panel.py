@@ -38,6 +38,11 @@ class Panel:
     were given; `response_kind`, `cumulative` and `logged` say how a model is to read them.
     `groups` names each unit's group, if `group_name` is set. A covariate in `levels` holds text,
     as the place of each value among its levels. A count's `exposure` is (unit, time), with no gaps.
+
+    Examples
+    --------
+    >>> panel.response.shape, panel.covariate_names
+    ((10, 44), ('price', 'rain'))
     """
 
     units: tuple[str, ...]
@@ -92,6 +97,8 @@ class Panel:
 
         Parameters
         ----------
+        frame
+            The table.
         unit, time, response
             Names of columns or of index levels. Letter case and spacing need not match. The unit
             and the time may take several: `["region", "store"]`, `["year", "week"]`.
@@ -134,6 +141,17 @@ class Panel:
         join
             A further table or file of drivers, or a list of them, matched by unit and time. A
             dictionary's keys name the values of wide ones.
+
+        Returns
+        -------
+        Panel
+            Its `notes` say what was left out, retyped or doubtful.
+
+        Examples
+        --------
+        >>> read = rded.Panel.from_frame(table, unit="unit", time="time", response="response")
+        >>> read.covariate_names
+        ('price', 'rain')
         """
         request = Request(
             response=response,
@@ -164,8 +182,25 @@ class Panel:
     ) -> "Panel":
         """Read a table from a CSV, TSV, Excel, Parquet, Feather or Stata file.
 
-        Takes the options of `from_frame`, and also `encoding`, `separator` and `sheet`, which
-        are detected unless they are given.
+        Parameters
+        ----------
+        path
+            The file.
+        unit, time, response
+            As for `from_frame`.
+        **options
+            Those of `from_frame`, and `encoding`, `separator` and `sheet`, which are detected
+            unless they are given.
+
+        Returns
+        -------
+        Panel
+            Its `notes` say what was left out, retyped or doubtful.
+
+        Examples
+        --------
+        >>> table.to_csv("data.csv", index=False)
+        >>> read = rded.Panel.from_file("data.csv", unit="unit", time="time", response="response")
         """
         return cls(**assemble_file(path, unit=unit, time=time, response=response, **options).fields)
 
@@ -179,7 +214,27 @@ class Panel:
         response: str,
         **options: Any,
     ) -> "Panel":
-        """Read variables over the dimensions `unit` and `time`; options as in `from_frame`."""
+        """Read xarray variables that lie over units and times.
+
+        Parameters
+        ----------
+        data
+            A dataset, or one array for the response.
+        unit, time, response
+            The names of the two dimensions, and of the variable to explain.
+        **options
+            Those of `from_frame`.
+
+        Returns
+        -------
+        Panel
+            Variables with further dimensions are left out, with a note.
+
+        Examples
+        --------
+        >>> cube = table.set_index(["unit", "time"]).to_xarray()
+        >>> read = rded.Panel.from_xarray(cube, unit="unit", time="time", response="response")
+        """
         if not hasattr(data, "data_vars"):
             data = data.to_dataset(name=response)
         names = [str(name) for name in (*data.dims, *data.variables)]
@@ -217,7 +272,18 @@ class Panel:
         return f"log {name}" if name in self.logged else name
 
     def describe(self) -> dict[str, str]:
-        """The panel in a few lines of text, by heading."""
+        """The panel in a few lines of text, by heading.
+
+        Returns
+        -------
+        dict
+            What printing the panel shows.
+
+        Examples
+        --------
+        >>> panel.describe()["gaps"]
+        'none'
+        """
         grid = self.grid
         span = " to ".join(grid.labels([0, len(grid) - 1]))
         spacing = f" of {grid.step:g}" if grid.step_name == "step" and grid.step != 1 else ""
@@ -271,7 +337,18 @@ class Panel:
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """The long table, with a row for every unit at every time of the grid."""
+        """The long table, with a row for every unit at every time of the grid.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the names that the columns were read under.
+
+        Examples
+        --------
+        >>> list(panel.to_frame().columns)
+        ['unit', 'time', 'response', 'price', 'rain']
+        """
         at = np.tile(np.arange(len(self.grid)), len(self.units))
         columns = {
             self.unit_name: np.repeat(np.array(self.units, dtype=object), len(self.grid)),
@@ -291,7 +368,23 @@ class Panel:
         return pd.DataFrame(columns)
 
     def select_units(self, names: Iterable[str]) -> "Panel":
-        """Only these units, in the order given."""
+        """Only these units, in the order given.
+
+        Parameters
+        ----------
+        names
+            The units to keep.
+
+        Returns
+        -------
+        Panel
+            This one is not changed.
+
+        Examples
+        --------
+        >>> len(panel.select_units(panel.units[:3]).units)
+        3
+        """
         at = _indices(names, self.units, "unit")
         return replace(
             self,
@@ -303,7 +396,23 @@ class Panel:
         )
 
     def select_covariates(self, names: Iterable[str]) -> "Panel":
-        """Only these covariates, in the order given."""
+        """Only these covariates, in the order given.
+
+        Parameters
+        ----------
+        names
+            The covariates to keep.
+
+        Returns
+        -------
+        Panel
+            This one is not changed.
+
+        Examples
+        --------
+        >>> panel.select_covariates(["rain"]).covariate_names
+        ('rain',)
+        """
         at = _indices(names, self.covariate_names, "covariate")
         if at == list(range(len(self.covariate_names))):
             return self

@@ -29,10 +29,19 @@ class Change:
 
     Parameters
     ----------
+    covariate
+        Its name.
+    multiply, add
+        In the covariate's own units, before any logarithm.
     start, end
         The first and last time changed. By default all times after the forecast's origin.
     units
         The units changed. By default all.
+
+    Examples
+    --------
+    >>> dearer = rded.Change("price", add=0.5, units=panel.units[:2])
+    >>> ahead = fit.forecast(5, scenario=dearer, draws=50)
     """
 
     covariate: str

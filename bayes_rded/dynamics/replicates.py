@@ -59,11 +59,24 @@ def posterior_predictive(
 
     Parameters
     ----------
+    draws
+        How many replicates.
+    seed
+        Makes the result repeatable.
     past
         With "observed", replicates condition on the observed past: the own-past term and the
         drift's scale read the observed response. With "simulated" they read the replicate's own,
         so that each is a path of the equation from the start of the window. Use that to check
         totals, spread or autocorrelation, which depend on the feedback.
+
+    Returns
+    -------
+    xarray.DataArray
+        With the dimensions `draw, unit, time`.
+
+    Examples
+    --------
+    >>> totals = fit.posterior_predictive(draws=20, past="simulated").sum("time")
     """
     check_choice("past", past, ("observed", "simulated"))
     rng, design, posterior = _generator(draws, seed), fit.design, fit.draws.pooled()

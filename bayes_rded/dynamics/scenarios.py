@@ -31,16 +31,26 @@ def contrast(
     """The difference in the response that goes with `scenario` rather than `baseline`.
 
     Both sides share every random number, so the band is that of the difference itself. It is what
-    the fitted associations imply, not what an intervention would bring about. Arguments and result
-    are those of `forecast`, and:
+    the fitted associations imply, not what an intervention would bring about.
 
     Parameters
     ----------
+    horizon, scenario, data, totals, level, draws, seed
+        As for `forecast`.
     baseline
         What `scenario` is compared with. By default the covariates as observed or forecast.
     origin
         An earlier time to start from, inside the fit's window. Covariates observed after it are
         the default for both sides.
+
+    Returns
+    -------
+    pandas.DataFrame
+        As from `forecast`.
+
+    Examples
+    --------
+    >>> difference = fit.contrast(5, scenario=rded.Change("price", add=1), draws=50)
     """
     if scenario is None:
         raise InputError('A contrast needs a scenario, such as Change("price", multiply=1.1).')
@@ -69,15 +79,28 @@ def impulse_response(
 
     Parameters
     ----------
+    horizon
+        How many steps to follow.
     time
         When the impulse comes, which is step 0. By default `horizon` steps before the end of the
         fit's data, or the window's start if that is later.
     sustained
         Keep the impulse up from `time` on, instead of for one step.
+    level
+        The probability that a band holds.
+    draws
+        The number of posterior draws to use.
+    seed
+        For curves past the window. By default the fit's.
 
     Returns
     -------
-    The columns `term, step, mean, lower, upper`, with `time` and `warnings` in `attrs`.
+    pandas.DataFrame
+        The columns `term, step, mean, lower, upper`, with `time` and `warnings` in `attrs`.
+
+    Examples
+    --------
+    >>> after_price = fit.impulse_response(10, draws=50).query("term == 'price'")
     """
     check_request(horizon, draws, seed)
     check_level(level)

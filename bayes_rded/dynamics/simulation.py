@@ -42,6 +42,10 @@ class Simulation:
         `time, truth`: what hit all units at once.
     unit_effects
         `unit, term, truth`: each unit's baseline and effects, less the average unit's.
+
+    Examples
+    --------
+    >>> beside_truth = fit.effects().merge(truth.effects)
     """
 
     panel: Panel
@@ -100,6 +104,19 @@ def simulate(
         The typical standard deviation of a unit's own noise. The drift's other parts scale with it.
     groups
         The number of groups, whose units share shocks.
+    seed
+        Makes the result repeatable.
+
+    Returns
+    -------
+    Simulation
+        The panel, and the truth in tables that merge with those of a fit.
+
+    Examples
+    --------
+    >>> made = rded.simulate(model, units=5, times=20, covariates=3, active=1, seed=1)
+    >>> int(made.inclusion["truth"].sum())
+    1
     """
     model = ModelSpec() if model is None else model
     if not isinstance(model, ModelSpec):

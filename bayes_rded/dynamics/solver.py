@@ -47,8 +47,12 @@ def solve(
     ----------
     initial
         The curve X up to `start`, as far back as its lags reach.
+    start, end
+        The times to solve between.
     step
         The grid's spacing, shortened if need be so that the grid ends at `end`.
+    intercept, drift
+        Curves.
     discrete
         `{name: (beta, lag)}`, with beta a curve. The name is "response" or a covariate's.
     distributed
@@ -58,11 +62,13 @@ def solve(
 
     Returns
     -------
-    The columns `unit, time, response`. Units are a DataFrame's columns, or else numbered from 0.
+    pandas.DataFrame
+        The columns `unit, time, response`. Units are a DataFrame's columns, or else numbered from
+        0.
 
     Examples
     --------
-    >>> path = solve(1.0, end=2, discrete={"response": (-1.0, 1.0)})  # X'(t) = -X(t - 1)
+    >>> path = rded.solve(1.0, end=2, discrete={"response": (-1.0, 1.0)})  # X' = -X(t - 1)
     >>> round(float(path["response"].iloc[-1]), 6)
     -0.5
     """

@@ -44,6 +44,10 @@ class Delay:
         Relative prior weights of the lags `min_lag`, `min_lag` + 1 and so on. By default equal.
     forced
         Keep the covariate in the equation instead of letting the data select it.
+
+    Examples
+    --------
+    >>> known = rded.DelayModel(covariates={"price": rded.Delay(lag=2, forced=True)})
     """
 
     kind: str | None = None
@@ -127,6 +131,10 @@ class Drift:
         Each unit has its own effect of a driver, scattered around the average unit's.
     reading_error
         A response that is a level is read with error.
+
+    Examples
+    --------
+    >>> simpler = rded.DelayModel(drift=rded.Drift(wander=False, factors=0))
     """
 
     autocorrelation: bool = True

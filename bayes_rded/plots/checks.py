@@ -34,9 +34,27 @@ def _by_unit(
 
 
 def fitted(fit: Posterior, *, units: Names = None, level: float = 0.9) -> Array:
-    """Observed growth and its prediction one step ahead: an array of axes, one for each unit.
+    """Observed growth and its prediction one step ahead, for each unit.
 
     By default at most six units, from the highest average growth to the lowest.
+
+    Parameters
+    ----------
+    fit
+        The fit to show.
+    units
+        The names of the units to show.
+    level
+        The probability that a band holds.
+
+    Returns
+    -------
+    numpy.ndarray
+        The axes. `.figure.savefig(path)` on any of them saves the figure.
+
+    Examples
+    --------
+    >>> axes = rded.plots.fitted(fit, units=panel.units[:2])
     """
     chosen, shown = _by_unit(fit, units, partial(prediction.predict, fit, draws=100), level)
     figure, axes = style.grid(len(chosen))
@@ -50,7 +68,26 @@ def fitted(fit: Posterior, *, units: Names = None, level: float = 0.9) -> Array:
 
 
 def residuals(fit: Posterior, *, units: Names = None, level: float = 0.9) -> Array:
-    """The drift Z(t) that the equation leaves unexplained: an array of axes, one for each unit."""
+    """The drift Z(t) that the equation leaves unexplained, for each unit.
+
+    Parameters
+    ----------
+    fit
+        The fit to show.
+    units
+        The names of the units to show.
+    level
+        The probability that a band holds.
+
+    Returns
+    -------
+    numpy.ndarray
+        The axes. `.figure.savefig(path)` on any of them saves the figure.
+
+    Examples
+    --------
+    >>> axes = rded.plots.residuals(fit, units=panel.units[:2])
+    """
     chosen, shown = _by_unit(fit, units, partial(prediction.residuals, fit), level)
     figure, axes = style.grid(len(chosen))
     for ax, (unit, rows) in zip(axes, chosen.items(), strict=True):
@@ -69,8 +106,27 @@ def predictive_check(
     """Four features of the observed growth beside those of `draws` panels that the fit simulates.
 
     The axes show its distribution, its median and its spread across units over time, and its
-    autocorrelation. Of more than 150 units, that many are used. `past` is that of
-    `fit.posterior_predictive`; "simulated" makes each panel a path of its own.
+    autocorrelation. Of more than 150 units, that many are used.
+
+    Parameters
+    ----------
+    fit
+        The fit to show.
+    draws
+        How many panels to simulate.
+    seed
+        Makes the result repeatable.
+    past
+        As for `fit.posterior_predictive`; "simulated" makes each panel a path of its own.
+
+    Returns
+    -------
+    numpy.ndarray
+        The axes. `.figure.savefig(path)` on any of them saves the figure.
+
+    Examples
+    --------
+    >>> axes = rded.plots.predictive_check(fit, draws=20)
     """
     names, shown = choose_units(observed_growth(fit).mean(axis=1), None, "mean", _CHECKED)
     fit = _of_units(fit, names) if shown else fit

@@ -30,10 +30,29 @@ def effect_curves(
 def effects(
     fit: Posterior, *, terms: Names = None, level: float = 0.9, simultaneous: bool = False
 ) -> Array:
-    """Effects over time with their bands: an array of axes, one for each term.
+    """Effects over time with their bands, for each term.
 
-    By default the probable drivers, then the own past and the intercept. `terms` names others.
-    `level` and `simultaneous` are those of `fit.effects`.
+    By default the probable drivers, then the own past and the intercept.
+
+    Parameters
+    ----------
+    fit
+        The fit to show.
+    terms
+        The names to show.
+    level
+        The probability that a band holds.
+    simultaneous
+        Make each band hold a term's whole curve or surface, instead of each point.
+
+    Returns
+    -------
+    numpy.ndarray
+        The axes. `.figure.savefig(path)` on any of them saves the figure.
+
+    Examples
+    --------
+    >>> axes = rded.plots.effects(fit, terms=["price"])
     """
     curves, words = effect_curves(fit, level=level, simultaneous=simultaneous), Words.of(fit)
     drivers = tables.drivers(fit)
@@ -77,9 +96,25 @@ def describe(fit: Posterior, name: str, drivers: pd.DataFrame) -> str:
 
 
 def lags(fit: Posterior, *, terms: Names = None) -> Array:
-    """The posterior of each lag, given inclusion: an array of axes, one for each term.
+    """The posterior of each lag, given inclusion, for each term.
 
     By default the probable drivers whose lag was learnt, and a discrete own past.
+
+    Parameters
+    ----------
+    fit
+        The fit to show.
+    terms
+        The names to show.
+
+    Returns
+    -------
+    numpy.ndarray
+        The axes. `.figure.savefig(path)` on any of them saves the figure.
+
+    Examples
+    --------
+    >>> axes = rded.plots.lags(fit)
     """
     table, drivers = tables.lags(fit), tables.drivers(fit)
     by_name = {str(name): rows for name, rows in table.groupby("covariate", sort=False)}
@@ -110,9 +145,27 @@ def lags(fit: Posterior, *, terms: Names = None) -> Array:
 
 
 def delays(fit: Posterior, *, terms: Names = None, level: float = 0.9) -> Array:
-    """The share of each effect that comes at each lag: an array of axes, one for each driver.
+    """The share of each effect that comes at each lag, for each driver.
 
     By default the probable drivers.
+
+    Parameters
+    ----------
+    fit
+        The fit to show.
+    terms
+        The names to show.
+    level
+        The probability that a band holds.
+
+    Returns
+    -------
+    numpy.ndarray
+        The axes. `.figure.savefig(path)` on any of them saves the figure.
+
+    Examples
+    --------
+    >>> axes = rded.plots.delays(fit)
     """
     table, drivers, words = tables.delays(fit, level=level), tables.drivers(fit), Words.of(fit)
     known, title = list(drivers["covariate"]), "How each effect is spread over its delay"
@@ -134,7 +187,22 @@ def delays(fit: Posterior, *, terms: Names = None, level: float = 0.9) -> Array:
 
 
 def inclusion(fit: Posterior) -> Axes:
-    """The probability that each covariate is in the equation, most probable first."""
+    """The probability that each covariate is in the equation, most probable first.
+
+    Parameters
+    ----------
+    fit
+        The fit to show.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        `.figure.savefig(path)` on it saves the figure.
+
+    Examples
+    --------
+    >>> ax = rded.plots.inclusion(fit)
+    """
     table = tables.inclusion(fit).sort_values("probability", ascending=False, kind="stable")
     title = "Probability that each driver matters"
     if table.empty:

@@ -37,10 +37,29 @@ def _by_unit(table: pd.DataFrame, units: Names, by: str) -> tuple[dict[str, pd.D
 def forecast(
     fit: Posterior, table: pd.DataFrame, *, units: Names = None, panel: Panel | None = None
 ) -> Array:
-    """The `table` of `fit.forecast` after the observed past: an array of axes, one for each unit.
+    """The `table` of `fit.forecast` after the observed past, for each unit.
 
-    `panel` holds the observations to draw, if the forecast started from other data than the fit's.
     By default at most six units are shown, from the highest forecast to the lowest.
+
+    Parameters
+    ----------
+    fit
+        The fit to show.
+    table
+        The result of `fit.forecast`.
+    units
+        The names of the units to show.
+    panel
+        The observations to draw, if the forecast started from other data than the fit's.
+
+    Returns
+    -------
+    numpy.ndarray
+        The axes. `.figure.savefig(path)` on any of them saves the figure.
+
+    Examples
+    --------
+    >>> axes = rded.plots.forecast(fit, fit.forecast(7, draws=50))
     """
     check_table(table, _COLUMNS, "fit.forecast")
     panel = fit.panel if panel is None else panel
@@ -63,7 +82,25 @@ def forecast(
 
 
 def contrast(table: pd.DataFrame, *, units: Names = None) -> Array:
-    """The `table` of `fit.contrast`: an array of axes, one for each unit."""
+    """The `table` of `fit.contrast`, for each unit.
+
+    Parameters
+    ----------
+    table
+        The result of `fit.contrast`.
+    units
+        The names of the units to show.
+
+    Returns
+    -------
+    numpy.ndarray
+        The axes. `.figure.savefig(path)` on any of them saves the figure.
+
+    Examples
+    --------
+    >>> dearer = rded.Change("price", add=1)
+    >>> axes = rded.plots.contrast(fit.contrast(5, scenario=dearer, draws=50))
+    """
     check_table(table, _COLUMNS, "fit.contrast")
     chosen, note = _by_unit(table, units, "difference")
     figure, axes = style.grid(len(chosen))

@@ -17,7 +17,23 @@ from bayes_rded.replication import Replication
 
 
 def comparison(table: pd.DataFrame) -> Axes:
-    """The `table` of `compare`: how far each model is behind the best at predicting a new unit."""
+    """The `table` of `compare`: how far each model is behind the best at predicting a new unit.
+
+    Parameters
+    ----------
+    table
+        The result of `compare`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        `.figure.savefig(path)` on it saves the figure.
+
+    Examples
+    --------
+    >>> scores = fit.loo(refit=False)
+    >>> ax = rded.plots.comparison(rded.compare({"a": scores, "b": scores}))
+    """
     check_table(table, ("model", "elpd_diff", "dse"), "compare")
     converged = table["converged"] if "converged" in table else [True] * len(table)
     figure, [ax] = style.panels(1, columns=1, size=(8, 1.3 + 0.35 * len(table)))
@@ -38,9 +54,27 @@ def comparison(table: pd.DataFrame) -> Axes:
 
 
 def beside_replication(fit: Posterior, replication: Replication, *, terms: Names = None) -> Array:
-    """Posterior effects and the paper's point estimates: an array of axes, one for each covariate.
+    """Posterior effects and the paper's point estimates, for each covariate.
 
     By default the covariates that either method selects, twelve at most.
+
+    Parameters
+    ----------
+    fit
+        The fit to show.
+    replication
+        The result of `replication.run`.
+    terms
+        The names to show.
+
+    Returns
+    -------
+    numpy.ndarray
+        The axes. `.figure.savefig(path)` on any of them saves the figure.
+
+    Examples
+    --------
+    >>> axes = rded.plots.beside_replication(fit, replication)
     """
     ours, theirs = fit.panel.response_name, replication.panel.response_name
     if ours != theirs:

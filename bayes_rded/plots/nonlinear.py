@@ -20,6 +20,24 @@ def shapes(fit: Posterior, *, terms: Names = None, level: float = 0.9) -> Array:
     """Two axes for each nonlinear or text driver: its shape, and that shape shared over the lags.
 
     By default the six most probable.
+
+    Parameters
+    ----------
+    fit
+        The fit to show.
+    terms
+        The names to show.
+    level
+        The probability that a band holds.
+
+    Returns
+    -------
+    numpy.ndarray
+        The axes. `.figure.savefig(path)` on any of them saves the figure.
+
+    Examples
+    --------
+    >>> axes = rded.plots.shapes(fit)
     """
     table, drivers, words = tables.shapes(fit, level=level), tables.drivers(fit), Words.of(fit)
     known = [name for name in drivers["covariate"] if (table["term"] == name).any()]

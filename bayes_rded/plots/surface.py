@@ -19,8 +19,25 @@ def history_surface(
 ) -> Array:
     """The surface gamma(lag, time), dotted where its sign is sure, over three slices of it.
 
-    Returns the axes of the surface and then of the slices. `term` names a distributed driver; the
-    default is the own past, or else the most probable distributed driver.
+    Parameters
+    ----------
+    fit
+        The fit to show.
+    term
+        A distributed driver. By default the own past, or else the most probable such driver.
+    level
+        The probability that a band holds.
+    simultaneous
+        Make each band hold a term's whole curve or surface, instead of each point.
+
+    Returns
+    -------
+    numpy.ndarray
+        The axes of the surface, and then of the slices.
+
+    Examples
+    --------
+    >>> axes = rded.plots.history_surface(fit)
     """
     table = tables.history_surface(fit, level=level, simultaneous=simultaneous)
     known = list(table["term"].unique())

@@ -17,9 +17,27 @@ _COLOURS = (style.BLUE, style.VERMILION, style.GREEN, style.ORANGE)
 
 
 def unit_effects(fit: Posterior, *, terms: Names = None, level: float = 0.9) -> Array:
-    """Units in order of their baseline, and of their own effects: an array of axes, one a term.
+    """Units in order of their baseline, and of their own effects, for each term.
 
     By default the baseline ("intercept") and the probable drivers.
+
+    Parameters
+    ----------
+    fit
+        The fit to show.
+    terms
+        The names to show.
+    level
+        The probability that a band holds.
+
+    Returns
+    -------
+    numpy.ndarray
+        The axes. `.figure.savefig(path)` on any of them saves the figure.
+
+    Examples
+    --------
+    >>> axes = rded.plots.unit_effects(fit)
     """
     own, apart = (tables.unit_effects(fit, level=level, relative=flag) for flag in (False, True))
     drivers = tables.drivers(fit).set_index("covariate")
@@ -56,9 +74,29 @@ def unit_effects(fit: Posterior, *, terms: Names = None, level: float = 0.9) -> 
 def contributions(
     fit: Posterior, *, units: Names = None, terms: Names = None, level: float = 0.9
 ) -> Array:
-    """What each driver adds to a unit's response over time: an array of axes, one for each unit.
+    """What each driver adds to a unit's response over time, for each unit.
 
     By default six units, and up to four probable drivers.
+
+    Parameters
+    ----------
+    fit
+        The fit to show.
+    units
+        The names of the units to show.
+    terms
+        The names to show.
+    level
+        The probability that a band holds.
+
+    Returns
+    -------
+    numpy.ndarray
+        The axes. `.figure.savefig(path)` on any of them saves the figure.
+
+    Examples
+    --------
+    >>> axes = rded.plots.contributions(fit, units=panel.units[:2])
     """
     names, shown = choose_units(observed_growth(fit).mean(axis=1), units, "mean")
     table, drivers = (

@@ -28,12 +28,21 @@ def contributions(
     ----------
     units
         Their names; by default all.
+    level
+        The probability that a band holds.
     draws
         The number of posterior draws to use.
 
     Returns
     -------
-    The columns `unit, time, term, mean, lower, upper`.
+    pandas.DataFrame
+        The columns `unit, time, term, mean, lower, upper`.
+
+    Examples
+    --------
+    >>> parts = fit.contributions(units=panel.units[:1], draws=20)
+    >>> parts["term"].unique().tolist()
+    ['intercept', 'response', 'price', 'rain']
     """
     check_whole("draws", draws, 1)
     names = fit.panel.units if units is None else fit.panel.select_units(units).units

@@ -55,8 +55,14 @@ def predict(
 
     Returns
     -------
-    The columns `unit, time, observed, mean, median, lower, upper`, for each increment that was
-    observed with its history. `attrs["warnings"]` says what was filled or did not converge.
+    pandas.DataFrame
+        The columns `unit, time, observed, mean, median, lower, upper`, for each increment that was
+        observed with its history. `attrs["warnings"]` says what was filled or did not converge.
+
+    Examples
+    --------
+    >>> rows = fit.predict(draws=20)
+    >>> covered = rows["observed"].between(rows["lower"], rows["upper"]).mean()
     """
     check_between("level", level, 0, 1)
     check_whole("draws", draws, 1)
@@ -98,6 +104,25 @@ def predictive_draws(
 
     Each time is conditional on the observed past, so a draw is not a path. Increments that
     `predict` leaves out are NaN.
+
+    Parameters
+    ----------
+    panel
+        As for `predict`.
+    draws
+        How many.
+    seed
+        Makes the result repeatable.
+
+    Returns
+    -------
+    xarray.DataArray
+        With the dimensions `draw, unit, time`.
+
+    Examples
+    --------
+    >>> fit.predictive_draws(draws=20, seed=1).shape
+    (20, 10, 40)
     """
     check_whole("draws", draws, 1)
     if seed is not None:
@@ -130,8 +155,22 @@ def residuals(
 ) -> pd.DataFrame:
     """The drift Z: what the equation and the shared shocks leave, the unit's own parts included.
 
-    Takes the options of `predict`. The columns are `unit, time, observed, fitted, residual, lower,
-    upper`, where `fitted` is a posterior mean and the band is the residual's.
+    For a count it is on the scale of log((count + 1/2) / exposure).
+
+    Parameters
+    ----------
+    panel, level, draws
+        As for `predict`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns `unit, time, observed, fitted, residual, lower, upper`, where `fitted` is a
+        posterior mean and the band is the residual's.
+
+    Examples
+    --------
+    >>> by_unit = fit.residuals(draws=20).groupby("unit")["residual"].mean()
     """
     check_between("level", level, 0, 1)
     check_whole("draws", draws, 1)

@@ -67,7 +67,18 @@ class Posterior:
         return judge(self.diagnostics, self.sampling.chains, divergences)
 
     def summary(self) -> dict[str, Any]:
-        """The facts of the fit, as plain values."""
+        """The facts of the fit, as plain values.
+
+        Returns
+        -------
+        dict
+            What the `fit` command writes to summary.json.
+
+        Examples
+        --------
+        >>> fit.summary()["units"]
+        10
+        """
         window = self.equation.window
         start, end = self.panel.grid.labels([window[0], window[-1]])
         return {

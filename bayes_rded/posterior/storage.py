@@ -24,7 +24,17 @@ _GROUP = "bayes_rded"
 
 
 def save(fit: Posterior, path: str | PathLike[str]) -> None:
-    """Write the whole fit, data included, to a netCDF file that ArviZ opens too."""
+    """Write the whole fit, data included, to a netCDF file that ArviZ opens too.
+
+    Parameters
+    ----------
+    path
+        The file. One that exists is replaced, once the new one is whole.
+
+    Examples
+    --------
+    >>> fit.save("fit.nc")
+    """
     check_writable(Path(path), directory=False)
     arrays = {
         "response": (("unit", "position"), fit.panel.response),

@@ -34,7 +34,18 @@ DRIFT_PARAMETERS = {
 
 
 def inclusion(fit: Posterior) -> pd.DataFrame:
-    """The probability that each covariate is in the equation."""
+    """The probability that each covariate is in the equation.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns `covariate, probability`.
+
+    Examples
+    --------
+    >>> fit.inclusion()["covariate"].tolist()
+    ['price', 'rain']
+    """
     rows = [
         (term.name, min(fit.tables[index].sum(), 1.0) if term.selectable else 1.0)
         for index, term in fit.equation.of_kind(Driver).items()
@@ -46,6 +57,15 @@ def lags(fit: Posterior) -> pd.DataFrame:
     """The probability of each lag of each discrete term, given that the term is included.
 
     A spread delay counts at its centre; `delays` has its profile.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns `covariate, lag, probability`.
+
+    Examples
+    --------
+    >>> by_lag = fit.lags().pivot(index="lag", columns="covariate", values="probability")
     """
     rows = []
     for name, effect in effects_of(fit.equation).items():
@@ -61,8 +81,24 @@ def effects(fit: Posterior, *, level: float = 0.9, simultaneous: bool = False) -
     """The intercept and each discrete term's coefficient at each time, with a central band.
 
     It is the average unit's, and the total over the lags of a spread delay. A nonlinear term has
-    its slope, and a text covariate its other levels less its commonest. A simultaneous band holds a
-    term's whole curve with probability `level`.
+    its slope, and a text covariate its other levels less its commonest.
+
+    Parameters
+    ----------
+    level
+        The probability that a band holds.
+    simultaneous
+        Make each band hold a term's whole curve or surface, instead of each point.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns `term, time, mean, lower, upper, probability_positive, probability_negative`.
+
+    Examples
+    --------
+    >>> whole = fit.effects(level=0.95, simultaneous=True)
+    >>> always_positive = (whole["lower"] > 0).groupby(whole["term"]).all()
     """
     names = [name for name, e in effects_of(fit.equation).items() if not e.term.distributed]
     return _curve_table(fit, ["intercept", *names], level, simultaneous)
@@ -71,7 +107,25 @@ def effects(fit: Posterior, *, level: float = 0.9, simultaneous: bool = False) -
 def cumulative_effects(
     fit: Posterior, *, level: float = 0.9, simultaneous: bool = False
 ) -> pd.DataFrame:
-    """Each distributed term summed over its lags: what goes with a lasting rise of one unit."""
+    """Each distributed term summed over its lags: what goes with a lasting rise of one unit.
+
+    Parameters
+    ----------
+    level
+        The probability that a band holds.
+    simultaneous
+        Make each band hold a term's whole curve or surface, instead of each point.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns `term, time, mean, lower, upper, probability_positive, probability_negative`.
+
+    Examples
+    --------
+    >>> fit.cumulative_effects()["term"].unique().tolist()  # the own past
+    ['response']
+    """
     names = [name for name, effect in effects_of(fit.equation).items() if effect.term.distributed]
     return _curve_table(fit, names, level, simultaneous)
 
@@ -81,7 +135,23 @@ def history_surface(
 ) -> pd.DataFrame:
     """The weight gamma(lag, time) of each distributed term, with a central band.
 
-    A simultaneous band holds a term's whole surface with probability `level`.
+    Parameters
+    ----------
+    level
+        The probability that a band holds.
+    simultaneous
+        Make each band hold a term's whole curve or surface, instead of each point.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns `term, time, lag, mean, lower, upper, probability_positive,
+        probability_negative`.
+
+    Examples
+    --------
+    >>> fit.history_surface()["lag"].unique().tolist()
+    [0, 1, 2, 3]
     """
     draws, basis, parts = fit.draws.pooled(BAND_DRAWS), fit.equation.basis.values, []
     for name, effect in effects_of(fit.equation).items():
@@ -103,13 +173,44 @@ def history_surface(
 
 
 def shocks(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
-    """What all units share at each time beyond the intercept."""
+    """What all units share at each time beyond the intercept.
+
+    Parameters
+    ----------
+    level
+        The probability that a band holds.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns `time, mean, lower, upper, probability_positive, probability_negative`.
+
+    Examples
+    --------
+    >>> len(fit.shocks()) == len(fit.times)
+    True
+    """
     curves = shared_parts(fit.equation, fit.draws.pooled(BAND_DRAWS))[1]
     return _marked(fit, pd.DataFrame({"time": fit.times, **summarise(curves, level)}))
 
 
 def drift(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
-    """The parameters of the drift's parts that are switched on. Sizes are in the data's units."""
+    """The parameters of the drift's parts that are switched on. Sizes are in the data's units.
+
+    Parameters
+    ----------
+    level
+        The probability that a band holds.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns `parameter, mean, lower, upper`.
+
+    Examples
+    --------
+    >>> memory = fit.drift().set_index("parameter").loc["autocorrelation"]
+    """
     equation, draws = fit.equation, fit.draws.pooled()
     columns = {
         name: getattr(draws, name) * (equation.growth_scale if name.endswith("_scale") else 1)
@@ -135,6 +236,22 @@ def drivers(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
     describe its effect averaged over the window and summed over lags. The `long_run` columns are
     the median and band of the lasting change that goes with a lasting rise of 1, the own past
     included. They are empty if the equation does not settle, as `attrs["warnings"]` then says.
+
+    Parameters
+    ----------
+    level
+        The probability that a band holds.
+
+    Returns
+    -------
+    pandas.DataFrame
+        With `covariate`, its `probability` of inclusion, the columns above and the probability of
+        each sign. A count also has `rate_ratio`, the exponential of `mean`, with its band.
+
+    Examples
+    --------
+    >>> fit.drivers().query("probability > 0.9")["covariate"].tolist()
+    ['price']
     """
     table, by_name = inclusion(fit), effects_of(fit.equation)
     chosen = [by_name[name] for name in table["covariate"]]
@@ -161,7 +278,24 @@ def drivers(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
 
 
 def delays(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
-    """The share of each driver's effect that comes at each lag, given that it is included."""
+    """The share of each driver's effect that comes at each lag, given that it is included.
+
+    Parameters
+    ----------
+    level
+        The probability that a band holds.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns `covariate, lag, mean, lower, upper`.
+
+    Examples
+    --------
+    >>> shares = fit.delays().query("covariate == 'price'")["mean"]
+    >>> round(float(shares.sum()), 2)
+    1.0
+    """
     draws, parts = fit.draws.pooled(BAND_DRAWS), []
     for name, effect in effects_of(fit.equation).items():
         if effect.is_driver:
@@ -173,6 +307,21 @@ def shapes(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
     """Each nonlinear term at each value less that at the driver's median, averaged over time.
 
     A text covariate has a row for each level, less its commonest. The term is summed over lags.
+
+    Parameters
+    ----------
+    level
+        The probability that a band holds.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns `term, value, mean, lower, upper`.
+
+    Examples
+    --------
+    >>> fit.shapes().empty  # this model has no nonlinear or text driver
+    True
     """
     draws, by_name, parts = fit.draws.pooled(BAND_DRAWS), effects_of(fit.equation), []
     for term in fit.equation.of_kind(Driver).values():
@@ -186,7 +335,21 @@ def shapes(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
 def unit_effects(fit: Posterior, *, level: float = 0.9, relative: bool = False) -> pd.DataFrame:
     """Each unit's baseline (the term "intercept") and its own effects, averaged over the window.
 
-    With `relative`, each is given less the average unit's.
+    Parameters
+    ----------
+    level
+        The probability that a band holds.
+    relative
+        Give each less the average unit's.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns `unit, term, mean, lower, upper`.
+
+    Examples
+    --------
+    >>> by_unit = fit.unit_effects().query("term == 'price'")
     """
     equation, draws, design = fit.equation, fit.draws.pooled(_UNIT_DRAWS), fit.design
     functions = np.column_stack(
@@ -217,7 +380,23 @@ def unit_effects(fit: Posterior, *, level: float = 0.9, relative: bool = False) 
 
 
 def effect_draws(fit: Posterior, term: str) -> xr.DataArray:
-    """Draws of "intercept" or of a column's effect, summed over lags: draw x time."""
+    """Draws of one term's effect over time, summed over its lags.
+
+    Parameters
+    ----------
+    term
+        "intercept", or the name of a covariate or of the response.
+
+    Returns
+    -------
+    xarray.DataArray
+        With the dimensions `draw, time`.
+
+    Examples
+    --------
+    >>> curves = fit.effect_draws("price")
+    >>> grew = (curves.isel(time=-1) > curves.isel(time=0)).mean()  # its probability
+    """
     return xr.DataArray(
         _curves(fit, term),
         dims=("draw", "time"),

@@ -39,9 +39,32 @@ def run(
 ) -> Replication:
     """Select covariates and lags, and estimate their curves, as Dubey et al. do.
 
-    `bandwidth` is the derivative's half-width in steps, and `threshold` the share of times at
-    which the LASSO must keep a covariate; "loo" chooses either by leave-one-out error. `keep`
-    names the covariates to use, and skips the vote.
+    Parameters
+    ----------
+    panel
+        The data.
+    start
+        The first time that is modelled. By default the earliest that the lags allow.
+    end
+        The last time that is modelled. By default the last there is.
+    max_lag, history
+        How many steps back the covariates and the own past reach.
+    bandwidth
+        The derivative's half-width in steps, or "loo" to choose it by leave-one-out error.
+    threshold
+        The share of times at which the LASSO must keep a covariate, or "loo".
+    keep
+        The covariates to use, without a vote.
+
+    Returns
+    -------
+    Replication
+        Point estimates, with no bands.
+
+    Examples
+    --------
+    >>> rded.replication.run(panel, max_lag=3, history=3, keep=["price"]).selected
+    ['price']
     """
     began = time.perf_counter()
     _check(panel, max_lag, history, bandwidth, threshold)

@@ -20,7 +20,15 @@ EFFECT_BANDWIDTH = 20.0
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Replication:
-    """`lags` holds the selected covariates; `lag_errors` each covariate's error alone, by lag."""
+    """What the paper's procedure found, as `run` returns it.
+
+    `lags` holds the selected covariates; `lag_errors` each covariate's error alone, by lag.
+
+    Examples
+    --------
+    >>> sorted(replication.loo_error)
+    ['delay', 'history_only', 'no_delay']
+    """
 
     panel: Panel
     lags: dict[str, int]
@@ -54,13 +62,34 @@ class Replication:
         return {name: model.loo_error for name, model in self._models.items()}
 
     def summary(self) -> dict[str, Any]:
-        """The content of replication.json."""
+        """The findings, as plain values.
+
+        Returns
+        -------
+        dict
+            The content of replication.json.
+
+        Examples
+        --------
+        >>> replication.summary()["selected"] == replication.selected
+        True
+        """
         names = "initial_lags threshold selected lags loo_error bandwidth seconds notes"
         content = {name: getattr(self, name) for name in names.split()}
         return content | {"selection_share": self.selection_share.dropna().to_dict()}
 
     def effects(self) -> pd.DataFrame:
-        """`term, time, pointwise, smoothed`: the intercept, the history index, each covariate."""
+        """The coefficients of the intercept, the history index and each covariate.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns `term, time, pointwise, smoothed`.
+
+        Examples
+        --------
+        >>> curves = replication.effects().pivot(index="time", columns="term", values="smoothed")
+        """
         pointwise = self._models["delay"].coefficients.T
         curves = spaced(pointwise.T, self._positions).T
         smoothed = local_linear(curves, "epanechnikov", EFFECT_BANDWIDTH)
@@ -69,11 +98,31 @@ class Replication:
         return self._table("term", terms, {"pointwise": pointwise, "smoothed": smoothed})
 
     def history_surface(self) -> pd.DataFrame:
-        """`lag, time, gamma`: the smoothed weight of X(time - lag) in the history index."""
+        """The smoothed weight of X(time - lag) in the history index.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns `lag, time, gamma`.
+
+        Examples
+        --------
+        >>> surface = replication.history_surface()
+        """
         return self._table("lag", range(self._surface.shape[1]), {"gamma": self._surface.T})
 
     def fits(self) -> pd.DataFrame:
-        """As `predict`, but leaving out each fitted unit in turn, with the delay `residual`."""
+        """Predictions of each fitted unit, with that unit left out.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `predict`, and the delay model's `residual`.
+
+        Examples
+        --------
+        >>> errors = replication.fits()["residual"]
+        """
         columns = {"derivative": self._growth.T}
         for name, model in self._models.items():
             columns[name] = (self._growth - model.loo_residuals).T
@@ -81,10 +130,22 @@ class Replication:
         return self._table("unit", self.panel.units, columns)
 
     def predict(self, panel: Panel) -> pd.DataFrame:
-        """`unit, time, derivative, delay, no_delay, history_only` for the units of another panel.
+        """Predict the smoothed growth of other units, from the pointwise coefficients.
 
-        `derivative` is their smoothed growth and the rest its predictions from the pointwise
-        coefficients, at each fitted time for which `panel` holds the lags and history.
+        Parameters
+        ----------
+        panel
+            The units. A fitted time is predicted if it holds the lags and history.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns `unit, time, derivative`, and its predictions `delay, no_delay,
+            history_only`.
+
+        Examples
+        --------
+        >>> rows = replication.predict(panel.select_units(panel.units[:2]))
         """
         history = self._surface.shape[1] - 1
         positions = self._positions - self.panel.grid.offset_of(panel.grid)

@@ -19,8 +19,16 @@ _TRACK_RECORD = 28  # the past origins whose errors set its band
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
-    """`forecasts` has the columns `method, origin, unit, step, time, observed, mean, median,
-    lower, upper, converged`. The methods are "model" and "trailing mean"."""
+    """Forecasts from past origins, as `backtest` returns them.
+
+    `forecasts` has the columns `method, origin, unit, step, time, observed, mean, median, lower,
+    upper, converged`. The methods are "model" and "trailing mean".
+
+    Examples
+    --------
+    >>> tested.forecasts["method"].unique().tolist()
+    ['model', 'trailing mean']
+    """
 
     forecasts: pd.DataFrame
     level: float
@@ -29,9 +37,24 @@ class Backtest:
     def scores(self, by: str | Iterable[str] = "step") -> pd.DataFrame:
         """Each method's scores on the rows that both forecast and that were then observed.
 
-        `by` is any of "step", "origin" and "unit". For an outcome x, the interval score (Gneiting
-        and Raftery) is the band's width plus 2 / (1 - level) times the distance from x to the
+        For an outcome x, the interval score (Gneiting and Raftery)
+        is the band's width plus 2 / (1 - level) times the distance from x to the
         band: lower is better. `absolute_error` is that of the median.
+
+        Parameters
+        ----------
+        by
+            Any of "step", "origin" and "unit".
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns `method, forecasts, coverage, width, interval_score, absolute_error,
+            converged` after those of `by`.
+
+        Examples
+        --------
+        >>> by_origin = tested.scores("origin")
         """
         keys = [by] if isinstance(by, str) else list(by)
         if not set(keys) <= {"step", "origin", "unit"}:

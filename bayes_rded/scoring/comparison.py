@@ -21,15 +21,22 @@ def compare(models: Mapping[str, Posterior | CrossValidation], **options: Any) -
     ----------
     models
         Fits by name, or results of `loo` or `kfold` in their place.
-    options
+    **options
         For `loo`, which is run on each fit.
 
     Returns
     -------
-    The columns `model, elpd, se, elpd_diff, dse, refits, weight, converged`. `elpd_diff` is the
-    model's elpd minus the best one's, and `dse` its standard error, paired by unit. `weight` is the
-    model's share in the mixture that predicts best (stacking), not its probability of being true.
-    `attrs["warnings"]` holds each model's warnings.
+    pandas.DataFrame
+        The columns `model, elpd, se, elpd_diff, dse, refits, weight, converged`. `elpd_diff` is the
+        model's elpd minus the best one's, and `dse` its standard error, paired by unit. `weight` is
+        the model's share in the mixture that predicts best (stacking), not its probability of being
+        true. `attrs["warnings"]` holds each model's warnings.
+
+    Examples
+    --------
+    >>> alone = model.fit(panel.select_covariates([]), draws=30, tune=20, progress=False)
+    >>> rded.compare({"none": alone, "both": fit}, refit=False)["model"][0]
+    'both'
     """
     check_comparable(models)
     results = {}

@@ -33,6 +33,10 @@ class CrossValidation:
     `table` has the columns `unit, elpd, pareto_k, refit, converged`, and `fold` after `kfold`;
     `group` and `fold` if groups were left out.
     `converged` is false if the fit did not converge, or the chains of that unit's refit disagree.
+
+    Examples
+    --------
+    >>> worst = fit.loo(refit=False).table.nsmallest(3, "elpd")
     """
 
     table: pd.DataFrame
@@ -71,7 +75,18 @@ class CrossValidation:
         return bool(self.table["converged"].all())
 
     def to_arviz(self) -> Any:
-        """ArviZ's `ELPDData`, with the refitted scores, for `plot_khat` and `compare`."""
+        """ArviZ's `ELPDData`, with the refitted scores, for `plot_khat` and `compare`.
+
+        Returns
+        -------
+        ELPDData
+            With the units in order of name.
+
+        Examples
+        --------
+        >>> fit.loo(refit=False).to_arviz().n_data_points
+        10
+        """
         elpd = self.table.sort_values("unit")["elpd"].to_numpy()
         return arviz_versions.with_scores(self._arviz, elpd, self.se, warning=bool(self.warnings))
 
@@ -134,6 +149,18 @@ def loo(
         A folder that keeps each refit as it finishes, so that a later call resumes.
     cores, executor
         The number of local processes, or an executor (or Dask client) to run refits on.
+    progress
+        Show a progress bar.
+
+    Returns
+    -------
+    CrossValidation
+        Each unit's score.
+
+    Examples
+    --------
+    >>> len(fit.loo(refit=False).table)
+    10
     """
     check_switch("exact", exact)
     check_switch("refit", refit)
@@ -176,7 +203,23 @@ def kfold(
     """Split the units into `folds` groups, and score each group in a refit without it.
 
     The split depends only on the units' names and `seed`, so different models get the same one.
-    The other options are those of `loo`.
+
+    Parameters
+    ----------
+    folds
+        The number of refits.
+    draws, tune, seed, cache, cores, executor, progress
+        As for `loo`.
+
+    Returns
+    -------
+    CrossValidation
+        Each unit's score.
+
+    Examples
+    --------
+    >>> fit.kfold(2, draws=10, tune=0, progress=False).refits
+    2
     """
     units = _scored_units(fit)
     check_whole("folds (at most one for each unit)", folds, 2, len(units))
