@@ -62,9 +62,10 @@ def fit(label, table, flags, seed, out, checkout=None):
 
 def covid(args, seed, out):
     flags = "--unit state --time date --response cases_per_million --start {start} --end {end}"
-    task = (covid_table(), flags.format(**WINDOW), seed, out)
-    before = args.release and fit("version 0.1.0", *task, args.release)
-    seconds = fit("this version", *task)
+    task = (covid_table(), flags.format(**WINDOW), seed)
+    (out / "0.1.0").mkdir(exist_ok=True)
+    before = args.release and fit("version 0.1.0", *task, out / "0.1.0", args.release)
+    seconds = fit("this version", *task, out)
     if before:
         print(f"  {seconds / before:.2f} times the time")
 

@@ -11,6 +11,7 @@ from bayes_rded.model.terms import OwnPast
 from bayes_rded.posterior.effects import effects_of
 
 _ERRORS, _SHARE = 2.0, 1 / 3  # two answers disagree if they differ by both of these
+_ENOUGH_GROUPS = 20  # to cluster errors by
 
 
 def second_opinions(subject: Subject) -> Iterator[Outcome]:
@@ -27,12 +28,14 @@ def second_opinions(subject: Subject) -> Iterator[Outcome]:
             subject.precision,
         )
     columns = np.concatenate([growth[:, None], *values], axis=1).swapaxes(0, 1)
+    grouped = len(equation.groups) >= _ENOUGH_GROUPS
+    clusters = fit.design.group_of if grouped else np.arange(len(fit.panel.units))
     by_name, draws, solved = effects_of(equation), fit.draws.pooled(1000), {}
     for index, term in subject.found.items():
         shared = term.name in fit.model.shared
         if shared not in solved:
             solved[shared] = [
-                regress(columns, weights, time_effects=not shared)
+                regress(columns, weights, clusters, time_effects=not shared)
                 for weights in (equal, subject.precision)
             ]
         total = np.zeros(len(owner))
@@ -89,10 +92,12 @@ def within(columns: Array, weights: Array, *, time_effects: bool = True) -> Arra
     return columns
 
 
-def regress(columns: Array, weights: Array, *, time_effects: bool) -> tuple[Array, Array]:
+def regress(
+    columns: Array, weights: Array, clusters: Array, *, time_effects: bool
+) -> tuple[Array, Array]:
     """The first column on the others, and the covariance of that (Arellano 1987).
 
-    It is clustered by unit; without time effects, by time, since units then share their errors.
+    It is by the units' `clusters`; without time effects, by time, since units then share errors.
     """
     centred = within(columns, weights, time_effects=time_effects) * np.sqrt(weights)
     flat = centred.reshape(len(centred), -1)
@@ -100,4 +105,6 @@ def regress(columns: Array, weights: Array, *, time_effects: bool) -> tuple[Arra
     slopes = inverse @ (flat[1:] @ flat[0])
     residual = centred[0] - np.tensordot(slopes, centred[1:], 1)
     scores = inverse @ np.sum(centred[1:] * residual, axis=1 if time_effects else 2)
+    if time_effects:
+        scores = np.array([np.bincount(clusters, row) for row in scores])
     return slopes, scores @ scores.T * scores.shape[1] / (scores.shape[1] - 1)

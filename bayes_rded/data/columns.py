@@ -135,7 +135,7 @@ class ColumnReader:
                 lambda c: steps.mean(indicator(values, c), grid)[0], len(self.levels[name])
             )
         values, partly = steps.mean(values, grid)
-        if partly:
+        if partly and driver:
             remark = f"Some means rest on part of their {self.grid.step_name}"
             self.remarks.setdefault(remark, []).append(name)
         return values

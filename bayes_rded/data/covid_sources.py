@@ -3,8 +3,6 @@
 from pathlib import Path
 from urllib.parse import quote
 
-import pooch
-
 from bayes_rded.errors import InputError
 
 HOST = "https://raw.githubusercontent.com"
@@ -54,6 +52,8 @@ FILES = {
 
 def download(cache: str | Path | None = None, *, host: str = HOST) -> Path:
     """The cache folder, after fetching each file that it lacks or holds with a wrong checksum."""
+    import pooch
+
     folder = Path(cache) if cache is not None else pooch.os_cache("bayes-rded") / "covid"
     for name, (place, checksum) in FILES.items():
         url = f"{host}/{place}/{quote(name)}"

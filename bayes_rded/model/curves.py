@@ -10,7 +10,7 @@ from bayes_rded.arrays import Array
 
 # Time runs from 0 at the window's first step to 1 at its last.
 _NODES = np.linspace(0, 1, 201)
-_JITTER, _STEADY = 1e-9, 1e-7
+_JITTER, _STEADY = 1e-9, 1e-10
 
 
 @dataclass(frozen=True, eq=False)

@@ -62,7 +62,7 @@ def fitted(fit: Posterior, *, units: Names = None, level: float = 0.9) -> Array:
         x = style.band(ax, rows, line="median")
         ax.plot(x, rows["observed"], ".", color="black", markersize=3)
         style.heading(ax, style.label(unit))
-    step, title = fit.panel.grid.step_name, f"Observed and fitted: {Words.of(fit).outcome}"
+    step, title = fit.panel.grid.step_name, f"Observed and fitted: {Words.of(fit).observed}"
     note = f"Dots: observed. Blue: median and {level * 100:g}% band, one {step} ahead. {shown}"
     return style.finish(figure, axes, title, note, converged=fit.converged)
 
@@ -151,7 +151,7 @@ def predictive_check(
     correlation = _autocorrelation(growth - quartiles[:, None, :, 1], steps)
     _against(axes[3], steps, correlation, "Autocorrelation of a unit's gap to the median")
     axes[3].set_xlabel(f"lag ({fit.panel.grid.step_name}s)")
-    title = f"Observed and simulated: {Words.of(fit).outcome}"
+    title = f"Observed and simulated: {Words.of(fit).observed}"
     note = f"Black: observed. Blue: median and central 90% of {draws} simulated panels. {shown}"
     return style.finish(figure, axes, title, note, converged=fit.converged)
 

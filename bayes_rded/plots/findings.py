@@ -163,8 +163,10 @@ def _size(fit: Posterior, term: Term, row: pd.Series) -> list[str]:
         return f"goes with {_more_or_less(middle)} {size} on average (90% range: {ends})."
 
     effect = row[["mean", "lower", "upper"]].to_numpy(float)
-    sentences = [f"A value higher by 1{held} {goes_with(*effect)}"]
+    sentences, rise = [f"A value higher by 1{held} {goes_with(*effect)}"], 1.0
     if spread > 0 and not 0.5 < spread < 2:
+        if words.rate and spread < 1:  # a ratio for a rise that never occurs would be absurd
+            sentences, rise = [], spread
         typical = "a typical swing" if shared else "a typical gap between units"
         sentences.insert(
             0, f"A value higher by {number(spread)}{held}, {typical}, {goes_with(*spread * effect)}"
@@ -172,8 +174,8 @@ def _size(fit: Posterior, term: Term, row: pd.Series) -> list[str]:
     lasting = row[["long_run", "long_run_lower", "long_run_upper"]].to_numpy(float)
     if np.isfinite(lasting).all() and fit.panel.response_name in effects_of(fit.equation):
         sentences.append(
-            "In the long run, with what the own past carries forward, a lasting rise of 1 "
-            + goes_with(*lasting)
+            "In the long run, with what the own past carries forward, a lasting rise of "
+            f"{1 if rise == 1 else number(rise)} {goes_with(*rise * lasting)}"
             if lasting.any()
             else "In the long run the own past pulls back, and the difference stops growing."
         )

@@ -42,6 +42,7 @@ def unit_effects(fit: Posterior, *, terms: Names = None, level: float = 0.9) -> 
     own, apart = (tables.unit_effects(fit, level=level, relative=flag) for flag in (False, True))
     drivers = tables.drivers(fit).set_index("covariate")
     names = ["intercept", *drivers.index[drivers["probability"] >= 0.5][:_MOST_DRIVERS]]
+    names = names if fit.equation.drift.unit_effects else names[:1]
     names = names if terms is None else named(terms, ["intercept", *drivers.index], "term")
     figure, axes = style.grid(len(names), height=2.6)
     ranks = np.unique(np.linspace(0, len(fit.panel.units) - 1, _MOST_UNITS).round().astype(int))

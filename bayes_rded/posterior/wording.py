@@ -33,6 +33,11 @@ class Words:
         return f"the growth of {self.name}" if self.growth else self.name
 
     @property
+    def observed(self) -> str:
+        """What is seen of the `outcome`."""
+        return self.name.removeprefix("the rate of ") if self.rate else self.outcome
+
+    @property
     def size(self) -> str:
         """What an effect is counted in."""
         if self.rate:
