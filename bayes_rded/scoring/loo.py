@@ -84,7 +84,7 @@ class CrossValidation:
 
         Examples
         --------
-        >>> fit.loo(refit=False).to_arviz().n_data_points
+        >>> int(fit.loo(refit=False).to_arviz().n_data_points)
         10
         """
         elpd = self.table.sort_values("unit")["elpd"].to_numpy()
