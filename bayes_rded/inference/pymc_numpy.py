@@ -12,7 +12,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor import scalar
 from pytensor.compile.mode import Mode
-from pytensor.graph import Apply, FunctionGraph
+from pytensor.graph import FunctionGraph
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.graph.rewriting.db import RewriteDatabaseQuery
 from pytensor.link.vm import VMLinker
@@ -20,7 +20,7 @@ from pytensor.tensor.elemwise import Elemwise
 
 
 @node_rewriter([Elemwise])
-def _for_numpy(fgraph: FunctionGraph, node: Apply) -> Any:
+def _for_numpy(fgraph: FunctionGraph, node: Any) -> Any:
     operation, inputs, result = node.op.scalar_op, node.inputs, node.outputs[0]
     one = np.ones((), result.dtype)
     if isinstance(operation, scalar.Add | scalar.Mul) and len(inputs) > 2:

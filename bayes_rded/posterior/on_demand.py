@@ -13,7 +13,7 @@ from bayes_rded.arrays import Array
 
 def on_demand(sizes: dict[str, int], compute: Callable[[], Array]) -> xr.Variable:
     """A variable with these dimensions, whose values cost nothing until they are used."""
-    lazy = indexing.LazilyIndexedArray(_Deferred(tuple(sizes.values()), compute))
+    lazy: Any = indexing.LazilyIndexedArray(_Deferred(tuple(sizes.values()), compute))
     return xr.Variable(tuple(sizes), indexing.MemoryCachedArray(indexing.CopyOnWriteArray(lazy)))
 
 

@@ -47,8 +47,8 @@ class Lookalikes:
         if own and design.equation.units_differ:
             indices = np.array([*own, *self._drivers])
             alike = correlations(design, indices, centred=True)[len(own) :, : len(own)]
-            pairs = zip(self._drivers.tolist(), alike * self._selectable[:, None], strict=True)
-            self.echoes = {index: own[row.argmax()] for index, row in pairs if row.max() > _ECHO}
+            rows = zip(self._drivers.tolist(), alike * self._selectable[:, None], strict=True)
+            self.echoes = {index: own[row.argmax()] for index, row in rows if row.max() > _ECHO}
 
     def groups(self, due: Array, rng: np.random.Generator) -> list[Array]:
         """Groups for `Enumeration.swap`, among the terms that are due in this sweep.

@@ -41,7 +41,7 @@ class Ridge:
 
     def review(self, equation: Equation, trails: list[list[Array]]) -> None:
         """Learn from some chains' trails, of one length."""
-        points = np.array(trails)[:, len(trails[0]) // 2 :]
+        points: Array = np.array(trails)[:, len(trails[0]) // 2 :]
         centre = points.mean(axis=(0, 1))
         apart = (points - centre) * _movable(equation)
         size = np.sqrt(np.mean(apart**2, axis=(0, 1))).clip(1e-9)

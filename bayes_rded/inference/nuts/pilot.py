@@ -48,7 +48,7 @@ class Frame:
         typical = draws.map(lambda values: np.mean(values, axis=0))
         rho, degrees = typical.autocorrelation, typical.degrees_of_freedom
         scale = observation.drift_scale(design, typical)
-        residual = sum(design.residual(draws[i]) for i in range(len(draws))) / len(draws)
+        residual = np.mean([design.residual(draws[i]) for i in range(len(draws))], axis=0)
         weight = np.ones_like(scale)
         if equation.response.is_count:
             normal, weight = observation.linearised(design, residual, scale)
