@@ -65,10 +65,11 @@ def test_the_first_file_of_format_1_has_its_numbers():
         )
 
 
-def test_a_fit_of_format_2_has_its_numbers():
-    """It has an amount in logarithms, groups, every unit part, and bent and text drivers."""
-    fit = load(SAVED / "format-2.nc")
-    for table, values in json.loads((SAVED / "format-2.json").read_text()).items():
+@pytest.mark.parametrize("name", ["format-2", "format-2-counts"])
+def test_a_fit_of_format_2_has_its_numbers(name):
+    """The first has an amount in logarithms, groups, unit parts, and bent and text drivers."""
+    fit = load(SAVED / f"{name}.nc")
+    for table, values in json.loads((SAVED / f"{name}.json").read_text()).items():
         np.testing.assert_allclose(getattr(fit, table)()["mean"], values, rtol=1e-6, atol=1e-8)
 
 
