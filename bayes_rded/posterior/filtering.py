@@ -16,7 +16,7 @@ from bayes_rded.inference.gibbs.kernels import compiled
 from bayes_rded.model.response import HALF
 
 EXTRA = 4  # places in the state after the coefficients: the shock, two readings' errors, and e
-_NODES = 5
+_NODES = 11
 _HERMITE = np.array(np.polynomial.hermite_e.hermegauss(7))
 _GAUSSIAN = 1e7  # degrees of freedom past any that are drawn
 

@@ -154,12 +154,12 @@ def test_a_fit_that_jumps_agrees_with_one_that_does_not(small_panel, sparsity, m
         monkeypatch.setattr(
             "bayes_rded.inference.gibbs.surrogate.sticky", lambda *_, on=jumping: on
         )
-        options = {"draws": 250, "chains": 2, "cores": 1, "seed": 1, "progress": False}
+        options = {"draws": 500, "chains": 2, "cores": 1, "seed": 1, "progress": False}
         fits.append(replace(model, sparsity=sparsity).fit(panel, **options))
         assert bool(tries) == jumping
     assert not jumps._latest
     totals = [fit.effect_draws("u0").to_numpy() + fit.effect_draws("u1").to_numpy() for fit in fits]
-    means, spreads = ([f(t.reshape(500, -1), axis=0) for t in totals] for f in (np.mean, np.std))
+    means, spreads = ([f(t.reshape(1000, -1), axis=0) for t in totals] for f in (np.mean, np.std))
     assert np.all(np.abs(means[0] - means[1]) < 0.4 * spreads[0])
     np.testing.assert_allclose(*spreads, rtol=0.25)
     for index in jumpers(fits[1].equation):  # the tables still say what the draws say
