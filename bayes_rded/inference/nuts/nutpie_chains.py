@@ -19,7 +19,9 @@ def sample_with_nutpie(
     compiled = nutpie.compile_pymc_model(model, var_names=[each.name for each in model.free_RVs])
 
     def chain(start: Array, own: np.uint32) -> tuple[xr.Dataset, xr.Dataset]:
-        begun = replace(compiled, initial_point_func=lambda _: start.copy())
+        # nutpie refuses a start at which any element of the gradient is exactly zero.
+        nudged = start + 1e-6 * np.random.default_rng(own).normal(size=len(start))
+        begun = replace(compiled, initial_point_func=lambda _: nudged.copy())
         trace = nutpie.sample(
             begun, chains=1, seed=int(own), save_warmup=False, progress_bar=False, **options
         )

@@ -5,6 +5,7 @@ from dataclasses import fields
 import arviz as az
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 import xarray as xr
 from scipy.signal import lfilter
@@ -108,6 +109,16 @@ def test_a_compiled_run_agrees_with_the_collapsed_engine(panel, nutpie, monkeypa
     assert nuts._WORTH_COMPILING < 2 * (600 + 200)
     np.testing.assert_allclose(fits[0].tables, fits[1].tables, atol=0.04)
     assert standard_differences(fits, lambda fit: fit.draws.coefficient[..., 0]).max() < 4
+
+
+@pytest.mark.slow
+def test_nutpie_can_start_where_the_gradient_is_zero():
+    with pm.Model() as model:
+        pm.Normal("z", shape=2)
+    posterior, _ = nuts.sample_with_nutpie(
+        model, np.zeros((2, 2)), np.random.SeedSequence(0), 1, draws=500, tune=200
+    )
+    assert posterior["z"].std().item() == pytest.approx(1, abs=0.15)
 
 
 def test_divergences_are_counted_in_the_warnings(panel, monkeypatch):
