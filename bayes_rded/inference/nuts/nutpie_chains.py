@@ -1,4 +1,4 @@
-"""Run the chains with nutpie, whose adaptation needs far fewer gradients than PyMC's."""
+"""Run the chains with nutpie, whose adaptation leads to fewer gradients a draw than PyMC's."""
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
