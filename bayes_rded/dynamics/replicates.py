@@ -19,6 +19,7 @@ from bayes_rded.model.preparation import prepare
 from bayes_rded.model.prior import draw_growth, draw_parameters, draw_reading
 from bayes_rded.model.spec import ModelSpec
 from bayes_rded.model.validation import check_choice, check_whole
+from bayes_rded.posterior.arviz_data import thinned
 from bayes_rded.posterior.on_demand import on_demand
 from bayes_rded.posterior.result import Posterior
 
@@ -102,9 +103,8 @@ def posterior_predictive(
 
 def replicates_for_arviz(fit: Posterior, observed: xr.Dataset) -> xr.Dataset:
     """`posterior_predictive` at a few of each chain's draws, named as the `observed` data are."""
-    chains, draws = fit.draws.log_scale.shape
-    most = np.clip(_ARVIZ_VALUES // fit.design.growth.size, chains, _ARVIZ_DRAWS)
-    kept = np.arange(draws)[:: -(-chains * draws // most)]
+    chains = len(fit.draws.log_scale)
+    kept = thinned(fit, np.clip(_ARVIZ_VALUES // fit.design.growth.size, chains, _ARVIZ_DRAWS))
     [name], (times, units) = observed, fit.design.growth.shape
     sizes = {"chain": chains, "draw": len(kept), "unit": units, "time": times}
     values = on_demand(sizes, partial(_by_chain, fit, kept))

@@ -28,12 +28,18 @@ def arviz_groups(fit: Posterior) -> dict[str, xr.Dataset]:
     groups["posterior"] = posterior.assign_coords(term=names).assign(effect=effect)
 
     most = _MOST_DRAWS // (2 if fit.equation.parts else 1)  # filtering the parts is dear
-    kept, units = np.arange(draws)[:: -(-chains * draws // most)], np.array(fit.panel.units, object)
+    kept, units = thinned(fit, most), np.array(fit.panel.units, object)
     order = np.array([unit for unit in units.argsort() if fit.design.observed[:, unit].any()])
     coords = {"chain": np.arange(chains), "draw": kept, "unit": units[order]}
     sizes = {name: len(values) for name, values in coords.items()}
     values = on_demand(sizes, partial(_log_likelihood, fit, kept, order))
     return groups | {"log_likelihood": xr.Dataset({observed_name(fit): values}, coords)}
+
+
+def thinned(fit: Posterior, most: int) -> Array:
+    """Evenly spaced places in each chain, for about `most` draws in all."""
+    chains, draws = fit.draws.log_scale.shape
+    return np.arange(draws)[:: -(-chains * draws // most)]
 
 
 def _effects(fit: Posterior) -> Array:

@@ -17,7 +17,6 @@ from bayes_rded.model import observation
 from bayes_rded.model.design import Design
 from bayes_rded.model.negative_binomial import NegativeBinomial
 from bayes_rded.model.parameters import LEVEL_POWER_SD, LOG_SCALE_SD, TIME_SCALE_SHAPE, Parameters
-from bayes_rded.model.response import HALF
 
 _PATH_LENGTH, _MOST_STEPS = 1.5, 16
 _Target = Callable[[Parameters, bool], tuple[float, Array]]
@@ -164,7 +163,7 @@ def _telling_share(design: Design, residual: Array) -> Array:
 
     It comes from Pearson's statistic, since a mass matrix may not depend on the scales themselves.
     """
-    log_mean = np.log(design.counts + HALF) - design.equation.growth_scale * residual
+    log_mean = NegativeBinomial.at(design, residual, np.ones(())).log_mean
     mean, rows = np.exp(log_mean.clip(-3, 40)), design.observed.sum(axis=0).clip(1)
     squares = np.sum((design.counts - mean) ** 2 / mean * design.observed, axis=0)
     pooled = max(1 - rows.sum() / squares.sum(), 2 / rows.sum() ** 0.5)
