@@ -1,14 +1,17 @@
-"""Compile with a cache where one can be written, and without one elsewhere."""
+"""Let libraries keep a cache where one can be written, and do without one elsewhere."""
 
 import atexit
 import os
 import shutil
+import sys
 import tempfile
-from collections.abc import Callable
-from contextlib import suppress
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from pickle import UnpicklingError
+from types import ModuleType
 from typing import Any
 
 
@@ -45,13 +48,6 @@ def house_pytensor() -> None:
         os.environ["PYTENSOR_FLAGS"] = f"base_compiledir={scratch_cache()},{flags}"
 
 
-def uncompiled(function: Any) -> bool:
-    """Whether a `compiler`'s function has neither been compiled here nor been cached."""
-    with suppress(AttributeError, OSError, EOFError, UnpicklingError):
-        return not function.signatures and not function._cache._cache_file._load_index()
-    return hasattr(function, "signatures")
-
-
 def _optional(step: Callable[..., Any]) -> Callable[..., Any]:
     """A full disk, or a cached file that is cut short or another user's, costs only time."""
 
@@ -61,3 +57,25 @@ def _optional(step: Callable[..., Any]) -> Callable[..., Any]:
         return None
 
     return attempt
+
+
+def import_arviz() -> ModuleType:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces its successor
+        try:
+            import arviz
+        except OSError:  # and notes in the user's cache that it has, even if that is read-only
+            sys.modules.pop("arviz.preview", None)
+            with _environment("XDG_CACHE_HOME", scratch_cache()):
+                import arviz
+    return arviz
+
+
+@contextmanager
+def _environment(name: str, value: str) -> Iterator[None]:
+    before, os.environ[name] = os.environ.get(name), value
+    try:
+        yield
+    finally:
+        del os.environ[name]
+        os.environ.update({} if before is None else {name: before})

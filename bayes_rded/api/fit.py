@@ -83,7 +83,7 @@ class Fit(Posterior):
         """The fit in the installed ArviZ's container.
 
         `posterior` has `effect`, each term's curve in the data's units. `log_likelihood` has
-        each unit's, at up to 2,000 of the draws, and `posterior_predictive` up to 200 replicates.
+        each unit's, at every draw, and `posterior_predictive` up to 200 replicates.
         These three are computed when they are first read.
 
         Examples

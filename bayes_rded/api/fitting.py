@@ -4,26 +4,25 @@ from __future__ import annotations
 
 import time
 import warnings
-from contextlib import closing
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bayes_rded.api.fit import Fit
 from bayes_rded.checks.adequacy import basis_notes
 from bayes_rded.checks.suite import run_checks
-from bayes_rded.compiling import house_pytensor
 from bayes_rded.data.panel import Panel
 from bayes_rded.errors import FitWarning, InputError
-from bayes_rded.inference.gibbs.engine import Chains, run_lengths
-from bayes_rded.inference.gibbs.memory import check_memory
+from bayes_rded.inference.engines import engine_of
+from bayes_rded.inference.laplace import WALKS
+from bayes_rded.inference.memory import check_memory
+from bayes_rded.inference.nuts import before_pymc
 from bayes_rded.inference.nuts.limit import check_combinations, too_many_spreads
 from bayes_rded.inference.settings import Sampling
-from bayes_rded.inference.workers import process_count
+from bayes_rded.inference.workers import Workers, process_count
 from bayes_rded.model.design import Design
 from bayes_rded.model.preparation import model_window, prepare, settled, used_covariates
 from bayes_rded.model.spec import ModelSpec
-from bayes_rded.posterior import diagnostics
-from bayes_rded.posterior.arviz_versions import import_arviz
+from bayes_rded.posterior.diagnostics import diagnose, settled_sample
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -35,14 +34,12 @@ _SINGLE_LAGS = (
 
 
 class Plan(NamedTuple):
-    """A fit up to its first draw: the settled model, what it reads, and how long it may run."""
+    """A fit up to its first draw: the settled model, and what it reads."""
 
     model: ModelSpec
     panel: Panel
     design: Design
     notes: tuple[str, ...]
-    tune: int
-    lengths: list[int]
 
 
 def plan_fit(
@@ -61,14 +58,12 @@ def plan_fit(
         raise InputError("The nuts engine runs on local cores only: leave out --scheduler.")
     given, model = model, settled(model, panel, start, end)
     names, times = used_covariates(model, panel), len(model_window(model, panel, start, end))
-    dear = model.drift.baseline or model.drift.wander or model.drift.factors > 0
-    tune, lengths = run_lengths(sampling, len(panel.units) * times, len(names) + 7, dear=dear)
     check_memory(
         model,
         names,
         units=len(panel.units),
         times=times,
-        draws=sampling.chains * lengths[-1],
+        draws=engine_of(sampling).most_draws(sampling, len(panel.units) * times),
         processes=processes,
         limit=max_memory,
     )
@@ -78,7 +73,7 @@ def plan_fit(
         model = replace(model, spread=model.spread and _SINGLE_LAGS not in notes)
     else:
         panel, design, notes = prepare(given, panel, **options)
-    return Plan(model, panel, design, notes, tune, lengths)
+    return Plan(model, panel, design, notes)
 
 
 def fit_model(
@@ -95,35 +90,11 @@ def fit_model(
     max_memory: float | None,
 ) -> Fit:
     began = time.perf_counter()
-    processes = process_count(cores, sampling.chains) if executor is None else 0
+    processes = process_count(cores, max(sampling.chains, WALKS)) if executor is None else 0
     options: dict[str, Any] = {"start": start, "end": end, "gaps": gaps, "max_memory": max_memory}
-    model, panel, design, notes, tune, lengths = plan_fit(
-        model, panel, sampling, processes=processes, **options
-    )
-    if sampling.engine == "nuts":
-        _before_pymc()
-        from bayes_rded.inference.nuts.engine import sample_nuts
-
-        _warn(notes)
-        sample = sample_nuts(design, sampling, cores=cores, progress=progress)
-        table = diagnostics.diagnose(design.equation, panel.grid, sample.draws)
-    else:
-        _warn(notes)
-        workers = {"cores": cores, "executor": executor, "meanwhile": import_arviz}  # a slow import
-        chains = Chains(design, sampling, tune, progress, **workers)
-        with closing(chains):
-            for draws in lengths:
-                sample = chains.sample(draws)
-                more = draws < lengths[-1]
-                table = diagnostics.diagnose(
-                    design.equation, panel.grid, sample.draws, impatient=more
-                )
-                if diagnostics.long_enough(
-                    table["rhat"].max(), *table[["ess_bulk", "ess_tail"]].min()
-                ):
-                    break
-        sampling = replace(sampling, tune=tune)
-
+    model, panel, design, notes = plan_fit(model, panel, sampling, processes=processes, **options)
+    _warn(notes)
+    sample = settled_sample(design, panel.grid, sampling, Workers(cores, executor, progress))
     fit = Fit(
         model=model,
         panel=panel,
@@ -132,8 +103,9 @@ def fit_model(
         draws=sample.draws,
         tables=sample.tables,
         stats=sample.stats,
-        sampling=replace(sampling, draws=sample.draws.log_scale.shape[1]),
-        diagnostics=table,
+        sampling=replace(sampling, draws=sample.draws.log_scale.shape[1], tune=sample.tune),
+        diagnostics=diagnose(design.equation, panel.grid, sample),
+        doubts=sample.doubts,
         notes=notes,
         seconds=0.0,
     )
@@ -149,18 +121,12 @@ def fit_model(
 def pymc_model(
     model: ModelSpec, panel: Panel, *, start: object, end: object, gaps: str
 ) -> pm.Model:
-    _before_pymc()
+    before_pymc()
     from bayes_rded.inference.nuts.graph import build_pymc
 
     panel, design, notes = _within_limit(model, panel, start=start, end=end, gaps=gaps)
     _warn(notes)
     return build_pymc(design, units=panel.units, times=panel.grid.values(design.equation.window))
-
-
-def _before_pymc() -> None:
-    """What PyMC imports would fail where the home folder is read-only."""
-    house_pytensor()
-    import_arviz()
 
 
 def _within_limit(

@@ -95,7 +95,7 @@ class DelayModel(ModelSpec):
         start: object = None,
         end: object = None,
         gaps: str = "fill",
-        engine: str = "collapsed",
+        engine: str = "laplace",
         draws: int | None = None,
         tune: int | None = None,
         chains: int = 4,

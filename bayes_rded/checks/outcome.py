@@ -9,7 +9,9 @@ import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
-from bayes_rded.inference.gibbs.reading import update_reading
+from bayes_rded.inference.gaussian.noise import Noise
+from bayes_rded.inference.gaussian.rows import NormalRows
+from bayes_rded.inference.gibbs.count_mixture import drawn_rows
 from bayes_rded.model import observation
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.terms import Driver
@@ -18,6 +20,7 @@ from bayes_rded.posterior.result import Posterior, filled
 
 TRY_DEFAULT = "Try the default model, --model hybrid (DelayModel())"
 _DRAWS = 3  # each check takes its middle answer over these
+_NEIGHBOURS = 5  # draws for each of those, to match the normal rows to
 
 
 class Outcome(NamedTuple):
@@ -32,11 +35,10 @@ class Outcome(NamedTuple):
 
 
 class State(NamedTuple):
-    """A draw with its reading errors, and the weights and growth that make its model normal."""
+    """A draw with its reading errors, and normal rows that are matched to its neighbourhood."""
 
     draw: Parameters
-    weights: Array
-    growth: Array
+    rows: NormalRows
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,28 +68,26 @@ class Subject:
 
     @cached_property
     def states(self) -> list[State]:
-        draws = self.fit.draws.pooled(_DRAWS)
-        return [self._state(draws[index].in_full()) for index in range(len(draws))]
+        design, draws = self.fit.design, self.fit.draws.pooled(_DRAWS * _NEIGHBOURS)
+        whole = [self._with_errors(draws[index].in_full()) for index in range(len(draws))]
+        residuals = np.array([design.residual(draw) for draw in whole])
+        return [
+            State(draw, NormalRows.matched(design, draw, residuals)) for draw in whole[::_NEIGHBOURS]
+        ]
 
-    def _state(self, draw: Parameters) -> State:
+    def _with_errors(self, draw: Parameters) -> Parameters:
         design = self.fit.design
-        residual, weights = design.residual(draw), np.ones_like(design.growth)
-        if design.equation.response.is_count:
-            scale = observation.drift_scale(design, draw)
-            normal, weights = observation.linearised(design, residual, scale)
-            return State(draw, weights, normal.growth)
-        for _ in range(3 if draw.reading_scale else 1):
-            left = residual
-            if draw.reading_scale:
-                scale = observation.drift_scale(design, draw)
-                bands = observation.precision_bands(design, scale, draw.autocorrelation, weights)
-                left = update_reading(design, draw, weights, bands, residual, self.rng)[1]
-            weights = observation.draw_weights(design, draw, left, self.rng)
-        return State(draw, weights, design.growth)
+        residual, rows = design.residual(draw), NormalRows.opening(design)
+        for _ in range(3 * bool(draw.reading_scale)):
+            errors = Noise(design, draw, rows).reading_errors(residual[..., None], self.rng)
+            draw.reading = errors[..., 0]
+            rows = drawn_rows(design, draw, design.residual(draw), self.rng)
+        return draw
 
     @cached_property
     def precision(self) -> Array:
         """How much the fit weighs each row: time x unit."""
-        design = self.fit.design
-        each = [s.weights / observation.drift_scale(design, s.draw) ** 2 for s in self.states]
+        design, counted = self.fit.design, self.fit.equation.response.is_count
+        scales = (1 if counted else observation.drift_scale(design, s.draw) for s in self.states)
+        each = [s.rows.weight / scale**2 for s, scale in zip(self.states, scales, strict=True)]
         return np.mean(each, axis=0) * design.observed

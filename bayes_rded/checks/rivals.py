@@ -141,7 +141,7 @@ def _sensitivity(subject: Subject, probes: Probes, index: int, term: Driver) -> 
     evidence = [probes.own_evidence(index, scale) for scale in (1, 0.5, 2)]
     odds = logit(min(probability, 0.999))
     if probability > 0.999 and not any(
-        fit.equation.varied(draw)[index] for draw, *_ in subject.states
+        fit.equation.varied(draw)[index] for draw, _ in subject.states
     ):
         odds = max(odds, evidence[0] + probes.log_prior_odds())
     least = expit(odds + min(-np.log(2), *(value - evidence[0] for value in evidence)))

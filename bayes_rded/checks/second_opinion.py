@@ -24,7 +24,7 @@ def second_opinions(subject: Subject) -> Iterator[Outcome]:
     growth, equal = fit.design.growth, 1.0 * fit.design.observed
     if equation.response.is_count:  # the logarithms of small counts would understate any effect
         growth, equal = (
-            np.mean([state.growth for state in subject.states], axis=0),
+            growth - np.mean([state.rows.offset for state in subject.states], axis=0),
             subject.precision,
         )
     columns = np.concatenate([growth[:, None], *values], axis=1).swapaxes(0, 1)

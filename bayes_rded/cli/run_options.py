@@ -110,9 +110,14 @@ def add_sampling_arguments(parser: argparse.ArgumentParser) -> None:
         default="fill",
         help="what to do about missing values (default: fill)",
     )
-    add("--engine", choices=("collapsed", "nuts"), default="collapsed", help="(default: collapsed)")
-    add("--draws", type=int, metavar="N", help="draws a chain (default: until the chains agree)")
-    add("--tune", type=int, metavar="N", help="warm-up sweeps a chain (default: up to 125)")
+    add(
+        "--engine",
+        choices=("laplace", "collapsed", "nuts"),
+        default="laplace",
+        help="the quick approximation (default), or one of two exact samplers",
+    )
+    add("--draws", type=int, metavar="N", help="draws a chain (default: 250; collapsed goes on until the chains agree)")
+    add("--tune", type=int, metavar="N", help="a sampler's warm-up (default: 50; nuts 500)")
     add("--chains", type=int, default=4, metavar="N", help="independent chains (default: 4)")
     add("--seed", type=int, metavar="N", help="makes the result repeatable")
     add("--max-memory", type=float, metavar="GB", help="refuse more (default: 80%% of memory)")

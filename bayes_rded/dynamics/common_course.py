@@ -8,14 +8,16 @@ is left, and adds the part back along the drivers' future. So no trend is counte
 """
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 from scipy.special import logsumexp, softmax
 
 from bayes_rded.arrays import Array
-from bayes_rded.inference.gibbs.curve_priors import CurvePrior
-from bayes_rded.inference.gibbs.shocks import CommonSeries, SeriesBlock
-from bayes_rded.model import observation
+from bayes_rded.inference.gaussian.curve_priors import CurvePrior
+from bayes_rded.inference.gaussian.noise import Noise
+from bayes_rded.inference.gaussian.rows import NormalRows
+from bayes_rded.inference.gaussian.series_block import SeriesBlock
 from bayes_rded.model.design import Design
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.parameters import Parameters
@@ -31,10 +33,10 @@ def draw_shares(design: Design, draws: Parameters, rng: np.random.Generator) -> 
     few = draws[:: -(-len(draws) // _DRAWS)]
     courses, prior = (
         _courses(design.equation, few),
-        CurvePrior(design.equation.terms[0], design.equation.basis),
+        CurvePrior(design.equation.terms[0].amplitudes, 1, design.equation.basis),
     )
     chances = [
-        softmax(np.log(_PRIOR) + _log_evidence(design, few[n].in_full(), course, prior, rng))
+        softmax(np.log(_PRIOR) + _log_evidence(design, few[n].in_full(), course, prior))
         for n, course in enumerate(courses)
         if course.any()
     ]
@@ -91,27 +93,22 @@ def _courses(equation: Equation, draws: Parameters) -> Array:
     return total
 
 
-def _log_evidence(
-    design: Design, draw: Parameters, course: Array, prior: CurvePrior, rng: np.random.Generator
-) -> Array:
-    """For each share, from the units' mean of all that the other terms leave."""
-    residual, scale = design.residual(draw), observation.drift_scale(design, draw)
-    if design.equation.response.is_count:
-        normal, weights = observation.linearised(design, residual, scale)
-        residual = normal.residual(draw)
-    else:
-        weights = observation.draw_weights(design, draw, residual, rng)
-    bands = observation.precision_bands(design, scale, draw.autocorrelation, weights)
-    block, basis = SeriesBlock.of_all(bands), design.equation.basis.values
+def _log_evidence(design: Design, draw: Parameters, course: Array, prior: CurvePrior) -> Array:
+    """For each share, from the units' mean of all that the other terms leave.
+
+    The shocks, the intercept, its amplitude and its shape are integrated out.
+    """
+    residual, basis = design.residual(draw), design.equation.basis.values
+    noise = Noise(design, draw, NormalRows.matched(design, draw, residual[None]))
+    block = SeriesBlock.of_all(noise.bands)
     common = basis @ draw.coefficient[0] + design.latent(draw).mean(axis=1)
-    score = block.gather(observation.weighted(bands, residual + common[:, None]))
+    score = block.gather(noise.slope(residual + common[:, None]))
     pulled, log_scale, values = block.information.times(course), np.log(draw.shock_scale or 1), []
     for share in _SHARES:
-        series = CommonSeries(block, basis, score - share * pulled, prior)
-        each = [
-            series.log_evidence(log_scale + factor, phi)
-            for factor in _SHOCK_FACTORS
-            for phi in (0.0, draw.shock_autocorrelation)
-        ]
+        sides, each = np.column_stack([block.information.times(basis), score - share * pulled]), []
+        for factor, phi in product(_SHOCK_FACTORS, (0.0, draw.shock_autocorrelation)):
+            value, explained = block.integrated(log_scale + factor, phi, sides)
+            left = basis.T @ sides - explained[:-1]
+            each.append(value + prior.log_evidence(left[None, :, :-1], left[None, :, -1]))
         values.append(logsumexp(each) + share * course @ (score - share * pulled / 2))
     return np.array(values)

@@ -7,19 +7,21 @@ from bayes_rded.arrays import Array
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.validation import check_choice, check_whole
 
+ENGINES = ("laplace", "collapsed", "nuts")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Sampling:
     """`draws` and `tune` left as None are the engine's to choose. A missing seed is drawn."""
 
-    engine: str = "collapsed"
+    engine: str = ENGINES[0]
     draws: int | None = None
     tune: int | None = None
     chains: int = 4
     seed: int | None = None
 
     def __post_init__(self) -> None:
-        check_choice("engine", self.engine, ("collapsed", "nuts"))
+        check_choice("engine", self.engine, ENGINES)
         check_whole("chains", self.chains, 1)
         if self.draws is not None:
             check_whole("draws", self.draws, 8)
@@ -32,7 +34,12 @@ class Sampling:
 
 @dataclass(frozen=True, eq=False)
 class Sample:
+    """Draws that are not in the order of chains say in `stats` which mode and batch each is from."""
+
     draws: Parameters  # chain x draw
     tables: Array  # term x option: P(included, and at that lag)
-    notes: tuple[str, ...] = ()
+    tune: int
+    last: bool  # whether the engine will go no further
     stats: dict[str, Array] = field(default_factory=dict)  # each chain x draw
+    notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()  # the engine's own reasons not to rely on it

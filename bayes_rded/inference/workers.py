@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import as_completed
 from contextlib import suppress
+from dataclasses import dataclass
 from multiprocessing.context import BaseContext, SpawnProcess
 from types import ModuleType
 from typing import Any, TypeVar
@@ -44,14 +45,12 @@ def run_tasks(
     *,
     cores: int | None = None,
     executor: Any = None,
-    meanwhile: Callable[[], object] = lambda: None,
 ) -> Iterator[tuple[int, Result]]:
     """Yield each task's number and result as it finishes.
 
     `executor` is a `concurrent.futures.Executor` or a Dask client. Every task runs on one BLAS
     thread, so that its result does not depend on where it ran. Local processes come from loky,
-    which needs no `if __name__ == "__main__"` in the caller's script. `meanwhile` is
-    called here while other processes have the tasks.
+    which needs no `if __name__ == "__main__"` in the caller's script.
     """
     processes, local = process_count(cores, len(tasks)), executor is None
     if local and processes <= 1:
@@ -73,7 +72,6 @@ def run_tasks(
         warnings.filterwarnings("ignore", "Sending large graph")
         pending = {executor.submit(_on_one_thread, function, *t): n for n, t in enumerate(tasks)}
     try:
-        meanwhile()
         for future in as_completed(list(pending)):
             result = future.result()
             yield pending.pop(future), result
@@ -85,6 +83,19 @@ def run_tasks(
         else:
             for future in pending:
                 future.cancel()
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where an engine's tasks run, and whether it shows its progress."""
+
+    cores: int | None = 1
+    executor: Any = None
+    progress: bool = False
+
+    def map(self, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]) -> list[Result]:
+        done = dict(run_tasks(function, tasks, cores=self.cores, executor=self.executor))
+        return [done[number] for number in range(len(tasks))]
 
 
 class Processes(BaseContext):

@@ -28,6 +28,7 @@ class TimeBasis:
     values: Array  # time x basis
     covariances: Array  # shape x basis x basis
     projection: Array  # basis x node: a curve's coefficients from its values at the nodes
+    constant: bool = False
 
     @classmethod
     def build(cls, smooth: str, size: int, times: int) -> "TimeBasis":
@@ -53,12 +54,16 @@ class TimeBasis:
         inverse = np.linalg.inv(self.covariances)
         return (inverse + inverse.swapaxes(1, 2)) / 2
 
+    @property
+    def one(self) -> Array:
+        """The coefficients of the curve that is 1 at all times."""
+        return self.projection.sum(axis=1)
+
     @cached_property
     def steady(self) -> "TimeBasis":
         """The same functions, under a prior that leaves a curve all but constant."""
-        one = self.projection.sum(axis=1)
-        covariance = np.outer(one, one) + _STEADY * np.eye(self.size)
-        return replace(self, covariances=np.array([covariance] * len(self.shapes)))
+        covariance = np.outer(self.one, self.one) + _STEADY * np.eye(self.size)
+        return replace(self, covariances=np.array([covariance] * len(self.shapes)), constant=True)
 
     def continuation(self, steps: int, shape: int) -> tuple[Array, Array]:
         """The curve at the `steps` times after the window, given its coefficients c.

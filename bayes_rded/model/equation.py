@@ -71,6 +71,10 @@ class Equation:
     def drivers(self) -> list[int]:
         return list(self.of_kind(Driver))
 
+    @cached_property
+    def selectable(self) -> Array:
+        return np.flatnonzero([term.selectable for term in self.terms])
+
     def included(self, index: int, amplitude: Array) -> Array:
         """Whether a term counts as included at these amplitude numbers."""
         return amplitude >= (self.selection.first_included if self.terms[index].selectable else 0)

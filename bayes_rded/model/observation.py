@@ -84,17 +84,6 @@ def influence(design: Design, residual: Array, scale: Array, draw: Parameters) -
     return (degrees + 1) * innovation / (degrees + innovation**2)
 
 
-def curvature(design: Design, residual: Array, scale: Array, draw: Parameters) -> Array:
-    """The slope of `influence`."""
-    if design.equation.response.is_count:
-        bend = NegativeBinomial.at(design, residual, scale).curvature()
-        return bend * (design.equation.growth_scale * scale) ** 2
-    squares = innovations(design, residual / scale, draw.autocorrelation) ** 2
-    if np.isinf(degrees := draw.degrees_of_freedom):
-        return np.ones_like(squares)
-    return (degrees + 1) * (degrees - squares) / (degrees + squares) ** 2
-
-
 def normal_scores(
     design: Design, residual: Array, scale: Array, draw: Parameters, rng: np.random.Generator
 ) -> Array:
@@ -114,13 +103,15 @@ def linearised(design: Design, residual: Array, scale: Array) -> tuple[Design, A
     return replace(design, growth=growth * design.observed), information * (size * scale) ** 2
 
 
-def pull(design: Design, residual: Array, scale: Array, draw: Parameters) -> Array:
-    """The slope of the log density in the fitted values."""
-    rho = draw.autocorrelation
-    each = influence(design, residual, scale, draw)
+def slope_in_log_scale(design: Design, residual: Array, scale: Array, draw: Parameters) -> Array:
+    """Of the log likelihood, in the logarithm of each row's scale."""
+    if design.equation.response.is_count:
+        rows = NegativeBinomial.at(design, residual, scale)
+        return rows.slope_in_log_variation() * design.observed
+    rho, each = draw.autocorrelation, influence(design, residual, scale, draw)
     total = each * row_gain(design, rho)
-    total[:-1] -= rho * each[1:] * design.linked[1:]
-    return total / scale
+    total[..., :-1, :] -= rho * each[..., 1:, :] * design.linked[1:]
+    return total * residual / scale - design.observed
 
 
 def log_density(design: Design, residual: Array, scale: Array, draw: Parameters) -> Array:
@@ -148,27 +139,6 @@ def draw_weights(
         return np.ones_like(residual)
     innovation = innovations(design, residual / drift_scale(design, draw), draw.autocorrelation)
     return 2 * rng.standard_gamma((degrees + 1) / 2, residual.shape) / (degrees + innovation**2)
-
-
-def precision_bands(design: Design, scale: Array, rho: float, weight: Array) -> Array:
-    """The noise's precision Q, if its innovations have precisions `weight`.
-
-    Q is tridiagonal within a unit, and bands[t, d, unit] = Q[t + d - 1, t].
-    """
-    now, before = row_gain(design, rho) / scale, rho * design.linked[1:] / scale[:-1]
-    bands = np.zeros((len(scale), 3, scale.shape[1]))
-    bands[:, 1] = weight * now**2
-    bands[:-1, 1] += weight[1:] * before**2
-    bands[1:, 0] = bands[:-1, 2] = -weight[1:] * now[1:] * before
-    return bands
-
-
-def weighted(bands: Array, values: Array) -> Array:
-    """Q @ values, for values of ... x time x unit."""
-    result = bands[:, 1] * values
-    result[..., 1:, :] += bands[1:, 0] * values[..., :-1, :]
-    result[..., :-1, :] += bands[:-1, 2] * values[..., 1:, :]
-    return result
 
 
 def draw_innovations(degrees: Any, shape: tuple[int, ...], rng: np.random.Generator) -> Array:

@@ -69,7 +69,7 @@ class Parameters:
 
     def kept(self) -> "Parameters":
         """A copy to keep: without the reading errors, and with the bulkiest arrays made small."""
-        kept = replace(self, reading=self.reading[:0]).copy()
+        kept = replace(self, reading=self.reading[..., :0, :]).copy()
         for name in ("unit_coefficient", "unit_effect", "group_shock", "factor"):
             setattr(kept, name, getattr(kept, name).astype(np.float32))
         return kept

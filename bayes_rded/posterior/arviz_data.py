@@ -12,8 +12,6 @@ from bayes_rded.posterior.new_unit import unit_log_likelihood
 from bayes_rded.posterior.on_demand import on_demand
 from bayes_rded.posterior.result import Posterior
 
-_MOST_DRAWS = 2000
-
 
 def arviz_groups(fit: Posterior) -> dict[str, xr.Dataset]:
     """The stored groups, with effects over time and with each unit's log likelihood.
@@ -27,12 +25,11 @@ def arviz_groups(fit: Posterior) -> dict[str, xr.Dataset]:
     effect = on_demand(sizes, partial(_effects, fit))
     groups["posterior"] = posterior.assign_coords(term=names).assign(effect=effect)
 
-    most = _MOST_DRAWS // (2 if fit.equation.parts else 1)  # filtering the parts is dear
-    kept, units = thinned(fit, most), np.array(fit.panel.units, object)
+    units = np.array(fit.panel.units, object)
     order = np.array([unit for unit in units.argsort() if fit.design.observed[:, unit].any()])
-    coords = {"chain": np.arange(chains), "draw": kept, "unit": units[order]}
+    coords = {"chain": np.arange(chains), "draw": np.arange(draws), "unit": units[order]}
     sizes = {name: len(values) for name, values in coords.items()}
-    values = on_demand(sizes, partial(_log_likelihood, fit, kept, order))
+    values = on_demand(sizes, partial(_log_likelihood, fit, order))
     return groups | {"log_likelihood": xr.Dataset({observed_name(fit): values}, coords)}
 
 
@@ -51,6 +48,6 @@ def _effects(fit: Posterior) -> Array:
     return values.reshape(*fit.draws.log_scale.shape, *values.shape[1:])
 
 
-def _log_likelihood(fit: Posterior, draws: Array, units: Array) -> Array:
-    values = unit_log_likelihood(fit.design, fit.draws[:, draws].pooled(), units)
-    return values.reshape(-1, len(draws), len(units))
+def _log_likelihood(fit: Posterior, units: Array) -> Array:
+    values = unit_log_likelihood(fit.design, fit.draws.pooled(), units)
+    return values.reshape(*fit.draws.log_scale.shape, len(units))

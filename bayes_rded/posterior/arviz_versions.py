@@ -1,41 +1,14 @@
 """The one place that knows ArviZ 0.23 from ArviZ 1."""
 
-import os
-import sys
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from copy import copy
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from bayes_rded.arrays import Array
-from bayes_rded.compiling import scratch_cache
-
-
-def import_arviz() -> ModuleType:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces its successor
-        try:
-            import arviz
-        except OSError:  # and notes in the user's cache that it has, even if that is read-only
-            sys.modules.pop("arviz.preview", None)
-            with _environment("XDG_CACHE_HOME", scratch_cache()):
-                import arviz
-    return arviz
-
-
-@contextmanager
-def _environment(name: str, value: str) -> Iterator[None]:
-    before, os.environ[name] = os.environ.get(name), value
-    try:
-        yield
-    finally:
-        del os.environ[name]
-        os.environ.update({} if before is None else {name: before})
+from bayes_rded.compiling import import_arviz
 
 
 def inference_data(groups: dict[str, xr.Dataset]) -> Any:

@@ -1,34 +1,63 @@
-"""Do the chains agree? R-hat and ESS of the effects, surfaces, lags, inclusion and drift."""
+"""Has a sample converged? R-hat and ESS of the effects, surfaces, lags, inclusion and drift."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
+from bayes_rded.compiling import import_arviz
 from bayes_rded.data.grid import TimeGrid
+from bayes_rded.inference.engines import engine_of
+from bayes_rded.inference.settings import Sample, Sampling
+from bayes_rded.inference.workers import Workers
+from bayes_rded.model.design import Design
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.parameters import Parameters
-from bayes_rded.posterior.arviz_versions import import_arviz
 from bayes_rded.posterior.effects import dispersion, effects_of, shared_parts
+from bayes_rded.posterior.walks import Walks
 
-MAX_RHAT, MIN_ESS = 1.05, 100  # a fit within these counts as converged
-GOAL_RHAT, GOAL_ESS = 1.01, 400  # an automatic run stops within these
+MAX_RHAT, MIN_ESS = 1.05, 100  # chains within these count as converged
+GOAL_RHAT, GOAL_ESS = 1.01, 400  # an automatic run of chains stops within these
+_NOT_CONVERGED = "NOT CONVERGED ({}): do not rely on these results. {}."
 _STUCK = 99.0  # stands for the infinite R-hat of chains that each keep to a different value
 
 
-def diagnose(
-    equation: Equation, grid: TimeGrid, draws: Parameters, *, impatient: bool = False
-) -> pd.DataFrame:
-    """A row for each quantity. If `impatient`, the table ends at the first that misses the goal."""
-    rows = []
-    for name, pooled in _quantities(equation, grid, draws.pooled()):
-        figures = _rhat_and_ess(pooled, len(draws))
-        rows.append((name, *figures))
-        if impatient and not long_enough(*figures):
-            break
+def settled_sample(design: Design, grid: TimeGrid, sampling: Sampling, workers: Workers) -> Sample:
+    """The engine's first sample that is good enough, or else its last, with all doubts about it."""
+    with closing(engine_of(sampling).samples(design, sampling, workers)) as samples:
+        for sample in samples:
+            doubts: list[str] = []
+            if "batch" in sample.stats:
+                doubts, enough = Walks.of(sample.stats).doubts(design.equation, sample.draws.pooled())
+            else:
+                figures = _figures(design.equation, grid, sample)
+                enough = sample.last or all(long_enough(*row[1:]) for row in figures)
+            if enough:
+                break
+    return replace(sample, doubts=(*doubts, *sample.doubts))
+
+
+def diagnose(equation: Equation, grid: TimeGrid, sample: Sample) -> pd.DataFrame:
+    """A row for each quantity."""
+    rows = _figures(equation, grid, sample)
     return pd.DataFrame(rows, columns=["quantity", "rhat", "ess_bulk", "ess_tail"])
+
+
+def _figures(
+    equation: Equation, grid: TimeGrid, sample: Sample
+) -> Iterator[tuple[str, float, float, float]]:
+    measure: Callable[[Array], tuple[float, float, float]] = (
+        Walks.of(sample.stats).rhat_and_ess
+        if "batch" in sample.stats
+        else partial(_rhat_and_ess, chains=len(sample.draws))
+    )
+    for name, pooled in _quantities(equation, grid, sample.draws.pooled()):
+        yield name, *measure(pooled)
 
 
 def long_enough(rhat: float, bulk: float, tail: float) -> bool:
@@ -58,8 +87,22 @@ def _rhat_and_ess(pooled: Array, chains: int) -> tuple[float, float, float]:
         return float(np.fmin(rhat, _STUCK)), float(np.nan_to_num(arviz.ess(values))), tail
 
 
-def judge(table: pd.DataFrame, chains: int, divergences: int) -> tuple[bool, str]:
-    """Whether the fit converged, and a sentence that says so."""
+def judge_walks(doubts: tuple[str, ...], stats: dict[str, Array]) -> tuple[bool, str]:
+    """Whether a fit by the default engine converged, and a sentence that says so."""
+    draws, modes = stats["mode"].size, len(np.unique(stats["mode"]))
+    if draws < MIN_ESS:
+        why, remedy = f"{draws} draws are too few for a band", "Raise --draws (draws=)"
+    elif doubts:
+        why = "; ".join(doubts)
+        remedy = 'Try the exact sampler, --engine collapsed (engine="collapsed")'
+    else:
+        agree = f", and its {modes} modes agree about them" * (modes > 1)
+        return True, f"Converged: the Laplace approximation has settled on its findings{agree}."
+    return False, _NOT_CONVERGED.format(why, remedy)
+
+
+def judge_chains(table: pd.DataFrame, chains: int, divergences: int) -> tuple[bool, str]:
+    """As `judge_walks`, for the samplers."""
     rhat, ess = table["rhat"].max(), table["ess_bulk"].min()
     figures = f"largest R-hat {rhat:.3f}, smallest bulk ESS {ess:,.0f}"
     least = table.filter(like="ess_").min(axis=1)
@@ -80,7 +123,7 @@ def judge(table: pd.DataFrame, chains: int, divergences: int) -> tuple[bool, str
         why, remedy = f"{divergences} divergent draws", "Raise --tune or use the collapsed engine"
     else:
         return True, f"Converged: {figures}."
-    return False, f"NOT CONVERGED ({why}): do not rely on these results. {remedy}."
+    return False, _NOT_CONVERGED.format(why, remedy)
 
 
 def _quantities(

@@ -12,9 +12,10 @@ from math import lgamma
 import numpy as np
 
 from bayes_rded.arrays import Array
-from bayes_rded.inference.gibbs.kernels import compiled
+from bayes_rded.compiling import compiler
 from bayes_rded.model.response import HALF
 
+compiled = compiler(fastmath={"reassoc", "contract", "arcp", "nsz"}, nogil=True, error_model="numpy")
 EXTRA = 4  # places in the state after the coefficients: the shock, two readings' errors, and e
 _NODES = 11
 _HERMITE = np.array(np.polynomial.hermite_e.hermegauss(7))

@@ -15,7 +15,7 @@ from bayes_rded.model.equation import Equation
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.preparation import filled_panel
 from bayes_rded.model.spec import ModelSpec
-from bayes_rded.posterior.diagnostics import judge
+from bayes_rded.posterior.diagnostics import judge_chains, judge_walks
 from bayes_rded.version import __version__
 from bayes_rded.wording import worded
 
@@ -35,6 +35,7 @@ class Posterior:
     diagnostics: pd.DataFrame
     notes: tuple[str, ...]
     seconds: float
+    doubts: tuple[str, ...] = ()  # the engine's reasons not to rely on it
     checked: pd.DataFrame | None = None  # the checks' outcomes, unless it was saved without them
 
     @cached_property
@@ -63,8 +64,10 @@ class Posterior:
 
     @cached_property
     def _judgement(self) -> tuple[bool, str]:
+        if "batch" in self.stats:
+            return judge_walks(self.doubts, self.stats)
         divergences = int(np.sum(self.stats.get("diverging", 0)))
-        return judge(self.diagnostics, self.sampling.chains, divergences)
+        return judge_chains(self.diagnostics, self.sampling.chains, divergences)
 
     def summary(self) -> dict[str, Any]:
         """The facts of the fit, as plain values.

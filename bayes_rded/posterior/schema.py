@@ -21,7 +21,7 @@ from bayes_rded.model.response import Response
 from bayes_rded.model.selection import Selection
 from bayes_rded.model.spec import AutomaticPeriods, Delay, Drift, ModelSpec
 
-FORMAT = 2
+FORMAT = 3
 Saved = dict[str, Any]
 
 
@@ -152,7 +152,7 @@ def load_equation(saved: Saved) -> Equation:
 
 def migrate(saved: Saved, version: int) -> None:
     """Bring a description of an earlier format up to this one, in place."""
-    for step in (_from_format_1,)[version - 1 :]:
+    for step in (_from_format_1, _from_format_2)[version - 1 :]:
         step(saved)
 
 
@@ -169,3 +169,8 @@ def _from_format_1(saved: Saved) -> None:
     kinds = {"intercept": "cycle", "periodic": "cycle", "own": "own past", "driver": "driver"}
     for term in saved["equation"]["terms"]:
         term |= {"kind": kinds[term["role"]], "spreads": [], "centre": [term["centre"]]}
+
+
+def _from_format_2(saved: Saved) -> None:
+    """Every fit came from a sampler."""
+    saved["doubts"] = []

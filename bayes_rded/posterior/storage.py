@@ -54,6 +54,7 @@ def save(fit: Posterior, path: str | PathLike[str]) -> None:
         "checks": None if fit.checked is None else fit.checked.to_dict("list"),
         "gaps": fit.gaps,
         "notes": fit.notes,
+        "doubts": fit.doubts,
         "seconds": fit.seconds,
     }
     text = json.dumps(description, default=lambda array: array.tolist()).encode()
@@ -146,6 +147,7 @@ def _restore(tree: xr.DataTree, model_kind: type[ModelSpec]) -> Posterior:
         sampling=schema.SAMPLING.load(saved["sampling"]),
         diagnostics=pd.DataFrame(saved["diagnostics"]),
         notes=tuple(saved["notes"]),
+        doubts=tuple(saved["doubts"]),
         seconds=saved["seconds"],
         checked=None if saved["checks"] is None else pd.DataFrame(saved["checks"]),
     )

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -17,13 +17,13 @@ from bayes_rded.data.phrases import count, quoted
 from bayes_rded.errors import FitWarning, InputError
 from bayes_rded.model.validation import check_switch, check_whole
 from bayes_rded.posterior import arviz_versions
-from bayes_rded.posterior.arviz_data import arviz_groups
+from bayes_rded.posterior.arviz_data import arviz_groups, thinned
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.scoring.refits import DRAWS, TUNE, Refits
 from bayes_rded.scoring.scored_rows import ScoredRows
 
 _LEAST_DRAWS = 50  # fewer leave no tail to fit a Pareto distribution to
-_MOST_RHAT = 1.1
+_MOST_DRAWS = 2000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,7 +32,7 @@ class CrossValidation:
 
     `table` has the columns `unit, elpd, pareto_k, refit, converged`, and `fold` after `kfold`;
     `group` and `fold` if groups were left out.
-    `converged` is false if the fit did not converge, or the chains of that unit's refit disagree.
+    `converged` is false if the fit did not converge, or that unit's refit did not.
 
     Examples
     --------
@@ -142,7 +142,7 @@ def loo(
     refit
         False skips the refits, for a first look; the result then warns of unreliable units.
     draws, tune
-        Kept and discarded draws in each of a refit's two chains, which start from the fit's draws.
+        Kept and discarded draws in each of a refit's two chains. It uses the fit's engine.
     seed
         For the refits. The result is the same for any `cores`, `executor` or `cache`.
     cache
@@ -256,7 +256,9 @@ def _scored_units(fit: Posterior) -> Array:
 
 def _importance_sampling(fit: Posterior, units: Array) -> tuple[pd.DataFrame, Any]:
     """The table before any refit, indexed by the units' positions, and ArviZ's result."""
-    result = arviz_versions.psis_loo(arviz_versions.inference_data(arviz_groups(fit)))
+    kept = thinned(fit, _MOST_DRAWS // (2 if fit.equation.parts else 1))  # parts are dear to filter
+    fewer = replace(fit, draws=fit.draws[:, kept], stats={k: v[:, kept] for k, v in fit.stats.items()})
+    result = arviz_versions.psis_loo(arviz_versions.inference_data(arviz_groups(fewer)))
     names = [fit.panel.units[unit] for unit in units]
     parts = {"elpd": arviz_versions.pointwise(result), "pareto_k": result.pareto_k}
     columns = {
@@ -275,17 +277,17 @@ def _completed(
 ) -> CrossValidation:
     """The result, with the scores of each group of units taken from a refit without them."""
     unsettled = np.zeros(len(fit.panel.units), dtype=bool)
-    for units, values in zip(groups, refits.run(fit, groups), strict=True):
+    for units, (values, settled) in zip(groups, refits.run(fit, groups), strict=True):
         table.loc[units, "elpd"] = logsumexp(values, axis=(0, 1)) - np.log(values[..., 0].size)
         table.loc[units, "refit"] = True
-        unsettled[units] = ~(arviz_versions.bulk_rhat(values) <= _MOST_RHAT)
+        unsettled[units] = ~settled
     table["converged"] &= ~unsettled[table.index]
 
     doubts = [] if fit.converged else [fit.verdict]
     if unsettled.any():
         doubts.append(
-            f"The refits without {quoted(np.array(fit.panel.units)[unsettled])} did not converge "
-            f"(R-hat of the score above {_MOST_RHAT}). Raise --draws (draws=) from {refits.draws}."
+            f"The refits without {quoted(np.array(fit.panel.units)[unsettled])} did not converge. "
+            f"Raise --draws (draws=) from {refits.draws}."
         )
     if unreliable := table["unit"][~table["refit"] & ~(table["pareto_k"] <= first.good_k)].tolist():
         doubts.append(

@@ -5,26 +5,36 @@ import json
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from tqdm import tqdm
 
 from bayes_rded.arrays import Array
+from bayes_rded.data.grid import TimeGrid
 from bayes_rded.errors import FitWarning
-from bayes_rded.inference.gibbs.chain import advance, start_chain
-from bayes_rded.inference.workers import run_tasks
+from bayes_rded.inference.settings import Sampling
+from bayes_rded.inference.workers import Workers, run_tasks
 from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.validation import check_whole
 from bayes_rded.outputs import write_json
+from bayes_rded.posterior.arviz_versions import bulk_rhat
+from bayes_rded.posterior.diagnostics import settled_sample
 from bayes_rded.posterior.new_unit import unit_log_likelihood
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.version import __version__
 
 CHAINS = 2
 DRAWS, TUNE = 250, 50
+_MOST_RHAT = 1.1
+
+
+class Refit(NamedTuple):
+    log_likelihood: Array  # chain x draw x unit
+    settled: Array  # unit: whether its score can be relied on
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,8 +56,8 @@ class Refits:
         if self.cores is not None:
             check_whole("cores", self.cores, 1)
 
-    def run(self, fit: Posterior, groups: Sequence[Array]) -> list[Array]:
-        """Each group's log likelihood (chain x draw x unit) in a fit without its units.
+    def run(self, fit: Posterior, groups: Sequence[Array]) -> list[Refit]:
+        """Each group's scores in a fit without its units, by the fit's engine and from scratch.
 
         A group's result does not depend on the other groups, the workers or the cache.
         """
@@ -72,11 +82,10 @@ class Refits:
         return [done[index] for index in range(len(groups))]
 
     def _task(self, fit: Posterior, units: Array) -> tuple:
-        """The arguments of `_refit`. Its chains start from draws of different chains of the fit."""
-        seed = np.random.SeedSequence(self.seed, spawn_key=tuple(units.tolist()))
-        rng, (chains, draws) = np.random.default_rng(seed), fit.draws.log_scale.shape
-        starts = fit.draws[np.resize(rng.permutation(chains), CHAINS), rng.choice(draws, CHAINS)]
-        return fit.design, units, starts, seed.spawn(CHAINS), self.tune, self.draws
+        """The arguments of `_refit`."""
+        seed = np.random.SeedSequence(self.seed, spawn_key=tuple(units.tolist())).generate_state(1)
+        run = {"draws": self.draws, "tune": self.tune, "chains": CHAINS, "seed": int(seed[0])}
+        return fit.design, fit.panel.grid, units, replace(fit.sampling, **run)
 
     def _paths(self, fit: Posterior, groups: Sequence[Array]) -> list[Path]:
         if self.cache is None:
@@ -86,20 +95,11 @@ class Refits:
         return [Path(self.cache) / f"{name.hexdigest()[:24]}.json" for name in names]
 
 
-def _refit(
-    design: Design,
-    units: Array,
-    starts: Parameters,
-    seeds: list[np.random.SeedSequence],
-    tune: int,
-    draws: int,
-) -> Array:
-    rest, chains = design.without(units), []
-    for index, seed in enumerate(seeds):
-        state = start_chain(rest, seed, tune, start=starts[index])
-        kept = advance(rest, state, tune + draws)[1][tune:]
-        chains.append(unit_log_likelihood(design, Parameters.join(kept), units, together=True))
-    return np.array(chains)
+def _refit(design: Design, grid: TimeGrid, units: Array, sampling: Sampling) -> Refit:
+    sample = settled_sample(design.without(units), grid, sampling, Workers())
+    values = unit_log_likelihood(design, sample.draws.pooled(), units, together=True)
+    values = values.reshape(CHAINS, -1, len(units))
+    return Refit(values, (bulk_rhat(values) <= _MOST_RHAT) & (not sample.doubts))
 
 
 def _fingerprint(fit: Posterior) -> str:
@@ -119,18 +119,20 @@ def _fingerprint(fit: Posterior) -> str:
     return digest.hexdigest()
 
 
-def _read(path: Path, shape: tuple[int, ...]) -> Array | None:
+def _read(path: Path, shape: tuple[int, ...]) -> Refit | None:
     """A cached result, unless it is absent or damaged."""
     try:
-        values = np.array(json.loads(path.read_bytes())["log_likelihood"], dtype=float)
+        saved = json.loads(path.read_bytes())
+        values, settled = np.array(saved["log_likelihood"], float), np.array(saved["settled"], bool)
     except (OSError, ValueError, TypeError, KeyError):
         return None
-    return values if values.shape == shape and np.isfinite(values).all() else None
+    whole = (values.shape, settled.shape) == (shape, shape[2:]) and np.isfinite(values).all()
+    return Refit(values, settled) if whole else None
 
 
-def _write(values: Array, path: Path) -> bool:
+def _write(refit: Refit, path: Path) -> bool:
     try:
-        write_json({"log_likelihood": values}, path)
+        write_json(refit._asdict(), path)
     except OSError as error:
         message = f"Cannot keep refits in {path.parent} ({error.strerror}); a rerun repeats them."
         warnings.warn(message, FitWarning, stacklevel=2)

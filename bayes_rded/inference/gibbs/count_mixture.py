@@ -11,14 +11,17 @@ row's standard deviation. But they overstate what a large count says a hundredfo
 then moves that much more slowly.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from bayes_rded.arrays import Array
+from bayes_rded.inference.gaussian.rows import NormalRows
+from bayes_rded.model import observation
 from bayes_rded.model.design import Design
 from bayes_rded.model.negative_binomial import NegativeBinomial
+from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.response import HALF
 
 _DEPTH = 5.0  # a kernel is cut off where its share of the sum has fallen by about this log factor
@@ -80,24 +83,21 @@ def normal_for(points: Array, powers: Array, rng: np.random.Generator) -> tuple[
     return points + (powers - rate - scatter * (points <= within)) / precision, 1 / precision
 
 
-def as_normal(
-    design: Design, residual: Array, scale: Array, rng: np.random.Generator
-) -> tuple[Design, Array]:
-    """The design with a normal growth in place of its counts, and that growth's weights."""
-    rows = NegativeBinomial.at(design, residual, scale)
+def drawn_rows(
+    design: Design, draw: Parameters, residual: Array, rng: np.random.Generator
+) -> NormalRows:
+    """Normal rows under which the next Gibbs steps are exact, for counts or any other response."""
+    offset = np.zeros_like(residual)
+    if not design.equation.response.is_count:
+        return NormalRows(observation.draw_weights(design, draw, residual, rng), offset)
+    rows = NegativeBinomial.at(design, residual, observation.drift_scale(design, draw))
     counts, shape, odds = (v[design.observed] for v in (rows.counts, rows.shape, rows.odds))
     total = counts + shape
     gamma = np.log(rng.standard_gamma(total + 1)) - rng.exponential(size=len(total)) / total
     log_noise = gamma - np.logaddexp(0, odds)  # the logarithm of shape times the noise
     rate, rate_variance = normal_for(log_noise + odds, counts, rng)
     noise, noise_variance = normal_for(log_noise, shape, rng)
-    size = design.equation.growth_scale
-    growth, weights = design.growth.copy(), np.zeros_like(scale)
-    growth[design.observed] += (rate - noise + np.log(shape / (counts + HALF))) / size
-    weights[design.observed] = 1 / (rate_variance + noise_variance) / shape
-    return replace(design, growth=growth), weights
-
-
-def opening_weights(design: Design, scale: Array) -> Array:
-    """Weights for the counts' own logarithms, which bring a chain close from any start."""
-    return 1 / (1 + (design.equation.growth_scale * scale) ** -2.0 / (design.counts + HALF))
+    size, weight = design.equation.growth_scale, np.ones_like(offset)
+    offset[design.observed] = (noise - rate - np.log(shape / (counts + HALF))) / size
+    weight[design.observed] = size**2 / (rate_variance + noise_variance)
+    return NormalRows(weight, offset)

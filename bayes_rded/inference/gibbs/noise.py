@@ -1,27 +1,41 @@
-"""Update the noise's autocorrelation, its tails, and the spreads of its log scales."""
+"""Update the noise: its scales' spreads, its autocorrelation, its tails and the reading errors."""
 
 import numpy as np
 
 from bayes_rded.arrays import Array
-from bayes_rded.inference.gibbs.kernels import innovation_log_kernel
+from bayes_rded.inference.gaussian.noise import Noise
 from bayes_rded.inference.gibbs.slice_sampling import slice_step
+from bayes_rded.inference.scales import Scales
 from bayes_rded.model import observation
 from bayes_rded.model import parameters as prior
 from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
 
 
-def update_spreads(design: Design, draw: Parameters, rng: np.random.Generator) -> None:
-    def spread(count: int, squares: Array) -> Array:
+def update_scale_spreads(scales: Scales, draw: Parameters, rng: np.random.Generator) -> None:
+    def spread(count: int, squares: float) -> float:
         shape, rate = prior.SPREAD_SHAPE + count / 2, prior.SPREAD_RATE + squares / 2
         return rng.gamma(shape, 1 / rate) ** -0.5
 
-    units, curve = draw.unit_log_scale, draw.time_log_scale
-    if design.equation.drift.unit_scale:
-        draw.unit_spread = spread(len(units), units @ units)
-    if design.equation.drift.time_scale:
-        precision = design.equation.basis.precisions[prior.TIME_SCALE_SHAPE]
-        draw.time_spread = spread(len(curve), curve @ precision @ curve)
+    parts, (units, curve) = scales.design.equation.drift, scales.squares(draw)
+    if parts.unit_scale:
+        draw.unit_spread = spread(len(draw.unit_log_scale), units)
+    if parts.time_scale:
+        draw.time_spread = spread(len(draw.time_log_scale), curve)
+
+
+def update_reading_scale(
+    noise: Noise, draw: Parameters, residual: Array, rng: np.random.Generator
+) -> None:
+    """Offer the draw and its `noise` a size from the prior. The `residual` holds the errors."""
+    offered = prior.optional_spread(rng.random())
+    if offered != draw.reading_scale:
+        before = noise.log_density(residual)
+        noise.read_with(offered)
+        if noise.log_density(residual) - before > -rng.exponential():
+            draw.reading_scale = offered
+        else:
+            noise.read_with(draw.reading_scale)
 
 
 def update_dependence_and_tails(
@@ -34,8 +48,8 @@ def update_dependence_and_tails(
     count = len(fresh) + len(now)
 
     def kernel(rho: float, degrees: float) -> float:
-        starts = innovation_log_kernel(fresh * np.sqrt(1 - rho**2), fresh, 0.0, degrees)
-        return starts + innovation_log_kernel(now, before, rho, degrees)
+        innovations = np.append(fresh * np.sqrt(1 - rho**2), now - rho * before)
+        return observation.log_kernel(innovations, degrees).sum()
 
     def by_autocorrelation(rho: float) -> float:
         return kernel(rho, draw.degrees_of_freedom) + len(fresh) / 2 * np.log1p(-(rho**2))

@@ -1,71 +1,44 @@
-"""What the walk's slots are offered."""
+"""Metropolis proposals that are weighed with every coefficient integrated out.
+
+Each returns a trial draw, and its gain in all but the marginal likelihood.
+"""
 
 import numpy as np
 
 from bayes_rded.arrays import Array
-from bayes_rded.inference.gibbs.curve_priors import CurvePrior
-from bayes_rded.inference.gibbs.lookalikes import correlations
-from bayes_rded.inference.gibbs.surrogate import Surrogate
-from bayes_rded.inference.gibbs.walk import Proposals
-from bayes_rded.model.design import Design
+from bayes_rded.inference.gaussian.algebra import pick
+from bayes_rded.inference.modes.search import Guide
+from bayes_rded.model.equation import Equation
+from bayes_rded.model.parameters import Parameters
 
-_DROP, _STAY = 0.15, 0.4  # the chances that a slot is offered emptiness, and the term it holds
-_SHARPNESS = 3  # a correlation of 1 makes a replacement e^3 times as likely as none
-_BORROWED = 50  # draws' worth of all terms' amplitudes and shapes, lent to each
+_DEGREES = 8.0
+_KEPT = (0.0, 0.6, 0.8, 0.9, 0.97)  # shares of the way from the mode that a step may keep
 
 
-def make_proposals(design: Design, priors: list[CurvePrior], surrogate: Surrogate) -> Proposals:
-    """Proposals follow the posterior so far, flattened so that what was rare is still tried."""
-    equation = design.equation
-    terms, owner = np.unique([index for index, _ in surrogate.pool], return_inverse=True)
-    selectable = np.array([equation.terms[index].selectable for index in terms])
-    belongs = owner == np.arange(len(terms))[:, None]
-    chances = belongs * np.sqrt(surrogate.probabilities)
-    chances /= chances.sum(axis=1, keepdims=True)
-    lag_prior = np.array([equation.terms[i].lag_prior[option] for i, option in surrogate.pool])
-
-    seen = surrogate.components[terms].reshape(len(terms), -1)
-    usual = seen.sum(axis=0) / max(seen.sum(), 1)
-    components, weights = np.zeros((2, *seen.shape))
-    precisions = np.zeros((*seen.shape, equation.basis.size, equation.basis.size))
-    for row, index in enumerate(terms):
-        prior = priors[index]
-        count = prior.half_log_determinant.size
-        counts = seen[row, :count] + _BORROWED * usual[:count]
-        chance = 0.95 * counts / (counts.sum() or 1) + 0.05 / count
-        components[row, :count] = chance = chance / chance.sum()
-        weights[row, :count] = prior.half_log_determinant.ravel() - np.log(count * chance)
-        precisions[row, :count] = prior.precisions.reshape(count, prior.size, prior.size)
-
-    inclusion = (belongs @ surrogate.probabilities).clip(0, 1)
-    return Proposals(
-        moves=_moves(selectable, inclusion, correlations(design, terms)),
-        members=chances,
-        components=components,
-        owner=owner,
-        member_weight=np.log(lag_prior / chances.sum(axis=0)),
-        component_weight=weights,
-        precisions=precisions,
-        selectable=selectable,
-    )
+def new_spreads(
+    guide: Guide, draw: Parameters, rng: np.random.Generator
+) -> tuple[Parameters, float]:
+    """All at once, by a step that would keep a Student-t about the mode (Kamatani 2017)."""
+    used = guide.spreads.in_use(draw)
+    spreads, centre = guide.spreads[used], guide.centre[used]
+    root = np.linalg.cholesky(guide.covariance[np.ix_(used, used)])
+    here, shape = np.linalg.solve(root, spreads.read(draw) - centre), (_DEGREES + len(root)) / 2
+    kept, variance = rng.choice(_KEPT), (_DEGREES + here @ here) / 2 / rng.standard_gamma(shape)
+    there = kept * here + np.sqrt((1 - kept**2) * variance) * rng.standard_normal(len(root))
+    trial = spreads.written(draw, centre + root @ there)
+    gain = shape * np.log((_DEGREES + there @ there) / (_DEGREES + here @ here))
+    return trial, gain + spreads.log_prior(trial) - spreads.log_prior(draw)
 
 
-def without_terms(proposals: Proposals, barred: Array) -> Proposals:
-    """The same proposals, but never of the terms marked in `barred`."""
-    return proposals._replace(moves=_completed(proposals.moves * np.append(~barred, True)))
-
-
-def _moves(selectable: Array, inclusion: Array, correlation: Array) -> Array:
-    doubt = selectable * np.sqrt(inclusion * (1 - inclusion) + 0.002)
-    alike = np.exp(_SHARPNESS * correlation) * doubt * (1 - np.eye(len(doubt)))
-    moves = np.zeros((len(doubt) + 1, len(doubt) + 1))
-    moves[:-1, :-1] = (1 - _DROP - _STAY) * alike / alike.sum(axis=1, keepdims=True).clip(1e-300)
-    moves[:-1, -1] = _DROP
-    moves[:-1] *= selectable[:, None]
-    moves[-1, :-1] = doubt / (doubt.sum() or 1)
-    return _completed(moves)
-
-
-def _completed(moves: Array) -> Array:
-    """Whatever chance is left goes to the term that the slot holds."""
-    return moves + np.diag((1 - moves.sum(axis=1)).clip(0))
+def new_delay(
+    equation: Equation, chances: Array, draw: Parameters, rng: np.random.Generator
+) -> tuple[Parameters, float]:
+    """For one effect that differs between units, which the enumeration leaves alone."""
+    varied = np.flatnonzero(equation.varied(draw))
+    if not len(varied):
+        return draw, -np.inf
+    index, trial = rng.choice(varied), draw.copy()
+    prior, old = equation.terms[index].lag_prior, draw.option[index]
+    (new,) = (trial.option[index],) = pick(chances[index], rng)
+    odds = prior[new] * chances[index, old] / (prior[old] * chances[index, new])
+    return trial, -np.inf if new == old else np.log(odds)

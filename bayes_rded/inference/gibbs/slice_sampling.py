@@ -41,12 +41,15 @@ def slice_step(
 
 
 def slice_spread(
-    log_likelihood: Callable[[float], float], spread: float, rng: np.random.Generator
+    log_likelihood: Callable[[float], float],
+    spread: float,
+    rng: np.random.Generator,
+    typical: float = prior.PART_SCALE,
 ) -> float:
-    """A new value for a spread with the half-Cauchy prior of the unit parts."""
+    """A new value for a spread whose prior is half-Cauchy, with the median `typical`."""
 
     def log_density(x: float) -> float:
-        return log_likelihood(np.exp(x)) + prior.log_half_cauchy(x, prior.PART_SCALE)
+        return log_likelihood(np.exp(x)) + prior.log_half_cauchy(x, typical)
 
     return np.exp(slice_step(log_density, np.log(spread), 1.5, rng, prior.LOG_SPREAD_BOUND))
 

@@ -22,27 +22,25 @@ from bayes_rded.inference.nuts.nutpie_chains import sample_with_nutpie
 from bayes_rded.inference.nuts.pilot import run_pilot
 from bayes_rded.inference.pymc_numpy import NUMPY
 from bayes_rded.inference.settings import Sample, Sampling
-from bayes_rded.inference.workers import Processes, process_count
+from bayes_rded.inference.workers import Processes, Workers, process_count
 from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
 
-DRAWS, TUNE = 1000, 500
 _TARGET_ACCEPT = 0.9
 _STATS = ("diverging", "energy", "n_steps")
 _WORTH_COMPILING = 1000  # iterations over all chains; a shorter run ends before Numba would start
 
 
-def sample_nuts(design: Design, sampling: Sampling, *, cores: int | None, progress: bool) -> Sample:
+def sample_nuts(design: Design, sampling: Sampling, workers: Workers) -> Sample:
     """Each chain starts where its own short chain of the collapsed sampler ended."""
     check_combinations(design)
-    chains, draws = sampling.chains, sampling.draws or DRAWS
-    tune = TUNE if sampling.tune is None else sampling.tune
+    chains, draws, tune = sampling.chains, sampling.draws or 0, sampling.tune or 0
     mode = "NUMBA" if chains * (tune + draws) > _WORTH_COMPILING else NUMPY
     pilot_seed, nuts_seed, recovery_seed = np.random.SeedSequence(sampling.seed).spawn(3)
     with threadpool_limits(1), _quiet():
         pilot = run_pilot(design, pilot_seed, chains)
         graph = Graph(design, pilot)
-        processes = process_count(cores, chains)
+        processes = process_count(workers.cores, chains)
         if mode is not NUMPY and find_spec("nutpie"):
             options = {"draws": draws, "tune": tune, "target_accept": _TARGET_ACCEPT}
             starts = np.hstack(_unconstrained(graph, pilot[:, -1]))
@@ -62,13 +60,13 @@ def sample_nuts(design: Design, sampling: Sampling, *, cores: int | None, progre
                     initvals=[graph.start(pilot[chain, -1]) for chain in range(chains)],
                     random_seed=np.random.default_rng(nuts_seed),
                     var_names=[variable.name for variable in model.free_RVs],
-                    progressbar=progress,
+                    progressbar=workers.progress,
                     compute_convergence_checks=False,
                 )
             posterior, stats = trace.posterior, trace.sample_stats
         whole, tables = _recover(graph, posterior, np.random.default_rng(recovery_seed))
     kept = {name: stats[name].to_numpy() for name in _STATS}
-    return Sample(whole, tables, _notes(kept["diverging"]), kept)
+    return Sample(whole, tables, tune, True, kept, _notes(kept["diverging"]))
 
 
 def _unconstrained(graph: Graph, draws: Parameters) -> list[Array]:
@@ -127,7 +125,7 @@ def _notes(diverging: Array) -> tuple[str, ...]:
         return ()
     return (
         f"{diverging.sum()} of {diverging.size} NUTS draws ended in a divergence, so the bands may "
-        "be wrong. Check them against the default engine (--engine collapsed, or "
+        "be wrong. Check them against the exact sampler (--engine collapsed, or "
         'engine="collapsed").',
     )
 

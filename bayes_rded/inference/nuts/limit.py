@@ -26,8 +26,8 @@ def check_combinations(design: Design) -> None:
         raise InputError(
             f"The PyMC engine sums over every combination of lags and inclusion, up to "
             f"{_most(design):,}, and the {sum(state > 1 for state in states)} undecided terms "
-            f"of this model have {size}. Use the default engine (--engine collapsed, or "
-            'engine="collapsed"), which has no such limit. Or keep fewer covariates, fix some lags '
+            f"of this model have {size}. Use the default engine (--engine laplace, or "
+            'engine="laplace"), which has no such limit. Or keep fewer covariates, fix some lags '
             "(--lag NAME=N, or Delay(lag=N)) or shorten their range (--max-lag, or max_lag)."
         )
 

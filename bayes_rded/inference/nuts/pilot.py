@@ -9,23 +9,23 @@ import numpy as np
 from scipy.linalg import eigh
 
 from bayes_rded.arrays import Array
-from bayes_rded.inference.gibbs.chain import advance, start_chain
+from bayes_rded.inference import collapsed
+from bayes_rded.inference.settings import Sampling
+from bayes_rded.inference.workers import Workers
 from bayes_rded.model import observation
 from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
 
-_TUNE, _DRAWS = 100, 40
+_TUNE, _DRAWS = 20, 40
 _REFERENCE_SHAPE = 3  # the other shapes are nearly diagonal along this one's axes
 _LEAST_SHARE = 0.01  # rarer lags are left out of a term's information
 
 
 def run_pilot(design: Design, seed: np.random.SeedSequence, chains: int) -> Parameters:
     """Draws (chain x draw) of independent short chains of the collapsed sampler."""
-    runs = [
-        advance(design, start_chain(design, child, _TUNE), _TUNE + _DRAWS)[1][_TUNE:]
-        for child in seed.spawn(chains)
-    ]
-    return Parameters.join([Parameters.join(run) for run in runs])
+    sampling = Sampling(draws=_DRAWS, tune=_TUNE, chains=chains, seed=int(seed.generate_state(1)[0]))
+    [sample] = collapsed.samples(design, sampling, Workers())
+    return sample.draws
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,6 @@
 """Estimate a fit's memory before anything large is made."""
 
 from bayes_rded.errors import InputError
-from bayes_rded.inference.gibbs.surrogate import POOL_COLUMNS
 from bayes_rded.limits import check_ulimit, machine_bytes
 from bayes_rded.model.spec import ModelSpec
 from bayes_rded.model.validation import check_between
@@ -48,7 +47,6 @@ def check_memory(
     design = units * (series + 3 * times)
     working = units * times * (2 * features + 20) + times * size * (columns + 3 * size)
     working += size**2 * (features * (columns + 6 * features) + 300 * widest**2)
-    working += min(size * columns, POOL_COLUMNS) ** 2 // 2
     drift = model.drift
     functions = (
         drift.baseline + 6 * drift.rhythm + drift.wander * min(times // 10, 20) + 2 * drift.factors

@@ -1,0 +1,147 @@
+"""Exact updates of inclusion, delay, amplitude and shape, with all coefficients integrated out.
+
+This is collapsed Gibbs sampling (Liu 1994) for variable selection (Smith and Kohn 1996). Averages
+of the tables are Rao-Blackwellised probabilities (Gelfand and Smith 1990).
+
+Terms choose among the members of a Gram matrix, its menu. If each delay got on the menu by a known
+chance, and the present ones for certain, then dividing each one's prior by its chance makes every
+update an exact Gibbs step on the space that has the menu in it.
+"""
+
+from collections import defaultdict
+
+import numpy as np
+
+from bayes_rded.arrays import Array
+from bayes_rded.inference.gaussian.algebra import log_sum, pick
+from bayes_rded.inference.gaussian.gram import Gram, Terms
+from bayes_rded.model.equation import Equation
+from bayes_rded.model.parameters import PRESENCE, Parameters
+
+
+def cell_prior(equation: Equation, draw: Parameters, index: int) -> Array:
+    """The prior of a term's being absent and of each amplitude, given the other terms."""
+    if not equation.terms[index].selectable:
+        count = len(equation.terms[index].amplitudes)
+        return np.append(0.0, np.full(count, 1 / count))
+    others = equation.selectable[equation.selectable != index]
+    return equation.selection.given(draw.amplitude[others] + 1)
+
+
+class Enumeration:
+    """Moves on the discrete parts of `draw`, in place. Without `rng`, each takes the likeliest.
+
+    An effect that differs between units has its feature among the latent blocks, so it keeps its
+    place and its delay here.
+    """
+
+    def __init__(
+        self,
+        gram: Gram,
+        draw: Parameters,
+        rng: np.random.Generator | None,
+        chances: Array | None = None,
+    ) -> None:
+        """`chances` is term x option."""
+        self.gram, self.draw, self._rng, self._equation = gram, draw, rng, gram.design.equation
+        self._varied = self._equation.varied(draw)
+        self.menus: dict[int, list[int]] = defaultdict(list)
+        for index, option in gram.columns:
+            if not self._varied[index] or option == draw.option[index]:
+                self.menus[index].append(option)
+        self._log_weights = {}
+        for index, options in self.menus.items():
+            weights = self._equation.terms[index].lag_prior[options]
+            weights = weights / (1 if chances is None else chances[index, options])
+            alike = 1 - PRESENCE * (index in self._equation.varying)
+            self._log_weights[index] = np.log(weights * alike)
+        self._others: dict[int | None, Terms] = {}
+        self._evidence: dict[tuple[int, int | None], Array] = {}
+
+    def terms(self, without: int | None = None) -> Terms:
+        without = self._if_present(without)
+        if without not in self._others:
+            self._others[without] = self.gram.terms(self.draw, without)
+        return self._others[without]
+
+    def log_evidence(self, index: int, replacing: int | None = None) -> Array:
+        """A term's log Bayes factors (menu x amplitude x shape), given the other terms."""
+        key = index, self._if_present(index if replacing is None else replacing)
+        if key not in self._evidence:
+            members = [(index, option) for option in self.menus[index]]
+            products = self.gram.beside(self.terms(key[1]), members)
+            self._evidence[key] = self.gram.priors[index].log_evidence(*products)
+        return self._evidence[key]
+
+    def update(self, index: int) -> Array:
+        """Redraw a term from its exact table. Returns P(included, at each option) from that."""
+        term, (weights, absent) = self._equation.terms[index], self._chances(index)
+        if self._choose(np.array([absent, weights.sum()])) == (0,):
+            self._remove(index)
+        else:
+            self._place(index, weights)
+        counted = self._equation.included(index, np.arange(len(term.amplitudes)))
+        by_option = np.zeros(term.options)
+        by_option[self.menus[index]] = weights.sum(axis=2) @ counted
+        return by_option
+
+    def swap(self, leaving: int) -> None:
+        """Take out a term, and enumerate all who could replace it (Brown et al. 1998)."""
+        absent = [index for index in self.menus if self.draw.amplitude[index] < 0]
+        candidates, cells = [leaving, *absent], cell_prior(self._equation, self.draw, leaving)
+        tables = [self._log_table(index, cells, leaving) for index in candidates]
+        top = max(table.max() for table in tables)
+        weights = [np.exp(table - top) for table in tables]
+        (chosen,) = self._choose(np.array([each.sum() for each in weights]))
+        if chosen:
+            self._remove(leaving)
+        self._place(candidates[chosen], weights[chosen])
+
+    def replaceable(self) -> Array:
+        """The terms that `swap` can take out. It leaves their number as it is."""
+        terms = self._equation.selectable
+        return terms[(self.draw.amplitude[terms] >= 0) & ~self._varied[terms]]
+
+    def rescale(self, index: int) -> None:
+        """As `update`, for a term that stays in."""
+        table = self._log_table(index, cell_prior(self._equation, self.draw, index))
+        self._place(index, np.exp(table - table.max()))
+
+    def _chances(self, index: int) -> tuple[Array, float]:
+        cells = cell_prior(self._equation, self.draw, index)
+        table = self._log_table(index, cells)
+        absent = np.log(cells[0]) if cells[0] and not self._varied[index] else -np.inf
+        total = np.logaddexp(log_sum(table), absent)
+        return np.exp(table - total), np.exp(absent - total)
+
+    def _log_table(self, index: int, cells: Array, replacing: int | None = None) -> Array:
+        evidence = self.log_evidence(index, replacing)
+        prior = self._log_weights[index][:, None] + np.log(cells[1:] / evidence.shape[2])
+        return evidence + prior[..., None]
+
+    def _choose(self, weights: Array) -> tuple[int, ...]:
+        if self._rng:
+            return pick(weights, self._rng)
+        return tuple(int(part) for part in np.unravel_index(weights.argmax(), weights.shape))
+
+    def _if_present(self, index: int | None) -> int | None:
+        return index if index is not None and self.draw.amplitude[index] >= 0 else None
+
+    def _remove(self, index: int) -> None:
+        if self.draw.amplitude[index] >= 0:
+            self.draw.amplitude[index] = -1
+            self._keep_only(index, None)
+        (self.draw.option[index],) = self._choose(self._equation.terms[index].lag_prior)
+
+    def _place(self, index: int, weights: Array) -> None:
+        draw, (choice,) = self.draw, self._choose(weights.sum(axis=(1, 2)))
+        cell = self.menus[index][choice], *self._choose(weights[choice])
+        if cell != (draw.option[index], draw.amplitude[index], draw.shape[index]):
+            before = self._if_present(index)
+            draw.option[index], draw.amplitude[index], draw.shape[index] = cell
+            self._keep_only(before, index)
+
+    def _keep_only(self, old: int | None, new: int | None) -> None:
+        """After one term has changed, only what left it out still holds, under its `new` key."""
+        self._others = {new: terms for key, terms in self._others.items() if key == old}
+        self._evidence = {(i, new): table for (i, key), table in self._evidence.items() if key == old}

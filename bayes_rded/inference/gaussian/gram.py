@@ -1,0 +1,180 @@
+"""Inner products of the growth and of terms at some delays, with the latent blocks integrated out.
+
+The growth is column 0. A member, which is a term at one delay, has a column for each feature and
+each function of time.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg.blas import dtrsm
+
+from bayes_rded.arrays import Array
+from bayes_rded.inference.gaussian.algebra import cholesky, log_diagonal
+from bayes_rded.inference.gaussian.curve_priors import CurvePrior
+from bayes_rded.inference.gaussian.latent import Latent, Values, products
+from bayes_rded.inference.gaussian.noise import Noise
+from bayes_rded.inference.gaussian.rows import NormalRows
+from bayes_rded.model.design import Design
+from bayes_rded.model.parameters import Parameters
+
+Member = tuple[int, int]  # a term's index and its option
+
+
+def present(draw: Parameters) -> list[Member]:
+    return [(i, int(draw.option[i])) for i in np.flatnonzero(draw.amplitude >= 0).tolist()]
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """Some members at given amplitudes and shapes, with the factor of their posterior precision."""
+
+    members: list[Member]
+    columns: Array
+    factor: Array
+    score: Array  # whitened by the factor
+    log_evidence: float  # against no terms
+
+    def whiten(self, cross: Array) -> Array:
+        """factor^-1 cross."""
+        return dtrsm(1.0, self.factor, cross.T, side=1, lower=1, trans_a=1).T if cross.size else cross
+
+    def colour(self, white: Array) -> Array:
+        """factor^-T white: from `score` to the coefficients' mean."""
+        return dtrsm(1.0, self.factor, white, lower=1, trans_a=1)
+
+
+class Gram:
+    def __init__(self, latent: Latent, priors: list[CurvePrior], members: Sequence[Member]) -> None:
+        self.latent, self.design, self.priors = latent, latent.design, priors
+        self.columns: dict[Member, Array] = {}
+        growth = latent.noise.white_residual(self.design.growth[..., None])
+        white = np.concatenate([growth, *self._whitened(members, 1)], axis=2)
+        self._white, self._explained = [white], latent.explained(white)
+        self.matrix = products(white, white) - self._explained.T @ self._explained
+
+    @classmethod
+    def at(
+        cls, design: Design, priors: list[CurvePrior], draw: Parameters, rows: NormalRows
+    ) -> "Gram":
+        """Of the terms that are present in the draw, at its spreads and its noise."""
+        return cls(Latent(Noise(design, draw, rows), draw), priors, present(draw))
+
+    def add(self, members: Sequence[Member]) -> None:
+        for white in self._whitened(members, len(self.matrix)):
+            own, cross, explained = self._products(white)
+            self.matrix = np.block([[self.matrix, cross], [cross.T, own]])
+            self._white.append(white)
+            self._explained = np.hstack([self._explained, explained])
+
+    def terms(self, draw: Parameters, without: int | None = None) -> Terms:
+        """Those that are present in the draw, but for one."""
+        members = [member for member in present(draw) if member[0] != without]
+        columns = np.concatenate([np.zeros(0, int), *(self.columns[each] for each in members)])
+        precision, end, value = self.matrix.take(columns, 0).take(columns, 1), 0, 0.0
+        for index, _ in members:
+            prior, component = self.priors[index], (draw.amplitude[index], draw.shape[index])
+            block, end = slice(end, end + prior.size), end + prior.size
+            precision[block, block] += prior.precisions[component]
+            value += prior.half_log_determinant[component]
+        factor, score = precision, self.matrix[columns, :1]
+        if members:
+            factor = cholesky(precision)
+            score = dtrsm(1.0, factor, score, lower=1)
+        value += np.vdot(score, score) / 2 - log_diagonal(factor)
+        return Terms(members, columns, factor, score[:, 0], value)
+
+    def log_marginal(self, draw: Parameters) -> float:
+        """The log likelihood of the normal rows, with every coefficient integrated out."""
+        return self.latent.log_constant - self.matrix[0, 0] / 2 + self.terms(draw).log_evidence
+
+    def beside(self, others: Terms, members: Sequence[Member]) -> tuple[Array, Array]:
+        """The Gram matrix and the score of members of one size, with `others` integrated out."""
+        columns = np.array([self.columns[member] for member in members])
+        white = others.whiten(self.matrix.take(columns.ravel(), 1).take(others.columns, 0))
+        white = white.reshape(len(white), *columns.shape).swapaxes(0, 1)
+        own = self.matrix[columns[..., None], columns[:, None]] - white.swapaxes(1, 2) @ white
+        return own, self.matrix[0, columns] - others.score @ white
+
+    def scan(self, series: Array, profiles: Array, prior: CurvePrior) -> "Scan":
+        """For weighing a term's `series`, or any other, at delays with these `profiles`."""
+        lags = sliding_window_view(series, profiles.shape[1], axis=0)[..., ::-1]
+        features = lags.transpose(0, 2, 3, 1).reshape(*self.design.growth.shape, -1)
+        own, cross, _ = self._products(self.latent.noise.white_curves(features, prior.functions))
+        return Scan(profiles, own, cross)
+
+    def solve(self, terms: Terms, white: Array, scores: Array | float = 0.0) -> Array:
+        """The posterior mean (time x unit x column) of all but the noise, were these the growth.
+
+        `scores` are the coefficients' prior precision times their prior mean.
+        """
+        explained = self.latent.explained(white)
+        cross = self._cross(white, explained)[terms.columns]
+        coefficients = terms.colour(terms.whiten(cross + scores))
+        explained -= self._explained[:, terms.columns] @ coefficients
+        return self.fitted(terms, coefficients) + self.latent.values(explained).total
+
+    def latent_draws(self, columns: Array, coefficients: Array, rng: np.random.Generator) -> Values:
+        """Given these columns' coefficients: column x draw."""
+        left = self._explained[:, :1] - self._explained[:, columns] @ coefficients
+        return self.latent.values(left + rng.standard_normal(left.shape))
+
+    def fitted(self, terms: Terms, coefficients: Array) -> Array:
+        """The terms' sum at these coefficients (column x draw): time x unit x draw."""
+        features, curves = [], []
+        for member, block in zip(terms.members, self.split(terms, coefficients), strict=True):
+            features.append(self.design.values(*member))
+            curves.append(self.priors[member[0]].functions @ block)
+        return np.concatenate(features, axis=1).swapaxes(1, 2) @ np.vstack(curves).swapaxes(0, 1)
+
+    def split(self, terms: Terms, coefficients: Array) -> list[Array]:
+        """For each member, feature x function x draw."""
+        blocks, end = [], 0
+        for index, _ in terms.members:
+            prior = self.priors[index]
+            block, end = coefficients[end : end + prior.size], end + prior.size
+            blocks.append(block.reshape(-1, len(prior.lift), coefficients.shape[1]))
+        return blocks
+
+    def _whitened(self, members: Sequence[Member], first: int) -> list[Array]:
+        """The new members' columns, which are numbered from `first`."""
+        new, blocks = [member for member in members if member not in self.columns], []
+        for _, run in groupby(new, lambda member: len(self.priors[member[0]].lift)):
+            features = []
+            for member in run:
+                prior = self.priors[member[0]]
+                self.columns[member], first = first + np.arange(prior.size), first + prior.size
+                features.append(self.design.values(*member))
+            values = np.concatenate(features, axis=1).swapaxes(1, 2)
+            blocks.append(self.latent.noise.white_curves(values, prior.functions))
+        return blocks
+
+    def _products(self, white: Array) -> tuple[Array, Array, Array]:
+        explained = self.latent.explained(white)
+        own = products(white, white) - explained.T @ explained
+        return own, self._cross(white, explained), explained
+
+    def _cross(self, white: Array, explained: Array) -> Array:
+        plain = np.vstack([products(block, white) for block in self._white])
+        return plain - self._explained.T @ explained
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """A term's columns at each single lag. Those at any other delay are sums of them."""
+
+    profiles: Array  # option x lag
+    own: Array
+    cross: Array  # the Gram matrix's columns x these
+
+    def beside(self, others: Terms) -> tuple[Array, Array]:
+        """As `Gram.beside`, for every option."""
+        (options, lags), white = self.profiles.shape, others.whiten(self.cross[others.columns])
+        size = len(self.own) // lags
+        own = (self.own - white.T @ white).reshape(lags, size, lags, size).swapaxes(1, 2)
+        pairs = (self.profiles[:, :, None] * self.profiles[:, None]).reshape(options, -1)
+        score = (self.cross[0] - others.score @ white).reshape(lags, size)
+        return (pairs @ own.reshape(lags**2, -1)).reshape(-1, size, size), self.profiles @ score

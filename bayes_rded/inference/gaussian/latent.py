@@ -1,0 +1,109 @@
+"""Integrate out all that a draw has beside its terms: units, then shocks, then traits.
+
+Each step is exact. For whitened columns X, what is left is the Gram matrix X'X - R'R, where R is
+what the three steps explain. Columns are time x unit x column.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_rded.arrays import Array
+from bayes_rded.inference.gaussian.algebra import inverse_root, log_diagonal
+from bayes_rded.inference.gaussian.noise import Noise
+from bayes_rded.inference.gaussian.series import integrated_series
+from bayes_rded.inference.gaussian.unit_block import UnitBlock
+from bayes_rded.model.parameters import Parameters
+
+
+class Values(NamedTuple):
+    """Of the latent blocks. The last axis has one for each column."""
+
+    traits: Array  # trait
+    series: Array  # the shocks of all, and then of each group x time
+    units: Array  # unit x (function, then effect that varies)
+    total: Array  # time x unit: what they add to the growth
+
+
+class Latent:
+    def __init__(self, noise: Noise, draw: Parameters) -> None:
+        self.noise, self.design = noise, (design := noise.design)
+        equation, (times, units) = design.equation, design.growth.shape
+        self._functions = equation.functions(draw)
+        self._features = design.varied_features(draw).transpose(1, 2, 0)
+        count = self._functions.shape[1]
+        white = noise.white(self._functions[:, None])
+        if self._features.size:
+            white = np.concatenate([white, noise.white(self._features)], axis=2)
+        spreads = draw.part_spread[equation.part_of_function]
+        self.units = UnitBlock(white, np.append(spreads, draw.effect_spread[draw.effect_spread > 0]))
+
+        self._groups: list[Array | slice] = [
+            np.flatnonzero(design.group_of == group) for group in range(len(equation.groups))
+        ] or [slice(None)]
+        pulled = noise.pull(np.ascontiguousarray(self.units.axes.swapaxes(0, 1)))
+        self._taken = [pulled[:, members].reshape(times, -1) for members in self._groups]
+        self._series = integrated_series(noise, draw, self._groups, self._taken)
+
+        self._white_traits = np.empty((times, units, design.traits.shape[2]))
+        np.matmul(
+            white.swapaxes(0, 1)[..., :count], design.traits, out=self._white_traits.swapaxes(0, 1)
+        )
+        self._explained_traits = self._before_traits(self._white_traits)
+        self.trait_gram = self._trait_scores(self._white_traits, self._explained_traits)
+        self.spread_traits(draw.trait_spread[equation.part_of_trait])
+
+    def spread_traits(self, spreads: Array) -> None:
+        """Set the traits' prior standard deviations."""
+        self._traits = inverse_root(self.trait_gram + np.diag(spreads**-2.0))
+        self.log_constant = log_diagonal(self._traits) - np.log(spreads).sum()
+        for step in (self.noise, self.units, self._series):
+            self.log_constant += step.log_constant
+
+    def trait_score(self, residual: Array) -> Array:
+        """With the units and the shocks integrated out, as `trait_gram` is."""
+        white = self.noise.white_residual(residual[..., None])
+        return self._trait_scores(white, self._before_traits(white))[:, 0]
+
+    def explained(self, white: Array) -> Array:
+        """R: row x column."""
+        before = self._before_traits(white)
+        return np.vstack([before, self._traits @ self._trait_scores(white, before)])
+
+    def values(self, explained: Array) -> Values:
+        """The blocks' means given R; or a draw, if standard normals are added to R."""
+        design, (units, _, count) = self.design, self.units.axes.shape
+        before, last = np.split(explained, [len(self._explained_traits)])
+        traits = self._traits.T @ last
+        own, shared = np.split(before - self._explained_traits @ traits, [units * count])
+        series, own = self._series.values(shared), own.reshape(units, count, traits.shape[1])
+        felt = series[:1] + series[1:] if design.equation.groups else series
+        total = np.empty((*design.growth.shape, traits.shape[1]))
+        for members, taken, values in zip(self._groups, self._taken, felt, strict=True):
+            own[members] -= (taken.T @ values).reshape(own[members].shape)
+            total[:, members] = values[:, None]
+        own = self.units.coefficients(own)
+        parts, effects = np.split(own, [self._functions.shape[1]], axis=1)
+        parts += design.traits @ traits
+        total += np.tensordot(self._functions, parts, (1, 1))
+        if effects.size:
+            total += (self._features.swapaxes(0, 1) @ effects).swapaxes(0, 1)
+        return Values(traits, series, own, total)
+
+    def _before_traits(self, white: Array) -> Array:
+        count = white.shape[2]
+        if not count:
+            return self._before_traits(np.zeros((*white.shape[:2], 1)))[:, :0]
+        own, scores = self.units.explained(white), self.noise.summed_pull(white, self._groups)
+        for members, taken, score in zip(self._groups, self._taken, scores, strict=True):
+            score -= taken @ own[members].reshape(-1, count)
+        return np.vstack([own.reshape(-1, count), self._series.explained(scores)])
+
+    def _trait_scores(self, white: Array, before: Array) -> Array:
+        return products(self._white_traits, white) - self._explained_traits.T @ before
+
+
+def products(left: Array, right: Array) -> Array:
+    """The inner products of two sets of columns."""
+    rows = left.shape[0] * left.shape[1]
+    return left.reshape(rows, left.shape[2]).T @ right.reshape(rows, right.shape[2])

@@ -1,0 +1,42 @@
+"""Coefficients for each unit, integrated out by Woodbury's identity.
+
+With whitened functions W and prior standard deviations s, L L' = I + s W'W s in each unit. Whitened
+columns X then have the Gram matrix X'X - R'R, where R = L^-1 s W'X is what the block explains.
+"""
+
+import numpy as np
+
+from bayes_rded.arrays import Array
+from bayes_rded.inference.gaussian.algebra import inverse_root, log_diagonal
+
+
+class UnitBlock:
+    def __init__(self, white: Array, spreads: Array) -> None:
+        """`white` is time x unit x function."""
+        scaled = white.swapaxes(0, 1) * spreads
+        inverse = inverse_root(scaled.swapaxes(1, 2) @ scaled + np.eye(len(spreads)))
+        self.axes = scaled @ inverse.swapaxes(1, 2)  # unit x time x function
+        self.log_constant = log_diagonal(inverse)
+        self._colour = (inverse * spreads).swapaxes(1, 2)
+
+    def explained(self, white: Array) -> Array:
+        """R: unit x function x column."""
+        return self.axes.swapaxes(1, 2) @ white.swapaxes(0, 1)
+
+    def coefficients(self, explained: Array) -> Array:
+        """Their mean given R; or a draw, if standard normals are added to R."""
+        return self._colour @ explained
+
+    def left(self, white: Array) -> Array:
+        """Whitened columns less the block's regression on them."""
+        return white - (self.axes @ self.explained(white)).swapaxes(0, 1)
+
+    def information(self, white: Array) -> Array:
+        """What each unit's rows say of its own slope on each column: unit x column."""
+        return (np.sum(white**2, axis=0) - np.sum(self.explained(white) ** 2, axis=1)).clip(0)
+
+
+def slope_evidence(information: Array, score: Array, spread: Array | float) -> Array:
+    """The log Bayes factor of slopes with this spread. The units are along the first axis."""
+    shrunk = 1 + spread**2 * information
+    return np.sum((spread * score) ** 2 / shrunk - np.log(shrunk), axis=0) / 2

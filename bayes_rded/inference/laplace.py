@@ -1,0 +1,85 @@
+"""The default engine: the modes, weighed by Laplace's method, and short walks about each.
+
+At a mode the rows have normal stand-ins, so every coefficient is integrated out exactly. A walk
+then integrates over the spreads, the factors and the sets of terms, and each of its steps yields a
+batch of independent draws. Those are dealt into chains at random.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayes_rded.arrays import Array
+from bayes_rded.data.phrases import quoted
+from bayes_rded.inference.gibbs.chain import BATCH
+from bayes_rded.inference.gibbs.chains import Chains
+from bayes_rded.inference.modes.search import Mode, find_modes
+from bayes_rded.inference.settings import Sample, Sampling
+from bayes_rded.inference.workers import Workers
+from bayes_rded.model.design import Design
+
+DRAWS = 250
+WALKS, _BATCHES = 4, 4  # each walk's draws are labelled as so many batches, to judge their error
+_TUNE = 4
+_MISFIT = 1.0  # nats, two standard errors out: a band that is off by about a quarter of its width
+_MATTERS = 0.1  # the probability of a mode whose faults are the fit's
+
+
+def most_draws(sampling: Sampling, rows: int) -> int:
+    return 2 * sampling.chains * (sampling.draws or DRAWS)
+
+
+def samples(design: Design, sampling: Sampling, workers: Workers) -> Iterator[Sample]:
+    shape = sampling.chains, sampling.draws or DRAWS
+    modes, weights = find_modes(design, workers)
+    order, lengths = np.random.default_rng(sampling.seed), _lengths(design, int(np.prod(shape)))
+    dealt = order.permutation(np.prod(shape)).reshape(shape)
+    with Chains(design, modes, weights, WALKS, sampling, workers, exact=False) as chains:
+        wanted = np.diff(np.rint(weights.cumsum() * dealt.size), prepend=0).astype(int)
+        each = wanted / np.bincount(chains.mode_of)
+        for length in lengths:
+            keep = max(1, int(np.ceil(each.max() / length)))
+            tune = max(_TUNE, length // 8)
+            draws, tables = chains.until(tune + length, keep)
+            draws, tables = draws[:, tune:], tables[:, tune:]
+            places = np.hstack(
+                [_spaced(np.flatnonzero(chains.mode_of == m), length, n) for m, n in enumerate(wanted)]
+            )
+            walk, sweep, _ = places = places[:, dealt]
+            by_mode = [tables[chains.mode_of == m].mean(axis=(0, 1)) for m in range(len(modes))]
+            count = length * WALKS
+            yield Sample(
+                draws[tuple(places)],
+                sum(
+                    weight * mode.smoothed(table, count)
+                    for weight, mode, table in zip(weights, modes, by_mode, strict=True)
+                ),
+                tune,
+                length == lengths[-1],
+                {"mode": chains.mode_of[walk], "batch": walk * _BATCHES + sweep * _BATCHES // length},
+                doubts=tuple(_doubts(design, modes, weights)),
+            )
+
+
+def _lengths(design: Design, draws: int) -> list[int]:
+    """The steps of each walk after which to ask whether that is enough. They rest on sizes alone."""
+    rows = design.growth.size
+    length = int(np.clip(50_000 // rows, 20, 60))
+    if draws < WALKS * length:
+        return [max(draws // WALKS, _BATCHES)]
+    lengths = [max(length, draws // (2 * WALKS * BATCH))]
+    while 2 * lengths[-1] <= min(2_000_000 // rows, 1000):
+        lengths.append(2 * lengths[-1])
+    return lengths
+
+
+def _spaced(walks: Array, length: int, count: int) -> Array:
+    """The walk, the step and the place in its batch of `count` draws, evenly over these walks."""
+    steps = np.arange(count) * len(walks) * length // max(count, 1)
+    return np.array([walks[steps // length], steps % length, np.arange(count) - steps.searchsorted(steps)])
+
+
+def _doubts(design: Design, modes: list[Mode], weights: Array) -> Iterator[str]:
+    misfits = np.max([m.misfits for m, w in zip(modes, weights, strict=True) if w > _MATTERS], axis=0)
+    if names := [design.equation.terms[index].name for index in np.flatnonzero(misfits > _MISFIT)]:
+        yield f"the errors are too far from normal to approximate the effect of {quoted(names)}"

@@ -1,0 +1,1 @@
+"""The modes of the posterior, from which every engine starts."""

@@ -1,0 +1,143 @@
+"""Climb to a mode of the spreads, the scales and the tails, for a given set of terms."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import polygamma
+
+from bayes_rded.arrays import Array
+from bayes_rded.inference.gaussian.curve_priors import curve_priors
+from bayes_rded.inference.gaussian.enumeration import Enumeration
+from bayes_rded.inference.gaussian.gram import Gram
+from bayes_rded.inference.gaussian.rows import NormalRows
+from bayes_rded.inference.modes.factors import log_factor_volume, move_factors, seek_factor
+from bayes_rded.inference.modes.position import Position
+from bayes_rded.inference.modes.spreads import OPTIONAL, Key, Spreads, set_value
+from bayes_rded.inference.scales import Scales
+from bayes_rded.model import parameters as prior
+from bayes_rded.model.design import Design
+from bayes_rded.model.parameters import Parameters
+
+_NEAR = 1.0  # nats that a step expects to gain, below which the climb is over
+_FALL = 5.0  # nats that a step may lose before it is tried again at half the length
+_LEAST_PACE = 0.2
+_IMMATERIAL = 9.0  # information on a log spread, whose variance is then 1.5 standard errors
+_FACTOR_STEPS = 3  # in which a new factor must pay
+
+
+class Climb:
+    """`position` is where it stands. `information` is that on its `spreads`, their prior's too."""
+
+    def __init__(self, design: Design, draw: Parameters, rows: NormalRows) -> None:
+        self.design, self.priors, self._scales = design, curve_priors(design.equation), Scales(design)
+        self.steps = 0
+        self._last: dict[Key, float] = {}
+        self._reach: dict[Key, float] = {}
+        self.go_to(draw, rows)
+
+    def go_to(self, draw: Parameters, rows: NormalRows) -> None:
+        self.promise = np.inf  # the larger of the last step's gain, and that expected of the next
+        self._arrive(self._position(draw, rows))
+
+    def run(self, steps: int, give_up: Callable[[], bool] = lambda: False) -> bool:
+        """Take up to so many steps. Returns whether the top is near."""
+        pace, rise = 1.0, 0.0
+        for _ in range(steps):
+            draw, rows, gain = self._stepped(pace)
+            self.promise = max(gain, rise / 2)
+            if self.promise < _NEAR or give_up():
+                break
+            position, self.steps = self._position(draw, rows), self.steps + 1
+            rise = _height(position) - _height(self.position)
+            if rise > -_FALL or self.steps < 3:
+                self._arrive(position)
+                pace = min(1.0, 1.5 * pace)
+            elif (pace := pace / 2) < _LEAST_PACE:
+                break
+        return self.promise < _NEAR
+
+    def add_factor(self) -> bool:
+        """Go on with one more factor, if one stands out and is worth its place."""
+        before, draw = self.position, seek_factor(self.position)
+        if draw is None:
+            return False
+        self.go_to(draw, before.rows)
+        self.run(_FACTOR_STEPS)
+        if _height(self.position) > _height(before):
+            return True
+        self._arrive(before)
+        return False
+
+    def log_evidence(self) -> float:
+        """By Laplace's method, with all but the discrete parts integrated out."""
+        position, draw = self.position, self.position.draw
+        value = _height(position) + self.spreads.log_prior(draw)
+        value -= np.linalg.slogdet(self.information / (2 * np.pi))[1] / 2
+        if np.isfinite(excess := draw.degrees_of_freedom - prior.LEAST_DEGREES):
+            value += prior.TAIL_SHAPE * np.log(excess) - prior.TAIL_RATE * excess
+        return value + self._scales.log_volume(draw, position.residual)
+
+    def _position(self, draw: Parameters, rows: NormalRows) -> Position:
+        """With each present term at its likeliest amplitude and shape."""
+        gram, draw = Gram.at(self.design, self.priors, draw, rows), draw.copy()
+        terms = Enumeration(gram, draw, None)
+        for index in terms.menus:
+            terms.rescale(index)
+        return Position(gram, draw, rows)
+
+    def _arrive(self, position: Position) -> None:
+        self.position, self.spreads = position, Spreads.of(self.design.equation, position.draw)
+        self._gradient, information = position.slopes(self.spreads)
+        self.information = information + np.eye(len(information))
+
+    def _stepped(self, pace: float) -> tuple[Parameters, NormalRows, float]:
+        """Also returns the gain to expect."""
+        design, position, keys = self.design, self.position, self.spreads.keys
+        draw, counted = position.draw.copy(), design.equation.response.is_count
+        residuals = move_factors(position, draw)
+        gain = self._scales.climb(draw, residuals, pace, overall=counted)
+        if design.equation.drift.student_t:
+            gain += self._climb_tails(draw, pace)
+        gradient = self._gradient + self.spreads.priors(position.draw)[1]
+        # Far from the top the log evidence is more like an exponential than a parabola.
+        step = np.linalg.solve(self.information + np.diag(np.abs(gradient) / 2), gradient)
+        draw = self.spreads.written(draw, self.spreads.read(draw) + pace * self._restrained(step))
+        for key, slope, information in zip(keys, gradient, self.information.diagonal(), strict=True):
+            if key[0] in OPTIONAL and information < _IMMATERIAL and slope < 1 and self.steps > 1:
+                set_value(draw, key, 0.0)
+                gain += _NEAR
+        matched = NormalRows.matched(design, draw, residuals)
+        return draw, position.rows.towards(matched, pace), gain + gradient @ step / 2
+
+    def _restrained(self, step: Array) -> Array:
+        """A coordinate that keeps its direction moves further, and one that turns back less far."""
+        for key, value in zip(self.spreads.keys, step, strict=True):
+            reach, agrees = self._reach.get(key, 1.0), value * self._last.get(key, 0)
+            reach = 0.6 * min(reach, 1.3) if agrees < 0 else reach * (1.3 if agrees else 1)
+            self._reach[key], self._last[key] = min(max(reach, 0.1), 2.5), value
+        reaches = np.array([self._reach[key] for key in self.spreads.keys])
+        together = np.minimum(reaches, max(1, reaches @ step**2 / (step @ step + 1e-300)))
+        return (step.clip(-1, 1) * together).clip(-1, 1)
+
+    def _climb_tails(self, draw: Parameters, pace: float) -> float:
+        """A scoring step in log(degrees - 2), with the scale moved so that it stays at its best."""
+        position, rows = self.position, self.design.observed.sum()
+        degrees = position.draw.degrees_of_freedom
+        excess = degrees - prior.LEAST_DEGREES
+        trial = replace(position.draw, degrees_of_freedom=degrees + 1e-4 * excess)
+        slope = (position.rows.excess(self.design, trial, position.residuals) - position.excess) / 1e-4
+        slope += prior.TAIL_SHAPE - prior.TAIL_RATE * excess
+        own = np.diff(polygamma(1, [(degrees + 1) / 2, degrees / 2]))[0] / 4
+        own -= (degrees + 5) / (2 * degrees * (degrees + 1) * (degrees + 3))
+        follows = 1 / (degrees * (degrees + 1))  # the best log scale, for each degree
+        own -= 2 * follows / ((degrees + 1) * (degrees + 3))
+        slope += follows * excess * self._gradient[0]
+        step = slope / (rows * own * excess**2 + prior.TAIL_RATE * excess + abs(slope) / 2)
+        draw.degrees_of_freedom = prior.LEAST_DEGREES + excess * np.exp(pace * step)
+        draw.log_scale += np.log1p(1 / degrees) - np.log1p(1 / draw.degrees_of_freedom)
+        return slope * step / 2
+
+
+def _height(position: Position) -> float:
+    return position.log_evidence + log_factor_volume(position)

@@ -1,0 +1,228 @@
+"""Find the modes from several starts, and weigh them by their evidence.
+
+Persistence can be put down to the own past, the baselines, the noise or reading errors, and each of
+those accounts may be a mode of its own. So there is a start for each.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayes_rded.arrays import Array
+from bayes_rded.inference.gaussian.algebra import log_sum
+from bayes_rded.inference.gaussian.draws import draw_coefficients
+from bayes_rded.inference.gaussian.enumeration import Enumeration, cell_prior
+from bayes_rded.inference.gaussian.rows import NormalRows
+from bayes_rded.inference.modes.climb import Climb
+from bayes_rded.inference.modes.position import Position
+from bayes_rded.inference.modes.selection import Odds, improved, weigh
+from bayes_rded.inference.modes.spreads import Spreads
+from bayes_rded.inference.workers import Workers
+from bayes_rded.model.design import Design
+from bayes_rded.model.equation import Equation
+from bayes_rded.model.observation import drift_scale
+from bayes_rded.model.parameters import Parameters
+
+_ROUNDS, _STEPS = 6, 15  # of choosing the terms, and of the climb after each
+_SAME = 8.0  # the squared standard distance within which two modes are one
+_NEGLIGIBLE, _HOPELESS = 5.0, 20.0  # nats below the best mode: at the end, and on the way
+_OFFERS, _MOST_OFFERS = 3.0, 30.0  # a delay's chance of the menu over its probability; their sum
+_STRAYS = 1.5  # delays on a menu that come from the prior
+
+
+@dataclass(frozen=True, eq=False)
+class Guide:
+    """What a chain proposes from. A poor guide makes it slow, and never wrong."""
+
+    spreads: Spreads
+    centre: Array
+    covariance: Array
+    chances: Array  # term x option: of getting on a sweep's menu
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    draw: Parameters  # with coefficients from their posterior there
+    rows: NormalRows
+    guide: Guide
+    tables: Array  # term x option: roughly P(included, at that option)
+    log_evidence: float
+    log_climbed: float  # the same at its discrete parts, and without their prior
+    settled: bool
+    misfits: Array  # term: nats by which the normal rows miss, two standard errors along its effect
+
+    def smoothed(self, tables: Array, sweeps: int) -> Array:
+        """The mean `tables` of some sweeps, helped by the mode's where they rest on few menus."""
+        ours = self.tables / self.tables.sum(axis=1, keepdims=True).clip(1e-300)
+        included = tables.sum(axis=1, keepdims=True, dtype=float)
+        missed = (1 - self.guide.chances) * ours
+        given = sweeps * tables + 2 * missed + 1e-9 * ours
+        included = np.where(included, included, self.tables.sum(axis=1, keepdims=True).clip(max=1 / sweeps))
+        return given * included.clip(max=1) / given.sum(axis=1, keepdims=True).clip(1e-300)
+
+    def holds(self, draw: Parameters) -> bool:
+        """Whether a draw has the same terms, and about the same spreads."""
+        guide = self.guide
+        if ((self.draw.amplitude < 0) != (draw.amplitude < 0)).any():
+            return False
+        used = guide.spreads.in_use(draw)
+        apart = guide.spreads[used].read(draw) - guide.centre[used]
+        distance = apart @ np.linalg.solve(guide.covariance[np.ix_(used, used)], apart)
+        return bool(distance < _SAME and bool(draw.reading_scale) <= bool(self.draw.reading_scale))
+
+
+def find_modes(design: Design, workers: Workers) -> tuple[list[Mode], Array]:
+    """The modes that matter, the best first, and their probabilities. No seed enters them."""
+    first = _mode_from(design, _opening(design), None)
+    assert first is not None
+    tasks = [(design, draw, first) for draw in _other_accounts(design, first.draw)]
+    found = [first, *filter(None, workers.map(_mode_from, tasks))]
+    found.sort(key=lambda mode: -mode.log_evidence)
+    modes: list[Mode] = []
+    for mode in found:
+        close = mode.log_evidence > found[0].log_evidence - _NEGLIGIBLE
+        if close and not any(kept.holds(mode.draw) for kept in modes):
+            modes.append(mode)
+    evidence = np.array([mode.log_evidence for mode in modes])
+    return modes, np.exp(evidence - log_sum(evidence))
+
+
+def _opening(design: Design) -> Parameters:
+    """No covariates, and all persistence left to the own past."""
+    equation, draw = design.equation, design.equation.blank(design.growth.shape[1])
+    drift, factors = equation.drift, len(equation.parts) - equation.drift.factors
+    for index, term in enumerate(equation.terms):
+        draw.option[index] = term.lag_prior.argmax()
+        draw.amplitude[index] = -1 if term.selectable else max(len(term.amplitudes) - 2, 0)
+    draw.shape[:] = 3
+    draw.unit_spread, draw.time_spread = 0.5 * drift.unit_scale, 0.5 * drift.time_scale
+    draw.degrees_of_freedom = 10.0 if drift.student_t else np.inf
+    draw.shock_scale, draw.shock_autocorrelation = 1.0 * drift.shocks, 0.3 * drift.shocks
+    if equation.groups:
+        draw.group_scale, draw.group_autocorrelation = 0.5, 0.3
+    draw.part_spread[:] = np.where(np.arange(len(equation.parts)) < factors, 0.5, 0.05)
+    draw.trait_spread[equation.part_of_trait] = draw.part_spread[equation.part_of_trait]
+    return draw
+
+
+def _other_accounts(design: Design, draw: Parameters) -> list[Parameters]:
+    """A mode's draw, with its persistence put down to each of the other parts in turn."""
+    drift, starts = design.equation.drift, []
+    if drift.baseline:
+        starts.append(apart := replace(draw.copy(), autocorrelation=0.0))
+        size = max(design.growth[design.observed].std(), 4.0)
+        apart.part_spread[0], apart.trait_spread[0] = size, size * bool(draw.trait_spread[0])
+    if drift.autocorrelation:
+        starts.append(noisy := draw.copy())
+        noisy.autocorrelation = 0.95 if draw.autocorrelation < 0.7 else 0.0
+        if drift.baseline and draw.autocorrelation < 0.7:
+            noisy.part_spread[0], noisy.trait_spread[0] = apart.part_spread[0], apart.trait_spread[0]
+    if drift.reading_error:
+        scale = np.exp(np.log(drift_scale(design, draw))[design.observed].mean())
+        blurred = {"reading_scale": 0.6 * scale, "autocorrelation": 0.3 * drift.autocorrelation}
+        starts.append(replace(draw.copy(), log_scale=draw.log_scale - 0.7, **blurred))
+    for start in starts:
+        start.effect_spread[:] = 0
+    return starts
+
+
+def _mode_from(design: Design, draw: Parameters, known: Mode | None) -> Mode | None:
+    """Nothing if the climb leads to the `known` mode, or has no hope of coming near it."""
+    climb = Climb(design, draw, known.rows if known else NormalRows.opening(design))
+
+    def give_up() -> bool:
+        if known is None or climb.steps < 2:
+            return False
+        behind = known.log_climbed - climb.log_evidence()
+        hopeless = turn > 0 and behind > _HOPELESS + _STEPS / 2 * climb.promise
+        return hopeless or (behind > 0 and known.holds(climb.position.draw))
+
+    for turn in range(_ROUNDS):
+        near = climb.run(_STEPS if turn else 3, give_up)
+        while turn and not give_up() and climb.add_factor():
+            near = climb.run(_STEPS, give_up)
+        if give_up():
+            return None
+        odds = weigh(climb.position)
+        draw = improved(climb.position, odds)
+        stays = _choices(draw) == _choices(climb.position.draw)
+        if turn == _ROUNDS - 1 or (stays and turn and (near or turn > 1)):
+            break
+        if not stays:
+            climb.go_to(draw, climb.position.rows)
+    return _described(climb, odds, near and stays)
+
+
+def _choices(draw: Parameters) -> tuple[list[int], list[bool]]:
+    return np.where(draw.amplitude < 0, -1, draw.option).tolist(), (draw.effect_spread > 0).tolist()
+
+
+def _described(climb: Climb, odds: Odds, settled: bool) -> Mode:
+    position, equation, rng = climb.position, climb.design.equation, np.random.default_rng(0)
+    draw = draw_coefficients(position.gram, position.terms, position.draw, 1, rng)[0][0].copy()
+    tables = _tables(odds, 1.0)
+    guide = Guide(
+        climb.spreads,
+        climb.spreads.read(position.draw),
+        np.linalg.inv(climb.information),
+        menu_chances(equation, tables + _tables(odds, 0.5) + _rivals(odds)),
+    )
+    climbed = climb.log_evidence()
+    evidence = climbed + _log_choices(position, tables)
+    return Mode(draw, position.rows, guide, tables, evidence, climbed, settled, _misfits(position))
+
+
+def _tables(odds: Odds, power: float) -> Array:
+    tempered = power * odds.beside
+    absent = np.where(odds.certain, -np.inf, (1 - power) * np.log(tempered.shape[1]))
+    return np.exp(tempered - np.logaddexp(log_sum(tempered, 1), absent)[:, None])
+
+
+def _rivals(odds: Odds) -> Array:
+    return np.exp(odds.instead - np.logaddexp(log_sum(odds.instead, 1), 0)[:, None])
+
+
+def menu_chances(equation: Equation, tables: Array) -> Array:
+    """Each delay's chance of a place on the menu, from a guess at its probability."""
+    priors = np.zeros_like(tables)
+    for row, term in zip(priors, equation.terms, strict=True):
+        row[: term.options] = term.lag_prior
+    widths = np.array([term.width for term in equation.terms])[:, None]
+    drivers, factor = equation.drivers, _OFFERS
+    while factor > 0.5 and np.sum((factor * tables).clip(max=1)[drivers] * widths[drivers]) > _MOST_OFFERS:
+        factor *= 0.8
+    strays = _STRAYS * priors / max(widths[drivers].sum(), 1)
+    return (factor * tables + strays).clip(max=1) * (priors > 0)
+
+
+def _log_choices(position: Position, tables: Array) -> float:
+    """The log prior of the discrete parts over their posterior, as if terms were independent."""
+    equation, draw = position.gram.design.equation, position.draw
+    terms, total = Enumeration(position.gram, draw, None), 0.0
+    entered = replace(draw, amplitude=np.full_like(draw.amplitude, -1))
+    for index, term in enumerate(equation.terms):
+        if draw.amplitude[index] < 0:
+            total -= np.log(max(1 - tables[index].sum(), 0.3))
+            continue
+        cells, option = cell_prior(equation, entered, index), draw.option[index]
+        evidence = terms.log_evidence(index)[terms.menus[index].index(option)]
+        total += log_sum(evidence + np.log(cells[1:, None] / evidence.shape[1] / (cells[0] or 1)))
+        total -= evidence[draw.amplitude[index], draw.shape[index]]
+        total += np.log(term.lag_prior[option] / max(tables[index, option], 0.05))
+        entered.amplitude[index] = draw.amplitude[index]
+    return float(total)
+
+
+def _misfits(position: Position) -> Array:
+    design, misfits = position.gram.design, np.zeros(len(position.draw.amplitude))
+    noise = position.gram.latent.noise
+    for index, option in position.terms.members:
+        if index in design.equation.drivers:
+            left = position.left_of(design.values(index, option)[:, 0, :, None])[..., 0].T.ravel()
+            left *= 2 / np.sqrt(left @ noise.precision.times(left) + 1e-300)
+            shift = left.reshape(design.growth.T.shape).T
+            misfits[index] = max(
+                abs(position.rows.excess(design, position.draw, moved) - position.excess)
+                for moved in (position.residuals + shift, position.residuals - shift)
+            )
+    return misfits

@@ -1,0 +1,195 @@
+"""Move all of the drift's log scales at once: by Fisher scoring, or by Hamiltonian steps.
+
+Their Fisher information is known and nearly constant, so it also serves as the mass matrix of
+Hamiltonian Monte Carlo (Neal 2011), and no tuning but a step size is needed. It is an arrow:
+diagonal over units, dense over the few shared coefficients (log_scale, time_log_scale, level_power).
+"""
+
+from copy import copy
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from bayes_rded.arrays import Array
+from bayes_rded.inference.gaussian.algebra import inverse_root, log_diagonal
+from bayes_rded.model import observation
+from bayes_rded.model import parameters as prior
+from bayes_rded.model.design import Design
+from bayes_rded.model.negative_binomial import NegativeBinomial
+from bayes_rded.model.parameters import Parameters
+
+_PATH_LENGTH, _MOST_STEPS = 1.5, 16
+
+
+@dataclass(frozen=True)
+class _Metric:
+    """Coordinates (shared, then units) in which the posterior is nearly standard normal."""
+
+    shared_prior: Array  # precision
+    unit_prior: float  # precision
+    shared_root: Array  # the inverse Cholesky factor of the Schur complement
+    unit_root: Array  # diagonal^-1/2, or zeros if units have no scales of their own
+    coupling: Array  # shared x unit
+
+    def displacement(self, step: Array) -> tuple[Array, Array]:
+        count = len(self.shared_root)
+        shared = step[:count] @ self.shared_root
+        return shared, (step[count:] - shared @ self.coupling) * self.unit_root
+
+    def gradient(self, shared: Array, units: Array) -> Array:
+        units = units * self.unit_root
+        return np.append(self.shared_root @ (shared - self.coupling @ units), units)
+
+
+class Scales:
+    def __init__(self, design: Design) -> None:
+        self.design, parts, basis = design, design.equation.drift, design.equation.basis
+        self._free = np.array([True, *[parts.time_scale] * basis.size, parts.level_scale])
+        self._by_time = np.column_stack([np.ones(len(basis.values)), basis.values])
+        self._curve_precision = basis.precisions[prior.TIME_SCALE_SHAPE]
+        self._rows = design.observed.astype(float)
+        self._sums = self._summed(self._rows)
+
+    def _summed(self, rows: Array) -> tuple[Array, Array, Array]:
+        """The information, given each row's: shared x shared, shared x unit, and unit."""
+        level = self.design.level / 2
+        weighted = rows * level
+        by_unit = np.vstack([self._by_time.T @ rows, weighted.sum(axis=0)])
+        shared = block_diag(
+            self._by_time.T * rows.sum(axis=1) @ self._by_time, np.sum(weighted * level)
+        )
+        shared[-1, :-1] = shared[:-1, -1] = weighted.sum(axis=1) @ self._by_time
+        return shared[np.ix_(self._free, self._free)], by_unit[self._free], rows.sum(axis=0)
+
+    def climb(self, draw: Parameters, residuals: Array, pace: float, *, overall: bool) -> float:
+        """One scoring step, on average over `residuals`. Returns the gain that it expects.
+
+        The scale of all rows together is left alone unless `overall`.
+        """
+        metric, parts = self._metric(draw, residuals.mean(axis=0)), self.design.equation.drift
+        slope = self._slope(draw, residuals).mean(axis=0)
+        if not overall:
+            level = slope.sum() - draw.log_scale / prior.LOG_SCALE_SD**2
+            slope -= self._rows * level / self._rows.sum()
+        gradient = self._gradient(draw, slope, metric)
+        shared, units = metric.displacement(gradient)
+        damping = max(1.0, np.abs(shared).max(), np.abs(units).max()) / pace
+        self._move(draw, shared / damping, units / damping)
+        # The spreads go where their posterior expects, given these values and their doubt.
+        squares = self.squares(draw)
+        if parts.unit_scale:
+            through = metric.shared_root @ metric.coupling * metric.unit_root
+            doubt = np.sum(metric.unit_root**2) + np.sum(through**2)
+            draw.unit_spread = _expected_spread(len(units), squares[0] + doubt)
+        if parts.time_scale:
+            root = metric.shared_root[:, 1 : 1 + len(draw.time_log_scale)]
+            doubt = np.vdot(root.T @ root, self._curve_precision)
+            draw.time_spread = _expected_spread(root.shape[1], squares[1] + doubt)
+        return float(gradient @ gradient) / 2
+
+    def log_volume(self, draw: Parameters, residual: Array) -> float:
+        """The log prior of the scales times their posterior's width, but for the overall scale."""
+        metric, parts = self._metric(draw, residual), self.design.equation.drift
+        value = self._log_prior(draw, metric) + (draw.log_scale / prior.LOG_SCALE_SD) ** 2 / 2
+        value += log_diagonal(metric.shared_root) + np.linalg.slogdet(metric.shared_prior)[1] / 2
+        if parts.unit_scale:
+            value += np.log(metric.unit_root / draw.unit_spread).sum()
+        for spread in filter(None, (draw.unit_spread, draw.time_spread)):
+            value -= 2 * prior.SPREAD_SHAPE * np.log(spread) + prior.SPREAD_RATE / spread**2
+        return float(value)
+
+    def squares(self, draw: Parameters) -> tuple[float, float]:
+        """The sums of squares that unit_spread and time_spread scale."""
+        units, curve = draw.unit_log_scale, draw.time_log_scale
+        return units @ units, curve @ self._curve_precision @ curve
+
+    def update(
+        self, draw: Parameters, residual: Array, step_size: float, rng: np.random.Generator
+    ) -> float:
+        """One Hamiltonian proposal. Returns its probability of acceptance."""
+        metric, trial = self._metric(draw, residual), copy(draw)
+
+        def energy() -> float:
+            scale = observation.drift_scale(self.design, trial)
+            density = observation.log_density(self.design, residual, scale, trial).sum()
+            return momentum @ momentum / 2 - density - self._log_prior(trial, metric)
+
+        gradient = self._gradient(trial, self._slope(trial, residual), metric)
+        momentum = rng.standard_normal(len(gradient))
+        before, steps = energy(), min(_MOST_STEPS, int(np.ceil(_PATH_LENGTH / step_size)))
+        step_size *= rng.uniform(0.7, 1.1)
+        with np.errstate(all="ignore"):  # a diverging path ends in NaN, and is rejected
+            for _ in range(steps):
+                momentum += step_size / 2 * gradient
+                self._move(trial, *metric.displacement(step_size * momentum))
+                gradient = self._gradient(trial, self._slope(trial, residual), metric)
+                momentum += step_size / 2 * gradient
+            gain = before - energy()
+        acceptance = float(np.exp(min(gain, 0.0))) if np.isfinite(gain) else 0.0
+        if rng.random() < acceptance:
+            self._set(draw, self._shared(trial), trial.unit_log_scale)
+        return acceptance
+
+    def _shared(self, draw: Parameters) -> Array:
+        return np.concatenate([[draw.log_scale], draw.time_log_scale, [draw.level_power]])
+
+    def _set(self, draw: Parameters, shared: Array, units: Array) -> None:
+        draw.log_scale, draw.time_log_scale, draw.level_power = shared[0], shared[1:-1], shared[-1]
+        draw.unit_log_scale = units
+
+    def _move(self, draw: Parameters, shared: Array, units: Array) -> None:
+        values = self._shared(draw)
+        values[self._free] += shared
+        self._set(draw, values, draw.unit_log_scale + units)
+
+    def _metric(self, draw: Parameters, residual: Array) -> _Metric:
+        equation, (information, by_unit, counts) = self.design.equation, self._sums
+        if equation.response.is_count:
+            information, by_unit, counts = self._summed(_telling_share(self.design, residual) ** 2)
+        per_row = 2 / (1 + 3 / draw.degrees_of_freedom)
+        shared_prior = np.zeros((len(self._free), len(self._free)))
+        shared_prior[0, 0], shared_prior[-1, -1] = prior.LOG_SCALE_SD**-2, prior.LEVEL_POWER_SD**-2
+        if equation.drift.time_scale:
+            shared_prior[1:-1, 1:-1] = self._curve_precision / draw.time_spread**2
+        shared_prior = shared_prior[self._free][:, self._free]
+        unit_prior, unit_root = 0.0, np.zeros_like(counts)
+        if equation.drift.unit_scale:
+            unit_prior = draw.unit_spread**-2
+            unit_root = (per_row * counts + unit_prior) ** -0.5
+        coupling = per_row * by_unit * unit_root
+        shared_root = inverse_root(per_row * information + shared_prior - coupling @ coupling.T)
+        return _Metric(shared_prior, unit_prior, shared_root, unit_root, coupling)
+
+    def _slope(self, draw: Parameters, residual: Array) -> Array:
+        """Of the log likelihood, in each row's exponent."""
+        scale = observation.drift_scale(self.design, draw)
+        slope = observation.slope_in_log_scale(self.design, residual, scale, draw)
+        return slope * (1 - self.design.equation.scale_floor / scale)
+
+    def _gradient(self, draw: Parameters, slope: Array, metric: _Metric) -> Array:
+        """Of the log posterior, in the metric's coordinates."""
+        shared = np.append(slope.sum(axis=1) @ self._by_time, np.vdot(slope, self.design.level) / 2)
+        shared = shared[self._free] - metric.shared_prior @ self._shared(draw)[self._free]
+        return metric.gradient(shared, slope.sum(axis=0) - metric.unit_prior * draw.unit_log_scale)
+
+    def _log_prior(self, draw: Parameters, metric: _Metric) -> float:
+        shared, units = self._shared(draw)[self._free], draw.unit_log_scale
+        return -(shared @ metric.shared_prior @ shared + metric.unit_prior * units @ units) / 2
+
+
+def _expected_spread(count: int, squares: float) -> float:
+    return ((prior.SPREAD_RATE + squares / 2) / (prior.SPREAD_SHAPE + count / 2)) ** 0.5
+
+
+def _telling_share(design: Design, residual: Array) -> Array:
+    """Roughly, the share of each count's variance that its scale governs (time x unit).
+
+    It comes from Pearson's statistic, since a mass matrix may not depend on the scales themselves.
+    """
+    log_mean = NegativeBinomial.at(design, residual, np.ones(())).log_mean
+    mean, rows = np.exp(log_mean.clip(-3, 40)), design.observed.sum(axis=0).clip(1)
+    squares = np.sum((design.counts - mean) ** 2 / mean * design.observed, axis=0)
+    pooled = max(1 - rows.sum() / squares.sum(), 2 / rows.sum() ** 0.5)
+    own = 1 - rows / squares.clip(1e-9) - np.sqrt(2 / rows)
+    return np.maximum(own, (pooled + np.median(own).clip(0)) / 2).clip(max=1) * design.observed

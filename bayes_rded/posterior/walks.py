@@ -1,0 +1,83 @@
+"""The default engine's verdict: have its walks settled, and do its modes agree?
+
+Its draws are dealt into chains at random, so comparing chains would tell nothing. Their error comes
+from the means of batches of consecutive steps instead (Flegal and Jones 2010).
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_rded.arrays import Array
+from bayes_rded.inference.laplace import WALKS
+from bayes_rded.model.equation import Equation
+from bayes_rded.model.parameters import Parameters
+from bayes_rded.posterior.effects import effects_of
+
+_GOAL, _LIMIT = 0.1, 0.2  # a finding's standard error, in posterior standard deviations
+_INCLUSION_SD = 0.42  # the error of any inclusion is measured in this
+_EVIDENCE_ERROR = 1.5  # nats by which a mode's weight may be off
+_MOVED = 0.5  # standard deviations by which that may move a finding
+
+
+class Walks(NamedTuple):
+    """The mode and the batch of each pooled draw."""
+
+    mode: Array
+    batch: Array
+
+    @classmethod
+    def of(cls, stats: dict[str, Array]) -> "Walks":
+        return cls(stats["mode"].ravel(), stats["batch"].ravel())
+
+    def error(self, values: Array) -> float:
+        """The standard error of the values' mean, given the modes' weights."""
+        apart = values - _means(self.mode, values)[self.mode]
+        freedom = len(np.unique(self.batch)) - len(np.unique(self.mode))
+        squares = np.sum(np.bincount(self.batch, apart) ** 2) * (1 + 1 / max(freedom, 1))
+        return max(np.sqrt(squares) / len(values), values.std() / np.sqrt(len(values)))
+
+    def rhat_and_ess(self, values: Array) -> tuple[float, float, float]:
+        """R-hat compares the walks about each mode."""
+        if np.ptp(values) == 0:
+            return 1.0, float(len(values)), float(len(values))
+        values, walk = values / np.abs(values).max(), self.batch * WALKS // (self.batch.max() + 1)
+        around_mode, around_walk = (np.var(values - _means(by, values)[by]) for by in (self.mode, walk))
+        tails = [1.0 * (values <= end) for end in np.quantile(values, [0.05, 0.95])]
+        ess = [v.var() / self.error(v) ** 2 if np.ptp(v) else len(v) for v in (values, *tails)]
+        return min(np.sqrt(around_mode / max(around_walk, 1e-300)), 99.0), ess[0], min(ess[1:])
+
+    def doubts(self, equation: Equation, draws: Parameters) -> tuple[list[str], bool]:
+        """The reasons not to rely on the findings, and whether longer walks are of no use."""
+        findings = list(_findings(equation, draws))
+        errors = {name: self.error(values) / size for name, values, size in findings}
+        shifts = {name: self._shift(values) / size for name, values, size in findings}
+        doubts = []
+        if max(errors.values(), default=0) > _LIMIT:
+            doubts.append(f"the {max(errors, key=errors.__getitem__)} has not settled")
+        if max(shifts.values(), default=0) > _MOVED:
+            doubts.append(
+                "the data allow more than one account, and those disagree about the "
+                + max(shifts, key=shifts.__getitem__)
+            )
+        return doubts, max(errors.values(), default=0) < _GOAL
+
+    def _shift(self, values: Array) -> float:
+        """How far the mean moves if any mode's weight is off."""
+        tilts = np.exp(_EVIDENCE_ERROR * (self.mode == np.unique(self.mode)[:, None]))
+        return np.abs(tilts @ values / tilts.sum(axis=1) - values.mean()).max()
+
+
+def _means(labels: Array, values: Array) -> Array:
+    return np.bincount(labels, values) / np.bincount(labels).clip(1)
+
+
+def _findings(equation: Equation, draws: Parameters) -> Iterator[tuple[str, Array, float]]:
+    """Each with the size that its error is measured in."""
+    for name, effect in effects_of(equation).items():
+        if effect.is_driver:
+            included, average = effect.included(draws), effect.average(draws)
+            yield f"inclusion of {name}", 1.0 * included, _INCLUSION_SD
+            if included.mean() > 0.5:
+                yield f"effect of {name}", average, average.std()
