@@ -28,8 +28,9 @@ if TYPE_CHECKING:
     import pymc as pm
 
 _SINGLE_LAGS = (
-    "Each delay is taken as a single step, since spread ones would be too many for PyMC to sum "
-    "over. Use fewer covariates, a smaller --max-lag (max_lag=) or the default engine."
+    "Each delay is taken as a single step, since spread ones and rebounds would be too "
+    "many for PyMC to sum over. Use fewer covariates, a smaller --max-lag (max_lag=) or "
+    "the default engine."
 )
 
 
@@ -70,7 +71,7 @@ def plan_fit(
     options: dict[str, Any] = {"start": start, "end": end, "gaps": gaps}
     if sampling.engine == "nuts":
         panel, design, notes = _within_limit(given, panel, **options)
-        model = replace(model, spread=model.spread and _SINGLE_LAGS not in notes)
+        model = _with_single_lags(model) if _SINGLE_LAGS in notes else model
     else:
         panel, design, notes = prepare(given, panel, **options)
     return Plan(model, panel, design, notes)
@@ -135,10 +136,14 @@ def _within_limit(
     """`prepare` for PyMC, with single lags if spread delays would be too many to sum over."""
     used, design, notes = prepare(model, panel, **options)
     if too_many_spreads(design):
-        used, design, notes = prepare(replace(model, spread=False), panel, **options)
+        used, design, notes = prepare(_with_single_lags(model), panel, **options)
         notes += (_SINGLE_LAGS,)
     check_combinations(design)
     return used, design, notes
+
+
+def _with_single_lags(model: ModelSpec) -> ModelSpec:
+    return replace(model, spread=False, rebound=False)
 
 
 def _warn(notes: tuple[str, ...]) -> None:

@@ -39,7 +39,8 @@ class DelayModel(ModelSpec):
     smooth
         The prior on curves over time: "gp" or "spline".
     basis_size, lag_basis_size
-        The number of basis functions over time, and over the lags of a distributed term.
+        The number of basis functions over time, and over the lags of a distributed term. By default
+        10, or fewer where the window is short, and 6.
     sparsity
         "spike-and-slab", "horseshoe", or "none" to keep every covariate.
     prior_inclusion
@@ -51,6 +52,13 @@ class DelayModel(ModelSpec):
         Lengths, in steps, of known cycles. By default a week for dated daily data; [] for none.
     spread
         Learn how widely each unknown delay is spread, a single step being one possibility.
+    rebound
+        Let a driver take part of its effect back at the next step, so that it can act at once on a
+        persistent response without the own past carrying that on.
+    steady
+        Let a curve be constant over time, or nearly so.
+    quiet_centre
+        Centre covariates on the units whose response is quiet, and not on all alike.
     nonlinear
         Covariates whose effect has a shape to learn.
     shared

@@ -10,7 +10,7 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bayes_rded.api.model import DelayModel
+from bayes_rded.api.model import SWITCHES, DelayModel
 from bayes_rded.cli.panel_options import column_names
 from bayes_rded.errors import FitWarning, InputError
 from bayes_rded.model.files import read_model_file, shipped_models
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _MODEL_FLAGS = ("max_lag", "history", "smooth", "sparsity", "basis_size", "lag_basis_size")
 _SWITCHES = (
-    "spread",
+    *SWITCHES,
     "periods",
     *(part.name for part in fields(Drift) if part.name != "level_window"),
 )
@@ -68,7 +68,7 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         choices=("spike-and-slab", "horseshoe", "none"),
         help="the prior on selection (default: spike-and-slab)",
     )
-    add("--basis-size", type=int, metavar="N", help="basis functions over time (default: 10)")
+    add("--basis-size", type=int, metavar="N", help="basis functions over time (default: up to 10)")
     add("--lag-basis-size", type=int, metavar="N", help="basis functions over lags (default: 6)")
 
 
@@ -93,7 +93,7 @@ def read_model(args: argparse.Namespace) -> DelayModel:
     off: dict[str, Any] = {}
     for name in ",".join(args.without).replace("-", "_").replace(",", " ").split():
         check_choice("--without", name, _SWITCHES)
-        (changes if name in ("spread", "periods") else off)[name] = (
+        (changes if name in (*SWITCHES, "periods") else off)[name] = (
             () if name == "periods" else False
         )
     changes["drift"] = replace(model.drift, **off)

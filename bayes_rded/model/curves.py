@@ -11,6 +11,7 @@ from bayes_rded.arrays import Array
 # Time runs from 0 at the window's first step to 1 at its last.
 _NODES = np.linspace(0, 1, 201)
 _JITTER, _STEADY = 1e-9, 1e-10
+_MOVEMENTS, _MOVING_SHAPE = (0.4, 0.14, 0.04, 0.003), 3  # of curves that are nearly constant
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,32 +19,38 @@ class TimeBasis:
     """A curve is `values @ c`, with c ~ N(0, amplitude^2 * covariances[shape]).
 
     A shape is a length scale of the Gaussian process or a roughness of the penalised spline,
-    from the roughest to the smoothest. Both priors are projected on cubic B-splines, rotated so
+    from the roughest to the smoothest. Further shapes scale one of those by a small `movement`, and
+    leave the rest of the variance to a constant. Both priors are projected on cubic B-splines, rotated so
     that the functions are orthonormal and ordered by prior variance. The process's own leading
     eigenfunctions would not do: they miss a plain sine by some 7% at the window's ends.
     """
 
     smooth: str
     shapes: Array  # shape
+    movements: Array  # shape
     values: Array  # time x basis
     covariances: Array  # shape x basis x basis
     projection: Array  # basis x node: a curve's coefficients from its values at the nodes
     constant: bool = False
 
     @classmethod
-    def build(cls, smooth: str, size: int, times: int) -> "TimeBasis":
+    def build(cls, smooth: str, size: int, times: int, *, steady: bool = False) -> "TimeBasis":
         shapes = np.geomspace(1.2 / size, 0.8, 6) if smooth == "gp" else np.geomspace(4, 0.3, 6)
-        kernels = np.array([_kernel(smooth, size, shape, _NODES, _NODES) for shape in shapes])
+        moving, movements = len(shapes), np.append(np.ones(len(shapes)), _MOVEMENTS * steady)
+        shapes = np.append(shapes, [shapes[_MOVING_SHAPE]] * (len(movements) - moving))
+        pairs = zip(shapes, movements, strict=True)
+        kernels = np.array([_kernel(smooth, size, *pair, _NODES, _NODES) for pair in pairs])
         splines = _splines(size, _NODES, size)
         orthonormal = np.linalg.qr(splines)[0]
-        rotation = np.linalg.eigh(orthonormal.T @ kernels.mean(axis=0) @ orthonormal)[1][:, ::-1]
+        usual = kernels[:moving].mean(axis=0)
+        rotation = np.linalg.eigh(orthonormal.T @ usual @ orthonormal)[1][:, ::-1]
         functions = orthonormal @ rotation
         projection = (functions * np.sign(functions[-1])).T / np.sqrt(len(_NODES))
         values = _splines(size, np.linspace(0, 1, times), size) @ np.linalg.inv(
             projection @ splines
         )
         covariances = projection @ kernels @ projection.T + _JITTER * np.eye(size)
-        return cls(smooth, shapes, values, covariances, projection)
+        return cls(smooth, shapes, movements, values, covariances, projection)
 
     @property
     def size(self) -> int:
@@ -60,7 +67,7 @@ class TimeBasis:
         return self.projection.sum(axis=1)
 
     @cached_property
-    def steady(self) -> "TimeBasis":
+    def held(self) -> "TimeBasis":
         """The same functions, under a prior that leaves a curve all but constant."""
         covariance = np.outer(self.one, self.one) + _STEADY * np.eye(self.size)
         return replace(self, covariances=np.array([covariance] * len(self.shapes)), constant=True)
@@ -72,7 +79,7 @@ class TimeBasis:
         and root (step x step), from the full kernel: uncertainty grows however far one goes.
         """
         ahead = 1 + np.arange(1, steps + 1) / (len(self.values) - 1)
-        kernel = (self.smooth, self.size, self.shapes[shape])
+        kernel = (self.smooth, self.size, self.shapes[shape], self.movements[shape])
         between = _kernel(*kernel, ahead, _NODES) @ self.projection.T
         gain = between @ self.precisions[shape]
         variances, vectors = np.linalg.eigh(_kernel(*kernel, ahead, ahead) - gain @ between.T)
@@ -119,8 +126,14 @@ def natural_spline(knots: Array, heights: Array, values: Array) -> Array:
     return spline(inside) + spline(inside, 1) * (values - inside)
 
 
-def _kernel(smooth: str, size: int, shape: float, left: Array, right: Array) -> Array:
+def _kernel(
+    smooth: str, size: int, shape: float, movement: float, left: Array, right: Array
+) -> Array:
     """The covariance of a curve of amplitude 1 between two sets of times."""
+    return 1 - movement**2 + movement**2 * _moving_kernel(smooth, size, shape, left, right)
+
+
+def _moving_kernel(smooth: str, size: int, shape: float, left: Array, right: Array) -> Array:
     if smooth == "gp":  # half a constant, half Matern 5/2
         distance = np.sqrt(5) * np.abs(left[:, None] - right) / shape
         return (1 + (1 + distance + distance**2 / 3) * np.exp(-distance)) / 2

@@ -82,7 +82,7 @@ class Equation:
     def basis_of(self, term: Term) -> TimeBasis:
         """A count's own past is the same at all times. Forecasts would compound any drift in it."""
         return (
-            self.basis.steady
+            self.basis.held
             if self.response.is_count and isinstance(term, OwnPast)
             else self.basis
         )

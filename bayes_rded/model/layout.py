@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,7 +17,7 @@ from bayes_rded.model.equation import Equation
 from bayes_rded.model.response import Response
 from bayes_rded.model.selection import horseshoe, spike_and_slab
 from bayes_rded.model.spec import AutomaticPeriods, Delay, Drift, ModelSpec
-from bayes_rded.model.spreads import spread_options
+from bayes_rded.model.spreads import spread_options, with_rebounds
 from bayes_rded.model.terms import (
     CategoryDriver,
     CurvedDriver,
@@ -36,6 +37,7 @@ _WANDER_STEPS, _MOST_WANDER = 10, 20  # the steps for each function of a wander,
 _KNOTS = (0.005, 0.08, 0.27, 0.5, 0.73, 0.92, 0.995)  # quantiles of a nonlinear driver
 # A spread this small beside the values themselves is rounding error.
 _ROUNDING = 1e-13
+_QUIETEST = 0.2  # a share of the units
 _RATE_SCALE = 0.25  # a log rate has no unit, and its roughness is mostly that of counting
 Kind = TypeVar("Kind", bound=Lagged)
 
@@ -48,6 +50,19 @@ class _Rows:
     response: Response
     window: range
     observed: Array  # unit x time
+
+    @cached_property
+    def quietness(self) -> Array:
+        """A weight for each unit, which falls with the square of its outcomes' usual change.
+
+        A plain mean would pass the moves of the largest units on to those whose noise is a
+        hundredth of theirs. The quietest units count alike, so that none is the centre alone.
+        """
+        outcomes = np.where(self.observed, self.response.outcomes(self.panel)[:, self.window], np.nan)
+        changes = np.ma.masked_invalid(np.abs(np.diff(outcomes)))
+        sizes = np.ma.median(np.ma.masked_equal(changes, 0), axis=1)
+        least = np.quantile(sizes.compressed(), _QUIETEST)
+        return (least / sizes.filled(sizes.max()).clip(least)) ** 2
 
 
 def lay_out(model: ModelSpec, panel: Panel, window: range) -> Equation:
@@ -96,7 +111,7 @@ def lay_out(model: ModelSpec, panel: Panel, window: range) -> Equation:
     idle = (since[times] < run_in) | (since[times + response.lead] < 0)
     equation = Equation(
         terms=tuple(terms),
-        basis=TimeBasis.build(model.smooth, model.basis_size, len(window)),
+        basis=TimeBasis.build(model.smooth, model.basis_size, len(window), steady=model.steady),
         selection=selection,
         drift=drift,
         first=window.start,
@@ -152,6 +167,7 @@ def _unit_parts(
     drift: Drift, cycles: list[Cycle], window: range, response: Response
 ) -> tuple[UnitPart, ...]:
     width = int(np.clip(len(window) // _WANDER_STEPS, 2, _MOST_WANDER))
+    width = min(width, max((len(window) - 1) // 3, 1))
     rhythms = [Rhythm(name=f"rhythm {c.period:g}", width=c.width, period=c.period) for c in cycles]
     return (
         *[Baseline(name="baseline")] * drift.baseline,
@@ -249,8 +265,11 @@ def _driver(model: ModelSpec, name: str, rows: _Rows, amplitudes: Array) -> Driv
     asked = model.covariates.get(name, Delay()).kind == "distributed"
     if delay.kind == "distributed" and (asked or name not in rows.panel.levels):
         settings = _distributed(lags, lag_basis(len(lags), model.lag_basis_size))
-    elif model.spread and len(lags) > 1 and delay.lag_prior is None:
-        settings["spreads"], settings["lag_prior"] = spread_options(settings["lag_prior"])
+    elif len(lags) > 1 and delay.lag_prior is None:
+        options = np.zeros(0), settings["lag_prior"]
+        options = spread_options(options[1]) if model.spread else options
+        options = with_rebounds(*options, len(lags)) if model.rebound else options
+        settings["spreads"], settings["lag_prior"] = options
     settings |= {"name": name, "amplitudes": amplitudes, "centre": np.zeros(0)}
     values = covariate(rows.panel, name)[:, : window.stop]
     read = np.arange(window.start - lags[-1], window.stop - lags[0])
@@ -261,7 +280,8 @@ def _driver(model: ModelSpec, name: str, rows: _Rows, amplitudes: Array) -> Driv
         term = _curved_driver(settings, values[:, read])
     else:
         term = Driver(**settings)
-    centre = term.channels(values).mean(axis=1)
+    quiet = model.quiet_centre and name not in model.shared
+    centre = np.average(term.channels(values), axis=1, weights=rows.quietness if quiet else None)
     if name in model.shared:
         centre = np.repeat(centre[:, read].mean(axis=1, keepdims=True), window.stop, axis=1)
     return _standardised(replace(term, centre=centre), rows)

@@ -23,6 +23,7 @@ from bayes_rded.model.window import (
     check_seasons,
     choose_window,
     room_for_lags,
+    sized_to,
     with_defaults,
 )
 
@@ -50,9 +51,10 @@ def used_covariates(model: ModelSpec, panel: Panel) -> tuple[str, ...]:
 
 
 def settled(model: Model, panel: Panel, start: object, end: object) -> Model:
-    """The model with the lags and history that it left open chosen for this panel."""
+    """The model with all that it left open chosen for this panel."""
     used_covariates(model, panel)
-    return with_defaults(model, panel.grid.step_name, room_for_lags(panel, start, end))
+    model = with_defaults(model, panel.grid.step_name, room_for_lags(panel, start, end))
+    return sized_to(model, len(model_window(model, panel, start, end)))
 
 
 def model_window(model: ModelSpec, panel: Panel, start: object, end: object) -> range:

@@ -16,11 +16,12 @@ from bayes_rded.model.validation import (
 )
 
 KINDS = ("discrete", "distributed", "instant", "none")
+SWITCHES = ("spread", "rebound", "steady", "quiet_centre")
 _FACTORS = 2
 
 
 class Automatic(int):
-    """A number of steps that was not given. It reads as the most that a fit would choose."""
+    """A number that was not given. It reads as the most that a fit would choose."""
 
 
 class AutomaticPeriods(tuple[float, ...]):
@@ -124,7 +125,8 @@ class Drift:
     rhythm
         Each unit has its own rhythm for each of the model's periods.
     factors
-        The number of further shocks that units feel with different strengths.
+        The number of further shocks that units feel with different strengths. By default 2, or
+        fewer where the window is short.
     group_shocks
         Shocks hit the units of a group together, if the panel has groups.
     unit_effects
@@ -147,7 +149,7 @@ class Drift:
     baseline: bool = True
     wander: bool = True
     rhythm: bool = True
-    factors: int = _FACTORS
+    factors: int = Automatic(_FACTORS)
     group_shocks: bool = True
     unit_effects: bool = True
     reading_error: bool = True
@@ -155,7 +157,7 @@ class Drift:
     def __post_init__(self) -> None:
         check_whole("level_window", self.level_window, 1)
         if isinstance(self.factors, bool):
-            object.__setattr__(self, "factors", _FACTORS * self.factors)
+            object.__setattr__(self, "factors", Automatic(_FACTORS) if self.factors else 0)
         check_whole("factors", self.factors, 0, 10)
         for part in fields(self):
             if part.name not in ("level_window", "factors"):
@@ -173,13 +175,16 @@ class ModelSpec:
     own_lag: int | None = None
     covariates: Mapping[str, Delay] = field(default_factory=dict)
     smooth: str = "gp"
-    basis_size: int = 10
+    basis_size: int = Automatic(10)
     lag_basis_size: int = 6
     sparsity: str = "spike-and-slab"
     prior_inclusion: float | None = None
     prior_scale: float = 1.0
     periods: Sequence[float] = AutomaticPeriods()
     spread: bool = True
+    rebound: bool = True
+    steady: bool = True
+    quiet_centre: bool = True
     nonlinear: Sequence[str] = ()
     shared: Sequence[str] = ()
     drift: Drift = field(default_factory=Drift)
@@ -200,7 +205,8 @@ class ModelSpec:
             check_whole("own_lag", self.own_lag)
             if self.own_past != "discrete":
                 raise InputError(f'own_lag needs own_past = "discrete", not {self.own_past!r}.')
-        check_switch("spread", self.spread)
+        for name in SWITCHES:
+            check_switch(name, getattr(self, name))
         for name in ("nonlinear", "shared"):
             object.__setattr__(self, name, _names(name, getattr(self, name)))
         if not isinstance(self.periods, AutomaticPeriods):

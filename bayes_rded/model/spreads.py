@@ -1,4 +1,4 @@
-"""The ways in which a delay may be spread over several lags, and their prior."""
+"""The ways in which a delay may be spread over several lags or rebound, and their prior."""
 
 import numpy as np
 
@@ -8,6 +8,7 @@ _WIDTHS = (0.9, 1.5, 2.4, 3.9, 6.3, 10.0, 16.0)  # of bells: standard deviations
 # Of decays: the share left after each step.
 _CARRIED = (0.08, 0.16, 0.25, 0.35, 0.47, 0.6, 0.72, 0.82, 0.9)
 _SINGLE, _BELL, _DECAY = 0.6, 0.3, 0.1  # prior probabilities
+_TAKEN_BACK, _REBOUND = (0.3, 0.5, 0.7, 0.85, 0.95, 1.0), 0.25  # rebounds, and their probability
 
 
 def spread_options(lag_prior: Array) -> tuple[Array, Array]:
@@ -27,3 +28,16 @@ def spread_options(lag_prior: Array) -> tuple[Array, Array]:
     shapes += [share**lags for share in decays]
     prior += [_DECAY / len(decays)] * len(decays)
     return shapes / np.sum(shapes, axis=1, keepdims=True), np.append(_SINGLE * lag_prior, prior)
+
+
+def with_rebounds(spreads: Array, lag_prior: Array, span: int) -> tuple[Array, Array]:
+    """The same options, and after them each single lag followed by a rebound.
+
+    A rebound takes a share of the effect back at the next lag. Beside an own past of about that
+    weight, it is an effect that comes at once and is not carried on: an autoregressive distributed
+    lag model with a common factor.
+    """
+    single = np.eye(span)
+    rebounds = np.vstack([single[:-1] - share * single[1:] for share in _TAKEN_BACK])
+    prior = np.append((1 - _REBOUND) * lag_prior, np.full(len(rebounds), _REBOUND / len(rebounds)))
+    return np.vstack([spreads.reshape(-1, span), rebounds]), prior

@@ -30,7 +30,7 @@ class Term:
     filters: Array  # feature x s
     lags: Array = field(default_factory=lambda: np.zeros(1, dtype=int))  # consecutive
     lag_prior: Array = field(default_factory=lambda: np.ones(1))  # option
-    spreads: Array = field(default_factory=lambda: np.zeros(0))  # spread x lag: shares of 1
+    spreads: Array = field(default_factory=lambda: np.zeros(0))  # spread x lag: see `profiles`
     distributed: bool = False
     selectable: bool = False
 
@@ -50,13 +50,18 @@ class Term:
 
     @cached_property
     def profiles(self) -> Array:
-        """The share of the effect at each lag: option x lag."""
+        """The share of the effect at each lag (option x lag); negative where it rebounds."""
         return np.vstack([np.eye(len(self.lags)), self.spreads.reshape(-1, len(self.lags))])
 
     @cached_property
     def peaks(self) -> Array:
         """The lag at the centre of each option."""
         return self.lags[self.profiles.argmax(axis=1)]
+
+    @cached_property
+    def taken_back(self) -> Array:
+        """The share of the effect that each option's rebound takes back."""
+        return -self.profiles.clip(max=0).sum(axis=1)
 
     @cached_property
     def wide(self) -> Array:

@@ -13,7 +13,8 @@ from bayes_rded.model.response import Response
 from bayes_rded.model.spec import Automatic, ModelSpec
 
 Model = TypeVar("Model", bound=ModelSpec)
-MIN_TIMES = 5
+MIN_TIMES, _SEASON_TIMES = 2, 5
+_FACTOR_TIMES = 12  # for each factor. In fewer, a factor and its traits could rebuild any driver.
 # The default max_lag and history, where they are not those of daily data.
 _USUAL = {"week": (13, 8), "month": (12, 12), "quarter": (4, 4), "year": (3, 3)}
 
@@ -29,6 +30,16 @@ def with_defaults(model: Model, step_name: str, room: int) -> Model:
         if isinstance(getattr(model, name), Automatic)
     }
     return replace(model, **left_open)
+
+
+def sized_to(model: Model, times: int) -> Model:
+    """The model with the basis and the factors that it left open, for a window of so many times."""
+    basis_size, factors = model.basis_size, model.drift.factors
+    if isinstance(basis_size, Automatic):
+        basis_size = min(int(basis_size), max(times, 4))
+    if isinstance(factors, Automatic):
+        factors = min(int(factors), times // _FACTOR_TIMES)
+    return replace(model, basis_size=basis_size, drift=replace(model.drift, factors=factors))
 
 
 def room_for_lags(panel: Panel, start: object, end: object) -> int:
@@ -48,7 +59,7 @@ def room_for_lags(panel: Panel, start: object, end: object) -> int:
 
 def check_seasons(grid: TimeGrid, window: range, run_in: int) -> None:
     """Refuse lags and history that leave too little of the seasons to model."""
-    if (grid.since_break()[np.array(window)] >= run_in).sum() <= MIN_TIMES < len(window):
+    if (grid.since_break()[np.array(window)] >= run_in).sum() <= _SEASON_TIMES < len(window):
         longest = max(map(len, grid.seasons()))
         raise InputError(
             f"The seasons in the window are too short for lags and history of {run_in} steps, "

@@ -40,7 +40,8 @@ def delay_profile(fit: Posterior, effect: Effect, draws: Parameters, level: floa
     else:
         lags, shares, weights = term.lags, term.profiles, option_probabilities(fit, effect)
         spread = float(weights @ term.wide)
-    values = np.column_stack([shares, shares @ lags])
+    # A rebound is no part of the delay.
+    values = np.column_stack([shares, (shares if term.distributed else shares.clip(0)) @ lags])
     mean = np.average(values, axis=0, weights=weights)
     lower, upper = np.quantile(values, ends, axis=0, weights=weights, method="inverted_cdf")
     table = pd.DataFrame({"lag": lags, "mean": mean[:-1], "lower": lower[:-1], "upper": upper[:-1]})

@@ -14,6 +14,8 @@ from bayes_rded.model.observation import scale_at
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.terms import Cycle, Driver, Lagged
 
+MOVES = 0.1  # a curve's standard deviation over time, as a share of its root mean square
+
 
 @dataclass(frozen=True, eq=False)
 class Effect:
@@ -49,7 +51,7 @@ class Effect:
         )
 
     def total(self, draws: Parameters) -> Array:
-        """The effect summed over lags: draw x time."""
+        """The effect summed over lags, but for any rebound: draw x time."""
         return self.coefficients(draws).sum(axis=1) @ self.equation.basis.values.T
 
     def average(self, draws: Parameters) -> Array:
@@ -57,6 +59,15 @@ class Effect:
         return self.coefficients(draws).sum(axis=1) @ self.equation.over_time(
             self.equation.basis.values
         )
+
+    def varies(self, draws: Parameters) -> float:
+        """The share of the draws that include it in which `total` moves over time."""
+        curves = self.total(draws[self.included(draws)]).T
+        if not curves.size:
+            return np.nan
+        over_time = self.equation.over_time
+        movement = over_time((curves - over_time(curves)) ** 2)
+        return float(np.mean(movement > MOVES**2 * over_time(curves**2)))
 
     def by_lag(self, draws: Parameters) -> Array:
         """The effect at each lag from 0 up, averaged over the window: draw x lag."""

@@ -54,7 +54,7 @@ _KINDS = {
     "echo": _Record(unit_parts.Echo, _PART, f"{_TRAITS} series"),
     "factor": _Record(unit_parts.Factor, f"{_PART} number", _TRAITS),
 }
-_BASIS = _Record(TimeBasis, "smooth", "shapes values covariances projection")
+_BASIS = _Record(TimeBasis, "smooth", "shapes movements values covariances projection")
 _SELECTION = _Record(Selection, "first_included", "amplitudes level_prior weights")
 _DRIFT = _Record(
     Drift,
@@ -69,7 +69,7 @@ _COVARIATE = _Record(Delay, "kind lag min_lag max_lag lag_prior forced")
 _MODEL = _Record(
     ModelSpec,
     "own_past drivers history max_lag own_lag smooth basis_size lag_basis_size sparsity "
-    "prior_inclusion prior_scale spread nonlinear shared",
+    "prior_inclusion prior_scale spread rebound steady quiet_centre nonlinear shared",
 )
 _PANEL = _Record(
     Panel,
@@ -114,8 +114,8 @@ def load_panel(saved: Saved, response: Array, covariates: Array, exposure: Array
         response=response,
         covariates=covariates,
         exposure=exposure,
-        exposure_name=saved.get("exposure_name"),
-        keep_backlogs=saved.get("keep_backlogs", False),
+        exposure_name=saved["exposure_name"],
+        keep_backlogs=saved["keep_backlogs"],
     )
 
 
@@ -140,13 +140,13 @@ def load_equation(saved: Saved) -> Equation:
     return _EQUATION.load(
         saved,
         terms=tuple(_KINDS[term["kind"]].load(term) for term in saved["terms"]),
-        parts=tuple(_KINDS[part["kind"]].load({"fades": False} | part) for part in saved["parts"]),
+        parts=tuple(_KINDS[part["kind"]].load(part) for part in saved["parts"]),
         basis=_BASIS.load(saved["basis"]),
         selection=_SELECTION.load(saved["selection"]),
         drift=_DRIFT.load(saved["drift"]),
         response=Response(saved["response"]),
-        run_in=saved.get("run_in", 0),
-        idle=tuple(saved.get("idle", ())),
+        run_in=saved["run_in"],
+        idle=tuple(saved["idle"]),
     )
 
 
@@ -172,5 +172,12 @@ def _from_format_1(saved: Saved) -> None:
 
 
 def _from_format_2(saved: Saved) -> None:
-    """Every fit came from a sampler."""
+    """Every curve moved, no delay had a rebound, and every fit came from a sampler."""
+    equation = saved["equation"]
     saved["doubts"] = []
+    saved["model"] |= dict.fromkeys(("rebound", "steady", "quiet_centre"), False)
+    equation["basis"]["movements"] = [1.0] * len(equation["basis"]["shapes"])
+    # Early files of this format lack these.
+    saved["panel"] = {"exposure_name": None, "keep_backlogs": False} | saved["panel"]
+    equation["parts"] = [{"fades": False} | part for part in equation["parts"]]
+    saved["equation"] = {"run_in": 0, "idle": []} | equation

@@ -272,6 +272,7 @@ def drivers(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
         with np.errstate(over="ignore"):
             ratios = np.exp(table[["mean", "lower", "upper"]].to_numpy(float))
         table[["rate_ratio", "rate_ratio_lower", "rate_ratio_upper"]] = ratios
+    table["varies"] = [effect.varies(draws) for effect in chosen]
     table = table.sort_values("probability", ascending=False, kind="stable", ignore_index=True)
     table.attrs["warnings"] = [lasting.doubt] if lasting.doubt and chosen else []
     return _marked(fit, table)

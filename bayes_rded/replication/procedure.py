@@ -15,7 +15,7 @@ from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import quoted
 from bayes_rded.errors import FitWarning, InputError
 from bayes_rded.model.response import Response
-from bayes_rded.model.window import MIN_TIMES, check_seasons, choose_window
+from bayes_rded.model.window import check_seasons, choose_window
 from bayes_rded.replication import lasso, smoothing, voting
 from bayes_rded.replication.design import Design
 from bayes_rded.replication.history import BANDWIDTHS, history_index, pointwise_surface
@@ -141,9 +141,9 @@ def _usable_design(filled: Panel, window: Array, history: int, bandwidth: float)
     """The design at those times of the window that have enough units to regress on."""
     whole = Design.build(filled, window, history, bandwidth)
     usable = np.isfinite(whole.growth).sum(axis=1) >= MIN_UNITS
-    if usable.sum() < MIN_TIMES:
+    if usable.sum() < _MIN_TIMES:
         raise InputError(
-            f"The procedure regresses across units, and needs {MIN_TIMES} times at which "
+            f"The procedure regresses across units, and needs {_MIN_TIMES} times at which "
             f"{MIN_UNITS} units have a derivative and an unbroken history; there are "
             f"{usable.sum()}. Add units, or shorten --history (history=) if the response has gaps."
         )
