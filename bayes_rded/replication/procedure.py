@@ -23,7 +23,7 @@ from bayes_rded.replication.lags import backfit, lag_errors
 from bayes_rded.replication.regression import regress
 from bayes_rded.replication.result import Replication
 
-MIN_UNITS = 4
+MIN_UNITS, _MIN_TIMES = 4, 5
 
 
 def run(
