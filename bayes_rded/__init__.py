@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from bayes_rded.api.loading import load as load
     from bayes_rded.api.model import DelayModel as DelayModel
     from bayes_rded.data.panel import Panel as Panel
-    from bayes_rded.dynamics.changes import Change as Change
-    from bayes_rded.dynamics.simulation import simulate as simulate
+    from bayes_rded.dynamics.forecasts.scenarios import Change as Change
+    from bayes_rded.dynamics.simulator.panels import simulate as simulate
     from bayes_rded.dynamics.solver import solve as solve
     from bayes_rded.errors import FitWarning as FitWarning
     from bayes_rded.errors import InputError as InputError
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 # Names load on first use, so that `bayes-rded --help` needs none of the numerical libraries.
 _HOMES = {
-    "Change": "dynamics.changes",
+    "Change": "dynamics.forecasts.scenarios",
     "Delay": "model.spec",
     "DelayModel": "api.model",
     "Drift": "model.spec",
@@ -35,7 +35,7 @@ _HOMES = {
     "backtest": "api.backtest",
     "compare": "scoring.comparison",
     "load": "api.loading",
-    "simulate": "dynamics.simulation",
+    "simulate": "dynamics.simulator.panels",
     "solve": "dynamics.solver",
 }
 _SUBPACKAGES = ("plots", "replication")

@@ -3,7 +3,7 @@
 import inspect
 
 import bayes_rded as rded
-from bayes_rded.dynamics.simulation import Simulation
+from bayes_rded.dynamics.simulator.panels import Simulation
 from bayes_rded.scoring.backtest import Backtest
 from bayes_rded.scoring.loo import CrossValidation
 

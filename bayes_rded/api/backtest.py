@@ -12,8 +12,8 @@ import pandas as pd
 from bayes_rded.api.model import DelayModel
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import count, quoted
-from bayes_rded.dynamics.forecast import check_level, forecast
-from bayes_rded.dynamics.outlook import check_request
+from bayes_rded.dynamics.forecasts.outlook import check_request
+from bayes_rded.dynamics.forecasts.tables import check_level, forecast
 from bayes_rded.errors import FitWarning, InputError
 from bayes_rded.model.response import Response
 from bayes_rded.model.validation import check_whole

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from bayes_rded.checks.suite import checks
-from bayes_rded.dynamics.forecast import forecast, forecast_draws, forecast_quantiles
+from bayes_rded.dynamics.forecasts.contrasts import contrast
+from bayes_rded.dynamics.forecasts.impulses import impulse_response
+from bayes_rded.dynamics.forecasts.tables import forecast, forecast_draws, forecast_quantiles
 from bayes_rded.dynamics.replicates import posterior_predictive, replicates_for_arviz
-from bayes_rded.dynamics.scenarios import contrast, impulse_response
 from bayes_rded.posterior import storage, text
 from bayes_rded.posterior import tables as table
 from bayes_rded.posterior.arviz_data import arviz_groups

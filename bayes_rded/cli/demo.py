@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from bayes_rded.api.fit import Fit
-    from bayes_rded.dynamics.simulation import Simulation
+    from bayes_rded.dynamics.simulator.panels import Simulation
 
     Shown = tuple[dict[str, pd.DataFrame], Fit, str]  # tables to write, the fit, and its flags
 
@@ -75,7 +75,7 @@ def _cigarettes(args: argparse.Namespace) -> Shown:
 
 def _simulated(args: argparse.Namespace) -> Shown:
     from bayes_rded.api.model import DelayModel
-    from bayes_rded.dynamics.simulation import simulate
+    from bayes_rded.dynamics.simulator.panels import simulate
 
     model = DelayModel()
     truth = simulate(model, units=30, times=80, covariates=6, active=3, seed=args.seed)

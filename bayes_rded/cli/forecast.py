@@ -59,8 +59,8 @@ def run(args: argparse.Namespace) -> None:
     from bayes_rded.cli.run_options import load_fit
     from bayes_rded.data.new_rows import read_like
     from bayes_rded.data.phrases import count
-    from bayes_rded.dynamics import forecast
-    from bayes_rded.dynamics.outlook import Outlook, check_request, choose_seed
+    from bayes_rded.dynamics.forecasts import tables as forecast
+    from bayes_rded.dynamics.forecasts.outlook import Outlook, check_request, choose_seed
     from bayes_rded.plots.style import save
 
     check_request(args.horizon, args.paths, args.seed)

@@ -1,1 +1,1 @@
-"""The equation run forward: simulation, the continuous-time solver, forecasts and scenarios."""
+"""The equation run forward: `forecasts`, the `simulator`, the `solver` and replicates."""

@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 from scipy.special import betaln, logsumexp
 
 from bayes_rded.api.model import DelayModel
-from bayes_rded.dynamics.simulation import simulate
+from bayes_rded.dynamics.simulator.panels import simulate
 from bayes_rded.inference.gibbs.curve_priors import curve_priors
 from bayes_rded.inference.gibbs.enumeration import Enumeration, Menu
 from bayes_rded.model.design import Design

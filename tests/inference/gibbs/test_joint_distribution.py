@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from bayes_rded.api.model import DelayModel
-from bayes_rded.dynamics.simulation import simulate
+from bayes_rded.dynamics.simulator.panels import simulate
 from bayes_rded.inference.gibbs import chain, noise, scales
 from bayes_rded.inference.gibbs.chain import Sampler, start_chain
 from bayes_rded.inference.gibbs.enumeration import Enumeration

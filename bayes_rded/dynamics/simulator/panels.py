@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_rded.arrays import Array
 from bayes_rded.data.grid import TimeGrid
 from bayes_rded.data.panel import Panel
-from bayes_rded.dynamics.simulated_drift import draw_noise, hump, persistent, unit_parts
+from bayes_rded.dynamics.simulator.drift import draw_noise, hump, persistent, unit_parts
 from bayes_rded.dynamics.stepper import step_forward
 from bayes_rded.errors import InputError
 from bayes_rded.model.response import Response

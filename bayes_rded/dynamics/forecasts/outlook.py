@@ -7,10 +7,10 @@ import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.phrases import count, quoted
-from bayes_rded.dynamics.changes import Scenario, make_plan
-from bayes_rded.dynamics.origin import FURTHEST, Data, find_origin
-from bayes_rded.dynamics.paths import EXPLOSIVE, simulate_paths
-from bayes_rded.dynamics.totals import Totals
+from bayes_rded.dynamics.forecasts.origin import FURTHEST, Data, find_origin
+from bayes_rded.dynamics.forecasts.paths import EXPLOSIVE, simulate_paths
+from bayes_rded.dynamics.forecasts.scenarios import Scenario, make_plan
+from bayes_rded.dynamics.forecasts.totals import Totals
 from bayes_rded.model.validation import check_whole
 from bayes_rded.posterior.result import Posterior
 

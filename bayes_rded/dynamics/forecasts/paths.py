@@ -7,13 +7,13 @@ import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
-from bayes_rded.dynamics.changes import Plan
 from bayes_rded.dynamics.coefficients import Coefficients, Kernel
-from bayes_rded.dynamics.common_course import draw_shares, usual_centre, without_common
-from bayes_rded.dynamics.future_covariates import Resampling, future_of
-from bayes_rded.dynamics.origin import Origin
+from bayes_rded.dynamics.forecasts.common_course import draw_shares, usual_centre, without_common
+from bayes_rded.dynamics.forecasts.future_covariates import Resampling, future_of
+from bayes_rded.dynamics.forecasts.origin import Origin
+from bayes_rded.dynamics.forecasts.scenarios import Plan
+from bayes_rded.dynamics.forecasts.unit_futures import UnitFuture, UnitFutures
 from bayes_rded.dynamics.stepper import Finish, carried, reader, step_forward
-from bayes_rded.dynamics.unit_futures import UnitFuture, UnitFutures
 from bayes_rded.errors import InputError
 from bayes_rded.model.observation import draw_innovations
 from bayes_rded.model.parameters import autoregression

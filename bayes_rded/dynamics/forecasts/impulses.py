@@ -1,64 +1,16 @@
-"""How the fitted equation's paths differ when the covariates do: associations, not causes."""
+"""Impulse responses: what goes with a covariate that is 1 higher, step by step."""
 
 import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
-from bayes_rded.dynamics.changes import Scenario
 from bayes_rded.dynamics.coefficients import Coefficients
-from bayes_rded.dynamics.forecast import announce, band_table, check_level, summarise
-from bayes_rded.dynamics.origin import Data
-from bayes_rded.dynamics.outlook import Outlook, attributes, check_request, choose_seed
+from bayes_rded.dynamics.forecasts.outlook import attributes, check_request, choose_seed
+from bayes_rded.dynamics.forecasts.tables import announce, check_level, summarise
 from bayes_rded.dynamics.stepper import step_forward
 from bayes_rded.errors import InputError
 from bayes_rded.model.validation import check_switch
 from bayes_rded.posterior.result import Posterior
-
-
-def contrast(
-    fit: Posterior,
-    horizon: int,
-    *,
-    scenario: Scenario,
-    baseline: Scenario | None = None,
-    data: Data | None = None,
-    origin: object = None,
-    totals: str | int | None = None,
-    level: float = 0.9,
-    draws: int = 1000,
-    seed: int | None = None,
-) -> pd.DataFrame:
-    """The difference in the response that goes with `scenario` rather than `baseline`.
-
-    Both sides share every random number, so the band is that of the difference itself. It is what
-    the fitted associations imply, not what an intervention would bring about.
-
-    Parameters
-    ----------
-    horizon, scenario, data, totals, level, draws, seed
-        As for `forecast`.
-    baseline
-        What `scenario` is compared with. By default the covariates as observed or forecast.
-    origin
-        An earlier time to start from, inside the fit's window. Covariates observed after it are
-        the default for both sides.
-
-    Returns
-    -------
-    pandas.DataFrame
-        As from `forecast`.
-
-    Examples
-    --------
-    >>> difference = fit.contrast(5, scenario=rded.Change("price", add=1), draws=50)
-    """
-    if scenario is None:
-        raise InputError('A contrast needs a scenario, such as Change("price", multiply=1.1).')
-    sides = [scenario, baseline]
-    outlook = Outlook(
-        fit, horizon, sides, data=data, totals=totals, draws=draws, seed=seed, time=origin
-    )
-    return announce(band_table(outlook, level))
 
 
 def impulse_response(

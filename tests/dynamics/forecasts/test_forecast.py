@@ -6,11 +6,12 @@ import pandas as pd
 import pytest
 
 from bayes_rded import Delay, DelayModel
-from bayes_rded.dynamics import paths
-from bayes_rded.dynamics.changes import Change
 from bayes_rded.dynamics.coefficients import Coefficients
-from bayes_rded.dynamics.forecast import forecast
-from bayes_rded.dynamics.scenarios import contrast, impulse_response
+from bayes_rded.dynamics.forecasts import paths
+from bayes_rded.dynamics.forecasts.contrasts import contrast
+from bayes_rded.dynamics.forecasts.impulses import impulse_response
+from bayes_rded.dynamics.forecasts.scenarios import Change
+from bayes_rded.dynamics.forecasts.tables import forecast
 from bayes_rded.errors import FitWarning, InputError
 from bayes_rded.model.observation import drift_scale
 from bayes_rded.model.terms import covariate

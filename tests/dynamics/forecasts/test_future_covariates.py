@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from bayes_rded.dynamics.future_covariates import (
+from bayes_rded.dynamics.forecasts.future_covariates import (
     Autoregression,
     FutureCovariate,
     Resampling,

@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from bayes_rded.arrays import Array
-from bayes_rded.dynamics.changes import Scenario
-from bayes_rded.dynamics.origin import Data
-from bayes_rded.dynamics.outlook import Outlook
+from bayes_rded.dynamics.forecasts.origin import Data
+from bayes_rded.dynamics.forecasts.outlook import Outlook
+from bayes_rded.dynamics.forecasts.scenarios import Scenario
 from bayes_rded.errors import FitWarning, InputError
 from bayes_rded.model.validation import check_between
 from bayes_rded.posterior.result import Posterior

@@ -17,8 +17,8 @@ from bayes_rded.data.new_rows import read_like
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import count, quoted
 from bayes_rded.data.table import is_frame
-from bayes_rded.dynamics.future_covariates import Future
-from bayes_rded.dynamics.origin import Origin
+from bayes_rded.dynamics.forecasts.future_covariates import Future
+from bayes_rded.dynamics.forecasts.origin import Origin
 from bayes_rded.errors import InputError, suggest
 from bayes_rded.model.validation import is_number
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from bayes_rded.api.model import DelayModel
-from bayes_rded.dynamics.simulation import simulate
+from bayes_rded.dynamics.simulator.panels import simulate
 from bayes_rded.errors import InputError
 from bayes_rded.model.spec import Delay
 

@@ -1,0 +1,1 @@
+"""Forecasts from a fit, under scenarios too, and the differences between them."""

@@ -1,0 +1,1 @@
+"""Panels simulated from a model, whose truth is known."""
