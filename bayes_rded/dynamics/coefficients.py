@@ -97,20 +97,24 @@ class Coefficients:
         log_scale = draws.log_scale[:, None] + over_time
         return cls(equation, draws, positions, intercept, log_scale, own, drivers)
 
-    def noise_scale(self, position: int, states: Array, unit_log_scale: Array) -> Array:
-        """The noise's scale (draw x unit), after these `states` (draw x row x unit)."""
+    def noise_scale(
+        self, position: int, states: Array, unit_log_scale: Array, highest: Array | float = np.inf
+    ) -> Array:
+        """The noise's scale (draw x unit), after these `states` (draw x row x unit).
+
+        Their `log_level` counts up to the `highest`.
+        """
         equation, power = self.equation, self.draws.level_power[:, None]
         recent = states[:, -equation.drift.level_window - 1 :].swapaxes(1, 2)
         level = log_level(equation, recent, np.array([recent.shape[2] - 1]))[..., 0]
         over_time = self.log_scale[:, position - self.positions.start, None]
-        return equation.growth_scale * scale_at(equation, over_time, unit_log_scale, power, level)
+        scale = scale_at(equation, over_time, unit_log_scale, power, np.minimum(level, highest))
+        return equation.growth_scale * scale
 
-    def counted(
-        self, position: int, states: Array, unit_log_scale: Array, log_mean: Array, shares: Array
-    ) -> Array:
-        """log(count + 1/2) for counts of this mean, at the `shares` of `counts_at`."""
-        variation = self.noise_scale(position, states, unit_log_scale)
-        return np.log(counts_at(log_mean, variation, shares) + HALF)
+
+def counted(log_mean: Array, variation: Array, shares: Array) -> Array:
+    """log(count + 1/2) for counts of this mean, at the `shares` of `counts_at`."""
+    return np.log(counts_at(log_mean, variation, shares) + HALF)
 
 
 class _Curves:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
-from bayes_rded.dynamics.coefficients import Coefficients
+from bayes_rded.dynamics.coefficients import Coefficients, counted
 from bayes_rded.dynamics.stepper import carried, reader, step_forward
 from bayes_rded.errors import FitWarning
 from bayes_rded.model.design import Design
@@ -82,15 +82,15 @@ def posterior_predictive(
     check_choice("past", past, ("observed", "simulated"))
     rng, design, posterior = _generator(draws, seed), fit.design, fit.draws.pooled()
     posterior = posterior[np.arange(draws) * len(posterior) // draws]
-    doubts, counted = [] if fit.converged else [fit.verdict], fit.equation.response.is_count
+    doubts, is_count = [] if fit.converged else [fit.verdict], fit.equation.response.is_count
     if past == "observed":
         return _labelled(_given_the_past(design, posterior, rng), design, fit.panel, doubts)
     with np.errstate(over="ignore", invalid="ignore"):
-        growth = (_count_paths if counted else _paths)(fit, posterior, rng)
-        sizes = np.nan_to_num(design.as_observed(growth)) if counted else np.abs(growth)
+        growth = (_count_paths if is_count else _paths)(fit, posterior, rng)
+        sizes = np.nan_to_num(design.as_observed(growth)) if is_count else np.abs(growth)
     calm = (
         sizes.max(axis=(1, 2))
-        <= _EXPLOSIVE * np.abs(design.counts if counted else design.growth).max()
+        <= _EXPLOSIVE * np.abs(design.counts if is_count else design.growth).max()
     )
     if not calm.all():
         doubts.append(
@@ -164,7 +164,8 @@ def _count_paths(fit: Posterior, draws: Parameters, rng: np.random.Generator) ->
         offset, shares = design.log_exposure[step], rng.random((2, *log_rate.shape))
         log_mean = np.where(design.observed[step], log_rate + offset, 0)
         states = np.where(np.isfinite(states[:, -memory:]), states[:, -memory:], np.nan)
-        drawn = coefficients.counted(window[step], states, draws.unit_log_scale, log_mean, shares)
+        variation = coefficients.noise_scale(window[step], states, draws.unit_log_scale)
+        drawn = counted(log_mean, variation, shares)
         return np.where(design.observed[step], drawn - offset, state[window[step] + 1])
 
     opening, memory = state[: window.start + 1], equation.drift.level_window + 1

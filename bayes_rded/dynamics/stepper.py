@@ -10,15 +10,20 @@ from bayes_rded.model.response import Response, pooled
 
 Finish = Callable[[int, Array, Array], Array]
 Reader = Callable[[Array], Array]
-_CEILING = 10  # times the highest rate in a fit
+_CEILING = 10  # times the highest rate seen
 
 
-def reader(design: Design) -> Reader | None:
-    """How a count's own past reads the states (... x s x unit): never above a ceiling."""
+def reader(design: Design, states: Array | None = None) -> Reader | None:
+    """How a count's own past reads the states (... x s x unit): never above a ceiling.
+
+    A unit's known `states` (position x unit) raise its ceiling, if they exceed the fit's.
+    """
     equation = design.equation
     if not equation.response.is_count:
         return None
     highest = equation.growth_centre + equation.growth_scale * design.growth.max()
+    if states is not None:
+        highest = np.fmax(highest, np.fmax.reduce(states[equation.first :], axis=0))
 
     def read(pasts: Array) -> Array:
         pasts = np.minimum(pasts, highest + np.log(_CEILING))

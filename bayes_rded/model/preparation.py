@@ -200,7 +200,8 @@ def _report_notes(panel: Panel, window: range) -> tuple[list[str], Array]:
             reports.backlogs,
             "count",
             f"in backlogs of {panel.response_name!r} (over {TIMES} times any count within "
-            f"{NEIGHBOURS} steps{', or a standstill and its catching up' * panel.cumulative}; "
+            f"{NEIGHBOURS} steps, and since fallen back"
+            f"{', or a standstill and its catching up' * panel.cumulative}; "
             "--keep-backlogs (keep_backlogs=True) models them)",
         ),
     ):

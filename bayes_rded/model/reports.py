@@ -1,11 +1,12 @@
 """Counts that tell of the reporting, and not of the events. They stay out of the likelihood.
 
 - A fall in a running total.
-- A backlog: a count far above all its neighbours, the 7 steps on either side.
+- A backlog: a count far above all its neighbours, the 7 steps on either side, once later counts
+  have fallen back. Until then it is a leap, which may be an outbreak, and stands.
 - A backlog too: a running total that stands still amid large counts, and the step that catches up.
 
 Later rows still need a history there. A standstill's total is spread evenly over its steps, and
-anything else is given its neighbours' median.
+anything else is given its neighbours' median, or the leap that came just before it.
 """
 
 from typing import NamedTuple
@@ -19,6 +20,7 @@ from bayes_rded.data.panel import Panel
 NEIGHBOURS, _LEAST_NEIGHBOURS = 7, 4
 TIMES, _MARGIN = 4, 10  # a backlog exceeds this many times the largest neighbour, by this margin
 _LARGE = 20  # the neighbours' median from which a zero is taken for a missing report
+_ZEROS = 3  # later zeros that show a fall; fewer may be a weekend without reports
 
 
 class Reports(NamedTuple):
@@ -28,31 +30,49 @@ class Reports(NamedTuple):
     history: Array  # NaN where missing
     falls: Array
     backlogs: Array
+    leaps: Array  # kept for now, though later counts may yet show them to be backlogs
 
 
-def read_reports(panel: Panel) -> Reports:
+def read_reports(panel: Panel, *, hasty: bool = False) -> Reports:
+    """A `hasty` reading takes every leap for a backlog, as fits saved before 0.3.0 did."""
     counts = np.diff(panel.response, prepend=np.nan) if panel.cumulative else panel.response
     falls = counts < 0
-    middle, largest, known = _neighbours(np.where(falls, np.nan, counts))
+    around = _around(np.where(falls, np.nan, counts))
+    middle, largest, known = _ranked(around)
     judged = (known >= _LEAST_NEIGHBOURS) & (not panel.keep_backlogs)
-    backlogs = judged & (counts > TIMES * largest + _MARGIN)
+    high = judged & (counts > TIMES * largest + _MARGIN)
+    leaps = high & ~_fallen_back(around[..., NEIGHBOURS:], middle) & (not hasty)
+    backlogs = high & ~leaps
     still = judged & (counts == 0) & (middle >= _LARGE) & panel.cumulative
-    history = np.where(falls | backlogs | still, middle, counts)
+    aside = falls | backlogs | still
+    history = np.where(aside, middle, counts)
+    for unit, position in np.argwhere(leaps).tolist():
+        unreported = np.logical_and.accumulate(aside[unit, position + 1 :])
+        history[unit, position + 1 :][unreported] = counts[unit, position]
     edges = np.argwhere(np.diff(still, prepend=False, append=False)).reshape(-1, 4)
     for unit, first, _, stop in edges.tolist():
         if stop < counts.shape[1] and counts[unit, stop] > 0:
             history[unit, first : stop + 1] = counts[unit, stop] / (stop + 1 - first)
             backlogs[unit, stop] = True
     backlogs |= still
-    return Reports(np.where(falls | backlogs, np.nan, counts), history, falls, backlogs)
+    return Reports(np.where(falls | backlogs, np.nan, counts), history, falls, backlogs, leaps)
 
 
-def _neighbours(counts: Array) -> tuple[Array, Array, Array]:
-    """The median, the largest and the number of the known counts around each."""
+def _around(counts: Array) -> Array:
+    """Each count's neighbours in their order: unit x position x neighbour."""
     padded = np.pad(counts, ((0, 0), (NEIGHBOURS, NEIGHBOURS)), constant_values=np.nan)
-    around = np.delete(sliding_window_view(padded, 2 * NEIGHBOURS + 1, axis=1), NEIGHBOURS, axis=2)
-    around.sort()
+    return np.delete(sliding_window_view(padded, 2 * NEIGHBOURS + 1, axis=1), NEIGHBOURS, axis=2)
+
+
+def _ranked(around: Array) -> tuple[Array, Array, Array]:
+    """The median, the largest and the number of the known neighbours."""
     known = np.isfinite(around).sum(axis=2)
     ranks = np.stack([known // 2, (known - 1).clip(0)], axis=2)
-    middle, largest = np.moveaxis(np.take_along_axis(around, ranks, axis=2), 2, 0)
+    middle, largest = np.moveaxis(np.take_along_axis(np.sort(around), ranks, axis=2), 2, 0)
     return middle, largest, known
+
+
+def _fallen_back(later: Array, middle: Array) -> Array:
+    """Whether the `later` neighbours include an ordinary count."""
+    ordinary = (later > 0) & (later <= TIMES * middle[..., None] + _MARGIN)
+    return ordinary.any(axis=2) | ((later == 0).sum(axis=2) >= _ZEROS)

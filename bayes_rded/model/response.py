@@ -18,7 +18,7 @@ import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
-from bayes_rded.model.reports import read_reports
+from bayes_rded.model.reports import Reports, read_reports
 from bayes_rded.model.rows import bridge
 
 HALF = 0.5  # added to a count, so that zero has a logarithm
@@ -27,6 +27,7 @@ HALF = 0.5  # added to a count, so that zero has a logarithm
 @dataclass(frozen=True)
 class Response:
     kind: str = "level"
+    hasty: bool = False  # of an older fit: see `read_reports`
 
     @classmethod
     def of(cls, panel: Panel) -> "Response":
@@ -50,17 +51,20 @@ class Response:
         """The lag under which S(t) is reported."""
         return 1 - self.carry
 
+    def reports(self, panel: Panel) -> Reports:
+        return read_reports(panel, hasty=self.hasty)
+
     def outcomes(self, panel: Panel) -> Array:
         if self.kind == "total":  # a missing amount leaves the next one known
             return np.diff(self._unbridged(panel)[0]) + 0 * panel.response
         if self.is_count:
-            return _log_rates(panel, read_reports(panel).counts)
+            return _log_rates(panel, self.reports(panel).counts)
         values = self._values(panel)
         return np.diff(values) if self.kind == "level" else values
 
     def seen(self, panel: Panel) -> Array:
         """The `outcomes`, but for a count the counts themselves."""
-        return read_reports(panel).counts if self.is_count else self.outcomes(panel)
+        return self.reports(panel).counts if self.is_count else self.outcomes(panel)
 
     def state(self, panel: Panel) -> Array:
         """S, with short gaps bridged.
@@ -127,7 +131,7 @@ class Response:
 
     def _values(self, panel: Panel) -> Array:
         if self.is_count:
-            return _log_rates(panel, read_reports(panel).history)
+            return _log_rates(panel, self.reports(panel).history)
         values = np.diff(panel.response, prepend=np.nan) if panel.cumulative else panel.response
         return np.log(values) if panel.response_name in panel.logged else values
 

@@ -9,11 +9,13 @@ import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
+from bayes_rded.data.phrases import quoted
 from bayes_rded.inference.settings import Sampling
 from bayes_rded.model.design import Design
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.preparation import filled_panel
+from bayes_rded.model.reports import read_reports
 from bayes_rded.model.spec import ModelSpec
 from bayes_rded.posterior.diagnostics import judge
 from bayes_rded.version import __version__
@@ -112,6 +114,13 @@ def filled(fit: Posterior) -> Panel:
 
 def outdated(fit: Posterior) -> list[str]:
     """What is known to be wrong with a fit that an earlier release made."""
+    if fit.equation.response.hasty and (leaps := read_reports(filled(fit)).leaps).any():
+        units = np.array(fit.panel.units)[leaps.any(axis=1)]
+        return [
+            "This fit was made by an earlier release, which took a count for a backlog before "
+            f"later ones had fallen back. It left out such a count for {quoted(units)}. Forecasts "
+            "now start from it; fit again to learn from it too."
+        ]
     if not fit.panel.accumulated or fit.equation.response.kind != "level":
         return []
     return [

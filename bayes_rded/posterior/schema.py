@@ -131,6 +131,7 @@ def dump_equation(equation: Equation) -> Saved:
         "selection": _SELECTION.dump(equation.selection),
         "drift": _DRIFT.dump(equation.drift),
         "response": equation.response.kind,
+        "hasty": equation.response.hasty,
         "run_in": equation.run_in,
         "idle": equation.idle,
     }
@@ -144,7 +145,7 @@ def load_equation(saved: Saved) -> Equation:
         basis=_BASIS.load(saved["basis"]),
         selection=_SELECTION.load(saved["selection"]),
         drift=_DRIFT.load(saved["drift"]),
-        response=Response(saved["response"]),
+        response=Response(saved["response"], saved.get("hasty", saved["response"] == "count")),
         run_in=saved.get("run_in", 0),
         idle=tuple(saved.get("idle", ())),
     )

@@ -65,12 +65,24 @@ def test_the_first_file_of_format_1_has_its_numbers():
         )
 
 
-@pytest.mark.parametrize("name", ["format-2", "format-2-counts"])
+@pytest.mark.parametrize("name", ["format-2", "format-2-counts", "format-2-outbreak"])
 def test_a_fit_of_format_2_has_its_numbers(name):
     """The first has an amount in logarithms, groups, unit parts, and bent and text drivers."""
     fit = load(SAVED / f"{name}.nc")
     for table, values in json.loads((SAVED / f"{name}.json").read_text()).items():
         np.testing.assert_allclose(getattr(fit, table)()["mean"], values, rtol=1e-6, atol=1e-8)
+
+
+def test_an_old_fit_that_set_an_outbreak_aside_keeps_its_rows_but_forecasts_from_it(tmp_path):
+    """Unit a's last count is 400."""
+    load(SAVED / "format-2-outbreak.nc").save(tmp_path / "again.nc")
+    with pytest.warns(FitWarning, match="left out such a count for 'a'"):
+        fit = load(tmp_path / "again.nc")
+    assert np.argwhere(~fit.design.observed).tolist() == [[len(fit.times) - 1, 0]]
+    kept = replace(fit, panel=replace(fit.panel, keep_backlogs=True))
+    found, expected = (each.forecast(1)["median"][0] for each in (fit, kept))
+    assert found == pytest.approx(expected, rel=0.2) and found > 2 * fit.panel.response[0, -2]
+    assert not any("earlier release" in n for n in load(SAVED / "format-2-counts.nc").warnings)
 
 
 def test_only_an_old_accumulated_fit_warns_that_its_lags_are_one_short(tmp_path):

@@ -13,9 +13,11 @@ from bayes_rded.data.gaps import fill_gaps
 from bayes_rded.data.matching import matched
 from bayes_rded.data.new_rows import read_like
 from bayes_rded.data.panel import Panel
-from bayes_rded.data.phrases import count, quoted
+from bayes_rded.data.phrases import count, quoted, some
 from bayes_rded.data.seasons import with_breaks
 from bayes_rded.errors import InputError
+from bayes_rded.model.equation import Equation
+from bayes_rded.model.reports import NEIGHBOURS, read_reports
 from bayes_rded.posterior.result import Posterior
 
 Data: TypeAlias = Panel | pd.DataFrame | str | PathLike[str]
@@ -29,6 +31,7 @@ FURTHEST = 1000
 @dataclass(frozen=True, eq=False)
 class Origin:
     position: int
+    equation: Equation  # the fit's, reading counts by today's rules
     panel: Panel  # up to the origin, with the covariates' gaps filled
     measured: Array  # covariate x unit x time: false where a value was filled
     ahead: Array  # covariate x unit x step after the origin; NaN where not known
@@ -43,7 +46,7 @@ def find_origin(
     fit: Posterior, horizon: int, data: Data | None = None, time: object = None
 ) -> Origin:
     """By default the last response that the fit saw, or else the last that `data` holds."""
-    equation = fit.equation
+    equation = replace(fit.equation, response=replace(fit.equation.response, hasty=False))
     # The rows in which the window's first and last outcome are seen.
     first, end = (t + equation.response.lead for t in (equation.first, equation.window[-1]))
     seen = fit.panel.until(end)
@@ -62,7 +65,7 @@ def find_origin(
 
     lookback = equation.reach
     past = known.until(position)
-    starts, notes = _starts(fit, past)
+    starts, notes = _starts(equation, past)
     kept = starts >= 0
     past = past.select_units(np.array(past.units, dtype=object)[kept])
     starts = starts[kept]
@@ -74,6 +77,8 @@ def find_origin(
             f"Filled {count(gaps.sum(), 'missing value')} that the lags reach before the origin, "
             f"in {quoted(names)}, as a fit would; the bands take them as known."
         )
+    if equation.response.is_count:
+        notes += _report_notes(past, starts - max(equation.history, NEIGHBOURS))
     if position < end:
         notes.append(
             "The origin lies inside the fit's window, so the coefficients and shocks rest on "
@@ -90,6 +95,7 @@ def find_origin(
     ahead[:, :, : later.shape[2]] = later
     return Origin(
         position=position,
+        equation=equation,
         panel=replace(past, covariates=filled),
         measured=np.isfinite(past.covariates),
         ahead=ahead,
@@ -130,11 +136,11 @@ def _joined(seen: Panel, data: Data, horizon: int) -> Panel:
     return replace(data, grid=grid, response=columns[0], covariates=columns[1:], exposure=exposure)
 
 
-def _starts(fit: Posterior, past: Panel) -> tuple[Array, list[str]]:
+def _starts(equation: Equation, past: Panel) -> tuple[Array, list[str]]:
     """The position that each unit's paths start from, or -1, and notes on the exceptions."""
-    origin, history, response = len(past.grid) - 1, fit.equation.history, fit.equation.response
+    origin, history, response = len(past.grid) - 1, equation.history, equation.response
     starts = np.where(np.isfinite(past.response), np.arange(origin + 1), -1).max(axis=1)
-    earliest = max(origin - LONGEST_SILENCE, fit.equation.first + response.lead)
+    earliest = max(origin - LONGEST_SILENCE, equation.first + response.lead)
     needed = max(history + response.carry, 1)
     recent = np.maximum(starts[:, None] + 1 - response.lead - np.arange(needed), response.first_lag)
     silent = starts < earliest
@@ -158,6 +164,36 @@ def _starts(fit: Posterior, past: Panel) -> tuple[Array, list[str]]:
         if which.any()
     ]
     return np.where(silent | short, -1, starts), notes
+
+
+def _report_notes(past: Panel, since: Array) -> list[str]:
+    """On the doubtful counts after each unit's position `since`, the latest first."""
+    reports, notes = read_reports(past), []
+    given = np.diff(past.response, prepend=np.nan) if past.cumulative else past.response
+    near = np.arange(len(past.grid)) > since[:, None]
+    for marked, text in (
+        (
+            reports.backlogs,
+            "Set aside {} near the origin as part of a backlog: {}. If the counts are real, fit "
+            "with --keep-backlogs (keep_backlogs=True).",
+        ),
+        (reports.falls, "Set aside {} near the origin where the running total falls: {}."),
+        (
+            reports.leaps,
+            "Kept {} far above those before, since none after has fallen back: {}. The forecast "
+            "carries such a count on only as far as the fitted own past does. If it is a backlog, "
+            "leave its cell empty.",
+        ),
+    ):
+        times, units = (at[::-1] for at in np.nonzero((marked & near).T))
+        cells = [
+            f"{given[unit, time]:.0f} for {past.units[unit]!r} at {label}"
+            + ("" if reports.leaps[unit, time] else f" (read as {reports.history[unit, time]:.0f})")
+            for unit, time, label in zip(units, times, past.grid.labels(times), strict=True)
+        ]
+        if cells:
+            notes.append(text.format(count(len(cells), "count"), some(cells)))
+    return notes
 
 
 def _fitted_units(seen: Panel, past: Panel) -> Array:

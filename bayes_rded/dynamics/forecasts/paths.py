@@ -7,16 +7,18 @@ import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
-from bayes_rded.dynamics.coefficients import Coefficients, Kernel
+from bayes_rded.dynamics.coefficients import Coefficients, Kernel, counted
 from bayes_rded.dynamics.forecasts.common_course import draw_shares, usual_centre, without_common
 from bayes_rded.dynamics.forecasts.future_covariates import Resampling, future_of
 from bayes_rded.dynamics.forecasts.origin import Origin
 from bayes_rded.dynamics.forecasts.scenarios import Plan
 from bayes_rded.dynamics.forecasts.unit_futures import UnitFuture, UnitFutures
-from bayes_rded.dynamics.stepper import Finish, carried, reader, step_forward
+from bayes_rded.dynamics.stepper import Finish, Reader, carried, reader, step_forward
 from bayes_rded.errors import InputError
+from bayes_rded.model.design import log_level
 from bayes_rded.model.observation import draw_innovations
 from bayes_rded.model.parameters import autoregression
+from bayes_rded.model.reports import NEIGHBOURS, TIMES
 from bayes_rded.model.response import counts_of
 from bayes_rded.model.terms import covariate
 from bayes_rded.posterior.result import Posterior
@@ -26,6 +28,7 @@ EXPLOSIVE = 100
 _CELLS = 2_000_000  # the size of the largest arrays
 _LEAST_ROWS = 100
 _LEAST_COUNT = 10  # stands for the largest so far, in a unit that has hardly had any
+_WIDEST = 1.0  # a standard deviation of gamma noise: above it, the likeliest value is zero
 _READING_ROWS = 20  # from which the error of a fitted unit's last reading is learnt
 
 
@@ -63,14 +66,15 @@ class _Simulator:
         rng: np.random.Generator,
     ) -> None:
         """The `baseline`'s values set the drivers' common course; its changes do not."""
-        self.origin, self.horizon, self.rng, self.equation = origin, horizon, rng, fit.equation
-        pooled, panel, self.read = fit.draws.pooled(), origin.panel, reader(fit.design)
+        self.origin, self.horizon, self.rng = origin, horizon, rng
+        self.equation, self.design = origin.equation, fit.design
+        pooled, panel = fit.draws.pooled(), origin.panel
         pooled = pooled[np.arange(draws) * len(pooled) // draws]
         shares = draw_shares(fit.design, pooled, rng)
-        self.draws = without_common(fit.equation, pooled, shares)
+        self.draws = without_common(self.equation, pooled, shares)
         first = self.seen(origin.starts.min(), new=origin.fitted.min() < 0).start
-        positions = range(first, origin.position + horizon + 1 - fit.equation.response.lead)
-        self.coefficients = Coefficients.draw(fit.equation, self.draws, positions, rng)
+        positions = range(first, origin.position + horizon + 1 - self.equation.response.lead)
+        self.coefficients = Coefficients.draw(self.equation, self.draws, positions, rng)
         resampling = Resampling.draw(draws, horizon, rng)
         self.futures = {
             name: future_of(panel, name, measured, resampling[kernel.draws], rng)
@@ -120,10 +124,11 @@ class _Simulator:
         seen = self.seen(start, new=fitted is None)
         ahead = range(seen.stop, coefficients.positions.stop)
         state = response.state(panel.until(start)).T
-        future = self.units.learn(panel, fitted, seen, *self._explained(panel, state, seen))
+        read = reader(self.design, state)
+        future = self.units.learn(panel, fitted, seen, *self._explained(panel, state, seen, read))
         log_exposure, times = np.log(origin.exposure[units][:, ahead].T), self._times(ahead)
         if response.is_count:
-            finish = self._counting(future, ahead, log_exposure)
+            finish = self._counting(future, ahead, log_exposure, state)
         else:
             finish = self._adding_noise(future, ahead)
         least = _LEAST_COUNT if response.is_count else self.equation.growth_scale
@@ -145,7 +150,7 @@ class _Simulator:
                         )
                 opening = state[-origin.reach - 1 :]
                 outcomes = step_forward(
-                    response, opening, coefficients.own[:, times], forcing, finish, self.read
+                    response, opening, coefficients.own[:, times], forcing, finish, read
                 )
                 outcomes = counts_of(outcomes, log_exposure) if response.is_count else outcomes
                 explosive |= ~(np.abs(outcomes) <= EXPLOSIVE * largest).all(axis=1)
@@ -170,12 +175,26 @@ class _Simulator:
 
         return finish
 
-    def _counting(self, future: UnitFuture, ahead: range, log_exposure: Array) -> Finish:
+    def _counting(
+        self, future: UnitFuture, ahead: range, log_exposure: Array, state: Array
+    ) -> Finish:
+        """A fit takes part of an outbreak for noise, and wide gamma noise is nearly always zero.
+
+        So that the highest rates do not get the lowest forecasts, a rate above a unit's usual one
+        cannot widen its noise beyond `_WIDEST`, and a unit far above all its past has no wider.
+        """
         shares = self.rng.random((len(ahead), 2, *future.noise.shape))
+        levels = log_level(self.equation, state.T, np.arange(self.equation.first, len(state)))
+        usual, scale = np.median(levels, axis=1), self.coefficients.noise_scale
+        earlier = np.fmax.reduce(state[:-NEIGHBOURS], axis=0, initial=-np.inf)
+        outbreak = np.isfinite(earlier) & (state[-1] > earlier + np.log(TIMES))
 
         def finish(step: int, log_rate: Array, states: Array) -> Array:
-            known = (ahead[step], states, future.log_scale, log_rate + log_exposure[step])
-            return self.coefficients.counted(*known, shares[step]) - log_exposure[step]
+            known = (ahead[step], states, future.log_scale)
+            widest = np.where(outbreak, _WIDEST, np.maximum(scale(*known, usual), _WIDEST))
+            variation = np.minimum(scale(*known), widest)
+            log_mean = log_rate + log_exposure[step]
+            return counted(log_mean, variation, shares[step]) - log_exposure[step]
 
         return finish
 
@@ -190,10 +209,12 @@ class _Simulator:
         centres = kernel.centres[:, self._times(positions), :, None]
         return kernel.features(kernel.term.channels(rows)) - centres
 
-    def _explained(self, panel: Panel, state: Array, seen: range) -> tuple[Array, dict[str, Array]]:
+    def _explained(
+        self, panel: Panel, state: Array, seen: range, read: Reader | None
+    ) -> tuple[Array, dict[str, Array]]:
         """The average unit's outcomes at past positions, and the features whose effects vary."""
         coefficients, times = self.coefficients, self._times(seen)
-        expected = carried(coefficients.own[:, times], state, seen, self.read)
+        expected = carried(coefficients.own[:, times], state, seen, read)
         expected += coefficients.intercept[:, times, None]
         varying = {name: np.zeros_like(expected) for name in self.units.names}
         for name, kernel in coefficients.drivers.items():
