@@ -14,6 +14,7 @@ from bayes_rded.posterior import tables
 from bayes_rded.posterior.bands import BAND_DRAWS
 from bayes_rded.posterior.delays import delay_profile
 from bayes_rded.posterior.effects import effects_of
+from bayes_rded.posterior.long_run import long_run
 from bayes_rded.posterior.result import Posterior, failures
 from bayes_rded.posterior.wording import Words
 
@@ -172,12 +173,17 @@ def _size(fit: Posterior, term: Term, row: pd.Series) -> list[str]:
             0, f"A value higher by {number(spread)}{held}, {typical}, {goes_with(*spread * effect)}"
         )
     lasting = row[["long_run", "long_run_lower", "long_run_upper"]].to_numpy(float)
-    if np.isfinite(lasting).all() and fit.panel.response_name in effects_of(fit.equation):
+    if rise != 1:
+        draws = fit.draws.pooled(BAND_DRAWS)
+        lasting = long_run(fit, draws, [term.name], 0.9, rise).quantiles[:, 0]
+    carries = fit.panel.response_name in effects_of(fit.equation)
+    if np.isfinite(lasting).all() and lasting.any() and carries:
+        how = "with what the own past carries forward"
+        if row["lasting_change_in"] == "level":
+            how, size = "once the own past has pulled the growth back", f"in {words.level}"
         sentences.append(
-            "In the long run, with what the own past carries forward, a lasting rise of "
-            f"{1 if rise == 1 else number(rise)} {goes_with(*rise * lasting)}"
-            if lasting.any()
-            else "In the long run the own past pulls back, and the difference stops growing."
+            f"In the long run, {how}, a lasting rise of {1 if rise == 1 else number(rise)} "
+            + goes_with(*lasting)
         )
     return sentences
 

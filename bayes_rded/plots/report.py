@@ -41,7 +41,7 @@ def write_report(fit: Posterior, path: str | Path) -> None:
         lstrip_blocks=True,
     )
     environment.filters.update(number=findings.number, percent=style.percent, counted=count)
-    panel, window = fit.panel, fit.equation.window
+    panel, window, drivers = fit.panel, fit.equation.window, tables.drivers(fit)
     page = environment.get_template("report.html").render(
         fit=fit,
         version=__version__,
@@ -53,7 +53,8 @@ def write_report(fit: Posterior, path: str | Path) -> None:
         period=panel.grid.labels([window[0], window[-1]]),
         overview=findings.overview(fit),
         findings=findings.findings(fit),
-        drivers=tables.drivers(fit).to_dict("records"),
+        drivers=drivers.to_dict("records"),
+        long_run=Words.of(fit).long_run(drivers),
         terms={term.name: term for term in fit.equation.of_kind(Driver).values()},
         settings={
             **{p.name: getattr(o, p.name) for o in (fit.model, fit.sampling) for p in fields(o)},

@@ -1,56 +1,90 @@
-"""The lasting change that goes with a lasting rise of 1 in a driver, the own past included.
+"""The lasting change that goes with a lasting rise in a driver, the own past included.
 
 All coefficients are averaged over the window. If an outcome carries over the share c_s of the
-outcome s steps earlier, an effect b builds up to b / (1 - sum c_s).
+outcome s steps earlier, a push b builds up to b / (1 - sum c_s).
 
-For an amount, c is the own past's weights. For a level, weights g_s that sum to zero carry over
-past growth, with c_s = g_0 + ... + g_(s-1). Their sum acts on the level itself. Where that is
-negligible it is taken out of them evenly; otherwise the growth either returns to what it was, or
-runs away.
+For an amount, c is the own past's weights. A count carries over less: see `count_feedback`. For a
+level, weights g_s that sum to zero carry over past growth, with c_s = g_0 + ... + g_(s-1). Their
+sum pulls on the level itself. Where that is negligible it is taken out of them evenly. Otherwise
+the level runs away, or it settles b / -(sum g_s) higher and its growth returns to what it was.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from bayes_rded.arrays import Array
+from bayes_rded.data.phrases import quoted
 from bayes_rded.model.parameters import Parameters
+from bayes_rded.posterior.count_feedback import event_shares, settled_change
 from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior
 
 _NEGLIGIBLE = 0.25  # what the pull on the level adds to the growth, or takes, within one history
+_HALF_LIVES = 4  # a weaker pull counts too, if the window holds this many
 _MOST_UNSETTLED = 0.05  # of the draws
+_OUTCOMES = {"level": "growth", "total": "amount", "amount": "amount", "count": "log rate"}
 
 
 @dataclass(frozen=True, eq=False)
 class LongRun:
     quantiles: Array  # (median, lower, upper) x driver
-    doubt: str = ""
+    change_in: str  # "level" where that reverts, or else the outcome
+    doubt: str
 
 
-def long_run(fit: Posterior, draws: Parameters, effects: Array, level: float) -> LongRun:
-    """From the drivers' average `effects`: draw x driver."""
-    response, name = fit.equation.response, fit.panel.response_name
-    own = effects_of(fit.equation).get(name)
+def long_run(
+    fit: Posterior, draws: Parameters, names: Sequence[str], level: float, rise: float = 1.0
+) -> LongRun:
+    """For the drivers with these `names`. Only a count's is not proportional to the `rise`."""
+    response, effects = fit.equation.response, effects_of(fit.equation)
+    own, change_in = effects.get(fit.panel.response_name), _OUTCOMES[response.kind]
     carried = (
         np.zeros((len(draws), 0)) if own is None else own.by_lag(draws)[:, response.first_lag :]
     )
     if own is not None and response.carry:
-        low, middle, high = np.quantile(carried.sum(axis=1), [0.05, 0.5, 0.95])
-        if low * high > 0 and abs(middle) * (fit.equation.history + 1) > _NEGLIGIBLE:
+        growth = np.cumsum(carried - carried.mean(axis=1, keepdims=True), axis=1)[:, :-1]
+        if _pulls_on_level(fit, carried.sum(axis=1), growth.sum(axis=1)):
             carried[:, 0] += 1
-            effects = np.zeros_like(effects)  # if the level settles, its growth is as before
+            change_in = "level"
         else:
-            carried = np.cumsum(carried - carried.mean(axis=1, keepdims=True), axis=1)[:, :-1]
-    settles = _stable(carried)
-    if np.mean(~settles) > _MOST_UNSETTLED:
-        doubt = (
-            f"The own past of {name!r} does not settle after a change in {np.mean(~settles):.0%} "
-            "of the draws, so there is no long-run effect to report."
-        )
-        return LongRun(np.full((3, effects.shape[1]), np.nan), doubt)
-    lasting = effects[settles] / (1 - carried[settles].sum(axis=1, keepdims=True))
-    return LongRun(np.quantile(lasting, [0.5, (1 - level) / 2, (1 + level) / 2], axis=0))
+            carried = growth
+    shares = event_shares(fit.design) if response.is_count else np.ones(1)
+    stable, weight = _stable(carried * shares.max()), carried.sum(axis=1)
+    quantiles, unsettled = np.full((3, len(names)), np.nan), dict[str, float]()
+    for column, name in zip(quantiles.T, names, strict=True):
+        lasting = np.where(stable, rise * effects[name].by_lag(draws).sum(axis=1), np.nan)
+        at = stable & (lasting != 0)
+        if response.is_count:
+            lasting[at] = settled_change(lasting[at], weight[at], shares).mean(axis=1)
+        else:
+            lasting[at] /= 1 - weight[at]
+        if (lost := np.isnan(lasting).mean()) > _MOST_UNSETTLED:
+            unsettled[name] = lost
+        else:
+            column[:] = np.nanquantile(lasting, [0.5, (1 - level) / 2, (1 + level) / 2])
+    return LongRun(quantiles, change_in, _doubt(fit, unsettled, len(names)))
+
+
+def _pulls_on_level(fit: Posterior, pull: Array, growth_carried: Array) -> bool:
+    """Whether the `pull` is sure and strong, or else brings the level to rest within the window."""
+    low, middle, high = np.quantile(pull, [0.05, 0.5, 0.95])
+    strong = abs(middle) * (fit.equation.history + 1) > _NEGLIGIBLE
+    slowest = _HALF_LIVES * np.log(2) / len(fit.equation.window)
+    rests = -middle > slowest * max(1 - np.median(growth_carried), 0)
+    return bool(low * high > 0 and (strong or rests))
+
+
+def _doubt(fit: Posterior, unsettled: dict[str, float], drivers: int) -> str:
+    if not unsettled:
+        return ""
+    which = f" for {quoted(unsettled)}" * (len(unsettled) < drivers)
+    return (
+        f"The own past of {fit.panel.response_name!r} does not settle after a change in "
+        f"{min(unsettled.values()):.0%} of the draws, so there is no long-run effect to "
+        f"report{which}."
+    )
 
 
 def _stable(weights: Array) -> Array:

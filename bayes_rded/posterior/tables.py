@@ -236,6 +236,8 @@ def drivers(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
     describe its effect averaged over the window and summed over lags. The `long_run` columns are
     the median and band of the lasting change that goes with a lasting rise of 1, the own past
     included. They are empty if the equation does not settle, as `attrs["warnings"]` then says.
+    `lasting_change_in` says what they measure: "growth", "amount", "log rate", or the "level" of a
+    response that reverts to its mean.
 
     Parameters
     ----------
@@ -266,14 +268,15 @@ def drivers(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
     profiles = [delay_profile(fit, effect, draws, level) for effect in chosen]
     table["spread_probability"] = [profile.spread_probability for profile in profiles]
     table["mean_delay"] = [profile.mean_delay for profile in profiles]
-    lasting = long_run(fit, draws, averages, level)
+    lasting = long_run(fit, draws, list(table["covariate"]), level)
     table["long_run"], table["long_run_lower"], table["long_run_upper"] = lasting.quantiles
     if fit.equation.response.is_count:
         with np.errstate(over="ignore"):
             ratios = np.exp(table[["mean", "lower", "upper"]].to_numpy(float))
         table[["rate_ratio", "rate_ratio_lower", "rate_ratio_upper"]] = ratios
+    table["lasting_change_in"] = lasting.change_in
     table = table.sort_values("probability", ascending=False, kind="stable", ignore_index=True)
-    table.attrs["warnings"] = [lasting.doubt] if lasting.doubt and chosen else []
+    table.attrs["warnings"] = [lasting.doubt] if lasting.doubt else []
     return _marked(fit, table)
 
 

@@ -70,7 +70,8 @@ def _reading(fit: Posterior, drivers: pd.DataFrame) -> list[str]:
         f"Effects are associations: {Words.of(fit).size} for each unit of the driver, averaged "
         "over time.",
         *(meaning for meaning, names in meanings.items() if names),
-        *(drivers.attrs["warnings"] or ["The long run adds what the own past carries forward."]),
+        *drivers.attrs["warnings"],
+        *[Words.of(fit).long_run(drivers)] * bool(drivers["long_run"].notna().any()),
     ]
 
 

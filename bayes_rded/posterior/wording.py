@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import pandas as pd
+
 from bayes_rded.data.phrases import count
 from bayes_rded.posterior.result import Posterior
 
@@ -47,6 +49,20 @@ class Words:
     @property
     def lag_axis(self) -> str:
         return f"{self.step}s before {'the step of growth' if self.growth else 'the response'}"
+
+    @property
+    def level(self) -> str:
+        """What the outcomes add up to."""
+        return f"the {'level' if self.growth else 'running total'} of {self.name}"
+
+    def long_run(self, drivers: pd.DataFrame) -> str:
+        """What the long run in a table of `drivers` means."""
+        if not drivers["lasting_change_in"].eq("level").any():
+            return "The long run adds what the own past carries forward."
+        return (
+            f"The long run is the lasting change in {self.level}: the own past pulls it back, so "
+            "the difference in growth dies away."
+        )
 
     def after(self, lag: int) -> str:
         """When the outcome comes, for a driver that is higher now."""

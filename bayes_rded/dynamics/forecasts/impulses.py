@@ -9,8 +9,12 @@ from bayes_rded.dynamics.forecasts.outlook import attributes, check_request, cho
 from bayes_rded.dynamics.forecasts.tables import announce, check_level, summarise
 from bayes_rded.dynamics.stepper import step_forward
 from bayes_rded.errors import InputError
+from bayes_rded.model.response import pooled
 from bayes_rded.model.validation import check_switch
+from bayes_rded.posterior.count_feedback import as_read, event_shares
 from bayes_rded.posterior.result import Posterior
+
+_NEAR = 14  # the steps on either side of an impulse, at least, that tell how sparse the counts are
 
 
 def impulse_response(
@@ -26,8 +30,9 @@ def impulse_response(
     """The difference in the average unit's response, step by step, after a covariate is 1 higher.
 
     The difference follows the equation without its intercept and drift, on the model's scale: that
-    of a level or of an amount, in logarithms where those were taken. The rows under the response's
-    own name follow an extra growth or amount of 1. A draw that excludes a covariate counts as 0.
+    of a level or of an amount, in logarithms where those were taken, or the logarithm of a mean
+    count. The rows under the response's own name follow an extra growth, amount or log rate of 1.
+    A draw that excludes a covariate counts as 0.
 
     Parameters
     ----------
@@ -66,8 +71,11 @@ def impulse_response(
     positions = range(start, start + horizon + 1 - equation.response.lead)
     coefficients = Coefficients.draw(equation, fit.draws.pooled(draws), positions, rng)
     names = [panel.response_name, *panel.covariate_names]
+    row = start - window.start
+    near = slice(max(row - _NEAR, 0), row + max(horizon, _NEAR))
+    shares = event_shares(fit.design, near) if equation.response.is_count else np.ones(1)
     with np.errstate(all="ignore"):
-        responses = _responses(coefficients, names, sustained)
+        responses = _responses(coefficients, names, sustained, shares)
     mean, _, lower, upper = summarise(responses, level).swapaxes(1, 2).reshape(4, -1)
     steps = np.arange(horizon + 1)
     table = pd.DataFrame(
@@ -79,18 +87,32 @@ def impulse_response(
     return announce(table)
 
 
-def _responses(coefficients: Coefficients, names: list[str], sustained: bool) -> Array:
-    """Draw x step x term, where the first term is the response itself."""
+def _responses(
+    coefficients: Coefficients, names: list[str], sustained: bool, shares: Array
+) -> Array:
+    """Draw x step x term, where the first term is the response itself.
+
+    A count's is the mean over units with these `shares` of `count_feedback`.
+    """
     equation, response = coefficients.equation, coefficients.equation.response
     steps = np.arange(-equation.reach, len(coefficients.positions))
     impulse = ((steps >= 0) if sustained else (steps == 0)).astype(float)
-    forcing = np.zeros((len(coefficients.draws), len(coefficients.positions), len(names)))
-    forcing[..., 0] = impulse[equation.reach :]
+    opening = np.zeros((equation.reach + 1, len(shares)))
+
+    def read(pasts: Array) -> Array:
+        pasts = as_read(pasts, shares)
+        return pooled(pasts) if equation.pools_past else pasts
+
+    def follow(draws: Array, push: Array) -> Array:
+        forcing = np.broadcast_to(push, (len(draws), len(coefficients.positions), len(shares)))
+        own, reader = coefficients.own[draws], read if response.is_count else None
+        return step_forward(response, opening, own, forcing, read=reader).mean(axis=2)
+
+    outcomes = np.zeros((len(coefficients.draws), len(coefficients.positions), len(names)))
+    outcomes[..., 0] = follow(np.arange(len(outcomes)), impulse[equation.reach :, None])
     for name, kernel in coefficients.drivers.items():
         channels = np.outer(kernel.term.rise, impulse[equation.reach - kernel.term.reach :])
-        term = kernel.total(kernel.features(channels[:, None, :, None]))
-        forcing[kernel.draws, :, names.index(name)] = term[..., 0]
-    opening = np.zeros((equation.reach + 1, len(names)))
-    outcomes = step_forward(response, opening, coefficients.own, forcing)
+        push = kernel.total(kernel.features(channels[:, None, :, None]))
+        outcomes[kernel.draws, :, names.index(name)] = follow(kernel.draws, push)
     changes = outcomes.cumsum(axis=1) if response.carry else outcomes
     return np.pad(changes, ((0, 0), (response.lead, 0), (0, 0)))
