@@ -1,5 +1,6 @@
 """Read further rows under the names, and on the grid, of a panel that exists."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,12 +12,18 @@ from bayes_rded.data.request import Request
 from bayes_rded.errors import InputError
 
 
+def ignored(names: Sequence[str]) -> str:
+    """The note on columns of new rows that nothing reads. It names every one."""
+    return f"Ignored {quoted(names, len(names))}, which the fit does not use."
+
+
 def read_like(panel: Panel, source: Any, *, need_response: bool, **options: Any) -> Panel:
     """Read new data or a scenario under `panel`'s column names and on its steps of time.
 
     `source` is a path or a frame. The result has those of the panel's covariates that the table
     has, constant or not, and may have one unit or one time. A response that is absent and not
-    needed is all NaN. `options` are the reading options of `Panel.from_file`.
+    needed is all NaN. Where none is needed, an exposure is read as a covariate, with its gaps.
+    `options` are the reading options of `Panel.from_file`.
     """
     response = panel.response_name if need_response else None
     names = {"unit": panel.unit_name, "time": panel.time_name, "group": panel.group_name}
@@ -25,6 +32,7 @@ def read_like(panel: Panel, source: Any, *, need_response: bool, **options: Any)
         find_column(panel.response_name, sources.table.columns, "response")
     exposure = panel.exposure_name if need_response else None
     roles = (panel.group_name, panel.exposure_name)
+    drivers = (*panel.covariate_names, None if need_response else panel.exposure_name)
     own = [panel.response_name, *panel.covariate_names, *filter(None, roles)]
     keys = {sources.unit, sources.time, *(joined.key for joined in sources.joined)}
     columns: set[str] = set()
@@ -34,12 +42,12 @@ def read_like(panel: Panel, source: Any, *, need_response: bool, **options: Any)
             if name not in {*kept, *columns} and matches(name, table.columns):
                 kept[name] = table.columns.pop(find_column(name, table.columns, "covariates"))
         if unused := [name for name in table.columns if name not in table.labels]:
-            table.notes.append(f"Ignored {quoted(unused)}, which the fit does not use.")
+            table.notes.append(ignored(unused))
         table.columns = kept
         columns.update(kept)
     request = Request(
         response=panel.response_name,
-        covariates=[name for name in panel.covariate_names if name in columns],
+        covariates=[name for name in filter(None, drivers) if name in columns],
         accumulate=panel.accumulated and need_response,
         response_kind=panel.response_kind,
         cumulative=panel.cumulative,

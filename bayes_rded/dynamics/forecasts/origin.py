@@ -11,7 +11,7 @@ import pandas as pd
 from bayes_rded.arrays import Array
 from bayes_rded.data.gaps import fill_gaps
 from bayes_rded.data.matching import matched
-from bayes_rded.data.new_rows import read_like
+from bayes_rded.data.new_rows import ignored, read_like
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import count, quoted, some
 from bayes_rded.data.seasons import with_breaks
@@ -112,6 +112,8 @@ def _joined(seen: Panel, data: Data, horizon: int) -> Panel:
     if not isinstance(data, Panel):
         source = Path(data) if isinstance(data, str | PathLike) else data
         data = read_like(seen, source, need_response=True)
+    if unused := [name for name in data.covariate_names if name not in seen.covariate_names]:
+        data = replace(data, notes=(*data.notes, ignored(unused)))
     data, offset = matched(seen, data)
     answered = np.flatnonzero(np.isfinite(data.response).any(axis=0))
     latest = offset + answered.max(initial=0)

@@ -1,19 +1,21 @@
 """Posterior predictive paths of the response, a few units at a time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
 from bayes_rded.dynamics.coefficients import Coefficients, Kernel, counted
+from bayes_rded.dynamics.forecasts.autoregression import Resampling
 from bayes_rded.dynamics.forecasts.common_course import draw_shares, usual_centre, without_common
-from bayes_rded.dynamics.forecasts.future_covariates import Resampling, future_of
+from bayes_rded.dynamics.forecasts.future_covariates import future_of
 from bayes_rded.dynamics.forecasts.origin import Origin
 from bayes_rded.dynamics.forecasts.scenarios import Plan
 from bayes_rded.dynamics.forecasts.unit_futures import UnitFuture, UnitFutures
-from bayes_rded.dynamics.stepper import Finish, Reader, carried, reader, step_forward
+from bayes_rded.dynamics.stepper import Reader, carried, reader, step_forward
 from bayes_rded.errors import InputError
 from bayes_rded.model.design import log_level
 from bayes_rded.model.observation import draw_innovations
@@ -25,6 +27,7 @@ from bayes_rded.posterior.result import Posterior
 
 EXPLOSIVE = 100
 """A path is explosive once a step of it is this many times the unit's largest step so far."""
+_Finish = Callable[[Array, int, Array, Array], Array]  # the stepper's, after the log exposure
 _CELLS = 2_000_000  # the size of the largest arrays
 _LEAST_ROWS = 100
 _LEAST_COUNT = 10  # stands for the largest so far, in a unit that has hardly had any
@@ -126,15 +129,19 @@ class _Simulator:
         state = response.state(panel.until(start)).T
         read = reader(self.design, state)
         future = self.units.learn(panel, fitted, seen, *self._explained(panel, state, seen, read))
-        log_exposure, times = np.log(origin.exposure[units][:, ahead].T), self._times(ahead)
         if response.is_count:
-            finish = self._counting(future, ahead, log_exposure, state)
+            finish = self._counting(future, ahead, state)
         else:
             finish = self._adding_noise(future, ahead)
         least = _LEAST_COUNT if response.is_count else self.equation.growth_scale
         largest = np.fmax.reduce(np.abs(response.seen(panel)), axis=1, initial=least)
+        known = origin.exposure[units, ahead.start : ahead.stop - self.horizon].T
+        times = self._times(ahead)
+        opening, own = state[-origin.reach - 1 :], coefficients.own[:, times]
         levels, explosive, outside = [], np.zeros(future.noise.shape, dtype=bool), set[str]()
         for plan in plans:
+            exposure = np.vstack([known, plan.exposure(origin, units)])
+            limit = EXPLOSIVE * largest * np.maximum(exposure / origin.exposure[units, start], 1)
             with np.errstate(all="ignore"):
                 forcing = coefficients.intercept[:, times, None] + future.drift
                 for name, kernel in coefficients.drivers.items():
@@ -148,18 +155,16 @@ class _Simulator:
                         forcing[kernel.draws] += (
                             future.effects[name][kernel.draws, None] * features[:, :, 0]
                         )
-                opening = state[-origin.reach - 1 :]
-                outcomes = step_forward(
-                    response, opening, coefficients.own[:, times], forcing, finish, read
-                )
-                outcomes = counts_of(outcomes, log_exposure) if response.is_count else outcomes
-                explosive |= ~(np.abs(outcomes) <= EXPLOSIVE * largest).all(axis=1)
+                exposed = partial(finish, np.log(exposure))
+                outcomes = step_forward(response, opening, own, forcing, exposed, read)
+                outcomes = counts_of(outcomes, np.log(exposure)) if response.is_count else outcomes
+                explosive |= ~(np.abs(outcomes) <= limit).all(axis=1)
                 levels.append(
                     response.column(panel, outcomes, panel.response[:, start])[:, -self.horizon :]
                 )
         return Paths(units, levels, explosive, outside)
 
-    def _adding_noise(self, future: UnitFuture, ahead: range) -> Finish:
+    def _adding_noise(self, future: UnitFuture, ahead: range) -> _Finish:
         innovations = draw_innovations(
             self.draws.degrees_of_freedom[:, None], future.drift.swapaxes(0, 1).shape, self.rng
         )
@@ -169,15 +174,13 @@ class _Simulator:
         linked[0] = future.linked
         noise = autoregression(innovations, rho, linked)
 
-        def finish(step: int, outcome: Array, states: Array) -> Array:
+        def finish(_: Array, step: int, outcome: Array, states: Array) -> Array:
             scale = self.coefficients.noise_scale(ahead[step], states, future.log_scale)
             return outcome + noise[step] * scale
 
         return finish
 
-    def _counting(
-        self, future: UnitFuture, ahead: range, log_exposure: Array, state: Array
-    ) -> Finish:
+    def _counting(self, future: UnitFuture, ahead: range, state: Array) -> _Finish:
         """A fit takes part of an outbreak for noise, and wide gamma noise is nearly always zero.
 
         So that the highest rates do not get the lowest forecasts, a rate above a unit's usual one
@@ -189,7 +192,7 @@ class _Simulator:
         earlier = np.fmax.reduce(state[:-NEIGHBOURS], axis=0, initial=-np.inf)
         outbreak = np.isfinite(earlier) & (state[-1] > earlier + np.log(TIMES))
 
-        def finish(step: int, log_rate: Array, states: Array) -> Array:
+        def finish(log_exposure: Array, step: int, log_rate: Array, states: Array) -> Array:
             known = (ahead[step], states, future.log_scale)
             widest = np.where(outbreak, _WIDEST, np.maximum(scale(*known, usual), _WIDEST))
             variation = np.minimum(scale(*known), widest)
@@ -229,11 +232,14 @@ class _Simulator:
         """A covariate from the position `first` on, as the model reads it: draw x row x unit."""
         origin, future = self.origin, self.futures[name]
         index = origin.panel.covariate_names.index(name)
-        paths = future.simulate(units)
-        future.pin(paths, origin.ahead[index, units].T)
+        given = [np.pad(origin.ahead[index, units].T, ((1, 0), (0, 0)), constant_values=np.nan)]
+        given += [plan.values[name][:, units]] if name in plan.values else []
+        paths = future.simulate(units, given)
         known = origin.panel.covariates[index, units, first:].T
         series = np.concatenate([np.broadcast_to(known, (len(paths), *known.shape)), paths], axis=1)
-        plan.apply(name, series[:, -self.horizon - 1 :], units, future)
+        planned = series[:, -self.horizon - 1 :]
+        np.copyto(planned, given[-1], where=np.isfinite(given[-1]))
+        plan.change(name, planned, units)
         if name not in origin.panel.logged:
             return series
         if (series <= 0).any():

@@ -13,11 +13,11 @@ from bayes_rded.arrays import Array
 from bayes_rded.data.encodings import read_toml
 from bayes_rded.data.matching import with_fitted_levels
 from bayes_rded.data.names import tidy
-from bayes_rded.data.new_rows import read_like
+from bayes_rded.data.new_rows import ignored, read_like
 from bayes_rded.data.panel import Panel
-from bayes_rded.data.phrases import count, quoted
+from bayes_rded.data.phrases import count, first_cell, quoted
 from bayes_rded.data.table import is_frame
-from bayes_rded.dynamics.forecasts.future_covariates import Future
+from bayes_rded.dynamics.forecasts.future_covariates import pin
 from bayes_rded.dynamics.forecasts.origin import Origin
 from bayes_rded.errors import InputError, suggest
 from bayes_rded.model.validation import is_number
@@ -30,7 +30,7 @@ class Change:
     Parameters
     ----------
     covariate
-        Its name.
+        Its name, or that of a count's exposure.
     multiply, add
         In the covariate's own units, before any logarithm.
     start, end
@@ -75,19 +75,29 @@ class Plan:
     changes: list[tuple[Change, slice, Array]] = field(default_factory=list)  # steps, unit mask
     notes: list[str] = field(default_factory=list)
 
-    def apply(self, name: str, paths: Array, units: Array, future: Future) -> None:
-        """Alter a covariate's `paths` (draw x step x unit): first the values, then each change."""
-        if name in self.values:
-            future.pin(paths, self.values[name][:, units])
+    def change(self, name: str, paths: Array, units: Array) -> None:
+        """Make each change in turn to a column's `paths` (draw x step x unit)."""
         for change, steps, chosen in self.changes:
             if change.covariate == name:
                 part = paths[:, steps]
                 part[...] = np.where(chosen[units], change.multiply * part + change.add, part)
 
+    def exposure(self, origin: Origin, units: Array) -> Array:
+        """Step after the origin x unit. After a given value it goes on in proportion."""
+        name, paths = origin.panel.exposure_name, origin.exposure[None, units, origin.position :]
+        paths = paths.swapaxes(1, 2).copy()
+        if name in self.values:
+            paths = np.log(paths)
+            pin(paths, np.log(self.values[name][:, units]))
+            paths = np.exp(paths)
+        if name is not None:
+            self.change(name, paths, units)
+        return paths[0, 1:]
+
 
 def make_plan(scenario: Scenario | None, origin: Origin, horizon: int) -> Plan:
     plan = Plan()
-    for part in _parts(scenario, (*origin.panel.covariate_names, *origin.panel.units)):
+    for part in _parts(scenario, (*_columns(origin.panel), *origin.panel.units)):
         if isinstance(part, Change):
             plan.changes.append(_place_change(part, origin, horizon))
             continue
@@ -95,7 +105,17 @@ def make_plan(scenario: Scenario | None, origin: Origin, horizon: int) -> Plan:
             part = read_like(origin.panel, part, need_response=False)
         plan.notes += [f"Scenario: {note}" for note in part.notes]
         _place_table(part, origin, horizon, plan)
+    if (plan.exposure(origin, np.arange(len(origin.panel.units))) <= 0).any():
+        raise InputError(
+            f"The scenario takes the exposure {origin.panel.exposure_name!r} to zero or below. Use "
+            "a smaller change, or multiply."
+        )
     return plan
+
+
+def _columns(panel: Panel) -> tuple[str, ...]:
+    """Those that a scenario may set."""
+    return (*panel.covariate_names, *filter(None, [panel.exposure_name]))
 
 
 def _parts(scenario: Any, names: tuple[str, ...]) -> Iterator[Change | Panel | pd.DataFrame | Path]:
@@ -135,8 +155,8 @@ def _read_changes(path: Path, names: tuple[str, ...]) -> list[Change]:
 
 def _place_change(change: Change, origin: Origin, horizon: int) -> tuple[Change, slice, Array]:
     panel, name = origin.panel, change.covariate
-    if name not in panel.covariate_names:
-        hint = suggest(str(name), panel.covariate_names)
+    if name not in _columns(panel):
+        hint = suggest(str(name), _columns(panel))
         raise InputError(f"The scenario changes {name!r}, which the fit does not use. {hint}")
     if name in panel.levels:
         raise InputError(
@@ -165,18 +185,49 @@ def _place_change(change: Change, origin: Origin, horizon: int) -> tuple[Change,
     return change, slice(first, last + 1), chosen
 
 
-def _place_table(table: Panel, origin: Origin, horizon: int, plan: Plan) -> None:
-    panel = origin.panel
-    names = [name for name in table.covariate_names if name in panel.covariate_names]
-    if not names:
+def _given_columns(table: Panel, panel: Panel, notes: list[str]) -> dict[str, Array]:
+    """What a scenario's `table` has of the columns of the fitted `panel`: each unit x time."""
+    names = [name for name in table.covariate_names if name in _columns(panel)]
+    values = with_fitted_levels(panel, table.select_covariates(names)).covariates
+    columns = dict(zip(names, values, strict=True))
+    unused = [name for name in table.covariate_names if name not in names]
+    if table.exposure is not None and panel.exposure_name is not None:
+        columns[panel.exposure_name] = table.exposure
+    elif table.exposure_name is not None:
+        unused.append(table.exposure_name)
+    if not columns:
         raise InputError(
             "The scenario has none of the fit's covariates "
-            f"({quoted(panel.covariate_names) or 'it has none'}). Give each its own column."
+            f"({quoted(_columns(panel)) or 'it has none'}). Give each its own column."
         )
+    for name in columns.keys() & {panel.exposure_name, *panel.logged}:
+        if (bad := columns[name] <= 0).any():
+            raise InputError(
+                f"In the scenario {name!r} is "
+                f"{first_cell(columns[name], bad, table.units, table.grid)}, but the fit reads its "
+                "logarithm. Give a value above zero, or leave the cell empty."
+            )
+    if unused:
+        notes.append(f"Scenario: {ignored(unused)}")
+    fitted = dict(zip(panel.units, panel.groups, strict=False))
+    given = zip(table.units, table.groups, strict=False)
+    if any(fitted.get(unit, group) != group for unit, group in given):
+        notes.append(f"Scenario: Ignored {table.group_name!r}, since a unit keeps its group.")
+    if np.isfinite(table.response).any():
+        notes.append(
+            f"Scenario: Ignored the response, {table.response_name!r}. To start from newer values "
+            "of it, give them as --data (data=)."
+        )
+    return columns
+
+
+def _place_table(table: Panel, origin: Origin, horizon: int, plan: Plan) -> None:
+    panel = origin.panel
+    columns = _given_columns(table, panel, plan.notes)
+    names, values = list(columns), np.array([*columns.values()])
     units = pd.Index(panel.units).get_indexer(table.units)
     steps = panel.grid.offset_of(table.grid) + np.arange(len(table.grid)) - origin.position
     inside, known = (steps >= 0) & (steps <= horizon), units >= 0
-    values = with_fitted_levels(panel, table.select_covariates(names)).covariates
     used = values[:, known][:, :, inside]
     now, end = panel.grid.labels([origin.position, origin.position + horizon])
     if np.isnan(used).all():

@@ -1,0 +1,94 @@
+"""Damped autoregressions with resampled errors, from which covariates' futures are made.
+
+    v(t) - m = sum_k a_k * (v(t - k) - m) + error(t)
+
+Several series share the a_k, and each has its own mean m. A future step takes its errors, with a
+random sign, from one past time for all units and covariates, which keeps sizes and correlations.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from bayes_rded.arrays import Array
+
+_HIGHEST_ORDER = 8  # one more than a week, for daily series and their weekly averages
+_ROWS_PER_ORDER = 6
+_LARGEST_ROOT = 0.995
+
+
+@dataclass(frozen=True, eq=False)
+class Resampling:
+    """Where each future step takes its errors from. Both arrays are draw x step."""
+
+    place: Array  # between 0 and 1: the earliest and the latest time
+    sign: Array
+
+    @classmethod
+    def draw(cls, draws: int, steps: int, rng: np.random.Generator) -> "Resampling":
+        return cls(rng.random((draws, steps)), rng.choice([-1.0, 1.0], (draws, steps)))
+
+    def __getitem__(self, draws: Array) -> "Resampling":
+        return Resampling(self.place[draws], self.sign[draws])
+
+
+@dataclass(frozen=True, eq=False)
+class Autoregression:
+    weights: Array  # order, the oldest lag first
+    mean: Array  # series
+    recent: Array  # order x series, less the mean
+    errors: Array  # time x series
+
+    @classmethod
+    def estimate(cls, values: Array, measured: Array, rng: np.random.Generator) -> "Autoregression":
+        """Least squares on the measured `values` (series x time), with the order chosen by BIC."""
+        mean = values.mean(axis=1, where=measured | ~measured.any(axis=1, keepdims=True))
+        centred = values - mean[:, None]
+        times = int(measured.any(axis=0).sum())
+        for most in range(int(np.clip(times // _ROWS_PER_ORDER, 1, _HIGHEST_ORDER)), 0, -1):
+            whole = np.asarray(sliding_window_view(measured, most + 1, axis=1).all(axis=2))
+            if whole.sum() >= _ROWS_PER_ORDER * most:
+                break
+        else:  # too few consecutive values: use the filled series
+            whole = np.ones_like(whole)
+        runs = sliding_window_view(centred, most + 1, axis=1)
+        weights = _damped(_least_squares(runs[whole]))
+        errors = runs[..., -1] - runs[..., -1 - len(weights) : -1] @ weights
+        for series, own in zip(errors, whole, strict=True):
+            if not own.all():  # a filled value has no error of its own, so it borrows one
+                pool = series[own] if own.sum() >= _ROWS_PER_ORDER else errors[whole]
+                series[~own] = rng.choice(pool, (~own).sum())
+        return cls(weights, mean, centred[:, -len(weights) :].T, errors.T)
+
+    def simulate(self, resampling: Resampling, series: Array) -> Array:
+        """The next values of some series: draw x step x series."""
+        order, (draws, steps) = len(self.weights), resampling.sign.shape
+        errors = self.errors[:, series][(resampling.place.T * len(self.errors)).astype(int)]
+        path = np.empty((order + steps, draws, len(series)))
+        path[:order] = self.recent[:, None, series]
+        path[order:] = errors * resampling.sign.T[..., None]
+        for step in range(steps):
+            path[order + step] += np.tensordot(self.weights, path[step : order + step], 1)
+        return path[order:].swapaxes(0, 1) + self.mean[series]
+
+
+def _least_squares(runs: Array) -> Array:
+    """The weights of the best order for `runs` (row x consecutive values, the target last)."""
+    rows, most = len(runs), runs.shape[1] - 1
+    if rows < _ROWS_PER_ORDER or not runs.any():
+        return np.ones(1)
+    triangle = np.asarray(np.linalg.qr(runs / np.abs(runs).max(), mode="r"))
+    fits = []
+    for order in range(1, most + 1):
+        lagged, target = triangle[:, most - order : most], triangle[:, most]
+        weights = np.linalg.lstsq(lagged, target, rcond=1e-8)[0]
+        error = np.sum((target - lagged @ weights) ** 2) + 1e-20
+        fits.append((rows * np.log(error) + order * np.log(rows), weights))
+    return min(fits, key=lambda fit: fit[0])[1]
+
+
+def _damped(weights: Array) -> Array:
+    """Shrink all characteristic roots alike until none would let the series run away."""
+    largest = np.abs(np.roots([1, *-weights[::-1]])).max(initial=_LARGEST_ROOT)
+    return weights * (_LARGEST_ROOT / largest) ** np.arange(len(weights), 0, -1)
