@@ -131,6 +131,7 @@ def dump_equation(equation: Equation) -> Saved:
         "selection": _SELECTION.dump(equation.selection),
         "drift": _DRIFT.dump(equation.drift),
         "response": equation.response.kind,
+        "hasty": equation.response.hasty,
         "run_in": equation.run_in,
         "idle": equation.idle,
     }
@@ -144,7 +145,7 @@ def load_equation(saved: Saved) -> Equation:
         basis=_BASIS.load(saved["basis"]),
         selection=_SELECTION.load(saved["selection"]),
         drift=_DRIFT.load(saved["drift"]),
-        response=Response(saved["response"]),
+        response=Response(saved["response"], saved["hasty"]),
         run_in=saved["run_in"],
         idle=tuple(saved["idle"]),
     )
@@ -180,4 +181,4 @@ def _from_format_2(saved: Saved) -> None:
     # Early files of this format lack these.
     saved["panel"] = {"exposure_name": None, "keep_backlogs": False} | saved["panel"]
     equation["parts"] = [{"fades": False} | part for part in equation["parts"]]
-    saved["equation"] = {"run_in": 0, "idle": []} | equation
+    saved["equation"] = {"run_in": 0, "idle": [], "hasty": equation["response"] == "count"} | equation
