@@ -57,6 +57,7 @@ def samples(design: Design, sampling: Sampling, workers: Workers) -> Iterator[Sa
                 tune,
                 length == lengths[-1],
                 {"mode": chains.mode_of[walk], "batch": walk * _BATCHES + sweep * _BATCHES // length},
+                tables.sum(axis=3)[walk, sweep],
                 doubts=tuple(_doubts(design, modes, weights)),
             )
 
@@ -68,7 +69,7 @@ def _lengths(design: Design, draws: int) -> list[int]:
     if draws < WALKS * length:
         return [max(draws // WALKS, _BATCHES)]
     lengths = [max(length, draws // (2 * WALKS * BATCH))]
-    while 2 * lengths[-1] <= min(2_000_000 // rows, 1000):
+    while 2 * lengths[-1] <= min(2_000_000 // rows, 320):
         lengths.append(2 * lengths[-1])
     return lengths
 

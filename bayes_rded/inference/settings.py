@@ -41,5 +41,6 @@ class Sample:
     tune: int
     last: bool  # whether the engine will go no further
     stats: dict[str, Array] = field(default_factory=dict)  # each chain x draw
+    inclusion: Array | None = None  # chain x draw x term: from the table that each draw came from
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()  # the engine's own reasons not to rely on it

@@ -17,6 +17,8 @@ from bayes_rded.arrays import Array
 from bayes_rded.model.curves import harmonics
 from bayes_rded.model.parameters import Parameters, continued
 
+_LONG_WINDOW, _FLIPS = 40, 50
+
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
@@ -170,13 +172,23 @@ class _Loaded(UnitPart):
     """One AR(1) series of variance 1, with a loading for each unit.
 
     What moves the response in some units may move their covariates too. So the traits are the
-    unit's loadings on the covariates' own leading factors.
+    unit's loadings on the covariates' own leading factors. In a short window those are much of
+    any one covariate, and could rebuild it. There they count only if the covariates share them.
     """
 
     most_traits: ClassVar[int] = 3
 
     def staples(self, window: range) -> Array:
         return np.zeros((len(window), 0))
+
+    def with_traits(self, evidence: Evidence, window: range) -> "UnitPart":
+        if len(window) < _LONG_WINDOW:
+            moves = np.moveaxis(evidence.drivers - evidence.drivers.mean(axis=1, keepdims=True), 2, 0)
+            moves /= np.linalg.norm(moves, axis=2, keepdims=True).clip(1e-9)  # or large units decide
+            courses = self._telling(moves.reshape(len(moves), 1, -1), evidence)
+            if not _share_a_factor(courses.reshape(moves.shape)):
+                return self
+        return super().with_traits(evidence, window)
 
     def _raw_traits(self, evidence: Evidence, window: range) -> Array:
         return np.moveaxis(evidence.drivers, 2, 0).reshape(len(evidence.group_of), 1, -1)
@@ -233,3 +245,22 @@ class Factor(_Loaded):
     ) -> Array:
         series, phi = draws.factor[:, self.number], draws.factor_autocorrelation[:, self.number]
         return continued(series, 1.0, phi, positions - window.start, rng)[..., None]
+
+
+def _share_a_factor(courses: Array) -> bool:
+    """Whether the leading component of unit x covariate x time is more than one covariate's own.
+
+    It must beat all of many copies in which each unit's course of each covariate has a random sign
+    (parallel analysis: Hong, Sheng and Dobriban 2020).
+    """
+    if courses.shape[1] < 2 or np.abs(courses).max() < 1e-9:
+        return False
+    courses = courses[:: len(courses) // 200 + 1]
+    signs = np.random.default_rng(0).choice([-1, 1], (_FLIPS, *courses.shape[:2], 1))
+
+    def leading(values: Array) -> float:
+        flat = values.reshape(len(values), -1)
+        return np.linalg.eigvalsh(flat @ flat.T)[-1]
+
+    own = leading(courses)
+    return all(own > leading(courses * each) for each in signs)

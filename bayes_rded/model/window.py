@@ -14,7 +14,7 @@ from bayes_rded.model.spec import Automatic, ModelSpec
 
 Model = TypeVar("Model", bound=ModelSpec)
 MIN_TIMES, _SEASON_TIMES = 2, 5
-_FACTOR_TIMES = 12  # for each factor. In fewer, a factor and its traits could rebuild any driver.
+_FACTOR_TIMES = 6  # in the window, for each latent factor
 # The default max_lag and history, where they are not those of daily data.
 _USUAL = {"week": (13, 8), "month": (12, 12), "quarter": (4, 4), "year": (3, 3)}
 

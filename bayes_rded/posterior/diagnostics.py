@@ -33,7 +33,7 @@ def settled_sample(design: Design, grid: TimeGrid, sampling: Sampling, workers: 
         for sample in samples:
             doubts: list[str] = []
             if "batch" in sample.stats:
-                doubts, enough = Walks.of(sample.stats).doubts(design.equation, sample.draws.pooled())
+                doubts, enough = Walks.of(sample.stats).doubts(design.equation, sample)
             else:
                 figures = _figures(design.equation, grid, sample)
                 enough = sample.last or all(long_enough(*row[1:]) for row in figures)

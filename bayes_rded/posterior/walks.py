@@ -11,11 +11,11 @@ import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.laplace import WALKS
+from bayes_rded.inference.settings import Sample
 from bayes_rded.model.equation import Equation
-from bayes_rded.model.parameters import Parameters
 from bayes_rded.posterior.effects import effects_of
 
-_GOAL, _LIMIT = 0.1, 0.2  # a finding's standard error, in posterior standard deviations
+_GOAL, _LIMIT = 0.12, 0.24  # a finding's standard error, in posterior standard deviations
 _INCLUSION_SD = 0.42  # the error of any inclusion is measured in this
 _EVIDENCE_ERROR = 1.5  # nats by which a mode's weight may be off
 _MOVED = 0.5  # standard deviations by which that may move a finding
@@ -48,9 +48,9 @@ class Walks(NamedTuple):
         ess = [v.var() / self.error(v) ** 2 if np.ptp(v) else len(v) for v in (values, *tails)]
         return min(np.sqrt(around_mode / max(around_walk, 1e-300)), 99.0), ess[0], min(ess[1:])
 
-    def doubts(self, equation: Equation, draws: Parameters) -> tuple[list[str], bool]:
+    def doubts(self, equation: Equation, sample: Sample) -> tuple[list[str], bool]:
         """The reasons not to rely on the findings, and whether longer walks are of no use."""
-        findings = list(_findings(equation, draws))
+        findings = list(_findings(equation, sample))
         errors = {name: self.error(values) / size for name, values, size in findings}
         shifts = {name: self._shift(values) / size for name, values, size in findings}
         doubts = []
@@ -73,11 +73,14 @@ def _means(labels: Array, values: Array) -> Array:
     return np.bincount(labels, values) / np.bincount(labels).clip(1)
 
 
-def _findings(equation: Equation, draws: Parameters) -> Iterator[tuple[str, Array, float]]:
+def _findings(equation: Equation, sample: Sample) -> Iterator[tuple[str, Array, float]]:
     """Each with the size that its error is measured in."""
+    assert sample.inclusion is not None
+    draws = sample.draws.pooled()
     for name, effect in effects_of(equation).items():
         if effect.is_driver:
-            included, average = effect.included(draws), effect.average(draws)
-            yield f"inclusion of {name}", 1.0 * included, _INCLUSION_SD
-            if included.mean() > 0.5:
+            chances = sample.inclusion[..., effect.indices[0]].ravel()
+            yield f"inclusion of {name}", chances, _INCLUSION_SD
+            if chances.mean() > 0.5:
+                average = effect.average(draws)
                 yield f"effect of {name}", average, average.std()

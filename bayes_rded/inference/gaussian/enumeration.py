@@ -143,5 +143,5 @@ class Enumeration:
 
     def _keep_only(self, old: int | None, new: int | None) -> None:
         """After one term has changed, only what left it out still holds, under its `new` key."""
-        self._others = {new: terms for key, terms in self._others.items() if key == old}
+        self._others = {new: self._others[old]} if old in self._others else {}
         self._evidence = {(i, new): table for (i, key), table in self._evidence.items() if key == old}

@@ -41,16 +41,16 @@ class Latent:
         self._groups: list[Array | slice] = [
             np.flatnonzero(design.group_of == group) for group in range(len(equation.groups))
         ] or [slice(None)]
-        pulled = noise.pull(np.ascontiguousarray(self.units.axes.swapaxes(0, 1)))
+        pulled = noise.pull(np.ascontiguousarray(self.units.axes.transpose(2, 0, 1)))
         self._taken = [pulled[:, members].reshape(times, -1) for members in self._groups]
         self._series = integrated_series(noise, draw, self._groups, self._taken)
 
-        self._white_traits = np.empty((times, units, design.traits.shape[2]))
-        np.matmul(
-            white.swapaxes(0, 1)[..., :count], design.traits, out=self._white_traits.swapaxes(0, 1)
-        )
-        self._explained_traits = self._before_traits(self._white_traits)
-        self.trait_gram = self._trait_scores(self._white_traits, self._explained_traits)
+        coupling = self.units.coupling(design.traits)
+        through = _rows(self.units.explained(white[..., :count]) @ design.traits)
+        shared = self._series.explained(self._taken_up(coupling))
+        self._explained_traits = np.vstack([through, shared])
+        self._coupling = np.vstack([_rows(coupling), -shared])  # from R to the traits' scores
+        self.trait_gram = self._coupling.T @ self._explained_traits
         self.spread_traits(draw.trait_spread[equation.part_of_trait])
 
     def spread_traits(self, spreads: Array) -> None:
@@ -63,16 +63,16 @@ class Latent:
     def trait_score(self, residual: Array) -> Array:
         """With the units and the shocks integrated out, as `trait_gram` is."""
         white = self.noise.white_residual(residual[..., None])
-        return self._trait_scores(white, self._before_traits(white))[:, 0]
+        return self._coupling.T @ self._before_traits(white)[:, 0]
 
     def explained(self, white: Array) -> Array:
         """R: row x column."""
         before = self._before_traits(white)
-        return np.vstack([before, self._traits @ self._trait_scores(white, before)])
+        return np.vstack([before, self._traits @ (self._coupling.T @ before)])
 
     def values(self, explained: Array) -> Values:
         """The blocks' means given R; or a draw, if standard normals are added to R."""
-        design, (units, _, count) = self.design, self.units.axes.shape
+        design, (units, count, _) = self.design, self.units.axes.shape
         before, last = np.split(explained, [len(self._explained_traits)])
         traits = self._traits.T @ last
         own, shared = np.split(before - self._explained_traits @ traits, [units * count])
@@ -91,19 +91,20 @@ class Latent:
         return Values(traits, series, own, total)
 
     def _before_traits(self, white: Array) -> Array:
-        count = white.shape[2]
-        if not count:
-            return self._before_traits(np.zeros((*white.shape[:2], 1)))[:, :0]
-        own, scores = self.units.explained(white), self.noise.summed_pull(white, self._groups)
-        for members, taken, score in zip(self._groups, self._taken, scores, strict=True):
-            score -= taken @ own[members].reshape(-1, count)
-        return np.vstack([own.reshape(-1, count), self._series.explained(scores)])
+        own = self.units.explained(white)
+        scores = self.noise.summed_pull(white, self._groups) - self._taken_up(own)
+        return np.vstack([_rows(own), self._series.explained(scores)])
 
-    def _trait_scores(self, white: Array, before: Array) -> Array:
-        return products(self._white_traits, white) - self._explained_traits.T @ before
+    def _taken_up(self, own: Array) -> Array:
+        """U times the units' rows of R: group x time x column."""
+        pairs = zip(self._groups, self._taken, strict=True)
+        return np.array([taken @ _rows(own[members]) for members, taken in pairs])
+
+
+def _rows(columns: Array) -> Array:
+    return columns.reshape(columns.shape[0] * columns.shape[1], columns.shape[2])
 
 
 def products(left: Array, right: Array) -> Array:
     """The inner products of two sets of columns."""
-    rows = left.shape[0] * left.shape[1]
-    return left.reshape(rows, left.shape[2]).T @ right.reshape(rows, right.shape[2])
+    return _rows(left).T @ _rows(right)

@@ -15,7 +15,7 @@ from bayes_rded.inference.gaussian.algebra import Tridiagonal, inverse_root, log
 from bayes_rded.inference.gaussian.noise import Noise
 from bayes_rded.model.parameters import Parameters
 
-_NEGLIGIBLE = 1e-13  # of the diagonal: where a band that reading errors widen is cut off
+_NEGLIGIBLE = 1e-11  # of the diagonal: where a band that reading errors widen is cut off
 
 
 class Series(Protocol):
@@ -88,7 +88,8 @@ class _Dense:
         self.log_constant = log_diagonal(self._groups) + log_diagonal(self._all)
 
     def explained(self, scores: Array) -> Array:
-        own = (self._groups @ scores[: len(self._groups)]).reshape(-1, scores.shape[2])
+        own = self._groups @ scores[: len(self._groups)]
+        own = own.reshape(len(self._through), scores.shape[2])
         return np.vstack([own, self._all @ (scores.sum(axis=0) - self._through.T @ own)])
 
     def values(self, explained: Array) -> Array:
@@ -127,7 +128,8 @@ class _Banded:
         self.log_constant = log_diagonal(self._inner) - np.log(self._root[0]).sum()
 
     def explained(self, scores: Array) -> Array:
-        white = self._solved((self._feels @ scores.swapaxes(0, 1)).reshape(-1, scores.shape[2]))
+        felt = self._feels @ scores.swapaxes(0, 1)
+        white = self._solved(felt.reshape(len(self._taken), scores.shape[2]))
         return np.vstack([white, self._inner @ (self._taken.T @ white)])
 
     def values(self, explained: Array) -> Array:

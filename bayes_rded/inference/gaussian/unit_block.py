@@ -13,23 +13,31 @@ from bayes_rded.inference.gaussian.algebra import inverse_root, log_diagonal
 class UnitBlock:
     def __init__(self, white: Array, spreads: Array) -> None:
         """`white` is time x unit x function."""
-        scaled = white.swapaxes(0, 1) * spreads
-        inverse = inverse_root(scaled.swapaxes(1, 2) @ scaled + np.eye(len(spreads)))
-        self.axes = scaled @ inverse.swapaxes(1, 2)  # unit x time x function
+        scaled = white.transpose(1, 2, 0) * spreads[:, None]
+        inverse = inverse_root(scaled @ scaled.swapaxes(1, 2) + np.eye(len(spreads)))
+        self.axes = inverse @ scaled  # unit x function x time
         self.log_constant = log_diagonal(inverse)
-        self._colour = (inverse * spreads).swapaxes(1, 2)
+        self._inverse, self._spreads = inverse, spreads
 
     def explained(self, white: Array) -> Array:
         """R: unit x function x column."""
-        return self.axes.swapaxes(1, 2) @ white.swapaxes(0, 1)
+        return self.axes @ white.swapaxes(0, 1)
 
     def coefficients(self, explained: Array) -> Array:
         """Their mean given R; or a draw, if standard normals are added to R."""
-        return self._colour @ explained
+        return self._spreads[:, None] * (self._inverse.swapaxes(1, 2) @ explained)
+
+    def coupling(self, weights: Array) -> Array:
+        """C, for the columns W @ `weights`: what the block leaves of their product with X is C'R.
+
+        `weights` is unit x the first few functions x column.
+        """
+        count = weights.shape[1]
+        return (self._inverse[..., :count] / self._spreads[:count]) @ weights
 
     def left(self, white: Array) -> Array:
         """Whitened columns less the block's regression on them."""
-        return white - (self.axes @ self.explained(white)).swapaxes(0, 1)
+        return white - (self.axes.swapaxes(1, 2) @ self.explained(white)).swapaxes(0, 1)
 
     def information(self, white: Array) -> Array:
         """What each unit's rows say of its own slope on each column: unit x column."""

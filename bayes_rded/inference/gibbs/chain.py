@@ -69,8 +69,10 @@ class Sampler:
         design, rng, residual = self.design, chain.rng, self.design.residual(chain.draw)
         rows = chain.rows or drawn_rows(design, chain.draw, residual, rng)
         gram = self._update_spreads(chain.draw, rows, residual, rng)
-        gram = self._try(chain, gram, rows, *new_spreads(chain.guide, chain.draw, rng))
-        offer = new_delay(design.equation, chain.guide.chances, chain.draw, rng)
+        if chain.sweeps % 2:
+            offer = new_delay(design.equation, chain.guide.chances, chain.draw, rng)
+        else:
+            offer = new_spreads(chain.guide, chain.draw, rng)
         terms, tables = self._update_terms(chain, self._try(chain, gram, rows, *offer))
         count = max(BATCH, keep) if chain.rows else 1
         draws, residuals = draw_coefficients(terms.gram, terms.terms(), chain.draw, count, rng)
@@ -116,7 +118,9 @@ class Sampler:
         gram.add([(index, option) for index, option in np.argwhere(offered).tolist()])
         terms, tables = Enumeration(gram, chain.draw, rng, chances), np.zeros_like(chances)
         for index in rng.permutation(sorted(terms.menus)).tolist():
-            table = terms.update(index)
+            term, table = self.design.equation.terms[index], np.ones(1)
+            if term.selectable or term.options > 1 or (chain.sweeps + index) % 2:
+                table = terms.update(index)
             tables[index, : len(table)] = table
         if len(replaceable := terms.replaceable()):
             terms.swap(int(rng.choice(replaceable)))

@@ -5,6 +5,7 @@ those accounts may be a mode of its own. So there is a start for each.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -27,6 +28,7 @@ _ROUNDS, _STEPS = 6, 15  # of choosing the terms, and of the climb after each
 _SAME = 8.0  # the squared standard distance within which two modes are one
 _NEGLIGIBLE, _HOPELESS = 5.0, 20.0  # nats below the best mode: at the end, and on the way
 _OFFERS, _MOST_OFFERS = 3.0, 30.0  # a delay's chance of the menu over its probability; their sum
+_PINNED = 0.5  # the standard deviation of a log spread
 _STRAYS = 1.5  # delays on a menu that come from the prior
 
 
@@ -38,6 +40,13 @@ class Guide:
     centre: Array
     covariance: Array
     chances: Array  # term x option: of getting on a sweep's menu
+
+    @cached_property
+    def trading(self) -> Array:
+        """The spreads that must move together: the noise's, and parts' that the data pin down."""
+        names = np.array([key[0] for key in self.spreads.keys], dtype=str)
+        pinned = (names == "part_spread") & (self.covariance.diagonal() < _PINNED**2)
+        return pinned | np.isin(names, ("log_scale", "autocorrelation", "reading_scale"))
 
 
 @dataclass(frozen=True, eq=False)

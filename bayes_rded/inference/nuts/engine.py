@@ -66,7 +66,7 @@ def sample_nuts(design: Design, sampling: Sampling, workers: Workers) -> Sample:
             posterior, stats = trace.posterior, trace.sample_stats
         whole, tables = _recover(graph, posterior, np.random.default_rng(recovery_seed))
     kept = {name: stats[name].to_numpy() for name in _STATS}
-    return Sample(whole, tables, tune, True, kept, _notes(kept["diverging"]))
+    return Sample(whole, tables, tune, True, kept, notes=_notes(kept["diverging"]))
 
 
 def _unconstrained(graph: Graph, draws: Parameters) -> list[Array]:
