@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> None:
 
 def _cigarettes(args: argparse.Namespace) -> Shown:
     from bayes_rded.api.model import DelayModel
-    from bayes_rded.data import cigarettes
+    from bayes_rded.data.datasets import cigarettes
     from bayes_rded.data.panel import Panel
     from bayes_rded.model.spec import Drift
 

@@ -9,7 +9,7 @@ from bayes_rded.outputs import check_writable
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bayes_rded.data.grid import TimeGrid
+    from bayes_rded.data.calendars.grid import TimeGrid
 
 
 def check_results(out: Path, names: tuple[str, ...], inputs: list[Path | None]) -> None:

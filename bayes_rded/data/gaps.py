@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
-from bayes_rded.data.levels import commonest, indicator
+from bayes_rded.data.columns.levels import commonest, indicator
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import count, quoted, some
 from bayes_rded.errors import InputError, suggest

@@ -7,17 +7,18 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
-from bayes_rded.data import periods, screening, seasons
-from bayes_rded.data.columns import ColumnReader, NotNumbers
-from bayes_rded.data.counts import filled_exposure
-from bayes_rded.data.grid import TimeGrid
+from bayes_rded.data import screening
+from bayes_rded.data.calendars import gathering, seasons
+from bayes_rded.data.calendars.grid import TimeGrid
+from bayes_rded.data.columns.counts import filled_exposure
+from bayes_rded.data.columns.levels import MOST_LEVELS
+from bayes_rded.data.columns.reader import ColumnReader, NotNumbers
+from bayes_rded.data.files.table import Table
 from bayes_rded.data.kinds import appearance, doubt_about_kind
-from bayes_rded.data.levels import MOST_LEVELS
 from bayes_rded.data.names import find_column, matches
 from bayes_rded.data.phrases import count, first_cell, quoted
 from bayes_rded.data.request import Request
-from bayes_rded.data.sources import Sources
-from bayes_rded.data.table import Table
+from bayes_rded.data.tables.sources import Sources
 from bayes_rded.errors import InputError
 
 
@@ -92,7 +93,7 @@ def assemble(sources: Sources, request: Request) -> Assembly:
             f"The data come in {seasons.describe(grid)}. No lag, history or fill reaches across "
             "a break."
         )
-    if request.known is None and (advice := periods.advice(level, grid, response)):
+    if request.known is None and (advice := gathering.advice(level, grid, response)):
         notes.append(advice)
     if request.accumulate:
         level = _accumulate(level, response, grid, notes)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from bayes_rded.data.levels import MOST_LEVELS, numbered, places
+from bayes_rded.data.columns.levels import MOST_LEVELS, numbered, places
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import quoted
 from bayes_rded.errors import InputError

@@ -9,6 +9,18 @@ from bayes_rded.errors import InputError, suggest
 from bayes_rded.outputs import from_spreadsheet_text
 
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00\u200b\ufeff]")
+_PLAIN = str.maketrans(
+    {chr(0xFF01 + code): chr(0x21 + code) for code in range(94)}
+    | dict.fromkeys("\u2212\u2013\u2010\u2011", "-")
+    | dict.fromkeys("\xa0\u2009\u202f\u3000", " ")
+    | dict.fromkeys("\u200b\u200e\u200f\ufeff", "")
+    | {"\u2019": "'", "\u221e": "inf"}
+)
+
+
+def plain(text: str) -> str:
+    """Full-width digits, typographic minus signs and no-break spaces as their ASCII kin."""
+    return text.translate(_PLAIN).strip()
 
 
 def tidy(cell: Any) -> str:

@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
-from bayes_rded.data import seasons
-from bayes_rded.data.grid import TimeGrid
-from bayes_rded.data.keys import Key
-from bayes_rded.data.levels import places
+from bayes_rded.data.calendars import seasons
+from bayes_rded.data.calendars.grid import TimeGrid
+from bayes_rded.data.columns.levels import places
+from bayes_rded.data.files.table import as_pandas
 from bayes_rded.data.long_table import Assembly, assemble
 from bayes_rded.data.names import find_column
 from bayes_rded.data.phrases import count, quoted, some
 from bayes_rded.data.request import Request
-from bayes_rded.data.sources import Sources, open_sources
-from bayes_rded.data.table import as_pandas
+from bayes_rded.data.tables.keys import Key
+from bayes_rded.data.tables.sources import Sources, open_sources
 from bayes_rded.errors import InputError, suggest
 from bayes_rded.wording import worded
 

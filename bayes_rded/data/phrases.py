@@ -1,11 +1,14 @@
 """Counts and lists for messages."""
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 if TYPE_CHECKING:
     from bayes_rded.arrays import Array
-    from bayes_rded.data.grid import TimeGrid
+
+
+class _Grid(Protocol):
+    def labels(self, positions: Iterable[int]) -> list[str]: ...
 
 
 def count(number: int, noun: str) -> str:
@@ -25,7 +28,7 @@ def quoted(names: Iterable[object], limit: int = 5) -> str:
     return some((repr(str(name)) for name in names), limit)
 
 
-def first_cell(values: "Array", marked: "Array", units: Sequence[str], grid: "TimeGrid") -> str:
+def first_cell(values: "Array", marked: "Array", units: Sequence[str], grid: _Grid) -> str:
     """The first marked value (unit x time) with its place, and how many are marked."""
     unit, position = (at[0] for at in marked.nonzero())
     others = f" ({count(marked.sum(), 'such value')} in all)" if marked.sum() > 1 else ""

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
-from bayes_rded.data.encodings import read_toml
+from bayes_rded.data.files.encodings import read_toml
+from bayes_rded.data.files.table import is_frame
 from bayes_rded.data.matching import with_fitted_levels
 from bayes_rded.data.names import tidy
 from bayes_rded.data.new_rows import read_like
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import count, quoted
-from bayes_rded.data.table import is_frame
 from bayes_rded.dynamics.future_covariates import Future
 from bayes_rded.dynamics.origin import Origin
 from bayes_rded.errors import InputError, suggest

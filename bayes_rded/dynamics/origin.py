@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
+from bayes_rded.data.calendars.seasons import with_breaks
 from bayes_rded.data.gaps import fill_gaps
 from bayes_rded.data.matching import matched
 from bayes_rded.data.new_rows import read_like
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import count, quoted
-from bayes_rded.data.seasons import with_breaks
 from bayes_rded.errors import InputError
 from bayes_rded.posterior.result import Posterior
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
-from bayes_rded.data.grid import TimeGrid
+from bayes_rded.data.calendars.grid import TimeGrid
 from bayes_rded.data.panel import Panel
 from bayes_rded.dynamics.simulated_drift import draw_noise, hump, persistent, unit_parts
 from bayes_rded.dynamics.stepper import step_forward

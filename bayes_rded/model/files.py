@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from bayes_rded.data.encodings import read_toml
+from bayes_rded.data.files.encodings import read_toml
 from bayes_rded.errors import InputError, suggest
 from bayes_rded.model.spec import Delay, Drift, ModelSpec
 

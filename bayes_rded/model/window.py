@@ -5,9 +5,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from bayes_rded.data.grid import TimeGrid
+from bayes_rded.data.calendars.gathering import advice
+from bayes_rded.data.calendars.grid import TimeGrid
 from bayes_rded.data.panel import Panel
-from bayes_rded.data.periods import advice
 from bayes_rded.errors import InputError
 from bayes_rded.model.response import Response
 from bayes_rded.model.spec import Automatic, ModelSpec

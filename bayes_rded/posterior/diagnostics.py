@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
-from bayes_rded.data.grid import TimeGrid
+from bayes_rded.data.calendars.grid import TimeGrid
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.posterior.arviz_versions import import_arviz

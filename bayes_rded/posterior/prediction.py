@@ -10,12 +10,12 @@ import xarray as xr
 from scipy.special import ndtri, stdtrit
 
 from bayes_rded.arrays import Array
+from bayes_rded.data.files.table import is_frame
 from bayes_rded.data.gaps import fill_gaps
 from bayes_rded.data.matching import matched
 from bayes_rded.data.new_rows import read_like
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import quoted
-from bayes_rded.data.table import is_frame
 from bayes_rded.errors import FitWarning, InputError
 from bayes_rded.model import observation
 from bayes_rded.model.design import Design

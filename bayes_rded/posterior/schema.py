@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_rded.arrays import Array
-from bayes_rded.data.grid import TimeGrid
+from bayes_rded.data.calendars.grid import TimeGrid
 from bayes_rded.data.panel import Panel
 from bayes_rded.inference.settings import Sampling
 from bayes_rded.model import terms, unit_parts

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayes_rded.data.grid import TimeGrid
+from bayes_rded.data.calendars.grid import TimeGrid
 from bayes_rded.data.phrases import count, quoted
 from bayes_rded.errors import InputError
 from bayes_rded.posterior.result import Posterior

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
+from bayes_rded.data.calendars.grid import TimeGrid
 from bayes_rded.data.gaps import fill_gaps
-from bayes_rded.data.grid import TimeGrid
 from bayes_rded.data.new_rows import read_like
 from bayes_rded.data.panel import Panel
 from bayes_rded.errors import InputError

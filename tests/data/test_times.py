@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayes_rded.data.grid import TimeGrid
+from bayes_rded.data.calendars.grid import TimeGrid
 from bayes_rded.data.panel import Panel
 from bayes_rded.errors import InputError
 

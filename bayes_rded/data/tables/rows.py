@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
-from bayes_rded.data import zones
-from bayes_rded.data.grid import TimeGrid
+from bayes_rded.data.calendars import zones
+from bayes_rded.data.calendars.finding_grid import Placement, infer_grid
+from bayes_rded.data.calendars.grid import TimeGrid
+from bayes_rded.data.calendars.time_column import Times, parse_times
+from bayes_rded.data.files.table import Table
 from bayes_rded.data.names import lookalikes, tidy
 from bayes_rded.data.phrases import count, quoted, some
-from bayes_rded.data.spacing import Placement, infer_grid
-from bayes_rded.data.table import Table
-from bayes_rded.data.times import Times, parse_times
 from bayes_rded.errors import InputError
 
 _TOTALS = ("total", "totals", "grand total", "sum", "all", "overall")

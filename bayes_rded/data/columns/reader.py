@@ -8,18 +8,24 @@ import pandas as pd
 import pyarrow as pa
 
 from bayes_rded.arrays import Array
-from bayes_rded.data import periods
-from bayes_rded.data.counts import check_counts
-from bayes_rded.data.grid import TimeGrid
-from bayes_rded.data.joins import place_joined
-from bayes_rded.data.levels import MOST_LEVELS, commonest, holds_levels, indicator, read_levels
+from bayes_rded.data.calendars import gathering
+from bayes_rded.data.calendars.grid import TimeGrid
+from bayes_rded.data.columns.counts import check_counts
+from bayes_rded.data.columns.levels import (
+    MOST_LEVELS,
+    commonest,
+    holds_levels,
+    indicator,
+    read_levels,
+)
+from bayes_rded.data.columns.numerals import NumberReader
+from bayes_rded.data.files.table import Table
 from bayes_rded.data.names import tidy
-from bayes_rded.data.numerals import NumberReader
 from bayes_rded.data.phrases import count, quoted
 from bayes_rded.data.request import Request
-from bayes_rded.data.rows import Rows, place_rows
-from bayes_rded.data.sources import Sources, naming
-from bayes_rded.data.table import Table
+from bayes_rded.data.tables.joins import place_joined
+from bayes_rded.data.tables.rows import Rows, place_rows
+from bayes_rded.data.tables.sources import Sources, naming
 from bayes_rded.errors import InputError
 
 SPARSE_LIMIT = 2**30
@@ -57,7 +63,7 @@ class ColumnReader:
         self.remarks: dict[str, list[str]] = {}
         self.levels: dict[str, tuple[str, ...]] = {}
         self._homes: dict[str, _Home] = {}
-        self._periods: periods.Periods | None = None
+        self._periods: gathering.Periods | None = None
         options = {key: getattr(request, key) for key in ("date_order", "time_format", "time_zone")}
         self.rows = place_rows(
             sources.table, sources.unit, sources.time, known=request.known, **options
@@ -115,10 +121,10 @@ class ColumnReader:
         meaning = "total" if request.cumulative else "amount" if summed else "level"
         steps = self._known_periods
         if request.every is not None:
-            steps = periods.choose_grid(request.every, fine, values, meaning)
+            steps = gathering.choose_grid(request.every, fine, values, meaning)
         if steps is None:
             return values
-        self._periods = periods.Periods(steps, fine, values, meaning)
+        self._periods = gathering.Periods(steps, fine, values, meaning)
         self.grid = self._periods.grid
         values, note = self._periods.response(values, name)
         self.notes += [note] if request.known is None else []

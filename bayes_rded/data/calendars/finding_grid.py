@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
-from bayes_rded.data import seasons, zones
-from bayes_rded.data.dates import ORDERS
-from bayes_rded.data.grid import DAY, TOLERANCE, TimeGrid, ticks_of
+from bayes_rded.data.calendars import seasons, zones
+from bayes_rded.data.calendars.grid import DAY, TOLERANCE, TimeGrid, ticks_of
+from bayes_rded.data.calendars.time_column import Times
+from bayes_rded.data.calendars.written_dates import ORDERS
 from bayes_rded.data.phrases import count
-from bayes_rded.data.times import Times
 from bayes_rded.errors import InputError
 
 MIN_ADJACENT = 0.4

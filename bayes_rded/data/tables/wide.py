@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
-from bayes_rded.data.dates import ORDERS, read_date
-from bayes_rded.data.keys import texts_of
+from bayes_rded.data.calendars.weeks import year_and_week
+from bayes_rded.data.calendars.written_dates import ORDERS, read_date
+from bayes_rded.data.files.table import Table
 from bayes_rded.data.names import fold, matches
 from bayes_rded.data.phrases import count, quoted
-from bayes_rded.data.table import Table
-from bayes_rded.data.weeks import year_and_week
+from bayes_rded.data.tables.keys import texts_of
 from bayes_rded.errors import InputError, suggest
 
 _LEAST_TIMES = 3

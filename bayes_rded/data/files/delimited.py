@@ -12,9 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from bayes_rded.data.encodings import as_utf8
+from bayes_rded.data.files.encodings import as_utf8
+from bayes_rded.data.files.table import HEADER_ROWS, Table, find_header
 from bayes_rded.data.phrases import count
-from bayes_rded.data.table import HEADER_ROWS, Table, find_header
 from bayes_rded.errors import InputError
 
 _SEPARATORS = (",", ";", "\t", "|", " ")

@@ -7,9 +7,9 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from bayes_rded.data.files.table import Table
 from bayes_rded.data.names import find_column, matches, tidy
 from bayes_rded.data.phrases import quoted
-from bayes_rded.data.table import Table
 from bayes_rded.errors import InputError
 
 Key: TypeAlias = str | Sequence[str]

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
-from bayes_rded.data import weeks
-from bayes_rded.data.grid import TimeGrid, ticks_of
+from bayes_rded.data.calendars import weeks
+from bayes_rded.data.calendars.grid import TimeGrid, ticks_of
 from bayes_rded.data.phrases import count
 from bayes_rded.errors import InputError, suggest
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
+from bayes_rded.data.columns.numerals import MISSING
 from bayes_rded.data.names import tidy
-from bayes_rded.data.numerals import MISSING
 
 MOST_LEVELS = 12
 

@@ -6,11 +6,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bayes_rded.data import keys, wide
-from bayes_rded.data.files import read_table
-from bayes_rded.data.keys import Key
+from bayes_rded.data.files.formats import read_table
+from bayes_rded.data.files.table import Table
 from bayes_rded.data.names import matches
-from bayes_rded.data.table import Table
+from bayes_rded.data.tables import keys, wide
+from bayes_rded.data.tables.keys import Key
 from bayes_rded.errors import InputError
 
 

@@ -17,10 +17,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.feather
 
-from bayes_rded.data.delimited import read_delimited
+from bayes_rded.data.files.delimited import read_delimited
+from bayes_rded.data.files.table import HEADER_ROWS, Table, find_header
 from bayes_rded.data.names import matches
 from bayes_rded.data.phrases import quoted
-from bayes_rded.data.table import HEADER_ROWS, Table, find_header
 from bayes_rded.errors import InputError, suggest
 
 _COMPRESSED: dict[bytes, Callable[[bytes], bytes]] = {

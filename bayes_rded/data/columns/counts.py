@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
-from bayes_rded.data.grid import TimeGrid
+from bayes_rded.data.calendars.grid import TimeGrid
 from bayes_rded.data.phrases import count, first_cell, quoted
 from bayes_rded.errors import InputError
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from bayes_rded.arrays import Array
-from bayes_rded.data.grid import TimeGrid
+from bayes_rded.data.calendars.grid import TimeGrid
 from bayes_rded.data.phrases import some
 
 LEAST_TIMES = 3

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayes_rded.arrays import Array
+from bayes_rded.data.names import plain
 from bayes_rded.errors import InputError
 
 MISSING = (
@@ -32,13 +33,6 @@ _PROBABLY_MISSING = (
     r"^([-\x{2014}?:]+|\.\.+|missing|#(div/0!|value!|ref!|num!|null!|name\?|nv|spill!|calc!))$"
 )
 _TRUTH = {"true": "1", "false": "0", "yes": "1", "no": "0"}
-_PLAIN = str.maketrans(
-    {chr(0xFF01 + code): chr(0x21 + code) for code in range(94)}
-    | dict.fromkeys("\u2212\u2013\u2010\u2011", "-")
-    | dict.fromkeys("\xa0\u2009\u202f\u3000", " ")
-    | dict.fromkeys("\u200b\u200e\u200f\ufeff", "")
-    | {"\u2019": "'", "\u221e": "inf"}
-)
 
 
 def _grammar(decimal: str, group: str) -> str:
@@ -47,11 +41,6 @@ def _grammar(decimal: str, group: str) -> str:
 
 
 _GRAMMAR = {".": _grammar(".", ","), ",": _grammar(",", ".")}
-
-
-def plain(text: str) -> str:
-    """Full-width digits, typographic minus signs and no-break spaces as their ASCII kin."""
-    return text.translate(_PLAIN).strip()
 
 
 @dataclass

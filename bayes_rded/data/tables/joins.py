@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
-from bayes_rded.data.keys import texts_of
+from bayes_rded.data.files.table import Table
 from bayes_rded.data.phrases import count, quoted
-from bayes_rded.data.rows import Rows, place_rows
-from bayes_rded.data.sources import Joined
-from bayes_rded.data.table import Table
+from bayes_rded.data.tables.keys import texts_of
+from bayes_rded.data.tables.rows import Rows, place_rows
+from bayes_rded.data.tables.sources import Joined
 from bayes_rded.errors import InputError
 
 _ALL = "all units"

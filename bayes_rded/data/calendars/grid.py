@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
-from bayes_rded.data.times import parse_times
-from bayes_rded.data.zones import clocks_of, from_utc
+from bayes_rded.data.calendars.time_column import parse_times
+from bayes_rded.data.calendars.zones import clocks_of, from_utc
 from bayes_rded.errors import InputError
 
 DAY = 86_400_000_000

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_rded.data import weeks
-from bayes_rded.data.dates import ORDERS, is_month, read_date, settle_century
-from bayes_rded.data.numerals import plain
+from bayes_rded.data.calendars import weeks
+from bayes_rded.data.calendars.written_dates import ORDERS, is_month, read_date, settle_century
+from bayes_rded.data.names import plain
 from bayes_rded.errors import InputError
 
 _NUMBER = r"[+-]?(?:\d+[.,]?\d*|\.\d+)(?:e[+-]?\d+)?"

@@ -1,0 +1,1 @@
+"""Convert the cells of a column to numbers or to levels."""

@@ -1,0 +1,1 @@
+"""Open a file of any format as a `Table` of cells."""

@@ -1,0 +1,1 @@
+"""Make tables of any layout long, and place their rows by unit and time."""
