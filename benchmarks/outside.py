@@ -33,4 +33,4 @@ def covid_table(**options):
 def covid_states(*, counts=False, **options):
     reading = COUNTS if counts else {"response": "cases_per_million"}
     table = covid_table(counts=counts)
-    return Panel.from_frame(table, unit="state", time="date", **reading, **options)
+    return Panel.from_frame(table, unit="state", time="date", fill="all", **reading, **options)

@@ -10,7 +10,8 @@ if TYPE_CHECKING:
 
 
 _MEANINGS = ("response_kind", "cumulative", "exposure", "keep_backlogs", "log", "group", "shared")
-_READING = ("missing", "decimal", "date_order", "time_format", "time_zone")
+_PERIODS = ("every", "week_start", "date_marks", "closed")
+_READING = ("missing", "blank", "fill", "decimal", "date_order", "time_format", "time_zone")
 _LAYOUT = ("join", "encoding", "separator", "sheet")
 
 
@@ -43,6 +44,15 @@ def add_panel_arguments(parser: argparse.ArgumentParser, *, meanings: bool = Tru
         metavar="PERIOD",
         help="fit by hour, day, week, month, quarter, year or N steps; drivers are averaged",
     )
+    add("--week-start", metavar="DAY", help="the day on which those weeks begin, such as sunday")
+    add("--date-marks", choices=("start", "end"), help="which end of its period a date stands for")
+    add(
+        "--closed",
+        action="append",
+        default=[],
+        metavar="DAYS",
+        help="weekdays or dates that a whole period may lack, or 'absent' for any without a value",
+    )
     if meanings:
         add(
             "--response-kind",
@@ -74,6 +84,20 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="WORD",
         help="a further word or number that means 'no value' (repeatable)",
+    )
+    add(
+        "--blank",
+        action="append",
+        default=[],
+        metavar="COL=VALUE",
+        help="what a column's blanks stand for: a number, a level, none or previous (repeatable)",
+    )
+    add(
+        "--fill",
+        action="append",
+        default=[],
+        metavar="A,B",
+        help="drivers, or 'all', whose blanks are unknown values, to be filled however many",
     )
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
     add("--date-order", choices=("dmy", "mdy", "ymd"), help="how to read 04/05/20")
@@ -117,7 +141,7 @@ def input_files(args: argparse.Namespace) -> list[Path | None]:
 
 def panel_options(args: argparse.Namespace) -> dict[str, Any]:
     """The flags of `add_panel_arguments` as keyword arguments of `Panel.from_file`."""
-    names = ("unit", "time", "response", "covariates", "accumulate", "every", *_MEANINGS)
+    names = ("unit", "time", "response", "covariates", "accumulate", *_PERIODS, *_MEANINGS)
     return {name: getattr(args, name) for name in names if name in args} | reading_options(args)
 
 

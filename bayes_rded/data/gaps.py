@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
+from bayes_rded.data.calendars.closures import within_series
 from bayes_rded.data.columns.levels import commonest, indicator
+from bayes_rded.data.conventions import refuse_large_shares
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import count, quoted, some
 from bayes_rded.errors import InputError, suggest
@@ -64,6 +66,21 @@ def fill_gaps(
     units = np.array(panel.units, dtype=object)
     note = f"Dropped {count(gappy.sum(), 'unit')} with gaps in {columns}: {quoted(units[gappy])}."
     return replace(panel.select_units(units[~gappy]), notes=(*panel.notes, note))
+
+
+def refuse_large_fills(panel: Panel, first: int, last: int) -> None:
+    """Ask before much of a covariate is made up at positions `first` to `last`, both included.
+
+    Only times with a response count, so that units may start late or end early.
+    """
+    span = slice(max(first, 0), last + 1)
+    due = ~np.isnan(panel.response[:, span])
+    shares = {
+        name: (np.isnan(values[:, span]) & due).sum() / max(due.sum(), 1)
+        for name, values in zip(panel.covariate_names, panel.covariates, strict=True)
+        if name not in panel.conventions.fill
+    }
+    refuse_large_shares(shares, "at the times that the model reads")
 
 
 def _fill(panel: Panel, span: slice, donor: Panel | None) -> Panel:
@@ -138,8 +155,7 @@ def _interpolate(values: Array) -> tuple[Array, Array]:
     times = np.arange(values.shape[1])
     for unit in np.flatnonzero(seen.any(axis=1) & ~seen.all(axis=1)):
         complete[unit] = np.interp(times, times[seen[unit]], values[unit, seen[unit]])
-    after_first = np.logical_or.accumulate(seen, axis=1)
-    return complete, after_first & np.logical_or.accumulate(seen[:, ::-1], axis=1)[:, ::-1]
+    return complete, within_series(seen)
 
 
 def _mean_course(

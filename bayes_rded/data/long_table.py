@@ -10,6 +10,7 @@ from bayes_rded.arrays import Array
 from bayes_rded.data import screening
 from bayes_rded.data.calendars import gathering, seasons
 from bayes_rded.data.calendars.grid import TimeGrid
+from bayes_rded.data.columns import blanks
 from bayes_rded.data.columns.counts import filled_exposure
 from bayes_rded.data.columns.levels import MOST_LEVELS
 from bayes_rded.data.columns.reader import ColumnReader, NotNumbers
@@ -44,7 +45,9 @@ def assemble(sources: Sources, request: Request) -> Assembly:
         raise InputError(
             f"A count's effects are on its log rate already. Take {response!r} out of --log (log=)."
         )
-    reader = ColumnReader(sources, request, [response, *filter(None, [exposure]), *candidates])
+    names = [response, *filter(None, [exposure]), *candidates]
+    told = _told(request, table, names, candidates)
+    reader = ColumnReader(sources, request, names, told)
     groups = () if group is None else reader.labels(group)
     level = reader.read_response(response)
     rows, grid = reader.rows, reader.grid
@@ -71,13 +74,17 @@ def assemble(sources: Sources, request: Request) -> Assembly:
         if name in reader.levels and request.covariates is None and screening.is_fixed(values):
             left_out.setdefault("not numbers", []).append(name)  # it describes the units
             continue
+        unknown = name in {*told.fill, *told.every_fill}
         if screen and (
-            reason := screening.reason_to_leave_out(values, kept, shared=name in shared)
+            reason := screening.reason_to_leave_out(
+                values, kept, shared=name in shared, due=None if unknown else ~np.isnan(level)
+            )
         ):
             left_out.setdefault(reason, []).append(name)
             continue
         covariates[len(kept) - 1] = values
         kept[name] = covariates[len(kept) - 1]
+    conventions = reader.conventions(kept)
     notes = table.notes
     notes += [f"Left out {quoted(names, 20)}: {reason}." for reason, names in left_out.items()]
     levels = {name: each for name, each in reader.levels.items() if name in kept}
@@ -87,7 +94,9 @@ def assemble(sources: Sources, request: Request) -> Assembly:
         for doubt in screening.doubts(values, rows.units):
             reader.remarks.setdefault(doubt, []).append(name)
     notes += [f"{remark} in {quoted(names)}." for remark, names in reader.remarks.items()]
-    grid = seasons.with_breaks(grid, kept.values())
+    grid = seasons.with_breaks(
+        grid, (kept[name] for name in kept if name == response or name not in conventions.blank)
+    )
     if request.known is None and grid.breaks:
         notes.append(
             f"The data come in {seasons.describe(grid)}. No lag, history or fill reaches across "
@@ -127,6 +136,7 @@ def assemble(sources: Sources, request: Request) -> Assembly:
         "exposure_name": exposure,
         "exposure": sizes,
         "keep_backlogs": request.keep_backlogs,
+        "conventions": conventions,
     }
     return Assembly(fields, reader.listed())
 
@@ -183,6 +193,29 @@ def _listed(given: Sequence[str] | None, table: Table, option: str) -> list[str]
         given = matches(given, table.columns) or [name for name in given.split(",") if name.strip()]
     found = (find_column(name, table.columns, option) for name in (() if given is None else given))
     return list(dict.fromkeys(found))
+
+
+def _told(request: Request, table: Table, read: list[str], drivers: list[str]) -> blanks.Told:
+    """--blank and --fill by the table's own names. A column called "all" comes before the word."""
+    word = None if matches(blanks.ALL, table.columns) else blanks.ALL
+    meanings = blanks.stated(request.blank or ())
+    general = meanings.pop(word, None) if word else None
+    fill = [request.fill] if isinstance(request.fill, str) else list(request.fill or ())
+    told = blanks.Told(
+        {name: each for key, each in meanings.items() for name in _listed(key, table, "blank")},
+        [name for key in fill if key != word for name in _listed(key, table, "fill")],
+        dict.fromkeys(drivers, general) if general else {},
+        drivers if word in fill else [],
+    )
+    for option, names, allowed in (("blank", told.blank, read), ("fill", told.fill, drivers)):
+        for name in (name for name in names if name not in allowed):
+            raise InputError(
+                f"--{option} ({option}=) names {name!r}, which is not read as a driver. Add it to "
+                "--covariates (covariates=), or leave it out."
+                + " The response is never filled."
+                * (name == read[0])
+            )
+    return told
 
 
 def _check_positive(values: Array, what: str, units: tuple[str, ...], grid: TimeGrid) -> None:

@@ -2,13 +2,22 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from typing import Any
 
+from bayes_rded.data.phrases import some
 from bayes_rded.errors import InputError, suggest
 from bayes_rded.outputs import from_spreadsheet_text
 
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00\u200b\ufeff]")
+_CODE = re.compile(r"0*(\d+?)(?:[.,]00?)?")
+_UNKNOWN = re.compile(
+    r"missing|suppress|withheld|confiden[tc]ial|redact|unknown|unreliable|unavailable|invalid|error"
+    r"|refus|declin|not? (?:know|ans|ava|app|rep|rec|stat|ask|data|resp)|n.t know|inapp"
+    r"|^(?:dk|nd|tb[acd])$",
+    re.IGNORECASE,
+)
 _PLAIN = str.maketrans(
     {chr(0xFF01 + code): chr(0x21 + code) for code in range(94)}
     | dict.fromkeys("\u2212\u2013\u2010\u2011", "-")
@@ -37,6 +46,44 @@ def tidy(cell: Any) -> str:
 def fold(cell: Any) -> str:
     """What is left of a name without letter case, spaces and underscores."""
     return re.sub(r"[ _]", "", tidy(cell).casefold())
+
+
+def says_unknown(text: str) -> bool:
+    """Whether the text gives a reason for having no value, as "Suppressed" or "Refused" does."""
+    return bool(_UNKNOWN.search(text))
+
+
+def bare_code(name: str) -> str:
+    """What a spreadsheet leaves of a unit's name: 01001 and 1001.0 are both 1001."""
+    parts = name.casefold().split(" / ")
+    return " / ".join(found[1] if (found := _CODE.fullmatch(part)) else part for part in parts)
+
+
+def partners(names: Sequence[str], others: Sequence[str]) -> list[int]:
+    """Each name's place among the others, or -1.
+
+    A name matches as it is spelled, else in another letter case, else as a `bare_code`; but never
+    where that leaves a choice.
+    """
+    places: dict[str, int] = {}
+    for key in (str, str.casefold, bare_code):
+        taken, left = set(places.values()), {name for name in names if name not in places}
+        free: dict[str, list[int]] = {}
+        for at in (at for at in range(len(others)) if at not in taken):
+            free.setdefault(key(others[at]), []).append(at)
+        rivals = Counter(map(key, left))
+        for name in left:
+            if len(found := free.get(key(name), [])) == 1 == rivals[key(name)]:
+                places[name] = found[0]
+    return [places.get(name, -1) for name in names]
+
+
+def respelling_note(names: Sequence[str], others: Sequence[str], places: list[int]) -> list[str]:
+    """A note on the `partners` that are not spelled alike, if there are any."""
+    pairs = {name: others[at] for name, at in zip(names, places, strict=True) if at >= 0}
+    differ = [f"{name!r} with {other!r}" for name, other in pairs.items() if name != other]
+    how = "names that differ in letter case, leading zeros or a final .0"
+    return [f"Matched {how}: {some(differ, 3)}."] if differ else []
 
 
 def lookalikes(names: Iterable[str]) -> list[list[str]]:

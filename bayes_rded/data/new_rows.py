@@ -3,8 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
+from bayes_rded.data.columns.blanks import NONE
+from bayes_rded.data.conventions import Conventions
 from bayes_rded.data.long_table import assemble
-from bayes_rded.data.names import find_column, matches
+from bayes_rded.data.names import find_column, matches, partners, respelling_note
 from bayes_rded.data.panel import Panel, open_tables
 from bayes_rded.data.phrases import quoted
 from bayes_rded.data.request import Request
@@ -49,13 +51,39 @@ def read_like(panel: Panel, source: Any, *, need_response: bool, **options: Any)
         group=panel.group_name if panel.group_name in columns else None,
         known=panel.grid,
         text=tuple(panel.levels),
+        fitted=_conventions(panel, observed=need_response),
         **options,
     )
     result = Panel(**assemble(sources, request).fields)
     result = replace(result, unit_name=panel.unit_name, time_name=panel.time_name)
+    result = _with_fitted_names(panel, result)
     if result.accumulated and panel.grid.offset_of(result.grid):
         raise InputError(
             f"The fit accumulated {panel.response_name!r} from {panel.grid.labels([0])[0]}, so new "
             f"data must start there too, not at {result.grid.labels([0])[0]}."
         )
     return result
+
+
+def _conventions(panel: Panel, *, observed: bool) -> Conventions:
+    """The fit's. In `observed` rows, a blank is also the "none" that the fit had spelled out."""
+    own = panel.conventions
+    if not observed:
+        blank = {name: each for name, each in own.blank.items() if name != panel.response_name}
+        return replace(own, blank=blank)
+    spelled = [n for n, each in panel.levels.items() if matches(NONE, each) and n not in own.fill]
+    blank = {name: matches(NONE, panel.levels[name])[0] for name in spelled}
+    return replace(own, blank=blank | dict(own.blank))
+
+
+def _with_fitted_names(panel: Panel, new: Panel) -> Panel:
+    """Units and groups as the fit spells them, where a spreadsheet has changed that."""
+    for field in ("units", "groups"):
+        names, fitted = getattr(new, field), list(dict.fromkeys(getattr(panel, field)))
+        places = partners(names, fitted)
+        spelled = tuple(
+            name if at < 0 else fitted[at] for name, at in zip(names, places, strict=True)
+        )
+        changes: dict[str, Any] = {field: spelled}
+        new = replace(new, notes=(*new.notes, *respelling_note(names, fitted, places)), **changes)
+    return new

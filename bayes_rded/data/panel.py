@@ -13,6 +13,7 @@ from bayes_rded.arrays import Array
 from bayes_rded.data.calendars import seasons
 from bayes_rded.data.calendars.grid import TimeGrid
 from bayes_rded.data.columns.levels import places
+from bayes_rded.data.conventions import Conventions
 from bayes_rded.data.files.table import as_pandas
 from bayes_rded.data.long_table import Assembly, assemble
 from bayes_rded.data.names import find_column
@@ -38,6 +39,7 @@ class Panel:
     were given; `response_kind`, `cumulative` and `logged` say how a model is to read them.
     `groups` names each unit's group, if `group_name` is set. A covariate in `levels` holds text,
     as the place of each value among its levels. A count's `exposure` is (unit, time), with no gaps.
+    `conventions` records what blanks and closed days were taken for, to read further rows alike.
 
     Examples
     --------
@@ -64,6 +66,7 @@ class Panel:
     exposure_name: str | None = None
     exposure: Array | None = None
     keep_backlogs: bool = False
+    conventions: Conventions = field(default_factory=Conventions)
 
     @classmethod
     def from_frame(
@@ -89,6 +92,11 @@ class Panel:
         time_zone: str | None = None,
         every: str | int | None = None,
         join: Any = (),
+        blank: Mapping[str, object] | Sequence[str] | str = (),
+        fill: Sequence[str] = (),
+        week_start: str | None = None,
+        date_marks: str | None = None,
+        closed: Sequence[object] | str = (),
     ) -> "Panel":
         """Read a table of pandas, polars or pyarrow, one row for each unit and time, in any order.
 
@@ -141,6 +149,19 @@ class Panel:
         join
             A further table or file of drivers, or a list of them, matched by unit and time. A
             dictionary's keys name the values of wide ones.
+        blank
+            What a column's blank cells stand for, as in `{"spend": 0, "price": "previous"}`: a
+            number, a level, "none" or "previous". The key "all" names every driver.
+        fill
+            Drivers, or "all", whose blanks are unknown values, to be filled however many they are.
+            A fit refuses to fill more than a quarter of any other.
+        week_start
+            The day on which the weeks of `every` begin, such as "sunday".
+        date_marks
+            "start" or "end": which end of its period a date stands for, under `every`.
+        closed
+            Weekdays and dates without which a period of `every` is whole, or "absent" for all
+            times without a value. Weekdays and hours that a unit usually skips need no naming.
 
         Returns
         -------
@@ -170,6 +191,11 @@ class Panel:
             time_format=time_format,
             time_zone=time_zone,
             every=every,
+            blank=blank,
+            fill=fill,
+            week_start=week_start,
+            date_marks=date_marks,
+            closed=closed,
         )
         sources = open_sources(
             as_pandas(frame), unit=unit, time=time, response=response, group=group, join=join

@@ -1,9 +1,10 @@
 """Which columns of a table to read, and how."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from bayes_rded.data.calendars.grid import TimeGrid
+from bayes_rded.data.conventions import Conventions
 from bayes_rded.data.kinds import RESPONSE_KINDS
 from bayes_rded.errors import InputError, suggest
 
@@ -29,8 +30,14 @@ class Request:
     time_format: str | None = None
     time_zone: str | None = None
     every: str | int | None = None
+    week_start: str | None = None
+    date_marks: str | None = None
+    closed: Sequence[object] | str = ()
+    blank: Mapping[str, object] | Sequence[str] | str = ()
+    fill: Sequence[str] = ()
     known: TimeGrid | None = None
     text: Sequence[str] = ()  # columns that the existing panel holds as levels
+    fitted: Conventions | None = None  # those of the existing panel
 
     def __post_init__(self) -> None:
         if self.response_kind not in RESPONSE_KINDS:
@@ -53,4 +60,16 @@ class Request:
             raise InputError(
                 "--exposure (exposure=) and --keep-backlogs (keep_backlogs=) are for counts. Add "
                 '--response-kind count (response_kind="count"), or leave them out.'
+            )
+        gathers = self.every is not None or (self.known is not None and self.known.covers)
+        for name in ("week_start", "date_marks", "closed"):
+            if getattr(self, name) and not gathers:
+                raise InputError(
+                    f"--{name.replace('_', '-')} ({name}=) says how rows are gathered into longer "
+                    'steps. Fit with those, as in --every week (every="week"), or leave it out.'
+                )
+        if self.date_marks and self.response_kind == "level" and not self.accumulate:
+            raise InputError(
+                "A level is measured at its date, so --date-marks (date_marks=) does not apply. "
+                'For a sum over each period, add --response-kind amount (response_kind="amount").'
             )

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
+from bayes_rded.data.conventions import LARGE_SHARE
 
 ROUNDING = 1e-12
 """Differences below this share of a column's size are rounding, at any scale."""
@@ -23,16 +24,22 @@ def is_fixed(values: Array) -> bool:
     return _is_flat(values, axis=1)
 
 
-def reason_to_leave_out(values: Array, earlier: dict[str, Array], *, shared: bool) -> str | None:
+def reason_to_leave_out(
+    values: Array, earlier: dict[str, Array], *, shared: bool, due: Array | None
+) -> str | None:
     """Why a (unit, time) column cannot have an effect of its own, beside the `earlier` ones.
 
-    A `shared` one may be the same in all units.
+    A `shared` one may be the same in all units. Where many values were `due` but are missing, their
+    absence may be what varies, so that such a column stays until the user says what it means.
     """
     if np.isnan(values).all():
         return "no values"
-    if _is_flat(values):
+    absent = np.zeros((1, 1))
+    if due is not None and (np.isnan(values) & due).sum() > LARGE_SHARE * due.sum():
+        absent = np.where(due, np.isnan(values), np.nan)
+    if _is_flat(values) and _is_flat(absent):
         return "constant"
-    if not shared and _is_flat(values, axis=0):
+    if not shared and _is_flat(values, axis=0) and _is_flat(absent, axis=0):
         return (
             "equal for all units at each time, which cannot be told from the shock they share "
             "(to assess it all the same: --shared NAME, or shared=)"

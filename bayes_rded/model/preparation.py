@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_rded.arrays import Array
-from bayes_rded.data.gaps import fill_gaps
+from bayes_rded.data.gaps import fill_gaps, refuse_large_fills
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import count, quoted
 from bayes_rded.data.screening import odd_unit
@@ -87,6 +87,8 @@ def prepare(
         _check_units(int(usable.sum()), f"{note} A smaller --history would keep more. ")
         panel = replace(panel.select_units(units[usable]), notes=(*panel.notes, note))
     reach = _reach(model, panel, panel.covariate_names)
+    if gaps == "fill":
+        refuse_large_fills(panel, window.start - reach, window[-1])
     filled = filled_panel(panel, Response.of(panel), window, reach, gaps)
     _check_units(len(filled.units), "")
     design = Design.build(lay_out(model, filled, window), filled)

@@ -6,12 +6,14 @@ and a migration.
 """
 
 from collections.abc import Callable
+from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.calendars.grid import TimeGrid
+from bayes_rded.data.conventions import Conventions
 from bayes_rded.data.panel import Panel
 from bayes_rded.inference.settings import Sampling
 from bayes_rded.model import terms, unit_parts
@@ -103,6 +105,7 @@ def dump_panel(panel: Panel) -> Saved:
         "levels": dict(panel.levels),
         "exposure_name": panel.exposure_name,
         "keep_backlogs": panel.keep_backlogs,
+        "conventions": asdict(panel.conventions),
     }
 
 
@@ -116,6 +119,7 @@ def load_panel(saved: Saved, response: Array, covariates: Array, exposure: Array
         exposure=exposure,
         exposure_name=saved.get("exposure_name"),
         keep_backlogs=saved.get("keep_backlogs", False),
+        conventions=Conventions.from_dict(saved.get("conventions", {})),
     )
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from bayes_rded.arrays import Array
-from bayes_rded.data.gaps import fill_gaps
+from bayes_rded.data.gaps import fill_gaps, refuse_large_fills
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import quoted
 from bayes_rded.errors import FitWarning, InputError
@@ -76,6 +76,7 @@ def run(
     window = np.array(choose_window(panel, Response(), reach=reach, start=start, end=end))
     check_seasons(panel.grid, range(window[0], window[-1] + 1), reach)
     window = window[panel.grid.since_break()[window] >= reach]
+    refuse_large_fills(panel, window[0] - reach, window[-1])
     filled = fill_gaps(panel)
     if bandwidth == "loo":
         bandwidth = smoothing.choose_half_width(panel.response)

@@ -203,7 +203,7 @@ def test_a_joined_wide_file_is_named_by_the_user_or_after_itself(frame, tmp_path
 
 def test_a_join_keeps_drivers_where_the_response_has_no_row_and_says_what_it_ignores(frame):
     other = pd.concat([frame[:28], frame[:1].assign(site="Hull")]).drop(columns="level")
-    panel = read(frame.drop(columns="rain").drop([0, 5, 14, 28]), join=other)
+    panel = read(frame.drop(columns="rain").drop([0, 5, 14, 28]), join=other, fill="rain")
     assert_array_equal(panel.covariates[0, 0], frame.rain[1:14])
     notes = " ".join(panel.notes)
     assert all(text in notes for text in ("no rows for 'York'", "Ignored 'Hull'", "3 rows outside"))

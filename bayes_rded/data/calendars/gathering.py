@@ -1,14 +1,16 @@
 """Gather a table's times into longer steps, such as days into weeks."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
-from bayes_rded.data.calendars import weeks
+from bayes_rded.data.calendars import closures
+from bayes_rded.data.calendars.dating import Dating, is_weekly, period_of, settle
 from bayes_rded.data.calendars.grid import TimeGrid, ticks_of
-from bayes_rded.data.phrases import count
+from bayes_rded.data.phrases import count, some
 from bayes_rded.errors import InputError, suggest
 
 _HOUR = 3_600_000_000
@@ -31,9 +33,9 @@ def rhythm(response: Array) -> int:
     return int(np.median(steps)) if len(steps) and (steps == 1).mean() < 0.1 else 1
 
 
-def _held_for(response: Array) -> int:
-    """The steps for which each value is repeated, if that is nearly always the same number."""
-    unit, position = np.nonzero(np.abs(np.diff(response)) > 0)
+def regular_step(marked: Array) -> int:
+    """The steps between a unit's marked times (unit x time), if nearly always the same, or 1."""
+    unit, position = np.nonzero(marked)
     steps = np.diff(position)[np.diff(unit) == 0]
     usual = int(np.median(steps)) if len(steps) >= 10 else 1
     return usual if usual > 1 and (np.abs(steps - usual) <= usual / 9).mean() > 0.9 else 1
@@ -43,7 +45,7 @@ def advice(response: Array, grid: TimeGrid, name: str) -> str | None:
     """What to do about a response that comes less often than the table's rows."""
     steps, how = rhythm(response), "comes"
     if steps < 2:
-        steps, how = _held_for(response), "changes only"
+        steps, how = regular_step(np.abs(np.diff(response)) > 0), "changes only"
     if steps < 2:
         return None
     near = (each for each in PERIODS if grid.dated and 0.9 < _steps_in(each, grid) / steps < 1.1)
@@ -60,8 +62,10 @@ def _steps_in(period: str, grid: TimeGrid) -> float:
     return PERIODS[period][2] / (grid.step * _DAYS.get(grid.scale, 1))
 
 
-def choose_grid(every: str | int, fine: TimeGrid, response: Array, meaning: str) -> TimeGrid:
-    """The grid of longer steps, not yet fitted to the table's span.
+def choose_grid(
+    every: str | int, fine: TimeGrid, response: Array, meaning: str, dating: Dating
+) -> tuple[TimeGrid, list[str]]:
+    """The grid of longer steps, not yet fitted to the table's span, and notes on what was assumed.
 
     A response that comes once in each period keeps its own times. Otherwise the periods are the
     calendar's. `meaning` is "level", "amount", or "total" for an amount's running total.
@@ -89,8 +93,33 @@ def choose_grid(every: str | int, fine: TimeGrid, response: Array, meaning: str)
     else:
         phase = int(np.bincount(seen % round(steps)).argmax()) if once else 0
         grid = replace(fine, first=fine.first + phase * fine.step, step=fine.step * round(steps))
-    closes = once and (meaning == "total" or (meaning == "amount" and not _opens(grid, fine)))
-    return replace(grid, covers="closes" if closes else "opens", breaks=())
+    grid = replace(grid, breaks=())
+    if dating.week_start is not None and not is_weekly(grid):
+        raise InputError(
+            f"--week-start (week_start=) is for calendar weeks, but each step is one "
+            f'{grid.step_name}. Use --every week (every="week") with dates, or leave it out.'
+        )
+    if not once:
+        return _dated(grid, fine, every, dating), []
+    covers, why = settle(grid, fine, fine.values(np.unique(seen)), meaning, dating)
+    note = (
+        f"Took each time for the {'start' if covers == 'opens' else 'end'} of its "
+        f"{grid.step_name}, {why}. --date-marks (date_marks=) changes that."
+    )
+    return replace(grid, covers=covers), [note] * bool(why)
+
+
+def _dated(grid: TimeGrid, fine: TimeGrid, every: str, dating: Dating) -> TimeGrid:
+    """Periods of several values, moved to the week's first day and dated by their start or end."""
+    if dating.week_start is not None:
+        shift = dating.first_weekday - grid.values([0])[0].day_of_week
+        grid = replace(grid, first=grid.first + shift)
+    if dating.date_marks != "end":
+        return replace(grid, covers="opens")
+    last = grid.step - (1 if every in PERIODS else fine.step)
+    day = 31 if every in PERIODS and grid.scale == "month" else grid.day
+    first = grid.first if every == "hour" else grid.first + last
+    return replace(grid, first=first, day=day, covers="closes")
 
 
 def _by_calendar(every: str, fine: TimeGrid, times: pd.DatetimeIndex | None) -> TimeGrid:
@@ -113,41 +142,15 @@ def _by_calendar(every: str, fine: TimeGrid, times: pd.DatetimeIndex | None) -> 
     )
 
 
-def _opens(grid: TimeGrid, fine: TimeGrid) -> bool:
-    """Whether an amount's date looks like the start of its period, rather than the end."""
-    if grid.scale == "month" and (grid.day > 1 or grid.first % grid.step == 0):
-        return grid.day == 1
-    if grid.scale in ("year", "stata-week") or fine.time_format in weeks.SYSTEMS:
-        return True
-    if grid.scale == "day" and grid.step == 1:
-        return grid.clock == 0
-    if grid.scale == "day" and grid.step == 7 and grid.first % 7 == 4:  # Mondays
-        return True
-    at = period_of(fine.values([-1, 0, 1]), grid, "opens")
-    return bool(at[0] < at[1] == at[2])  # finer rows that start with a response
-
-
-def period_of(times: pd.Index, grid: TimeGrid, covers: str | None = None) -> Array:
-    """The position on `grid` of the period that holds each time, or of the "nearest" time."""
-    covers = covers or grid.covers
-    if isinstance(times, pd.DatetimeIndex):
-        times = grid.in_zone(times) if grid.dated else times.year
-    ticks = ticks_of(times, grid.scale) if grid.dated else times.to_numpy()
-    low, high = (int((end - grid.first) // grid.step) for end in (ticks.min(), ticks.max()))
-    points = grid.values(range(low - 1, high + 3))
-    if grid.dated and covers == "closes" and grid.scale != "microsecond" and not grid.clock:
-        times = times.normalize()  # a date that closes a period is in it to its end
-    if covers == "nearest":
-        return low - 1 + points.get_indexer(times, method="nearest")
-    if covers == "closes":
-        return low - 1 + points.searchsorted(times, side="left")
-    return low - 2 + points.searchsorted(times, side="right")
-
-
 class Periods:
-    """Gathers (unit, time) arrays into the steps of `grid`, which spans the `fine` one."""
+    """Gathers (unit, time) arrays into the steps of `grid`, which spans the `fine` one.
 
-    def __init__(self, steps: TimeGrid, fine: TimeGrid, response: Array, meaning: str) -> None:
+    `closed` holds the days that the user named, and those of the week on which all units close.
+    """
+
+    def __init__(
+        self, steps: TimeGrid, fine: TimeGrid, response: Array, meaning: str, closed: Sequence[str]
+    ) -> None:
         self.fine, self.meaning = fine, meaning
         times = fine.values()
         at = period_of(times, steps)
@@ -157,15 +160,49 @@ class Periods:
         first, length = int(used.min()), int(np.ptp(used)) + 1
         self.grid = replace(steps, first=steps.first + first * steps.step, length=length)
         self._own = own - first
+        self._whole, seen = self.widened(fine, ~np.isnan(response), False)
+        self._open, self.closed = np.ones(seen.shape, bool), tuple(closed)
+        if not self.once:
+            self._open = ~closures.closed_at(seen, self._whole, closed)
+            idle = np.asarray(~self._open[seen.any(axis=1)].any(axis=0) & seen.any())
+            self.closed = tuple(
+                dict.fromkeys([*closed, *closures.closed_weekdays(idle, self._whole)])
+            )
 
-    def mean(self, values: Array, grid: TimeGrid) -> tuple[Array, bool]:
-        """The mean of the values that each period has, and whether some period lacks any."""
+    def widened(self, grid: TimeGrid, values: Array, padding: float) -> tuple[TimeGrid, Array]:
+        """A finer grid and its values, padded to beyond the first period and the last."""
+        before = after = 1
+        while period_of(grid.values([-before]), self.grid)[0] >= 0:
+            before *= 2
+        while period_of(grid.values([len(grid) - 1 + after]), self.grid)[0] < len(self.grid):
+            after *= 2
+        first, length = grid.first - before * grid.step, before + len(grid) + after
+        padded = np.pad(values, ((0, 0), (before, after)), constant_values=padding)
+        return replace(grid, first=first, length=length), padded
+
+    def mean(self, values: Array, grid: TimeGrid) -> Array:
+        """The mean of the values that each period has."""
         total, seen = self._sums(values, period_of(grid.values(), self.grid))
-        partly = bool(((seen > 0) & (seen < self._sizes(grid))).any())
-        return np.divide(total, seen, out=np.full_like(total, np.nan), where=seen > 0), partly
+        return np.divide(total, seen, out=np.full_like(total, np.nan), where=seen > 0)
 
-    def response(self, values: Array, name: str) -> tuple[Array, str]:
-        """The response for each period, and a note on how it and the drivers were gathered."""
+    def lacking(self, values: Array, grid: TimeGrid, due: Array | None = None) -> float:
+        """The share of values that the means rest on, but lack, at the times that are `due`.
+
+        Weekdays and hours that the series usually skip do not count, nor does a series that comes
+        at regular longer steps.
+        """
+        whole, seen = self.widened(grid, ~np.isnan(values), False)
+        if regular_step(seen) > 1:
+            return 0.0
+        gaps = ~seen & ~closures.usually_empty(np.atleast_2d(seen.any(axis=0)), whole)
+        if due is not None:
+            gaps &= self.widened(grid, due, False)[1]
+        had, lacked = self._counts(seen, whole), self._counts(gaps, whole)
+        missed = lacked[had > 0].sum()
+        return float(missed / max(had.sum() + missed, 1))
+
+    def response(self, values: Array, name: str) -> tuple[Array, list[str]]:
+        """The response for each period, and notes on how it and the drivers were gathered."""
         total, seen = self._sums(values, self._own)
         step, grid = self.grid.step_name, self.grid
         if self.once:
@@ -180,22 +217,51 @@ class Periods:
             moved = self.fine.values()[given] != grid.values(self._own[given])
             how += f" ({count(moved.sum(), 'date')} moved to the nearest)" * bool(moved.any())
         elif self.meaning == "amount":
-            whole = seen == self._sizes(self.fine)
+            absent = self.widened(self.fine, np.isnan(values), True)[1]
+            whole = self._counts(absent & self._open, self._whole) == 0
             result, how = np.where(whole & (seen > 0), total, np.nan), f"is summed over each {step}"
             if partial := (~whole & (seen > 0)).sum():
                 how += f" (missing for {count(partial, f'incomplete {step}')})"
         else:
             last = self.meaning == "total"
-            at = self._around(self.fine)
-            edge = np.flatnonzero(at[1:-1] != (at[2:] if last else at[:-2]))
-            result = np.full_like(total, np.nan)
-            result[:, self._own[edge]] = values[:, edge]
+            result = self._at_edge(values, last=last)
             how = f"is its value at the {'end' if last else 'start'} of each {step}"
         side = "ends" if grid.covers == "closes" else "begins"
-        return result, (
+        day = f", a {grid.values([0]).day_name()[0]}" if is_weekly(grid) else ""
+        note = (
             f"By {step}: {name!r} {how}, and a driver is its mean over the {step} that {side} at "
-            "each time."
+            f"each time{day}."
         )
+        return result, [note, *self._closure_notes(values)]
+
+    def _at_edge(self, values: Array, *, last: bool) -> Array:
+        """Each period's value at its first or last time, passing over closed ones without any."""
+        values = self.widened(self.fine, values, np.nan)[1]
+        at = period_of(self._whole.values(), self.grid)
+        inside = (at >= 0) & (at < len(self.grid))
+        unit, position = np.nonzero((self._open | ~np.isnan(values)) & inside)
+        slots = unit * len(self.grid) + at[position]
+        edge = np.diff(slots, append=-1) != 0 if last else np.diff(slots, prepend=-1) != 0
+        result = np.full((len(values), len(self.grid)), np.nan)
+        result[unit[edge], at[position[edge]]] = values[unit[edge], position[edge]]
+        return result
+
+    def _closure_notes(self, values: Array) -> list[str]:
+        """What was taken for closed, and how to say so of the gaps that remain."""
+        seen = self.widened(self.fine, ~np.isnan(values), False)[1]
+        gaps, step, notes = closures.within_series(seen) & ~seen, self.grid.step_name, []
+        if shut := (gaps & ~self._open).sum():
+            days = f" ({some(self.closed)})" if self.closed else ""
+            notes.append(
+                f"Took {count(shut, self.fine.step_name)} without a value for closed{days}, so "
+                f"their {step}s count as whole."
+            )
+        if self.meaning == "amount" and not self.once and (gaps & self._open).any():
+            notes.append(
+                f"If units were closed where they have no value, as on a holiday, --closed "
+                f'{closures.ABSENT} (closed="{closures.ABSENT}") keeps those {step}s.'
+            )
+        return notes
 
     def listed(self, listed: Array) -> Array:
         """Which periods have a row."""
@@ -203,15 +269,8 @@ class Periods:
         within = self._sums(ones, period_of(self.fine.values(), self.grid))[1]
         return within + self._sums(ones, self._own)[1] > 0
 
-    def _around(self, grid: TimeGrid, more: int = 1) -> Array:
-        return period_of(grid.values(range(-more, len(grid) + more)), self.grid)
-
-    def _sizes(self, grid: TimeGrid) -> Array:
-        """How many of a grid's times a whole period holds."""
-        more = 16
-        while (at := self._around(grid, more))[0] == at[more] or at[-1] == at[-more - 1]:
-            more *= 4
-        return np.bincount(at[(at >= 0) & (at < len(self.grid))], minlength=len(self.grid))
+    def _counts(self, marked: Array, grid: TimeGrid) -> Array:
+        return self._sums(np.where(marked, 1.0, np.nan), period_of(grid.values(), self.grid))[1]
 
     def _sums(self, values: Array, at: Array) -> tuple[Array, Array]:
         unit, position = np.nonzero(~np.isnan(values) & (at >= 0) & (at < len(self.grid)))

@@ -1,9 +1,10 @@
-"""Numbered weeks. ISO, the CDC and Stata differ on their first day and on which years have 53."""
+"""Weekdays and numbered weeks, on whose first day and number ISO, the CDC and Stata differ."""
 
 import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 SYSTEMS = {
     "iso-week": "ISO weeks, which begin on Monday",
     "cdc-week": "CDC (MMWR) weeks, which begin on Sunday",
@@ -17,6 +18,13 @@ _SPELLINGS = (
     re.compile(rf"(?P<year>\d{{4}})[-/., _]*{_WORD}?[ .]?(?P<week>\d\d?)"),
     re.compile(rf"{_WORD}?[ .]?(?P<week>\d\d?)[-/., _]+(?P<year>\d{{4}})"),
 )
+
+
+def weekday(word: str) -> int | None:
+    """The day that "sun", "Sunday" or "Sundays" names, with Monday as 0."""
+    word = word.strip().lower()
+    days = (at for at, day in enumerate(WEEKDAYS) if f"{day.lower()}s".startswith(word))
+    return next(days, None) if len(word) >= 3 else None
 
 
 def year_and_week(text: str) -> tuple[int, int] | None:

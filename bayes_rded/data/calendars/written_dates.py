@@ -32,7 +32,8 @@ _MONTHS = {
 _HOURS_EAST = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "est": -5, "edt": -4}
 _HOURS_EAST |= {"mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _CLOCK = re.compile(
-    r"(?:t|,? +)(?P<hour>\d\d?)(?::(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?|(?= ?[ap]m))"
+    r"(?:t|,? +|(?:(?<=\d{4})|(?<=[a-z]{3}\d\d)):)"  # SAS puts a colon after the year
+    r"(?P<hour>\d\d?)(?::(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?|(?= ?[ap]m))"
     rf" ?(?P<half>[ap]m)? ?(?P<zone>{'|'.join(_HOURS_EAST)})?"
     r" ?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?$"
 )

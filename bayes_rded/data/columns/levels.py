@@ -1,31 +1,42 @@
 """Text columns with a few values. A panel holds each as the numbers of its sorted levels."""
 
+import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
-from bayes_rded.data.columns.numerals import MISSING
-from bayes_rded.data.names import tidy
+from bayes_rded.data.columns.numerals import DASHES, MISSING
+from bayes_rded.data.names import plain, says_unknown, tidy
 
 MOST_LEVELS = 12
+_DATE = re.compile(r"\d+([-/.])\d+\1\d+|\d\d?:\d\d|\d{4}-\d\d$")
 
 
 def read_levels(column: pd.Series, missing: Sequence[str]) -> tuple[Array, tuple[str, ...]]:
     """Each cell's number, or NaN, and the levels. Here "none" is a level like any other."""
     codes, cells = pd.factorize(column)
-    labels, absent = [tidy(cell) for cell in cells], ({*MISSING} - {"none"}) | {*missing}
-    levels = tuple(sorted({label for label in labels if label.lower() not in absent}))
+    labels = [re.sub(r"^(\d+)\.0$", r"\1", tidy(cell)) for cell in cells]
+    absent = ({*MISSING, *DASHES} - {"none"}) | {*missing}
+    levels = tuple(sorted({label for label in labels if plain(label).lower() not in absent}))
     return numbered(labels, levels)[codes], levels
 
 
-def holds_levels(column: pd.Series, missing: Sequence[str]) -> bool:
-    """Whether the column has a few different words, and no number."""
+def holds_levels(column: pd.Series, missing: Sequence[str], strays: Array) -> bool:
+    """Whether the column has a few different values, of which the `strays` are no numbers.
+
+    Beside numbers, a word that comes once or twice is a slip, and one like "suppressed" a gap.
+    """
     if column.dtype.kind in "mMc" or column.map(str).nunique() > 10 * MOST_LEVELS:
         return False
-    levels = read_levels(column, missing)[1]
-    return 1 < len(levels) <= MOST_LEVELS and all(any(map(str.isalpha, each)) for each in levels)
+    codes, levels = read_levels(column, missing)
+    if not 0 < len(levels) <= MOST_LEVELS or any(map(_DATE.match, levels)):
+        return False
+    if all(any(map(str.isalpha, level)) for level in levels):
+        return True
+    words = sum(not says_unknown(tidy(cell)) for cell in column[strays])
+    return words > 2 or not (~np.isnan(codes) & ~strays).any()
 
 
 def numbered(labels: Sequence[str], levels: Sequence[str]) -> Array:

@@ -1,5 +1,6 @@
 """Read a column of numbers as people and spreadsheets write them."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -12,6 +13,7 @@ import pyarrow.compute as pc
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.names import plain
+from bayes_rded.data.phrases import quoted
 from bayes_rded.errors import InputError
 
 MISSING = (
@@ -29,9 +31,16 @@ MISSING = (
     "#n/a",
     "\\n",
 )
+DASHES = ("-", "--", "\u2014")
 _PROBABLY_MISSING = (
-    r"^([-\x{2014}?:]+|\.\.+|missing|#(div/0!|value!|ref!|num!|null!|name\?|nv|spill!|calc!))$"
+    r"^([-\x{2014}?:]+|\.\.+|\.[a-z_]|missing"
+    r"|#(div/0!|value!|ref!|num!|null!|name\?|nv|spill!|calc!))$"
 )
+_FLAGGED = re.compile(
+    r"(?P<value>-?\d[\d., ]*?)(?: +| ?\()(?P<flag>(?=[a-z])b?c?d?e?f?i?n?p?r?s?u?z?)\)?"
+    r"|(?P<none>:) *\(?(?P<why>[a-z@|]{1,4})\)?"
+)
+"""Eurostat's flags follow a number in alphabetical order, as in 8.7 bu, or follow its colon."""
 _TRUTH = {"true": "1", "false": "0", "yes": "1", "no": "0"}
 
 
@@ -76,7 +85,7 @@ class NumberReader:
         for column in columns:
             if column.dtype.kind in "OU":
                 _, text = _split(column.iloc[:: len(column) // 500 + 1])
-                cells = _without_signs(_lowered(text), [])
+                cells = _without_signs(_without_flags(_lowered(text), [], []), [])
                 if mark := _evident_mark({m: _is(cells, g) for m, g in _GRAMMAR.items()}):
                     self.marks.add(mark)
 
@@ -112,7 +121,8 @@ class NumberReader:
 
     def _read_spelled(self, text: pa.ChunkedArray, name: str) -> Numbers:
         distinct = text.combine_chunks().dictionary_encode()
-        cells, remarks = _lowered(distinct.dictionary), []
+        cells, remarks = _lowered(distinct.dictionary), list[str]()
+        cells = _without_flags(cells, self.missing, remarks)
         absent = _among(cells, [*MISSING, *self.missing])
         if (doubtful := _is(cells, _PROBABLY_MISSING) & ~absent).any():
             remarks.append(f"Read {cells[int(doubtful.argmax())].as_py().upper()!r} as missing")
@@ -166,6 +176,20 @@ def _lowered(cells: pa.Array) -> pa.Array:
     if _is(cells, r"[^\x00-\x7f]").any():
         cells = pa.array([plain(cell) for cell in cells.to_pylist()], pa.string())
     return pc.utf8_lower(pc.ascii_trim(cells, " \t\r\n\x00"))
+
+
+def _without_flags(cells: pa.Array, missing: list[str], remarks: list[str]) -> pa.Array:
+    """Drop the letters that a statistical office puts after some of its numbers."""
+    if not _is(cells, r"^:.|\d[ (]+[a-z]").any():
+        return cells
+    texts, flags = cells.to_pylist(), set()
+    for at, text in enumerate(texts):
+        if text not in missing and (found := _FLAGGED.fullmatch(text)):
+            texts[at] = found["value"] or found["none"]
+            flags.add(found["flag"] or found["why"])
+    if flags:
+        remarks.append(f"Dropped the flags {quoted(sorted(flags), 12)} and kept the numbers")
+    return pa.array(texts, pa.string())
 
 
 def _without_signs(cells: pa.Array, remarks: list[str]) -> pa.Array:

@@ -1,5 +1,6 @@
 """Convert the columns of a long table, and of tables joined to it, to arrays."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,7 +10,10 @@ import pyarrow as pa
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.calendars import gathering
+from bayes_rded.data.calendars.closures import closed_days, has_weekdays
+from bayes_rded.data.calendars.dating import Dating, refuse_other_weeks
 from bayes_rded.data.calendars.grid import TimeGrid
+from bayes_rded.data.columns.blanks import Blanks, Cells, Told, lists_events
 from bayes_rded.data.columns.counts import check_counts
 from bayes_rded.data.columns.levels import (
     MOST_LEVELS,
@@ -19,6 +23,7 @@ from bayes_rded.data.columns.levels import (
     read_levels,
 )
 from bayes_rded.data.columns.numerals import NumberReader
+from bayes_rded.data.conventions import Conventions, question, refuse_large_shares
 from bayes_rded.data.files.table import Table
 from bayes_rded.data.names import tidy
 from bayes_rded.data.phrases import count, quoted
@@ -48,22 +53,29 @@ class NotNumbers(InputError):
 
 
 class _Home(NamedTuple):
-    """The table that holds a column, where its rows belong, and how it writes numbers."""
+    """The table that holds a column, where its rows belong, and how it writes numbers.
+
+    A joined table has a `title`, and may be `lacking` some of the main one's units.
+    """
 
     table: Table
     rows: Rows
     numbers: NumberReader
+    title: str | None = None
+    lacking: Sequence[str] = ()
 
 
 class ColumnReader:
     """Converts columns to (unit, time) arrays on `grid`, and gathers the remarks on them."""
 
-    def __init__(self, sources: Sources, request: Request, names: list[str]) -> None:
-        self.request, self.notes = request, sources.table.notes
+    def __init__(self, sources: Sources, request: Request, names: list[str], told: Told) -> None:
+        self.request, self.notes, self._time = request, sources.table.notes, sources.time
         self.remarks: dict[str, list[str]] = {}
         self.levels: dict[str, tuple[str, ...]] = {}
+        self._blanks = Blanks(told, request.fitted, self.remarks)
         self._homes: dict[str, _Home] = {}
         self._periods: gathering.Periods | None = None
+        self._unseen: dict[str, float] = {}  # the share of each driver that its means lack
         options = {key: getattr(request, key) for key in ("date_order", "time_format", "time_zone")}
         self.rows = place_rows(
             sources.table, sources.unit, sources.time, known=request.known, **options
@@ -72,22 +84,33 @@ class ColumnReader:
             self.rows = replace(self.rows, grid=self.rows.grid.named(sources.time))
         self.grid = self.rows.grid
         _refuse_sparse(self.rows, len(names))
+        self._answered = self.rows.listed()
         self._add(sources.table, self.rows, names)
         own_steps = request.every is not None or self._known_periods is not None
         for joined in sources.joined:
             whole = joined.key in (None, sources.unit)
             with naming(joined.title):
                 labels = self.rows.units if whole else self.labels(str(joined.key))
-                rows = place_joined(joined, self.rows, labels, own_steps=own_steps, **options)
-            self._add(joined.table, rows, names)
+                rows, lacking = place_joined(
+                    joined, self.rows, labels, own_steps=own_steps, **options
+                )
+            self._add(joined.table, rows, names, joined.title, lacking)
             self.notes += [f"In {joined.title!r}: {note}" for note in joined.table.notes]
+        self._grids = list({self._homes[n].rows.grid for n in names[1:] if n in self._homes})
 
     @property
     def _known_periods(self) -> TimeGrid | None:
         known = self.request.known
         return known if known is not None and known.covers else None
 
-    def _add(self, table: Table, rows: Rows, names: list[str]) -> None:
+    def _add(
+        self,
+        table: Table,
+        rows: Rows,
+        names: list[str],
+        title: str | None = None,
+        lacking: Sequence[str] = (),
+    ) -> None:
         missing = self.request.missing
         numbers = NumberReader(
             (table.columns[name] for name in names if name in table.columns),
@@ -95,79 +118,125 @@ class ColumnReader:
             missing=[missing] if isinstance(missing, str | int | float) else missing,
             separator=table.separator,
         )
-        self._homes = dict.fromkeys(table.columns, _Home(table, rows, numbers)) | self._homes
+        home = _Home(table, rows, numbers, title, lacking)
+        self._homes = dict.fromkeys(table.columns, home) | self._homes
 
     def labels(self, name: str) -> tuple[str, ...]:
         """Each unit's one value of a column."""
-        table, rows, _ = self._homes[name]
-        return _groups(table.columns[name], name, rows)
+        home = self._homes[name]
+        return _groups(home.table.columns[name], name, home.rows)
 
     def listed(self) -> Array:
         """The (unit, time) cells for which the main table had a row."""
-        listed = np.zeros((len(self.rows.units), len(self.rows.grid)), bool)
-        listed[self.rows.unit, self.rows.position] = True
+        listed = self.rows.listed()
         return listed if self._periods is None else self._periods.listed(listed)
 
     def read_response(self, name: str) -> Array:
         """Read it first: it decides how times are gathered into longer steps, if they are."""
         request, fine = self.request, self.rows.grid
         shape = len(self.rows.units), len(fine)
-        values = self._as_given(name) if name in self._homes else np.full(shape, np.nan)
+        values = self._as_given(name)[0] if name in self._homes else np.full(shape, np.nan)
         if request.known is None and np.isnan(values).all():
             raise InputError(f"{name!r} has no values. Name another --response (response=).")
         if request.response_kind == "count":
             check_counts(values, name, self.rows.units, fine)
         summed = request.accumulate or request.response_kind != "level"
         meaning = "total" if request.cumulative else "amount" if summed else "level"
-        steps = self._known_periods
+        self._answered = ~np.isnan(values)
+        steps, assumed, closed = self._known_periods, list[str](), closed_days(request.closed)
         if request.every is not None:
-            steps = gathering.choose_grid(request.every, fine, values, meaning)
+            dating = Dating(request.week_start, request.date_marks, self._time, self._grids)
+            steps, assumed = gathering.choose_grid(request.every, fine, values, meaning, dating)
         if steps is None:
             return values
-        self._periods = gathering.Periods(steps, fine, values, meaning)
+        if request.fitted is not None and has_weekdays(fine):
+            closed += request.fitted.closed
+        self._periods = gathering.Periods(steps, fine, values, meaning, closed)
         self.grid = self._periods.grid
-        values, note = self._periods.response(values, name)
-        self.notes += [note] if request.known is None else []
+        values, notes = self._periods.response(values, name)
+        self.notes += [*notes, *assumed] if request.known is None else []
         return values
 
     def read(self, name: str, *, driver: bool = True) -> Array:
         """A driver, or an exposure. Over a longer step, it is its mean or its commonest level."""
-        values, steps = self._as_given(name, driver=driver), self._periods
+        (values, grid, due), steps = self._as_given(name, driver=driver), self._periods
         if steps is None:
             return values
-        grid = self._homes[name].rows.grid
-        if self.levels.get(name):
-            return commonest(
-                lambda c: steps.mean(indicator(values, c), grid)[0], len(self.levels[name])
-            )
-        values, partly = steps.mean(values, grid)
-        if partly and driver:
+        if driver and self.request.known is None:
+            self._unseen[name] = steps.lacking(values, grid, due)
+            if not steps.once and self.request.week_start is None:
+                refuse_other_weeks(name, grid.values()[~np.isnan(values).all(axis=0)], self.grid)
+        if levels := self.levels.get(name):
+            codes = commonest(lambda code: steps.mean(indicator(values, code), grid), len(levels))
+            if lost := [each for code, each in enumerate(levels) if code not in codes]:
+                self.notes.append(
+                    f"No {self.grid.step_name} has {quoted(lost)} as its commonest level of "
+                    f"{name!r}. To keep such a level, give it a column of 1 and 0."
+                )
+            return codes
+        if driver and steps.lacking(values, grid):
             remark = f"Some means rest on part of their {self.grid.step_name}"
             self.remarks.setdefault(remark, []).append(name)
-        return values
+        return steps.mean(values, grid)
 
-    def _as_given(self, name: str, *, driver: bool = False) -> Array:
-        table, rows, reader = self._homes[name]
+    def conventions(self, kept: Collection[str]) -> Conventions:
+        """How these columns were read. What is still open about the drivers is refused."""
+        closed = () if self._periods is None else self._periods.closed
+        found = self._blanks.conventions(kept, closed)
+        unfilled = [name for name in kept if name in self._homes and name not in found.fill]
+        strangers = [n for n in unfilled if self._homes[n].lacking and not self._blanks.said(n)]
+        for home in (self._homes[name] for name in strangers[:1]):
+            with naming(str(home.title)):
+                raise InputError(
+                    f"It has no rows for {quoted(home.lacking)}. If it calls them something else, "
+                    "spell the names alike. Otherwise all their values are missing. "
+                    + question([name for name in strangers if self._homes[name] is home])
+                )
+        shares = {name: self._unseen.get(name, 0.0) for name in unfilled}
+        refuse_large_shares(shares, f"within {self.grid.step_name}s")
+        return found
+
+    def _as_given(self, name: str, *, driver: bool = False) -> tuple[Array, TimeGrid, Array]:
+        """A column with its blanks read, its own grid, and where on that a value was due."""
+        table, rows, numbers, title, _ = self._homes[name]
         column = table.columns.pop(name)
         if not np.array_equal(rows.kept, np.arange(len(column))):
             column = column.iloc[rows.kept]
-        values = np.full((len(rows.units), len(rows.grid)), np.nan)
-        values[rows.unit, rows.position] = self._cells(name, column, reader, driver=driver)
+        given = self._cells(name, column, numbers, driver=driver)
+        values, blank = self._blanks.find(name, column, given, numbers, driver=driver)
         pa.default_memory_pool().release_unused()
-        return values
+        grid, due, used = rows.grid, rows.listed(), self._answered
+        values, blank = rows.placed(values, np.nan), rows.placed(blank, False)
+        if title is not None:
+            # A row that a joined table lacks is a blank, once it is known what those mean.
+            absent_too = self._blanks.meaning(name, given.levels) is not None or lists_events(due)
+            blank, due = blank | (~due & absent_too), np.ones(due.shape, bool)
+            if self._periods is not None:
+                grid, values = self._periods.widened(rows.grid, values, np.nan)
+                blank = self._periods.widened(rows.grid, blank, absent_too)[1]
+                due = self._periods.widened(rows.grid, due, False)[1]
+            used = due
+        cells = Cells(values, given.levels)
+        values, levels = self._blanks.read(name, cells, blank, used if driver else None, numbers)
+        if levels is not None:
+            if len(levels) < 2 and self.request.known is None:
+                raise self._refusal(
+                    name, column, ~np.isnan(given.values), np.full(len(column), np.nan)
+                )
+            self.levels[name] = levels
+        return values, grid, due
 
-    def _cells(self, name: str, column: pd.Series, reader: NumberReader, *, driver: bool) -> Array:
+    def _cells(self, name: str, column: pd.Series, reader: NumberReader, *, driver: bool) -> Cells:
         if name not in self.request.text:
             numbers = reader.read(column, name)
             if not (bad := numbers.strays | np.isinf(numbers.values)).any():
                 for remark in numbers.remarks:
                     self.remarks.setdefault(remark, []).append(name)
-                return numbers.values
-            free = driver and self.request.known is None
-            if not (free and holds_levels(column, reader.missing)):
+                return Cells(numbers.values)
+            free = driver and self.request.known is None and not np.isinf(numbers.values).any()
+            if not (free and holds_levels(column, reader.missing, bad)):
                 raise self._refusal(name, column, bad, numbers.values)
-        codes, self.levels[name] = read_levels(column, reader.missing)
-        return codes
+        return Cells(*read_levels(column, reader.missing))
 
     def _refusal(self, name: str, column: pd.Series, bad: Array, values: Array) -> InputError:
         row = int(bad.argmax())
@@ -178,7 +247,7 @@ class ColumnReader:
         if (~np.isnan(values)).sum() < bad.sum() and numbers <= words:
             return NotNumbers(
                 f"{name!r} does not hold numbers: it has {where}. Name another column. A "
-                f"driver may hold text if it has 2 to {MOST_LEVELS} different words and no numbers."
+                f"driver may hold text if it has 2 to {MOST_LEVELS} different words or codes."
             )
         kind = "infinite" if np.isinf(values[row]) else "not a number"
         others = f" ({count(bad.sum(), 'such cell')} in all)" if bad.sum() > 1 else ""

@@ -17,6 +17,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.feather
 
+from bayes_rded.data.files import stata
 from bayes_rded.data.files.delimited import read_delimited
 from bayes_rded.data.files.table import HEADER_ROWS, Table, find_header
 from bayes_rded.data.names import matches
@@ -33,9 +34,6 @@ _TYPED: dict[bytes, Callable[[io.BytesIO], Any]] = {
     b"ARROW1": pyarrow.feather.read_table,
     b"FEA1": pyarrow.feather.read_table,
     b"\xff\xff\xff\xff": lambda stream: pa.ipc.open_stream(stream).read_all(),
-    b"<stata_dta>": pd.read_stata,
-    # Before Stata 13 a file begins with its version, its byte order and a 1.
-    **{bytes([v, order, 1]): pd.read_stata for v in range(104, 116) for order in (1, 2)},
 }
 _BESIDE_THE_DATA = re.compile(r"__MACOSX|(^|/)(\.|metadata_|readme|licen[cs]e)", re.IGNORECASE)
 _UNREAD = {
@@ -56,7 +54,7 @@ def read_table(
     separator: str | None = None,
     sheet: str | None = None,
 ) -> Table:
-    """The table in a file. The `wanted` column names show which sheet and row it starts at."""
+    """The table in a file. The `wanted` columns, the unit first, show its sheet and header."""
     path = Path(path).expanduser()
     data = _contents(path)
     engine = "xlrd" if data.startswith(b"\xd0\xcf\x11\xe0") else None
@@ -66,6 +64,8 @@ def read_table(
             data, engine = _unzip(data, path)
         if engine:
             return _read_workbook(data, engine, wanted, sheet)
+        if data.startswith(stata.MARKS):
+            return stata.read_stata(data, unit=wanted[0])
         for mark, read in _TYPED.items():
             if data.startswith(mark):
                 return Table.from_frame(read(io.BytesIO(data)))

@@ -1,5 +1,6 @@
 """A table's cells under their column names, before any of them is interpreted."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -112,13 +113,20 @@ def as_pandas(frame: Any) -> pd.DataFrame:
     return table.to_pandas(integer_object_nulls=True)  # floats would round long identifiers
 
 
+def packed_names(heading: str) -> list[str]:
+    """The names in Eurostat's first heading, such as freq,sex,geo\\TIME_PERIOD; else none."""
+    found = re.fullmatch(r"([\w,]+)\\\w+", heading)
+    return found[1].split(",") if found else []
+
+
 def find_header(rows: Sequence[Sequence[Any]], wanted: Sequence[str]) -> tuple[int, tuple]:
     """The first row that names most of the `wanted` columns, else the widest; and its score."""
     names = [(fold(name), set(map(fold, str(name).split(",")))) for name in wanted]
     best, best_score = 0, (0, 0)
     for index, row in enumerate(rows[:HEADER_ROWS]):
         cells = [text for cell in row if (text := fold(cell))]
-        found = sum(name in cells or parts.issubset(cells) for name, parts in names)
+        named = {*cells, *map(fold, packed_names(tidy(row[0])) if cells else ())}
+        found = sum(name in named or parts <= named for name, parts in names)
         if (found, len(cells)) > best_score:
             best, best_score = index, (found, len(cells))
         if found == len(names):

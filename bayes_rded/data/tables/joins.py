@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_rded.arrays import Array
 from bayes_rded.data.files.table import Table
+from bayes_rded.data.names import partners, respelling_note
 from bayes_rded.data.phrases import count, quoted
 from bayes_rded.data.tables.keys import texts_of
 from bayes_rded.data.tables.rows import Rows, place_rows
@@ -19,8 +19,8 @@ _ALL = "all units"
 
 def place_joined(
     joined: Joined, main: Rows, labels: tuple[str, ...], *, own_steps: bool, **spelling: Any
-) -> Rows:
-    """The joined rows by the main units, whose `labels` are what the joined key calls them.
+) -> tuple[Rows, list[str]]:
+    """The joined rows by the main units, and those of their `labels` that the joined key lacks.
 
     A row that holds for several units or times is repeated. The grid is the main one, unless the
     table may have its `own_steps`. `spelling` holds the options of `place_rows`.
@@ -30,14 +30,17 @@ def place_joined(
         rows = _at_all_times(joined, main)
     else:
         rows = _at_its_times(joined, main, own_steps, spelling)
-    theirs = np.zeros(len(labels), int) if joined.key is None else _find(labels, rows.units)
+    theirs = np.zeros(len(labels), int)
+    if joined.key is not None:
+        theirs[:] = places = partners(labels, rows.units)
+        table.notes += respelling_note(labels, rows.units, places)
     if (theirs < 0).all():
         raise InputError(
             f"None of its names in {joined.key!r}, such as {quoted(rows.units, 3)}, is among the "
             f"main table's, such as {quoted(labels, 3)}. Spell them alike."
         )
-    if lacking := [label for label, at in zip(labels, theirs, strict=True) if at < 0]:
-        table.notes.append(f"It has no rows for {quoted(dict.fromkeys(lacking))}.")
+    if lacking := list(dict.fromkeys(np.array(labels, dtype=object)[theirs < 0])):
+        table.notes.append(f"It has no rows for {quoted(lacking)}.")
     if len(surplus := np.delete(np.array(rows.units, dtype=object), theirs[theirs >= 0])):
         table.notes.append(f"Ignored {quoted(surplus)}, which the main table lacks.")
     pairs = pd.merge(
@@ -45,14 +48,7 @@ def place_joined(
         pd.DataFrame({"theirs": rows.unit, "row": rows.kept, "position": rows.position}),
     )
     kept, unit, position = (pairs[name].to_numpy() for name in ("row", "unit", "position"))
-    return Rows(kept, main.units, unit, rows.grid, position)
-
-
-def _find(labels: tuple[str, ...], names: tuple[str, ...]) -> Array:
-    """Each label's place among the names, as spelled or else in another letter case, or -1."""
-    places = {name.casefold(): at for at, name in enumerate(names) if name not in labels}
-    exact = {name: at for at, name in enumerate(names)}
-    return np.array([exact.get(label, places.get(label.casefold(), -1)) for label in labels])
+    return Rows(kept, main.units, unit, rows.grid, position), lacking
 
 
 def _at_all_times(joined: Joined, main: Rows) -> Rows:

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayes_rded.data.files.table import Table
+from bayes_rded.data.files.table import Table, packed_names
 from bayes_rded.data.names import find_column, matches, tidy
 from bayes_rded.data.phrases import quoted
 from bayes_rded.errors import InputError
@@ -33,6 +33,17 @@ def has_key(table: Table, key: Key) -> bool:
     return all(matches(part, table.columns) for part in parts_of(key, table))
 
 
+def unpack(table: Table, unit: Key) -> None:
+    """Split a first column that has `packed_names`, unless it is the unit as it stands."""
+    heading = next(iter(table.columns), "")
+    if not (names := packed_names(heading)) or has_key(table, unit):
+        return
+    cells = texts_of(table.columns[heading]).str.split(",", expand=True)
+    if cells.shape[1] == len(names) and not table.columns.keys() & names:
+        del table.columns[heading]
+        table.columns = {name: cells[at] for at, name in enumerate(names)} | table.columns
+
+
 def combine(table: Table, key: Key, role: str, *, merged: bool = True) -> str:
     """The column of the "unit" or the "time", made first if the key names several.
 
@@ -44,6 +55,8 @@ def combine(table: Table, key: Key, role: str, *, merged: bool = True) -> str:
     if len(parts) == 1:
         return parts[0]
     cells = pd.DataFrame({name: texts_of(table.columns[name]) for name in parts})
+    if role == "time":
+        cells = cells.replace(r"^(\d+)\.0$", r"\1", regex=True)
     for name in _copy_down(cells) if merged else ():
         table.columns[name] = cells[name]
         table.notes.append(f"{name!r} is given once for each block of rows, and was copied down.")

@@ -12,11 +12,13 @@ from bayes_rded.data.calendars.finding_grid import Placement, infer_grid
 from bayes_rded.data.calendars.grid import TimeGrid
 from bayes_rded.data.calendars.time_column import Times, parse_times
 from bayes_rded.data.files.table import Table
-from bayes_rded.data.names import lookalikes, tidy
+from bayes_rded.data.names import bare_code, lookalikes, tidy
 from bayes_rded.data.phrases import count, quoted, some
+from bayes_rded.data.tables import measures
 from bayes_rded.errors import InputError
 
 _TOTALS = ("total", "totals", "grand total", "sum", "all", "overall")
+_TOTAL = re.compile(r"\b(?:sub-?)?totals?\b|^(?:sum|summe|all|overall|(?:ins)?gesamt)\b", re.I)
 _CYCLES = {
     ("week", "year"): (3, range(50, 54)),
     ("day", "year"): (7, range(359, 367)),
@@ -35,6 +37,16 @@ class Rows:
     unit: Array
     grid: TimeGrid
     position: Array
+
+    def placed(self, cells: Array, elsewhere: float) -> Array:
+        """The kept rows' cells as a (unit, time) array."""
+        placed = np.full((len(self.units), len(self.grid)), elsewhere)
+        placed[self.unit, self.position] = cells
+        return placed
+
+    def listed(self) -> Array:
+        """Which units have a row at which times."""
+        return self.placed(np.ones(len(self.unit), bool), False)
 
     def describe(self, row: int) -> str:
         """Where the user finds one of the kept rows."""
@@ -64,8 +76,8 @@ def place_rows(
     empty = (units == 0) & (times < 0)
     units = _fill_down(units, units == 0, empty, unit, table.notes)
     times = _fill_down(times, times < 0, empty, time, table.notes)
-    timed = np.array([any(map(str.isdigit, text)) for text in texts])[times]
-    kept = _data_rows(table, units, timed, unit, time)
+    timed = np.array([any(map(str.isdigit, text)) and not _TOTAL.search(text) for text in texts])
+    kept = _data_rows(table, units, timed[times], unit, time)
     used, units = np.unique(units[kept], return_inverse=True)
     used_times, times = np.unique(times[kept], return_inverse=True)
     cells = time_cells[used_times]
@@ -164,9 +176,13 @@ def _fill_down(codes: Array, blank: Array, empty: Array, name: str, notes: list[
 def _data_rows(table: Table, units: Array, timed: Array, unit: str, time: str) -> Array:
     """The rows with a unit and a time. Totals, footnotes and repeated headers are skipped."""
     complete = timed & (units > 0)
+    totals = _totals(table, complete, unit)
+    complete &= ~totals
     if complete.size and complete.all():
         return np.arange(len(units))
-    odd = np.flatnonzero(~complete)
+    if totals.any():
+        table.notes.append(f"Left out {count(totals.sum(), 'row')} of totals.")
+    odd = np.flatnonzero(~complete & ~totals)
     cells = pd.DataFrame({name: column.iloc[odd] for name, column in table.columns.items()})
     cells = cells.astype(object).where(cells.notna(), "").map(tidy)
     filled = cells.ne("")
@@ -192,6 +208,25 @@ def _data_rows(table: Table, units: Array, timed: Array, unit: str, time: str) -
             f"Skipped {count(len(skipped), 'row')} without a unit and a time: {quoted(starts)}."
         )
     return np.flatnonzero(complete)
+
+
+def _totals(table: Table, complete: Array, unit: str) -> Array:
+    """The rows that call themselves totals.
+
+    A row that has its unit and time does so only under "Notes", as in CDC WONDER. Any other may
+    do so anywhere, in a word that the complete rows do not use.
+    """
+    totals = np.zeros(len(complete), bool)
+    for name, column in table.columns.items():
+        remarks = name.casefold() == "notes" and name != unit
+        if column.dtype.kind not in "OU" or (complete.all() and not remarks):
+            continue
+        if remarks:
+            totals |= column.isin(["Total"]).to_numpy(bool)
+        if words := [c for c in column[~complete].dropna().unique() if _TOTAL.search(tidy(c))]:
+            said = column.isin(words).to_numpy(bool)
+            totals |= said & ~complete & (not (said & complete & ~totals).any())
+    return totals
 
 
 def _lie_on(grid: TimeGrid, times: pd.Index) -> bool:
@@ -231,7 +266,13 @@ def _refuse_duplicates(rows: Rows, table: Table, unit: str, time: str) -> None:
     if key := _telling_column(table, rows, slots, skip=(unit, time)):
         remedy = f'name them by two columns: --unit {key},{unit} (unit=["{key}", "{unit}"])'
     remedy = f"If they belong to different units, {remedy}."
-    if key and not rows.grid.dated and re.search("year|jahr|date", key.lower()):
+    if key and measures.holds_measures(table, key):
+        example = tidy(table.columns[key].iloc[rows.kept[0]])
+        remedy = (
+            f"Each row seems to hold one of the measures in {key!r}. To explain one and take the "
+            f'others as candidates, name it: --response {example!r} (response="{example}").'
+        )
+    elif key and not rows.grid.dated and re.search("year|jahr|date", key.lower()):
         remedy = f'If the numbers start again, use --time {key},{time} (time=["{key}", "{time}"]).'
     elif not key and rows.grid.scale == "number" and rows.grid.values([len(rows.grid)])[0] < 368:
         remedy += " If the numbers start again each year, add the year."
@@ -253,10 +294,10 @@ def _telling_column(table: Table, rows: Rows, slots: Array, skip: tuple[str, ...
 
 
 def _merge_spellings(rows: Rows, notes: list[str]) -> Rows:
-    """Names that differ only in letter case are one unit, unless they share a time."""
+    """Names with one `bare_code` are one unit, unless they share a time."""
     spellings: dict[str, list[int]] = {}
     for index, name in enumerate(rows.units):
-        spellings.setdefault(name.casefold(), []).append(index)
+        spellings.setdefault(bare_code(name), []).append(index)
     target, sizes = np.arange(len(rows.units)), np.bincount(rows.unit)
     for group in (group for group in spellings.values() if len(group) > 1):
         positions = rows.position[np.isin(rows.unit, group)]
@@ -264,5 +305,8 @@ def _merge_spellings(rows: Rows, notes: list[str]) -> Rows:
             target[group] = group[sizes[group].argmax()]
     kept, target = np.unique(target, return_inverse=True)
     if merged := [name for i, name in enumerate(rows.units) if kept[target[i]] != i]:
-        notes.append(f"Joined {quoted(merged)} to the same name in another letter case.")
+        notes.append(
+            f"Joined {quoted(merged)} to the same name in another letter case, or with other "
+            "leading zeros or a final .0."
+        )
     return replace(rows, units=tuple(rows.units[i] for i in kept), unit=target[rows.unit])

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from bayes_rded.data.files.formats import read_table
 from bayes_rded.data.files.table import Table
 from bayes_rded.data.names import matches
-from bayes_rded.data.tables import keys, wide
+from bayes_rded.data.tables import keys, measures, wide
 from bayes_rded.data.tables.keys import Key
 from bayes_rded.errors import InputError
 
@@ -102,11 +102,15 @@ def _long(
     table: Table, unit: Key, time: Key, variable: str, *, required: bool
 ) -> tuple[Table, str, str]:
     """A table that has neither the time nor the variable as a column may be wide."""
+    keys.unpack(table, unit)
     named = keys.has_key(table, time) or matches(variable, table.columns)
     series = {} if named else wide.time_columns(table, variable)
     unit = keys.combine(table, unit, "unit", merged=not series)
     if not series:
-        return table, unit, keys.combine(table, time, "time")
+        time = keys.combine(table, time, "time")
+        table = measures.spread(table, [unit, time], variable if required else None)
+        measures.set_remarks_aside(table)
+        return table, unit, time
     time = keys.spelled(time)
     table = wide.lengthen(table, series, unit=unit, time=time, variable=variable, required=required)
     return table, unit, time
@@ -114,6 +118,7 @@ def _long(
 
 def _beside(main: Sources, table: Table, title: str, name: str | None, group: str | None) -> Joined:
     """The table under the main one's names for its keys, and with no other name in common."""
+    keys.unpack(table, main.unit)
     groups = [*keys.parts_of(main.unit.split(","), Table()), *filter(None, [group])]
     shared = [found for each in groups for found in matches(each, main.table.columns)]
     key = next((each for each in (main.unit, *shared) if keys.has_key(table, each)), None)
@@ -131,6 +136,8 @@ def _beside(main: Sources, table: Table, title: str, name: str | None, group: st
             f"There is no column {main.unit!r} or {main.time!r}. Give the columns of the unit and "
             "the time the same names in both tables."
         )
+    table = measures.spread(table, [*filter(None, [own, time])], None)
+    measures.set_remarks_aside(table)
     taken = {*main.table.columns, *(each for other in main.joined for each in other.drivers())}
     columns = {}
     for each, column in table.columns.items():

@@ -10,15 +10,15 @@ from bayes_rded.arrays import Array
 from bayes_rded.data.calendars.weeks import year_and_week
 from bayes_rded.data.calendars.written_dates import ORDERS, read_date
 from bayes_rded.data.files.table import Table
-from bayes_rded.data.names import fold, matches
+from bayes_rded.data.names import matches
 from bayes_rded.data.phrases import count, quoted
 from bayes_rded.data.tables.keys import texts_of
+from bayes_rded.data.tables.measures import NAMES_MEASURES, column_holding
 from bayes_rded.errors import InputError, suggest
 
 _LEAST_TIMES = 3
 _STEM = re.compile(r"(\D*?)[ _.-]*(\d.*)")
 _COUNTED = re.compile(r"x|y|yr|year|q|m|month|w|wk|week|d|day|t|time|period|wave|visit")
-_NAMES_VARIABLES = re.compile(r"indicator|series|variable|measure|metric", re.IGNORECASE)
 
 Series = dict[str, dict[str, str]]
 """For each stem, such as sales in sales_2019, the column of each time. Most tables have none."""
@@ -66,7 +66,7 @@ def lengthen(
     others = [name for name in table.columns if name not in dated]
     units = texts_of(table.columns[unit]).to_numpy()
     rows = _rows_with_values(table, dated, units)
-    by = None if "" not in series else _variable_column(table, others, rows, unit, variable)
+    by = None if "" not in series else _variable_column(table, others, unit, variable)
     sources: dict[str, tuple[dict[str, str], Array]]
     if by is not None:
         names = texts_of(table.columns[by]).to_numpy()[rows]
@@ -115,15 +115,11 @@ def _rows_with_values(table: Table, dated: list[str], units: Array) -> Array:
     return np.setdiff1d(np.arange(len(units)), empty)
 
 
-def _variable_column(
-    table: Table, others: list[str], rows: Array, unit: str, variable: str
-) -> str | None:
+def _variable_column(table: Table, others: list[str], unit: str, variable: str) -> str | None:
     """The column that says which variable a row holds, like the World Bank's Indicator Name."""
     names = [name for name in others if name != unit and name not in table.labels]
-    for name in names:
-        if fold(variable) in map(fold, table.columns[name].iloc[rows].dropna().unique()):
-            return name
-    return next((name for name in names if _NAMES_VARIABLES.search(name)), None)
+    headed = next(filter(NAMES_MEASURES.search, names), None)
+    return column_holding(table, names, variable) or headed
 
 
 def _row_of_each(wanted: Array, units: Array, rows: Array, variable: str) -> Array:
