@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from bayes_rded.data.columns.levels import MOST_LEVELS, numbered, places
+from bayes_rded.data.names import usual_spellings
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import quoted
 from bayes_rded.errors import InputError
@@ -58,6 +59,9 @@ def with_fitted_levels(fitted: Panel, new: Panel) -> Panel:
             )
         if name in new.levels:
             ours, theirs = fitted.levels[name], new.levels[name]
+            own = dict.fromkeys(theirs, 0) | dict.fromkeys(ours, 1)
+            usual = {word: each for word, each in usual_spellings(own).items() if word not in ours}
+            theirs = tuple(usual.get(level, level) for level in theirs)
             if unknown := [level for level in theirs if level not in ours]:
                 raise InputError(
                     f"The fit knows no level {quoted(unknown)} of {name!r}. Use one of "

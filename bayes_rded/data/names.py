@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from bayes_rded.data.phrases import some
@@ -84,6 +84,21 @@ def respelling_note(names: Sequence[str], others: Sequence[str], places: list[in
     differ = [f"{name!r} with {other!r}" for name, other in pairs.items() if name != other]
     how = "names that differ in letter case, leading zeros or a final .0"
     return [f"Matched {how}: {some(differ, 3)}."] if differ else []
+
+
+def usual_spellings(counts: Mapping[str, int]) -> dict[str, str]:
+    """The commonest spelling of each word that is also written in another case or width, or with
+    a full stop. Single letters are codes, in which a and A may differ."""
+    groups: dict[str, list[str]] = {}
+    for word in sorted(counts, key=lambda word: (-counts[word], word)):
+        bare = plain(word).removesuffix(".")
+        groups.setdefault(bare.casefold() if len(bare) > 1 else word, []).append(word)
+    return {word: usual for usual, *others in groups.values() for word in others}
+
+
+def respelled(spellings: Mapping[str, str]) -> str:
+    """The start of a note on `usual_spellings`."""
+    return "Read " + some(f"{word!r} as {usual!r}" for word, usual in spellings.items())
 
 
 def lookalikes(names: Iterable[str]) -> list[list[str]]:

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import bayes_rded as rded
 from bayes_rded.cli.main import main
 from bayes_rded.data.gaps import fill_gaps
+from bayes_rded.data.matching import with_fitted_levels
 from bayes_rded.data.new_rows import read_like
 from bayes_rded.data.panel import Panel
 from bayes_rded.errors import InputError
@@ -114,6 +115,17 @@ def test_pythons_none_among_measurements_is_a_gap():
 )
 def test_levels_may_mix_digits_and_words(words):
     assert list(read(table(x=worded(*words))).to_frame().x) == [str(w) for w in worded(*words)]
+
+
+def test_a_level_in_another_case_or_width_is_the_same_level():
+    frame = table(promo=worded("none", "flyer", "stand"), grade=worded("a", "A", "A-"))
+    expected, fitted = list(frame.promo), read(frame)
+    frame.loc[np.flatnonzero(KIND == 1)[:3], "promo"] = ["FLYER", "flyer.", "\uff46lyer"]
+    panel = read(frame)
+    assert (list(panel.to_frame().promo), panel.levels["grade"]) == (expected, ("A", "A-", "a"))
+    assert "'FLYER' as 'flyer'" in " ".join(panel.notes)
+    shouted = read_like(fitted, frame.assign(promo=frame.promo.str.upper()), need_response=True)
+    assert_array_equal(with_fitted_levels(fitted, shouted).covariates, fitted.covariates)
 
 
 def test_a_slip_or_a_reason_for_a_gap_among_few_numbers_is_no_level():

@@ -235,6 +235,7 @@ def test_daily_drivers_join_a_weekly_response_by_their_means(frame):
         (lambda f: pd.concat([f, f[:1]]), "duplicate"),
         (lambda f: f.assign(site=f.site + "x"), "None of its names"),
         (lambda f: f.assign(day=f.day + pd.Timedelta(days=99)), "miss the main table's"),
+        (lambda f: f.assign(day=f.index % 14), "both dates, or both numbers"),
         (lambda f: f.rename(columns={"day": "when"}), "time's column the same name"),
         (lambda f: f.assign(key=f.site + "x").drop(columns="site"), "unit's column the same name"),
     ],

@@ -105,6 +105,14 @@ def test_a_joined_file_may_have_a_row_for_each_measure():
     assert_array_equal(panel.covariates, VALUES)
 
 
+def test_a_measure_in_another_case_is_the_same_measure():
+    frame = by_measure()
+    frame.loc[0, "MEASURE"] = "jobs"
+    panel = Panel.from_frame(frame, response="JOBS", **NAMES)
+    assert_array_equal(panel.response, VALUES[0])
+    assert "Read 'jobs' as 'JOBS' in 'MEASURE'." in panel.notes
+
+
 def test_measures_are_never_pooled():
     frame = by_measure()
     with pytest.raises(InputError, match="--response 'JOBS'") as refusal:

@@ -121,6 +121,13 @@ def test_longer_periods_may_be_dated_by_their_last_day(every, label, length):
     assert (panel.grid.labels([0]), middle(panel)) == ([label], (length - 1) / 2)
 
 
+def test_a_weekly_driver_on_another_weekday_than_the_response_is_asked_about():
+    main, other = rows(days(1, 36)[::7], name="y"), rows(days(0, 42)[::7])
+    with pytest.raises(InputError, match=r"'tv'.*on Sundays.*add --week-start monday"):
+        read(main, join=other)
+    assert middle(read(main, join=other, week_start="monday", covariates="tv")) == 7
+
+
 def test_a_weekly_driver_beside_a_daily_response_needs_the_weeks_first_day():
     options = {"join": rows(days(0, 42)[::7], name="radio"), "covariates": "radio"}
     with pytest.raises(InputError, match=r"on Sundays.*--week-start sunday.*--week-start monday"):

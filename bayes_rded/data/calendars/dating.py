@@ -102,19 +102,31 @@ def is_weekly(grid: TimeGrid) -> bool:
     return grid.scale == "day" and grid.step == 7
 
 
-def refuse_other_weeks(name: str, times: pd.Index, grid: TimeGrid) -> None:
-    """A driver that has values at these `times` may have weeks of its own, unlike `grid`'s."""
+def refuse_other_weeks(name: str, times: pd.Index, grid: TimeGrid, *, movable: bool) -> None:
+    """A driver that has values at these `times` may have weeks of its own, unlike `grid`'s.
+
+    The grid's weeks are `movable` unless they are the response's own.
+    """
     if not is_weekly(grid) or len(times) < 3 or times.normalize().nunique() < len(times):
         return
-    days = times.day_name().unique()
-    if len(days) == 1 and days[0] != grid.values([0]).day_name()[0]:
-        after = weeks.WEEKDAYS[(times[0].day_of_week + 1) % 7].lower()
-        raise InputError(
-            f"{name!r} comes once a week, on {days[0]}s, which may be the start or the end of its "
-            "weeks, and the answer moves its lag. Say when weeks start: --week-start "
-            f'{days[0].lower()} (week_start="{days[0].lower()}") or --week-start {after} '
-            f'(week_start="{after}").'
+    days, own = times.day_of_week.unique(), grid.values([0])[0].day_of_week
+    if len(days) > 1 or days[0] == own:
+        return
+
+    def flag(day: int) -> str:
+        word = weeks.WEEKDAYS[day % 7].lower()
+        return f'--week-start {word} (week_start="{word}")'
+
+    remedy = f"Say when weeks start: {flag(days[0])} or {flag(days[0] + 1)}."
+    if not movable:
+        remedy = (
+            f"If each value belongs to the response's week that holds its date, add "
+            f"{flag(own + (grid.covers == 'closes'))}. Otherwise give it the response's dates."
         )
+    raise InputError(
+        f"{name!r} comes once a week, on {weeks.WEEKDAYS[days[0]]}s, which may be the start or the "
+        f"end of its weeks, and the answer moves its lag. {remedy}"
+    )
 
 
 def _stated(grid: TimeGrid, meaning: str, dating: Dating) -> str | None:

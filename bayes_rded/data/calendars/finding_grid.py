@@ -11,7 +11,7 @@ import pandas as pd
 from bayes_rded.arrays import Array
 from bayes_rded.data.calendars import seasons, zones
 from bayes_rded.data.calendars.grid import DAY, TOLERANCE, TimeGrid, ticks_of
-from bayes_rded.data.calendars.time_column import Times
+from bayes_rded.data.calendars.time_column import SERIAL_DATES, Times
 from bayes_rded.data.calendars.written_dates import ORDERS
 from bayes_rded.data.phrases import count
 from bayes_rded.errors import InputError
@@ -240,6 +240,6 @@ def _irregular(values: pd.Index, earlier: Array, later: Array, name: str) -> Inp
     return InputError(
         f"{message.replace(' 00:00:00', '')}. Lags count even steps: correct the odd times, or "
         "round or resample the data to one step (pandas' resample does that)."
-        + ' For a spreadsheet\'s serial dates, add --time-format excel (time_format="excel").'
+        + f" {SERIAL_DATES}"
         * bool(serial)
     )

@@ -10,6 +10,7 @@ from bayes_rded.arrays import Array
 from bayes_rded.data.calendars import closures
 from bayes_rded.data.calendars.dating import Dating, is_weekly, period_of, settle
 from bayes_rded.data.calendars.grid import TimeGrid, ticks_of
+from bayes_rded.data.calendars.time_column import SERIAL_DATES
 from bayes_rded.data.phrases import count, some
 from bayes_rded.errors import InputError, suggest
 
@@ -79,7 +80,9 @@ def choose_grid(
     if every == "year" == fine.scale:
         every = "1"
     if every in PERIODS and not fine.dated:
-        raise InputError("The times are numbers, so give --every (every=) a number of steps.")
+        raise InputError(
+            f"The times are numbers, so give --every (every=) a number of steps. {SERIAL_DATES}"
+        )
     steps = _steps_in(every, fine) if every in PERIODS else int(every)
     if steps < 0.95:
         raise InputError(

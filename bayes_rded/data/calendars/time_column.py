@@ -27,6 +27,7 @@ _PACKED = {
 _BY_MONTH = re.compile(r"month|monat|mois|(?<![a-z])(?:mes|ym|yyyymm)(?![a-z])", re.IGNORECASE)
 _DECIMAL_MONTHS = "year.month"
 """The format of a column in which 2018.1 is October."""
+SERIAL_DATES = 'For a spreadsheet\'s serial dates, add --time-format excel (time_format="excel").'
 _SPELL_OUT = 'Correct it, or give the spelling, such as --time-format "%d.%m.%Y" (time_format=).'
 
 

@@ -1,6 +1,7 @@
 """Text columns with a few values. A panel holds each as the numbers of its sorted levels."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -8,19 +9,26 @@ import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.columns.numerals import DASHES, MISSING
-from bayes_rded.data.names import plain, says_unknown, tidy
+from bayes_rded.data.names import plain, says_unknown, tidy, usual_spellings
 
 MOST_LEVELS = 12
 _DATE = re.compile(r"\d+([-/.])\d+\1\d+|\d\d?:\d\d|\d{4}-\d\d$")
 
 
-def read_levels(column: pd.Series, missing: Sequence[str]) -> tuple[Array, tuple[str, ...]]:
-    """Each cell's number, or NaN, and the levels. Here "none" is a level like any other."""
+def read_levels(
+    column: pd.Series, missing: Sequence[str]
+) -> tuple[Array, tuple[str, ...], dict[str, str]]:
+    """Each cell's number, or NaN; the levels; and their other spellings. "none" is a level."""
     codes, cells = pd.factorize(column)
     labels = [re.sub(r"^(\d+)\.0$", r"\1", tidy(cell)) for cell in cells]
-    absent = ({*MISSING, *DASHES} - {"none"}) | {*missing}
-    levels = tuple(sorted({label for label in labels if plain(label).lower() not in absent}))
-    return numbered(labels, levels)[codes], levels
+    absent, counts = ({*MISSING, *DASHES} - {"none"}) | {*missing}, Counter[str]()
+    for label, times in zip(labels, np.bincount(codes[codes >= 0]), strict=True):
+        if plain(label).lower() not in absent:
+            counts[label] += times
+    spellings = usual_spellings(counts)
+    levels = tuple(sorted(counts.keys() - spellings.keys()))
+    usual = [spellings.get(label, label) for label in labels]
+    return numbered(usual, levels)[codes], levels, spellings
 
 
 def holds_levels(column: pd.Series, missing: Sequence[str], strays: Array) -> bool:
@@ -30,7 +38,7 @@ def holds_levels(column: pd.Series, missing: Sequence[str], strays: Array) -> bo
     """
     if column.dtype.kind in "mMc" or column.map(str).nunique() > 10 * MOST_LEVELS:
         return False
-    codes, levels = read_levels(column, missing)
+    codes, levels, _ = read_levels(column, missing)
     if not 0 < len(levels) <= MOST_LEVELS or any(map(_DATE.match, levels)):
         return False
     if all(any(map(str.isalpha, level)) for level in levels):

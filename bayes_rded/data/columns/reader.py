@@ -25,7 +25,7 @@ from bayes_rded.data.columns.levels import (
 from bayes_rded.data.columns.numerals import NumberReader
 from bayes_rded.data.conventions import Conventions, question, refuse_large_shares
 from bayes_rded.data.files.table import Table
-from bayes_rded.data.names import tidy
+from bayes_rded.data.names import respelled, tidy
 from bayes_rded.data.phrases import count, quoted
 from bayes_rded.data.request import Request
 from bayes_rded.data.tables.joins import place_joined
@@ -164,8 +164,9 @@ class ColumnReader:
             return values
         if driver and self.request.known is None:
             self._unseen[name] = steps.lacking(values, grid, due)
-            if not steps.once and self.request.week_start is None:
-                refuse_other_weeks(name, grid.values()[~np.isnan(values).all(axis=0)], self.grid)
+            if self.request.week_start is None:
+                times = grid.values()[~np.isnan(values).all(axis=0)]
+                refuse_other_weeks(name, times, self.grid, movable=not steps.once)
         if levels := self.levels.get(name):
             codes = commonest(lambda code: steps.mean(indicator(values, code), grid), len(levels))
             if lost := [each for code, each in enumerate(levels) if code not in codes]:
@@ -208,12 +209,13 @@ class ColumnReader:
         grid, due, used = rows.grid, rows.listed(), self._answered
         values, blank = rows.placed(values, np.nan), rows.placed(blank, False)
         if title is not None:
-            # A row that a joined table lacks is a blank, once it is known what those mean.
-            absent_too = self._blanks.meaning(name, given.levels) is not None or lists_events(due)
-            blank, due = blank | (~due & absent_too), np.ones(due.shape, bool)
+            # A row that a joined table lacks is a blank in a list of events, or if so told.
+            told = self._blanks.meaning(name, given.levels) is not None
+            events = due.any(axis=1, keepdims=True) & lists_events(due)
+            blank, due = blank | (~due & (told | events)), np.ones(due.shape, bool)
             if self._periods is not None:
                 grid, values = self._periods.widened(rows.grid, values, np.nan)
-                blank = self._periods.widened(rows.grid, blank, absent_too)[1]
+                blank = self._periods.widened(rows.grid, blank, told or bool(events.any()))[1]
                 due = self._periods.widened(rows.grid, due, False)[1]
             used = due
         cells = Cells(values, given.levels)
@@ -236,7 +238,10 @@ class ColumnReader:
             free = driver and self.request.known is None and not np.isinf(numbers.values).any()
             if not (free and holds_levels(column, reader.missing, bad)):
                 raise self._refusal(name, column, bad, numbers.values)
-        return Cells(*read_levels(column, reader.missing))
+        codes, levels, spellings = read_levels(column, reader.missing)
+        if spellings:
+            self.remarks.setdefault(respelled(spellings), []).append(name)
+        return Cells(codes, levels)
 
     def _refusal(self, name: str, column: pd.Series, bad: Array, values: Array) -> InputError:
         row = int(bad.argmax())

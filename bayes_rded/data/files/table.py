@@ -114,8 +114,8 @@ def as_pandas(frame: Any) -> pd.DataFrame:
 
 
 def packed_names(heading: str) -> list[str]:
-    """The names in Eurostat's first heading, such as freq,sex,geo\\TIME_PERIOD; else none."""
-    found = re.fullmatch(r"([\w,]+)\\\w+", heading)
+    """The names in a heading of Eurostat's, such as freq,sex,geo\\TIME_PERIOD; else none."""
+    found = re.fullmatch(r"([\w,]+)\\[\w ]+", heading)
     return found[1].split(",") if found else []
 
 
@@ -125,7 +125,7 @@ def find_header(rows: Sequence[Sequence[Any]], wanted: Sequence[str]) -> tuple[i
     best, best_score = 0, (0, 0)
     for index, row in enumerate(rows[:HEADER_ROWS]):
         cells = [text for cell in row if (text := fold(cell))]
-        named = {*cells, *map(fold, packed_names(tidy(row[0])) if cells else ())}
+        named = {*cells, *(part for cell in cells for part in packed_names(cell))}
         found = sum(name in named or parts <= named for name, parts in names)
         if (found, len(cells)) > best_score:
             best, best_score = index, (found, len(cells))

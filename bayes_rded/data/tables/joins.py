@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_rded.data.calendars.time_column import SERIAL_DATES
 from bayes_rded.data.files.table import Table
 from bayes_rded.data.names import partners, respelling_note
 from bayes_rded.data.phrases import count, quoted
@@ -80,7 +81,10 @@ def _at_its_times(joined: Joined, main: Rows, own_steps: bool, spelling: dict[st
         try:
             rows = place_rows(trial, key, time, known=known, **options)
             if rows.grid.dated != main.grid.dated and main.grid.scale != "year":
-                continue
+                raise InputError(
+                    f"Its times are like {rows.grid.labels([0])[0]}, but the main table's like "
+                    f"{main.grid.labels([0])[0]}. Give both dates, or both numbers. {SERIAL_DATES}"
+                )
             if not own_steps:
                 rows = _on_main_grid(rows, main, trial.notes)
         except InputError as error:

@@ -34,8 +34,8 @@ def has_key(table: Table, key: Key) -> bool:
 
 
 def unpack(table: Table, unit: Key) -> None:
-    """Split a first column that has `packed_names`, unless it is the unit as it stands."""
-    heading = next(iter(table.columns), "")
+    """Split a column that has `packed_names`, unless it is the unit as it stands."""
+    heading = next(filter(packed_names, table.columns), "")
     if not (names := packed_names(heading)) or has_key(table, unit):
         return
     cells = texts_of(table.columns[heading]).str.split(",", expand=True)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.files.table import Table
-from bayes_rded.data.names import fold, matches
+from bayes_rded.data.names import fold, matches, respelled, usual_spellings
 from bayes_rded.data.phrases import quoted
 from bayes_rded.data.tables.keys import texts_of
 from bayes_rded.errors import InputError, suggest
@@ -44,19 +44,23 @@ def spread(table: Table, keys: list[str], response: str | None) -> Table:
     value = _value_column(table) or (by and response and _only_numbers(table, others, by))
     if not by or not value:
         return table
-    measure = texts_of(table.columns[by]).to_numpy()
+    written = texts_of(table.columns[by])
+    spellings = usual_spellings(written.value_counts().to_dict())
+    measure = written.replace(spellings).to_numpy()
     names = [name for name in pd.unique(measure) if name]
     cells = pd.DataFrame({key: texts_of(table.columns[key]) for key in keys})
     rows = np.flatnonzero(measure != "")
     slot = cells.iloc[rows].groupby(keys, sort=False).ngroup().to_numpy()
     first = rows[np.unique(slot, return_index=True)[1]]
-    if response is None and len(first) == len(rows):
+    if not names or (response is None and len(first) == len(rows)):
         return table
     if response is not None and not matches(response, names):
         raise InputError(
             f"There is no column {response!r} (--response, response=), and no such measure in "
             f"{by!r}. {suggest(response, [*names, *table.columns])}"
         )
+    if spellings:
+        table.notes.append(f"{respelled(spellings)} in {by!r}.")
     if unnamed := (texts_of(table.columns[value]).ne("") & (measure == "")).sum():
         table.notes.append(f"Left out the rows that name no measure in {by!r}: {unnamed:,}.")
     _refuse_repeats(table, cells, measure, rows, [n for n in others if n not in (by, value)])
@@ -122,6 +126,8 @@ def _refuse_repeats(
     if not (twice := cells.duplicated()).any():
         return
     *place, name = cells[twice].iloc[0]
+    for key in keys.columns[[not cell for cell in place]]:
+        raise InputError(f"{key!r} is empty in several rows of {name!r}. Fill in or remove them.")
     remedy = "Keep one row for each."
     for other in others:
         if not cells.assign(other=texts_of(table.columns[other])).duplicated().any():
