@@ -197,6 +197,7 @@ def _listed(given: Sequence[str] | None, table: Table, option: str) -> list[str]
 
 def _told(request: Request, table: Table, read: list[str], drivers: list[str]) -> blanks.Told:
     """--blank and --fill by the table's own names. A column called "all" comes before the word."""
+    table = Table(table.columns | dict.fromkeys(request.absent, pd.Series()))
     word = None if matches(blanks.ALL, table.columns) else blanks.ALL
     meanings = blanks.stated(request.blank or ())
     general = meanings.pop(word, None) if word else None
@@ -208,7 +209,7 @@ def _told(request: Request, table: Table, read: list[str], drivers: list[str]) -
         drivers if word in fill else [],
     )
     for option, names, allowed in (("blank", told.blank, read), ("fill", told.fill, drivers)):
-        for name in (name for name in names if name not in allowed):
+        for name in (name for name in names if name not in (*allowed, *request.absent)):
             raise InputError(
                 f"--{option} ({option}=) names {name!r}, which is not read as a driver. Add it to "
                 "--covariates (covariates=), or leave it out."

@@ -51,6 +51,7 @@ def read_like(panel: Panel, source: Any, *, need_response: bool, **options: Any)
         group=panel.group_name if panel.group_name in columns else None,
         known=panel.grid,
         text=tuple(panel.levels),
+        absent=[name for name in own if name not in columns],
         fitted=_conventions(panel, observed=need_response),
         **options,
     )

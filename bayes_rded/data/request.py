@@ -37,6 +37,7 @@ class Request:
     fill: Sequence[str] = ()
     known: TimeGrid | None = None
     text: Sequence[str] = ()  # columns that the existing panel holds as levels
+    absent: Sequence[str] = ()  # its columns that this table lacks, which options may name
     fitted: Conventions | None = None  # those of the existing panel
 
     def __post_init__(self) -> None:

@@ -72,7 +72,7 @@ def test_a_gap_takes_the_nearest_level_and_a_longer_step_the_commonest():
     frame = pd.DataFrame(
         {"u": np.repeat([0, 1], 6), "t": [*range(6)] * 2, "y": np.arange(12.0) ** 2}
     ).assign(tier=np.ravel(tiers))
-    names = {"unit": "u", "time": "t", "response": "y"}
+    names = {"unit": "u", "time": "t", "response": "y", "fill": "tier"}
     filled = fill_gaps(rded.Panel.from_frame(frame, **names)).to_frame()
     assert "".join(filled["tier"]) == "aaccccbbabaa"
     assert "".join(rded.Panel.from_frame(frame, every=3, **names).to_frame()["tier"]) == "acba"

@@ -250,6 +250,14 @@ def test_further_rows_are_read_as_those_of_a_saved_panel_were():
         assert new[["spend", "promo", "on"]].to_numpy().tolist() == [[0, "none", 0]]
 
 
+def test_a_meaning_given_for_further_rows_may_name_a_driver_that_one_table_lacks():
+    panel = read(table(spend=SPEND, price=np.arange(140.0) ** 2))
+    options = {"need_response": False, "blank": ["spend=0", "price=previous"]}
+    assert_array_equal(read_like(panel, sparse(), **options).covariates.ravel(), SPEND)
+    with pytest.raises(InputError, match="Did you mean 'price'"):
+        read_like(panel, sparse(), need_response=False, blank="prize=0")
+
+
 def test_a_blank_is_the_fits_none_in_new_data_but_open_in_a_scenario():
     panel = read(table(promo=worded("none", "flyer", "stand")))
     rows = table(promo=worded("", "flyer", "stand"))

@@ -195,14 +195,13 @@ class Periods:
         at regular longer steps.
         """
         whole, seen = self.widened(grid, ~np.isnan(values), False)
-        if regular_step(seen) > 1:
-            return 0.0
         gaps = ~seen & ~closures.usually_empty(np.atleast_2d(seen.any(axis=0)), whole)
         if due is not None:
             gaps &= self.widened(grid, due, False)[1]
         had, lacked = self._counts(seen, whole), self._counts(gaps, whole)
         missed = lacked[had > 0].sum()
-        return float(missed / max(had.sum() + missed, 1))
+        share = float(missed / max(had.sum() + missed, 1))
+        return 0.0 if share > 1 / 3 and regular_step(seen) > 1 else share
 
     def response(self, values: Array, name: str) -> tuple[Array, list[str]]:
         """The response for each period, and notes on how it and the drivers were gathered."""
@@ -273,7 +272,9 @@ class Periods:
         return within + self._sums(ones, self._own)[1] > 0
 
     def _counts(self, marked: Array, grid: TimeGrid) -> Array:
-        return self._sums(np.where(marked, 1.0, np.nan), period_of(grid.values(), self.grid))[1]
+        """How many of a finer grid's times are marked, for each unit and period."""
+        edges = np.searchsorted(period_of(grid.values(), self.grid), np.arange(len(self.grid) + 1))
+        return np.diff(np.pad(marked, ((0, 0), (1, 0))).cumsum(axis=1, dtype=np.int32)[:, edges])
 
     def _sums(self, values: Array, at: Array) -> tuple[Array, Array]:
         unit, position = np.nonzero(~np.isnan(values) & (at >= 0) & (at < len(self.grid)))

@@ -173,11 +173,12 @@ def _implied(cells: Cells, blank: Array, used: Array) -> str | None:
     seen, blanks = ~np.isnan(cells.values), (blank & used).sum()
     if not blanks or not seen.any():
         return None
-    many, values = blanks > LARGE_SHARE * used.sum(), np.unique(cells.values[seen])
+    many, low = blanks > LARGE_SHARE * used.sum(), np.nanmin(cells.values)
+    single = low == np.nanmax(cells.values)
     if cells.levels is None:
-        return "0" if len(values) == 1 and values[0] != 0 and (many or values[0] == 1) else None
+        return "0" if single and low != 0 and (many or low == 1) else None
     heads = (seen | blank).cumsum(axis=1) == 1
-    if not (seen & ~heads).any() or (len(values) > 1 and not many and is_fixed(cells.values)):
+    if not (seen & ~heads).any() or (not single and not many and is_fixed(cells.values)):
         return None  # it describes the units
     return "blank" if matches(NONE, cells.levels) else NONE
 

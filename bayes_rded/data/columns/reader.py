@@ -175,7 +175,7 @@ class ColumnReader:
                     f"{name!r}. To keep such a level, give it a column of 1 and 0."
                 )
             return codes
-        if driver and steps.lacking(values, grid):
+        if driver and (self._unseen.get(name) or steps.lacking(values, grid)):
             remark = f"Some means rest on part of their {self.grid.step_name}"
             self.remarks.setdefault(remark, []).append(name)
         return steps.mean(values, grid)
