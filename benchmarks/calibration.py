@@ -14,10 +14,10 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
+from bayes_rded.inference.gibbs.engine import run_lengths
 from scipy import stats
 
 import bayes_rded as rded
-from bayes_rded.inference.gibbs.engine import run_lengths
 from bayes_rded.inference.workers import run_tasks
 from bayes_rded.model import observation
 from bayes_rded.model.preparation import prepare

@@ -72,7 +72,8 @@ class Subject:
         whole = [self._with_errors(draws[index].in_full()) for index in range(len(draws))]
         residuals = np.array([design.residual(draw) for draw in whole])
         return [
-            State(draw, NormalRows.matched(design, draw, residuals)) for draw in whole[::_NEIGHBOURS]
+            State(draw, NormalRows.matched(design, draw, residuals))
+            for draw in whole[::_NEIGHBOURS]
         ]
 
     def _with_errors(self, draw: Parameters) -> Parameters:

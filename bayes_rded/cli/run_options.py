@@ -116,7 +116,12 @@ def add_sampling_arguments(parser: argparse.ArgumentParser) -> None:
         default="laplace",
         help="the quick approximation (default), or one of two exact samplers",
     )
-    add("--draws", type=int, metavar="N", help="draws a chain (default: 250; collapsed goes on until the chains agree)")
+    add(
+        "--draws",
+        type=int,
+        metavar="N",
+        help="draws a chain (default: 250; collapsed goes on until the chains agree)",
+    )
     add("--tune", type=int, metavar="N", help="a sampler's warm-up (default: 50; nuts 500)")
     add("--chains", type=int, default=4, metavar="N", help="independent chains (default: 4)")
     add("--seed", type=int, metavar="N", help="makes the result repeatable")

@@ -18,7 +18,10 @@ def most_draws(sampling: Sampling, rows: int) -> int:
 
 
 def samples(design: Design, sampling: Sampling, workers: Workers) -> Iterator[Sample]:
-    tune, lengths = TUNE if sampling.tune is None else sampling.tune, _lengths(sampling, design.growth.size)
+    tune, lengths = (
+        TUNE if sampling.tune is None else sampling.tune,
+        _lengths(sampling, design.growth.size),
+    )
     modes, weights = find_modes(design, workers)
     with Chains(design, modes, weights, sampling.chains, sampling, workers, exact=True) as chains:
         for length in lengths:

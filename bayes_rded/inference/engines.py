@@ -13,7 +13,9 @@ class Engine(Protocol):
     def most_draws(self, sampling: Sampling, rows: int) -> int:
         """How many it may hold at once, for a panel of so many rows."""
 
-    def samples(self, design: Design, sampling: Sampling, workers: Workers) -> Generator[Sample, None, None]:
+    def samples(
+        self, design: Design, sampling: Sampling, workers: Workers
+    ) -> Generator[Sample, None, None]:
         """Ever better samples, until the caller has enough. `workers` changes none of them."""
 
 

@@ -43,7 +43,10 @@ def samples(design: Design, sampling: Sampling, workers: Workers) -> Iterator[Sa
             draws, tables = chains.until(tune + length, keep)
             draws, tables = draws[:, tune:], tables[:, tune:]
             places = np.hstack(
-                [_spaced(np.flatnonzero(chains.mode_of == m), length, n) for m, n in enumerate(wanted)]
+                [
+                    _spaced(np.flatnonzero(chains.mode_of == m), length, n)
+                    for m, n in enumerate(wanted)
+                ]
             )
             walk, sweep, _ = places = places[:, dealt]
             by_mode = [tables[chains.mode_of == m].mean(axis=(0, 1)) for m in range(len(modes))]
@@ -56,7 +59,10 @@ def samples(design: Design, sampling: Sampling, workers: Workers) -> Iterator[Sa
                 ),
                 tune,
                 length == lengths[-1],
-                {"mode": chains.mode_of[walk], "batch": walk * _BATCHES + sweep * _BATCHES // length},
+                {
+                    "mode": chains.mode_of[walk],
+                    "batch": walk * _BATCHES + sweep * _BATCHES // length,
+                },
                 tables.sum(axis=3)[walk, sweep],
                 doubts=tuple(_doubts(design, modes, weights)),
             )
@@ -77,10 +83,14 @@ def _lengths(design: Design, draws: int) -> list[int]:
 def _spaced(walks: Array, length: int, count: int) -> Array:
     """The walk, the step and the place in its batch of `count` draws, evenly over these walks."""
     steps = np.arange(count) * len(walks) * length // max(count, 1)
-    return np.array([walks[steps // length], steps % length, np.arange(count) - steps.searchsorted(steps)])
+    return np.array(
+        [walks[steps // length], steps % length, np.arange(count) - steps.searchsorted(steps)]
+    )
 
 
 def _doubts(design: Design, modes: list[Mode], weights: Array) -> Iterator[str]:
-    misfits = np.max([m.misfits for m, w in zip(modes, weights, strict=True) if w > _MATTERS], axis=0)
+    misfits = np.max(
+        [m.misfits for m, w in zip(modes, weights, strict=True) if w > _MATTERS], axis=0
+    )
     if names := [design.equation.terms[index].name for index in np.flatnonzero(misfits > _MISFIT)]:
         yield f"the errors are too far from normal to approximate the effect of {quoted(names)}"

@@ -93,7 +93,9 @@ class Workers:
     executor: Any = None
     progress: bool = False
 
-    def map(self, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]) -> list[Result]:
+    def map(
+        self, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]
+    ) -> list[Result]:
         done = dict(run_tasks(function, tasks, cores=self.cores, executor=self.executor))
         return [done[number] for number in range(len(tasks))]
 

@@ -58,7 +58,9 @@ class _Rows:
         A plain mean would pass the moves of the largest units on to those whose noise is a
         hundredth of theirs. The quietest units count alike, so that none is the centre alone.
         """
-        outcomes = np.where(self.observed, self.response.outcomes(self.panel)[:, self.window], np.nan)
+        outcomes = np.where(
+            self.observed, self.response.outcomes(self.panel)[:, self.window], np.nan
+        )
         changes = np.ma.masked_invalid(np.abs(np.diff(outcomes)))
         sizes = np.ma.median(np.ma.masked_equal(changes, 0), axis=1)
         least = np.quantile(sizes.compressed(), _QUIETEST)

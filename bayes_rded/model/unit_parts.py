@@ -183,8 +183,12 @@ class _Loaded(UnitPart):
 
     def with_traits(self, evidence: Evidence, window: range) -> "UnitPart":
         if len(window) < _LONG_WINDOW:
-            moves = np.moveaxis(evidence.drivers - evidence.drivers.mean(axis=1, keepdims=True), 2, 0)
-            moves /= np.linalg.norm(moves, axis=2, keepdims=True).clip(1e-9)  # or large units decide
+            moves = np.moveaxis(
+                evidence.drivers - evidence.drivers.mean(axis=1, keepdims=True), 2, 0
+            )
+            moves /= np.linalg.norm(moves, axis=2, keepdims=True).clip(
+                1e-9
+            )  # or large units decide
             courses = self._telling(moves.reshape(len(moves), 1, -1), evidence)
             if not _share_a_factor(courses.reshape(moves.shape)):
                 return self

@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.compiling import import_arviz
-from bayes_rded.data.grid import TimeGrid
+from bayes_rded.data.calendars.grid import TimeGrid
 from bayes_rded.inference.engines import engine_of
 from bayes_rded.inference.settings import Sample, Sampling
 from bayes_rded.inference.workers import Workers

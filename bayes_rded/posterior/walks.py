@@ -43,7 +43,9 @@ class Walks(NamedTuple):
         if np.ptp(values) == 0:
             return 1.0, float(len(values)), float(len(values))
         values, walk = values / np.abs(values).max(), self.batch * WALKS // (self.batch.max() + 1)
-        around_mode, around_walk = (np.var(values - _means(by, values)[by]) for by in (self.mode, walk))
+        around_mode, around_walk = (
+            np.var(values - _means(by, values)[by]) for by in (self.mode, walk)
+        )
         tails = [1.0 * (values <= end) for end in np.quantile(values, [0.05, 0.95])]
         ess = [v.var() / self.error(v) ** 2 if np.ptp(v) else len(v) for v in (values, *tails)]
         return min(np.sqrt(around_mode / max(around_walk, 1e-300)), 99.0), ess[0], min(ess[1:])

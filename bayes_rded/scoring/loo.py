@@ -257,7 +257,9 @@ def _scored_units(fit: Posterior) -> Array:
 def _importance_sampling(fit: Posterior, units: Array) -> tuple[pd.DataFrame, Any]:
     """The table before any refit, indexed by the units' positions, and ArviZ's result."""
     kept = thinned(fit, _MOST_DRAWS // (2 if fit.equation.parts else 1))  # parts are dear to filter
-    fewer = replace(fit, draws=fit.draws[:, kept], stats={k: v[:, kept] for k, v in fit.stats.items()})
+    fewer = replace(
+        fit, draws=fit.draws[:, kept], stats={k: v[:, kept] for k, v in fit.stats.items()}
+    )
     result = arviz_versions.psis_loo(arviz_versions.inference_data(arviz_groups(fewer)))
     names = [fit.panel.units[unit] for unit in units]
     parts = {"elpd": arviz_versions.pointwise(result), "pareto_k": result.pareto_k}

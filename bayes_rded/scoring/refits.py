@@ -13,7 +13,7 @@ import numpy as np
 from tqdm import tqdm
 
 from bayes_rded.arrays import Array
-from bayes_rded.data.grid import TimeGrid
+from bayes_rded.data.calendars.grid import TimeGrid
 from bayes_rded.errors import FitWarning
 from bayes_rded.inference.settings import Sampling
 from bayes_rded.inference.workers import Workers, run_tasks

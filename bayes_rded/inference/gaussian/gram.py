@@ -40,7 +40,9 @@ class Terms:
 
     def whiten(self, cross: Array) -> Array:
         """factor^-1 cross."""
-        return dtrsm(1.0, self.factor, cross.T, side=1, lower=1, trans_a=1).T if cross.size else cross
+        return (
+            dtrsm(1.0, self.factor, cross.T, side=1, lower=1, trans_a=1).T if cross.size else cross
+        )
 
     def colour(self, white: Array) -> Array:
         """factor^-T white: from `score` to the coefficients' mean."""

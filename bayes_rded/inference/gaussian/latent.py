@@ -36,7 +36,9 @@ class Latent:
         if self._features.size:
             white = np.concatenate([white, noise.white(self._features)], axis=2)
         spreads = draw.part_spread[equation.part_of_function]
-        self.units = UnitBlock(white, np.append(spreads, draw.effect_spread[draw.effect_spread > 0]))
+        self.units = UnitBlock(
+            white, np.append(spreads, draw.effect_spread[draw.effect_spread > 0])
+        )
 
         self._groups: list[Array | slice] = [
             np.flatnonzero(design.group_of == group) for group in range(len(equation.groups))

@@ -36,13 +36,18 @@ def integrated_series(
     of_all = (draw.shock_scale, draw.shock_autocorrelation) if equation.drift.shocks else None
     of_group = (draw.group_scale, draw.group_autocorrelation) if equation.groups else None
     priors = [pair and Tridiagonal.autoregression(*pair, times) for pair in (of_all, of_group)]
-    rank, count = sum(each.shape[1] for each in taken), bool(of_all) + len(equation.groups)
-    dense = times**2 * (rank + times * (1 + 3 * len(equation.groups)))
-    kind = _Banded if 2 * rank**2 * (times * count + rank) < dense and times > 200 else _Dense
-    series = kind(_bands(noise, groups), taken, *priors)
+    rank = sum(each.shape[1] for each in taken)
+    banded = _long(times, rank, len(equation.groups)) and (of_all or of_group)
+    series = (_Banded if banded else _Dense)(_bands(noise, groups), taken, *priors)
     for prior, copies in zip(priors, (1, len(groups)), strict=True):
         series.log_constant += copies * np.log(prior.factor()[0]).sum() / 2 if prior else 0
     return series
+
+
+def _long(times: int, rank: int, groups: int) -> bool:
+    """Whether `_Banded` is the less work, for this many coefficients of all units."""
+    dense = times**2 * (rank + times * (1 + 3 * groups))
+    return times > 200 and 2 * rank**2 * (times * (1 + groups) + rank) < dense
 
 
 def _bands(noise: Noise, groups: list[Array | slice]) -> Array:

@@ -52,7 +52,9 @@ class Chain:
         return cls(draw, mode.guide, rng, None if exact else mode.rows)
 
 
-def advance(design: Design, chain: Chain, sweeps: int, keep: int) -> tuple[Chain, Parameters, Array]:
+def advance(
+    design: Design, chain: Chain, sweeps: int, keep: int
+) -> tuple[Chain, Parameters, Array]:
     """The chain after more sweeps, `keep` draws of each, and their tables."""
     chain, sampler = deepcopy(chain), Sampler(design)
     draws, tables = zip(*(sampler.sweep(chain, keep) for _ in range(sweeps)), strict=True)

@@ -17,7 +17,9 @@ from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import LOG_SPREAD_BOUND, PART_SCALE, Parameters, log_half_cauchy
 
 
-def update_series(noise: Noise, draw: Parameters, residual: Array, rng: np.random.Generator) -> Array:
+def update_series(
+    noise: Noise, draw: Parameters, residual: Array, rng: np.random.Generator
+) -> Array:
     """Takes and returns the residual."""
     design, bands = noise.design, noise.bands
 

@@ -30,7 +30,11 @@ class Climb:
     """`position` is where it stands. `information` is that on its `spreads`, their prior's too."""
 
     def __init__(self, design: Design, draw: Parameters, rows: NormalRows) -> None:
-        self.design, self.priors, self._scales = design, curve_priors(design.equation), Scales(design)
+        self.design, self.priors, self._scales = (
+            design,
+            curve_priors(design.equation),
+            Scales(design),
+        )
         self.steps = 0
         self._last: dict[Key, float] = {}
         self._reach: dict[Key, float] = {}
@@ -103,7 +107,9 @@ class Climb:
         # Far from the top the log evidence is more like an exponential than a parabola.
         step = np.linalg.solve(self.information + np.diag(np.abs(gradient) / 2), gradient)
         draw = self.spreads.written(draw, self.spreads.read(draw) + pace * self._restrained(step))
-        for key, slope, information in zip(keys, gradient, self.information.diagonal(), strict=True):
+        for key, slope, information in zip(
+            keys, gradient, self.information.diagonal(), strict=True
+        ):
             if key[0] in OPTIONAL and information < _IMMATERIAL and slope < 1 and self.steps > 1:
                 set_value(draw, key, 0.0)
                 gain += _NEAR
@@ -126,7 +132,9 @@ class Climb:
         degrees = position.draw.degrees_of_freedom
         excess = degrees - prior.LEAST_DEGREES
         trial = replace(position.draw, degrees_of_freedom=degrees + 1e-4 * excess)
-        slope = (position.rows.excess(self.design, trial, position.residuals) - position.excess) / 1e-4
+        slope = (
+            position.rows.excess(self.design, trial, position.residuals) - position.excess
+        ) / 1e-4
         slope += prior.TAIL_SHAPE - prior.TAIL_RATE * excess
         own = np.diff(polygamma(1, [(degrees + 1) / 2, degrees / 2]))[0] / 4
         own -= (degrees + 5) / (2 * degrees * (degrees + 1) * (degrees + 3))

@@ -93,7 +93,10 @@ class Position:
 
     def left_of(self, columns: Array) -> Array:
         """What the rest of the model leaves to the noise of some columns: time x unit x column."""
-        component, pulls = self._components[NOISE], self._pull(self.gram.latent.noise.white(columns))
+        component, pulls = (
+            self._components[NOISE],
+            self._pull(self.gram.latent.noise.white(columns)),
+        )
         return component.scatter(self._precisions[NOISE].solve(component.gather(pulls)))
 
     def slope_scores(self, features: Array) -> Array:

@@ -66,7 +66,9 @@ class Mode:
         included = tables.sum(axis=1, keepdims=True, dtype=float)
         missed = (1 - self.guide.chances) * ours
         given = sweeps * tables + 2 * missed + 1e-9 * ours
-        included = np.where(included, included, self.tables.sum(axis=1, keepdims=True).clip(max=1 / sweeps))
+        included = np.where(
+            included, included, self.tables.sum(axis=1, keepdims=True).clip(max=1 / sweeps)
+        )
         return given * included.clip(max=1) / given.sum(axis=1, keepdims=True).clip(1e-300)
 
     def holds(self, draw: Parameters) -> bool:
@@ -125,7 +127,10 @@ def _other_accounts(design: Design, draw: Parameters) -> list[Parameters]:
         starts.append(noisy := draw.copy())
         noisy.autocorrelation = 0.95 if draw.autocorrelation < 0.7 else 0.0
         if drift.baseline and draw.autocorrelation < 0.7:
-            noisy.part_spread[0], noisy.trait_spread[0] = apart.part_spread[0], apart.trait_spread[0]
+            noisy.part_spread[0], noisy.trait_spread[0] = (
+                apart.part_spread[0],
+                apart.trait_spread[0],
+            )
     if drift.reading_error:
         scale = np.exp(np.log(drift_scale(design, draw))[design.observed].mean())
         blurred = {"reading_scale": 0.6 * scale, "autocorrelation": 0.3 * drift.autocorrelation}
@@ -198,7 +203,10 @@ def menu_chances(equation: Equation, tables: Array) -> Array:
         row[: term.options] = term.lag_prior
     widths = np.array([term.width for term in equation.terms])[:, None]
     drivers, factor = equation.drivers, _OFFERS
-    while factor > 0.5 and np.sum((factor * tables).clip(max=1)[drivers] * widths[drivers]) > _MOST_OFFERS:
+    while (
+        factor > 0.5
+        and np.sum((factor * tables).clip(max=1)[drivers] * widths[drivers]) > _MOST_OFFERS
+    ):
         factor *= 0.8
     strays = _STRAYS * priors / max(widths[drivers].sum(), 1)
     return (factor * tables + strays).clip(max=1) * (priors > 0)

@@ -52,7 +52,9 @@ def weigh(position: Position) -> Odds:
             alike = [_likeness(gram, scan, (other, draw.option[other])) for other in replaceable]
             if max(alike) > _ALIKE:
                 rival = replaceable[int(np.argmax(alike))]
-                instead[index, : term.options] = log_odds(index, scan, rival) - log_sum(beside[rival])
+                instead[index, : term.options] = log_odds(index, scan, rival) - log_sum(
+                    beside[rival]
+                )
     return Odds(beside, instead, np.array([not term.selectable for term in equation.terms]))
 
 
@@ -79,7 +81,10 @@ def improved(position: Position, odds: Odds) -> Parameters:
     stayed = (draw.amplitude >= 0) & (position.draw.amplitude >= 0)
     stayed &= draw.option == position.draw.option
     for row, index in enumerate(equation.varying.tolist()):
-        if draw.effect_spread[row] and tried.get(index, [draw.option[index]])[0] != draw.option[index]:
+        if (
+            draw.effect_spread[row]
+            and tried.get(index, [draw.option[index]])[0] != draw.option[index]
+        ):
             draw = _better(position, draw, index, tried[index][0])
         elif stayed[index] and not draw.effect_spread[row]:
             draw.effect_spread[row] = _effect_spread(position, index)
@@ -93,7 +98,9 @@ def _better(position: Position, draw: Parameters, index: int, option: int) -> Pa
 
     def log_odds(each: Parameters) -> float:
         prior = gram.design.equation.terms[index].lag_prior[each.option[index]]
-        return Gram.at(gram.design, gram.priors, each, position.rows).log_marginal(each) + np.log(prior)
+        return Gram.at(gram.design, gram.priors, each, position.rows).log_marginal(each) + np.log(
+            prior
+        )
 
     return max(draw, trial, key=log_odds)
 

@@ -46,7 +46,9 @@ class Spreads:
         return Spreads(tuple(self.keys[at] for at in np.flatnonzero(used)), self.mean_basis)
 
     def in_use(self, draw: Parameters) -> Array:
-        return np.array([key[0] not in OPTIONAL or value_of(draw, key) > 0 for key in self.keys], bool)
+        return np.array(
+            [key[0] not in OPTIONAL or value_of(draw, key) > 0 for key in self.keys], bool
+        )
 
     def read(self, draw: Parameters) -> Array:
         point = []

@@ -23,7 +23,9 @@ _LEAST_SHARE = 0.01  # rarer lags are left out of a term's information
 
 def run_pilot(design: Design, seed: np.random.SeedSequence, chains: int) -> Parameters:
     """Draws (chain x draw) of independent short chains of the collapsed sampler."""
-    sampling = Sampling(draws=_DRAWS, tune=_TUNE, chains=chains, seed=int(seed.generate_state(1)[0]))
+    sampling = Sampling(
+        draws=_DRAWS, tune=_TUNE, chains=chains, seed=int(seed.generate_state(1)[0])
+    )
     [sample] = collapsed.samples(design, sampling, Workers())
     return sample.draws
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import lfilter
 
 from bayes_rded import Panel
-from bayes_rded.data.grid import TimeGrid
+from bayes_rded.data.calendars.grid import TimeGrid
 from bayes_rded.dynamics.forecasts.autoregression import Autoregression, Resampling
 from bayes_rded.dynamics.forecasts.future_covariates import FutureCovariate, future_of, pin
 

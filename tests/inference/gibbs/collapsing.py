@@ -1,7 +1,6 @@
 """The sampler's collapsed posterior at one draw, for tests of the steps within it."""
 
 import numpy as np
-
 from bayes_rded.inference.gibbs.collapse import Collapse, Fixtures
 from bayes_rded.inference.gibbs.curve_priors import curve_priors
 from bayes_rded.inference.gibbs.gram import BasisProducts

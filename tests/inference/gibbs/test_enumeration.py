@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from bayes_rded.inference.gibbs.curve_priors import curve_priors
+from bayes_rded.inference.gibbs.enumeration import Enumeration, Menu
 from scipy.linalg import block_diag
 from scipy.special import betaln, logsumexp
 
 from bayes_rded.api.model import DelayModel
 from bayes_rded.dynamics.simulator.panels import simulate
-from bayes_rded.inference.gibbs.curve_priors import curve_priors
-from bayes_rded.inference.gibbs.enumeration import Enumeration, Menu
 from bayes_rded.model.design import Design
 from bayes_rded.model.layout import lay_out
 from bayes_rded.model.prior import draw_parameters

@@ -9,13 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from bayes_rded.inference.gibbs.enumeration import Enumeration
+from bayes_rded.inference.gibbs.ridge import point
 
 from bayes_rded.api.model import DelayModel
 from bayes_rded.dynamics.simulator.panels import simulate
 from bayes_rded.inference.gibbs import chain, noise, scales
 from bayes_rded.inference.gibbs.chain import Sampler, start_chain
-from bayes_rded.inference.gibbs.enumeration import Enumeration
-from bayes_rded.inference.gibbs.ridge import point
 from bayes_rded.model import observation
 from bayes_rded.model import parameters as prior
 from bayes_rded.model.design import Design

@@ -5,13 +5,13 @@ from itertools import product
 
 import numpy as np
 import pytest
+from bayes_rded.inference.gibbs.jumps import Jumps
+from bayes_rded.inference.gibbs.surrogate import Surrogate, jumpers, sticky
+from bayes_rded.inference.gibbs.walk import UNIFORMS, Likelihood, Proposals, walk
 from scipy.special import logsumexp
 
 from bayes_rded import DelayModel
 from bayes_rded.inference.gibbs import jumps
-from bayes_rded.inference.gibbs.jumps import Jumps
-from bayes_rded.inference.gibbs.surrogate import Surrogate, jumpers, sticky
-from bayes_rded.inference.gibbs.walk import UNIFORMS, Likelihood, Proposals, walk
 from bayes_rded.model.observation import weighted
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.prior import draw_growth, draw_parameters

@@ -2,12 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-
-from bayes_rded import Delay, DelayModel
-from bayes_rded.inference.gibbs.chain import Sampler, advance, start_chain
 from bayes_rded.inference.gibbs.curve_priors import curve_priors
 from bayes_rded.inference.gibbs.enumeration import Enumeration
 from bayes_rded.inference.gibbs.lookalikes import Lookalikes
+
+from bayes_rded import Delay, DelayModel
+from bayes_rded.inference.gibbs.chain import Sampler, advance, start_chain
 from bayes_rded.model.preparation import prepare
 from tests.inference.gibbs.collapsing import collapse
 

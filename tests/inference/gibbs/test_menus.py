@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
-
 from bayes_rded.inference.gibbs.curve_priors import curve_priors
 from bayes_rded.inference.gibbs.enumeration import Enumeration, Menu
 from bayes_rded.inference.gibbs.schedule import Schedule
+
 from bayes_rded.model.observation import draw_weights
 from bayes_rded.model.preparation import prepare
 from tests.inference.gibbs.collapsing import collapse

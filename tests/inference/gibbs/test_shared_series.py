@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from bayes_rded.inference.gibbs.shared_series import SharedSeries
 
 from bayes_rded import Delay, DelayModel, simulate
 from bayes_rded.inference.gibbs.chain import advance, start_chain
-from bayes_rded.inference.gibbs.shared_series import SharedSeries
 from bayes_rded.model.preparation import prepare
 
 DELAYS = {"spread": Delay(kind="distributed"), "regional": Delay(), "local": Delay()}

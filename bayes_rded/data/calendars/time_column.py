@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_rded.data import weeks
-from bayes_rded.data.dates import ORDERS, is_month, read_date, settle_century
-from bayes_rded.data.numerals import plain
+from bayes_rded.data.calendars import weeks
+from bayes_rded.data.calendars.written_dates import ORDERS, is_month, read_date, settle_century
+from bayes_rded.data.names import plain
 from bayes_rded.errors import InputError
 
 _NUMBER = r"[+-]?(?:\d+[.,]?\d*|\.\d+)(?:e[+-]?\d+)?"
@@ -27,6 +27,7 @@ _PACKED = {
 _BY_MONTH = re.compile(r"month|monat|mois|(?<![a-z])(?:mes|ym|yyyymm)(?![a-z])", re.IGNORECASE)
 _DECIMAL_MONTHS = "year.month"
 """The format of a column in which 2018.1 is October."""
+SERIAL_DATES = 'For a spreadsheet\'s serial dates, add --time-format excel (time_format="excel").'
 _SPELL_OUT = 'Correct it, or give the spelling, such as --time-format "%d.%m.%Y" (time_format=).'
 
 
