@@ -9,21 +9,23 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from bayes_rded.inference.gibbs.enumeration import Enumeration
-from bayes_rded.inference.gibbs.ridge import point
 
 from bayes_rded.api.model import DelayModel
 from bayes_rded.dynamics.simulator.panels import simulate
-from bayes_rded.inference.gibbs import chain, noise, scales
-from bayes_rded.inference.gibbs.chain import Sampler, start_chain
+from bayes_rded.inference.gaussian import enumeration
+from bayes_rded.inference.gaussian.enumeration import Enumeration
+from bayes_rded.inference.gibbs import noise
+from bayes_rded.inference.gibbs.chain import Chain, Sampler
+from bayes_rded.inference.modes.search import Guide
+from bayes_rded.inference.modes.spreads import Spreads
+from bayes_rded.inference.scales import Scales
 from bayes_rded.model import observation
 from bayes_rded.model import parameters as prior
 from bayes_rded.model.design import Design
 from bayes_rded.model.layout import lay_out
 from bayes_rded.model.parameters import SPREAD_RATE
 from bayes_rded.model.prior import draw_growth, draw_parameters
-from bayes_rded.model.spec import Delay, Drift
-from bayes_rded.model.terms import OwnPast
+from bayes_rded.model.spec import SWITCHES, Delay, Drift
 
 LIMIT = 4.2  # a correct sampler passes it on each statistic 99,997 times in 100,000
 PAPER = DelayModel.from_toml("paper")
@@ -38,7 +40,7 @@ SPIKE_AND_SLAB = replace(
     covariates={"weighted": Delay(lag_prior=[6, 1, 3]), "spread": Delay(kind="distributed")},
 )
 HORSESHOE = replace(SPIKE_AND_SLAB, sparsity="horseshoe", smooth="spline", own_past="distributed")
-EVERY_PART = replace(SPIKE_AND_SLAB, drift=Drift(), spread=True, periods=[3], nonlinear=["u2"])
+EVERY_PART = replace(SPIKE_AND_SLAB, drift=Drift(), periods=[3], nonlinear=["u2"], **dict.fromkeys(SWITCHES, True))
 MODELS = {"spike-and-slab": SPIKE_AND_SLAB, "horseshoe": HORSESHOE, "every part": EVERY_PART}
 MODELS["counts"] = COUNTS = replace(EVERY_PART, own_past="distributed", history=2, nonlinear=[])
 
@@ -121,20 +123,16 @@ def statistics(design, draw):
     return values | unit_statistics(design, draw)
 
 
-def as_after_a_warm_up(equation, state, rng):
-    """An arbitrary schedule: skipped turns, and short menus offered with lopsided chances."""
-    schedule, count = state.schedule, len(state.visits)
-    schedule.intervals[:] = rng.integers(1, 3, count)
-    schedule.proposals = [
-        rng.dirichlet(np.arange(1, len(offer) + 1)) for offer in schedule.proposals
-    ]
-    schedule.full_interval = 3
-    state.sweeps, state.visits[:] = int(rng.integers(12)), 1
-    if equation.parts:
-        size = len(point(equation, state.draw))
-        state.ridge.centre = np.append(0.3, np.zeros(size - 1))
-        state.ridge.directions = rng.normal(0, 0.3, (2, size))
-        state.ridge.directions[:, :2] *= not equation.response.is_count
+def arbitrary_guide(equation, draw, rng):
+    """A made-up mode, and short menus that are offered with lopsided chances."""
+    every = replace(draw, reading_scale=1.0 * equation.drift.reading_error)
+    spreads = Spreads.of(equation, replace(every, effect_spread=1 + draw.effect_spread))
+    size, terms = len(spreads.keys), equation.terms
+    root = rng.normal(0, 0.3 / np.sqrt(size), (size, size)) + 0.3 * np.eye(size)
+    chances = np.zeros((len(terms), max(term.options for term in terms)))
+    for row, term in zip(chances, terms, strict=True):
+        row[: term.options] = (2 * rng.dirichlet(np.full(term.options, 3))).clip(max=1)
+    return Guide(spreads, rng.normal(-0.3, 0.3, size), root @ root.T, chances)
 
 
 def z_scores(model, replicates, *, sweeps=4, believed=None):
@@ -148,19 +146,14 @@ def z_scores(model, replicates, *, sweeps=4, believed=None):
         if data.counts.max(initial=0) > 1e9:  # a choice by the data leaves each posterior as it is
             continue
         sampler = Sampler(replace(data, equation=equation))
-        if equation.parts:  # any pair will do
-            sampler._lookalikes.echoes = {equation.drivers[0]: min(equation.of_kind(OwnPast))}
-        state = start_chain(data, seed, tune=0, start=truth)
-        as_after_a_warm_up(equation, state, rng)
-        for _ in range(sweeps):
-            sampler.sweep(state)
-        before, after = statistics(data, truth), statistics(data, state.draw)
+        chain = Chain(truth.copy(), arbitrary_guide(equation, truth, rng), rng, sweeps=100)
+        tables = np.mean([sampler.sweep(chain)[1] for _ in range(sweeps)], axis=0)
+        before, after = statistics(data, truth), statistics(data, chain.draw)
         for index in equation.drivers:  # the tables, which are what a fit reports
-            table = state.tables[index] / (state.visits[index] - 1)
             included = equation.included(index, truth.amplitude[index])
-            before[f"{index} table"], after[f"{index} table"] = included, table.sum()
+            before[f"{index} table"], after[f"{index} table"] = included, tables[index].sum()
             before[f"{index} table at lag 0"] = included and truth.option[index] == 0
-            after[f"{index} table at lag 0"] = table[0]
+            after[f"{index} table at lag 0"] = tables[index, 0]
         changes.append([float(after[name]) - float(before[name]) for name in before])
     size = np.sqrt(np.square(changes).sum(axis=0))
     return dict(zip(before, np.sum(changes, axis=0) / np.where(size, size, 1), strict=True))
@@ -168,7 +161,6 @@ def z_scores(model, replicates, *, sweeps=4, believed=None):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_sweeps_keep_the_joint_distribution(name, monkeypatch):
-    monkeypatch.setattr("bayes_rded.inference.gibbs.schedule._SPREADS", 3)
     swap, swapped = Enumeration.swap, []
 
     def counted(self, group):
@@ -179,7 +171,7 @@ def test_sweeps_keep_the_joint_distribution(name, monkeypatch):
     monkeypatch.setattr(Enumeration, "swap", counted)
     scores = z_scores(MODELS[name], 400)
     assert not {name: score for name, score in scores.items() if not abs(score) < LIMIT}
-    assert sum(swapped) > 30 or name == "every part"  # whose twins have unlike priors
+    assert sum(swapped) > 30
 
 
 def test_wrong_priors_are_caught(monkeypatch):
@@ -189,15 +181,20 @@ def test_wrong_priors_are_caught(monkeypatch):
         eager = tiny_design(replace(SPIKE_AND_SLAB, prior_inclusion=0.7)).equation.selection
         return replace(equation, terms=tuple(terms), selection=eager)
 
-    update_spreads = noise.update_spreads
+    update_spreads = noise.update_scale_spreads
 
     def with_wrong_rate(*arguments):
         with monkeypatch.context() as patch:
             patch.setattr("bayes_rded.model.parameters.SPREAD_RATE", 3 * SPREAD_RATE)
             update_spreads(*arguments)
 
-    monkeypatch.setattr(noise, "update_spreads", with_wrong_rate)
-    monkeypatch.setattr(scales, "LEVEL_POWER_SD", 0.3)
+    def with_a_narrow_power(*arguments, update=Scales.update):
+        with monkeypatch.context() as patch:
+            patch.setattr(prior, "LEVEL_POWER_SD", 0.3)
+            return update(*arguments)
+
+    monkeypatch.setattr(noise, "update_scale_spreads", with_wrong_rate)
+    monkeypatch.setattr(Scales, "update", with_a_narrow_power)
     scores = z_scores(SPIKE_AND_SLAB, 150, believed=believed)
     for name in ("2 lag 0", "present", "log unit_spread", "|level_power|"):
         assert abs(scores[name]) > LIMIT, name
@@ -206,7 +203,7 @@ def test_wrong_priors_are_caught(monkeypatch):
 def test_wrong_priors_of_the_unit_parts_are_caught(monkeypatch):
     right = prior.log_half_cauchy
     monkeypatch.setattr(prior, "log_half_cauchy", lambda value, scale: right(value, 5 * scale))
-    monkeypatch.setattr(chain, "PRESENCE", 0.0)
+    monkeypatch.setattr(enumeration, "PRESENCE", 0.0)
     scores = z_scores(EVERY_PART, 200)
     for name in ("baseline spread", "wander spread", "groups spread", "present"):
         assert abs(scores[name]) > LIMIT, name

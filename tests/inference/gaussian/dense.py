@@ -1,0 +1,137 @@
+"""A small panel with gaps, at one value of the drift, as one dense Gaussian over its rows."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from bayes_rded import Delay, DelayModel, Drift, simulate
+from bayes_rded.inference.gaussian.curve_priors import curve_priors
+from bayes_rded.inference.gaussian.gram import Gram
+from bayes_rded.inference.gaussian.rows import NormalRows
+from bayes_rded.model.design import Design
+from bayes_rded.model.layout import lay_out
+from bayes_rded.model.prior import draw_parameters
+
+PAPER = DelayModel.from_toml("paper")
+COVARIATES = {
+    "weighted": Delay(min_lag=1, lag_prior=[1, 4, 2]),
+    "spread": Delay(kind="distributed", min_lag=1),
+    "plain": Delay(),
+}
+RICH = {"spread": True, "rebound": True, "steady": True, "periods": [3], "nonlinear": ["plain"]}
+CASES = {
+    "shocks": (True, "distributed"),
+    "no shocks": (False, "discrete"),
+    "every part": (True, "distributed", True),
+    "every part but shocks": (False, "discrete", True),
+}
+
+
+class Case:
+    def __init__(self, shocks, own_past, rich=False, *, times=12, groups=True):
+        drift = Drift(group_shocks=groups) if rich else PAPER.drift
+        self.model = model = replace(
+            PAPER,
+            own_past=own_past,
+            history=1,
+            max_lag=3,
+            basis_size=4,
+            lag_basis_size=2,
+            prior_inclusion=0.2,
+            covariates=COVARIATES,
+            drift=replace(drift, shocks=shocks, student_t=False),
+            **RICH if rich else {},
+        )
+        size = {"units": 4, "times": times, "covariates": 3, "groups": 2}
+        truth = simulate(model, active=1, noise=3, seed=1, **size)
+        response = truth.panel.response.copy()
+        response[0, 8] = response[1, :6] = response[2, -2:] = np.nan
+        self.panel = replace(truth.panel, response=response)
+        self.equation = lay_out(model, self.panel, range(truth.start, truth.end + 1))
+        self.design = design = Design.build(self.equation, self.panel)
+        self.rng = rng = np.random.default_rng(2)
+        self.draw = draw = draw_parameters(design, rng)
+        draw.log_scale, draw.autocorrelation, draw.level_power = 0.1, 0.6, 0.5
+        draw.shock_scale, draw.shock_autocorrelation = 0.7 * shocks, -0.4
+        draw.amplitude[-3:] = 1, 2, -1
+        if rich:
+            draw.group_scale, draw.group_autocorrelation = 0.5 * groups, 0.3
+            draw.reading_scale, draw.effect_spread[:] = 0.8, (0, 0.4, 0)
+        shape = design.growth.shape
+        self.rows = NormalRows(rng.gamma(4, 0.25, shape), rng.normal(0, 0.3, shape))
+        self.time, self.unit = np.nonzero(design.observed)
+
+    def gram(self):
+        """With every delay on the menu."""
+        gram = Gram.at(self.design, curve_priors(self.equation), self.draw, self.rows)
+        gram.add([(i, o) for i, term in enumerate(self.equation.terms) for o in range(term.options)])
+        return gram
+
+    def noise(self):
+        """Its mean and covariance, from the matrix that takes it to its innovations."""
+        draw, time, unit, rho = self.draw, self.time, self.unit, self.draw.autocorrelation
+        exponent = draw.log_scale + draw.unit_log_scale[unit]
+        exponent += self.equation.basis.values[time] @ draw.time_log_scale
+        exponent += draw.level_power / 2 * self.design.level[time, unit]
+        follows = (unit[:, None] == unit) & (time[:, None] == time + 1)
+        gains = np.where(follows.any(axis=1), 1, np.sqrt(1 - rho**2))
+        whitening = (np.diag(gains) - rho * follows) / (self.equation.scale_floor + np.exp(exponent))
+        colour = np.linalg.inv(whitening)
+        return colour @ self.rows.offset[time, unit], colour / self.rows.weight[time, unit] @ colour.T
+
+    def latent(self):
+        """The covariance of all but the noise and the terms."""
+        design, draw, equation, time, unit = self.design, self.draw, self.equation, self.time, self.unit
+        functions, apart = equation.functions(draw)[time], np.abs(time[:, None] - time)
+        own = functions * draw.part_spread[equation.part_of_function]
+        for index, spread in zip(equation.varying, draw.effect_spread, strict=True):
+            feature = design.values(index, draw.option[index])[time, 0, unit]
+            own = np.column_stack([own, spread * feature])
+        errors = draw.reading_scale**2 * (2.0 * (apart == 0) - (apart == 1))
+        traits = np.einsum("rk,rkd->rd", functions, design.traits[unit])
+        traits *= draw.trait_spread[equation.part_of_trait]
+        group = design.group_of[unit]
+        total = (unit[:, None] == unit) * (own @ own.T + errors) + traits @ traits.T
+        total += (group[:, None] == group) * draw.group_scale**2 * draw.group_autocorrelation**apart
+        return total + draw.shock_scale**2 * draw.shock_autocorrelation**apart
+
+    def growth(self):
+        return self.design.growth[self.time, self.unit] - self.noise()[0]
+
+    def columns(self, index, option):
+        features = self.design.values(index, option)[self.time, :, self.unit]
+        basis = self.equation.basis.values[self.time]
+        return (features[:, :, None] * basis[:, None]).reshape(len(basis), -1)
+
+    def priors(self, index):
+        """The coefficients' prior covariance at each amplitude and shape."""
+        term = self.equation.terms[index]
+        shapes = [np.kron(np.eye(term.width), shape) for shape in self.equation.basis.covariances]
+        return np.multiply.outer(term.amplitudes**2, shapes)
+
+    def present(self, but=None):
+        """The columns and the prior covariance of the present terms."""
+        draw = self.draw
+        kept = [index for index in np.flatnonzero(draw.amplitude >= 0) if index != but]
+        columns = np.hstack([self.columns(index, draw.option[index]) for index in kept])
+        priors = (self.priors(i)[draw.amplitude[i], draw.shape[i]] for i in kept)
+        return columns, block_diag(*priors)
+
+    def covariance(self, but=None):
+        columns, prior = self.present(but)
+        return self.noise()[1] + self.latent() + columns @ prior @ columns.T
+
+    def log_marginal(self, covariance):
+        """For a stack of covariances, without the constant of the rows' weights."""
+        growth = self.growth()
+        squares = np.linalg.solve(covariance, growth) @ growth
+        weights = np.log(self.rows.weight[self.time, self.unit]).sum()
+        return -(squares + np.linalg.slogdet(covariance)[1] + weights) / 2
+
+    def log_evidence(self, index, replacing=None):
+        without, table = self.covariance(index if replacing is None else replacing), []
+        for option in range(self.equation.terms[index].options):
+            own = self.columns(index, option)
+            table.append(self.log_marginal(without + own @ self.priors(index) @ own.T))
+        return np.array(table) - self.log_marginal(without)
