@@ -41,7 +41,7 @@ class Outlook:
         steps = self._totals.ends if self._totals else np.arange(1, horizon + 1)
         self.times: pd.Index = origin.panel.grid.values(origin.position + steps)
         self._explosive, self._outside = np.zeros(len(self.units), dtype=int), set[str]()
-        self._overflowed = False
+        self._overflowed, self._unlike = False, np.zeros(len(self.units), dtype=bool)
 
     def blocks(self) -> Iterator[tuple[Array, Array]]:
         """Some units' numbers, and their paths: draw x time x unit."""
@@ -55,6 +55,7 @@ class Outlook:
                 )
                 values = sides[0] if len(sides) == 1 else sides[0] - sides[1]
             self._explosive[paths.units] = paths.explosive.sum(axis=0)
+            self._unlike[paths.units] = paths.unlike
             self._outside |= paths.outside
             self._overflowed |= not np.isfinite(paths.levels).all()
             yield paths.units, values
@@ -64,6 +65,12 @@ class Outlook:
         origin, explosive, equation = self.origin, self._explosive, self.fit.equation
         notes = [*origin.notes, *(note for plan in self._plans for note in plan.notes)]
         notes += self._totals.notes if self._totals else ()
+        if self._unlike.any():
+            notes.append(
+                f"The rows of {quoted(self.units[self._unlike])} lie far from what the fit expects "
+                "of a new unit. Each is forecast about its own level, but with the fitted units' "
+                "effects, which may not hold for it. To learn its own, fit again with it included."
+            )
         if self._outside:
             notes.append(
                 f"The paths of {quoted(sorted(self._outside))} go outside the range that the fit "

@@ -41,6 +41,7 @@ class Paths:
     levels: list[Array]  # for each plan, draw x step after the origin x unit
     explosive: Array  # draw x unit, under any plan
     outside: set[str]  # the nonlinear drivers that went beyond the values seen
+    unlike: Array  # unit: as in `UnitFuture`
 
 
 def simulate_paths(
@@ -162,7 +163,7 @@ class _Simulator:
                 levels.append(
                     response.column(panel, outcomes, panel.response[:, start])[:, -self.horizon :]
                 )
-        return Paths(units, levels, explosive, outside)
+        return Paths(units, levels, explosive, outside, future.unlike)
 
     def _adding_noise(self, future: UnitFuture, ahead: range) -> _Finish:
         innovations = draw_innovations(

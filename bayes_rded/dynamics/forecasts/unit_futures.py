@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
 from bayes_rded.dynamics.coefficients import Coefficients
+from bayes_rded.dynamics.forecasts.unlike_units import find_unlike, less, own_level, own_log_scale
 from bayes_rded.model.design import Design, log_level
 from bayes_rded.model.parameters import continued
 from bayes_rded.posterior.filtering import EXTRA
@@ -25,6 +27,7 @@ class UnitFuture:
     log_scale: Array  # draw x unit
     noise: Array  # draw x unit: e at the last row
     linked: Array  # unit: whether that row was observed
+    unlike: Array  # unit: whether it is new, and too far from the fitted units to take their level
 
 
 class UnitFutures:
@@ -107,9 +110,14 @@ class UnitFutures:
             design.group_of < 0,
             np.nan_to_num(response.seen(panel)[:, seen].T)[: past * response.is_count],
         )
-        log_scale = (
-            self._new_scales(known, seen) if fitted is None else draws.unit_log_scale[:, fitted]
-        )
+        unlike = find_unlike(known) if fitted is None else np.zeros(units, dtype=bool)
+        if unlike.any():
+            level = unlike * own_level(known, coefficients, response.state(panel).T, seen, rng)
+            known, drift = less(known, level), drift + level
+        if fitted is None:
+            log_scale = own_log_scale(known, unlike, partial(self._new_scales, seen=seen), rng)
+        else:
+            log_scale = draws.unit_log_scale[:, fitted]
         ends = known.filter(log_scale[:, None], ends=True).ends
         state, unknown = ends[:, :, 0], np.flatnonzero(ends[:, :, 1:].any(axis=(0, 1, 2)))
         variances, axes = np.linalg.eigh(ends[:, :, 1:][..., unknown, :][..., unknown])
@@ -127,7 +135,7 @@ class UnitFutures:
             drift += np.diff(errors, axis=1, prepend=error[:, None])
         effects = effects + state[..., count:-EXTRA].swapaxes(1, 2)
         own = dict(zip(self.names, size * effects.swapaxes(0, 1), strict=True))
-        return UnitFuture(size * drift, own, log_scale, noise, observed[-1])
+        return UnitFuture(size * drift, own, log_scale, noise, observed[-1], unlike)
 
     def _unseen_drift(self, design: Design, seen: range, times: int) -> Array:
         """Known groups' shocks, and each unit's wander past the window: draw x time x unit."""

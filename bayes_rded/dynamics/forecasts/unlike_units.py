@@ -1,0 +1,132 @@
+"""New units whose rows contradict what the fitted units say of a unit's level.
+
+A normal prior would hold such a unit near the others, and put the gap down to noise. Instead it
+gets a level and a size of noise from its own rows. Arrays are standardised, as `Rows` are.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_rded.arrays import Array
+from bayes_rded.dynamics.coefficients import Coefficients
+from bayes_rded.model.observation import scale_at
+from bayes_rded.model.response import HALF
+from bayes_rded.model.terms import OwnPast
+from bayes_rded.posterior.new_unit import Rows
+
+_FAR = 3.5  # standard deviations of a unit's mean residual, under the prior
+_LEAST_DEGREES = 2  # of freedom, in a variance that is learnt from a few rows
+
+
+def find_unlike(rows: Rows) -> Array:
+    """For each unit, whether most draws find its mean residual too far out."""
+    gap, error = _gap(rows, if_none=True)
+    weights = _weights(rows)
+    means = np.dstack(
+        [
+            np.einsum("dtf,tu->duf", rows.functions, weights),
+            np.einsum("dftu,tu->duf", rows.features, weights),
+        ]
+    )
+    prior = np.sum((means * rows.spreads) ** 2, axis=2)
+    prior += np.outer(rows.draws.group_scale**2, rows.new_group)
+    return rows.observed.any(axis=0) & (np.median(gap**2 / (prior + error**2), axis=0) > _FAR**2)
+
+
+def own_level(
+    rows: Rows, coefficients: Coefficients, state: Array, seen: range, rng: np.random.Generator
+) -> Array:
+    """What to add to each unit's equation from the first position `seen` on: draw x time x unit.
+
+    It is a constant. But the own past's weights change over time, and multiply a distant `state`
+    (position x unit) into swings that the unit may not have. Where its rows fit better without
+    those, they are taken out too.
+    """
+    swings = _swings(rows, coefficients, state, seen)
+    calmer = less(rows, -swings)
+    swings *= np.median(_variance(calmer), axis=0) < np.median(_variance(rows), axis=0)
+    gap, error = _gap(less(rows, -swings))
+    return (gap + error * rng.standard_normal(gap.shape))[:, None] - swings
+
+
+def own_log_scale(
+    rows: Rows, unlike: Array, learn: Callable[[Rows], Array], rng: np.random.Generator
+) -> Array:
+    """What `learn` gives (draw x unit), but that `unlike` units are held to no usual size.
+
+    The noise's growth with the level is not carried out to theirs, and it is as wide as their rows.
+    """
+    usual = unlike * _usual_level(rows)
+    log_scale = learn(replace(rows, level=rows.level - usual))
+    if unlike.any() and not rows.equation.response.is_count:
+        before = np.pad(rows.residual[:, :-1], ((0, 0), (1, 0), (0, 0))) * rows.linked
+        innovations = rows.residual - rows.draws.autocorrelation[:, None, None] * before
+        squares = np.sum((innovations / _scale(rows)) ** 2, axis=1)
+        degrees = (rows.observed.sum(axis=0) - 1).clip(_LEAST_DEGREES)
+        with np.errstate(divide="ignore"):
+            own = np.log(squares / rng.chisquare(degrees, squares.shape)) / 2
+        log_scale = np.where(unlike, np.maximum(log_scale, own), log_scale)
+    return log_scale - np.outer(rows.draws.level_power / 2, usual)
+
+
+def _swings(rows: Rows, coefficients: Coefficients, state: Array, seen: range) -> Array:
+    """The own past of the distance between a unit's line and the one that the fit centred on."""
+    equation, positions = rows.equation, np.arange(seen.start, coefficients.positions.stop)
+    own = coefficients.own[:, seen.start - coefficients.positions.start :]
+    terms = list(equation.of_kind(OwnPast).values())
+    distance = np.zeros((len(positions), own.shape[2], state.shape[1]))
+    for unit, observed in enumerate(rows.observed.T if terms else ()):
+        at = np.array(seen)[observed]
+        if len(at):
+            apart = state[at, unit] - terms[0].centre_at(at - equation.response.first_lag)[0]
+            line = np.polyfit(at, apart, min(equation.response.carry, len(at) - 1))
+            distance[..., unit] = np.polyval(line, positions[:, None] - np.arange(own.shape[2]))
+    return np.einsum("dts,tsu->dtu", own, distance) / equation.growth_scale
+
+
+def less(rows: Rows, drift: Array) -> Rows:
+    """The rows with a `drift` (draw x time x unit, which may run on past them) accounted for."""
+    return replace(rows, residual=(rows.residual - drift[:, : len(rows.observed)]) * rows.observed)
+
+
+def _gap(rows: Rows, *, if_none: bool = False) -> tuple[Array, Array]:
+    """The constant that best fits each unit's residuals, and its standard error: draw x unit.
+
+    A count's error depends on its mean, so it may be asked for as it is `if_none` is needed.
+    """
+    size, number = rows.equation.growth_scale, rows.observed.sum(axis=0).clip(1)
+    noise, rho = _mean(rows, _scale(rows) ** 2), rows.draws.autocorrelation[:, None]
+    if rows.equation.response.is_count:
+        events = np.sum(rows.counts * rows.observed, axis=0) + HALF
+        expected = number * _mean(rows, (rows.counts + HALF) * np.exp(-size * rows.residual))
+        gap = np.log(events / np.where(expected, expected, events)) / size
+        mean = np.maximum(events, expected * if_none)
+        return gap, np.sqrt(noise / number + 1 / (size**2 * mean))
+    variance = np.maximum(_variance(rows), noise / (1 - rho**2)).clip(1e-12)
+    independent = np.clip(number * (1 - rho) / (1 + rho), 1, number)
+    return _mean(rows, rows.residual), np.sqrt(variance / independent)
+
+
+def _scale(rows: Rows) -> Array:
+    """The noise's scale in a typical unit, whose level moves as these units' do."""
+    power, level = rows.draws.level_power[:, None, None], rows.level - _usual_level(rows)
+    return scale_at(rows.equation, rows.over_time[..., None], 0, power, level)
+
+
+def _usual_level(rows: Rows) -> Array:
+    return np.sum(rows.level * _weights(rows), axis=0)
+
+
+def _variance(rows: Rows) -> Array:
+    return _mean(rows, (rows.residual - _mean(rows, rows.residual)[:, None]) ** 2)
+
+
+def _mean(rows: Rows, values: Array) -> Array:
+    """Over each unit's observed rows, from draw x time x unit."""
+    return np.einsum("dtu,tu->du", values, _weights(rows))
+
+
+def _weights(rows: Rows) -> Array:
+    return rows.observed / rows.observed.sum(axis=0).clip(1)
