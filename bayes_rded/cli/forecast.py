@@ -41,6 +41,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="sum over each day, week, cdc-week, month, quarter, year or N steps",
     )
     add("--quantiles", metavar="P,P|hub", help="such as 0.1,0.5,0.9; hub means the usual 23")
+    add(
+        "--reference-date",
+        metavar="DATE",
+        help="the hub's round, from which the horizons in quantiles.csv count",
+    )
     add("--paths", type=int, default=1000, metavar="N", help="paths for each unit (default 1000)")
     add("--seed", type=int, help="default: the fit's")
     add_reading_arguments(parser)
@@ -60,6 +65,7 @@ def run(args: argparse.Namespace) -> None:
     from bayes_rded.data.new_rows import read_like
     from bayes_rded.data.phrases import count
     from bayes_rded.dynamics.forecasts import tables as forecast
+    from bayes_rded.dynamics.forecasts.hub import Round
     from bayes_rded.dynamics.forecasts.outlook import Outlook, check_request, choose_seed
     from bayes_rded.plots.style import save
 
@@ -70,6 +76,8 @@ def run(args: argparse.Namespace) -> None:
     check_results(args.out, _RESULTS, [*input_files(args), *(args.scenario or ())])
     if args.join and not args.data:
         raise InputError("--join adds drivers to --data. Give that too, or use --scenario.")
+    if args.reference_date is not None and not args.quantiles:
+        raise InputError("--reference-date dates quantiles.csv. Ask for that with --quantiles hub.")
     fit, options = load_fit(args.fit), reading_options(args)
     data = args.data and read_like(fit.panel, args.data, need_response=True, **options)
     scenario = args.scenario and [
@@ -78,13 +86,17 @@ def run(args: argparse.Namespace) -> None:
         else read_like(fit.panel, path, need_response=False, **options | {"join": ()})
         for path in args.scenario
     ]
-    sides = {"forecast": [scenario]} | ({"contrast": [scenario, None]} if scenario else {})
     request = {"data": data, "totals": args.totals, "draws": args.paths, "seed": args.seed}
-    outlooks = {name: Outlook(fit, args.horizon, each, **request) for name, each in sides.items()}
-    tables = {name: forecast.band_table(each, args.level) for name, each in outlooks.items()}
-    if args.quantiles:
-        tables["quantiles"] = forecast.quantile_table(outlooks["forecast"], shares)
-    table, grid = tables["forecast"], fit.panel.grid
+    outlook, grid = Outlook(fit, args.horizon, [scenario], **request), fit.panel.grid
+    dates = Round.of(outlook, args.reference_date) if args.quantiles else None
+    summary = forecast.Summary.of(outlook, [*forecast.band_shares(args.level), *shares])
+    table = summary.band_table(args.level)
+    tables = {"forecast": table}
+    if scenario:
+        both = Outlook(fit, args.horizon, [scenario, None], **request)
+        tables["contrast"] = forecast.band_table(both, args.level)
+    if dates:
+        tables["quantiles"] = summary.quantile_table(shares, dates.as_text())
     notes = [note for each in tables.values() for note in each.attrs["warnings"]]
     table.attrs["warnings"] = list(dict.fromkeys(notes))
     forecast.announce(table)

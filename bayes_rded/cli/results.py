@@ -28,7 +28,7 @@ def with_labels(table: "pd.DataFrame", grid: "TimeGrid") -> "pd.DataFrame":
     if table.empty:
         return table
     labelled = {}
-    for name in table.columns.intersection(["origin", "time", "reference_date", "target_end_date"]):
+    for name in table.columns.intersection(["origin", "time"]):
         codes, times = pd.factorize(table[name])
         labelled[name] = pd.Index(grid.labels(grid.locate(times)))[codes]
     return table.assign(**labelled)

@@ -6,7 +6,7 @@ import pandas as pd
 from bayes_rded.arrays import Array
 from bayes_rded.dynamics.coefficients import Coefficients
 from bayes_rded.dynamics.forecasts.outlook import attributes, check_request, choose_seed
-from bayes_rded.dynamics.forecasts.tables import announce, check_level, summarise
+from bayes_rded.dynamics.forecasts.tables import announce, band_shares, check_level, summarise
 from bayes_rded.dynamics.stepper import step_forward
 from bayes_rded.errors import InputError
 from bayes_rded.model.response import pooled
@@ -76,7 +76,7 @@ def impulse_response(
     shares = event_shares(fit.design, near) if equation.response.is_count else np.ones(1)
     with np.errstate(all="ignore"):
         responses = _responses(coefficients, names, sustained, shares)
-    mean, _, lower, upper = summarise(responses, level).swapaxes(1, 2).reshape(4, -1)
+    mean, _, lower, upper = summarise(responses, band_shares(level)).swapaxes(1, 2).reshape(4, -1)
     steps = np.arange(horizon + 1)
     table = pd.DataFrame(
         {"term": np.repeat(names, len(steps)), "step": np.tile(steps, len(names))}

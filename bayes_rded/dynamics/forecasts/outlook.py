@@ -13,6 +13,7 @@ from bayes_rded.dynamics.forecasts.scenarios import Scenario, make_plan
 from bayes_rded.dynamics.forecasts.totals import Totals
 from bayes_rded.model.validation import check_whole
 from bayes_rded.posterior.result import Posterior
+from bayes_rded.wording import worded
 
 _MOST_DRAWS = 100_000
 
@@ -60,8 +61,8 @@ class Outlook:
             self._overflowed |= not np.isfinite(paths.levels).all()
             yield paths.units, values
 
-    def attributes(self) -> dict:
-        """Once the `blocks` have been run."""
+    def attributes(self, more: Sequence[str] = ()) -> dict:
+        """Once the `blocks` have been run. The warnings end with any `more`."""
         origin, explosive, equation = self.origin, self._explosive, self.fit.equation
         notes = [*origin.notes, *(note for plan in self._plans for note in plan.notes)]
         notes += self._totals.notes if self._totals else ()
@@ -93,7 +94,7 @@ class Outlook:
                 + ("; some overflowed to infinity." if self._overflowed else ".")
             )
         return {
-            **attributes(self.fit, notes),
+            **attributes(self.fit, [*notes, *more]),
             "origin": origin.panel.grid.labels([origin.position])[0],
             "explosive": dict(zip(self.units[worst], explosive[worst].tolist(), strict=True)),
             **({} if self.period is None else {"totals": self.period}),
@@ -113,4 +114,5 @@ def choose_seed(fit: Posterior, seed: int | None) -> int:
 
 def attributes(fit: Posterior, notes: Sequence[str]) -> dict:
     doubts = [] if fit.converged else [fit.verdict]
-    return {"warnings": list(dict.fromkeys([*doubts, *notes])), "converged": bool(fit.converged)}
+    said = dict.fromkeys(map(worded, [*doubts, *notes]))
+    return {"warnings": list(said), "converged": bool(fit.converged)}

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
@@ -9,6 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from bayes_rded.arrays import Array
+from bayes_rded.data.phrases import count
+from bayes_rded.dynamics.forecasts.hub import Round
 from bayes_rded.dynamics.forecasts.origin import Data
 from bayes_rded.dynamics.forecasts.outlook import Outlook
 from bayes_rded.dynamics.forecasts.scenarios import Scenario
@@ -41,8 +44,8 @@ def forecast(
         Newer rows or other units: a panel, a table or a file. The forecast then starts from its
         last response, and takes covariates that it holds beyond that as known.
     scenario
-        Future covariates: a `Change`, a table or file of values, or a list of these. Whatever it
-        leaves open follows an autoregression, whose errors widen the bands.
+        Future covariates or exposures: a `Change`, a table or file of values, or a list of these.
+        A covariate that it leaves open goes on as its past suggests, which widens the bands.
     totals
         Sum each path over "day", "week" (to Sunday), "cdc-week" (to Saturday), "month", "quarter",
         "year" or so many steps. A level or running total gives its change. A period is dated by its
@@ -109,6 +112,7 @@ def forecast_quantiles(
     horizon: int,
     quantiles: Sequence[float] = HUB_QUANTILES,
     *,
+    reference_date: object = None,
     data: Data | None = None,
     scenario: Scenario | None = None,
     totals: str | int | None = None,
@@ -121,15 +125,18 @@ def forecast_quantiles(
     ----------
     quantiles
         Probabilities between 0 and 1. By default the 23 that the hubs usually ask for.
+    reference_date
+        The hub's round: the last day of a step, or of a period of `totals`. By default that of the
+        one before the first that is forecast, so that horizons count from 1.
     horizon, data, scenario, totals, draws, seed
         As for `forecast`.
 
     Returns
     -------
     pandas.DataFrame
-        The columns `reference_date` (the origin), `target` (the response's name), `horizon` (steps
-        or periods, from 1), `location`, `target_end_date`, `output_type`, `output_type_id` (the
-        probability) and `value`.
+        The columns `reference_date`, `target` (the response's name), `horizon`, `location`,
+        `target_end_date`, `output_type`, `output_type_id` (the probability) and `value`. The target
+        ends on the last day of its step or period, `horizon` of those after `reference_date`.
 
     Examples
     --------
@@ -139,42 +146,70 @@ def forecast_quantiles(
     """
     shares = checked_quantiles(quantiles)
     outlook = Outlook(fit, horizon, [scenario], data=data, totals=totals, draws=draws, seed=seed)
-    return announce(quantile_table(outlook, shares))
+    dates = Round.of(outlook, reference_date)
+    return announce(Summary.of(outlook, shares).quantile_table(shares, dates))
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """The mean and some quantiles of an outlook's paths, each unit x time."""
+
+    outlook: Outlook
+    mean: Array
+    quantiles: dict[float, Array]
+
+    @classmethod
+    def of(cls, outlook: Outlook, shares: Sequence[float] | Array) -> "Summary":
+        """Runs the paths, once."""
+        values = np.empty((1 + len(shares), len(outlook.units), len(outlook.times)))
+        for numbers, paths in outlook.blocks():
+            values[:, numbers] = summarise(paths, shares).swapaxes(1, 2)
+        return cls(outlook, values[0], dict(zip(shares, values[1:], strict=True)))
+
+    def band_table(self, level: float) -> pd.DataFrame:
+        """For a summary that has the `band_shares` of this level."""
+        units, times = self.outlook.units, self.outlook.times
+        steps = np.tile(np.arange(len(times)), len(units))
+        table = pd.DataFrame({"unit": np.repeat(units, len(times)), "time": times[steps]})
+        columns = [self.mean, *(self.quantiles[share] for share in band_shares(level))]
+        table[["mean", "median", "lower", "upper"]] = np.reshape(columns, (4, -1)).T
+        table.attrs = self.outlook.attributes() | {"level": level}
+        return table
+
+    def quantile_table(self, shares: Array, dates: Round) -> pd.DataFrame:
+        values = np.dstack([self.quantiles[share] for share in shares])
+        unit, step, share = np.indices(values.shape).reshape(3, -1)
+        panel = self.outlook.origin.panel
+        table = pd.DataFrame(
+            {
+                "reference_date": dates.reference,
+                "target": panel.response_name,
+                "horizon": dates.horizons[step],
+                "location": self.outlook.units[unit],
+                "target_end_date": dates.ends[step],
+                "output_type": "quantile",
+                "output_type_id": shares[share],
+                "value": values.ravel(),
+            }
+        )
+        notes = list(dates.notes)
+        if panel.is_amount and not (panel.response < 0).any() and (below := (values < 0).sum()):
+            notes.append(
+                f"The table has {count(below, 'quantile')} below zero, which a hub may refuse."
+                + " A fit of counts or of logarithms has none." * (not panel.cumulative)
+            )
+        table.attrs = self.outlook.attributes(notes)
+        return table
 
 
 def band_table(outlook: Outlook, level: float) -> pd.DataFrame:
     check_level(level)
-    units, times = outlook.units, outlook.times
-    columns = np.empty((4, len(units), len(times)))
-    for numbers, paths in outlook.blocks():
-        columns[:, numbers] = summarise(paths, level).swapaxes(1, 2)
-    steps = np.tile(np.arange(len(times)), len(units))
-    table = pd.DataFrame({"unit": np.repeat(units, len(times)), "time": times[steps]})
-    table[["mean", "median", "lower", "upper"]] = columns.reshape(4, -1).T
-    table.attrs = outlook.attributes() | {"level": level}
-    return table
+    return Summary.of(outlook, band_shares(level)).band_table(level)
 
 
-def quantile_table(outlook: Outlook, shares: Array) -> pd.DataFrame:
-    values = np.empty((len(outlook.units), len(outlook.times), len(shares)))
-    for numbers, paths in outlook.blocks():
-        values[numbers] = _quantiles(paths, shares).T
-    unit, step, share = np.indices(values.shape).reshape(3, -1)
-    panel = outlook.origin.panel
-    table = pd.DataFrame(
-        {
-            "reference_date": panel.grid.values([outlook.origin.position])[0],
-            "target": panel.response_name,
-            "horizon": step + 1,
-            "location": outlook.units[unit],
-            "target_end_date": outlook.times[step],
-            "output_type": "quantile",
-            "output_type_id": shares[share],
-            "value": values.ravel(),
-        }
-    )
-    table.attrs = outlook.attributes()
-    return table
+def band_shares(level: float) -> list[float]:
+    """Those of the median, and of the lower and the upper bound."""
+    return [0.5, (1 - level) / 2, (1 + level) / 2]
 
 
 def check_level(level: float) -> None:
@@ -189,16 +224,14 @@ def checked_quantiles(quantiles: Sequence[float]) -> Array:
     return np.unique(quantiles)
 
 
-def summarise(values: Array, level: float) -> Array:
-    """The mean, median, lower and upper bound over the first axis, stacked along it."""
+def summarise(values: Array, shares: Sequence[float] | Array) -> Array:
+    """The mean and these quantiles over the first axis, stacked along it.
+
+    They are not interpolated, so that counts stay whole and infinite paths keep their rank.
+    """
     with np.errstate(all="ignore"):
         mean = values.mean(axis=0)
-    return np.array([mean, *_quantiles(values, np.array([1, 1 - level, 1 + level]) / 2)])
-
-
-def _quantiles(values: Array, shares: Array) -> Array:
-    """Without interpolation, so that counts stay whole and infinite paths keep their rank."""
-    return np.quantile(values, shares, 0, method="nearest")
+    return np.array([mean, *np.quantile(values, shares, 0, method="nearest")])
 
 
 def announce(result: Result) -> Result:

@@ -1,5 +1,6 @@
 """Forecasts summed over longer periods, such as weeks."""
 
+from calendar import SATURDAY, SUNDAY, day_name
 from dataclasses import dataclass
 from numbers import Integral
 
@@ -9,6 +10,7 @@ import pandas as pd
 from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import count, quoted
+from bayes_rded.dynamics.forecasts.step_ends import StepEnds
 from bayes_rded.errors import InputError, suggest
 
 PERIODS = {
@@ -19,6 +21,7 @@ PERIODS = {
     "quarter": "Q",
     "year": "Y",
 }
+LAST_WEEKDAY = {"week": SUNDAY, "cdc-week": SATURDAY}
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +52,7 @@ class Totals:
             ]
         else:
             begun = panel.response[:, earlier[-1] + 1 :].sum(axis=1)
-        notes = []
+        notes = [mismatch] if (mismatch := other_weeks(panel, period)) else []
         if left := horizon - ends[-1]:
             notes.append(f"Left out the last {count(left, panel.grid.step_name)}: no whole period.")
         if lacking := np.array(panel.units, dtype=object)[np.isnan(begun)].tolist():
@@ -65,6 +68,18 @@ class Totals:
         totals = np.diff(running, axis=1, prepend=0)
         totals[:, 0] += self.begun[units]
         return totals
+
+
+def other_weeks(panel: Panel, period: str | int | None) -> str:
+    """What is wrong if the CDC's weeks are asked of weekly steps that end on another day."""
+    if period != "cdc-week" or panel.grid.step_name != "week":
+        return ""
+    last = StepEnds.of(panel, SATURDAY).at(np.array([len(panel.grid)]))[0].weekday()
+    return (last != SATURDAY) * (
+        f"The fit's weeks end on {day_name[last]}, so they are not the CDC's, which end on "
+        "Saturday. Fit the daily rows as they are, or weeks from Sunday to Saturday; or leave out "
+        "--totals (totals=)."
+    )
 
 
 def _period_numbers(panel: Panel, positions: Array, period: str | int) -> Array:
