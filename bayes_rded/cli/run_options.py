@@ -10,11 +10,11 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bayes_rded.api.model import SWITCHES, DelayModel
+from bayes_rded.api.model import DelayModel
 from bayes_rded.cli.panel_options import column_names
 from bayes_rded.errors import FitWarning, InputError
 from bayes_rded.model.files import read_model_file, shipped_models
-from bayes_rded.model.spec import Delay, Drift
+from bayes_rded.model.spec import SWITCHES, Delay, Drift
 from bayes_rded.model.validation import check_choice
 
 if TYPE_CHECKING:

@@ -13,6 +13,7 @@ from bayes_rded.dynamics.forecasts.scenarios import Scenario, make_plan
 from bayes_rded.dynamics.forecasts.totals import Totals
 from bayes_rded.model.validation import check_whole
 from bayes_rded.posterior.result import Posterior
+from bayes_rded.wording import worded
 
 _MOST_DRAWS = 100_000
 
@@ -41,7 +42,7 @@ class Outlook:
         steps = self._totals.ends if self._totals else np.arange(1, horizon + 1)
         self.times: pd.Index = origin.panel.grid.values(origin.position + steps)
         self._explosive, self._outside = np.zeros(len(self.units), dtype=int), set[str]()
-        self._overflowed = False
+        self._overflowed, self._unlike = False, np.zeros(len(self.units), dtype=bool)
 
     def blocks(self) -> Iterator[tuple[Array, Array]]:
         """Some units' numbers, and their paths: draw x time x unit."""
@@ -55,15 +56,22 @@ class Outlook:
                 )
                 values = sides[0] if len(sides) == 1 else sides[0] - sides[1]
             self._explosive[paths.units] = paths.explosive.sum(axis=0)
+            self._unlike[paths.units] = paths.unlike
             self._outside |= paths.outside
             self._overflowed |= not np.isfinite(paths.levels).all()
             yield paths.units, values
 
-    def attributes(self) -> dict:
-        """Once the `blocks` have been run."""
+    def attributes(self, more: Sequence[str] = ()) -> dict:
+        """Once the `blocks` have been run. The warnings end with any `more`."""
         origin, explosive, equation = self.origin, self._explosive, self.fit.equation
         notes = [*origin.notes, *(note for plan in self._plans for note in plan.notes)]
         notes += self._totals.notes if self._totals else ()
+        if self._unlike.any():
+            notes.append(
+                f"The rows of {quoted(self.units[self._unlike])} lie far from what the fit expects "
+                "of a new unit. Each is forecast about its own level, but with the fitted units' "
+                "effects, which may not hold for it. To learn its own, fit again with it included."
+            )
         if self._outside:
             notes.append(
                 f"The paths of {quoted(sorted(self._outside))} go outside the range that the fit "
@@ -86,7 +94,7 @@ class Outlook:
                 + ("; some overflowed to infinity." if self._overflowed else ".")
             )
         return {
-            **attributes(self.fit, notes),
+            **attributes(self.fit, [*notes, *more]),
             "origin": origin.panel.grid.labels([origin.position])[0],
             "explosive": dict(zip(self.units[worst], explosive[worst].tolist(), strict=True)),
             **({} if self.period is None else {"totals": self.period}),
@@ -106,4 +114,5 @@ def choose_seed(fit: Posterior, seed: int | None) -> int:
 
 def attributes(fit: Posterior, notes: Sequence[str]) -> dict:
     doubts = [] if fit.converged else [fit.verdict]
-    return {"warnings": list(dict.fromkeys([*doubts, *notes])), "converged": bool(fit.converged)}
+    said = dict.fromkeys(map(worded, [*doubts, *notes]))
+    return {"warnings": list(said), "converged": bool(fit.converged)}
