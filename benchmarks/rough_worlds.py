@@ -45,7 +45,7 @@ def score(name, seed, paper, sampling):
     row |= {"idle": len(table) - len(names), "false": found.drop(names).sum()}
     row |= {"exact": exact.sum(), "single": (exact & (true["spread_probability"] < 0.5)).sum()}
     row |= {"converged": fit.converged, "draws": fit.sampling.draws, "seconds": fit.seconds}
-    row["slowest"] = fit.diagnostics.set_index("quantity")["ess_bulk"].idxmin()
+    row["checked"] = fit.checks()["passed"].all()
     if "shape" in truth:
         errors = [shape_error(fit, n, beta[n].mean() * np.array(truth["shape"][n])) for n in names]
         return row | {"squares": np.mean(errors)}
@@ -69,7 +69,7 @@ def shape_error(fit, name, true):
 
 def summary(rows):
     by_world = pd.DataFrame(rows).groupby("world", sort=False)
-    table = by_world[["false", "idle", "found", "exact", "single", "drivers", "converged"]].sum()
+    table = by_world[["false", "idle", "found", "exact", "single", "drivers", "converged", "checked"]].sum()
     means = by_world.mean(numeric_only=True)
     table["RMSE"] = means["squares"] ** 0.5
     return table.join(means.filter(["covered", "long run", "delay error", "draws", "seconds"]))
@@ -84,8 +84,9 @@ def main():
     parser.add_argument("--out", type=Path, help="a CSV file for each fit's row")
     for flag in ("--chains", "--draws", "--cores"):
         parser.add_argument(flag, type=int)
+    parser.add_argument("--engine")
     args = parser.parse_args()
-    sampling = {name: value for name in ("chains", "draws") if (value := getattr(args, name))}
+    sampling = {name: value for name in ("engine", "chains", "draws") if (value := getattr(args, name))}
     seeds = range(args.first_seed, args.first_seed + args.seeds)
     tasks = [(name, seed, args.paper, sampling) for seed in seeds for name in args.world or WORLDS]
     rows = {}

@@ -50,7 +50,8 @@ class Probes:
         lags = np.eye(len(series) - len(self._equation.window) + 1)
         for _, gram, terms in self._states:
             products = gram.scan(series, lags, self._prior).beside(terms(replacing))
-            values.append(_log_mean(self._prior.log_evidence(*products, rough=True)))
+            each = self._prior.mean_evidence(*products, rough=True)
+            values.append(log_sum(each) - np.log(len(each)))
             if values[0] < _AGAINST:
                 break
         return float(np.median(values))
@@ -65,8 +66,8 @@ class Probes:
         for draw, gram, terms in self._states:
             if draw.amplitude[index] >= 0:
                 option = draw.option[index]
-                table = prior.log_evidence(*gram.beside(terms(index), [(index, option)]))
-                values.append(_log_mean(table) + np.log(term.lag_prior[option]))
+                [value] = prior.mean_evidence(*gram.beside(terms(index), [(index, option)]))
+                values.append(value + np.log(term.lag_prior[option]))
         return float(np.median(values)) if values else 0.0
 
     def log_prior_odds(self) -> float:
@@ -77,7 +78,3 @@ class Probes:
             included = cells[1 + equation.selection.first_included :].sum()
             odds.append(included / (1 - included) * (1 - PRESENCE * equation.drift.unit_effects))
         return float(np.log(np.median(odds)))
-
-
-def _log_mean(table: Array) -> float:
-    return float(log_sum(table) - np.log(table.size))

@@ -49,14 +49,13 @@ def samples(design: Design, sampling: Sampling, workers: Workers) -> Iterator[Sa
                 ]
             )
             walk, sweep, _ = places = places[:, dealt]
-            by_mode = [tables[chains.mode_of == m].mean(axis=(0, 1)) for m in range(len(modes))]
-            count = length * WALKS
+            by_mode = [
+                mode.smoothed(tables[chains.mode_of == number].mean(axis=(0, 1)), length * WALKS)
+                for number, mode in enumerate(modes)
+            ]
             yield Sample(
                 draws[tuple(places)],
-                sum(
-                    weight * mode.smoothed(table, count)
-                    for weight, mode, table in zip(weights, modes, by_mode, strict=True)
-                ),
+                np.tensordot(weights, by_mode, 1),
                 tune,
                 length == lengths[-1],
                 {

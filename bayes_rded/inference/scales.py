@@ -102,7 +102,7 @@ class Scales:
     def squares(self, draw: Parameters) -> tuple[float, float]:
         """The sums of squares that unit_spread and time_spread scale."""
         units, curve = draw.unit_log_scale, draw.time_log_scale
-        return units @ units, curve @ self._curve_precision @ curve
+        return float(units @ units), float(curve @ self._curve_precision @ curve)
 
     def update(
         self, draw: Parameters, residual: Array, step_size: float, rng: np.random.Generator

@@ -11,7 +11,8 @@ from bayes_rded.arrays import Array
 # Time runs from 0 at the window's first step to 1 at its last.
 _NODES = np.linspace(0, 1, 201)
 _JITTER, _STEADY = 1e-9, 1e-10
-_MOVEMENTS, _MOVING_SHAPE = (0.4, 0.14, 0.04, 0.003), 3  # of curves that are nearly constant
+# Curves that are nearly constant: their movement, its prior probability, and its shape.
+_MOVEMENTS, _STEADY_PRIOR, _MOVING_SHAPE = (0.4, 0.14, 0.04, 0.003), (0.2, 0.1, 0.15, 0.35), 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,7 @@ class TimeBasis:
     smooth: str
     shapes: Array  # shape
     movements: Array  # shape
+    shape_prior: Array  # shape
     values: Array  # time x basis
     covariances: Array  # shape x basis x basis
     projection: Array  # basis x node: a curve's coefficients from its values at the nodes
@@ -38,6 +40,7 @@ class TimeBasis:
         shapes = np.geomspace(1.2 / size, 0.8, 6) if smooth == "gp" else np.geomspace(4, 0.3, 6)
         moving, movements = len(shapes), np.append(np.ones(len(shapes)), _MOVEMENTS * steady)
         shapes = np.append(shapes, [shapes[_MOVING_SHAPE]] * (len(movements) - moving))
+        prior = np.append(np.full(moving, (1 - sum(_STEADY_PRIOR * steady)) / moving), _STEADY_PRIOR * steady)
         pairs = zip(shapes, movements, strict=True)
         kernels = np.array([_kernel(smooth, size, *pair, _NODES, _NODES) for pair in pairs])
         splines = _splines(size, _NODES, size)
@@ -50,7 +53,7 @@ class TimeBasis:
             projection @ splines
         )
         covariances = projection @ kernels @ projection.T + _JITTER * np.eye(size)
-        return cls(smooth, shapes, movements, values, covariances, projection)
+        return cls(smooth, shapes, movements, prior, values, covariances, projection)
 
     @property
     def size(self) -> int:

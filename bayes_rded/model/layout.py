@@ -50,14 +50,17 @@ class _Rows:
     response: Response
     window: range
     observed: Array  # unit x time
+    quiet: bool
 
     @cached_property
-    def quietness(self) -> Array:
-        """A weight for each unit, which falls with the square of its outcomes' usual change.
+    def weights(self) -> Array:
+        """Each unit's in a centre. If `quiet`, it falls with the square of its usual change.
 
         A plain mean would pass the moves of the largest units on to those whose noise is a
         hundredth of theirs. The quietest units count alike, so that none is the centre alone.
         """
+        if not self.quiet:
+            return np.ones(len(self.observed))
         outcomes = np.where(
             self.observed, self.response.outcomes(self.panel)[:, self.window], np.nan
         )
@@ -72,10 +75,10 @@ def lay_out(model: ModelSpec, panel: Panel, window: range) -> Equation:
     response, times, history = Response.of(panel), np.array(window), needed_history(model, panel)
     run_in = needed_run_in(model, panel)
     observed = response.usable_rows(panel, window, history, run_in)
-    rows = _Rows(panel, response, window, observed)
+    rows = _Rows(panel, response, window, observed, model.quiet_centre)
     growth = np.where(observed, response.outcomes(panel)[:, times], np.nan)
-    centre = float(np.nanmean(growth))
     scale, tied = _roughness(rows, growth)
+    centre = float(np.average(np.nan_to_num(growth), weights=observed * rows.weights[:, None]))
     if response.is_count:
         scale, tied = _RATE_SCALE, 0.02
     spread = max(1.0, float(np.nanstd(growth)) / scale)
@@ -131,7 +134,7 @@ def lay_out(model: ModelSpec, panel: Panel, window: range) -> Equation:
     )
     if not equation.parts:
         return equation
-    evidence = Design.build(equation, panel).evidence()
+    evidence = replace(Design.build(equation, panel).evidence(), weights=rows.weights)
     parts = [part.with_traits(evidence, window) for part in equation.parts]
     return replace(equation, parts=tuple(p for p in parts if p.traits or not isinstance(p, Echo)))
 
@@ -245,7 +248,9 @@ def _own_terms(model: ModelSpec, rows: _Rows, amplitudes: Array) -> list[OwnPast
         return []
     past, first = response.state(rows.panel)[:, response.first_lag :], window.start - lags[-1]
     units, steps = np.nonzero(np.isfinite(past[:, first : window.stop - response.first_lag]))
-    line = np.polynomial.Polynomial.fit(steps + first, past[units, steps + first], response.carry)
+    line = np.polynomial.Polynomial.fit(
+        steps + first, past[units, steps + first], response.carry, w=np.sqrt(rows.weights[units])
+    )
     delay, kind = _single(lags), OwnPast
     if model.own_past == "distributed":
         basis = lag_basis if response.carry else lag_bins
@@ -268,7 +273,7 @@ def _driver(model: ModelSpec, name: str, rows: _Rows, amplitudes: Array) -> Driv
     if delay.kind == "distributed" and (asked or name not in rows.panel.levels):
         settings = _distributed(lags, lag_basis(len(lags), model.lag_basis_size))
     elif len(lags) > 1 and delay.lag_prior is None:
-        options = np.zeros(0), settings["lag_prior"]
+        options: tuple[Array, Array] = np.zeros(0), settings["lag_prior"]
         options = spread_options(options[1]) if model.spread else options
         options = with_rebounds(*options, len(lags)) if model.rebound else options
         settings["spreads"], settings["lag_prior"] = options
@@ -282,8 +287,7 @@ def _driver(model: ModelSpec, name: str, rows: _Rows, amplitudes: Array) -> Driv
         term = _curved_driver(settings, values[:, read])
     else:
         term = Driver(**settings)
-    quiet = model.quiet_centre and name not in model.shared
-    centre = np.average(term.channels(values), axis=1, weights=rows.quietness if quiet else None)
+    centre = np.average(term.channels(values), axis=1, weights=rows.weights)
     if name in model.shared:
         centre = np.repeat(centre[:, read].mean(axis=1, keepdims=True), window.stop, axis=1)
     return _standardised(replace(term, centre=centre), rows)

@@ -21,7 +21,7 @@ def draw_parameters(design: Design, rng: np.random.Generator) -> Parameters:
     draw = equation.blank(units)
     draw.option = np.array([rng.choice(term.options, p=term.lag_prior) for term in terms])
     draw.amplitude = _draw_amplitudes(equation, rng)
-    draw.shape = rng.integers(len(basis.shapes), size=len(terms))
+    draw.shape = rng.choice(len(basis.shapes), len(terms), p=basis.shape_prior)
     draw.log_scale = rng.normal(0, prior.LOG_SCALE_SD)
     for index in np.flatnonzero(draw.amplitude >= 0).tolist():
         term = terms[index]

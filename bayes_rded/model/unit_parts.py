@@ -29,6 +29,7 @@ class Evidence:
     own_past: Array
     group_of: Array  # unit
     functions: Array  # time x function: what other parts account for
+    weights: Array | None = None  # unit: its weight in the traits' centre
 
     def mean(self, values: Array) -> Array:
         """Over each unit's observed rows."""
@@ -70,7 +71,7 @@ class UnitPart:
     def with_traits(self, evidence: Evidence, window: range) -> "UnitPart":
         """The part with the leading principal components of these units' raw traits."""
         raw = self._raw_traits(evidence, window)
-        centre = raw.mean(axis=0)
+        centre = np.average(raw, axis=0, weights=evidence.weights)
         rows = self._telling(raw - centre, evidence).reshape(len(raw) * self.width, -1)
         size = rows.std(axis=0)
         if not (size > 1e-9).any():

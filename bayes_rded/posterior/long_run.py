@@ -7,6 +7,9 @@ For an amount, c is the own past's weights. A count carries over less: see `coun
 level, weights g_s that sum to zero carry over past growth, with c_s = g_0 + ... + g_(s-1). Their
 sum pulls on the level itself. Where that is negligible it is taken out of them evenly. Otherwise
 the level runs away, or it settles b / -(sum g_s) higher and its growth returns to what it was.
+
+A rebound can all but cancel an own past that never settles, and the data then leave open whether it
+does. Where most draws settle, the others count as endless, so that a band may have an open end.
 """
 
 from collections.abc import Sequence
@@ -24,6 +27,7 @@ from bayes_rded.posterior.result import Posterior
 _NEGLIGIBLE = 0.25  # what the pull on the level adds to the growth, or takes, within one history
 _HALF_LIVES = 4  # a weaker pull counts too, if the window holds this many
 _MOST_UNSETTLED = 0.05  # of the draws
+_ENDLESS = (-np.inf, 0.0, np.inf)
 _OUTCOMES = {"level": "growth", "total": "amount", "amount": "amount", "count": "log rate"}
 
 
@@ -54,16 +58,23 @@ def long_run(
     stable, weight = _stable(carried * shares.max()), carried.sum(axis=1)
     quantiles, unsettled = np.full((3, len(names)), np.nan), dict[str, float]()
     for column, name in zip(quantiles.T, names, strict=True):
-        lasting = np.where(stable, rise * effects[name].by_lag(draws).sum(axis=1), np.nan)
+        effect = effects[name]
+        push = rise * effect.by_lag(draws).sum(axis=1)
+        lasting = np.where(stable, push, np.nan)
         at = stable & (lasting != 0)
         if response.is_count:
             lasting[at] = settled_change(lasting[at], weight[at], shares).mean(axis=1)
         else:
             lasting[at] /= 1 - weight[at]
-        if (lost := np.isnan(lasting).mean()) > _MOST_UNSETTLED:
-            unsettled[name] = lost
-        else:
-            column[:] = np.nanquantile(lasting, [0.5, (1 - level) / 2, (1 + level) / 2])
+        lost, method = np.isnan(lasting), "linear"
+        if _MOST_UNSETTLED < lost.mean() < 0.5 and effect.term.taken_back.any():
+            sign = np.sign(np.where(push == 0, effect.average(draws), push))
+            lasting[lost], method = np.choose(sign[lost].astype(int) + 1, _ENDLESS), "nearest"
+        elif lost.mean() > _MOST_UNSETTLED:
+            unsettled[name] = lost.mean()
+            continue
+        ends = [0.5, (1 - level) / 2, (1 + level) / 2]
+        column[:] = np.quantile(lasting[~np.isnan(lasting)], ends, method=method)  # type: ignore[call-overload]
     return LongRun(quantiles, change_in, _doubt(fit, unsettled, len(names)))
 
 

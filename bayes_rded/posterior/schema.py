@@ -56,7 +56,7 @@ _KINDS = {
     "echo": _Record(unit_parts.Echo, _PART, f"{_TRAITS} series"),
     "factor": _Record(unit_parts.Factor, f"{_PART} number", _TRAITS),
 }
-_BASIS = _Record(TimeBasis, "smooth", "shapes movements values covariances projection")
+_BASIS = _Record(TimeBasis, "smooth", "shapes movements shape_prior values covariances projection")
 _SELECTION = _Record(Selection, "first_included", "amplitudes level_prior weights")
 _DRIFT = _Record(
     Drift,
@@ -181,7 +181,8 @@ def _from_format_2(saved: Saved) -> None:
     equation = saved["equation"]
     saved["doubts"] = []
     saved["model"] |= dict.fromkeys(("rebound", "steady", "quiet_centre"), False)
-    equation["basis"]["movements"] = [1.0] * len(equation["basis"]["shapes"])
+    shapes = len(equation["basis"]["shapes"])
+    equation["basis"] |= {"movements": [1.0] * shapes, "shape_prior": [1 / shapes] * shapes}
     # Early files of this format lack these.
     saved["panel"] = {"exposure_name": None, "keep_backlogs": False, "conventions": {}} | saved[
         "panel"

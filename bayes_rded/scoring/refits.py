@@ -84,8 +84,10 @@ class Refits:
     def _task(self, fit: Posterior, units: Array) -> tuple:
         """The arguments of `_refit`."""
         seed = np.random.SeedSequence(self.seed, spawn_key=tuple(units.tolist())).generate_state(1)
-        run = {"draws": self.draws, "tune": self.tune, "chains": CHAINS, "seed": int(seed[0])}
-        return fit.design, fit.panel.grid, units, replace(fit.sampling, **run)
+        sampling = replace(
+            fit.sampling, draws=self.draws, tune=self.tune, chains=CHAINS, seed=int(seed[0])
+        )
+        return fit.design, fit.panel.grid, units, sampling
 
     def _paths(self, fit: Posterior, groups: Sequence[Array]) -> list[Path]:
         if self.cache is None:

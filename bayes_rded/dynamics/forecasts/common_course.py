@@ -109,6 +109,6 @@ def _log_evidence(design: Design, draw: Parameters, course: Array, prior: CurveP
         for factor, phi in product(_SHOCK_FACTORS, (0.0, draw.shock_autocorrelation)):
             value, explained = block.integrated(log_scale + factor, phi, sides)
             left = basis.T @ sides - explained[:-1]
-            each.append(value + prior.log_evidence(left[None, :, :-1], left[None, :, -1]))
+            each.append(value + prior.mean_evidence(left[None, :, :-1], left[None, :, -1]))
         values.append(logsumexp(each) + share * course @ (score - share * pulled / 2))
     return np.array(values)

@@ -1,11 +1,9 @@
 """The priors of the terms' coefficients, laid out for weighing all their components at once."""
 
-from functools import cached_property
-
 import numpy as np
 
 from bayes_rded.arrays import Array
-from bayes_rded.inference.gaussian.algebra import bordered, log_integral
+from bayes_rded.inference.gaussian.algebra import bordered, log_integral, log_sum
 from bayes_rded.model.curves import TimeBasis
 from bayes_rded.model.equation import Equation
 
@@ -23,6 +21,7 @@ class CurvePrior:
         self.lift, by_shape = np.eye(basis.size), basis.precisions
         if basis.constant:
             self.lift, by_shape = basis.one[None], np.ones((len(by_shape), 1, 1))
+        self.shape_prior = basis.shape_prior
         self.functions = basis.values @ self.lift.T
         self.size = size = width * len(self.lift)
         self._padded = np.zeros((len(amplitudes), len(by_shape), size + 1, size + 1))
@@ -32,22 +31,31 @@ class CurvePrior:
             width * np.linalg.slogdet(by_shape)[1] / 2 - size * np.log(amplitudes)[:, None]
         )
 
-    def log_evidence(self, gram: Array, score: Array, *, rough: bool = False) -> Array:
+    def log_evidence(self, gram: Array, score: Array) -> Array:
         """Log Bayes factors against leaving the term out: option x amplitude x shape.
 
-        With the prior precision P, a factor is |P|^1/2 |G + P|^-1/2 exp(b' (G + P)^-1 b / 2). A
-        `rough` table has only some of the components, spread over all.
+        With the prior precision P, a factor is |P|^1/2 |G + P|^-1/2 exp(b' (G + P)^-1 b / 2).
         """
-        priors, constants = self._some if rough else (self._padded, self.half_log_determinant)
-        both, step = bordered(gram, score)[:, None, None], max(1, _BATCH // priors.size)
-        tables = [log_integral(both[at : at + step] + priors) for at in range(0, len(both), step)]
-        return np.concatenate(tables) + constants
+        return _log_integrals(gram, score, self._padded) + self.half_log_determinant
 
-    @cached_property
-    def _some(self) -> tuple[Array, Array]:
-        amplitudes, shapes = self.half_log_determinant.shape
-        cells = np.ix_(range(1 - amplitudes % 2, amplitudes, 2), range(shapes)[::-3])
-        return self._padded[cells], self.half_log_determinant[cells]
+    def mean_evidence(self, gram: Array, score: Array, *, rough: bool = False) -> Array:
+        """The log of those factors' mean for each option, with all amplitudes alike.
+
+        If `rough`, every other amplitude and every third shape stand for the rest.
+        """
+        (count, shapes), weights = self.half_log_determinant.shape, self.shape_prior
+        some = np.s_[:, :]
+        if rough:
+            some = np.s_[1 - count % 2 :: 2, (shapes - 1) % 3 :: 3]
+            weights = np.bincount((np.arange(shapes) - (shapes - 1) % 3 + 1).clip(0) // 3, weights)
+        table = _log_integrals(gram, score, self._padded[some]) + self.half_log_determinant[some]
+        return log_sum(table + np.log(weights / table.shape[1]), (1, 2))
+
+
+def _log_integrals(gram: Array, score: Array, priors: Array) -> Array:
+    both, step = bordered(gram, score)[:, None, None], max(1, _BATCH // priors.size)
+    parts = [log_integral(both[at : at + step] + priors) for at in range(0, len(both), step)]
+    return np.concatenate(parts)
 
 
 def curve_priors(equation: Equation) -> list[CurvePrior]:

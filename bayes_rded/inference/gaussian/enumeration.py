@@ -112,12 +112,12 @@ class Enumeration:
         table = self._log_table(index, cells)
         absent = np.log(cells[0]) if cells[0] and not self._varied[index] else -np.inf
         total = np.logaddexp(log_sum(table), absent)
-        return np.exp(table - total), np.exp(absent - total)
+        return np.exp(table - total), float(np.exp(absent - total))
 
     def _log_table(self, index: int, cells: Array, replacing: int | None = None) -> Array:
         evidence = self.log_evidence(index, replacing)
-        prior = self._log_weights[index][:, None] + np.log(cells[1:] / evidence.shape[2])
-        return evidence + prior[..., None]
+        prior = self._log_weights[index][:, None] + np.log(cells[1:])
+        return evidence + prior[..., None] + np.log(self._equation.basis.shape_prior)
 
     def _choose(self, weights: Array) -> tuple[int, ...]:
         if self._rng:

@@ -4,6 +4,8 @@ With whitened functions W and prior standard deviations s, L L' = I + s W'W s in
 columns X then have the Gram matrix X'X - R'R, where R = L^-1 s W'X is what the block explains.
 """
 
+from typing import Any
+
 import numpy as np
 
 from bayes_rded.arrays import Array
@@ -44,7 +46,7 @@ class UnitBlock:
         return (np.sum(white**2, axis=0) - np.sum(self.explained(white) ** 2, axis=1)).clip(0)
 
 
-def slope_evidence(information: Array, score: Array, spread: Array | float) -> Array:
+def slope_evidence(information: Array, score: Array, spread: Any) -> Any:
     """The log Bayes factor of slopes with this spread. The units are along the first axis."""
     shrunk = 1 + spread**2 * information
     return np.sum((spread * score) ** 2 / shrunk - np.log(shrunk), axis=0) / 2

@@ -27,7 +27,11 @@ _FACTOR_STEPS = 3  # in which a new factor must pay
 
 
 class Climb:
-    """`position` is where it stands. `information` is that on its `spreads`, their prior's too."""
+    """`position` is where it stands. `information` is that on its `spreads`, their prior's too.
+
+    While it is `loose`, terms keep the wide amplitudes that they start with. Narrowed to suit a
+    model without covariates, the intercept and the own past could not make room for one.
+    """
 
     def __init__(self, design: Design, draw: Parameters, rows: NormalRows) -> None:
         self.design, self.priors, self._scales = (
@@ -35,7 +39,7 @@ class Climb:
             curve_priors(design.equation),
             Scales(design),
         )
-        self.steps = 0
+        self.steps, self.loose = 0, True
         self._last: dict[Key, float] = {}
         self._reach: dict[Key, float] = {}
         self.go_to(draw, rows)
@@ -83,10 +87,10 @@ class Climb:
         return value + self._scales.log_volume(draw, position.residual)
 
     def _position(self, draw: Parameters, rows: NormalRows) -> Position:
-        """With each present term at its likeliest amplitude and shape."""
+        """With each present term at its likeliest amplitude and shape, unless those are `loose`."""
         gram, draw = Gram.at(self.design, self.priors, draw, rows), draw.copy()
         terms = Enumeration(gram, draw, None)
-        for index in terms.menus:
+        for index in () if self.loose else terms.menus:
             terms.rescale(index)
         return Position(gram, draw, rows)
 

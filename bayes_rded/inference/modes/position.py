@@ -7,7 +7,7 @@ curvature is the average information (Gilmour, Thompson and Cullis 1995).
 """
 
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, reduce
 from zlib import crc32
 
 import numpy as np
@@ -47,7 +47,7 @@ class Position:
             precision = gram.priors[index].precisions[draw.amplitude[index], draw.shape[index]]
             scores.append(cholesky(precision) @ _normals(index, len(precision)))
         growth = noise.white_residual(design.growth[..., None])
-        white = np.concatenate([growth, noise.white(sum(simulated.values()))], axis=2)
+        white = np.concatenate([growth, noise.white(reduce(np.add, simulated.values()))], axis=2)
         self._pulls = self._pull(white, np.pad(np.vstack(scores), ((0, 0), (1, 0))))
         self._values = {
             key: self._precisions[key].solve(each.gather(self._pulls))

@@ -25,6 +25,7 @@ from bayes_rded.model.observation import drift_scale
 from bayes_rded.model.parameters import Parameters
 
 _ROUNDS, _STEPS = 6, 15  # of choosing the terms, and of the climb after each
+_OPENING_SHAPE = 3
 _SAME = 8.0  # the squared standard distance within which two modes are one
 _NEGLIGIBLE, _HOPELESS = 5.0, 20.0  # nats below the best mode: at the end, and on the way
 _OFFERS, _MOST_OFFERS = 3.0, 30.0  # a delay's chance of the menu over its probability; their sum
@@ -102,10 +103,7 @@ def _opening(design: Design) -> Parameters:
     """No covariates, and all persistence left to the own past."""
     equation, draw = design.equation, design.equation.blank(design.growth.shape[1])
     drift, factors = equation.drift, len(equation.parts) - equation.drift.factors
-    for index, term in enumerate(equation.terms):
-        draw.option[index] = term.lag_prior.argmax()
-        draw.amplitude[index] = -1 if term.selectable else max(len(term.amplitudes) - 2, 0)
-    draw.shape[:] = 3
+    draw.option[:] = [term.lag_prior.argmax() for term in equation.terms]
     draw.unit_spread, draw.time_spread = 0.5 * drift.unit_scale, 0.5 * drift.time_scale
     draw.degrees_of_freedom = 10.0 if drift.student_t else np.inf
     draw.shock_scale, draw.shock_autocorrelation = 1.0 * drift.shocks, 0.3 * drift.shocks
@@ -121,7 +119,7 @@ def _other_accounts(design: Design, draw: Parameters) -> list[Parameters]:
     drift, starts = design.equation.drift, []
     if drift.baseline:
         starts.append(apart := replace(draw.copy(), autocorrelation=0.0))
-        size = max(design.growth[design.observed].std(), 4.0)
+        size = 5.0
         apart.part_spread[0], apart.trait_spread[0] = size, size * bool(draw.trait_spread[0])
     if drift.autocorrelation:
         starts.append(noisy := draw.copy())
@@ -135,24 +133,25 @@ def _other_accounts(design: Design, draw: Parameters) -> list[Parameters]:
         scale = np.exp(np.log(drift_scale(design, draw))[design.observed].mean())
         blurred = {"reading_scale": 0.6 * scale, "autocorrelation": 0.3 * drift.autocorrelation}
         starts.append(replace(draw.copy(), log_scale=draw.log_scale - 0.7, **blurred))
-    for start in starts:
-        start.effect_spread[:] = 0
     return starts
 
 
 def _mode_from(design: Design, draw: Parameters, known: Mode | None) -> Mode | None:
     """Nothing if the climb leads to the `known` mode, or has no hope of coming near it."""
+    terms, draw = design.equation.terms, draw.copy()
+    draw.amplitude[:] = [-1 if t.selectable else max(len(t.amplitudes) - 2, 0) for t in terms]
+    draw.shape[:], draw.effect_spread[:] = _OPENING_SHAPE, 0
     climb = Climb(design, draw, known.rows if known else NormalRows.opening(design))
 
     def give_up() -> bool:
-        if known is None or climb.steps < 2:
+        if known is None or climb.loose:
             return False
         behind = known.log_climbed - climb.log_evidence()
-        hopeless = turn > 0 and behind > _HOPELESS + _STEPS / 2 * climb.promise
+        hopeless = behind > _HOPELESS + _STEPS / 2 * climb.promise
         return hopeless or (behind > 0 and known.holds(climb.position.draw))
 
     for turn in range(_ROUNDS):
-        near = climb.run(_STEPS if turn else 3, give_up)
+        near = climb.run(_STEPS if turn else 2 if known else 3, give_up)
         while turn and not give_up() and climb.add_factor():
             near = climb.run(_STEPS, give_up)
         if give_up():
@@ -162,7 +161,8 @@ def _mode_from(design: Design, draw: Parameters, known: Mode | None) -> Mode | N
         stays = _choices(draw) == _choices(climb.position.draw)
         if turn == _ROUNDS - 1 or (stays and turn and (near or turn > 1)):
             break
-        if not stays:
+        if not stays or climb.loose:
+            climb.loose = False
             climb.go_to(draw, climb.position.rows)
     return _described(climb, odds, near and stays)
 
@@ -223,7 +223,8 @@ def _log_choices(position: Position, tables: Array) -> float:
             continue
         cells, option = cell_prior(equation, entered, index), draw.option[index]
         evidence = terms.log_evidence(index)[terms.menus[index].index(option)]
-        total += log_sum(evidence + np.log(cells[1:, None] / evidence.shape[1] / (cells[0] or 1)))
+        prior = cells[1:, None] * equation.basis.shape_prior / (cells[0] or 1)
+        total += float(log_sum(evidence + np.log(prior)))
         total -= evidence[draw.amplitude[index], draw.shape[index]]
         total += np.log(term.lag_prior[option] / max(tables[index, option], 0.05))
         entered.amplitude[index] = draw.amplitude[index]

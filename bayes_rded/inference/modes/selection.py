@@ -35,11 +35,11 @@ def weigh(position: Position) -> Odds:
 
     def log_odds(index: int, scan: Scan, leaving: int) -> Array:
         products = scan.beside(without.get(leaving, position.terms))
-        table = gram.priors[index].log_evidence(*products, rough=True)
+        evidence = gram.priors[index].mean_evidence(*products, rough=True)
         cells = cell_prior(equation, draw, index)
         with np.errstate(divide="ignore"):
             prior = equation.terms[index].lag_prior * cells[1:].sum() / (cells[0] or 1)
-            return log_sum(table, (1, 2)) + np.log(prior / table[0].size)
+            return evidence + np.log(prior)
 
     for index in sorted(range(shape[0]), key=lambda index: draw.amplitude[index] < 0):
         term = equation.terms[index]

@@ -37,7 +37,7 @@ class Curves:
 
 
 class CurveMixture:
-    """Each term's prior, sum over a, s of weights[a] / shapes * N(0, amplitude_a^2 covariance_s).
+    """Each term's prior, sum over a, s of weights[a] shape_prior[s] N(0, amplitude_a^2 cov_s).
 
     For a selectable term the weights are averaged over the sparsity level.
     """
@@ -61,14 +61,15 @@ class CurveMixture:
             )
         self._variances = amplitudes[:, :, None] ** 2
         log_weights = np.full_like(self.weights, _NEVER)
-        np.log(self.weights / len(basis.shapes), out=log_weights, where=self.weights > 0)
+        np.log(self.weights, out=log_weights, where=self.weights > 0)
+        log_weights = log_weights[..., None] + np.log(basis.shape_prior)
         determinants = np.linalg.slogdet(precisions)[1][:, None]
         determinants = determinants - basis.size * np.log(2 * np.pi * self._variances)
-        self._log_heights = log_weights[..., None] + widths[:, None, None] * determinants / 2
+        self._log_heights = log_weights + widths[:, None, None] * determinants / 2
 
         along = np.einsum("fbi,fsbc,fcj->fsij", frame.axes, precisions[self.owner], frame.axes)
         prior = along[:, None] / self._variances[self.owner, ..., None, None]
-        log_fits = log_weights[..., None] + np.tensordot(self._members, _evidence(frame, prior), 1)
+        log_fits = log_weights + np.tensordot(self._members, _evidence(frame, prior), 1)
         self._log_evidence = logsumexp(log_fits, axis=(1, 2))
         fits = np.exp(log_fits - self._log_evidence[:, None, None])
         self._fit_zooms(np.log(np.diagonal(prior, axis1=-2, axis2=-1)), fits)

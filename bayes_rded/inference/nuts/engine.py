@@ -156,7 +156,7 @@ def _recover(
         amplitude[absent] = -1
         for index in np.flatnonzero(absent):
             option[index] = _pick(terms[index].lag_prior, rng)
-            smoothness[index] = rng.integers(cells.shape[2])
+            smoothness[index] = _pick(design.equation.basis.shape_prior, rng)
         draw = replace(blank, option=option, amplitude=amplitude, shape=smoothness)
         vars(draw).update(zip(names, values, strict=True))
         draw.effect_spread = draw.effect_spread * ~absent[design.equation.varying]
