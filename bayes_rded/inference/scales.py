@@ -62,14 +62,15 @@ class Scales:
         shared[-1, :-1] = shared[:-1, -1] = weighted.sum(axis=1) @ self._by_time
         return shared[np.ix_(self._free, self._free)], by_unit[self._free], rows.sum(axis=0)
 
-    def climb(self, draw: Parameters, residuals: Array, pace: float, *, overall: bool) -> float:
+    def climb(self, draw: Parameters, residuals: Array, pace: float, total: float | None) -> float:
         """One scoring step, on average over `residuals`. Returns the gain that it expects.
 
-        The scale of all rows together is left alone unless `overall`.
+        `total` is the information on the scale of all rows together, where that is less than they
+        would hold if their noise were known. That scale is then the caller's to move.
         """
-        metric, parts = self._metric(draw, residuals.mean(axis=0)), self.design.equation.drift
+        metric, parts = self._metric(draw, residuals.mean(axis=0), total), self.design.equation.drift
         slope = self._slope(draw, residuals).mean(axis=0)
-        if not overall:
+        if total is not None:
             level = slope.sum() - draw.log_scale / prior.LOG_SCALE_SD**2
             slope -= self._rows * level / self._rows.sum()
         gradient = self._gradient(draw, slope, metric)
@@ -88,11 +89,13 @@ class Scales:
             draw.time_spread = _expected_spread(root.shape[1], squares[1] + doubt)
         return float(gradient @ gradient) / 2
 
-    def log_volume(self, draw: Parameters, residual: Array) -> float:
+    def log_volume(self, draw: Parameters, residual: Array, total: float | None) -> float:
         """The log prior of the scales times their posterior's width, but for the overall scale."""
-        metric, parts = self._metric(draw, residual), self.design.equation.drift
+        metric, parts = self._metric(draw, residual, total), self.design.equation.drift
         value = self._log_prior(draw, metric) + (draw.log_scale / prior.LOG_SCALE_SD) ** 2 / 2
         value += log_diagonal(metric.shared_root) + np.linalg.slogdet(metric.shared_prior)[1] / 2
+        if total is not None:
+            value += np.log(total) / 2
         if parts.unit_scale:
             value += np.log(metric.unit_root / draw.unit_spread).sum()
         for spread in filter(None, (draw.unit_spread, draw.time_spread)):
@@ -143,11 +146,13 @@ class Scales:
         values[self._free] += shared
         self._set(draw, values, draw.unit_log_scale + units)
 
-    def _metric(self, draw: Parameters, residual: Array) -> _Metric:
+    def _metric(self, draw: Parameters, residual: Array, total: float | None = None) -> _Metric:
         equation, (information, by_unit, counts) = self.design.equation, self._sums
         if equation.response.is_count:
             information, by_unit, counts = self._summed(_telling_share(self.design, residual) ** 2)
         per_row = 2 / (1 + 3 / draw.degrees_of_freedom)
+        if total is not None:
+            per_row = min(per_row, total / counts.sum())
         shared_prior = np.zeros((len(self._free), len(self._free)))
         shared_prior[0, 0], shared_prior[-1, -1] = prior.LOG_SCALE_SD**-2, prior.LEVEL_POWER_SD**-2
         if equation.drift.time_scale:

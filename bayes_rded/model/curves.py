@@ -12,7 +12,7 @@ from bayes_rded.arrays import Array
 _NODES = np.linspace(0, 1, 201)
 _JITTER, _STEADY = 1e-9, 1e-10
 # Curves that are nearly constant: their movement, its prior probability, and its shape.
-_MOVEMENTS, _STEADY_PRIOR, _MOVING_SHAPE = (0.4, 0.14, 0.04, 0.003), (0.2, 0.1, 0.15, 0.35), 3
+_MOVEMENTS, _STEADY_PRIOR, _MOVING_SHAPE = (0.5, 0.22, 0.05, 0.003), (0.2, 0.25, 0.08, 0.15), 2
 
 
 @dataclass(frozen=True, eq=False)

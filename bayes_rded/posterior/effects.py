@@ -14,7 +14,7 @@ from bayes_rded.model.observation import scale_at
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.terms import Cycle, Driver, Lagged
 
-MOVES = 0.1  # a curve's standard deviation over time, as a share of its root mean square
+MOVES = 0.15  # a curve's standard deviation over time, as a share of its root mean square
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from bayes_rded.inference.gaussian.curve_priors import curve_priors
 from bayes_rded.inference.gaussian.enumeration import Enumeration
 from bayes_rded.inference.gaussian.gram import Gram
 from bayes_rded.inference.gaussian.rows import NormalRows
+from bayes_rded.inference.modes.components import NOISE
 from bayes_rded.inference.modes.factors import log_factor_volume, move_factors, seek_factor
 from bayes_rded.inference.modes.position import Position
 from bayes_rded.inference.modes.spreads import OPTIONAL, Key, Spreads, set_value
@@ -84,7 +85,7 @@ class Climb:
         value -= np.linalg.slogdet(self.information / (2 * np.pi))[1] / 2
         if np.isfinite(excess := draw.degrees_of_freedom - prior.LEAST_DEGREES):
             value += prior.TAIL_SHAPE * np.log(excess) - prior.TAIL_RATE * excess
-        return value + self._scales.log_volume(draw, position.residual)
+        return value + self._scales.log_volume(draw, position.residual, self._on_scale)
 
     def _position(self, draw: Parameters, rows: NormalRows) -> Position:
         """With each present term at its likeliest amplitude and shape, unless those are `loose`."""
@@ -98,13 +99,14 @@ class Climb:
         self.position, self.spreads = position, Spreads.of(self.design.equation, position.draw)
         self._gradient, information = position.slopes(self.spreads)
         self.information = information + np.eye(len(information))
+        self._on_scale = self.information[0, 0] if NOISE in self.spreads.keys else None
 
     def _stepped(self, pace: float) -> tuple[Parameters, NormalRows, float]:
         """Also returns the gain to expect."""
         design, position, keys = self.design, self.position, self.spreads.keys
-        draw, counted = position.draw.copy(), design.equation.response.is_count
+        draw = position.draw.copy()
         residuals = move_factors(position, draw)
-        gain = self._scales.climb(draw, residuals, pace, overall=counted)
+        gain = self._scales.climb(draw, residuals, pace, self._on_scale)
         if design.equation.drift.student_t:
             gain += self._climb_tails(draw, pace)
         gradient = self._gradient + self.spreads.priors(position.draw)[1]
