@@ -69,7 +69,9 @@ def shape_error(fit, name, true):
 
 def summary(rows):
     by_world = pd.DataFrame(rows).groupby("world", sort=False)
-    table = by_world[["false", "idle", "found", "exact", "single", "drivers", "converged", "checked"]].sum()
+    table = by_world[
+        ["false", "idle", "found", "exact", "single", "drivers", "converged", "checked"]
+    ].sum()
     means = by_world.mean(numeric_only=True)
     table["RMSE"] = means["squares"] ** 0.5
     return table.join(means.filter(["covered", "long run", "delay error", "draws", "seconds"]))
@@ -86,7 +88,9 @@ def main():
         parser.add_argument(flag, type=int)
     parser.add_argument("--engine")
     args = parser.parse_args()
-    sampling = {name: value for name in ("engine", "chains", "draws") if (value := getattr(args, name))}
+    sampling = {
+        name: value for name in ("engine", "chains", "draws") if (value := getattr(args, name))
+    }
     seeds = range(args.first_seed, args.first_seed + args.seeds)
     tasks = [(name, seed, args.paper, sampling) for seed in seeds for name in args.world or WORLDS]
     rows = {}

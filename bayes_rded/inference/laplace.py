@@ -74,7 +74,7 @@ def _lengths(design: Design, draws: int) -> list[int]:
     if draws < WALKS * length:
         return [max(draws // WALKS, _BATCHES)]
     lengths = [max(length, draws // (2 * WALKS * BATCH))]
-    while 2 * lengths[-1] <= min(2_000_000 // rows, 320):
+    while 2 * lengths[-1] <= min(1_000_000 // rows, 320):
         lengths.append(2 * lengths[-1])
     return lengths
 

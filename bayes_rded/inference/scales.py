@@ -68,7 +68,10 @@ class Scales:
         `total` is the information on the scale of all rows together, where that is less than they
         would hold if their noise were known. That scale is then the caller's to move.
         """
-        metric, parts = self._metric(draw, residuals.mean(axis=0), total), self.design.equation.drift
+        metric, parts = (
+            self._metric(draw, residuals.mean(axis=0), total),
+            self.design.equation.drift,
+        )
         slope = self._slope(draw, residuals).mean(axis=0)
         if total is not None:
             level = slope.sum() - draw.log_scale / prior.LOG_SCALE_SD**2

@@ -40,7 +40,9 @@ class TimeBasis:
         shapes = np.geomspace(1.2 / size, 0.8, 6) if smooth == "gp" else np.geomspace(4, 0.3, 6)
         moving, movements = len(shapes), np.append(np.ones(len(shapes)), _MOVEMENTS * steady)
         shapes = np.append(shapes, [shapes[_MOVING_SHAPE]] * (len(movements) - moving))
-        prior = np.append(np.full(moving, (1 - sum(_STEADY_PRIOR * steady)) / moving), _STEADY_PRIOR * steady)
+        prior = np.append(
+            np.full(moving, (1 - sum(_STEADY_PRIOR * steady)) / moving), _STEADY_PRIOR * steady
+        )
         pairs = zip(shapes, movements, strict=True)
         kernels = np.array([_kernel(smooth, size, *pair, _NODES, _NODES) for pair in pairs])
         splines = _splines(size, _NODES, size)

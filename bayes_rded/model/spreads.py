@@ -8,7 +8,10 @@ _WIDTHS = (0.9, 1.5, 2.4, 3.9, 6.3, 10.0, 16.0)  # of bells: standard deviations
 # Of decays: the share left after each step.
 _CARRIED = (0.08, 0.16, 0.25, 0.35, 0.47, 0.6, 0.72, 0.82, 0.9)
 _SINGLE, _BELL, _DECAY = 0.6, 0.3, 0.1  # prior probabilities
-_TAKEN_BACK, _REBOUND = (0.3, 0.5, 0.7, 0.83, 0.92, 0.96, 0.985, 1.0), 0.25  # rebounds, and their probability
+_TAKEN_BACK, _REBOUND = (
+    (0.3, 0.5, 0.7, 0.83, 0.92, 0.96, 0.985, 1.0),
+    0.25,
+)  # rebounds, and their probability
 
 
 def spread_options(lag_prior: Array) -> tuple[Array, Array]:

@@ -14,11 +14,13 @@ class CurvePrior:
     """The precision of a term's coefficients for each component, amplitude by shape.
 
     A feature's curve is `functions` times its coefficients, and `lift` takes those to the basis's.
-    A curve that must be constant has only one.
+    A curve that must be constant has only one, and `most` keeps only the smoothest few.
     """
 
-    def __init__(self, amplitudes: Array, width: int, basis: TimeBasis) -> None:
-        self.lift, by_shape = np.eye(basis.size), basis.precisions
+    def __init__(self, amplitudes: Array, width: int, basis: TimeBasis, most: int | None = None) -> None:
+        self.lift, by_shape = np.eye(basis.size)[:most], basis.precisions
+        if len(self.lift) < basis.size:
+            by_shape = np.linalg.inv(basis.covariances[:, :most, :most])
         if basis.constant:
             self.lift, by_shape = basis.one[None], np.ones((len(by_shape), 1, 1))
         self.shape_prior = basis.shape_prior
@@ -58,8 +60,8 @@ def _log_integrals(gram: Array, score: Array, priors: Array) -> Array:
     return np.concatenate(parts)
 
 
-def curve_priors(equation: Equation) -> list[CurvePrior]:
+def curve_priors(equation: Equation, most: int | None = None) -> list[CurvePrior]:
     """A prior for each term; terms with the same one share it."""
     keys = [(tuple(t.amplitudes), t.width, equation.basis_of(t)) for t in equation.terms]
-    priors = {key: CurvePrior(np.array(key[0]), *key[1:]) for key in set(keys)}
+    priors = {key: CurvePrior(np.array(key[0]), *key[1:], most) for key in set(keys)}
     return [priors[key] for key in keys]

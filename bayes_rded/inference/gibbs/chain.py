@@ -5,7 +5,7 @@ partially collapsed Gibbs sampler: van Dyk and Park 2008).
 """
 
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -68,45 +68,49 @@ class Sampler:
 
     def sweep(self, chain: Chain, keep: int = 1) -> tuple[Parameters, Array]:
         """Returns draws to keep, and P(included, at each option) for each term."""
-        design, rng, residual = self.design, chain.rng, self.design.residual(chain.draw)
-        rows = chain.rows or drawn_rows(design, chain.draw, residual, rng)
-        gram = self._update_spreads(chain.draw, rows, residual, rng)
-        if chain.sweeps % 2:
-            offer = new_delay(design.equation, chain.guide.chances, chain.draw, rng)
-        else:
-            offer = new_spreads(chain.guide, chain.draw, rng)
-        terms, tables = self._update_terms(chain, self._try(chain, gram, rows, *offer))
+        design, draw, rng = self.design, chain.draw, chain.rng
+        residual = design.residual(draw)
+        rows = chain.rows or drawn_rows(design, draw, residual, rng)
+        noise = Noise(design, draw, rows)
+        residual = update_series(noise, draw, residual, rng)
+        if design.equation.drift.reading_error:
+            residual = noise_steps.update_reading(noise, draw, residual, rng)
+        held = {}
+        if draw.reading_scale and not chain.guide.reads:  # small errors are cheaper to condition on
+            errors = noise.reading_errors(residual[..., None], rng)[..., 0]
+            held, draw.reading_scale = {"reading": errors, "reading_scale": draw.reading_scale}, 0.0
+            design = replace(design, growth=design.growth - np.diff(errors, axis=0))
+            noise, residual = Noise(design, draw, rows), residual - np.diff(errors, axis=0)
+        terms, tables = self._update_terms(chain, self._update_spreads(chain, noise, rows, residual))
         count = max(BATCH, keep) if chain.rows else 1
         draws, residuals = draw_coefficients(terms.gram, terms.terms(), chain.draw, count, rng)
-        chain.draw = draws[0].copy()
+        chain.draw = replace(draws[0].copy(), **held)
+        draws.reading_scale[:] = chain.draw.reading_scale
         self._update_noise(chain, residuals[0])
         if chain.rows:
-            matched = NormalRows.matched(design, chain.draw, residuals)
+            matched = NormalRows.matched(self.design, chain.draw, residuals)
             chain.rows = chain.rows.towards(matched, _REFRESH)
         chain.sweeps += 1
         return draws[:keep].kept(), tables
 
-    def _update_spreads(
-        self, draw: Parameters, rows: NormalRows, residual: Array, rng: np.random.Generator
-    ) -> Gram:
-        """One by one."""
-        equation, noise = self.design.equation, Noise(self.design, draw, rows)
-        residual = update_series(noise, draw, residual, rng)
-        if draw.reading.size:
-            residual = residual + np.diff(draw.reading, axis=0)
-        if equation.drift.reading_error:
-            noise_steps.update_reading_scale(noise, draw, residual, rng)
+    def _update_spreads(self, chain: Chain, noise: Noise, rows: NormalRows, residual: Array) -> Gram:
+        """One by one, and then in turns all together or the delay of an effect that they spread."""
+        draw, equation, rng = chain.draw, self.design.equation, chain.rng
         if equation.units_differ:
             update_unit_spreads(noise, draw, residual, rng)
         latent = Latent(noise, draw)
         update_trait_spreads(latent, draw, rng)
-        return Gram(latent, self._priors, present(draw))
+        if chain.sweeps % 2:
+            offer = new_delay(equation, chain.guide.chances, draw, rng)
+        else:
+            offer = new_spreads(chain.guide, draw, rng)
+        return self._try(chain, Gram(latent, self._priors, present(draw)), rows, *offer)
 
     def _try(
         self, chain: Chain, gram: Gram, rows: NormalRows, trial: Parameters, gain: float
     ) -> Gram:
         if np.isfinite(gain):
-            other = Gram.at(self.design, self._priors, trial, rows)
+            other = Gram.at(gram.design, self._priors, trial, rows)
             gain += other.log_marginal(trial) - gram.log_marginal(chain.draw)
             if gain > -chain.rng.exponential():
                 chain.draw = trial

@@ -24,10 +24,14 @@ def update_scale_spreads(scales: Scales, draw: Parameters, rng: np.random.Genera
         draw.time_spread = spread(len(draw.time_log_scale), curve)
 
 
-def update_reading_scale(
+def update_reading(
     noise: Noise, draw: Parameters, residual: Array, rng: np.random.Generator
-) -> None:
-    """Offer the draw and its `noise` a size from the prior. The `residual` holds the errors."""
+) -> Array:
+    """Offer the draw and its `noise` a reading_scale from the prior, with the errors integrated out.
+
+    Returns the residual with the draw's errors back in it.
+    """
+    residual = residual + np.diff(draw.reading, axis=0) if draw.reading.size else residual
     offered = prior.optional_spread(rng.random())
     if offered != draw.reading_scale:
         before = noise.log_density(residual)
@@ -36,6 +40,7 @@ def update_reading_scale(
             draw.reading_scale = offered
         else:
             noise.read_with(draw.reading_scale)
+    return residual
 
 
 def update_dependence_and_tails(

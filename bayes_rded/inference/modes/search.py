@@ -43,6 +43,11 @@ class Guide:
     chances: Array  # term x option: of getting on a sweep's menu
 
     @cached_property
+    def reads(self) -> bool:
+        """Whether reading errors are large enough to be worth integrating out."""
+        return ("reading_scale", None) in self.spreads.keys
+
+    @cached_property
     def trading(self) -> Array:
         """The spreads that must move together: the noise's, and parts' that the data pin down."""
         names = np.array([key[0] for key in self.spreads.keys], dtype=str)
@@ -156,7 +161,7 @@ def _mode_from(design: Design, draw: Parameters, known: Mode | None) -> Mode | N
             near = climb.run(_STEPS, give_up)
         if give_up():
             return None
-        odds = weigh(climb.position)
+        odds = weigh(climb.position, hasty=climb.loose)
         draw = improved(climb.position, odds)
         stays = _choices(draw) == _choices(climb.position.draw)
         if turn == _ROUNDS - 1 or (stays and turn and (near or turn > 1)):

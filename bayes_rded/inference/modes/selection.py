@@ -1,21 +1,24 @@
 """Weigh every delay of every term at one position, and move to the likeliest set of them."""
 
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import log_sum
+from bayes_rded.inference.gaussian.curve_priors import curve_priors
 from bayes_rded.inference.gaussian.enumeration import Enumeration, cell_prior
 from bayes_rded.inference.gaussian.gram import Gram, Scan
 from bayes_rded.inference.gaussian.unit_block import slope_evidence
 from bayes_rded.inference.modes.position import Position
-from bayes_rded.model.parameters import Parameters, optional_spread
+from bayes_rded.model.parameters import PRESENCE, Parameters, optional_spread
 
 _ALIKE = 0.3  # the correlation from which a term is also weighed in the place of a present one
 _TRIED, _PROMISING = 3, -4.0  # a term's best options are tried if its rough log odds reach this
-_SPREADS = np.array([optional_spread(quantile) for quantile in np.linspace(0.505, 0.995, 30)])
+_SPREADS = np.array([optional_spread(q) for q in np.linspace(1 - PRESENCE, 1, 42)[1:-1]])
 _DIFFERS = 1.5  # the log Bayes factor from which a mode has an effect that differs between units
+_SMOOTHEST = 4  # functions of time in a hasty look
 
 
 class Odds(NamedTuple):
@@ -26,42 +29,59 @@ class Odds(NamedTuple):
     certain: Array  # term: whether it cannot be absent
 
 
-def weigh(position: Position) -> Odds:
+def weigh(position: Position, *, hasty: bool = False) -> Odds:
     gram, draw, equation = position.gram, position.draw, position.gram.design.equation
     shape = len(equation.terms), max(term.options for term in equation.terms)
     beside, instead = np.full((2, *shape), -np.inf)
-    replaceable = [index for index in equation.selectable if draw.amplitude[index] >= 0]
-    without = {index: gram.terms(draw, index) for index, _ in position.terms.members}
-
-    def log_odds(index: int, scan: Scan, leaving: int) -> Array:
-        products = scan.beside(without.get(leaving, position.terms))
-        evidence = gram.priors[index].mean_evidence(*products, rough=True)
-        cells = cell_prior(equation, draw, index)
-        with np.errstate(divide="ignore"):
-            prior = equation.terms[index].lag_prior * cells[1:].sum() / (cells[0] or 1)
-            return evidence + np.log(prior)
-
+    priors = curve_priors(equation, _SMOOTHEST) if hasty else gram.priors
+    rivals = [(i, int(draw.option[i])) for i in equation.selectable if draw.amplitude[i] >= 0]
+    without, varied = cache(partial(gram.terms, draw)), equation.varied(draw)
     for index in sorted(range(shape[0]), key=lambda index: draw.amplitude[index] < 0):
-        term = equation.terms[index]
+        term, prior = equation.terms[index], priors[index]
         if term.options == 1 and not term.selectable:
             beside[index, 0] = 0
             continue
-        scan = gram.scan(gram.design.series[index], term.profiles, gram.priors[index])
-        beside[index, : term.options] = log_odds(index, scan, index)
-        if draw.amplitude[index] < 0 and replaceable:
-            alike = [_likeness(gram, scan, (other, draw.option[other])) for other in replaceable]
+        cells, own = cell_prior(equation, draw, index), np.s_[index, : term.options]
+        with np.errstate(divide="ignore"):
+            log_prior = np.log(term.lag_prior * cells[1:].sum() / (cells[0] or 1))
+        here = _with_one_effect(position, index) if varied[index] else position
+        scan = here.gram.scan(gram.design.series[index], term.profiles, prior)
+        others = here.gram.terms(draw, index) if draw.amplitude[index] >= 0 else position.terms
+        beside[own] = log_prior + prior.mean_evidence(*scan.beside(others), rough=True)
+        if varied[index]:
+            beside[own] += log_sum(_slope_evidence(here, index, np.arange(term.options)), 1)
+        elif draw.amplitude[index] < 0 and rivals:
+            alike = [_likeness(gram, scan, rival) for rival in rivals]
             if max(alike) > _ALIKE:
-                rival = replaceable[int(np.argmax(alike))]
-                instead[index, : term.options] = log_odds(index, scan, rival) - log_sum(
-                    beside[rival]
-                )
+                rival, _ = rivals[int(np.argmax(alike))]
+                evidence = prior.mean_evidence(*scan.beside(without(rival)), rough=True)
+                instead[own] = log_prior + evidence - log_sum(beside[rival])
     return Odds(beside, instead, np.array([not term.selectable for term in equation.terms]))
+
+
+def _with_one_effect(position: Position, index: int) -> Position:
+    """The position with this term's effect alike in all units."""
+    gram, draw = position.gram, position.draw.copy()
+    draw.effect_spread[gram.design.equation.varying == index] = 0
+    return Position(Gram.at(gram.design, gram.priors, draw, position.rows), draw, position.rows)
 
 
 def _likeness(gram: Gram, scan: Scan, member: tuple[int, int]) -> float:
     columns = gram.columns[member]
     sizes = np.outer(gram.matrix[columns, columns], scan.own.diagonal()).clip(1e-300)
     return np.abs(scan.cross[columns] / np.sqrt(sizes)).max()
+
+
+def _slope_evidence(position: Position, index: int, options: Array) -> Array:
+    """For units' own effects about their mean: option x spread, with the spread's prior."""
+    latent, design = position.gram.latent, position.gram.design
+    features = design.equation.terms[index].at_each(design.series[index][:, :1], options)
+    features = features.swapaxes(1, 2)
+    information = latent.units.information(latent.noise.white(features))
+    scores = position.slope_scores(features)
+    scores -= information * scores.sum(axis=0) / information.sum(axis=0).clip(1e-300)
+    each = [slope_evidence(information, scores, spread) for spread in _SPREADS]
+    return np.transpose(each) - np.log(len(_SPREADS))
 
 
 def improved(position: Position, odds: Odds) -> Parameters:
@@ -81,13 +101,11 @@ def improved(position: Position, odds: Odds) -> Parameters:
     stayed = (draw.amplitude >= 0) & (position.draw.amplitude >= 0)
     stayed &= draw.option == position.draw.option
     for row, index in enumerate(equation.varying.tolist()):
-        if (
-            draw.effect_spread[row]
-            and tried.get(index, [draw.option[index]])[0] != draw.option[index]
-        ):
-            draw = _better(position, draw, index, tried[index][0])
-        elif stayed[index] and not draw.effect_spread[row]:
-            draw.effect_spread[row] = _effect_spread(position, index)
+        if draw.effect_spread[row]:
+            draw = _better(position, draw, index, int(odds.beside[index].argmax()))
+        elif stayed[index]:
+            [evidence] = _slope_evidence(position, index, draw.option[[index]])
+            draw.effect_spread[row] = _SPREADS[evidence.argmax()] * (log_sum(evidence) > _DIFFERS)
     return draw
 
 
@@ -98,16 +116,7 @@ def _better(position: Position, draw: Parameters, index: int, option: int) -> Pa
 
     def log_odds(each: Parameters) -> float:
         prior = gram.design.equation.terms[index].lag_prior[each.option[index]]
-        return Gram.at(gram.design, gram.priors, each, position.rows).log_marginal(each) + np.log(
-            prior
-        )
+        marginal = Gram.at(gram.design, gram.priors, each, position.rows).log_marginal(each)
+        return marginal + np.log(prior)
 
-    return max(draw, trial, key=log_odds)
-
-
-def _effect_spread(position: Position, index: int) -> float:
-    latent, option = position.gram.latent, position.draw.option[index]
-    feature = latent.design.values(index, option)[:, 0, :, None]
-    information = latent.units.information(latent.noise.white(feature))
-    evidence = slope_evidence(information, position.slope_scores(feature), _SPREADS)
-    return _SPREADS[evidence.argmax()] * (log_sum(evidence) - np.log(len(evidence)) > _DIFFERS)
+    return draw if option == draw.option[index] else max(draw, trial, key=log_odds)

@@ -65,7 +65,9 @@ class Case:
     def gram(self):
         """With every delay on the menu."""
         gram = Gram.at(self.design, curve_priors(self.equation), self.draw, self.rows)
-        gram.add([(i, o) for i, term in enumerate(self.equation.terms) for o in range(term.options)])
+        gram.add(
+            [(i, o) for i, term in enumerate(self.equation.terms) for o in range(term.options)]
+        )
         return gram
 
     def noise(self):
@@ -76,13 +78,23 @@ class Case:
         exponent += draw.level_power / 2 * self.design.level[time, unit]
         follows = (unit[:, None] == unit) & (time[:, None] == time + 1)
         gains = np.where(follows.any(axis=1), 1, np.sqrt(1 - rho**2))
-        whitening = (np.diag(gains) - rho * follows) / (self.equation.scale_floor + np.exp(exponent))
+        whitening = (np.diag(gains) - rho * follows) / (
+            self.equation.scale_floor + np.exp(exponent)
+        )
         colour = np.linalg.inv(whitening)
-        return colour @ self.rows.offset[time, unit], colour / self.rows.weight[time, unit] @ colour.T
+        return colour @ self.rows.offset[time, unit], colour / self.rows.weight[
+            time, unit
+        ] @ colour.T
 
     def latent(self):
         """The covariance of all but the noise and the terms."""
-        design, draw, equation, time, unit = self.design, self.draw, self.equation, self.time, self.unit
+        design, draw, equation, time, unit = (
+            self.design,
+            self.draw,
+            self.equation,
+            self.time,
+            self.unit,
+        )
         functions, apart = equation.functions(draw)[time], np.abs(time[:, None] - time)
         own = functions * draw.part_spread[equation.part_of_function]
         for index, spread in zip(equation.varying, draw.effect_spread, strict=True):

@@ -40,7 +40,9 @@ SPIKE_AND_SLAB = replace(
     covariates={"weighted": Delay(lag_prior=[6, 1, 3]), "spread": Delay(kind="distributed")},
 )
 HORSESHOE = replace(SPIKE_AND_SLAB, sparsity="horseshoe", smooth="spline", own_past="distributed")
-EVERY_PART = replace(SPIKE_AND_SLAB, drift=Drift(), periods=[3], nonlinear=["u2"], **dict.fromkeys(SWITCHES, True))
+EVERY_PART = replace(
+    SPIKE_AND_SLAB, drift=Drift(), periods=[3], nonlinear=["u2"], **dict.fromkeys(SWITCHES, True)
+)
 MODELS = {"spike-and-slab": SPIKE_AND_SLAB, "horseshoe": HORSESHOE, "every part": EVERY_PART}
 MODELS["counts"] = COUNTS = replace(EVERY_PART, own_past="distributed", history=2, nonlinear=[])
 
@@ -125,7 +127,7 @@ def statistics(design, draw):
 
 def arbitrary_guide(equation, draw, rng):
     """A made-up mode, and short menus that are offered with lopsided chances."""
-    every = replace(draw, reading_scale=1.0 * equation.drift.reading_error)
+    every = replace(draw, reading_scale=rng.integers(2) * equation.drift.reading_error)
     spreads = Spreads.of(equation, replace(every, effect_spread=1 + draw.effect_spread))
     size, terms = len(spreads.keys), equation.terms
     root = rng.normal(0, 0.3 / np.sqrt(size), (size, size)) + 0.3 * np.eye(size)
