@@ -20,13 +20,17 @@ _PARTS = re.compile(
 
 
 @contextmanager
-def command_line() -> Iterator[None]:
+def command_line(on: bool = True) -> Iterator[None]:
     """Inside, messages keep their flags."""
-    token = _on_command_line.set(True)
+    token = _on_command_line.set(on)
     try:
         yield
     finally:
         _on_command_line.reset(token)
+
+
+def on_command_line() -> bool:
+    return _on_command_line.get()
 
 
 def worded(message: str) -> str:

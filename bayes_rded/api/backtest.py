@@ -15,9 +15,11 @@ from bayes_rded.data.phrases import count, quoted
 from bayes_rded.dynamics.forecasts.outlook import check_request
 from bayes_rded.dynamics.forecasts.tables import check_level, forecast
 from bayes_rded.errors import FitWarning, InputError
+from bayes_rded.inference.workers import Workers
 from bayes_rded.model.response import Response
 from bayes_rded.model.validation import check_whole
 from bayes_rded.scoring.backtest import Backtest, beside_baseline
+from bayes_rded.wording import command_line, on_command_line
 
 
 def backtest(
@@ -51,7 +53,8 @@ def backtest(
     level
         The probability that a band holds.
     **options
-        Go to `DelayModel.fit`: `gaps`, `draws`, `chains`, `seed` and so on.
+        Go to `DelayModel.fit`: `gaps`, `draws`, `chains`, `seed` and so on. The origins are the
+        tasks for `cores` or an `executor`.
 
     Returns
     -------
@@ -68,31 +71,49 @@ def backtest(
     if end is not None:
         panel = panel.until(panel.grid.position(end) + Response.of(panel).lead)
     positions = _positions(panel, origins, horizon)
+    workers = Workers()
+    if len(positions) > 1 and options.get("engine") != "nuts":  # whose chains start processes
+        workers = Workers(options.get("cores"), options.get("executor"))
+        options |= {"cores": 1, "executor": None, "progress": False}
+    shared = model, panel, horizon, level, {"start": start, **options}, on_command_line()
     tables, notes = [], dict[str, list[str]]()
-    for position, label in zip(positions, panel.grid.labels(positions), strict=True):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FitWarning)
-            try:
-                known = _as_known(panel, position)
-                fit = model.fit(known, start=start, **options)
-                table = forecast(fit, horizon, level=level)
-            except InputError as error:
-                raise InputError(
-                    f"At the origin {label} (--origins, origins=), the data so far falls short. "
-                    f"{error}"
-                ) from error
-        if table.attrs["origin"] != label:
-            raise InputError(
-                f"No unit has {panel.response_name!r} at {label} and the step before. Choose "
-                "other origins (--origins, origins=)."
-            )
-        for note in (*fit.warnings, *table.attrs["warnings"]):
+    results = workers.map(_from_origin, [(position, *shared) for position in positions])
+    for label, (table, doubts) in zip(panel.grid.labels(positions), results, strict=True):
+        tables.append(table)
+        for note in doubts:
             notes.setdefault(note, []).append(label)
-        tables.append(beside_baseline(table, panel, position, level, fit.converged))
     said = tuple(f"From {', '.join(dict.fromkeys(at))}: {note}" for note, at in notes.items())
     for note in said:
         warnings.warn(note, FitWarning, stacklevel=2)
     return Backtest(pd.concat(tables, ignore_index=True), level, said)
+
+
+def _from_origin(
+    position: int,
+    model: DelayModel,
+    panel: Panel,
+    horizon: int,
+    level: float,
+    options: dict[str, Any],
+    flags: bool,
+) -> tuple[pd.DataFrame, list[str]]:
+    """One origin's forecasts and warnings, which name `flags` or else arguments."""
+    [label] = panel.grid.labels([position])
+    with warnings.catch_warnings(action="ignore", category=FitWarning), command_line(flags):
+        try:
+            fit = model.fit(_as_known(panel, position), **options)
+            table = forecast(fit, horizon, level=level)
+        except InputError as error:
+            raise InputError(
+                f"At the origin {label} (--origins, origins=), the data so far falls short. {error}"
+            ) from error
+        doubts = [*fit.warnings, *table.attrs["warnings"]]
+    if table.attrs["origin"] != label:
+        raise InputError(
+            f"No unit has {panel.response_name!r} at {label} and the step before. Choose other "
+            "origins (--origins, origins=)."
+        )
+    return beside_baseline(table, panel, position, level, fit.converged), doubts
 
 
 def _positions(panel: Panel, origins: int | Iterable[object], horizon: int) -> list[int]:

@@ -124,12 +124,14 @@ class DelayModel(ModelSpec):
         gaps
             "fill", "drop-unit" or "error".
         engine
-            "collapsed", or "nuts" for a model with few unknown lags.
+            "laplace", which is quick and approximate; the exact sampler "collapsed"; or "nuts" for
+            a model with few unknown lags.
         draws, tune, chains
             Kept and discarded draws in each chain, and the number of chains. Without `draws`, the
-            collapsed engine goes on until the chains agree or its limit is reached.
+            collapsed engine goes on until the chains agree or its limit is reached. The Laplace
+            engine deals its draws, 250 by default, into each chain, and has no use for `tune`.
         cores, executor
-            The number of local processes, or an executor (or Dask client) to run chains on.
+            The number of local processes, or an executor (or Dask client) to run tasks on.
         seed
             The same seed gives the same draws for any `cores` or `executor`.
         progress
@@ -148,22 +150,25 @@ class DelayModel(ModelSpec):
         >>> trial.converged
         False
         """
+        from threadpoolctl import threadpool_limits
+
         from bayes_rded.api.fitting import fit_model
         from bayes_rded.inference.settings import Sampling
 
         sampling = Sampling(engine=engine, draws=draws, tune=tune, chains=chains, seed=seed)
-        return fit_model(
-            self,
-            panel,
-            sampling,
-            start=start,
-            end=end,
-            gaps=gaps,
-            cores=cores,
-            executor=executor,
-            progress=progress,
-            max_memory=max_memory,
-        )
+        with threadpool_limits(1):  # more threads gain little, and would compete with the workers
+            return fit_model(
+                self,
+                panel,
+                sampling,
+                start=start,
+                end=end,
+                gaps=gaps,
+                cores=cores,
+                executor=executor,
+                progress=progress,
+                max_memory=max_memory,
+            )
 
     def prior_predictive(
         self,

@@ -52,7 +52,6 @@ def _cigarettes(args: argparse.Namespace) -> Shown:
     from bayes_rded.api.model import DelayModel
     from bayes_rded.data.datasets import cigarettes
     from bayes_rded.data.panel import Panel
-    from bayes_rded.model.spec import Drift
 
     table = cigarettes.build()
     logged = list(table.columns[2:])
@@ -65,12 +64,11 @@ def _cigarettes(args: argparse.Namespace) -> Shown:
         "0.3% lower in the same year. The fit is not told which driver matters, nor when.\n",
         flush=True,
     )
-    model = DelayModel(drift=Drift(autocorrelation=False))  # habit is left to the own past
     with run_options.workers(args) as workers:
-        fit = model.fit(panel, draws=1000, seed=args.seed, progress=not args.quiet, **workers)
+        fit = DelayModel().fit(panel, seed=args.seed, progress=not args.quiet, **workers)
     print(fit, flush=True)
     flags = "--unit state --time year --response sales --response-kind amount"
-    return {"panel": table}, fit, f"{flags} --log {','.join(logged)} --without autocorrelation"
+    return {"panel": table}, fit, f"{flags} --log {','.join(logged)}"
 
 
 def _simulated(args: argparse.Namespace) -> Shown:
@@ -87,9 +85,7 @@ def _simulated(args: argparse.Namespace) -> Shown:
         flush=True,
     )
     with run_options.workers(args) as workers:
-        fit = model.fit(
-            panel, draws=500, tune=100, seed=args.seed, progress=not args.quiet, **workers
-        )
+        fit = model.fit(panel, seed=args.seed, progress=not args.quiet, **workers)
     print(_beside_truth(fit, truth), _coverage(fit, truth), fit.verdict, sep="\n\n", flush=True)
     tables = {
         "panel": panel.to_frame(),

@@ -49,6 +49,7 @@ def run(args: argparse.Namespace) -> None:
     check_results(
         args.out, tuple(f"{name}.csv" for name in _TABLES), panel_options.input_files(args)
     )
+    run_options.warm_up_workers(args)
     panel = panel_options.read_panel(args)
     with run_options.workers(args) as workers:
         options = run_options.sampling_options(args) | workers

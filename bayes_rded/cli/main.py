@@ -1,6 +1,8 @@
 """Parse the command line, run the command and turn its outcome into an exit status."""
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import sys
@@ -50,6 +52,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Return 0 when done, 2 when the input is at fault, and 1 for anything else."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # users' names, on a terminal that lacks them
         sys.stdout.reconfigure(errors="backslashreplace")
+    atexit.register(gc.freeze)  # collecting the libraries' objects at the end takes a second
     args = build_parser().parse_args(argv)
     try:
         with warnings.catch_warnings(), command_line():

@@ -141,6 +141,14 @@ def add_worker_arguments(parser: argparse.ArgumentParser) -> None:
     add("--quiet", action="store_true", help="show no progress bar")
 
 
+def warm_up_workers(args: argparse.Namespace) -> None:
+    """Let the local processes load their libraries while this one loads its own."""
+    from bayes_rded.inference.workers import warm_up
+
+    if args.scheduler is None and args.engine != "nuts":
+        warm_up(args.cores, args.chains, "bayes_rded.inference.gibbs.chain")
+
+
 @contextmanager
 def workers(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
     """The keyword arguments `cores` and `executor`, connected for the length of the block."""

@@ -19,7 +19,7 @@ from bayes_rded.inference.workers import Workers
 from bayes_rded.model.design import Design
 
 DRAWS = 250
-WALKS, _BATCHES = 4, 4  # each walk's draws are labelled as so many batches, to judge their error
+WALKS, _BATCHES = 4, 2  # each walk's draws are labelled as so many batches, to judge their error
 _TUNE = 4
 _MISFIT = 1.0  # nats, two standard errors out: a band that is off by about a quarter of its width
 _MATTERS = 0.1  # the probability of a mode whose faults are the fit's
@@ -74,7 +74,7 @@ def _lengths(design: Design, draws: int) -> list[int]:
     if draws < WALKS * length:
         return [max(draws // WALKS, _BATCHES)]
     lengths = [max(length, draws // (2 * WALKS * BATCH))]
-    while 2 * lengths[-1] <= min(1_000_000 // rows, 320):
+    while 2 * lengths[-1] <= np.clip(1_000_000 // rows, 40, 320):
         lengths.append(2 * lengths[-1])
     return lengths
 

@@ -1,5 +1,7 @@
 """Run independent tasks in this process, in local processes, or on an executor."""
 
+import atexit
+import gc
 import multiprocessing
 import os
 import signal
@@ -11,6 +13,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import as_completed
 from contextlib import suppress
 from dataclasses import dataclass
+from importlib import import_module
 from multiprocessing.context import BaseContext, SpawnProcess
 from types import ModuleType
 from typing import Any, TypeVar
@@ -26,8 +29,7 @@ Result = TypeVar("Result")
 
 _WATCH_SECONDS = 0.2
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-# glibc would hand a sweep's arrays back to the system, and fault them in again for the next.
-_KEEP_HEAP = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
+_HEAP_BYTES = 2**25 - 2**16
 
 
 def process_count(cores: int | None, tasks: int) -> int:
@@ -37,6 +39,23 @@ def process_count(cores: int | None, tasks: int) -> int:
     if multiprocessing.current_process().daemon:
         return min(1, tasks)
     return min(cores or loky.cpu_count(), tasks)
+
+
+def warm_up(cores: int | None, tasks: int, module: str) -> None:
+    """Let the local processes for so many tasks start and import a module, without waiting."""
+    if (processes := process_count(cores, tasks)) > 1:
+        for _ in range(processes):
+            _local_pool(processes).submit(_load, module)
+
+
+def _local_pool(processes: int) -> Any:
+    return loky.get_reusable_executor(
+        processes, timeout=60, env=_ONE_THREAD, initializer=_serve, initargs=(os.getpid(),)
+    )
+
+
+def _load(module: str) -> None:
+    import_module(module)
 
 
 def run_tasks(
@@ -58,13 +77,7 @@ def run_tasks(
             yield number, _on_one_thread(function, *task)
         return
     if local:
-        executor = loky.get_reusable_executor(
-            processes,
-            timeout=60,
-            env=_ONE_THREAD | _KEEP_HEAP,
-            initializer=_serve,
-            initargs=(os.getpid(),),
-        )
+        executor = _local_pool(processes)
     elif hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)
     with warnings.catch_warnings():
@@ -135,12 +148,15 @@ def _watched(parent: int, function: Callable[..., object], *arguments: Any) -> N
 
 
 def _on_one_thread(function: Callable[..., Result], *arguments: Any) -> Result:
+    # Once it has freed a block this large, glibc stops handing smaller ones back to the system.
+    bytes(_HEAP_BYTES)
     with threadpool_limits(1):
         return function(*arguments)
 
 
 def _serve(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers it
+    atexit.register(gc.freeze)
     _end_with(parent)
 
 

@@ -151,9 +151,8 @@ def _moving_kernel(smooth: str, size: int, shape: float, left: Array, right: Arr
 
 def _splines(size: int, at: Array, count: int) -> Array:
     """`count` cubic B-splines (time x spline), of which the first `size` cover the window."""
-    from scipy.interpolate import BSpline  # slow to import, and sampling workers never need it
-
-    return BSpline.design_matrix(at, np.arange(-3, count + 1) / (size - 3), 3).toarray()
+    apart = np.abs(at[:, None] * (size - 3) - np.arange(-1, count - 1))
+    return ((2 - apart).clip(0) ** 3 - 4 * (1 - apart).clip(0) ** 3) / 6
 
 
 def _bends(size: int, at: Array, reach: float) -> Array:

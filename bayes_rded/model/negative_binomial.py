@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import betainc, digamma, expit, gammaincinv, gammaln, ndtri, pdtr
+from scipy.special import betainc, digamma, gammaincinv, gammaln, ndtri, pdtr
 
 from bayes_rded.arrays import Array
 from bayes_rded.model.design import Design
@@ -44,12 +44,17 @@ class NegativeBinomial:
     @cached_property
     def share(self) -> Array:
         """The gamma noise's share of the variance."""
-        return expit(self.odds)
+        return np.exp(self.odds - self._softplus)
+
+    @cached_property
+    def _softplus(self) -> Array:
+        """log(1 + exp(odds)), several times as quickly as by `np.logaddexp`."""
+        return np.maximum(self.odds, 0) + np.log1p(np.exp(-np.abs(self.odds)))
 
     def log_probability(self) -> Array:
         total = self.counts + self.shape
         ways = gammaln(total) - gammaln(self.shape) - gammaln(self.counts + 1)
-        return ways + self.counts * self.odds - total * np.logaddexp(0, self.odds)
+        return ways + self.counts * self.odds - total * self._softplus
 
     def slope(self) -> Array:
         return self.counts - (self.counts + self.shape) * self.share
@@ -64,7 +69,7 @@ class NegativeBinomial:
 
     def slope_in_log_variation(self) -> Array:
         ways = digamma(self.counts + self.shape) - digamma(self.shape)
-        return 2 * (self.slope() - self.shape * (ways - np.logaddexp(0, self.odds)))
+        return 2 * (self.slope() - self.shape * (ways - self._softplus))
 
     def normal_scores(self, rng: np.random.Generator) -> Array:
         """Randomised quantile residuals (Dunn and Smyth 1996)."""

@@ -38,9 +38,12 @@ def with_rebounds(spreads: Array, lag_prior: Array, span: int) -> tuple[Array, A
 
     A rebound takes a share of the effect back at the next lag. Beside an own past of about that
     weight, it is an effect that comes at once and is not carried on: an autoregressive distributed
-    lag model with a common factor.
+    lag model with a common factor. The shares 1, -2, 1 take it back twice, so that a persistent
+    response feels a lasting rise for one step only.
     """
     single = np.eye(span)
     rebounds = np.vstack([single[:-1] - share * single[1:] for share in _TAKEN_BACK])
+    passing = np.diff(single, 2, axis=0)
+    rebounds = np.vstack([rebounds, passing])
     prior = np.append((1 - _REBOUND) * lag_prior, np.full(len(rebounds), _REBOUND / len(rebounds)))
     return np.vstack([spreads.reshape(-1, span), rebounds]), prior

@@ -59,9 +59,9 @@ class Term:
         return self.lags[self.profiles.argmax(axis=1)]
 
     @cached_property
-    def taken_back(self) -> Array:
-        """The share of the effect that each option's rebound takes back."""
-        return -self.profiles.clip(max=0).sum(axis=1)
+    def rebounds(self) -> Array:
+        """Whether each option takes some of its effect back."""
+        return self.profiles.min(axis=1) < 0
 
     @cached_property
     def wide(self) -> Array:

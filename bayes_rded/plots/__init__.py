@@ -8,6 +8,7 @@ from bayes_rded.plots.drivers import delays, effects, inclusion, lags
 from bayes_rded.plots.futures import contrast, forecast
 from bayes_rded.plots.models import beside_replication, comparison
 from bayes_rded.plots.nonlinear import shapes
+from bayes_rded.plots.responses import responses
 from bayes_rded.plots.surface import history_surface
 from bayes_rded.plots.units import contributions, unit_effects
 
@@ -25,6 +26,7 @@ __all__ = [
     "lags",
     "predictive_check",
     "residuals",
+    "responses",
     "shapes",
     "unit_effects",
 ]

@@ -19,6 +19,7 @@ from bayes_rded.posterior import prediction
 from bayes_rded.posterior.result import Posterior, filled
 from bayes_rded.posterior.wording import Words
 
+_UNSEEN = 0.15  # a size of reading errors that would widen a band by a few percent
 _CHECKED = 150  # units in a predictive check
 
 
@@ -27,8 +28,11 @@ def _by_unit(
 ) -> tuple[dict[str, pd.DataFrame], str]:
     """The chosen units' rows at every time of the window, so that a line breaks at a gap."""
     names, note = choose_units(observed_growth(fit).mean(axis=1), units, "mean")
+    some = _of_units(fit, names)
+    if np.median(some.draws.reading_scale) < _UNSEEN:  # which spares compiling their filter
+        some.draws.reading_scale = 0 * some.draws.reading_scale
     with warnings.catch_warnings(action="ignore", category=FitWarning):  # the fit gave these
-        table = method(fit.panel.select_units(names), level=level).set_index("time")
+        table = method(some, level=level).set_index("time")
     times = fit.times.rename("time")
     return {n: table[table["unit"] == n].reindex(times).reset_index() for n in names}, note
 
@@ -56,7 +60,7 @@ def fitted(fit: Posterior, *, units: Names = None, level: float = 0.9) -> Array:
     --------
     >>> axes = rded.plots.fitted(fit, units=panel.units[:2])
     """
-    chosen, shown = _by_unit(fit, units, partial(prediction.predict, fit, draws=100), level)
+    chosen, shown = _by_unit(fit, units, partial(prediction.predict, draws=100), level)
     figure, axes = style.grid(len(chosen))
     for ax, (unit, rows) in zip(axes, chosen.items(), strict=True):
         x = style.band(ax, rows, line="median")
@@ -88,7 +92,7 @@ def residuals(fit: Posterior, *, units: Names = None, level: float = 0.9) -> Arr
     --------
     >>> axes = rded.plots.residuals(fit, units=panel.units[:2])
     """
-    chosen, shown = _by_unit(fit, units, partial(prediction.residuals, fit), level)
+    chosen, shown = _by_unit(fit, units, prediction.residuals, level)
     figure, axes = style.grid(len(chosen))
     for ax, (unit, rows) in zip(axes, chosen.items(), strict=True):
         style.band(ax, rows, line="residual")

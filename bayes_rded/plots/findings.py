@@ -12,7 +12,7 @@ from bayes_rded.plots.drivers import effect_curves
 from bayes_rded.plots.style import percent
 from bayes_rded.posterior import tables
 from bayes_rded.posterior.bands import BAND_DRAWS
-from bayes_rded.posterior.delays import delay_profile
+from bayes_rded.posterior.delays import delay_profile, option_probabilities
 from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.long_run import long_run
 from bayes_rded.posterior.result import Posterior, failures
@@ -34,6 +34,8 @@ class Finding:
 
 def number(value: float) -> str:
     """Two significant digits, written out unless that would take many zeros."""
+    if np.isinf(value):
+        return "no limit"
     if value and not 1e-5 <= abs(value) < 1e12:
         return f"{value:.1e}"
     rounded = float(f"{value:.2g}") + 0.0
@@ -96,6 +98,8 @@ def findings(fit: Posterior) -> list[Finding]:
             sentences += _spread(fit, term)
         else:
             sentences += _delay(fit, term, lags[lags["covariate"] == term.name])
+        sentences += _rebound(fit, term)
+        sentences += _movement(row) if linear else []
         sentences += [*_course(fit, curves[term.name]), *_differences(fit, term)] if linear else []
         certainty = _certainty(term, row["probability"], doubted=_doubted(fit, term))
         found.append(Finding(term.name, certainty, sentences, failures(fit, term.name)))
@@ -185,6 +189,8 @@ def _size(fit: Posterior, term: Term, row: pd.Series) -> list[str]:
             f"In the long run, {how}, a lasting rise of {1 if rise == 1 else number(rise)} "
             + goes_with(*lasting)
         )
+    elif np.isinf(lasting).any():
+        sentences.append("The data leave open whether the difference levels off in the long run.")
     return sentences
 
 
@@ -221,6 +227,24 @@ def _spread(fit: Posterior, term: Term) -> list[str]:
     if profile.table["mean"].iloc[-1] > largest["mean"] / 2 > 0:
         sentences.append("Much of it comes at the longest delay that was tried, so it may run on.")
     return sentences
+
+
+def _rebound(fit: Posterior, term: Term) -> list[str]:
+    chances = option_probabilities(fit, effects_of(fit.equation)[term.name])
+    if chances @ term.rebounds < _LIKELY:
+        return []
+    return [
+        f"The size above is that of the first {Words.of(fit).step}. It does not build up as the "
+        "response's own past alone would have it; the figure of a lasting rise shows its course."
+    ]
+
+
+def _movement(row: pd.Series) -> list[str]:
+    if _UNLIKELY < row["varies"] < 1 - _UNLIKELY or np.isnan(row["varies"]):
+        return ["The data leave open whether its strength changes over time."]
+    if row["varies"] > _LIKELY:
+        return [f"Its strength changes over time (probability {percent(row['varies'])})."]
+    return [f"Its strength is about constant (probability {percent(1 - row['varies'])})."]
 
 
 def _differences(fit: Posterior, term: Term) -> list[str]:

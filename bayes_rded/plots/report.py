@@ -20,6 +20,7 @@ from bayes_rded.model.terms import Driver
 from bayes_rded.outputs import atomic_file, check_writable
 from bayes_rded.plots import checks, findings, nonlinear, style, surface, units
 from bayes_rded.plots import drivers as driver_plots
+from bayes_rded.plots.responses import responses
 from bayes_rded.posterior import tables
 from bayes_rded.posterior.result import Posterior, second_opinions
 from bayes_rded.posterior.wording import Words
@@ -70,6 +71,8 @@ def write_report(fit: Posterior, path: str | Path) -> None:
 def _figures(fit: Posterior) -> Iterator[tuple[str, Callable[[], Any]]]:
     """The figures that this model has, each with the name of its caption in the template."""
     terms, drivers = fit.equation.terms, tables.drivers(fit)
+    if (drivers["probability"] >= 0.5).any():
+        yield "responses", partial(responses, fit)
     if any(term.selectable for term in terms):
         yield "inclusion", partial(driver_plots.inclusion, fit)
     if any(term.options > 1 for term in terms):

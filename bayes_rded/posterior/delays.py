@@ -40,8 +40,10 @@ def delay_profile(fit: Posterior, effect: Effect, draws: Parameters, level: floa
     else:
         lags, shares, weights = term.lags, term.profiles, option_probabilities(fit, effect)
         spread = float(weights @ term.wide)
-    # A rebound is no part of the delay.
-    values = np.column_stack([shares, (shares if term.distributed else shares.clip(0)) @ lags])
+    delays = (
+        shares @ lags if term.distributed else np.where(term.rebounds, term.peaks, shares @ lags)
+    )
+    values = np.column_stack([shares, delays])
     mean = np.average(values, axis=0, weights=weights)
     lower, upper = np.quantile(values, ends, axis=0, weights=weights, method="inverted_cdf")
     table = pd.DataFrame({"lag": lags, "mean": mean[:-1], "lower": lower[:-1], "upper": upper[:-1]})

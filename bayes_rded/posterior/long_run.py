@@ -67,7 +67,7 @@ def long_run(
         else:
             lasting[at] /= 1 - weight[at]
         lost, method = np.isnan(lasting), "linear"
-        if _MOST_UNSETTLED < lost.mean() < 0.5 and effect.term.taken_back.any():
+        if _MOST_UNSETTLED < lost.mean() < 0.5 and effect.term.rebounds.any():
             sign = np.sign(np.where(push == 0, effect.average(draws), push))
             lasting[lost], method = np.choose(sign[lost].astype(int) + 1, _ENDLESS), "nearest"
         elif lost.mean() > _MOST_UNSETTLED:

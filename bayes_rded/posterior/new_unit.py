@@ -128,6 +128,17 @@ class Rows:
         run_filter(*(_for_each(values, runs) for values in given), *counts, out, last)
         return Filtered(out[0], out[1], out[2], scale / np.where(self.observed, gain, 1), last)
 
+    def one_step(self, log_scale: Array) -> tuple[Array, Array, Array]:
+        """The centre, variance and scale that `filter` gives. With nothing to learn, none is compiled."""
+        draws = self.draws
+        grouped = draws.group_scale.any() and self.new_group.any()
+        if grouped or self.spreads.any() or draws.reading_scale.any() or log_scale.shape[1] > 1:
+            return self.filter(log_scale)[1:4]
+        rho, power = draws.autocorrelation[:, None, None], draws.level_power[:, None, None]
+        scale = scale_at(self.equation, self.over_time[..., None], log_scale, power, self.level)
+        centre = rho * self.linked * scale * np.roll(self.residual / scale, 1, axis=1)
+        return centre, 0 * centre, scale / np.where(self.observed, row_gain(self, rho), 1)
+
     def learnt_log_scale(self, shares: Array) -> Array:
         """For each draw, its quantile `shares` of u given the rows before each time, and given all.
 

@@ -282,11 +282,11 @@ def _one_step(
         draws = posterior if target.new else posterior.of_units(block)
         rows = Rows.of(part, draws, new=target.new)
         own = rows.learnt_log_scale(shares)[:, :-1] if target.new else draws.unit_log_scale[:, None]
-        filtered = rows.filter(own)
-        centre = part.growth - rows.residual + filtered.centre
+        centre, variance, scale = rows.one_step(own)
+        centre = centre + part.growth - rows.residual
         centre, doubt, scale = (
             equation.growth_scale * np.moveaxis(values, 0, -1)
-            for values in (centre, np.sqrt(filtered.variance), filtered.scale)
+            for values in (centre, np.sqrt(variance), scale)
         )
         centre += part.log_exposure[..., None] if equation.response.is_count else 0
         yield block, equation.growth_centre + centre, doubt, scale

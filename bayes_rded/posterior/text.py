@@ -68,7 +68,7 @@ def _reading(fit: Posterior, drivers: pd.DataFrame) -> list[str]:
     }
     return [
         f"Effects are associations: {Words.of(fit).size} for each unit of the driver, averaged "
-        "over time.",
+        "over time. Varies is the probability that it changes.",
         *(meaning for meaning, names in meanings.items() if names),
         *drivers.attrs["warnings"],
         *[Words.of(fit).long_run(drivers)] * bool(drivers["long_run"].notna().any()),
@@ -78,9 +78,12 @@ def _reading(fit: Posterior, drivers: pd.DataFrame) -> list[str]:
 def _heading(fit: Posterior) -> str:
     window = fit.equation.window
     first, last = fit.panel.grid.labels([window[0], window[-1]])
+    draws = f"{count(fit.sampling.chains, 'chain')} of {fit.sampling.draws:,} draws"
+    if fit.sampling.engine == "laplace":
+        draws = f"{fit.draws.log_scale.size:,} draws"
     return (
         f"{count(len(fit.panel.units), 'unit')}, {len(window)} times from {first} to {last}; "
-        f"{count(fit.sampling.chains, 'chain')} of {fit.sampling.draws:,} draws. "
+        f"{draws}. "
         f"Lags of up to {count(fit.model.max_lag, fit.panel.grid.step_name)}; history of "
         f"{fit.model.history}."
     )
@@ -114,14 +117,19 @@ def _equation(fit: Posterior, drivers: pd.DataFrame) -> str:
         )
         value = f"{labels[name]}({'t - s' if spread else f't - {lag}' if lag else 't'})"
         value = f"f({value}, t)" if term.width > 1 else f"beta(t) * {value}"
-        terms.append(f"{value}, averaged over s about {lag}" if spread else value)
+        value = f"{value}, averaged over s about {lag}" if spread else value
+        terms.append(value + ", with a rebound" * bool(chances @ term.rebounds > 0.5))
     left = f"{response}(t + 1) - {response}(t)" if kind == "level" else f"{response}(t)"
     return f"{left}\n  = " + "\n  + ".join([*terms, "Z(t)"])
 
 
 def _driver_table(fit: Posterior, drivers: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     def band(lower: float, upper: float) -> str:
-        return "" if pd.isna(lower) else f"{lower:.3g} to {upper:.3g}"
+        return (
+            ""
+            if pd.isna(lower)
+            else f"{lower:.3g} to {upper:.3g}".replace("inf", "no limit").replace("-no", "no")
+        )
 
     def ratio(row: Any) -> str:
         return f"{row.rate_ratio:.4g} ({row.rate_ratio_lower:.4g} to {row.rate_ratio_upper:.4g})"
@@ -141,6 +149,7 @@ def _driver_table(fit: Posterior, drivers: pd.DataFrame) -> tuple[pd.DataFrame, 
                 "least squares": "{:.3g} ({:.2g})".format(*opinions[row.covariate])
                 if row.covariate in opinions
                 else "",
+                "varies": "" if pd.isna(row.varies) else f"{row.varies:.2f}",
                 "long run": "" if pd.isna(row.long_run) else f"{row.long_run:.3g}",
                 "its band": band(row.long_run_lower, row.long_run_upper),
             }

@@ -13,11 +13,13 @@ from bayes_rded.arrays import Array
 from bayes_rded.inference.laplace import WALKS
 from bayes_rded.inference.settings import Sample
 from bayes_rded.model.equation import Equation
-from bayes_rded.posterior.effects import effects_of
+from bayes_rded.model.parameters import Parameters
+from bayes_rded.posterior.effects import Effect, effects_of
 
 _GOAL, _LIMIT = 0.12, 0.24  # a finding's standard error, in posterior standard deviations
 _INCLUSION_SD = 0.42  # the error of any inclusion is measured in this
 _EVIDENCE_ERROR = 1.5  # nats by which a mode's weight may be off
+_LATER = 2
 _MOVED = 0.5  # standard deviations by which that may move a finding
 
 
@@ -86,3 +88,17 @@ def _findings(equation: Equation, sample: Sample) -> Iterator[tuple[str, Array, 
             if chances.mean() > 0.5:
                 average = effect.average(draws)
                 yield f"effect of {name}", average, average.std()
+                # Ranks, since a few draws may all but explode.
+                ranks = np.unique(_built_up(equation, effect, draws), return_inverse=True)[1]
+                yield f"response to a lasting rise in {name}", 1.0 * ranks, ranks.std()
+
+
+def _built_up(equation: Equation, effect: Effect, draws: Parameters) -> Array:
+    """A few steps past the longest lag, with every coefficient at its mean over time."""
+    own = [each.by_lag(draws) for each in effects_of(equation).values() if not each.is_driver]
+    weights = own[0][:, equation.response.first_lag :] if own else np.zeros((len(draws), 1))
+    pushes, states = effect.by_lag(draws).cumsum(axis=1).T, np.zeros_like(weights)
+    for push in (*pushes, *pushes[[-1] * _LATER]):
+        state = equation.response.carry * states[:, 0] + np.sum(weights * states, axis=1) + push
+        states = np.column_stack([state, states])[:, : states.shape[1]]
+    return state

@@ -8,8 +8,8 @@ import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.calendars.grid import TimeGrid
-from bayes_rded.data.panel import Panel
 from bayes_rded.data.calendars.weeks import SYSTEMS
+from bayes_rded.data.panel import Panel
 
 _OPENING = re.compile(r"start|begin|commenc", re.IGNORECASE)
 _CLOSING = re.compile(r"(?i:(?<![a-z])(?:week|month)?end)|End")

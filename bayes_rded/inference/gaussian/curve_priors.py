@@ -17,7 +17,9 @@ class CurvePrior:
     A curve that must be constant has only one, and `most` keeps only the smoothest few.
     """
 
-    def __init__(self, amplitudes: Array, width: int, basis: TimeBasis, most: int | None = None) -> None:
+    def __init__(
+        self, amplitudes: Array, width: int, basis: TimeBasis, most: int | None = None
+    ) -> None:
         self.lift, by_shape = np.eye(basis.size)[:most], basis.precisions
         if len(self.lift) < basis.size:
             by_shape = np.linalg.inv(basis.covariances[:, :most, :most])

@@ -28,6 +28,7 @@ from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
 
 BATCH = 10  # the least draws of one sweep on approximate rows, which are matched to them
+_ROUND_ROWS = 2500  # rows that make one more round of the enumeration cheap beside its Gram matrix
 _REFRESH = 0.5  # the share of such rows that each sweep matches anew
 _ADAPTING = 30  # sweeps in which the Hamiltonian step size is learnt
 
@@ -65,6 +66,7 @@ class Sampler:
     def __init__(self, design: Design) -> None:
         self.design, self._priors = design, curve_priors(design.equation)
         self._scales = Scales(design)
+        self._rounds = int(np.clip(design.growth.size // _ROUND_ROWS, 1, BATCH))
 
     def sweep(self, chain: Chain, keep: int = 1) -> tuple[Parameters, Array]:
         """Returns draws to keep, and P(included, at each option) for each term."""
@@ -81,19 +83,20 @@ class Sampler:
             held, draw.reading_scale = {"reading": errors, "reading_scale": draw.reading_scale}, 0.0
             design = replace(design, growth=design.growth - np.diff(errors, axis=0))
             noise, residual = Noise(design, draw, rows), residual - np.diff(errors, axis=0)
-        terms, tables = self._update_terms(chain, self._update_spreads(chain, noise, rows, residual))
-        count = max(BATCH, keep) if chain.rows else 1
-        draws, residuals = draw_coefficients(terms.gram, terms.terms(), chain.draw, count, rng)
-        chain.draw = replace(draws[0].copy(), **held)
+        gram = self._update_spreads(chain, noise, rows, residual)
+        draws, residuals, tables = self._update_terms(chain, gram, keep)
+        chain.draw = replace(draws[-1].copy(), **held)
         draws.reading_scale[:] = chain.draw.reading_scale
-        self._update_noise(chain, residuals[0])
+        self._update_noise(chain, residuals[-1])
         if chain.rows:
             matched = NormalRows.matched(self.design, chain.draw, residuals)
             chain.rows = chain.rows.towards(matched, _REFRESH)
         chain.sweeps += 1
-        return draws[:keep].kept(), tables
+        return draws[np.arange(keep) * len(draws) // keep].kept(), tables
 
-    def _update_spreads(self, chain: Chain, noise: Noise, rows: NormalRows, residual: Array) -> Gram:
+    def _update_spreads(
+        self, chain: Chain, noise: Noise, rows: NormalRows, residual: Array
+    ) -> Gram:
         """One by one, and then in turns all together or the delay of an effect that they spread."""
         draw, equation, rng = chain.draw, self.design.equation, chain.rng
         if equation.units_differ:
@@ -117,20 +120,32 @@ class Sampler:
                 return other
         return gram
 
-    def _update_terms(self, chain: Chain, gram: Gram) -> tuple[Enumeration, Array]:
-        rng, chances = chain.rng, chain.guide.chances
-        varied = self.design.equation.varied(chain.draw)
-        offered = (rng.random(chances.shape) < chances) & ~varied[:, None]
+    def _update_terms(self, chain: Chain, gram: Gram, keep: int) -> tuple[Parameters, Array, Array]:
+        """Returns whole draws, their residuals, and the terms' tables."""
+        draw, rng, chances, equation = (
+            chain.draw,
+            chain.rng,
+            chain.guide.chances,
+            gram.design.equation,
+        )
+        offered = (rng.random(chances.shape) < chances) & ~equation.varied(draw)[:, None]
         gram.add([(index, option) for index, option in np.argwhere(offered).tolist()])
-        terms, tables = Enumeration(gram, chain.draw, rng, chances), np.zeros_like(chances)
-        for index in rng.permutation(sorted(terms.menus)).tolist():
-            term, table = self.design.equation.terms[index], np.ones(1)
-            if term.selectable or term.options > 1 or (chain.sweeps + index) % 2:
-                table = terms.update(index)
-            tables[index, : len(table)] = table
-        if len(replaceable := terms.replaceable()):
-            terms.swap(int(rng.choice(replaceable)))
-        return terms, tables
+        terms, tables = Enumeration(gram, draw, rng, chances), np.zeros_like(chances)
+        ends = np.linspace(0, max(BATCH, keep) if chain.rows else 1, self._rounds + 1).astype(int)
+        draws, residuals = [], []
+        for turn, count in enumerate(np.diff(ends).tolist(), chain.sweeps):
+            for index in rng.permutation(sorted(terms.menus)).tolist():
+                term, table = equation.terms[index], np.ones(1)
+                if term.selectable or term.options > 1 or (turn + index) % 2:
+                    table = terms.update(index)
+                tables[index, : len(table)] += table / self._rounds
+            if len(replaceable := terms.replaceable()):
+                terms.swap(int(rng.choice(replaceable)))
+            if count:
+                some, left = draw_coefficients(gram, terms.terms(), draw, count, rng)
+                draws.append(some)
+                residuals.append(left)
+        return Parameters.join(draws, np.concatenate), np.concatenate(residuals), tables
 
     def _update_noise(self, chain: Chain, residual: Array) -> None:
         """Under the rows' true density."""

@@ -17,6 +17,7 @@ from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
 
 _STRETCH = 150  # the most sweeps in one task
+_MOST_LEARNT = 10.0  # delays on a menu
 _LEARNING = 1000  # sweeps after which the menus stay as they are
 
 
@@ -78,7 +79,7 @@ class Chains:
     def _learn(self) -> None:
         """Put on every chain's menu what any has found."""
         if self._chains[0].sweeps <= _LEARNING:
-            found = self._tables[0].mean(axis=1).max(axis=0).astype(float)
-            chances = menu_chances(self._design.equation, found)
+            found = self._tables[0].mean(axis=(0, 1), dtype=float)
+            chances = menu_chances(self._design.equation, found, _MOST_LEARNT)
             for chain, mode in zip(self._chains, self._modes, strict=True):
                 chain.guide = replace(chain.guide, chances=np.maximum(mode.guide.chances, chances))

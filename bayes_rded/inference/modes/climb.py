@@ -20,7 +20,7 @@ from bayes_rded.model import parameters as prior
 from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
 
-_NEAR = 1.0  # nats that a step expects to gain, below which the climb is over
+_NEAR, _NEAR_EACH = 1.0, 2e-4  # the climb ends at so many nats to gain, or so many for each row
 _FALL = 5.0  # nats that a step may lose before it is tried again at half the length
 _LEAST_PACE = 0.2
 _IMMATERIAL = 9.0  # information on a log spread, whose variance is then 1.5 standard errors
@@ -41,6 +41,7 @@ class Climb:
             Scales(design),
         )
         self.steps, self.loose = 0, True
+        self._near = max(_NEAR, _NEAR_EACH * design.observed.sum())
         self._last: dict[Key, float] = {}
         self._reach: dict[Key, float] = {}
         self.go_to(draw, rows)
@@ -55,7 +56,7 @@ class Climb:
         for _ in range(steps):
             draw, rows, gain = self._stepped(pace)
             self.promise = max(gain, rise / 2)
-            if self.promise < _NEAR or give_up():
+            if self.promise < self._near or give_up():
                 break
             position, self.steps = self._position(draw, rows), self.steps + 1
             rise = _height(position) - _height(self.position)
@@ -64,7 +65,7 @@ class Climb:
                 pace = min(1.0, 1.5 * pace)
             elif (pace := pace / 2) < _LEAST_PACE:
                 break
-        return self.promise < _NEAR
+        return self.promise < self._near
 
     def add_factor(self) -> bool:
         """Go on with one more factor, if one stands out and is worth its place."""
@@ -118,7 +119,7 @@ class Climb:
         ):
             if key[0] in OPTIONAL and information < _IMMATERIAL and slope < 1 and self.steps > 1:
                 set_value(draw, key, 0.0)
-                gain += _NEAR
+                gain += self._near
         matched = NormalRows.matched(design, draw, residuals)
         return draw, position.rows.towards(matched, pace), gain + gradient @ step / 2
 

@@ -18,17 +18,17 @@ from bayes_rded.inference.modes.climb import Climb
 from bayes_rded.inference.modes.position import Position
 from bayes_rded.inference.modes.selection import Odds, improved, weigh
 from bayes_rded.inference.modes.spreads import Spreads
-from bayes_rded.inference.workers import Workers
+from bayes_rded.inference.workers import Workers, warm_up
 from bayes_rded.model.design import Design
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.observation import drift_scale
 from bayes_rded.model.parameters import Parameters
 
 _ROUNDS, _STEPS = 6, 15  # of choosing the terms, and of the climb after each
-_OPENING_SHAPE = 3
+_OPENING_SHAPE, _ACCOUNTS = 3, 3
 _SAME = 8.0  # the squared standard distance within which two modes are one
 _NEGLIGIBLE, _HOPELESS = 5.0, 20.0  # nats below the best mode: at the end, and on the way
-_OFFERS, _MOST_OFFERS = 3.0, 30.0  # a delay's chance of the menu over its probability; their sum
+_OFFERS, _MOST_OFFERS = 3.0, 20.0  # a delay's chance of the menu over its probability
 _PINNED = 0.5  # the standard deviation of a log spread
 _STRAYS = 1.5  # delays on a menu that come from the prior
 
@@ -90,7 +90,9 @@ class Mode:
 
 def find_modes(design: Design, workers: Workers) -> tuple[list[Mode], Array]:
     """The modes that matter, the best first, and their probabilities. No seed enters them."""
-    first = _mode_from(design, _opening(design), None)
+    if workers.executor is None:
+        warm_up(workers.cores, _ACCOUNTS, __name__)
+    [first] = Workers().map(_mode_from, [(design, _opening(design), None)])
     assert first is not None
     tasks = [(design, draw, first) for draw in _other_accounts(design, first.draw)]
     found = [first, *filter(None, workers.map(_mode_from, tasks))]
@@ -201,17 +203,17 @@ def _rivals(odds: Odds) -> Array:
     return np.exp(odds.instead - np.logaddexp(log_sum(odds.instead, 1), 0)[:, None])
 
 
-def menu_chances(equation: Equation, tables: Array) -> Array:
-    """Each delay's chance of a place on the menu, from a guess at its probability."""
+def menu_chances(equation: Equation, tables: Array, most: float = _MOST_OFFERS) -> Array:
+    """Each delay's chance of a place on the menu, from a guess at its probability.
+
+    The chances add up to about `most` at most, with each counted for all its features.
+    """
     priors = np.zeros_like(tables)
     for row, term in zip(priors, equation.terms, strict=True):
         row[: term.options] = term.lag_prior
     widths = np.array([term.width for term in equation.terms])[:, None]
     drivers, factor = equation.drivers, _OFFERS
-    while (
-        factor > 0.5
-        and np.sum((factor * tables).clip(max=1)[drivers] * widths[drivers]) > _MOST_OFFERS
-    ):
+    while factor > 0.5 and np.sum((factor * tables).clip(max=1)[drivers] * widths[drivers]) > most:
         factor *= 0.8
     strays = _STRAYS * priors / max(widths[drivers].sum(), 1)
     return (factor * tables + strays).clip(max=1) * (priors > 0)

@@ -16,6 +16,7 @@ from bayes_rded.model.parameters import PRESENCE, Parameters, optional_spread
 
 _ALIKE = 0.3  # the correlation from which a term is also weighed in the place of a present one
 _TRIED, _PROMISING = 3, -4.0  # a term's best options are tried if its rough log odds reach this
+_MOST_NEW = 8
 _SPREADS = np.array([optional_spread(q) for q in np.linspace(1 - PRESENCE, 1, 42)[1:-1]])
 _DIFFERS = 1.5  # the log Bayes factor from which a mode has an effect that differs between units
 _SMOOTHEST = 4  # functions of time in a hasty look
@@ -90,6 +91,7 @@ def improved(position: Position, odds: Odds) -> Parameters:
     best = np.maximum(odds.beside, odds.instead)
     totals = np.where(odds.certain, np.inf, log_sum(best, 1))
     order = [index for index in np.argsort(-totals).tolist() if totals[index] > _PROMISING]
+    order = order[: np.sum(draw.amplitude >= 0) + _MOST_NEW]
     tried = {index: np.argsort(-best[index])[:_TRIED].tolist() for index in order}
     gram.add([(i, option) for i in order for option in tried[i] if np.isfinite(best[i, option])])
     terms = Enumeration(gram, draw, None)

@@ -79,8 +79,8 @@ def test_a_delay_s_column_is_the_weighted_sum_of_its_lags_columns():
     case = Case(*CASES["every part"])
     index = case.equation.drivers[-1]
     term, single = case.equation.terms[index], [case.design.values(index, lag) for lag in range(4)]
-    assert term.wide.any() and term.taken_back.any() and term.width > 1
+    assert term.wide.any() and term.rebounds.any() and term.width > 1
     for option, shares in enumerate(term.profiles):
-        assert shares.sum() + term.taken_back[option] == pytest.approx(1)
+        assert (shares.max() if term.rebounds[option] else shares.sum()) == pytest.approx(1)
         expected = sum(share * values for share, values in zip(shares, single, strict=True))
         np.testing.assert_allclose(case.design.values(index, option), expected, atol=1e-12)
