@@ -31,7 +31,7 @@ def samples(design: Design, sampling: Sampling, workers: Workers) -> Iterator[Sa
 
 
 def _lengths(sampling: Sampling, rows: int) -> list[int]:
-    """The numbers of draws after which to ask whether the chains agree. They rest on sizes alone."""
+    """The numbers of draws after which to ask whether the chains agree, by sizes alone."""
     if sampling.draws is not None:
         return [sampling.draws]
     most = int(np.clip(2e7 // rows, 200, 5000))

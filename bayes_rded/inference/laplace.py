@@ -68,7 +68,7 @@ def samples(design: Design, sampling: Sampling, workers: Workers) -> Iterator[Sa
 
 
 def _lengths(design: Design, draws: int) -> list[int]:
-    """The steps of each walk after which to ask whether that is enough. They rest on sizes alone."""
+    """The steps of each walk after which to ask whether that is enough, by sizes alone."""
     rows = design.growth.size
     length = int(np.clip(50_000 // rows, 20, 60))
     if draws < WALKS * length:

@@ -2,7 +2,7 @@
 
 Their Fisher information is known and nearly constant, so it also serves as the mass matrix of
 Hamiltonian Monte Carlo (Neal 2011), and no tuning but a step size is needed. It is an arrow:
-diagonal over units, dense over the few shared coefficients (log_scale, time_log_scale, level_power).
+diagonal over units, and dense over log_scale, time_log_scale and level_power.
 """
 
 from copy import copy

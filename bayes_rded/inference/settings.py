@@ -34,7 +34,7 @@ class Sampling:
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Draws that are not in the order of chains say in `stats` which mode and batch each is from."""
+    """Draws that are not in the order of chains have their mode and their batch in `stats`."""
 
     draws: Parameters  # chain x draw
     tables: Array  # term x option: P(included, and at that lag)

@@ -21,9 +21,9 @@ class TimeBasis:
 
     A shape is a length scale of the Gaussian process or a roughness of the penalised spline,
     from the roughest to the smoothest. Further shapes scale one of those by a small `movement`, and
-    leave the rest of the variance to a constant. Both priors are projected on cubic B-splines, rotated so
-    that the functions are orthonormal and ordered by prior variance. The process's own leading
-    eigenfunctions would not do: they miss a plain sine by some 7% at the window's ends.
+    leave the rest of the variance to a constant. Both priors are projected on cubic B-splines,
+    rotated so that the functions are orthonormal and ordered by prior variance. The process's own
+    leading eigenfunctions would not do: they miss a plain sine by some 7% at the window's ends.
     """
 
     smooth: str

@@ -107,10 +107,27 @@ class Design:
             return draw.shock[:, None]
         return draw.shock[:, None] + draw.group_shock.T[:, self.group_of] * (self.group_of >= 0)
 
+    def usual(self, index: int, options: Array) -> Array:
+        """What a unit's own effect is measured from, at these delays: option x unit.
+
+        That is its own mean of the first feature. Otherwise any covariate whose level differs
+        between units could enter as a second set of baselines.
+        """
+        sums = self.equation.terms[index].profiles.sum(axis=1)[options]
+        return np.multiply.outer(sums * self.equation.effects_within, self._means[index])
+
+    @cached_property
+    def _means(self) -> list[Array]:
+        return [series[:, 0].mean(axis=0) for series in self.series]
+
+    def own_feature(self, index: int, option: int) -> Array:
+        """What a unit's own effect multiplies: time x unit."""
+        return self.values(index, option)[:, 0] - self.usual(index, np.array(option))
+
     def varied_features(self, draw: Parameters) -> Array:
         """The features whose effect differs between units in this draw: feature x time x unit."""
         indices = self.equation.varying[draw.effect_spread > 0]
-        values = [self.values(index, draw.option[index])[:, 0] for index in indices]
+        values = [self.own_feature(index, draw.option[index]) for index in indices]
         return np.reshape(values, (len(indices), *self.growth.shape))
 
     def unit_drift(self, draw: Parameters) -> Array:

@@ -129,7 +129,7 @@ class Rows:
         return Filtered(out[0], out[1], out[2], scale / np.where(self.observed, gain, 1), last)
 
     def one_step(self, log_scale: Array) -> tuple[Array, Array, Array]:
-        """The centre, variance and scale that `filter` gives. With nothing to learn, none is compiled."""
+        """The centre, variance and scale of `filter`, uncompiled if there is nothing to learn."""
         draws = self.draws
         grouped = draws.group_scale.any() and self.new_group.any()
         if grouped or self.spreads.any() or draws.reading_scale.any() or log_scale.shape[1] > 1:

@@ -65,7 +65,8 @@ _DRIFT = _Record(
 )
 _EQUATION = _Record(
     Equation,
-    "first history growth_centre growth_scale level_offset level_centre scale_floor groups",
+    "first history growth_centre growth_scale level_offset level_centre scale_floor groups "
+    "effects_within",
 )
 _COVARIATE = _Record(Delay, "kind lag min_lag max_lag lag_prior forced")
 _MODEL = _Record(
@@ -181,6 +182,7 @@ def _from_format_2(saved: Saved) -> None:
     equation = saved["equation"]
     saved["doubts"] = []
     saved["model"] |= dict.fromkeys(("rebound", "steady", "quiet_centre"), False)
+    equation["effects_within"] = False
     shapes = len(equation["basis"]["shapes"])
     equation["basis"] |= {"movements": [1.0] * shapes, "shape_prior": [1 / shapes] * shapes}
     # Early files of this format lack these.

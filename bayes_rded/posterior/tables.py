@@ -375,11 +375,15 @@ def unit_effects(fit: Posterior, *, level: float = 0.9, relative: bool = False) 
         return pd.DataFrame({"unit": fit.panel.units, "term": name, **bands})
 
     parts, by_name = [], effects_of(equation)
-    for row, term in enumerate(equation.of_kind(Driver).values()):
+    for row, (index, term) in enumerate(equation.of_kind(Driver).items()):
         own = draws.unit_effect[:, row] if len(equation.varying) else np.zeros_like(baseline)
-        own = own * term.filters[0].sum()
         # The own effect multiplies the centred driver; on the raw one, the baseline makes that up.
-        baseline -= own * (term.centre[0, equation.first :].mean() - term.origin[0])
+        baseline -= own * design.usual(index, draws.option[:, index])
+        own, lasting = (
+            own * term.filters[0].sum(),
+            term.profiles.sum(axis=1)[draws.option[:, index], None],
+        )
+        baseline -= own * lasting * (term.centre[0, equation.first :].mean() - term.origin[0])
         parts.append(rows(term.name, by_name[term.name].average(draws), own * term.rise[0]))
     intercept = rows("intercept", shared_parts(equation, draws)[0].mean(axis=1), baseline)
     return _joined(fit, [intercept, *parts], ["unit", "term", "mean", "lower", "upper"])

@@ -125,11 +125,8 @@ def _equation(fit: Posterior, drivers: pd.DataFrame) -> str:
 
 def _driver_table(fit: Posterior, drivers: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     def band(lower: float, upper: float) -> str:
-        return (
-            ""
-            if pd.isna(lower)
-            else f"{lower:.3g} to {upper:.3g}".replace("inf", "no limit").replace("-no", "no")
-        )
+        ends = ("no limit" if np.isinf(end) else f"{end:.3g}" for end in (lower, upper))
+        return "" if pd.isna(lower) else " to ".join(ends)
 
     def ratio(row: Any) -> str:
         return f"{row.rate_ratio:.4g} ({row.rate_ratio_lower:.4g} to {row.rate_ratio_upper:.4g})"

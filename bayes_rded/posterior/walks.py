@@ -86,8 +86,10 @@ def _findings(equation: Equation, sample: Sample) -> Iterator[tuple[str, Array, 
             chances = sample.inclusion[..., effect.indices[0]].ravel()
             yield f"inclusion of {name}", chances, _INCLUSION_SD
             if chances.mean() > 0.5:
-                average = effect.average(draws)
-                yield f"effect of {name}", average, average.std()
+                # With a rebound, the effect is only one way to split the response to a rise.
+                if effect.term.rebounds[draws.option[:, effect.indices[0]]].mean() < 0.5:
+                    average = effect.average(draws)
+                    yield f"effect of {name}", average, average.std()
                 # Ranks, since a few draws may all but explode.
                 ranks = np.unique(_built_up(equation, effect, draws), return_inverse=True)[1]
                 yield f"response to a lasting rise in {name}", 1.0 * ranks, ranks.std()

@@ -94,6 +94,10 @@ class UnitFutures:
         stacked = np.reshape([*features.values()], (len(rows), len(draws), past, units)).swapaxes(
             0, 1
         )
+        usual = np.zeros_like(effects)
+        for place, index in enumerate(equation.varying[rows]):
+            usual[:, place] = design.usual(index, draws.option[:, index])
+        stacked = stacked - usual[:, :, None]
         observed = response.usable_rows(panel, seen, equation.history, equation.run_in).T
         residual = (response.outcomes(panel)[:, seen].T - expected) / size - drift[:, :past]
         residual -= np.einsum("dftu,dfu->dtu", stacked, effects)
@@ -134,6 +138,7 @@ class UnitFutures:
             errors = draws.reading_scale[:, None, None] * rng.standard_normal(drift.shape)
             drift += np.diff(errors, axis=1, prepend=error[:, None])
         effects = effects + state[..., count:-EXTRA].swapaxes(1, 2)
+        drift -= np.sum(effects * usual, axis=1, keepdims=True)
         own = dict(zip(self.names, size * effects.swapaxes(0, 1), strict=True))
         return UnitFuture(size * drift, own, log_scale, noise, observed[-1], unlike)
 

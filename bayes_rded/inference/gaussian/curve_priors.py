@@ -14,7 +14,8 @@ class CurvePrior:
     """The precision of a term's coefficients for each component, amplitude by shape.
 
     A feature's curve is `functions` times its coefficients, and `lift` takes those to the basis's.
-    A curve that must be constant has only one, and `most` keeps only the smoothest few.
+    A curve that must be constant has only one, and `most` keeps only the smoothest
+    few.
     """
 
     def __init__(

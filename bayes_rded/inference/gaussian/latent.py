@@ -28,7 +28,7 @@ class Values(NamedTuple):
 class Latent:
     def __init__(self, noise: Noise, draw: Parameters) -> None:
         self.noise, self.design = noise, (design := noise.design)
-        equation, (times, units) = design.equation, design.growth.shape
+        equation, times = design.equation, len(design.growth)
         self._functions = equation.functions(draw)
         self._features = design.varied_features(draw).transpose(1, 2, 0)
         count = self._functions.shape[1]

@@ -28,7 +28,7 @@ from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
 
 BATCH = 10  # the least draws of one sweep on approximate rows, which are matched to them
-_ROUND_ROWS = 2500  # rows that make one more round of the enumeration cheap beside its Gram matrix
+_ROUND_ROWS = 2500  # rows beside whose Gram matrix one more round of the enumeration is cheap
 _REFRESH = 0.5  # the share of such rows that each sweep matches anew
 _ADAPTING = 30  # sweeps in which the Hamiltonian step size is learnt
 
@@ -78,7 +78,7 @@ class Sampler:
         if design.equation.drift.reading_error:
             residual = noise_steps.update_reading(noise, draw, residual, rng)
         held = {}
-        if draw.reading_scale and not chain.guide.reads:  # small errors are cheaper to condition on
+        if draw.reading_scale and not chain.guide.reads:  # small errors are cheaper to hold
             errors = noise.reading_errors(residual[..., None], rng)[..., 0]
             held, draw.reading_scale = {"reading": errors, "reading_scale": draw.reading_scale}, 0.0
             design = replace(design, growth=design.growth - np.diff(errors, axis=0))
@@ -97,7 +97,7 @@ class Sampler:
     def _update_spreads(
         self, chain: Chain, noise: Noise, rows: NormalRows, residual: Array
     ) -> Gram:
-        """One by one, and then in turns all together or the delay of an effect that they spread."""
+        """One by one. Then, in turns, several together or the delay of an effect that differs."""
         draw, equation, rng = chain.draw, self.design.equation, chain.rng
         if equation.units_differ:
             update_unit_spreads(noise, draw, residual, rng)

@@ -27,7 +27,7 @@ def update_scale_spreads(scales: Scales, draw: Parameters, rng: np.random.Genera
 def update_reading(
     noise: Noise, draw: Parameters, residual: Array, rng: np.random.Generator
 ) -> Array:
-    """Offer the draw and its `noise` a reading_scale from the prior, with the errors integrated out.
+    """Offer the draw and its `noise` a reading_scale from the prior, without the errors.
 
     Returns the residual with the draw's errors back in it.
     """

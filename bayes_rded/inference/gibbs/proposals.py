@@ -13,13 +13,14 @@ from bayes_rded.model.equation import Equation
 from bayes_rded.model.parameters import Parameters
 
 _DEGREES = 8.0
+_ENOUGH = 0.3  # delays with this chance of the menu, or more, are offered alike
 _KEPT = (0.0, 0.5, 0.85)  # shares of the way from the mode that a step may keep
 
 
 def new_spreads(
     guide: Guide, draw: Parameters, rng: np.random.Generator
 ) -> tuple[Parameters, float]:
-    """Those that trade places, by a step that would keep a Student-t about the mode (Kamatani 2017).
+    """Those that trade places, by a step that keeps a Student-t about the mode (Kamatani 2017).
 
     The noise's scale follows them from where it is, since its own best value shifts with the tails.
     """
@@ -48,6 +49,8 @@ def new_delay(
         return draw, -np.inf
     index, trial = rng.choice(varied), draw.copy()
     prior, old = equation.terms[index].lag_prior, draw.option[index]
-    (new,) = (trial.option[index],) = pick(chances[index], rng)
-    odds = prior[new] * chances[index, old] / (prior[old] * chances[index, new])
-    return trial, -np.inf if new == old else np.log(odds)
+    offers = chances[index].clip(max=_ENOUGH)
+    (new,) = (trial.option[index],) = pick(offers, rng)
+    return trial, -np.inf if new == old else np.log(
+        prior[new] / prior[old] * offers[old] / offers[new]
+    )

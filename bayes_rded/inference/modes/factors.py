@@ -57,7 +57,7 @@ def _blocks(position: Position) -> dict[int, SeriesBlock]:
 
 
 def seek_factor(position: Position) -> Parameters | None:
-    """The draw with one more factor, the noise's leading principal component, if that stands out."""
+    """The draw with one more factor, the noise's leading principal component, if it stands out."""
     draw, residual = position.draw.copy(), position.residual
     if draw.factor.any(axis=1).all():
         return None

@@ -77,7 +77,7 @@ def _slope_evidence(position: Position, index: int, options: Array) -> Array:
     """For units' own effects about their mean: option x spread, with the spread's prior."""
     latent, design = position.gram.latent, position.gram.design
     features = design.equation.terms[index].at_each(design.series[index][:, :1], options)
-    features = features.swapaxes(1, 2)
+    features = (features - design.usual(index, options)).swapaxes(1, 2)
     information = latent.units.information(latent.noise.white(features))
     scores = position.slope_scores(features)
     scores -= information * scores.sum(axis=0) / information.sum(axis=0).clip(1e-300)

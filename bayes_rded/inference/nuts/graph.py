@@ -12,7 +12,7 @@ from pytensor.tensor import TensorVariable
 from bayes_rded.arrays import Array
 from bayes_rded.inference.nuts.curves import CurveMixture
 from bayes_rded.inference.nuts.drift import DriftPrior
-from bayes_rded.inference.nuts.lags import Combinations
+from bayes_rded.inference.nuts.lags import Combinations, Effects
 from bayes_rded.inference.nuts.latent import LatentPrior
 from bayes_rded.inference.nuts.limit import check_combinations
 from bayes_rded.inference.nuts.pilot import Frame, run_pilot
@@ -62,15 +62,17 @@ class Graph:
             curves = self.curves.coefficient @ equation.basis.values.T
             extra = pm.Data("extra_growth", np.zeros_like(design.growth), dims=("time", "unit"))
             extra = pt.specify_shape(extra, design.growth.shape) / equation.growth_scale
-            effects = curves[:, :, None] + self.latent.add_unit_effects()
-            residual = design.growth - extra - pt.sum(effects * frame.reference, axis=0)
+            own = self.latent.add_unit_effects()
+            effects = Effects(curves[:, :, None] + own, own)
+            residual = design.growth - extra - pt.sum(effects.whole * frame.reference, axis=0)
+            residual += pt.sum(own * frame.usual, axis=0)
             residual = self.latent.subtract(residual)
             self.lags = combinations.sum(self.curves, self._add_observations(effects, residual))
             pm.Potential("lags_and_inclusion", self.lags.log_total)
             self._add_summaries(equation, names, curves)
 
     def _add_observations(
-        self, effects: TensorVariable, residual: TensorVariable
+        self, effects: Effects, residual: TensorVariable
     ) -> TensorVariable | float:
         """Add the noise. Returns what each combination of lags adds to the log density."""
         combinations = self.combinations

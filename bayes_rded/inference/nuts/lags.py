@@ -24,6 +24,12 @@ from bayes_rded.model.design import Design
 
 
 @dataclass(frozen=True)
+class Effects:
+    whole: TensorVariable  # feature x time x unit
+    own: TensorVariable  # feature x 1 x unit: the units' part of it
+
+
+@dataclass(frozen=True)
 class LagSum:
     """The total, and the exact conditionals of the discrete unknowns given the continuous ones."""
 
@@ -57,12 +63,12 @@ class Combinations:
 
     def log_likelihoods(
         self,
-        curves: TensorVariable,
+        curves: Effects,
         innovation: TensorVariable,
         whitening: Whitening,
         weight: TensorVariable | None,
     ) -> TensorVariable:
-        """For each combination, relative to the reference. `curves` is feature x time x unit."""
+        """For each combination, relative to the reference."""
         count = len(self._states)
         changes = whitening(self._changes(curves)).reshape((count, self.design.growth.size))
         weighted = changes if weight is None else changes * weight.ravel()
@@ -72,7 +78,7 @@ class Combinations:
         pairs = picked[:, left] * count + picked[:, right]
         return table.ravel()[pairs.ravel()].reshape(pairs.shape).sum(axis=1)
 
-    def residuals(self, curves: TensorVariable, residual: TensorVariable) -> TensorVariable:
+    def residuals(self, curves: Effects, residual: TensorVariable) -> TensorVariable:
         """Under each combination (combination x time x unit), from that at the reference."""
         if not self.undecided:
             return residual[None]
@@ -80,17 +86,20 @@ class Combinations:
         members = np.eye(len(self._states))[self._picked()].sum(axis=1)
         return residual - (members @ changes).reshape((len(members), *self.design.growth.shape))
 
-    def _changes(self, curves: TensorVariable) -> TensorVariable:
+    def _changes(self, curves: Effects) -> TensorVariable:
         """What each state adds to the fit at the reference: state x time x unit."""
         design, reference = self.design, self.mixture.frame.reference
-        columns, rows, owners = [], [], []
+        columns, levels, rows, owners = [], [], [], []
         for state, (index, option) in enumerate(self._states):
             for feature, row in enumerate(np.flatnonzero(self.mixture.owner == index)):
                 values = design.values(index, option)[:, feature] if option >= 0 else 0
                 columns.append(values - reference[row])
+                usual = design.usual(index, np.array([option])) * (option >= 0)
+                levels.append(usual - self.mixture.frame.usual[row])
                 rows.append(row)
                 owners.append(state)
-        changes, count = curves[np.array(rows)] * np.array(columns), len(self._states)
+        at, count = np.array(rows), len(self._states)
+        changes = curves.whole[at] * np.array(columns) - curves.own[at] * np.array(levels)
         if len(rows) == count:
             return changes
         flat = np.eye(count)[:, owners] @ changes.reshape((len(rows), design.growth.size))

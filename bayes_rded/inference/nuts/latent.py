@@ -26,11 +26,11 @@ class LatentPrior:
         self.design, self.equation, self._precision = design, design.equation, precision
         self._traited = np.unique(self.equation.part_of_trait)
 
-    def add_unit_effects(self) -> TensorVariable | float:
+    def add_unit_effects(self) -> TensorVariable:
         """What each unit adds to each feature's curve: feature x 1 x unit."""
         equation, units = self.equation, self.design.growth.shape[1]
         if not (count := len(equation.varying)):
-            return 0.0
+            return pt.zeros((equation.features[-1].stop, 1, units))
         spread = _add_optional("effect_spread", "effect_quantile", (count,))
         standard = pm.Normal("unit_effect_standard", shape=(count, units))
         effects = pm.Deterministic("unit_effect", spread[:, None] * standard)

@@ -42,6 +42,7 @@ class Frame:
     information: Array  # feature x axis
     score: Array  # feature x axis
     reference: Array  # feature x time x unit: the features, averaged over lags and absence
+    usual: Array  # feature x 1 x unit: `Design.usual`, likewise
     precision: Array  # time x unit: one over the drift's variance, or zero if not observed
 
     @classmethod
@@ -93,9 +94,10 @@ class Frame:
                     gram, equation.basis_of(term).precisions[_REFERENCE_SHAPE]
                 )
                 reference = np.tensordot(at.sum(axis=0), values, 1)
-                parts.append((axes, information, score @ axes, reference))
-        axes, information, score, reference = map(np.array, zip(*parts, strict=True))
-        return cls(axes, information, score, reference, precision)
+                usual = at.sum(axis=0)[None] @ design.usual(index, np.arange(term.options))
+                parts.append((axes, information, score @ axes, reference, usual))
+        axes, information, score, reference, usual = map(np.array, zip(*parts, strict=True))
+        return cls(axes, information, score, reference, usual, precision)
 
 
 def diagonalise(gram: Array, precision: Array) -> tuple[Array, Array]:

@@ -98,7 +98,12 @@ class Case:
         functions, apart = equation.functions(draw)[time], np.abs(time[:, None] - time)
         own = functions * draw.part_spread[equation.part_of_function]
         for index, spread in zip(equation.varying, draw.effect_spread, strict=True):
-            feature = design.values(index, draw.option[index])[time, 0, unit]
+            option = draw.option[index]
+            usual = (
+                design.series[index][:, 0].mean(axis=0)
+                * equation.terms[index].profiles[option].sum()
+            )
+            feature = design.values(index, option)[time, 0, unit] - usual[unit]
             own = np.column_stack([own, spread * feature])
         errors = draw.reading_scale**2 * (2.0 * (apart == 0) - (apart == 1))
         traits = np.einsum("rk,rkd->rd", functions, design.traits[unit])
