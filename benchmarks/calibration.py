@@ -4,7 +4,7 @@ Each replicate draws parameters from the prior and growth given them, on one tin
 fits. If that samples the posterior, the truth's rank among the draws is uniform, and of the events
 given probability p a share p happen.
 
-    python benchmarks/calibration.py [--replicates 40] [--model NAME]...
+    python benchmarks/calibration.py [--replicates 50] [--model NAME]... [--engine NAME]
 """
 
 import argparse
@@ -14,7 +14,6 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
-from bayes_rded.inference.gibbs.engine import run_lengths
 from scipy import stats
 
 import bayes_rded as rded
@@ -22,6 +21,7 @@ from bayes_rded.inference.workers import run_tasks
 from bayes_rded.model import observation
 from bayes_rded.model.preparation import prepare
 from bayes_rded.model.prior import draw_growth, draw_parameters
+from bayes_rded.model.spec import SWITCHES
 
 KEPT = 19
 BASE = replace(
@@ -40,8 +40,8 @@ BASE = replace(
 MODELS = {
     "spike-and-slab": BASE,
     "horseshoe": replace(BASE, sparsity="horseshoe", smooth="spline", own_past="distributed"),
-    "every part": replace(BASE, drift=rded.Drift(), spread=True, periods=[3]),
-    "counts": replace(BASE, drift=rded.Drift(), own_past="distributed", history=2),
+    "every part": replace(BASE, drift=rded.Drift(), periods=[3], **dict.fromkeys(SWITCHES, True)),
+    "counts": replace(BASE, drift=rded.Drift(), steady=True, own_past="distributed", history=2),
 }
 DRIFT = (
     "log_scale",
@@ -96,12 +96,7 @@ def quantities(design, draw):
     return values
 
 
-def shortened(most, *given, **options):
-    tune, lengths = run_lengths(*given, **options)
-    return tune, [length for length in lengths if length <= most]
-
-
-def replicate(model, panel, design, seed, most):
+def replicate(model, panel, design, seed, engine):
     """The truth's ranks, and (probability, outcome) for inclusion and for lags given inclusion."""
     rng, equation = np.random.default_rng(seed), design.equation
     while True:  # a choice by the data alone leaves the ranks uniform
@@ -113,11 +108,12 @@ def replicate(model, panel, design, seed, most):
     with mock.patch.multiple(
         "bayes_rded.api.fitting",
         prepare=lambda *_, **__: (panel, data, ()),
-        run_lengths=lambda *given, **options: shortened(most, *given, **options),
         run_checks=lambda _: None,
     ):
         warnings.simplefilter("ignore", rded.FitWarning)
-        fit = model.fit(panel, chains=2, cores=1, seed=int(rng.integers(2**31)), progress=False)
+        fit = model.fit(
+            panel, engine=engine, cores=1, seed=int(rng.integers(2**31)), progress=False
+        )
     draws, truth = fit.draws.pooled(KEPT), truth.kept()
     table = pd.DataFrame([quantities(data, draws[index]) for index in range(KEPT)])
     ranks = {  # ties, as among excluded effects, are broken at random
@@ -133,7 +129,7 @@ def replicate(model, panel, design, seed, most):
         if included and len(joint) > 1:
             true_lag = np.arange(len(joint)) == truth.option[index]
             events["lag"] += zip(joint / joint.sum(), true_lag.tolist(), strict=True)
-    return {"ranks": ranks, "draws": fit.sampling.draws, "converged": fit.converged, **events}
+    return {"ranks": ranks, "converged": fit.converged, **events}
 
 
 def rank_table(results):
@@ -166,9 +162,9 @@ def reliability(results, event):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--replicates", type=int, default=40, help="for each model")
+    parser.add_argument("--replicates", type=int, default=50, help="for each model")
     parser.add_argument("--model", choices=MODELS, action="append")
-    parser.add_argument("--most", type=int, default=5000, help="the limit on a chain's draws")
+    parser.add_argument("--engine", default="laplace")
     parser.add_argument("--cores", type=int)
     args = parser.parse_args()
     results = []
@@ -176,14 +172,14 @@ def main():
         if name not in (args.model or MODELS):
             continue
         tasks = [
-            (model, *tiny_design(model), [number, index], args.most)
+            (model, *tiny_design(model), [number, index], args.engine)
             for index in range(args.replicates)
         ]
         done = dict(run_tasks(replicate, tasks, cores=args.cores))
         results += [done[index] for index in range(args.replicates)]
         p = rank_table(results[-args.replicates :])["p uniform"]
         print(f"{name}: the smallest p of {len(p)} is {p.min():.3f}, for {p.idxmin()}")
-        print(pd.DataFrame(done.values())[["draws", "converged"]].mean().to_dict(), flush=True)
+        print(f"  {sum(result['converged'] for result in done.values())} converged", flush=True)
     print(f"\nranks, over all {len(results)} replicates\n{rank_table(results).round(3)}")
     for event in ("inclusion", "lag"):
         print(f"\n{event}\n{reliability(results, event).round(3)}")

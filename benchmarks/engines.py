@@ -1,4 +1,4 @@
-"""Both engines on one posterior: do they agree, and how many effective samples a second?
+"""Both exact samplers on one posterior: do they agree, and how many effective samples a second?
 
 python benchmarks/engines.py [--units 12] [--times 40] [--draws 1000] [--tune 500] [--seed 1]
 
@@ -22,9 +22,9 @@ from bayes_rded.inference.nuts import engine as nuts
 CHAINS, LAGS = 2, 5
 
 
-def timed_fit(model, panel, **options):
+def timed_fit(model, panel, engine="collapsed", **options):
     began = time.process_time()
-    fit = model.fit(panel, chains=CHAINS, cores=1, progress=False, **options)
+    fit = model.fit(panel, engine=engine, chains=CHAINS, cores=1, progress=False, **options)
     return fit, time.process_time() - began
 
 
@@ -81,7 +81,6 @@ def main():
         {"start": truth["start"], "seed": 1},
     )
 
-    timed_fit(model, panel, draws=8, tune=8, **run)  # loads the collapsed sampler's cached kernels
     collapsed, collapsed_seconds = timed_fit(model, panel, draws=args.draws, tune=100, **run)
     with mock.patch.object(nuts, "_STATS", (*nuts._STATS, "process_time_diff")):
         by_nuts, seconds = timed_fit(

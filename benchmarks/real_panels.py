@@ -1,10 +1,11 @@
 """Real panels with a known answer, beside least squares with unit and time effects.
 
-python benchmarks/real_panels.py [--panel NAME]... [--chains N --draws N]
+python benchmarks/real_panels.py [--panel NAME]... [--engine NAME] [--reports DIR]
 """
 
 import argparse
 import warnings
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -12,87 +13,115 @@ import pandas as pd
 from outside import reference
 
 import bayes_rded as rded
+from bayes_rded.checks.second_opinion import regress
+from bayes_rded.inference.workers import run_tasks
 
 
 class Study(NamedTuple):
     file: str
-    columns: str  # unit, time, response and the driver of interest
-    lags: range  # of the driver in least squares, beside `own` lags of the response
-    own: int = 3
-    reading: tuple = ()
-    shared: bool = False
+    columns: str  # unit, time and response
+    reading: dict
+    model: dict
+    lags: range = range(1)  # of each driver in least squares, beside `own` lags of the response
+    own: int = 2
+
+
+def short(max_lag, history):
+    return {"max_lag": max_lag, "history": history}
 
 
 JUICE = "log_price,deal,feature,log_price_minute_maid,log_price_own_label"
-DEATHS = "state date deaths_per_million new_cases_per_million"
+COUNT = {"response_kind": "count"}
+ROADS = COUNT | {"exposure": "population", "covariates": "beertax,unemp,log_income,drinkage"}
+HEAT, COLD = {"shared": ["tmean"]}, {"shared": ["temperature"]}
 STUDIES = {
-    "juice": Study(
-        "orange_juice", "store week log_units log_price", range(1), 3, (("covariates", JUICE),)
+    "gasoline": Study("gasoline", "country year log_fuel_per_car", {}, {}, range(2), 1),
+    "firms": Study("empluk", "firm year log_emp", {"group": "sector"}, short(2, 2), range(2)),
+    "grunfeld": Study("grunfeld", "firm year inv", {}, short(2, 2)),
+    "patents": Study("patents", "firm year patents", COUNT, short(3, 2)),
+    "road deaths": Study("fatalities", "state year fatal", ROADS, short(1, 1), own=1),
+    "democracy": Study("democracy", "country year log_gdp_x100", {}, short(4, 4), own=4),
+    "depression": Study("depression", "patient week score_change", {}, short(1, 1), own=1),
+    "juice": Study("orange_juice", "store week log_units", {"covariates": JUICE}, short(4, 3)),
+    "cigarettes": Study("cigar", "state year log_sales", {}, {}, own=3),
+    "rivers": Study("rivers", "catchment date flow_mm", {}, {}, own=3),
+    "london": Study("london_heat", "borough date deaths", HEAT, HEAT, own=0),
+    "deaths": Study(
+        "covid_deaths",
+        "state date deaths_per_million",
+        {"cumulative": True},
+        {"max_lag": 28},
+        own=0,
     ),
-    "cigarettes": Study("cigar", "state year log_sales log_price", range(1)),
-    "rivers": Study("rivers", "catchment date flow_mm rain_mm", range(2)),
-    "london": Study("london_heat", "borough date deaths tmean", range(4), 0, shared=True),
-    "london as counts": Study(
-        "london_heat", "borough date deaths tmean", range(4), 0, (("response_kind", "count"),), True
+    "cities": Study(
+        "korea_temperature",
+        "city date deaths",
+        COUNT | COLD | {"covariates": "temperature"},
+        COLD | {"nonlinear": ["temperature"]},
+        own=0,
     ),
-    "deaths": Study("covid_deaths", DEATHS, range(29), 0, (("cumulative", True),)),
-    "deaths as a level": Study("covid_deaths", DEATHS, range(29), 0, (("response_kind", "level"),)),
+    "flu": Study(
+        "flu",
+        "district week cases",
+        COUNT | {"exposure": "pop_share", "covariates": []},
+        {"periods": [52]},
+    ),
 }
 
 
 def read(study):
-    unit, time, response, _ = study.columns.split()
-    options = {"response_kind": "amount", **dict(study.reading)}
+    unit, time, response = study.columns.split()
+    options = {"response_kind": "amount", **study.reading}
     file = reference(f"data/panels/{study.file}.csv")
     return rded.Panel.from_file(file, unit=unit, time=time, response=response, **options)
 
 
 def least_squares(study, panel):
-    """The driver's coefficient at each lag, and the standard error of their sum, by unit."""
-    unit, time, response, driver = study.columns.split()
-    table = panel.to_frame()
-    if panel.cumulative or not panel.is_amount:
-        table[response] = table.groupby(unit)[response].diff()
-    pasts = [(driver, lag) for lag in study.lags] + [
-        (response, 1 + lag) for lag in range(study.own)
-    ]
-    lagged = pd.concat([table.groupby(unit)[name].shift(lag) for name, lag in pasts], axis=1)
-    kept = lagged.notna().all(axis=1) & table[response].notna()
-    dummies = pd.get_dummies(table.loc[kept, [unit] if study.shared else [unit, time]].astype(str))
-    x, y = (
-        np.column_stack([lagged[kept], dummies]).astype(float),
-        table.loc[kept, response].to_numpy(),
+    """Each driver's coefficient at lag 0, with its standard error. A count is read as a log rate."""
+    outcome = np.diff(panel.response, prepend=np.nan) if panel.cumulative else panel.response
+    if panel.response_kind == "count":
+        outcome = np.log((outcome + 0.5) / panel.exposures(range(outcome.shape[1])))
+    series = [(values, lag) for lag in study.lags for values in panel.covariates]
+    series = [(outcome, 0), *series, *((outcome, 1 + lag) for lag in range(study.own))]
+    columns = np.array([pd.DataFrame(values.T).shift(lag) for values, lag in series])
+    slopes, covariance = regress(
+        np.nan_to_num(columns),
+        1.0 * np.isfinite(columns).all(axis=0),
+        np.arange(len(outcome)),
+        time_effects="shared" not in study.model,
     )
-    weights = np.linalg.pinv(x)
-    influence = weights[: len(study.lags)].sum(axis=0) * (y - x @ (weights @ y))
-    error = np.linalg.norm(pd.Series(influence).groupby(table.loc[kept, unit].to_numpy()).sum())
-    return (weights @ y)[: len(study.lags)], error
+    pairs = zip(panel.covariate_names, slopes, covariance.diagonal() ** 0.5, strict=False)
+    return {name: f"{slope:.3g} ({error:.2g})" for name, slope, error in pairs}
+
+
+def described(name, options, reports):
+    warnings.simplefilter("ignore", rded.FitWarning)  # each fit's verdict is printed
+    study = STUDIES[name]
+    panel = read(study)
+    fit = rded.DelayModel(**study.model).fit(panel, cores=1, progress=False, **options)
+    if reports:
+        fit.write_report(reports / f"{name}.html")
+    table = fit.drivers().set_index("covariate")
+    table = table.filter(regex="^(probability|lag|mean|lower|upper|long_run.*|varies)$")
+    if len(table):
+        table["least squares"] = pd.Series(least_squares(study, panel))
+    failed = fit.checks().query("not passed")["detail"]
+    listing = table.to_string(float_format="{:.3g}".format)
+    return "\n".join([f"\n== {name}, {fit.seconds:.0f} s. {fit.verdict}", listing, *failed])
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--panel", choices=STUDIES, action="append")
-    parser.add_argument("--chains", type=int, default=4)
+    parser.add_argument("--engine", default="laplace")
     parser.add_argument("--seed", type=int, default=1)
-    for flag in ("--draws", "--cores"):
-        parser.add_argument(flag, type=int)
+    parser.add_argument("--reports", type=Path, help="a folder for each fit's report")
     args = parser.parse_args()
-    sampling = {name: getattr(args, name) for name in ("chains", "draws", "cores", "seed")}
-    warnings.simplefilter("ignore", rded.FitWarning)  # each fit's verdict is printed
-    for name in args.panel or STUDIES:
-        study, driver = STUDIES[name], STUDIES[name].columns.split()[-1]
-        panel = read(study)
-        fit = rded.DelayModel(shared=[driver] * study.shared).fit(panel, progress=False, **sampling)
-        by_lag, error = least_squares(study, panel)
-        row = fit.drivers().set_index("covariate").loc[driver]
-        profile = fit.delays().query("covariate == @driver")
-        print(f"\n== {name}, {fit.seconds:.0f} s\n{fit}")
-        print(f"mean delay {row['mean_delay']:.1f}; largest share {profile['mean'].max():.2f}")
-        print(
-            f"least squares: {by_lag.sum():.3g} ({error:.2g}) in all, {by_lag[0]:.3g} at lag 0, "
-            f"mean delay {by_lag @ study.lags / by_lag.sum():.1f}",
-            flush=True,
-        )
+    options = {"engine": args.engine, "seed": args.seed}
+    for _, text in run_tasks(
+        described, [(n, options, args.reports) for n in args.panel or STUDIES]
+    ):
+        print(text, flush=True)
 
 
 if __name__ == "__main__":

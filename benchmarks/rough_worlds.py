@@ -34,7 +34,9 @@ def score(name, seed, paper, sampling):
     warnings.simplefilter("ignore", rded.FitWarning)  # convergence is counted below
     model, panel, truth = world(name, seed)
     if paper:
-        model = replace(model, spread=False, drift=rded.DelayModel.from_toml("paper").drift)
+        model = replace(
+            rded.DelayModel.from_toml("paper"), max_lag=model.max_lag, history=model.history
+        )
     window = {"start": truth["start"], "end": truth["end"]}
     fit = model.fit(panel, seed=seed, cores=1, progress=False, **window, **sampling)
     table = fit.drivers().set_index("covariate")
@@ -44,7 +46,7 @@ def score(name, seed, paper, sampling):
     row = {"world": name, "seed": seed, "drivers": len(names), "found": found[names].sum()}
     row |= {"idle": len(table) - len(names), "false": found.drop(names).sum()}
     row |= {"exact": exact.sum(), "single": (exact & (true["spread_probability"] < 0.5)).sum()}
-    row |= {"converged": fit.converged, "draws": fit.sampling.draws, "seconds": fit.seconds}
+    row |= {"converged": fit.converged, "seconds": fit.seconds}
     row["checked"] = fit.checks()["passed"].all()
     if "shape" in truth:
         errors = [shape_error(fit, n, beta[n].mean() * np.array(truth["shape"][n])) for n in names]
@@ -74,7 +76,7 @@ def summary(rows):
     ].sum()
     means = by_world.mean(numeric_only=True)
     table["RMSE"] = means["squares"] ** 0.5
-    return table.join(means.filter(["covered", "long run", "delay error", "draws", "seconds"]))
+    return table.join(means.filter(["covered", "long run", "delay error", "seconds"]))
 
 
 def main():

@@ -1,11 +1,12 @@
 """Panels from the simulators of the tests.
 
-BAYES_RDED_SIMULATORS may name a folder with others: known_truth.py and rough_truth.py, each with a
-function `simulate` that is called alike.
+BAYES_RDED_SIMULATORS may name a folder with others: known_truth.py, rough_truth.py and
+lean_truth.py, each with a function `simulate` that is called alike.
 """
 
 import os
 import runpy
+import sys
 from pathlib import Path
 
 from bayes_rded import DelayModel, Panel
@@ -19,6 +20,7 @@ _KINDS = {
 
 def _simulator(name):
     if folder := os.environ.get("BAYES_RDED_SIMULATORS"):
+        sys.path.append(folder)
         return runpy.run_path(f"{folder}/{name}.py")["simulate"]
     return runpy.run_path(str(Path(__file__).parents[1] / "tests/simulators.py"))[name]
 
@@ -41,3 +43,11 @@ def rough_truth(seed, world, **options):
         nonlinear=list(truth.get("shape", ())),
     )
     return model, panel, truth
+
+
+def lean_truth(seed, world):
+    """The default model with lags that suit the world; a panel; the truth."""
+    frame, truth = _simulator("lean_truth")(seed, world)
+    flags = dict(zip(truth["flags"][::2], truth["flags"][1::2], strict=True))
+    model = DelayModel(max_lag=int(flags["--max-lag"]), history=int(flags["--history"]))
+    return model, Panel.from_frame(frame, **COLUMNS, response_kind="amount"), truth

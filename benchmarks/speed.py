@@ -1,10 +1,11 @@
 """Time and memory of whole commands, each in a fresh process, beside their rivals in one run.
 
-python benchmarks/speed.py covid|county|candidates [--seeds 1 2] [--release DIR] [--out DIR]
+python benchmarks/speed.py covid|levels|everything|county|cities|candidates [--seeds 1 2] [--out DIR]
 python benchmarks/speed.py peers [--world known|levels|slopes]     (needs R's mgcv, and tigramite)
 
---release names a checkout of version 0.1.0 to time too. Memory is the peak, over the run, of the
-proportional set size summed over all its processes.
+--release names a checkout of an earlier version to time too, and --patience N stops that once it has
+taken N times as long. Memory is the peak, over the run, of the proportional set size
+summed over all its processes.
 """
 
 import argparse
@@ -19,55 +20,81 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import psutil
-from outside import WINDOW, covid_table
+from outside import WINDOW, covid_table, reference
 from simulated import known_truth, rough_truth
 
 SIMULATED = "--unit unit --time time --response x --no-report"
 
 
-def measure(command, folder=None):
-    """Seconds and gigabytes."""
+def measure(command, folder=None, limit=np.inf):
+    """Seconds and gigabytes. A command that passes the `limit` is stopped."""
     began, peak = time.perf_counter(), 0
     process = psutil.Popen([str(part) for part in command], stdout=sys.stderr, cwd=folder)
     while True:
         with contextlib.suppress(psutil.Error):
             family = [process, *process.children(recursive=True)]
             peak = max(peak, sum(member.memory_full_info().pss for member in family))
+        if time.perf_counter() - began > limit:
+            process.terminate()
+            process.wait()
+            return time.perf_counter() - began, peak / 1e9
         with contextlib.suppress(psutil.TimeoutExpired):
             if process.wait(1):
                 raise subprocess.CalledProcessError(process.returncode, command)
             return time.perf_counter() - began, peak / 1e9
 
 
-def fit(label, table, flags, seed, out, checkout=None):
+def fit(label, table, flags, seed, out, checkout=None, limit=np.inf):
     """Returns the seconds. Python imports the package from the folder that it starts in."""
     table.to_csv(out / "panel.csv", index=False)
     flags = [*flags.split(), "--quiet", "--seed", seed, "--out", out]
     seconds, memory = measure(
-        [sys.executable, "-m", "bayes_rded", "fit", out / "panel.csv", *flags], checkout
+        [sys.executable, "-m", "bayes_rded", "fit", out / "panel.csv", *flags], checkout, limit
     )
+    if seconds > limit:
+        print(f"{label}, seed {seed}: stopped unfinished after {seconds:.0f} s, {memory:.2f} GB")
+        return seconds
     summary, drivers = (
         json.loads((out / "summary.json").read_text()),
         pd.read_csv(out / "drivers.csv"),
     )
     found = drivers.query("probability > 0.5").set_index("covariate")["lag"].to_dict()
     print(
-        f"{label}, seed {seed}: {seconds:.0f} s, {memory:.2f} GB, {summary['chains']} x "
-        f"{summary['draws']} draws, R-hat {summary['max_rhat']:.3f}, ESS "
-        f"{summary['min_ess_bulk']:.0f}, converged {summary['converged']}; found {found}",
+        f"{label}, seed {seed}: {seconds:.1f} s, {memory:.2f} GB, converged "
+        f"{summary['converged']}; found {found}",
         flush=True,
     )
     return seconds
 
 
+def beside_release(label, table, flags, args, seed, out):
+    seconds = fit(label, table, flags, seed, out)
+    if args.release:
+        (folder := out / "release").mkdir(exist_ok=True)
+        before = fit(
+            "  the release", table, flags, seed, folder, args.release, args.patience * seconds
+        )
+        print(f"  {before / seconds:.1f} times as long", flush=True)
+
+
 def covid(args, seed, out):
     flags = "--unit state --time date --response cases_per_million --start {start} --end {end}"
-    task = (covid_table(), flags.format(**WINDOW), seed)
-    (out / "0.1.0").mkdir(exist_ok=True)
-    before = args.release and fit("version 0.1.0", *task, out / "0.1.0", args.release)
-    seconds = fit("this version", *task, out)
-    if before:
-        print(f"  {seconds / before:.2f} times the time")
+    beside_release("COVID-19", covid_table(), flags.format(**WINDOW), args, seed, out)
+
+
+def levels(args, seed, out, world="levels", flags=""):
+    table, flags = rough_truth(seed, world)[1].to_frame(), f"{SIMULATED} {flags}"
+    beside_release(world, table, f"{flags} --max-lag 10 --history 7", args, seed, out)
+
+
+def everything(args, seed, out):
+    levels(args, seed, out, "everything", "--group region --period 7")
+
+
+def cities(args, seed, out):
+    flags = "--unit city --time date --response deaths --response-kind count"
+    flags += " --covariates temperature --shared temperature --nonlinear temperature"
+    fit("cities", pd.read_csv(reference("data/panels/korea_temperature.csv")), flags, seed, out)
 
 
 def county(args, seed, out):
@@ -141,11 +168,15 @@ def pcmci(panel, history, max_lag):
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (covid, county, candidates, peers)}
+    studies = {
+        study.__name__: study
+        for study in (covid, levels, everything, county, cities, candidates, peers)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
     parser.add_argument("--world", choices=("known", "levels", "slopes"), default="known")
     parser.add_argument("--release", type=Path)
+    parser.add_argument("--patience", type=float, default=np.inf)
     parser.add_argument("--out", type=Path, help="keep the last fit here")
     parser.add_argument("--seeds", type=int, nargs="+", default=[1])
     args = parser.parse_args()

@@ -150,3 +150,30 @@ def _surroundings(rng, troubles, covariates, size, noise):
             drift += in_drift * pattern
             u += rng.normal(0, in_covariates, (covariates, 1, 1)) * pattern
     return u, drift, extra
+
+
+def lean_truth(seed, world="settled"):
+    """An amount with one steady driver among five slow covariates, whose levels differ far more
+    between units than within them. The truth has its `driver`, `lag`, `effect` and `long_run`."""
+    rng = np.random.default_rng(seed)
+    units, times, longest, carried, effect = {
+        "settled": (24, 24, 3, 0.0, 0.3),  # at once, on persistent noise
+        "adjusting": (140, 10, 2, 0.55, 0.22),
+        "sizes": (14, 22, 2, 0.5, 0.3),  # a hundredfold apart
+        "policy": (45, 20, 3, 0.0, 1.5),  # switches that are turned on
+        "visits": (220, 4, 1, 0.0, 0.35),
+    }[world]
+    shape, own = (5, units, 25 + times), rng.normal(size=(units, 1))
+    size = 10 ** np.linspace(-1, 1, units)[:, None] if world == "sizes" else 1
+    u = 3.5 * own + 5 * rng.normal(size=(5, units, 1)) + 2 * persistent(rng, shape, 0.94)
+    if world == "sizes":
+        u = size * (u / 2 + 18 + 1.5 * persistent(rng, shape, 0.94))
+    if world == "policy":
+        u = 1.0 * (np.arange(shape[2]) > rng.uniform(28, shape[2] + 5, (5, units, 1)))
+    driver, lag, effect = rng.integers(5), int(rng.integers(longest)), effect * rng.choice([-1, 1])
+    noise = persistent(rng, shape[1:], 0) * 0.6 if carried else persistent(rng, shape[1:], 0.95) * 2
+    push = effect * np.roll(u[driver], lag, axis=1) + size * (2.5 * own + noise)
+    x = lfilter([1], [1, -carried], push + np.min(size) * 0.5 * persistent(rng, shape[2:], 0.6))
+    flags = ["--max-lag", str(longest), "--history", str(min(longest, 2))]
+    truth = {"driver": f"u{driver:02d}", "lag": lag, "effect": effect, "flags": flags}
+    return long_table(x[:, 25:], u[..., 25:]), truth | {"long_run": effect / (1 - carried)}

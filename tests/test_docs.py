@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 import bayes_rded as rded
-from bayes_rded.api import fitting
 from bayes_rded.cli.main import build_parser, main
-from bayes_rded.posterior.arviz_versions import import_arviz
+from bayes_rded.compiling import import_arviz
+from bayes_rded.inference import laplace
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -38,7 +38,7 @@ def names():
     table["time"] = pd.Timestamp("2020-03-01") + pd.to_timedelta(table["time"], unit="D")
     panel = rded.Panel.from_frame(table, unit="unit", time="time", response="response")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(fitting, "run_lengths", lambda *_, **__: (10, [15]))
+        patch.setattr(laplace, "DRAWS", 15)
         patch.setattr(loky, "cpu_count", lambda: 1)
         for method in (rded.Fit.loo, rded.Fit.kfold):
             patch.setitem(method.__kwdefaults__, "draws", 10)

@@ -85,7 +85,7 @@ def test_functions_compile_without_a_usable_cache(fault, tmp_path):
 def test_the_libraries_load_without_a_writable_home(tmp_path):
     (tmp_path / "file").touch()
     blocked = dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(tmp_path / "file/below"))
-    script = "from bayes_rded.api import fitting; fitting._before_pymc(); import arviz, pytensor"
+    script = "from bayes_rded.inference import nuts; nuts.before_pymc(); import arviz, pytensor"
     script += "; print(arviz.rhat.__name__, pytensor.config.compiledir.is_dir())"
     environment = os.environ | blocked | {"PYTENSOR_FLAGS": ""}
     printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)

@@ -9,7 +9,7 @@ import pytest
 
 from bayes_rded import DelayModel, backtest, load
 from bayes_rded.cli.main import main
-from bayes_rded.inference.gibbs import engine as collapsed
+from bayes_rded.inference.gibbs import chains
 
 distributed = pytest.importorskip("distributed")
 pytestmark = [
@@ -56,25 +56,25 @@ def test_folds_and_backtests_give_the_local_results_on_a_cluster(client, local, 
     pd.testing.assert_frame_equal(*(result.forecasts for result in results))
 
 
-@pytest.mark.parametrize(("jumping", "kind"), [(False, "level"), (True, "level"), (False, "count")])
-def test_a_killed_worker_loses_nothing(client, small_panel, jumping, kind, tmp_path, monkeypatch):
-    """With jumps, the worker also loses the Gram matrix that it kept between tasks."""
-    monkeypatch.setattr(collapsed, "worth_jumping", lambda *_: jumping)
-    settings = SETTINGS | {"draws": 140}
+@pytest.mark.parametrize(
+    ("engine", "kind"), [("laplace", "level"), ("collapsed", "level"), ("laplace", "count")]
+)
+def test_a_killed_worker_loses_nothing(client, small_panel, engine, kind, tmp_path, monkeypatch):
+    settings = SETTINGS | {"engine": engine}
     if kind == "count":
         counts = np.rint(np.abs(np.diff(small_panel.response, prepend=0)) * 3)
         small_panel = replace(small_panel, response=counts, response_kind=kind)
     undisturbed = MODEL.fit(small_panel, cores=1, **settings)
-    advance, mark = collapsed.advance, tmp_path / "killed"
+    advance, mark = chains.advance, tmp_path / "killed"
 
-    def dying_once(design, state, sweeps, reference):
-        result = advance(design, state, sweeps, reference)
-        if (reference is not None) == jumping and not mark.exists():
+    def dying_once(*task):
+        result = advance(*task)
+        if not mark.exists():
             mark.touch()
             os._exit(1)
         return result
 
-    monkeypatch.setattr(collapsed, "advance", dying_once)
+    monkeypatch.setattr(chains, "advance", dying_once)
     fit = MODEL.fit(small_panel, executor=client, **settings)
     assert mark.exists()
     np.testing.assert_array_equal(fit.draws.coefficient, undisturbed.draws.coefficient)

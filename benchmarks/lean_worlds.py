@@ -1,0 +1,65 @@
+"""Drivers that are easy to miss: slow, steady, and far more different between units than within.
+
+python benchmarks/lean_worlds.py [--world NAME]... [--seeds 10] [--first-seed 1]
+
+Also scores `varies` on the paper's own equation, for effects whose range over time is more than
+three of their posterior standard deviations.
+"""
+
+import argparse
+import warnings
+
+import numpy as np
+import pandas as pd
+from simulated import known_truth, lean_truth
+
+import bayes_rded as rded
+from bayes_rded.inference.workers import run_tasks
+
+WORLDS = ("settled", "adjusting", "sizes", "policy", "visits", "known")
+
+
+def score(world, seed):
+    warnings.simplefilter("ignore", rded.FitWarning)  # convergence is counted below
+    options = {"seed": seed, "cores": 1, "progress": False}
+    if world == "known":
+        panel, truth = known_truth(seed)
+        fit = rded.DelayModel().fit(panel, **options)
+        moves = [
+            name
+            for name, beta in truth["beta"].items()
+            if np.ptp(beta) > 3 * fit.effect_draws(name).std("draw").mean()
+        ]
+        varies = fit.drivers().set_index("covariate")["varies"][moves]
+        return {"world": world, "drivers": len(moves), "varies": (varies > 0.5).sum()}
+    model, panel, truth = lean_truth(seed, world)
+    fit = model.fit(panel, **options)
+    table = fit.drivers().set_index("covariate")
+    row, ends = table.loc[truth["driver"]], ["long_run_lower", "long_run_upper"]
+    return {
+        "world": world,
+        "drivers": 1,
+        "found at its lag": row["probability"] > 0.5 and row["lag"] == truth["lag"],
+        "false": (table.drop(truth["driver"])["probability"] > 0.5).sum(),
+        "mean held": row["lower"] <= truth["effect"] <= row["upper"],
+        "long run held": row[ends[0]] <= truth["long_run"] <= row[ends[1]],
+        "open-ended": np.isinf(row[ends].to_numpy(float)).any(),
+        "varies": row["varies"] > 0.5,
+        "converged": fit.converged,
+    }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--world", choices=WORLDS, action="append")
+    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--first-seed", type=int, default=1)
+    args = parser.parse_args()
+    seeds = range(args.first_seed, args.first_seed + args.seeds)
+    tasks = [(world, seed) for world in args.world or WORLDS for seed in seeds]
+    rows = pd.DataFrame(row for _, row in sorted(run_tasks(score, tasks)))
+    print(rows.groupby("world", sort=False).sum().astype(int).to_string())
+
+
+if __name__ == "__main__":
+    main()
