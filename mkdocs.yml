@@ -43,6 +43,7 @@ nav:
   - Notebooks: []  # docs/pages.py fills this in
   - Method and evidence:
       - model.md
+      - engines.md
       - other-tools.md
       - benchmarks.md
       - calibration.md

@@ -77,7 +77,7 @@ def read(study):
 
 
 def least_squares(study, panel):
-    """Each driver's coefficient at lag 0, with its standard error. A count is read as a log rate."""
+    """Each driver's coefficient at lag 0, and its standard error. A count is a log rate."""
     outcome = np.diff(panel.response, prepend=np.nan) if panel.cumulative else panel.response
     if panel.response_kind == "count":
         outcome = np.log((outcome + 0.5) / panel.exposures(range(outcome.shape[1])))

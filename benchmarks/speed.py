@@ -1,10 +1,10 @@
 """Time and memory of whole commands, each in a fresh process, beside their rivals in one run.
 
-python benchmarks/speed.py covid|levels|everything|county|cities|candidates [--seeds 1 2] [--out DIR]
+python benchmarks/speed.py covid|levels|everything|county|cities|candidates [--seeds 1 2]
 python benchmarks/speed.py peers [--world known|levels|slopes]     (needs R's mgcv, and tigramite)
 
---release names a checkout of an earlier version to time too, and --patience N stops that once it has
-taken N times as long. Memory is the peak, over the run, of the proportional set size
+--release names a checkout of an earlier version to time too, and --patience N stops that once it
+has taken N times as long. Memory is the peak, over the run, of the proportional set size
 summed over all its processes.
 """
 

@@ -16,13 +16,15 @@ SMALL = replace(DelayModel.from_toml("paper"), max_lag=4, history=3, basis_size=
 FAMILY = ("hybrid", "discrete", "distributed", "no-delay", "history-only")
 
 
-def fitted(model, panel, draws=150):
-    return model.fit(panel, draws=draws, tune=64, chains=1, cores=1, seed=0, progress=False)
+def fitted(model, panel, draws=150, engine="laplace"):
+    options = {"tune": 64, "chains": 1, "cores": 1, "seed": 0, "progress": False}
+    return model.fit(panel, engine=engine, draws=draws, **options)
 
 
 def recover(model, seed, **options):
     truth = simulate(model, units=40, times=40, covariates=4, noise=0.5, seed=seed, **options)
-    fit = fitted(model, truth.panel, 600)  # one inactive covariate has a probability of 0.46
+    # One inactive covariate has a probability of 0.46, which takes a long exact chain to tell.
+    fit = fitted(model, truth.panel, 600, "collapsed")
     assert list(fit.times[[0, -1]]) == [truth.start, truth.end]
 
     found = fit.inclusion().query("probability > 0.5")

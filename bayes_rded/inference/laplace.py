@@ -14,12 +14,12 @@ from bayes_rded.data.phrases import quoted
 from bayes_rded.inference.gibbs.chain import BATCH
 from bayes_rded.inference.gibbs.chains import Chains
 from bayes_rded.inference.modes.search import Mode, find_modes
-from bayes_rded.inference.settings import Sample, Sampling
+from bayes_rded.inference.settings import Origins, Sample, Sampling
 from bayes_rded.inference.workers import Workers
 from bayes_rded.model.design import Design
 
 DRAWS = 250
-WALKS, _BATCHES = 4, 2  # each walk's draws are labelled as so many batches, to judge their error
+WALKS, LEAST_DRAWS = 4, 100  # fewer draws are only a trial
 _TUNE = 4
 _MISFIT = 1.0  # nats, two standard errors out: a band that is off by about a quarter of its width
 _MATTERS = 0.1  # the probability of a mode whose faults are the fit's
@@ -58,11 +58,9 @@ def samples(design: Design, sampling: Sampling, workers: Workers) -> Iterator[Sa
                 np.tensordot(weights, by_mode, 1),
                 tune,
                 length == lengths[-1],
-                {
-                    "mode": chains.mode_of[walk],
-                    "batch": walk * _BATCHES + sweep * _BATCHES // length,
-                },
-                tables.sum(axis=3)[walk, sweep],
+                origins=Origins(
+                    chains.mode_of[walk], walk, 2 * sweep // length, tables.sum(axis=3)[walk, sweep]
+                ),
                 doubts=tuple(_doubts(design, modes, weights)),
             )
 
@@ -71,9 +69,9 @@ def _lengths(design: Design, draws: int) -> list[int]:
     """The steps of each walk after which to ask whether that is enough, by sizes alone."""
     rows = design.growth.size
     length = int(np.clip(50_000 // rows, 20, 60))
-    if draws < WALKS * length:
-        return [max(draws // WALKS, _BATCHES)]
-    lengths = [max(length, draws // (2 * WALKS * BATCH))]
+    if draws < LEAST_DRAWS:
+        return [max(draws // BATCH, 2)]
+    lengths = [max(min(length, draws // WALKS), draws // (2 * WALKS * BATCH))]
     while 2 * lengths[-1] <= np.clip(1_000_000 // rows, 40, 320):
         lengths.append(2 * lengths[-1])
     return lengths

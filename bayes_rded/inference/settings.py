@@ -2,6 +2,7 @@
 
 import secrets
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from bayes_rded.arrays import Array
 from bayes_rded.model.parameters import Parameters
@@ -32,15 +33,22 @@ class Sampling:
         check_whole("seed", self.seed)
 
 
+class Origins(NamedTuple):
+    """Where draws come from that are not in the order of chains. Each is chain x draw."""
+
+    mode: Array
+    walk: Array
+    half: Array  # of its walk: 0 or 1
+    inclusion: Array  # x term: in the tables of its step
+
+
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Draws that are not in the order of chains have their mode and their batch in `stats`."""
-
     draws: Parameters  # chain x draw
     tables: Array  # term x option: P(included, and at that lag)
     tune: int
     last: bool  # whether the engine will go no further
     stats: dict[str, Array] = field(default_factory=dict)  # each chain x draw
-    inclusion: Array | None = None  # chain x draw x term: from the table that each draw came from
+    origins: Origins | None = None
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()  # the engine's own reasons not to rely on it

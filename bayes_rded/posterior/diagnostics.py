@@ -13,6 +13,7 @@ from bayes_rded.arrays import Array
 from bayes_rded.compiling import import_arviz
 from bayes_rded.data.calendars.grid import TimeGrid
 from bayes_rded.inference.engines import engine_of
+from bayes_rded.inference.laplace import LEAST_DRAWS
 from bayes_rded.inference.settings import Sample, Sampling
 from bayes_rded.inference.workers import Workers
 from bayes_rded.model.design import Design
@@ -32,8 +33,10 @@ def settled_sample(design: Design, grid: TimeGrid, sampling: Sampling, workers: 
     with closing(engine_of(sampling).samples(design, sampling, workers)) as samples:
         for sample in samples:
             doubts: list[str] = []
-            if "batch" in sample.stats:
-                doubts, enough = Walks.of(sample.stats).doubts(design.equation, sample)
+            if sample.origins:
+                doubts, enough = Walks.of(sample.origins).doubts(
+                    design.equation, sample.draws.pooled()
+                )
             else:
                 figures = _figures(design.equation, grid, sample)
                 enough = sample.last or all(long_enough(*row[1:]) for row in figures)
@@ -52,8 +55,8 @@ def _figures(
     equation: Equation, grid: TimeGrid, sample: Sample
 ) -> Iterator[tuple[str, float, float, float]]:
     measure: Callable[[Array], tuple[float, float, float]] = (
-        Walks.of(sample.stats).rhat_and_ess
-        if "batch" in sample.stats
+        Walks.of(sample.origins).rhat_and_ess
+        if sample.origins
         else partial(_rhat_and_ess, chains=len(sample.draws))
     )
     for name, pooled in _quantities(equation, grid, sample.draws.pooled()):
@@ -87,17 +90,15 @@ def _rhat_and_ess(pooled: Array, chains: int) -> tuple[float, float, float]:
         return float(np.fmin(rhat, _STUCK)), float(np.nan_to_num(arviz.ess(values))), tail
 
 
-def judge_walks(doubts: tuple[str, ...], stats: dict[str, Array]) -> tuple[bool, str]:
+def judge_walks(doubts: tuple[str, ...], draws: int) -> tuple[bool, str]:
     """Whether a fit by the default engine converged, and a sentence that says so."""
-    draws, modes = stats["mode"].size, len(np.unique(stats["mode"]))
-    if draws < MIN_ESS:
+    if draws < LEAST_DRAWS:
         why, remedy = f"{draws} draws are too few for a band", "Raise --draws (draws=)"
     elif doubts:
         why = "; ".join(doubts)
         remedy = 'Try the exact sampler, --engine collapsed (engine="collapsed")'
     else:
-        agree = f", and its {modes} modes agree about them" * (modes > 1)
-        return True, f"Converged: the Laplace approximation has settled on its findings{agree}."
+        return True, "Converged: the Laplace approximation has settled on its findings."
     return False, _NOT_CONVERGED.format(why, remedy)
 
 

@@ -66,8 +66,8 @@ class Posterior:
 
     @cached_property
     def _judgement(self) -> tuple[bool, str]:
-        if "batch" in self.stats:
-            return judge_walks(self.doubts, self.stats)
+        if self.sampling.engine == "laplace":
+            return judge_walks(self.doubts, self.sampling.chains * (self.sampling.draws or 0))
         divergences = int(np.sum(self.stats.get("diverging", 0)))
         return judge_chains(self.diagnostics, self.sampling.chains, divergences)
 

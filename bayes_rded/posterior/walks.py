@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_rded.arrays import Array
-from bayes_rded.inference.laplace import WALKS
-from bayes_rded.inference.settings import Sample
+from bayes_rded.inference.settings import Origins
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.posterior.effects import Effect, effects_of
@@ -24,14 +23,17 @@ _MOVED = 0.5  # standard deviations by which that may move a finding
 
 
 class Walks(NamedTuple):
-    """The mode and the batch of each pooled draw."""
+    """The `Origins` of pooled draws. A batch is half of a walk."""
 
     mode: Array
+    walk: Array
     batch: Array
+    inclusion: Array
 
     @classmethod
-    def of(cls, stats: dict[str, Array]) -> "Walks":
-        return cls(stats["mode"].ravel(), stats["batch"].ravel())
+    def of(cls, origins: Origins) -> "Walks":
+        mode, walk, half, inclusion = (v.reshape(origins.mode.size, *v.shape[2:]) for v in origins)
+        return cls(mode, walk, 2 * walk + half, inclusion)
 
     def error(self, values: Array) -> float:
         """The standard error of the values' mean, given the modes' weights."""
@@ -44,17 +46,17 @@ class Walks(NamedTuple):
         """R-hat compares the walks about each mode."""
         if np.ptp(values) == 0:
             return 1.0, float(len(values)), float(len(values))
-        values, walk = values / np.abs(values).max(), self.batch * WALKS // (self.batch.max() + 1)
+        values = values / np.abs(values).max()
         around_mode, around_walk = (
-            np.var(values - _means(by, values)[by]) for by in (self.mode, walk)
+            np.var(values - _means(by, values)[by]) for by in (self.mode, self.walk)
         )
         tails = [1.0 * (values <= end) for end in np.quantile(values, [0.05, 0.95])]
         ess = [v.var() / self.error(v) ** 2 if np.ptp(v) else len(v) for v in (values, *tails)]
         return min(np.sqrt(around_mode / max(around_walk, 1e-300)), 99.0), ess[0], min(ess[1:])
 
-    def doubts(self, equation: Equation, sample: Sample) -> tuple[list[str], bool]:
+    def doubts(self, equation: Equation, draws: Parameters) -> tuple[list[str], bool]:
         """The reasons not to rely on the findings, and whether longer walks are of no use."""
-        findings = list(_findings(equation, sample))
+        findings = list(_findings(equation, draws, self.inclusion))
         errors = {name: self.error(values) / size for name, values, size in findings}
         shifts = {name: self._shift(values) / size for name, values, size in findings}
         doubts = []
@@ -77,13 +79,13 @@ def _means(labels: Array, values: Array) -> Array:
     return np.bincount(labels, values) / np.bincount(labels).clip(1)
 
 
-def _findings(equation: Equation, sample: Sample) -> Iterator[tuple[str, Array, float]]:
+def _findings(
+    equation: Equation, draws: Parameters, inclusion: Array
+) -> Iterator[tuple[str, Array, float]]:
     """Each with the size that its error is measured in."""
-    assert sample.inclusion is not None
-    draws = sample.draws.pooled()
     for name, effect in effects_of(equation).items():
         if effect.is_driver:
-            chances = sample.inclusion[..., effect.indices[0]].ravel()
+            chances = inclusion[:, effect.indices[0]]
             yield f"inclusion of {name}", chances, _INCLUSION_SD
             if chances.mean() > 0.5:
                 # With a rebound, the effect is only one way to split the response to a rise.

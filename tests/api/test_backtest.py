@@ -64,7 +64,7 @@ def test_the_baseline_carries_on_last_weeks_growth_with_bands_that_cover():
 
 @pytest.mark.parametrize(
     ("origins", "message"),
-    [(20, "leave nothing"), (["2021-02-14"], "between"), (["2021-01-07"], "origin 2021-01-07")],
+    [(20, "leave nothing"), (["2021-02-14"], "between"), (["2021-01-05"], "origin 2021-01-05")],
 )
 def test_origins_without_a_past_or_a_future_are_refused(small_panel, origins, message):
     with pytest.raises(InputError, match=message):

@@ -36,6 +36,7 @@ def test_baselines_that_go_with_the_covariates_mislead_only_the_paper_s_model(fi
     assert found(fit) == truth["lags"] != found(paper)
 
 
+@pytest.mark.slow
 def test_with_every_complication_the_drivers_and_each_unit_s_effect_are_found(fitted, tmp_path):
     fit, truth = fitted("everything", replace(MODEL, periods=[7]))
     assert found(fit) == truth["lags"]

@@ -8,6 +8,7 @@ from bayes_rded import Delay, DelayModel, Drift, InputError, Panel
 from bayes_rded.model.preparation import prepare, settled
 
 MODEL = DelayModel(max_lag=4, history=3)
+PLAIN = replace(MODEL, quiet_centre=False)
 
 
 def with_holes(panel, unit, positions):
@@ -17,7 +18,7 @@ def with_holes(panel, unit, positions):
 
 
 def test_each_lag_reads_its_own_unit_and_time(small_panel):
-    design = prepare(MODEL, small_panel)[1]
+    design = prepare(PLAIN, small_panel)[1]
     index = design.equation.drivers[1]
     u, weight = small_panel.covariates[1], design.equation.terms[index].filters[0, 0]
     for lag in range(5):
@@ -28,11 +29,38 @@ def test_each_lag_reads_its_own_unit_and_time(small_panel):
 def test_a_missing_row_never_shifts_a_lag(small_panel):
     table = small_panel.to_frame().drop(index=20)
     gappy = Panel.from_frame(table, unit="unit", time="time", response="x")
-    whole, holed = prepare(MODEL, small_panel)[1], prepare(MODEL, gappy)[1]
+    whole, holed = prepare(PLAIN, small_panel)[1], prepare(PLAIN, gappy)[1]
     assert np.argwhere(~holed.observed).tolist() == [[15, 0], [16, 0]]  # times 19 and 20
     index = whole.equation.drivers[0]
     raw = [d.values(index, 3) / d.equation.terms[index].filters[0, 0] for d in (whole, holed)]
     assert np.flatnonzero(~np.isclose(*raw).all(axis=(1, 2))).tolist() == [19]  # time 23
+
+
+def test_the_centre_keeps_a_loud_unit_s_moves_from_the_quiet_ones(small_panel):
+    size = np.where(np.arange(12) == 0, 1000, 1)[:, None]
+    loud = replace(
+        small_panel, response=small_panel.response * size, covariates=small_panel.covariates * size
+    )
+    for model, passed_on in ((MODEL, False), (PLAIN, True)):
+        design = prepare(model, loud)[1]
+        values = design.values(design.equation.drivers[0], 0)[:, 0]
+        assert (abs(np.corrcoef(values[:, 0], values[:, 1])[0, 1]) > 0.9) == passed_on
+
+
+@pytest.mark.parametrize("name", ["hybrid", "paper"])
+def test_three_rows_give_a_lag_and_two_modelled_times(small_panel, name):
+    panel = replace(small_panel.until(2), response_kind="amount")
+    equation = prepare(DelayModel.from_toml(name), panel)[1].equation
+    assert (equation.window, equation.reach, equation.drift.factors) == (range(1, 3), 1, 0)
+
+
+@pytest.mark.parametrize("shared", [True, False])
+def test_a_short_window_has_an_echo_only_if_the_covariates_share_a_factor(small_panel, shared):
+    cycle = np.outer(np.linspace(-2, 2, 12), np.sin(np.arange(45)))
+    loadings = np.array([1, shared, shared])[:, None, None]
+    panel = replace(small_panel, covariates=small_panel.covariates + 2 * loadings * cycle)
+    parts = prepare(MODEL, panel.until(24))[1].equation.parts
+    assert any(part.name == "echo" for part in parts) == shared
 
 
 def test_short_gaps_are_bridged_for_history_and_long_ones_are_not(small_panel):
@@ -94,12 +122,12 @@ def test_covariates_shared_by_groups_of_units_are_pointed_out(small_panel):
     ("model", "change", "window", "message"),
     [
         (
-            DelayModel.from_toml("paper"),
+            DelayModel(max_lag=21),
             lambda p: p.until(19),
             {},
-            "at most 14 fits. Try --max-lag 4 --history 4",
+            "at most 17 fits. Try --max-lag 4 --history 4",
         ),
-        (MODEL, lambda p: p.until(3), {}, "Too few times"),
+        (MODEL, lambda p: p.until(1), {}, "Too few times"),
         (MODEL, lambda p: p.select_units(p.units[:2]), {}, "Too few units: 2"),
         (MODEL, None, {"start": "2021-01-03"}, "Start at 2021-01-05 or later"),
         (MODEL, None, {"end": "2021-02-14"}, "between 2021-01-01 and 2021-02-13"),

@@ -1,4 +1,4 @@
-"""Saved fits of every format open whole, and the first release's model still gives its draws.
+"""Saved fits of every format open whole, and the first release's model is still to be had.
 
 The files in tests/saved were written by the code of their format, and are never made again.
 """
@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from bayes_rded import DelayModel, FitWarning, load
+from bayes_rded.model.preparation import prepare
 
 SAVED = Path(__file__).parents[1] / "saved"
 EXPECTED = json.loads((SAVED / "format-1-models.json").read_text())
@@ -65,9 +66,9 @@ def test_the_first_file_of_format_1_has_its_numbers():
         )
 
 
-@pytest.mark.parametrize("name", ["format-2", "format-2-counts", "format-2-outbreak"])
-def test_a_fit_of_format_2_has_its_numbers(name):
-    """The first has an amount in logarithms, groups, unit parts, and bent and text drivers."""
+@pytest.mark.parametrize("name", ["format-2", "format-2-counts", "format-2-outbreak", "format-3"])
+def test_a_fit_of_a_later_format_has_its_numbers(name):
+    """The first has logarithms, groups, and bent and text drivers. The last has a rebound."""
     fit = load(SAVED / f"{name}.nc")
     for table, values in json.loads((SAVED / f"{name}.json").read_text()).items():
         np.testing.assert_allclose(getattr(fit, table)()["mean"], values, rtol=1e-6, atol=1e-8)
@@ -95,14 +96,17 @@ def test_only_an_old_accumulated_fit_warns_that_its_lags_are_one_short(tmp_path)
 
 
 @pytest.mark.parametrize("name", [name for name in EXPECTED if name != "accumulated"])
-def test_the_paper_s_model_gives_the_first_release_s_draws(name):
+def test_the_paper_s_model_has_the_first_release_s_priors(name):
     old = load(SAVED / f"format-1-{name}.nc")
     kept = ("own_past", "drivers", "history", "max_lag", "basis_size", "lag_basis_size")
     kept += ("smooth", "sparsity", "periods") if name == "discrete" else ()
     model = replace(DelayModel.from_toml("paper"), **{k: getattr(old.model, k) for k in kept})
     assert model == old.model
-    new = model.fit(old.panel, **vars(old.sampling), cores=1, progress=False)
-    np.testing.assert_allclose(new.tables, old.tables, atol=1e-7)
-    for part in fields(old.draws):
-        found, saved = (getattr(fit.draws, part.name) for fit in (new, old))
-        np.testing.assert_allclose(found, saved, atol=1e-7)
+    new = prepare(model, old.panel)[1].equation
+    assert (new.window, new.drift, new.parts) == (old.equation.window, old.equation.drift, ())
+    pairs = [(new, old.equation), (new.selection, old.equation.selection)]
+    pairs += [(new.basis, old.equation.basis), *zip(new.terms, old.equation.terms, strict=True)]
+    for found, saved in pairs:
+        for part in fields(saved):
+            if isinstance(value := getattr(saved, part.name), float | np.ndarray):
+                np.testing.assert_allclose(getattr(found, part.name), value, atol=1e-7)

@@ -41,15 +41,24 @@ def test_the_true_structure_wins(thin_fit, small_panel):
 
 def test_a_refit_does_not_see_the_unit_that_it_leaves_out(thin_fit, monkeypatch):
     monkeypatch.setattr(
-        refits, "unit_log_likelihood", lambda _, draws, __, together: draws.coefficient
+        refits, "unit_log_likelihood", lambda _, draws, __, together: draws.coefficient[:, 0, :1]
     )
     design, units = thin_fit.design, np.array([3])
     growth = design.growth.copy()
     growth[:, 3] += 100
-    rest = (units, thin_fit.draws[:, 0], np.random.SeedSequence(0).spawn(2), 2, 5)
-    np.testing.assert_array_equal(
-        refits._refit(design, *rest), refits._refit(replace(design, growth=growth), *rest)
+    rest = (thin_fit.panel.grid, units, replace(thin_fit.sampling, draws=10))
+    left, right = (refits._refit(each, *rest) for each in (design, replace(design, growth=growth)))
+    np.testing.assert_array_equal(left.log_likelihood, right.log_likelihood)
+
+
+def test_refits_use_the_fit_s_engine(thin_fit, monkeypatch):
+    asked, sample = [], refits.settled_sample
+    monkeypatch.setattr(
+        refits, "settled_sample", lambda *task: asked.append(task[2]) or sample(*task)
     )
+    for engine in ("laplace", "collapsed"):
+        kfold(replace(thin_fit, sampling=replace(thin_fit.sampling, engine=engine)), 2, **BRIEF)
+    assert [each.engine for each in asked] == ["laplace"] * 2 + ["collapsed"] * 2
 
 
 def test_an_interrupted_run_resumes_to_the_same_result(thin_fit, tmp_path, monkeypatch):
@@ -74,7 +83,8 @@ def test_an_interrupted_run_resumes_to_the_same_result(thin_fit, tmp_path, monke
 
 
 def test_the_cache_is_not_shared_between_fits_or_settings(thin_fit, tmp_path, monkeypatch):
-    monkeypatch.setattr(refits, "_refit", lambda *_: np.arange(120.0).reshape(2, 10, 6))
+    scores = refits.Refit(np.arange(120.0).reshape(2, 10, 6), np.ones(6, dtype=bool))
+    monkeypatch.setattr(refits, "_refit", lambda *_: scores)
     fit = thin_fit
     shifted = replace(fit, panel=replace(fit.panel, covariates=fit.panel.covariates + 1e-3))
     for other in (fit, shifted, replace(fit, draws=fit.draws[::-1])):
@@ -103,7 +113,8 @@ def test_unconverged_fits_and_unreliable_units_are_flagged(small_panel):
 
 def test_refits_whose_chains_disagree_are_flagged(thin_fit, monkeypatch):
     noise = np.random.default_rng(0).normal(size=(2, 10, 6))
-    monkeypatch.setattr(refits, "_refit", lambda *_: noise + np.array([0, 9])[:, None, None])
+    apart = noise + np.array([0, 9])[:, None, None]
+    monkeypatch.setattr(refits, "unit_log_likelihood", lambda *_, **__: apart)
     with pytest.warns(FitWarning, match="refits without .* did not converge"):
         assert not kfold(thin_fit, 2, **BRIEF).converged
 

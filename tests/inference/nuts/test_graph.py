@@ -12,12 +12,11 @@ from scipy import stats
 from scipy.special import logsumexp
 
 from bayes_rded import Delay, DelayModel, Drift, Panel
-from bayes_rded.inference.gibbs.chain import advance, start_chain
 from bayes_rded.inference.nuts.graph import Graph
+from bayes_rded.inference.nuts.pilot import run_pilot
 from bayes_rded.inference.pymc_numpy import NUMPY
 from bayes_rded.model import observation
 from bayes_rded.model import parameters as prior
-from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.preparation import prepare
 
 SMALL = {"max_lag": 1, "history": 2, "basis_size": 4, "lag_basis_size": 2}
@@ -62,8 +61,8 @@ def panel():
 
 def graph_of(model, panel):
     design = prepare(model, panel, start=None, end=None, gaps="fill")[1]
-    draws = advance(design, start_chain(design, np.random.SeedSequence(0), 20), 30)[1][20:]
-    return design, Graph(design, Parameters.join([Parameters.join(draws)])), draws[-1]
+    draws = run_pilot(design, np.random.SeedSequence(0), 1)
+    return design, Graph(design, draws), draws[0, -1]
 
 
 @pytest.fixture(scope="module")
@@ -160,12 +159,13 @@ def enumerate_densely(design, draw, weight, log_pseudo_ratio):
             draw.coefficient[equation.features[index]],
             equation.basis_of(term).covariances,
         )
-        cells = [logsumexp([log_gaussian(rows, a**2 * s) for s in shapes]) for a in term.amplitudes]
+        cells = [[log_gaussian(rows, a**2 * s) for s in shapes] for a in term.amplitudes]
+        cells = logsumexp(cells, axis=1, b=equation.basis.shape_prior)
         weights = (
             selection.weights[:, 1:] if term.selectable else np.full(len(cells), 1 / len(cells))
         )
         weights = np.broadcast_to(weights, (len(selection.weights), len(cells)))
-        cells = np.log(weights / len(shapes)) + cells
+        cells = np.log(weights) + cells
         present.append(logsumexp(cells, axis=1))
         counted = equation.included(index, np.arange(len(term.amplitudes)))
         included.append(np.exp(logsumexp(cells[:, counted], axis=1) - present[-1]))

@@ -12,7 +12,7 @@ from bayes_rded.model.preparation import prepare
 
 def design_of(model, panel):
     return prepare(
-        replace(model, spread=False, max_lag=21, history=14),
+        replace(model, spread=False, rebound=False, max_lag=21, history=14),
         panel,
         start=None,
         end=None,

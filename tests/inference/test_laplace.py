@@ -1,0 +1,70 @@
+"""The default engine against the exact sampler, and its verdict."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from bayes_rded import DelayModel, load
+from bayes_rded.compiling import import_arviz
+from bayes_rded.inference import laplace
+from bayes_rded.inference.settings import Origins
+from bayes_rded.posterior.walks import Walks
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.FitWarning")
+MODEL = DelayModel(max_lag=4, history=3)
+RUN = {"cores": 1, "seed": 1, "progress": False}
+
+
+@pytest.mark.parametrize("kind", ["heavy tails", "count"])
+def test_it_agrees_with_the_exact_sampler(small_panel, kind):
+    rng, driver = np.random.default_rng(3), np.roll(small_panel.covariates[0], 2, axis=1)
+    response = 0.5 * driver + rng.standard_t(3, driver.shape)
+    if kind == "count":
+        response = 1.0 * rng.negative_binomial(5, 5 / (5 + np.exp(0.5 + 0.4 * driver)))
+    panel = replace(
+        small_panel, response=response, response_kind=kind if kind == "count" else "amount"
+    )
+    quick = MODEL.fit(panel, **RUN)
+    exact = MODEL.fit(panel, engine="collapsed", chains=1, draws=500, **RUN)
+    assert quick.converged and quick.summary()["engine"] == "laplace"
+    np.testing.assert_allclose(*(f.inclusion()["probability"] for f in (quick, exact)), atol=0.15)
+    ours, theirs = (fit.effect_draws("u0").to_numpy() for fit in (quick, exact))
+    assert np.mean(np.abs(ours.mean(axis=0) - theirs.mean(axis=0)) / theirs.std(axis=0)) < 0.3
+    assert 0.85 < ours.std(axis=0).mean() / theirs.std(axis=0).mean() < 1.2
+
+
+def doubts(fit, mode, inclusion):
+    """Of the fit's draws, were they from these modes, with this inclusion of `u1`."""
+    shape = fit.draws.log_scale.shape
+    walk, half = np.divmod(np.arange(np.prod(shape)).reshape(shape) % 8, 2)
+    chances = np.zeros((*shape, len(fit.equation.terms)))
+    chances[..., fit.equation.drivers[1]] = inclusion(walk)
+    walks = Walks.of(Origins(mode(walk), walk, half, chances))
+    return " ".join(walks.doubts(fit.equation, fit.draws.pooled())[0])
+
+
+def test_walks_that_differ_have_not_settled_and_modes_that_differ_disagree(small_fit):
+    def split(walk):
+        return 1 * (walk > 1)
+
+    assert not doubts(small_fit, split, lambda walk: 0.3)
+    assert "inclusion of u1 has not settled" in doubts(small_fit, np.zeros_like, split)
+    assert "disagree about the inclusion of u1" in doubts(small_fit, split, split)
+
+
+def test_a_doubt_names_the_exact_sampler_and_is_saved(small_panel, tmp_path, monkeypatch):
+    monkeypatch.setattr(laplace, "_MISFIT", 1e-6)
+    MODEL.fit(small_panel, draws=25, **RUN).save(tmp_path / "fit.nc")
+    fit = load(tmp_path / "fit.nc")
+    assert not fit.converged and "too far from normal" in fit.verdict
+    assert 'engine="collapsed"' in fit.verdict
+
+
+def test_arviz_gets_a_likelihood_for_each_draw_so_its_efficiency_is_right(paper_fit):
+    many = replace(paper_fit, draws=paper_fit.draws[:, np.arange(1500) % 300])
+    assert many.idata.log_likelihood.sizes["draw"] == many.idata.posterior.sizes["draw"] == 1500
+    efficiency = import_arviz().ess(
+        paper_fit.idata.posterior["mean_effect"].sel(covariate="u0").values
+    )
+    assert 0.7 < efficiency / paper_fit.draws.log_scale.size < 1.3
