@@ -10,6 +10,13 @@ CHECKOUT = Path(__file__).resolve().parents[1]
 QUICK = bool(os.environ.get("BAYES_RDED_QUICK"))  # a trial of the code, whose numbers mean nothing
 
 WINDOW = {"start": "2020-04-05", "end": "2020-05-05" if QUICK else "2020-08-12"}
+COPY = "positives_per_capita"  # the response, as another source counts it
+COUNTS = {
+    "response": "cases",
+    "response_kind": "count",
+    "cumulative": True,
+    "exposure": "population",
+}
 PAPER_LAGS = {"gps_parks": 0, "hospitalized": 14, "positivity": 7, "spend_aer": 3}
 
 
@@ -20,12 +27,13 @@ def read_table(**options):
     return covid.build(sources if sources.is_dir() else None, **options)
 
 
-def read_panel():
-    columns = {"unit": "state", "time": "date", "response": "cases_per_million"}
-    panel = rded.Panel.from_frame(read_table(), **columns)
+def read_panel(*, counts=False):
+    """Cases per million as a level, or the daily counts beside each state's population."""
+    reading = COUNTS if counts else {"response": "cases_per_million"}
+    panel = rded.Panel.from_frame(read_table(counts=counts), unit="state", time="date", **reading)
     if QUICK:
         panel = panel.select_units(panel.units[::4])
-        panel = panel.select_covariates([*PAPER_LAGS, "positives_per_capita"])
+        panel = panel.select_covariates([*PAPER_LAGS, COPY])
     return panel
 
 

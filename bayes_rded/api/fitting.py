@@ -32,6 +32,10 @@ _SINGLE_LAGS = (
     "many for PyMC to sum over. Use fewer covariates, a smaller --max-lag (max_lag=) or "
     "the default engine."
 )
+_NOT_STEADY = (
+    "NUTS cannot move between constant and changing effects, so every effect is taken to change "
+    "over time, as with --without steady (steady=False). The other engines weigh both."
+)
 
 
 class Plan(NamedTuple):
@@ -70,11 +74,8 @@ def plan_fit(
     )
     options: dict[str, Any] = {"start": start, "end": end, "gaps": gaps}
     if sampling.engine == "nuts":
-        panel, design, notes = _within_limit(given, panel, **options)
-        model = _with_single_lags(model) if _SINGLE_LAGS in notes else model
-    else:
-        panel, design, notes = prepare(given, panel, **options)
-    return Plan(model, panel, design, notes)
+        return _pymc_plan(given, panel, **options)
+    return Plan(model, *prepare(given, panel, **options))
 
 
 def fit_model(
@@ -125,25 +126,22 @@ def pymc_model(
     before_pymc()
     from bayes_rded.inference.nuts.graph import build_pymc
 
-    panel, design, notes = _within_limit(model, panel, start=start, end=end, gaps=gaps)
+    _, panel, design, notes = _pymc_plan(model, panel, start=start, end=end, gaps=gaps)
     _warn(notes)
     return build_pymc(design, units=panel.units, times=panel.grid.values(design.equation.window))
 
 
-def _within_limit(
-    model: ModelSpec, panel: Panel, **options: Any
-) -> tuple[Panel, Design, tuple[str, ...]]:
-    """`prepare` for PyMC, with single lags if spread delays would be too many to sum over."""
-    used, design, notes = prepare(model, panel, **options)
+def _pymc_plan(model: ModelSpec, panel: Panel, *, start: object, end: object, gaps: str) -> Plan:
+    """The nearest model that NUTS can sample, with a note for each thing that it gives up."""
+    changes = [_NOT_STEADY] * model.steady
+    model = replace(model, steady=False)
+    used, design, notes = prepare(model, panel, start=start, end=end, gaps=gaps)
     if too_many_spreads(design):
-        used, design, notes = prepare(_with_single_lags(model), panel, **options)
-        notes += (_SINGLE_LAGS,)
+        changes.append(_SINGLE_LAGS)
+        model = replace(model, spread=False, rebound=False)
+        used, design, notes = prepare(model, panel, start=start, end=end, gaps=gaps)
     check_combinations(design)
-    return used, design, notes
-
-
-def _with_single_lags(model: ModelSpec) -> ModelSpec:
-    return replace(model, spread=False, rebound=False)
+    return Plan(settled(model, panel, start, end), used, design, (*notes, *changes))
 
 
 def _warn(notes: tuple[str, ...]) -> None:

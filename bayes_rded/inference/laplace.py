@@ -13,7 +13,8 @@ from bayes_rded.arrays import Array
 from bayes_rded.data.phrases import quoted
 from bayes_rded.inference.gibbs.chain import BATCH
 from bayes_rded.inference.gibbs.chains import Chains
-from bayes_rded.inference.modes.search import Mode, find_modes
+from bayes_rded.inference.modes.mode import Mode
+from bayes_rded.inference.modes.search import find_modes
 from bayes_rded.inference.settings import Origins, Sample, Sampling
 from bayes_rded.inference.workers import Workers
 from bayes_rded.model.design import Design

@@ -6,6 +6,7 @@ import pytest
 
 from bayes_rded import DelayModel
 from bayes_rded.cli.main import main
+from bayes_rded.scoring.refits import Refit
 
 pytestmark = pytest.mark.filterwarnings("ignore:NOT CONVERGED")
 BRIEF = ["--draws", "10", "--tune", "0", "--cores", "1", "--quiet"]
@@ -46,7 +47,7 @@ def test_compare_reuses_the_refits_of_loo(folder, monkeypatch, capsys):
 
 @pytest.mark.parametrize(("flag", "refits"), [("--exact", 12), ("--no-refit", 0)])
 def test_flags_choose_which_units_are_refitted(folder, monkeypatch, capsys, flag, refits):
-    scores = np.arange(20.0).reshape(2, 10, 1)
+    scores = Refit(np.arange(20.0).reshape(2, 10, 1), np.array([False]))
     monkeypatch.setattr("bayes_rded.scoring.refits._refit", lambda *_: scores)
     assert main(["loo", str(folder / "late"), flag, *BRIEF]) == 0
     printed = capsys.readouterr().out

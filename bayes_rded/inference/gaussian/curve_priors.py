@@ -49,7 +49,7 @@ class CurvePrior:
         If `rough`, every other amplitude and every third shape stand for the rest.
         """
         (count, shapes), weights = self.half_log_determinant.shape, self.shape_prior
-        some = np.s_[:, :]
+        some: tuple[slice, slice] = np.s_[:, :]
         if rough:
             some = np.s_[1 - count % 2 :: 2, (shapes - 1) % 3 :: 3]
             weights = np.bincount((np.arange(shapes) - (shapes - 1) % 3 + 1).clip(0) // 3, weights)

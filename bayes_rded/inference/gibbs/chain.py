@@ -22,7 +22,7 @@ from bayes_rded.inference.gibbs.count_mixture import drawn_rows
 from bayes_rded.inference.gibbs.proposals import new_delay, new_spreads
 from bayes_rded.inference.gibbs.shocks import update_series
 from bayes_rded.inference.gibbs.unit_spreads import update_trait_spreads, update_unit_spreads
-from bayes_rded.inference.modes.search import Guide, Mode
+from bayes_rded.inference.modes.mode import Guide, Mode
 from bayes_rded.inference.scales import Scales
 from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters

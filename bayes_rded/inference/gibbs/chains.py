@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gibbs.chain import Chain, advance
-from bayes_rded.inference.modes.search import Mode, menu_chances
+from bayes_rded.inference.modes.mode import Mode, menu_chances
 from bayes_rded.inference.settings import Sampling
 from bayes_rded.inference.workers import Workers
 from bayes_rded.model.design import Design

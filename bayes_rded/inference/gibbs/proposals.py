@@ -8,7 +8,7 @@ import numpy as np
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import pick
 from bayes_rded.inference.modes.components import NOISE
-from bayes_rded.inference.modes.search import Guide
+from bayes_rded.inference.modes.mode import Guide
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.parameters import Parameters
 

@@ -16,7 +16,7 @@ from bayes_rded.inference.gaussian import enumeration
 from bayes_rded.inference.gaussian.enumeration import Enumeration
 from bayes_rded.inference.gibbs import noise
 from bayes_rded.inference.gibbs.chain import Chain, Sampler
-from bayes_rded.inference.modes.search import Guide
+from bayes_rded.inference.modes.mode import Guide
 from bayes_rded.inference.modes.spreads import Spreads
 from bayes_rded.inference.scales import Scales
 from bayes_rded.model import observation

@@ -16,7 +16,7 @@ from bayes_rded.inference.nuts import engine as nuts
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.errors.FitWarning")
 
 DRIFT = Drift(**{part.name: False for part in fields(Drift) if part.name != "level_window"})
-MODEL = DelayModel(own_past="none", history=0, max_lag=3, basis_size=4, drift=DRIFT)
+MODEL = DelayModel(own_past="none", history=0, max_lag=3, basis_size=4, drift=DRIFT, steady=False)
 RUN = {"chains": 2, "seed": 1, "progress": False}
 
 
@@ -37,7 +37,7 @@ def panel():
 def fits(panel):
     return (
         MODEL.fit(panel, engine="nuts", draws=120, tune=40, cores=1, **RUN),
-        MODEL.fit(panel, draws=600, tune=50, cores=1, **RUN),
+        MODEL.fit(panel, engine="collapsed", draws=600, tune=50, cores=1, **RUN),
     )
 
 

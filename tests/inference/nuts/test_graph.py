@@ -37,7 +37,7 @@ MODELS = {
         periods=[3],
         drift=PLAIN,
     ),
-    "counts": DelayModel(**SMALL, spread=False),
+    "counts": DelayModel(**SMALL, spread=False, rebound=False),
     "nothing to sum over": DelayModel(**SMALL, drivers="instant", sparsity="none"),
 }
 

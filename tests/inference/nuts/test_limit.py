@@ -26,7 +26,7 @@ def test_three_covariates_at_the_default_lags_pass_and_an_unknown_own_lag_on_top
     check_combinations(design_of(DelayModel(), small_panel))
     fixed = {"u0": Delay(lag=2, forced=True)}
     check_combinations(design_of(DelayModel(own_past="discrete", covariates=fixed), small_panel))
-    with pytest.raises(InputError, match=r"20,000.*182,505.*--engine collapsed"):
+    with pytest.raises(InputError, match=r"20,000.*182,505.*--engine laplace"):
         check_combinations(design_of(DelayModel(own_past="discrete"), small_panel))
 
 
@@ -50,3 +50,10 @@ def test_spreads_too_many_to_sum_over_give_way_to_single_lags_aloud(small_panel,
     assert design.equation.terms[-1].options == 11
     one = DelayModel(max_lag=4, history=3).to_pymc(small_panel.select_covariates(["u0"]))
     assert one.equation.terms[-1].options > 5
+
+
+def test_steady_curves_give_way_aloud(small_panel, monkeypatch):
+    monkeypatch.setattr("bayes_rded.inference.nuts.graph.build_pymc", lambda design, **_: design)
+    with pytest.warns(FitWarning, match="every effect is taken to change"):
+        design = DelayModel(max_lag=1, history=3).to_pymc(small_panel)
+    assert design.equation.basis.movements.min() == 1
