@@ -234,10 +234,10 @@ def drivers(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
     `lag` is its most probable lag (missing for a distributed term), `spread_probability` that of
     its acting over several, and `mean_delay` the mean of its `delays`. `mean`, `lower` and `upper`
     describe its effect averaged over the window and summed over lags, or its first step where it
-    has a rebound. `varies` is the probability, given inclusion, that it changes over time.
-    The `long_run` columns are
-    the median and band of the lasting change that goes with a lasting rise of 1, the own past
-    included. They are empty if the equation does not settle, as `attrs["warnings"]` then says.
+    has a rebound. `varies` is the probability, given inclusion, that it changes over time. The
+    `long_run` columns are the median and band of the lasting change that goes with a lasting rise
+    of 1, the own past included. They are empty if the equation does not settle, as
+    `attrs["warnings"]` then says.
     `lasting_change_in` says what they measure: "growth", "amount", "log rate", or the "level" of a
     response that reverts to its mean.
 

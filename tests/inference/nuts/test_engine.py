@@ -16,7 +16,9 @@ from bayes_rded.inference.nuts import engine as nuts
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.errors.FitWarning")
 
 DRIFT = Drift(**{part.name: False for part in fields(Drift) if part.name != "level_window"})
-MODEL = DelayModel(own_past="none", history=0, max_lag=3, basis_size=4, drift=DRIFT, steady=False)
+MODEL = DelayModel(
+    own_past="none", history=0, max_lag=3, basis_size=4, drift=DRIFT, steady=False, rebound=False
+)
 RUN = {"chains": 2, "seed": 1, "progress": False}
 
 
