@@ -165,7 +165,8 @@ def _size(fit: Posterior, term: Term, row: pd.Series) -> list[str]:
             )
             return f"goes with {ratio} times {words.name} on average (90% range: {low} to {high})."
         ends = " to ".join(map(_more_or_less, sorted(band, reverse=bool(middle < 0))))
-        return f"goes with {_more_or_less(middle)} {size} on average (90% range: {ends})."
+        gap = _more_or_less(middle) if middle or not size.startswith("in ") else "no difference"
+        return f"goes with {gap} {size} on average (90% range: {ends})."
 
     effect = row[["mean", "lower", "upper"]].to_numpy(float)
     sentences, rise = [f"A value higher by 1{held} {goes_with(*effect)}"], 1.0
