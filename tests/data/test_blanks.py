@@ -269,6 +269,6 @@ def test_a_blank_is_the_fits_none_in_new_data_but_open_in_a_scenario():
 
 def test_an_older_fit_that_filled_much_is_still_filled_as_it_was():
     panel = read(sparse(), fill="spend")
-    saved = {key: value for key, value in dump_panel(panel).items() if key != "conventions"}
+    saved = dump_panel(panel) | {"conventions": {}}  # as an older format is migrated
     older = load_panel(saved, panel.response, panel.covariates, None)
     assert_array_equal(fill_gaps(older).covariates, fill_gaps(panel).covariates)

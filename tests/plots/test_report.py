@@ -36,7 +36,7 @@ def test_the_page_stands_alone_keeps_names_as_text_and_warns_first(awkward_fit, 
     assert page.text.index("Do not rely") < page.text.index("Findings")
     figures = page.figure_texts()
     assert len(figures) == 11 and all(style.UNCONVERGED in text for text in figures)
-    assert name in figures[0] and "_价格" in figures[0] and "$x^$" in figures[3]
+    assert name in figures[1] and "_价格" in figures[1] and "$x^$" in figures[4]
     assert dict.__eq__(matplotlib.rcParams, settings) and not recwarn.list
 
 

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from bayes_rded import Delay, DelayModel
+from bayes_rded.inference.settings import Sample
 from bayes_rded.posterior.bands import summarise
-from bayes_rded.posterior.diagnostics import diagnose, judge
+from bayes_rded.posterior.diagnostics import diagnose, judge_chains
 
 
 def test_the_tables_find_the_driver_its_lag_and_its_size(small_fit, small_truth):
@@ -62,9 +63,10 @@ def test_diagnostics_cover_effects_surface_lags_and_inclusion(small_fit):
 def test_chains_stuck_at_different_lags_are_caught(small_fit):
     draws, index = small_fit.draws.copy(), small_fit.equation.drivers[0]
     draws.option[0, :, index] = 3
-    converged, verdict = judge(
-        diagnose(small_fit.equation, small_fit.panel.grid, draws), chains=2, divergences=0
+    table = diagnose(
+        small_fit.equation, small_fit.panel.grid, Sample(draws, small_fit.tables, 0, True)
     )
+    converged, verdict = judge_chains(table, chains=2, divergences=0)
     assert not converged
     assert "lag of u0" in verdict
 
