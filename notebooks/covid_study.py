@@ -30,7 +30,9 @@ def read_table(**options):
 def read_panel(*, counts=False):
     """Cases per million as a level, or the daily counts beside each state's population."""
     reading = COUNTS if counts else {"response": "cases_per_million"}
-    panel = rded.Panel.from_frame(read_table(counts=counts), unit="state", time="date", **reading)
+    table = read_table(counts=counts)
+    fill = ["hospitalized"] if QUICK else []  # half of it is missing in that short window
+    panel = rded.Panel.from_frame(table, unit="state", time="date", fill=fill, **reading)
     if QUICK:
         panel = panel.select_units(panel.units[::4])
         panel = panel.select_covariates([*PAPER_LAGS, COPY])

@@ -16,6 +16,7 @@ def quick(model, panel, **options):
     return model.fit(panel, **settings | options)
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores(small_panel):
     one, two = (quick(MODEL, small_panel, cores=cores, draws=110) for cores in (1, 2))
     for part in fields(one.draws):

@@ -46,6 +46,7 @@ def test_the_command_gives_the_local_draws_on_a_cluster(client, local, small_pan
     np.testing.assert_array_equal(load(tmp_path).draws.coefficient, local.draws.coefficient)
 
 
+@pytest.mark.slow
 def test_folds_and_backtests_give_the_local_results_on_a_cluster(client, local, small_panel):
     places = ({"cores": 1}, {"executor": client})
     pd.testing.assert_frame_equal(

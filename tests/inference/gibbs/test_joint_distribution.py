@@ -161,6 +161,7 @@ def z_scores(model, replicates, *, sweeps=4, believed=None):
     return dict(zip(before, np.sum(changes, axis=0) / np.where(size, size, 1), strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_sweeps_keep_the_joint_distribution(name, monkeypatch):
     swap, swapped = Enumeration.swap, []
@@ -176,6 +177,7 @@ def test_sweeps_keep_the_joint_distribution(name, monkeypatch):
     assert sum(swapped) > 30
 
 
+@pytest.mark.slow
 def test_wrong_priors_are_caught(monkeypatch):
     def believed(equation):
         terms = list(equation.terms)
@@ -202,6 +204,7 @@ def test_wrong_priors_are_caught(monkeypatch):
         assert abs(scores[name]) > LIMIT, name
 
 
+@pytest.mark.slow
 def test_wrong_priors_of_the_unit_parts_are_caught(monkeypatch):
     right = prior.log_half_cauchy
     monkeypatch.setattr(prior, "log_half_cauchy", lambda value, scale: right(value, 5 * scale))
