@@ -58,7 +58,8 @@ def main():
     seeds = range(args.first_seed, args.first_seed + args.seeds)
     tasks = [(world, seed) for world in args.world or WORLDS for seed in seeds]
     rows = pd.DataFrame(row for _, row in sorted(run_tasks(score, tasks)))
-    print(rows.groupby("world", sort=False).sum().astype(int).to_string())
+    table = rows.set_index("world").astype(float).groupby("world", sort=False).sum(min_count=1)
+    print(table.to_string(float_format="{:.0f}".format, na_rep=""))
 
 
 if __name__ == "__main__":
