@@ -12,11 +12,11 @@ from bayes_rded.plots.drivers import effect_curves
 from bayes_rded.plots.style import percent
 from bayes_rded.posterior import tables
 from bayes_rded.posterior.bands import BAND_DRAWS
-from bayes_rded.posterior.delays import delay_profile, option_probabilities
+from bayes_rded.posterior.delays import delay_profile, has_rebound
 from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.long_run import long_run
 from bayes_rded.posterior.result import Posterior, failures
-from bayes_rded.posterior.wording import Words
+from bayes_rded.posterior.wording import REBOUND_DOUBT, Words
 
 MOST_FINDINGS = 8
 _SURE, _MOST, _LIKELY, _UNLIKELY = 0.95, 0.9, 0.5, 0.2
@@ -231,12 +231,12 @@ def _spread(fit: Posterior, term: Term) -> list[str]:
 
 
 def _rebound(fit: Posterior, term: Term) -> list[str]:
-    chances = option_probabilities(fit, effects_of(fit.equation)[term.name])
-    if chances @ term.rebounds < _LIKELY:
+    if not has_rebound(fit, effects_of(fit.equation)[term.name]):
         return []
     return [
         f"The size above is that of the first {Words.of(fit).step}. It does not build up as the "
-        "response's own past alone would have it; the figure of a lasting rise shows its course."
+        "response's own past alone would have it; the figure of a lasting rise shows its course.",
+        REBOUND_DOUBT,
     ]
 
 

@@ -25,6 +25,11 @@ def option_probabilities(fit: Posterior, effect: Effect) -> Array:
     return joint / joint.sum() if joint.sum() > 0 else effect.term.lag_prior
 
 
+def has_rebound(fit: Posterior, effect: Effect) -> bool:
+    """Whether one is more likely than not, given inclusion."""
+    return bool(option_probabilities(fit, effect) @ effect.term.rebounds > 0.5)
+
+
 def delay_profile(fit: Posterior, effect: Effect, draws: Parameters, level: float) -> Profile:
     """A distributed term's shares are ratios to its total, which are wild where that is near zero.
 

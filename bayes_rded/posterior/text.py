@@ -8,10 +8,10 @@ import pandas as pd
 
 from bayes_rded.data.phrases import count
 from bayes_rded.posterior import tables
-from bayes_rded.posterior.delays import option_probabilities
+from bayes_rded.posterior.delays import has_rebound, option_probabilities
 from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior, failures, outdated, second_opinions
-from bayes_rded.posterior.wording import Words
+from bayes_rded.posterior.wording import REBOUND_DOUBT, Words
 from bayes_rded.wording import worded
 
 _SHOWN = 0.1  # less probable drivers are only counted
@@ -62,6 +62,7 @@ def _checks(fit: Posterior) -> list[str]:
 
 def _reading(fit: Posterior, drivers: pd.DataFrame) -> list[str]:
     shown = set(drivers.loc[drivers["probability"] >= _SHOWN, "covariate"])
+    effects, lasting = effects_of(fit.equation), drivers.dropna(subset="long_run")["covariate"]
     meanings = {
         "A nonlinear driver's is the slope through its shape.": shown & {*fit.model.nonlinear},
         "A text driver's sets its other levels against its commonest.": shown & {*fit.panel.levels},
@@ -71,7 +72,8 @@ def _reading(fit: Posterior, drivers: pd.DataFrame) -> list[str]:
         "over time. Varies is the probability that it changes.",
         *(meaning for meaning, names in meanings.items() if names),
         *drivers.attrs["warnings"],
-        *[Words.of(fit).long_run(drivers)] * bool(drivers["long_run"].notna().any()),
+        *[Words.of(fit).long_run(drivers)] * bool(len(lasting)),
+        *[REBOUND_DOUBT] * any(has_rebound(fit, effects[name]) for name in shown & {*lasting}),
     ]
 
 
@@ -118,7 +120,7 @@ def _equation(fit: Posterior, drivers: pd.DataFrame) -> str:
         value = f"{labels[name]}({'t - s' if spread else f't - {lag}' if lag else 't'})"
         value = f"f({value}, t)" if term.width > 1 else f"beta(t) * {value}"
         value = f"{value}, averaged over s about {lag}" if spread else value
-        terms.append(value + ", with a rebound" * bool(chances @ term.rebounds > 0.5))
+        terms.append(value + ", with a rebound" * has_rebound(fit, effect))
     left = f"{response}(t + 1) - {response}(t)" if kind == "level" else f"{response}(t)"
     return f"{left}\n  = " + "\n  + ".join([*terms, "Z(t)"])
 

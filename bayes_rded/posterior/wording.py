@@ -7,6 +7,8 @@ import pandas as pd
 from bayes_rded.data.phrases import count
 from bayes_rded.posterior.result import Posterior
 
+REBOUND_DOUBT = "After a rebound the long run is poorly known: its band often lies too near zero."
+
 
 @dataclass(frozen=True)
 class Words:
