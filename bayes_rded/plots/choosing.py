@@ -53,3 +53,10 @@ def observed_growth(fit: Posterior) -> pd.DataFrame:
     """The increments, amounts or counts as unit x time over the window, NaN where unobserved."""
     growth = fit.equation.response.seen(fit.panel)[:, fit.equation.window]
     return pd.DataFrame(growth, index=list(fit.panel.units), columns=fit.times)
+
+
+def chosen_drivers(drivers: pd.DataFrame, terms: Names) -> tuple[list[str], str]:
+    """The drivers named in `terms`, or else the `leading_drivers`."""
+    if terms is None:
+        return leading_drivers(drivers)
+    return named(terms, list(drivers["covariate"]), "term"), ""

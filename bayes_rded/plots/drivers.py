@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from bayes_rded.arrays import Array
 from bayes_rded.plots import style
-from bayes_rded.plots.choosing import MOST_PANELS, Names, leading_drivers, named
+from bayes_rded.plots.choosing import MOST_PANELS, Names, chosen_drivers, leading_drivers, named
 from bayes_rded.posterior import tables
 from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior
@@ -168,8 +168,8 @@ def delays(fit: Posterior, *, terms: Names = None, level: float = 0.9) -> Array:
     >>> axes = rded.plots.delays(fit)
     """
     table, drivers, words = tables.delays(fit, level=level), tables.drivers(fit), Words.of(fit)
-    known, title = list(drivers["covariate"]), "How each effect is spread over its delay"
-    names, shown = leading_drivers(drivers) if terms is None else (named(terms, known, "term"), "")
+    title = "How each effect is spread over its delay"
+    names, shown = chosen_drivers(drivers, terms)
     if not names:
         figure, axes = style.nothing_to_draw("This model has no covariates.")
         return style.finish(figure, axes, title, "", converged=fit.converged)

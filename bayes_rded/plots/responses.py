@@ -8,7 +8,7 @@ from bayes_rded.arrays import Array
 from bayes_rded.dynamics.forecasts.impulses import impulse_response
 from bayes_rded.errors import FitWarning
 from bayes_rded.plots import style
-from bayes_rded.plots.choosing import Names, leading_drivers, named
+from bayes_rded.plots.choosing import Names, chosen_drivers
 from bayes_rded.posterior import tables
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.posterior.wording import Words
@@ -41,8 +41,8 @@ def responses(fit: Posterior, *, terms: Names = None, level: float = 0.9) -> Arr
     >>> axes = rded.plots.responses(fit, terms=["price"])
     """
     drivers, words, window = tables.drivers(fit), Words.of(fit), fit.equation.window
-    known, title = list(drivers["covariate"]), "What goes with a lasting rise of 1"
-    names, shown = leading_drivers(drivers) if terms is None else (named(terms, known, "term"), "")
+    title = "What goes with a lasting rise of 1"
+    names, shown = chosen_drivers(drivers, terms)
     if not names:
         figure, axes = style.nothing_to_draw("This model has no covariates.")
         return style.finish(figure, axes, title, "", converged=fit.converged)
