@@ -22,6 +22,7 @@ from bayes_rded.model.design import Design
 DRAWS = 250
 WALKS, LEAST_DRAWS = 4, 100  # fewer draws are only a trial
 _TUNE = 4
+_OVERTIME = 2  # further doublings of the walks, for findings that would otherwise be in doubt
 _MISFIT = 1.0  # nats, two standard errors out: a band that is off by about a quarter of its width
 _MATTERS = 0.1  # the probability of a mode whose faults are the fit's
 
@@ -59,6 +60,7 @@ def samples(design: Design, sampling: Sampling, workers: Workers) -> Iterator[Sa
                 np.tensordot(weights, by_mode, 1),
                 tune,
                 length == lengths[-1],
+                overtime=length >= lengths[-1] / 2**_OVERTIME,
                 origins=Origins(
                     chains.mode_of[walk], walk, 2 * sweep // length, tables.sum(axis=3)[walk, sweep]
                 ),
@@ -73,7 +75,7 @@ def _lengths(design: Design, draws: int) -> list[int]:
     if draws < LEAST_DRAWS:
         return [max(draws // BATCH, 2)]
     lengths = [max(min(length, draws // WALKS), draws // (2 * WALKS * BATCH))]
-    while 2 * lengths[-1] <= np.clip(1_000_000 // rows, 40, 320):
+    while 2 * lengths[-1] <= 2**_OVERTIME * np.clip(1_000_000 // rows, 40, 320):
         lengths.append(2 * lengths[-1])
     return lengths
 

@@ -75,14 +75,20 @@ class Design:
         return np.nan_to_num(self.as_observed(self.growth))
 
     def evidence(self) -> Evidence:
-        def features(kind: type[Term]) -> Array:
-            values = [self.values(index, 0) for index in self.equation.of_kind(kind)]
+        def features(kind: type[Term], *, oldest: bool = False) -> Array:
+            terms = self.equation.of_kind(kind).items()
+            values = [self.values(index, oldest * (len(term.lags) - 1)) for index, term in terms]
             return np.concatenate([self.growth[:, None][:, :0], *values], axis=1).swapaxes(0, 1)
 
         equation, window = self.equation, self.equation.window
         functions = [part.staples(window) for part in equation.parts]
         return Evidence(
-            self.observed, features(Driver), features(OwnPast), self.group_of, np.hstack(functions)
+            self.observed,
+            features(Driver),
+            features(OwnPast),
+            self.group_of,
+            np.hstack(functions),
+            features(Driver, oldest=True),
         )
 
     def values(self, index: int, option: int) -> Array:

@@ -29,7 +29,15 @@ from bayes_rded.model.terms import (
     Term,
     covariate,
 )
-from bayes_rded.model.unit_parts import Baseline, Echo, Factor, Rhythm, UnitPart, Wander
+from bayes_rded.model.unit_parts import (
+    LONG_WINDOW,
+    Baseline,
+    Echo,
+    Factor,
+    Rhythm,
+    UnitPart,
+    Wander,
+)
 
 _MOST_HARMONICS = 3
 _WEEKS = {"day": 7.0, "business day": 5.0}
@@ -176,7 +184,7 @@ def _unit_parts(
     width = min(width, max((len(window) - 1) // 3, 1))
     rhythms = [Rhythm(name=f"rhythm {c.period:g}", width=c.width, period=c.period) for c in cycles]
     return (
-        *[Baseline(name="baseline")] * drift.baseline,
+        *[Baseline(name="baseline", opening=len(window) < LONG_WINDOW)] * drift.baseline,
         *rhythms * drift.rhythm,
         *[Wander(name="wander", width=width, fades=response.is_count)] * drift.wander,
         *[Echo(name="echo", series=np.zeros(len(window)))] * bool(drift.factors),

@@ -8,8 +8,11 @@ _WIDTHS = (0.9, 1.5, 2.4, 3.9, 6.3, 10.0, 16.0)  # of bells: standard deviations
 # Of decays: the share left after each step.
 _CARRIED = (0.08, 0.16, 0.25, 0.35, 0.47, 0.6, 0.72, 0.82, 0.9)
 _SINGLE, _BELL, _DECAY = 0.6, 0.3, 0.1  # prior probabilities
-_TAKEN_BACK = (0.3, 0.5, 0.7, 0.83, 0.92, 0.96, 0.985, 1.0)  # by rebounds
-_REBOUND, _PASSING = 0.2, 0.1  # prior probabilities
+# The shares that a rebound takes back, and their prior weights. Those are nearly even over the
+# range: the grid is finer near 1, and equal weights would draw every long run towards zero.
+_TAKEN_BACK = (0.3, 0.5, 0.65, 0.77, 0.86, 0.92, 0.96, 0.985, 1.0)
+_TAKEN_WEIGHTS = (0.17, 0.2, 0.18, 0.15, 0.12, 0.08, 0.05, 0.03, 0.02)
+_REBOUND, _PASSING = 0.2, 0.05  # prior probabilities
 
 
 def spread_options(lag_prior: Array) -> tuple[Array, Array]:
@@ -42,9 +45,9 @@ def with_rebounds(spreads: Array, lag_prior: Array, span: int) -> tuple[Array, A
     single = np.eye(span)
     rebounds = np.vstack([single[:-1] - share * single[1:] for share in _TAKEN_BACK])
     passing = np.diff(single, 2, axis=0)
-    families = (rebounds, _REBOUND), (passing, _PASSING)
-    added = np.concatenate(
-        [np.full(len(each), mass / max(len(each), 1)) for each, mass in families]
+    added = np.append(
+        np.repeat(_TAKEN_WEIGHTS, span - 1) * _REBOUND / (span - 1),
+        np.full(len(passing), _PASSING / max(len(passing), 1)),
     )
     prior = np.append((1 - added.sum()) * lag_prior, added)
     return np.vstack([spreads.reshape(-1, span), rebounds, passing]), prior

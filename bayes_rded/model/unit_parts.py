@@ -17,7 +17,7 @@ from bayes_rded.arrays import Array
 from bayes_rded.model.curves import harmonics
 from bayes_rded.model.parameters import Parameters, continued
 
-_LONG_WINDOW, _FLIPS = 40, 50
+LONG_WINDOW, _FLIPS = 40, 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,7 @@ class Evidence:
     own_past: Array
     group_of: Array  # unit
     functions: Array  # time x function: what other parts account for
+    earlier: Array  # the drivers at their longest lags
     weights: Array | None = None  # unit: its weight in the traits' centre
 
     def mean(self, values: Array) -> Array:
@@ -107,8 +108,12 @@ class UnitPart:
 class Baseline(UnitPart):
     """Its traits are the covariates' means, and the own past at the unit's first row.
 
-    The second kind allows for a past that the same baseline has shaped (Wooldridge 2005).
+    The second kind allows for a past that the same baseline has shaped (Wooldridge 2005). The
+    drivers' `opening` values shaped it too, and in a short window leaving them out biases their
+    effects towards zero (Rabe-Hesketh and Skrondal 2013).
     """
+
+    opening: bool = False
 
     def functions(self, window: range, positions: Array) -> Array:
         return np.ones((len(positions), 1))
@@ -116,6 +121,8 @@ class Baseline(UnitPart):
     def _raw_traits(self, evidence: Evidence, window: range) -> Array:
         first = evidence.observed.argmax(axis=0)
         start = evidence.own_past[:, first, np.arange(len(first))]
+        if self.opening:
+            start = np.vstack([start, evidence.earlier[:, first, np.arange(len(first))]])
         return np.vstack([evidence.mean(evidence.drivers), start]).T[:, None]
 
     def _trait_scale(self, size: Array) -> Array:
@@ -183,7 +190,7 @@ class _Loaded(UnitPart):
         return np.zeros((len(window), 0))
 
     def with_traits(self, evidence: Evidence, window: range) -> "UnitPart":
-        if len(window) < _LONG_WINDOW:
+        if len(window) < LONG_WINDOW:
             moves = np.moveaxis(
                 evidence.drivers - evidence.drivers.mean(axis=1, keepdims=True), 2, 0
             )

@@ -35,7 +35,7 @@ def settled_sample(design: Design, grid: TimeGrid, sampling: Sampling, workers: 
             doubts: list[str] = []
             if sample.origins:
                 doubts, enough = Walks.of(sample.origins).doubts(
-                    design.equation, sample.draws.pooled()
+                    design.equation, sample.draws.pooled(), overtime=sample.overtime
                 )
             else:
                 figures = _figures(design.equation, grid, sample)

@@ -50,7 +50,7 @@ _KINDS = {
     "driver": _Record(terms.Driver, _TERM, f"{_DELAY} centre"),
     "curved driver": _Record(terms.CurvedDriver, _TERM, f"{_DELAY} centre knots heights seen"),
     "category driver": _Record(terms.CategoryDriver, _TERM, f"{_DELAY} centre codes shares"),
-    "baseline": _Record(unit_parts.Baseline, _PART, _TRAITS),
+    "baseline": _Record(unit_parts.Baseline, f"{_PART} opening", _TRAITS),
     "rhythm": _Record(unit_parts.Rhythm, f"{_PART} period", _TRAITS),
     "wander": _Record(unit_parts.Wander, f"{_PART} fades", _TRAITS),
     "echo": _Record(unit_parts.Echo, _PART, f"{_TRAITS} series"),
@@ -189,7 +189,7 @@ def _from_format_2(saved: Saved) -> None:
     saved["panel"] = {"exposure_name": None, "keep_backlogs": False, "conventions": {}} | saved[
         "panel"
     ]
-    equation["parts"] = [{"fades": False} | part for part in equation["parts"]]
+    equation["parts"] = [{"fades": False, "opening": False} | part for part in equation["parts"]]
     saved["equation"] = {
         "run_in": 0,
         "idle": [],

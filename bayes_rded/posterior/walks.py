@@ -54,7 +54,9 @@ class Walks(NamedTuple):
         ess = [v.var() / self.error(v) ** 2 if np.ptp(v) else len(v) for v in (values, *tails)]
         return min(np.sqrt(around_mode / max(around_walk, 1e-300)), 99.0), ess[0], min(ess[1:])
 
-    def doubts(self, equation: Equation, draws: Parameters) -> tuple[list[str], bool]:
+    def doubts(
+        self, equation: Equation, draws: Parameters, *, overtime: bool = False
+    ) -> tuple[list[str], bool]:
         """The reasons not to rely on the findings, and whether longer walks are of no use."""
         findings = list(_findings(equation, draws, self.inclusion))
         errors = {name: self.error(values) / size for name, values, size in findings}
@@ -67,7 +69,7 @@ class Walks(NamedTuple):
                 "the data allow more than one account, and those disagree about the "
                 + max(shifts, key=shifts.__getitem__)
             )
-        return doubts, max(errors.values(), default=0) < _GOAL
+        return doubts, max(errors.values(), default=0) < (_LIMIT if overtime else _GOAL)
 
     def _shift(self, values: Array) -> float:
         """How far the mean moves if any mode's weight is off."""

@@ -4,7 +4,7 @@ The growth is column 0. A member, which is a term at one delay, has a column for
 each function of time.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -92,6 +92,21 @@ class Gram:
     def log_marginal(self, draw: Parameters) -> float:
         """The log likelihood of the normal rows, with every coefficient integrated out."""
         return self.latent.log_constant - self.matrix[0, 0] / 2 + self.terms(draw).log_evidence
+
+    def spread_traits(self, draw: Parameters, choose: Callable[[Array, Array], Array]) -> None:
+        """Set the traits' spreads to what `choose` makes of their Gram matrix and their score.
+
+        Those have the draw's terms integrated out too, since a baseline's traits trade with them.
+        """
+        scores, rows = self.latent.trait_rows(self._explained)
+        self.matrix += rows.T @ rows
+        terms = self.terms(draw)
+        white = terms.whiten(scores[:, terms.columns].T)
+        self.latent.spread_traits(
+            choose(self.latent.trait_gram - white.T @ white, scores[:, 0] - terms.score @ white)
+        )
+        rows = self._explained[-len(rows) :] = self.latent.trait_rows(self._explained)[1]
+        self.matrix -= rows.T @ rows
 
     def beside(self, others: Terms, members: Sequence[Member]) -> tuple[Array, Array]:
         """The Gram matrix and the score of members of one size, with `others` integrated out."""

@@ -62,15 +62,15 @@ class Latent:
         for step in (self.noise, self.units, self._series):
             self.log_constant += step.log_constant
 
-    def trait_score(self, residual: Array) -> Array:
-        """With the units and the shocks integrated out, as `trait_gram` is."""
-        white = self.noise.white_residual(residual[..., None])
-        return self._coupling.T @ self._before_traits(white)[:, 0]
+    def trait_rows(self, explained: Array) -> tuple[Array, Array]:
+        """From R, the scores that go with `trait_gram`, and the traits' rows at their spreads."""
+        scores = self._coupling.T @ explained[: len(self._coupling)]
+        return scores, self._traits @ scores
 
     def explained(self, white: Array) -> Array:
         """R: row x column."""
         before = self._before_traits(white)
-        return np.vstack([before, self._traits @ (self._coupling.T @ before)])
+        return np.vstack([before, self.trait_rows(before)[1]])
 
     def values(self, explained: Array) -> Values:
         """The blocks' means given R; or a draw, if standard normals are added to R."""

@@ -101,13 +101,13 @@ class Sampler:
         draw, equation, rng = chain.draw, self.design.equation, chain.rng
         if equation.units_differ:
             update_unit_spreads(noise, draw, residual, rng)
-        latent = Latent(noise, draw)
-        update_trait_spreads(latent, draw, rng)
+        gram = Gram(Latent(noise, draw), self._priors, present(draw))
+        update_trait_spreads(gram, draw, rng)
         if chain.sweeps % 2:
             offer = new_delay(equation, chain.guide.chances, draw, rng)
         else:
             offer = new_spreads(chain.guide, draw, rng)
-        return self._try(chain, Gram(latent, self._priors, present(draw)), rows, *offer)
+        return self._try(chain, gram, rows, *offer)
 
     def _try(
         self, chain: Chain, gram: Gram, rows: NormalRows, trial: Parameters, gain: float

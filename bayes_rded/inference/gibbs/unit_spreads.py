@@ -11,7 +11,7 @@ import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import bordered, log_integral
-from bayes_rded.inference.gaussian.latent import Latent
+from bayes_rded.inference.gaussian.gram import Gram
 from bayes_rded.inference.gaussian.noise import Noise
 from bayes_rded.inference.gaussian.unit_block import UnitBlock, slope_evidence
 from bayes_rded.inference.gibbs.slice_sampling import slice_quantile, slice_spread
@@ -51,13 +51,15 @@ def update_unit_spreads(
         draw.effect_spread[row], draw.unit_effect[row] = spread, effects
 
 
-def update_trait_spreads(latent: Latent, draw: Parameters, rng: np.random.Generator) -> None:
-    """Given the terms alone."""
-    design, owner = latent.design, latent.design.equation.part_of_trait
+def update_trait_spreads(gram: Gram, draw: Parameters, rng: np.random.Generator) -> None:
+    owner = gram.design.equation.part_of_trait
+
+    def choose(matrix: Array, score: Array) -> Array:
+        _update_some(bordered(matrix, score), draw.trait_spread, owner, rng)
+        return draw.trait_spread[owner]
+
     if len(owner):
-        score = latent.trait_score(design.growth - design.fitted(draw))
-        _update_some(bordered(latent.trait_gram, score), draw.trait_spread, owner, rng)
-        latent.spread_traits(draw.trait_spread[owner])
+        gram.spread_traits(draw, choose)
 
 
 def _update_some(both: Array, spreads: Array, owner: Array, rng: np.random.Generator) -> None:

@@ -139,14 +139,16 @@ def _log_choices(position: Position, tables: Array) -> float:
 
 def _misfits(position: Position) -> Array:
     design, misfits = position.gram.design, np.zeros(len(position.draw.amplitude))
-    noise = position.gram.latent.noise
+    noise, draw, residuals = position.gram.latent.noise, position.draw, position.residuals
+    rows = NormalRows.matched(design, draw, residuals)  # as a walk has them: the climb's lag behind
+    excess = rows.excess(design, draw, residuals)
     for index, option in position.terms.members:
         if index in design.equation.drivers:
             left = position.left_of(design.values(index, option)[:, 0, :, None])[..., 0].T.ravel()
             left *= 2 / np.sqrt(left @ noise.precision.times(left) + 1e-300)
             shift = left.reshape(design.growth.T.shape).T
             misfits[index] = max(
-                abs(position.rows.excess(design, position.draw, moved) - position.excess)
-                for moved in (position.residuals + shift, position.residuals - shift)
+                abs(rows.excess(design, draw, moved) - excess)
+                for moved in (residuals + shift, residuals - shift)
             )
     return misfits
