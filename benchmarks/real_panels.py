@@ -13,7 +13,7 @@ import pandas as pd
 from outside import reference
 
 import bayes_rded as rded
-from bayes_rded.checks.second_opinion import regress
+from bayes_rded.checks.least_squares import LeastSquares
 from bayes_rded.inference.workers import run_tasks
 
 
@@ -84,12 +84,9 @@ def least_squares(study, panel):
     series = [(values, lag) for lag in study.lags for values in panel.covariates]
     series = [(outcome, 0), *series, *((outcome, 1 + lag) for lag in range(study.own))]
     columns = np.array([pd.DataFrame(values.T).shift(lag) for values, lag in series])
-    slopes, covariance = regress(
-        np.nan_to_num(columns),
-        1.0 * np.isfinite(columns).all(axis=0),
-        np.arange(len(outcome)),
-        time_effects="shared" not in study.model,
-    )
+    weights, columns = 1.0 * np.isfinite(columns).all(axis=0), np.nan_to_num(columns)
+    method = LeastSquares(weights, np.arange(len(outcome)), "shared" not in study.model)
+    slopes, covariance = method.together(columns[0], columns[1:])
     pairs = zip(panel.covariate_names, slopes, covariance.diagonal() ** 0.5, strict=False)
     return {name: f"{slope:.3g} ({error:.2g})" for name, slope, error in pairs}
 
@@ -102,12 +99,12 @@ def described(name, options, reports):
     if reports:
         fit.write_report(reports / f"{name}.html")
     table = fit.drivers().set_index("covariate")
-    table = table.filter(regex="^(probability|lag|mean|lower|upper|long_run.*|varies)$")
+    table = table.filter(regex="^(probability|lag|mean|lower|upper|long_run.*|varies|detectable)$")
     if len(table):
         table["least squares"] = pd.Series(least_squares(study, panel))
-    failed = fit.checks().query("not passed")["detail"]
+    said = str(fit).rpartition("\n\n")[2]  # the other models, the checks and the notes
     listing = table.to_string(float_format="{:.3g}".format)
-    return "\n".join([f"\n== {name}, {fit.seconds:.0f} s. {fit.verdict}", listing, *failed])
+    return "\n".join([f"\n== {name}, {fit.seconds:.0f} s. {fit.verdict}", listing, said])
 
 
 def main():

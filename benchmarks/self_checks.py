@@ -12,7 +12,7 @@ import pandas as pd
 from simulated import rough_truth
 
 import bayes_rded as rded
-from bayes_rded.checks.suite import run_checks
+from bayes_rded.checks.suite import examined
 from bayes_rded.inference.workers import run_tasks
 
 # Each world, fitted wrongly, with the check that should fail.
@@ -34,7 +34,7 @@ def trial(world, seed, sampling):
         model = replace(rded.DelayModel.from_toml("paper"), max_lag=10, history=7)
     fit = model.fit(panel, seed=seed, cores=1, progress=False, **sampling)
     began = time.perf_counter()
-    failed = set(run_checks(fit).query("not passed")["check"])
+    failed = set(examined(fit).checks().query("not passed")["check"])
     seconds = time.perf_counter() - began
     return {
         "world": world,

@@ -71,11 +71,11 @@ def backtest(
     if end is not None:
         panel = panel.until(panel.grid.position(end) + Response.of(panel).lead)
     positions = _positions(panel, origins, horizon)
-    workers = Workers()
+    workers, options = Workers(), {"start": start, "robustness": False, **options}
     if len(positions) > 1 and options.get("engine") != "nuts":  # whose chains start processes
         workers = Workers(options.get("cores"), options.get("executor"))
         options |= {"cores": 1, "executor": None, "progress": False}
-    shared = model, panel, horizon, level, {"start": start, **options}, on_command_line()
+    shared = model, panel, horizon, level, options, on_command_line()
     tables, notes = [], dict[str, list[str]]()
     results = workers.map(_from_origin, [(position, *shared) for position in positions])
     for label, (table, doubts) in zip(panel.grid.labels(positions), results, strict=True):

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bayes_rded.checks.suite import checks
+from bayes_rded.checks.variants import robustness
 from bayes_rded.dynamics.forecasts.contrasts import contrast
 from bayes_rded.dynamics.forecasts.impulses import impulse_response
 from bayes_rded.dynamics.forecasts.tables import forecast, forecast_draws, forecast_quantiles
@@ -26,7 +27,8 @@ class Fit(Posterior):
 
     `DelayModel.fit` and `load` make one. `panel` holds the units and covariates that were used,
     unfilled, and `diagnostics` the R-hat and ESS of each quantity. `equation`, `draws`, `tables`,
-    `stats`, `sampling`, `checked` and `design` are internal, and may change between releases.
+    `stats`, `sampling`, `checked`, `detectable`, `variants`, `remarks` and `design` are internal,
+    and may change between releases.
 
     Examples
     --------
@@ -48,6 +50,7 @@ class Fit(Posterior):
     effect_draws = table.effect_draws
     contributions = contributions
     checks = checks
+    robustness = robustness
     predict = predict
     predictive_draws = predictive_draws
     residuals = residuals

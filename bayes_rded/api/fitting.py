@@ -9,19 +9,28 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bayes_rded.api.fit import Fit
 from bayes_rded.checks.adequacy import basis_notes
-from bayes_rded.checks.suite import run_checks
+from bayes_rded.checks.proportion import log_advice
+from bayes_rded.checks.suite import examined
+from bayes_rded.checks.variants import run_variants
 from bayes_rded.data.panel import Panel
 from bayes_rded.errors import FitWarning, InputError
 from bayes_rded.inference.engines import engine_of
-from bayes_rded.inference.laplace import WALKS
+from bayes_rded.inference.laplace import LEAST_DRAWS, WALKS
 from bayes_rded.inference.memory import check_memory
 from bayes_rded.inference.nuts import before_pymc
 from bayes_rded.inference.nuts.limit import check_combinations, too_many_spreads
 from bayes_rded.inference.settings import Sampling
 from bayes_rded.inference.workers import Workers, process_count
 from bayes_rded.model.design import Design
-from bayes_rded.model.preparation import model_window, prepare, settled, used_covariates
+from bayes_rded.model.preparation import (
+    chosen_defaults,
+    model_window,
+    prepare,
+    settled,
+    used_covariates,
+)
 from bayes_rded.model.spec import ModelSpec
+from bayes_rded.model.validation import check_switch
 from bayes_rded.posterior.diagnostics import diagnose, settled_sample
 
 if TYPE_CHECKING:
@@ -90,13 +99,15 @@ def fit_model(
     executor: Any,
     progress: bool,
     max_memory: float | None,
+    robustness: bool,
 ) -> Fit:
-    began = time.perf_counter()
+    began, given, workers = time.perf_counter(), model, Workers(cores, executor, progress)
+    check_switch("robustness", robustness)
     processes = process_count(cores, max(sampling.chains, WALKS)) if executor is None else 0
     options: dict[str, Any] = {"start": start, "end": end, "gaps": gaps, "max_memory": max_memory}
     model, panel, design, notes = plan_fit(model, panel, sampling, processes=processes, **options)
     _warn(notes)
-    sample = settled_sample(design, panel.grid, sampling, Workers(cores, executor, progress))
+    sample = settled_sample(design, panel.grid, sampling, workers)
     fit = Fit(
         model=model,
         panel=panel,
@@ -112,9 +123,14 @@ def fit_model(
         seconds=0.0,
     )
     findings = (*sample.notes, *basis_notes(fit), *fit.drivers().attrs["warnings"])
-    checked = run_checks(fit)
+    fit = examined(fit)
+    trial = sample.draws.log_scale.size < LEAST_DRAWS
     fit = replace(
-        fit, notes=(*notes, *findings), checked=checked, seconds=time.perf_counter() - began
+        fit,
+        notes=(*notes, *findings),
+        remarks=(*chosen_defaults(given, model, panel), *log_advice(fit)),
+        variants=run_variants(fit, workers) if robustness and not trial else None,
+        seconds=time.perf_counter() - began,
     )
     _warn(findings if fit.converged else (*findings, fit.verdict))
     return fit

@@ -1,12 +1,11 @@
 """Open a saved fit."""
 
 import warnings
-from dataclasses import replace
 from os import PathLike
 
 from bayes_rded.api.fit import Fit
 from bayes_rded.api.model import DelayModel
-from bayes_rded.checks.suite import run_checks
+from bayes_rded.checks.suite import examined
 from bayes_rded.errors import FitWarning
 from bayes_rded.posterior import storage
 from bayes_rded.posterior.result import outdated
@@ -33,7 +32,7 @@ def load(path: str | PathLike[str]) -> Fit:
     """
     fit = Fit(**vars(storage.read(path, DelayModel)))
     if fit.checked is None:
-        fit = replace(fit, checked=run_checks(fit))
+        fit = examined(fit)
     for note in outdated(fit):
         warnings.warn(note, FitWarning, stacklevel=2)
     return fit

@@ -112,6 +112,7 @@ class DelayModel(ModelSpec):
         executor: Executor | None = None,
         progress: bool = True,
         max_memory: float | None = None,
+        robustness: bool = True,
     ) -> Fit:
         """Draw from the posterior.
 
@@ -138,6 +139,8 @@ class DelayModel(ModelSpec):
             Show a progress bar.
         max_memory
             Refuse a fit that is estimated to need more gigabytes. By default, 80% of the machine's.
+        robustness
+            Refit the findings under a few other models, for `Fit.robustness` and the report.
 
         Returns
         -------
@@ -168,6 +171,7 @@ class DelayModel(ModelSpec):
                 executor=executor,
                 progress=progress,
                 max_memory=max_memory,
+                robustness=robustness,
             )
 
     def prior_predictive(

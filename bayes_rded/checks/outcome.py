@@ -1,7 +1,8 @@
 """What a check finds, and what all checks are given."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +10,13 @@ import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
+from bayes_rded.inference.gaussian.curve_priors import curve_priors
+from bayes_rded.inference.gaussian.gram import Gram, Terms
 from bayes_rded.inference.gaussian.noise import Noise
 from bayes_rded.inference.gaussian.rows import NormalRows
 from bayes_rded.inference.gibbs.count_mixture import drawn_rows
 from bayes_rded.model import observation
-from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.parameters import PRESENCE, Parameters
 from bayes_rded.model.terms import Driver
 from bayes_rded.posterior import tables
 from bayes_rded.posterior.result import Posterior, filled
@@ -75,6 +78,20 @@ class Subject:
             State(draw, NormalRows.matched(design, draw, residuals))
             for draw in whole[::_NEIGHBOURS]
         ]
+
+    @cached_property
+    def grams(self) -> list[tuple[Parameters, Gram, Callable[[int | None], Terms]]]:
+        """For each state, its draw, its Gram matrix, and its terms without any one of them."""
+        priors = curve_priors(self.fit.equation)
+        grams = [(draw, Gram.at(self.fit.design, priors, draw, rows)) for draw, rows in self.states]
+        return [(draw, gram, cache(partial(gram.terms, draw))) for draw, gram in grams]
+
+    def log_prior_odds(self, draw: Parameters, index: int | None = None) -> float:
+        """Of this term or of one more, with an effect that is the same in all units."""
+        equation, others = self.fit.equation, self.fit.equation.selectable
+        cells = equation.selection.given(draw.amplitude[others[others != index]] + 1)
+        included = cells[1 + equation.selection.first_included :].sum()
+        return np.log(included / (1 - included) * (1 - PRESENCE * equation.drift.unit_effects))
 
     def _with_errors(self, draw: Parameters) -> Parameters:
         design = self.fit.design

@@ -1,17 +1,14 @@
 """Weigh series that are not in the model, by the engines' own tables at a few posterior draws."""
 
 from collections.abc import Hashable, Mapping
-from functools import cache, partial
 
 import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.checks.outcome import Subject
 from bayes_rded.inference.gaussian.algebra import log_sum
-from bayes_rded.inference.gaussian.curve_priors import CurvePrior, curve_priors
-from bayes_rded.inference.gaussian.gram import Gram
+from bayes_rded.inference.gaussian.curve_priors import CurvePrior
 from bayes_rded.model.design import Design
-from bayes_rded.model.parameters import PRESENCE
 
 _AGAINST = -1.0
 
@@ -32,14 +29,11 @@ class Probes:
     """Log Bayes factors against absence, averaged over lags, amplitudes and shapes."""
 
     def __init__(self, subject: Subject, series: Mapping[Hashable, Array]) -> None:
-        design, self._equation, self._series = subject.fit.design, subject.fit.equation, series
-        selection, priors = self._equation.selection, curve_priors(self._equation)
+        self._equation, self._series, self._states = subject.fit.equation, series, subject.grams
+        selection = self._equation.selection
         slab = selection.amplitudes[selection.first_included :]
         self._prior = CurvePrior(slab, 1, self._equation.basis)
-        self._states = []
-        for draw, rows in subject.states:
-            gram = Gram.at(design, priors, draw, rows)
-            self._states.append((draw, gram, cache(partial(gram.terms, draw))))
+        self.log_prior_odds = np.median([subject.log_prior_odds(s.draw) for s in subject.states])
 
     def evidence(self, key: Hashable, replacing: int | None = None) -> float:
         """For one of the series, beside the terms that are in, or in the place of one of them.
@@ -69,12 +63,3 @@ class Probes:
                 [value] = prior.mean_evidence(*gram.beside(terms(index), [(index, option)]))
                 values.append(value + np.log(term.lag_prior[option]))
         return float(np.median(values)) if values else 0.0
-
-    def log_prior_odds(self) -> float:
-        """Of one more covariate, whose effect is the same in all units."""
-        equation, odds = self._equation, []
-        for draw, *_ in self._states:
-            cells = equation.selection.given(draw.amplitude[equation.selectable] + 1)
-            included = cells[1 + equation.selection.first_included :].sum()
-            odds.append(included / (1 - included) * (1 - PRESENCE * equation.drift.unit_effects))
-        return float(np.log(np.median(odds)))

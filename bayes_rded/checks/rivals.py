@@ -15,6 +15,7 @@ from bayes_rded.posterior import tables
 _PLACEBOS = 12
 _BEYOND = 3  # steps tried on either side of the lags
 _STRONG = 7.0  # a log Bayes factor that chance gives about once in ten thousand tries
+_CERTAIN = 0.999
 _CLIP = 3.0  # standard deviations, so that a few outliers do not pass for a curve
 
 
@@ -78,7 +79,7 @@ def _unexplained(values: Array, power: int) -> Array:
 
 
 def _placebos(subject: Subject, probes: Probes) -> Outcome:
-    odds = [probes.evidence(("placebo", n)) + probes.log_prior_odds() for n in range(_PLACEBOS)]
+    odds = [probes.evidence(("placebo", n)) + probes.log_prior_odds for n in range(_PLACEBOS)]
     included = int(np.sum(np.array(odds) > 0))
     detail = (
         f"{included} of {_PLACEBOS} series that cannot matter, shuffled among units or shifted in "
@@ -139,11 +140,11 @@ def _sensitivity(subject: Subject, probes: Probes, index: int, term: Driver) -> 
     """Where its inclusion is all but certain, its odds come from the tables at the few draws."""
     fit, probability = subject.fit, subject.table["probability"][term.name]
     evidence = [probes.own_evidence(index, scale) for scale in (1, 0.5, 2)]
-    odds = logit(min(probability, 0.999))
-    if probability > 0.999 and not any(
-        fit.equation.varied(draw)[index] for draw, _ in subject.states
-    ):
-        odds = max(odds, evidence[0] + probes.log_prior_odds())
+    odds = logit(min(probability, _CERTAIN))
+    if probability > _CERTAIN:
+        if any(fit.equation.varied(draw)[index] for draw, _ in subject.states):
+            return Outcome("sensitivity", term.name, True, "Units' own effects hold it in.")
+        odds = max(odds, evidence[0] + probes.log_prior_odds)
     least = expit(odds + min(-np.log(2), *(value - evidence[0] for value in evidence)))
     detail = (
         f"With the prior's scale or odds halved or doubled, its inclusion is at least {least:.2f}."

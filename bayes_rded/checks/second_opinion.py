@@ -1,110 +1,226 @@
-"""Least squares with unit and time effects (fixed effects), at the delays that the fit found."""
+"""Least squares on every candidate: does it agree with the findings, and is none overlooked?"""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from bayes_rded.arrays import Array
+from bayes_rded.checks.least_squares import LeastSquares
 from bayes_rded.checks.outcome import TRY_DEFAULT, Outcome, Subject
-from bayes_rded.model.spec import Drift
-from bayes_rded.model.terms import OwnPast
+from bayes_rded.model.terms import Cycle, Driver, OwnPast
+from bayes_rded.model.unit_parts import Baseline, Rhythm, Wander
 from bayes_rded.posterior.effects import effects_of
 
-_ERRORS, _SHARE = 2.0, 1 / 3  # two answers disagree if they differ by both of these
+_ERRORS, _SHARE = 2.5, 1 / 3  # two answers disagree if they differ by both of these
+_CHANCE = 0.01  # that any lag of any idle candidate passes for a strong one, in either form
 _ENOUGH_GROUPS = 20  # to cluster errors by
+_MOVING_TIMES, _MOVING = 12, 4  # from so many times, a control's slope has so many functions
+_FORMS = ("in levels", "in first differences")
+_PARTS = {Baseline: "baselines", Wander: "wander", Rhythm: "rhythms"}
+_NOISE = "the noise"
+
+
+class _Strongest(NamedTuple):
+    """A candidate's most telling column in one form."""
+
+    strength: float  # strong from 1 up
+    t: float
+    slope: float
+    option: int
+    feature: int
 
 
 def second_opinions(subject: Subject) -> Iterator[Outcome]:
-    if not subject.found:
-        return
-    fit, equation = subject.fit, subject.fit.equation
-    indices = [*equation.of_kind(OwnPast), *subject.found]
-    values = [fit.design.values(index, int(fit.tables[index].argmax())) for index in indices]
-    owner = np.repeat(indices, [each.shape[1] for each in values])
-    growth, equal = fit.design.growth, 1.0 * fit.design.observed
-    if equation.response.is_count:  # the logarithms of small counts would understate any effect
-        growth, equal = (
-            growth - np.mean([state.rows.offset for state in subject.states], axis=0),
-            subject.precision,
-        )
-    columns = np.concatenate([growth[:, None], *values], axis=1).swapaxes(0, 1)
-    grouped = len(equation.groups) >= _ENOUGH_GROUPS
-    clusters = fit.design.group_of if grouped else np.arange(len(fit.panel.units))
-    by_name, draws, solved = effects_of(equation), fit.draws.pooled(1000), {}
-    for index, term in subject.found.items():
-        shared = term.name in fit.model.shared
-        if shared not in solved:
-            solved[shared] = [
-                regress(columns, weights, clusters, time_effects=not shared)
-                for weights in (equal, subject.precision)
-            ]
-        total = np.zeros(len(owner))
-        total[owner == index] = equation.growth_scale * term.rise * term.filters.sum(axis=1)
-        (plain, covariance), (weighed, _) = solved[shared]
-        estimate, error = float(total @ plain), max(float(total @ covariance @ total), 0.0) ** 0.5
-        effect = by_name[term.name]
-        ours = effect.average(draws)[effect.included(draws)]
-        mean, spread = (ours.mean(), ours.std()) if len(ours) else (0.0, 0.0)
-        gap, size = abs(mean - estimate), max(abs(estimate), abs(mean))
-        passed = gap < max(_ERRORS * np.hypot(error, spread), _SHARE * size)
+    opinions = _Opinions(subject)
+    for index, term in subject.drivers.items():
+        judge = opinions.on_finding if index in subject.found else opinions.on_candidate
+        yield judge(index, term)
+
+
+class _Opinions:
+    def __init__(self, subject: Subject) -> None:
+        self._subject, self._fit = subject, (fit := subject.fit)
+        self._design, self._equation = fit.design, fit.equation
+        self._outcome, self._equal = fit.design.growth, 1.0 * fit.design.observed
+        if fit.equation.response.is_count:  # the logarithms of small counts understate any effect
+            offset = np.mean([state.rows.offset for state in subject.states], axis=0)
+            self._outcome, self._equal = self._outcome - offset, subject.precision
+        grouped = len(fit.equation.groups) >= _ENOUGH_GROUPS
+        self._clusters = fit.design.group_of if grouped else np.arange(len(fit.panel.units))
+        self._own = list(fit.equation.of_kind(OwnPast))
+        self._cycles = list(fit.equation.of_kind(Cycle))[1:]
+        self._solved, self._beside = cache(self._solve), cache(self._control)
+
+    def on_finding(self, index: int, term: Driver) -> Outcome:
+        """It fails if neither form agrees with the effect that the fit has at any time."""
+        effect, draws = effects_of(self._equation)[term.name], self._fit.draws.pooled(1000)
+        draws = draws[effect.included(draws)] if effect.included(draws).any() else draws
+        ours, curve = effect.average(draws), effect.total(draws).mean(axis=0)
+        forms = [self._estimate(index, term, differences=each) for each in (False, True)]
+
+        def agrees(estimate: float, error: float) -> bool:
+            gap, size = abs(ours.mean() - estimate), max(abs(estimate), abs(ours.mean()))
+            beyond = abs(estimate - np.clip(estimate, *np.quantile(curve, [0.1, 0.9])))
+            return beyond <= _ERRORS * np.hypot(error, ours.std()) or gap < _SHARE * size
+
+        (estimate, error), (changes, their_error) = forms
+        shared = term.name in self._fit.model.shared
         detail = (
             f"Least squares with unit {'effects' if shared else 'and time effects'} gives "
-            f"{estimate:.3g} (standard error {error:.2g}) for {term.name!r}, and the fit "
-            f"{mean:.3g}."
+            f"{estimate:.3g} (standard error {error:.2g}) for {term.name!r}, or {changes:.3g} "
+            f"({their_error:.2g}) in first differences, and the fit {ours.mean():.3g}."
         )
+        passed = any(agrees(*form) for form in forms)
         if not passed:
-            detail += _cause(float(total @ weighed), mean, gap, equation.drift)
-        yield Outcome("second opinion", term.name, bool(passed), detail, estimate, error)
+            weighed, _ = self._estimate(index, term, weighed=True)
+            detail += self._cause(weighed, ours.mean(), estimate)
+        return Outcome("second opinion", term.name, passed, detail, estimate, error)
 
-
-def _cause(weighed: float, ours: float, gap: float, drift: Drift) -> str:
-    if abs(weighed - ours) < gap / 2:
-        return (
-            " The noise model's weights are the cause: with them least squares gives "
-            f"{weighed:.3g}. The fit leans on quiet rows, and the effect is another in loud ones. "
-            "To weigh all rows alike, try --without student_t,unit_scale,time_scale,level_scale "
-            "(Drift(student_t=False, unit_scale=False, time_scale=False, level_scale=False)), or "
-            "take logarithms with --log (log=)."
+    def on_candidate(self, index: int, term: Driver) -> Outcome:
+        """It fails if any lag is strong in either form, allowing for the number of all tries."""
+        forms = [self._strongest(index, term, differences=each) for each in (False, True)]
+        differences = bool(forms[1].strength > forms[0].strength)
+        best = forms[differences]
+        where = _FORMS[differences]
+        if not term.distributed:
+            where += f" at lag {term.lags[best.option]}"
+        if best.strength < 1:
+            detail = (
+                f"Least squares finds nothing beyond chance either: at best t = {best.t:.1f}, "
+                f"{where}."
+            )
+            return Outcome("second opinion", term.name, True, detail)
+        slope = best.slope * self._equation.growth_scale * term.filters[0, 0]
+        size = f"{slope:.3g}, " * (term.width == 1 and not term.distributed)
+        detail = (
+            f"The fit leaves out {term.name!r}, but least squares finds it {where} "
+            f"({size}t = {best.t:.1f}). {self._taker(index, term, best, differences)} To see its "
+            f"effect beside that, try --force {term.name!r} "
+            f"(covariates={{{term.name!r}: Delay(forced=True)}})."
         )
-    remedy = "Try --without wander,factors (Drift(wander=False, factors=0))"
-    if not drift.baseline:
-        remedy = TRY_DEFAULT
-    return (
-        f" The noise model's weights are not the cause: with them it gives {weighed:.3g}. The "
-        "effect may change over time, or go with slow or shared movements that only one of the two "
-        f"allows for. {remedy}."
-    )
+        return Outcome("second opinion", term.name, False, detail)
 
+    def _method(self, shared: bool, differences: bool, weighed: bool) -> LeastSquares:
+        weights = self._subject.precision if weighed else self._equal
+        return LeastSquares(weights, self._clusters, not shared, differences)
 
-def within(columns: Array, weights: Array, *, time_effects: bool = True) -> Array:
-    """Columns (any x time x unit) less their weighted unit and time effects, by backfitting."""
-    columns = columns.copy()
-    for _ in range(50):
-        moved = 0.0
-        for axis in (-2, -1)[: 1 + time_effects]:
-            means = np.sum(columns * weights, axis, keepdims=True) / weights.sum(
-                axis, keepdims=True
-            ).clip(1e-300)
-            columns -= means
-            moved = max(moved, np.abs(means).max())
-        if moved < 1e-7:
-            break
-    return columns
+    def _columns(self, index: int, option: int | None = None) -> Array:
+        option = int(self._fit.tables[index].argmax()) if option is None else option
+        return self._design.values(index, option).swapaxes(0, 1)
 
+    def _solve(self, shared: bool, differences: bool, weighed: bool) -> tuple[Array, Array, Array]:
+        """All findings at once, with each column's term. Differences stand in for the own past."""
+        columns = {i: self._columns(i) for i in self._own * (not differences)}
+        columns |= {i: self._columns(i) for i in self._cycles * shared}
+        for index, term in self._subject.found.items():
+            option = int(self._fit.tables[index].argmax())
+            if differences and term.rebounds[option]:
+                option = int(term.peaks[option] - term.lags[0])
+            columns[index] = self._columns(index, option)
+        method = self._method(shared, differences, weighed)
+        owner = np.repeat(list(columns), [len(each) for each in columns.values()])
+        return *method.together(self._outcome, np.concatenate(list(columns.values()))), owner
 
-def regress(
-    columns: Array, weights: Array, clusters: Array, *, time_effects: bool
-) -> tuple[Array, Array]:
-    """The first column on the others, and the covariance of that (Arellano 1987).
+    def _estimate(
+        self, index: int, term: Driver, *, differences: bool = False, weighed: bool = False
+    ) -> tuple[float, float]:
+        shared = term.name in self._fit.model.shared
+        slopes, covariance, owner = self._solved(shared, differences, weighed)
+        total = np.zeros(len(owner))
+        total[owner == index] = self._equation.growth_scale * term.rise * term.filters.sum(axis=1)
+        return float(total @ slopes), max(float(total @ covariance @ total), 0.0) ** 0.5
 
-    It is by the units' `clusters`; without time effects, by time, since units then share errors.
-    """
-    centred = within(columns, weights, time_effects=time_effects) * np.sqrt(weights)
-    flat = centred.reshape(len(centred), -1)
-    inverse = np.linalg.pinv(flat[1:] @ flat[1:].T, hermitian=True)
-    slopes = inverse @ (flat[1:] @ flat[0])
-    residual = centred[0] - np.tensordot(slopes, centred[1:], 1)
-    scores = inverse @ np.sum(centred[1:] * residual, axis=1 if time_effects else 2)
-    if time_effects:
-        scores = np.array([np.bincount(clusters, row) for row in scores])
-    return slopes, scores @ scores.T * scores.shape[1] / (scores.shape[1] - 1)
+    def _cause(self, weighed: float, ours: float, plain: float) -> str:
+        if abs(weighed - ours) < abs(plain - ours) / 2:
+            return (
+                f" The noise model's weights are the cause: with them least squares gives "
+                f"{weighed:.3g}. The fit gives the effect in a typical row, and it is another in "
+                "the loud ones, which weigh most in an average."
+            )
+        remedy = f" {TRY_DEFAULT}." * (not self._equation.drift.baseline)
+        return (
+            f" The noise model's weights are not the cause: with them it gives {weighed:.3g}. The "
+            "effect may differ between units, or go with slow or shared movements that only one of "
+            f"the two allows for.{remedy}"
+        )
+
+    def _control(self, shared: bool, differences: bool, weighed: bool) -> tuple:
+        """The method, the span of the own past and the findings, and what that leaves unexplained.
+
+        Their slopes may move over time, or a candidate that resembles one would take up the rest.
+        """
+        basis, found = self._equation.basis.values, self._subject.found
+        functions = np.ones((len(basis), 1))
+        if len(basis) >= _MOVING_TIMES:
+            functions = np.column_stack([functions, basis[:, :_MOVING]])
+        columns = [self._outcome[None][:0], *(self._columns(i) for i in self._cycles * shared)]
+        columns += [self._columns(index) for index in self._own * (not differences)]
+        for index, term in found.items():
+            columns += [self._columns(index) * each[:, None] for each in functions.T]
+            columns += [self._columns(index, lag) for lag in range(len(term.lags))] * differences
+        method = self._method(shared, differences, weighed)
+        span = method.span(np.concatenate(columns))
+        return method, span, method.left(self._outcome[None], span)[0]
+
+    @cached_property
+    def _tail(self) -> float:
+        """The chance that one try may have on one side."""
+        tries = sum(len(term.lags) * term.width for term in self._subject.drivers.values())
+        return _CHANCE / (2 * len(_FORMS) * tries)
+
+    def _strongest(
+        self, index: int, term: Driver, *, differences: bool, weighed: bool = False
+    ) -> _Strongest:
+        """Few clusters can make their error too small by luck, so the rows' own must agree."""
+        shared = term.name in self._fit.model.shared
+        method, span, outcome = self._beside(shared, differences, weighed)
+        columns = np.concatenate([self._columns(index, lag) for lag in range(len(term.lags))])
+        slopes, *errors = method.singly(outcome, method.left(columns, span), len(span))
+        t = np.abs(slopes) / np.clip(errors, 1e-300, None)
+        needed = -np.array([stdtrit(method.freedom, self._tail), ndtri(self._tail)])
+        strength = np.min(t / needed[:, None], axis=0)
+        best = int(strength.argmax())
+        return _Strongest(strength[best], t[:, best].min(), slopes[best], *divmod(best, term.width))
+
+    def _taker(self, index: int, term: Driver, best: _Strongest, differences: bool) -> str:
+        """Least squares is linear in the outcome, so its slope splits as the fit splits that."""
+        method, span, _ = self._beside(term.name in self._fit.model.shared, differences, False)
+        parts = {name: values for name, values in self._parts.items() if name != repr(term.name)}
+        column = method.left(self._columns(index, best.option)[best.feature][None], span)[0]
+        shares = method.left(np.array(list(parts.values())), span) @ column
+        shares /= best.slope * (column @ column)
+        name, share = list(parts)[shares.argmax()], min(shares.max(), 1)
+        if name != _NOISE:
+            return f"The fit puts {share:.0%} of that down to {name}."
+        if self._strongest(index, term, differences=differences, weighed=True).strength < 1:
+            return "The noise model took it: it rests on loud rows, which the fit weighs little."
+        return "The noise model took it, as noise that persists from step to step."
+
+    @cached_property
+    def _parts(self) -> dict[str, Array]:
+        """The outcome as the fit splits it, on average: each time x unit."""
+        design, equation, draws = self._design, self._equation, self._fit.draws.pooled(20)
+        parts: dict[str, Array] = {}
+
+        def add(name: str, values: Array) -> None:
+            parts[name] = parts.get(name, np.zeros_like(design.growth)) + values / len(draws)
+
+        for draw in (draws[number].in_full() for number in range(len(draws))):
+            for index in np.flatnonzero(draw.amplitude >= 0).tolist():
+                name = "the own past" if index in self._own else "what all units share"
+                name = repr(equation.terms[index].name) if index in equation.drivers else name
+                add(name, design.fitted(draw, [index]))
+            add("what all units share", draw.shock[:, None])
+            add("the groups' shocks", design.shocks(draw) - draw.shock[:, None])
+            functions = equation.functions(draw)
+            for number, part in enumerate(equation.parts):
+                own = equation.part_of_function == number
+                name = f"the units' {_PARTS[type(part)]}" if type(part) in _PARTS else "factors"
+                add(name, functions[:, own] @ draw.unit_coefficient[:, own].T)
+            alone = replace(draw, unit_coefficient=0 * draw.unit_coefficient)
+            add("the units' own effects of the drivers", design.unit_drift(alone))
+        return parts | {_NOISE: self._outcome - sum(parts.values())}

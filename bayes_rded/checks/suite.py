@@ -1,9 +1,13 @@
 """All the checks that a fit makes of its own findings."""
 
+from dataclasses import replace
+from typing import TypeVar
+
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from bayes_rded.checks.detectable import detectable_effects
 from bayes_rded.checks.outcome import Outcome, Subject
 from bayes_rded.checks.patterns import pattern_checks
 from bayes_rded.checks.rivals import rival_checks
@@ -12,15 +16,25 @@ from bayes_rded.checks.thin_evidence import thin_evidence
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.wording import worded
 
+Fit = TypeVar("Fit", bound=Posterior)
 
-def run_checks(fit: Posterior) -> pd.DataFrame:
-    """A row for each `Outcome`. It is the same whenever it is run."""
-    subject, families = (
-        Subject(fit, np.random.default_rng(0)),
-        (pattern_checks, rival_checks, second_opinions, thin_evidence),
-    )
+
+def examined(fit: Fit) -> Fit:
+    """The fit with its checks and its detectable effects, which are the same whenever run."""
+    subject = Subject(fit, np.random.default_rng(0))
     with threadpool_limits(1):
-        outcomes = [outcome for family in families for outcome in family(subject)]
+        return replace(fit, checked=_outcomes(subject), detectable=detectable_effects(subject))
+
+
+def overlooked(fit: Posterior) -> list[str]:
+    """The candidates about which least squares disagrees with an `examined` fit."""
+    assert fit.checked is not None
+    return list(fit.checked.query("check == 'second opinion' and not passed")["covariate"])
+
+
+def _outcomes(subject: Subject) -> pd.DataFrame:
+    families = (pattern_checks, rival_checks, second_opinions, thin_evidence)
+    outcomes = [outcome for family in families for outcome in family(subject)]
     # The whole fit's come first, and then each driver's, from the most probable.
     order = {name: place for place, name in enumerate(["", *subject.table.index])}
     outcomes.sort(key=lambda outcome: order[outcome.covariate])
@@ -40,7 +54,8 @@ def checks(fit: Posterior) -> pd.DataFrame:
     --------
     >>> failed = fit.checks().query("not passed")
     """
-    table = run_checks(fit) if fit.checked is None else fit.checked
+    table = (examined(fit) if fit.checked is None else fit).checked
+    assert table is not None
     table = table[["check", "covariate", "passed"]].assign(detail=table["detail"].map(worded))
     table = table.sort_values("passed", kind="stable", ignore_index=True)
     table.attrs["converged"] = fit.converged

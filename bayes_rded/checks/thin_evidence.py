@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayes_rded.arrays import Array
+from bayes_rded.checks.least_squares import within
 from bayes_rded.checks.outcome import Outcome, Subject
-from bayes_rded.checks.second_opinion import within
 from bayes_rded.model.terms import Driver, covariate
 
 _FEW = 3.0  # units or times, in effect
@@ -70,9 +70,8 @@ def _rests_on_few(subject: Subject, index: int, term: Driver) -> str:
     """By Kish's effective number, with each unit's or time's share of the information."""
     fit, weights = subject.fit, subject.precision
     values = fit.design.values(index, int(fit.tables[index].argmax()))[:, 0]
-    information = (
-        weights * within(values, weights, time_effects=term.name not in fit.model.shared) ** 2
-    )
+    axes = (-2,) if term.name in fit.model.shared else (-2, -1)
+    information = weights * within(values, weights, axes) ** 2
     labels = {"units": fit.panel.units, "times": fit.panel.grid.labels(fit.equation.window)}
     for axis, (kind, names) in enumerate(labels.items()):
         shares = information.sum(axis=axis) / (information.sum() or 1)

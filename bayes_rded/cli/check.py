@@ -61,6 +61,7 @@ def _window(model: DelayModel, panel: "Panel", args: argparse.Namespace) -> tupl
     from bayes_rded.data.phrases import count
     from bayes_rded.inference.settings import Sampling
     from bayes_rded.inference.workers import process_count
+    from bayes_rded.model.preparation import chosen_defaults
 
     options = run_options.sampling_options(args)
     limits = {name: options.pop(name) for name in ("gaps", "max_memory")}
@@ -74,4 +75,4 @@ def _window(model: DelayModel, panel: "Panel", args: argparse.Namespace) -> tupl
     span = " to ".join(panel.grid.labels([window[0], window[-1]]))
     back = f"lags of up to {plan.model.max_lag} and a history of {plan.model.history}"
     notes = [note.replace("Filled ", "A fit would fill ", 1) for note in plan.notes]
-    return f"{steps}, {span}, with {back}", notes
+    return f"{steps}, {span}, with {back}", [*notes, *chosen_defaults(model, plan.model, panel)]

@@ -31,13 +31,16 @@ _TABLES: dict[str, Callable[[Fit], pd.DataFrame]] = {
     "diagnostics": lambda fit: fit.diagnostics,
 }
 # What an earlier fit may have left in the folder, which would not describe this one.
-STALE = ("report.html", "loo-cache")
+STALE = ("report.html", "robustness.csv", "loo-cache")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     panel_options.add_panel_arguments(parser)
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to write")
     parser.add_argument("--no-report", action="store_true", help="skip report.html")
+    parser.add_argument(
+        "--no-robustness", action="store_true", help="skip the refits under other models"
+    )
     panel_options.add_window_arguments(parser)
     run_options.add_model_arguments(parser)
     run_options.add_sampling_arguments(parser)
@@ -47,12 +50,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     model = run_options.read_model(args)
     check_results(
-        args.out, tuple(f"{name}.csv" for name in _TABLES), panel_options.input_files(args)
+        args.out,
+        tuple(f"{name}.csv" for name in (*_TABLES, "robustness")),
+        panel_options.input_files(args),
     )
     run_options.warm_up_workers(args)
     panel = panel_options.read_panel(args)
     with run_options.workers(args) as workers:
         options = run_options.sampling_options(args) | workers
+        options["robustness"] = not args.no_robustness
         fit = model.fit(panel, start=args.start, end=args.end, progress=not args.quiet, **options)
     with staged_directory(args.out, replaces=STALE) as folder:
         write_results(fit, folder, report=False)
@@ -65,6 +71,8 @@ def run(args: argparse.Namespace) -> None:
 def write_results(fit: Fit, folder: Path, *, report: bool = True) -> None:
     for name, make in _TABLES.items():
         write_csv(with_labels(make(fit), fit.panel.grid), folder / f"{name}.csv")
+    if fit.variants is not None:
+        write_csv(fit.robustness(), folder / "robustness.csv")
     write_json(fit.summary(), folder / "summary.json")
     fit.save(folder / "posterior.nc")
     if report:

@@ -5,7 +5,7 @@ then integrates over the spreads, the factors and the sets of terms, and each of
 batch of independent draws. Those are dealt into chains at random.
 """
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from bayes_rded.model.design import Design
 
 DRAWS = 250
 WALKS, LEAST_DRAWS = 4, 100  # fewer draws are only a trial
-_TUNE = 4
+_TUNE, _BRIEF_WALKS = 4, 2
 _OVERTIME = 2  # further doublings of the walks, for findings that would otherwise be in doubt
 _MISFIT = 1.0  # nats, two standard errors out: a band that is off by about a quarter of its width
 _MATTERS = 0.1  # the probability of a mode whose faults are the fit's
@@ -31,12 +31,19 @@ def most_draws(sampling: Sampling, rows: int) -> int:
     return 2 * sampling.chains * (sampling.draws or DRAWS)
 
 
-def samples(design: Design, sampling: Sampling, workers: Workers) -> Iterator[Sample]:
+def samples(
+    design: Design, sampling: Sampling, workers: Workers, *, brief: bool = False
+) -> Generator[Sample, None, None]:
+    """`brief` walks are fewer and shorter, and go on only until their findings are not in doubt."""
+    walks = _BRIEF_WALKS if brief else WALKS
     shape = sampling.chains, sampling.draws or DRAWS
     modes, weights = find_modes(design, workers)
+    modes, weights = modes[:walks], weights[:walks] / weights[:walks].sum()
     order, lengths = np.random.default_rng(sampling.seed), _lengths(design, int(np.prod(shape)))
+    if brief:
+        lengths = [lengths[0] // 2, *lengths[: 1 - _OVERTIME]]
     dealt = order.permutation(np.prod(shape)).reshape(shape)
-    with Chains(design, modes, weights, WALKS, sampling, workers, exact=False) as chains:
+    with Chains(design, modes, weights, walks, sampling, workers, exact=False) as chains:
         wanted = np.diff(np.rint(weights.cumsum() * dealt.size), prepend=0).astype(int)
         each = wanted / np.bincount(chains.mode_of)
         for length in lengths:
@@ -52,7 +59,7 @@ def samples(design: Design, sampling: Sampling, workers: Workers) -> Iterator[Sa
             )
             walk, sweep, _ = places = places[:, dealt]
             by_mode = [
-                mode.smoothed(tables[chains.mode_of == number].mean(axis=(0, 1)), length * WALKS)
+                mode.smoothed(tables[chains.mode_of == number].mean(axis=(0, 1)), length * walks)
                 for number, mode in enumerate(modes)
             ]
             yield Sample(
@@ -60,7 +67,7 @@ def samples(design: Design, sampling: Sampling, workers: Workers) -> Iterator[Sa
                 np.tensordot(weights, by_mode, 1),
                 tune,
                 length == lengths[-1],
-                overtime=length >= lengths[-1] / 2**_OVERTIME,
+                overtime=brief or length >= lengths[-1] / 2**_OVERTIME,
                 origins=Origins(
                     chains.mode_of[walk], walk, 2 * sweep // length, tables.sum(axis=3)[walk, sweep]
                 ),

@@ -44,6 +44,7 @@ class Equation:
     run_in: int = 0  # the steps after a break that only supply lags
     idle: tuple[int, ...] = ()  # the window's times, counted from 0, in a break or a run-in
     effects_within: bool = False  # whether a unit's own effect acts from its usual value
+    constant_drivers: bool = False  # only in a check's refit, so it is never saved
 
     def over_time(self, values: Array) -> Array:
         """The mean over the first axis, the window's times, without the idle ones."""
@@ -82,9 +83,9 @@ class Equation:
 
     def basis_of(self, term: Term) -> TimeBasis:
         """A count's own past is the same at all times. Forecasts would compound any drift in it."""
-        return (
-            self.basis.held if self.response.is_count and isinstance(term, OwnPast) else self.basis
-        )
+        held = self.constant_drivers and isinstance(term, Driver)
+        held |= self.response.is_count and isinstance(term, OwnPast)
+        return self.basis.held if held else self.basis
 
     @property
     def pools_past(self) -> bool:

@@ -73,9 +73,9 @@ def prepare(
     model: ModelSpec, panel: Panel, *, start: object = None, end: object = None, gaps: str = "fill"
 ) -> tuple[Panel, Design, tuple[str, ...]]:
     """The units and covariates that are used, unfilled; their design; and notes on both."""
-    given, model = model, settled(model, panel, start, end)
+    model = settled(model, panel, start, end)
     window, history = model_window(model, panel, start, end), needed_history(model, panel)
-    choices = choice_notes(given, model, panel, window if start is None else None)
+    choices = _lost_rows(model, panel, window) if start is None else []
     panel = panel.select_covariates(used_covariates(model, panel))
     run_in = needed_run_in(model, panel)
     check_seasons(panel.grid, window, run_in)
@@ -136,24 +136,25 @@ def _not_assessable(model: ModelSpec, design: Design) -> dict[str, str]:
     return {name: notes[why] for why, names in reasons.items() for name in names}
 
 
-def choice_notes(
-    given: ModelSpec, model: ModelSpec, panel: Panel, window: range | None
-) -> list[str]:
-    """On lags and history that were shortened, or that cost a default `window` most of its rows."""
-    step, times, notes = panel.grid.step_name, (~panel.grid.resting()).sum(), []
-    if (given.max_lag, given.history) != (model.max_lag, model.history):
-        notes.append(
-            f"Chose lags of up to {count(model.max_lag, step)} and a history of "
-            f"{count(model.history, step)} for {count(times, step)} of data. "
-            "--max-lag (max_lag=) and --history (history=) set others."
-        )
-    room = max(model.max_lag, model.history)
-    if window and len(window) < window.start <= room:
-        notes.append(
-            f"Only {len(window)} of {count(window.stop, step)} are modelled, since the others "
-            "supply lags and history. Lower --max-lag (max_lag=) and --history (history=)."
-        )
-    return notes
+def chosen_defaults(given: ModelSpec, model: ModelSpec, panel: Panel) -> tuple[str, ...]:
+    """A remark on the lags and the history, if the `settled` model has shortened them."""
+    if (given.max_lag, given.history) == (model.max_lag, model.history):
+        return ()
+    step, times = panel.grid.step_name, (~panel.grid.resting()).sum()
+    return (
+        f"Chose lags of up to {count(model.max_lag, step)} and a history of "
+        f"{count(model.history, step)} for {count(times, step)} of data. "
+        "--max-lag (max_lag=) and --history (history=) set others.",
+    )
+
+
+def _lost_rows(model: ModelSpec, panel: Panel, window: range) -> list[str]:
+    if not len(window) < window.start <= max(model.max_lag, model.history):
+        return []
+    return [
+        f"Only {len(window)} of {count(window.stop, panel.grid.step_name)} are modelled, since the "
+        "others supply lags and history. Lower --max-lag (max_lag=) and --history (history=)."
+    ]
 
 
 def _check_units(units: int, context: str) -> None:

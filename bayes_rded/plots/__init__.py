@@ -9,6 +9,7 @@ from bayes_rded.plots.futures import contrast, forecast
 from bayes_rded.plots.models import beside_replication, comparison
 from bayes_rded.plots.nonlinear import shapes
 from bayes_rded.plots.responses import responses
+from bayes_rded.plots.robustness import robustness
 from bayes_rded.plots.surface import history_surface
 from bayes_rded.plots.units import contributions, unit_effects
 
@@ -27,6 +28,7 @@ __all__ = [
     "predictive_check",
     "residuals",
     "responses",
+    "robustness",
     "shapes",
     "unit_effects",
 ]

@@ -7,16 +7,18 @@ import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.phrases import count, some
-from bayes_rded.model.terms import Driver, Term, covariate
+from bayes_rded.model.terms import Driver, Term
 from bayes_rded.plots.drivers import effect_curves
 from bayes_rded.plots.style import percent
 from bayes_rded.posterior import tables
+from bayes_rded.posterior.absences import absences
 from bayes_rded.posterior.bands import BAND_DRAWS
 from bayes_rded.posterior.delays import delay_profile, has_rebound
 from bayes_rded.posterior.effects import effects_of
-from bayes_rded.posterior.long_run import long_run
 from bayes_rded.posterior.result import Posterior, failures
-from bayes_rded.posterior.wording import REBOUND_DOUBT, Words
+from bayes_rded.posterior.robustness import under_other_models
+from bayes_rded.posterior.sizes import effect_sizes, unit_spread, units_differ
+from bayes_rded.posterior.wording import Words, number
 
 MOST_FINDINGS = 8
 _SURE, _MOST, _LIKELY, _UNLIKELY = 0.95, 0.9, 0.5, 0.2
@@ -32,19 +34,8 @@ class Finding:
     doubts: list[str]  # its own failed checks
 
 
-def number(value: float) -> str:
-    """Two significant digits, written out unless that would take many zeros."""
-    if np.isinf(value):
-        return "no limit"
-    if value and not 1e-5 <= abs(value) < 1e12:
-        return f"{value:.1e}"
-    rounded = float(f"{value:.2g}") + 0.0
-    decimals = max(0, 1 - int(np.floor(np.log10(abs(rounded))))) if rounded else 0
-    return f"{rounded:,.{decimals}f}"
-
-
 def overview(fit: Posterior) -> list[str]:
-    """Which drivers go with the response, which are left open, and how many show no sign of it."""
+    """Which drivers go with the response, which are left open, and what could have been missed."""
     drivers, words = tables.drivers(fit), Words.of(fit)
     if drivers.empty:
         return [
@@ -55,7 +46,6 @@ def overview(fit: Posterior) -> list[str]:
     probability = tested["probability"]
     likely = tested["covariate"][probability >= _LIKELY]
     undecided = tested[probability.between(_UNLIKELY, _LIKELY, inclusive="left")]
-    unlikely = tested["covariate"][probability < _UNLIKELY]
     among = f"Of {count(len(tested), 'candidate driver')}"
     sentences = []
     if len(likely):
@@ -71,12 +61,9 @@ def overview(fit: Posterior) -> list[str]:
     if len(undecided):
         listed = (f"{r.covariate} ({percent(r.probability)})" for r in undecided.itertuples())
         sentences.append(f"Less likely, but not ruled out: {some(listed)}.")
-    if len(unlikely):
-        sentences.append(
-            f"The data give little sign of an association for {some(unlikely)}. "
-            "One that is too weak to see is still possible."
-        )
-    return sentences
+    for name in tested["covariate"][probability < _LIKELY]:
+        sentences += [f"{name}: {each}" for each in under_other_models(fit, name)]
+    return [*sentences, *absences(fit, drivers)]
 
 
 def findings(fit: Posterior) -> list[Finding]:
@@ -89,11 +76,11 @@ def findings(fit: Posterior) -> list[Finding]:
     for _, row in likely.iterrows():
         term = terms[row["covariate"]]
         linear = term.distributed or term.width == 1
-        sentences = (
-            [_direction(fit, term, row), *_size(fit, term, row)]
-            if linear
-            else _shape(fit, term, row)
-        )
+        if linear:
+            sentences = units_differ(fit, row) or [_direction(fit, term, row)]
+            sentences += effect_sizes(fit, term, row)
+        else:
+            sentences = _shape(fit, term, row)
         if row["spread_probability"] > _LIKELY:
             sentences += _spread(fit, term)
         else:
@@ -101,6 +88,7 @@ def findings(fit: Posterior) -> list[Finding]:
         sentences += _rebound(fit, term)
         sentences += _movement(row) if linear else []
         sentences += [*_course(fit, curves[term.name]), *_differences(fit, term)] if linear else []
+        sentences += under_other_models(fit, term.name)
         certainty = _certainty(term, row["probability"], doubted=_doubted(fit, term))
         found.append(Finding(term.name, certainty, sentences, failures(fit, term.name)))
     return found
@@ -147,54 +135,6 @@ def _direction(fit: Posterior, term: Term, row: pd.Series) -> str:
     return f"{opening}, {words.name} {verb} {words.direction(up > down)}{when}."
 
 
-def _size(fit: Posterior, term: Term, row: pd.Series) -> list[str]:
-    """The time-averaged effect, first for a difference that occurs in the data and then for 1."""
-    words, window = Words.of(fit), fit.equation.window
-    values = pd.DataFrame(
-        covariate(fit.panel, term.name)[:, window.start - term.reach : window.stop]
-    )
-    shared = term.name in fit.model.shared
-    spread = values.std(axis=int(shared)).mean()
-    held = " throughout those delays" if row["spread_probability"] > _LIKELY else ""
-    size = words.size if words.growth else f"in {words.size}"
-
-    def goes_with(middle: float, *band: float) -> str:
-        if words.rate:
-            ratio, low, high = (
-                f"{r:.{_digits(middle)}g}" for r in np.exp(np.clip([middle, *band], -700, 700))
-            )
-            return f"goes with {ratio} times {words.name} on average (90% range: {low} to {high})."
-        ends = " to ".join(map(_more_or_less, sorted(band, reverse=bool(middle < 0))))
-        gap = _more_or_less(middle) if middle or not size.startswith("in ") else "no difference"
-        return f"goes with {gap} {size} on average (90% range: {ends})."
-
-    effect = row[["mean", "lower", "upper"]].to_numpy(float)
-    sentences, rise = [f"A value higher by 1{held} {goes_with(*effect)}"], 1.0
-    if spread > 0 and not 0.5 < spread < 2:
-        if words.rate and spread < 1:  # a ratio for a rise that never occurs would be absurd
-            sentences, rise = [], spread
-        typical = "a typical swing" if shared else "a typical gap between units"
-        sentences.insert(
-            0, f"A value higher by {number(spread)}{held}, {typical}, {goes_with(*spread * effect)}"
-        )
-    lasting = row[["long_run", "long_run_lower", "long_run_upper"]].to_numpy(float)
-    if rise != 1:
-        draws = fit.draws.pooled(BAND_DRAWS)
-        lasting = long_run(fit, draws, [term.name], 0.9, rise).quantiles[:, 0]
-    carries = fit.panel.response_name in effects_of(fit.equation)
-    if np.isfinite(lasting).all() and lasting.any() and carries:
-        how = "with what the own past carries forward"
-        if row["lasting_change_in"] == "level":
-            how, size = "once the own past has pulled the growth back", f"in {words.level}"
-        sentences.append(
-            f"In the long run, {how}, a lasting rise of {1 if rise == 1 else number(rise)} "
-            + goes_with(*lasting)
-        )
-    elif np.isinf(lasting).any():
-        sentences.append("The data leave open whether the difference levels off in the long run.")
-    return sentences
-
-
 def _shape(fit: Posterior, term: Term, row: pd.Series) -> list[str]:
     """A nonlinear or text driver, at its highest and lowest, where those differ from its origin."""
     words, rows = Words.of(fit), tables.shapes(fit).query("term == @term.name")
@@ -236,7 +176,6 @@ def _rebound(fit: Posterior, term: Term) -> list[str]:
     return [
         f"The size above is that of the first {Words.of(fit).step}. It does not build up as the "
         "response's own past alone would have it; the figure of a lasting rise shows its course.",
-        REBOUND_DOUBT,
     ]
 
 
@@ -249,25 +188,12 @@ def _movement(row: pd.Series) -> list[str]:
 
 
 def _differences(fit: Posterior, term: Term) -> list[str]:
-    if not len(fit.equation.varying):
+    if not (size := unit_spread(fit, term.name, _MOST)):
         return []
-    spreads = fit.draws.effect_spread[..., fit.panel.covariate_names.index(term.name)]
-    if np.mean(spreads > 0) < _MOST:
-        return []
-    size = fit.equation.growth_scale * spreads.mean() * abs(term.filters[0].sum())
     return [
         f"These are the average unit's figures. "
         f"Units' own effects differ from it by about {number(size)}."
     ]
-
-
-def _digits(log_ratio: float) -> int:
-    """Enough to show how a ratio differs from 1."""
-    return int(np.clip(2 - np.floor(np.log10(abs(log_ratio) or 1)), 3, 12))
-
-
-def _more_or_less(value: float) -> str:
-    return f"{number(abs(value))} {'more' if value > 0 else 'less'}" if value else "0"
 
 
 def _delay(fit: Posterior, term: Term, rows: pd.DataFrame) -> list[str]:

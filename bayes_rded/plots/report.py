@@ -16,17 +16,21 @@ from matplotlib.figure import Figure
 
 from bayes_rded.checks.suite import checks as checks_table
 from bayes_rded.data.phrases import count
-from bayes_rded.model.terms import Driver
+from bayes_rded.model.terms import Driver, OwnPast
 from bayes_rded.outputs import atomic_file, check_writable
 from bayes_rded.plots import checks, findings, nonlinear, style, surface, units
 from bayes_rded.plots import drivers as driver_plots
 from bayes_rded.plots.responses import responses
+from bayes_rded.plots.robustness import robustness
 from bayes_rded.posterior import tables
+from bayes_rded.posterior.absences import absence
 from bayes_rded.posterior.result import Posterior, second_opinions
-from bayes_rded.posterior.wording import Words
+from bayes_rded.posterior.sizes import unit_spread
+from bayes_rded.posterior.wording import Words, number
 from bayes_rded.version import __version__
 
 _MOST_DRIVER_SURFACES = 3
+_SURE = 0.95  # a lag this probable needs no figure
 # The browser sets the text, so that names in any script show; the salt makes pages repeatable.
 _SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "bayes-rded"}
 
@@ -41,7 +45,7 @@ def write_report(fit: Posterior, path: str | Path) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number=findings.number, percent=style.percent, counted=count)
+    environment.filters.update(number=number, percent=style.percent, counted=count)
     panel, window, drivers = fit.panel, fit.equation.window, tables.drivers(fit)
     page = environment.get_template("report.html").render(
         fit=fit,
@@ -55,6 +59,8 @@ def write_report(fit: Posterior, path: str | Path) -> None:
         overview=findings.overview(fit),
         findings=findings.findings(fit),
         drivers=drivers.to_dict("records"),
+        absence=partial(absence, fit),
+        notes=fit.summary()["notes"],
         long_run=Words.of(fit).long_run(drivers),
         terms={term.name: term for term in fit.equation.of_kind(Driver).values()},
         settings={
@@ -69,25 +75,33 @@ def write_report(fit: Posterior, path: str | Path) -> None:
 
 
 def _figures(fit: Posterior) -> Iterator[tuple[str, Callable[[], Any]]]:
-    """The figures that this model has, each with the name of its caption in the template."""
+    """The figures that show something, each with the name of its caption in the template."""
     terms, drivers = fit.equation.terms, tables.drivers(fit)
-    if (drivers["probability"] >= 0.5).any():
-        yield "responses", partial(responses, fit)
-    if any(term.selectable for term in terms):
+    found = drivers[drivers["probability"] >= 0.5][: findings.MOST_FINDINGS]
+    names = list(found["covariate"])
+    if names:
+        yield "responses", partial(responses, fit, terms=names)
+    if fit.variants is not None and len(fit.variants):
+        yield "robustness", partial(robustness, fit)
+    if sum(term.selectable for term in terms) > 1:
         yield "inclusion", partial(driver_plots.inclusion, fit)
-    if any(term.options > 1 for term in terms):
-        yield "lags", partial(driver_plots.lags, fit)
-    if (drivers["spread_probability"][drivers["probability"] >= 0.5] > 0.1).any():
-        yield "delays", partial(driver_plots.delays, fit)
-    yield "effects", partial(driver_plots.effects, fit)
-    if len(tables.shapes(fit)):
-        yield "shapes", partial(nonlinear.shapes, fit)
-    if fit.equation.drift.baseline or fit.equation.drift.unit_effects:
-        yield "units", partial(units.unit_effects, fit)
-    if (drivers["probability"] >= 0.5).any():
+    unsure = list(found["covariate"][found["lag_probability"] < _SURE])
+    unsure += [t.name for t in fit.equation.of_kind(OwnPast).values() if t.options > 1]
+    if unsure:
+        yield "lags", partial(driver_plots.lags, fit, terms=unsure)
+    if spread := list(found["covariate"][found["spread_probability"] > 0.5]):
+        yield "delays", partial(driver_plots.delays, fit, terms=spread)
+    own = [fit.panel.response_name] * bool(fit.equation.of_kind(OwnPast))
+    yield "effects", partial(driver_plots.effects, fit, terms=[*names, *own, "intercept"])
+    if bent := [name for name in names if name in {*tables.shapes(fit)["term"]}]:
+        yield "shapes", partial(nonlinear.shapes, fit, terms=bent)
+    differ = [name for name in names if unit_spread(fit, name, 0.5)]
+    if differ := ["intercept"] * fit.equation.drift.baseline + differ:
+        yield "units", partial(units.unit_effects, fit, terms=differ)
+    if names:
         yield "contributions", partial(units.contributions, fit)
     distributed = {term.name for term in terms if term.distributed}
-    likely = [n for n in drivers["covariate"][drivers["probability"] >= 0.5] if n in distributed]
+    likely = [name for name in names if name in distributed]
     for name in likely[:_MOST_DRIVER_SURFACES]:
         yield "driver surface", partial(surface.history_surface, fit, term=name)
     if fit.panel.response_name in distributed:

@@ -11,6 +11,7 @@ from bayes_rded.plots import style
 from bayes_rded.plots.choosing import Names, chosen_drivers
 from bayes_rded.posterior import tables
 from bayes_rded.posterior.result import Posterior
+from bayes_rded.posterior.sizes import percent_reading
 from bayes_rded.posterior.wording import Words
 
 _LEAST_STEPS = 3
@@ -65,4 +66,6 @@ def responses(fit: Posterior, *, terms: Names = None, level: float = 0.9) -> Arr
         f"The difference in {words.level if words.growth else words.size} for a driver that is 1 "
         f"higher from {time} on. Line: mean. Band: {level * 100:g}% at each step. {shown}"
     )
+    if percent_reading(fit, names):
+        note = f"{note.rstrip()} With a logged driver, read both as per cent."
     return style.finish(figure, axes, title, note, converged=fit.converged)

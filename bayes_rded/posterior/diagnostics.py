@@ -1,7 +1,7 @@
 """Has a sample converged? R-hat and ESS of the effects, surfaces, lags, inclusion and drift."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -30,7 +30,11 @@ _STUCK = 99.0  # stands for the infinite R-hat of chains that each keep to a dif
 
 def settled_sample(design: Design, grid: TimeGrid, sampling: Sampling, workers: Workers) -> Sample:
     """The engine's first sample that is good enough, or else its last, with all doubts about it."""
-    with closing(engine_of(sampling).samples(design, sampling, workers)) as samples:
+    return first_settled(engine_of(sampling).samples(design, sampling, workers), design, grid)
+
+
+def first_settled(samples: Generator[Sample, None, None], design: Design, grid: TimeGrid) -> Sample:
+    with closing(samples):
         for sample in samples:
             doubts: list[str] = []
             if sample.origins:

@@ -82,6 +82,11 @@ class Effect:
         term, sizes = self.term, self._sizes(draws, self.indices[0])
         return sizes * term.filters.sum(axis=1) @ (term.channels(values) - term.origin[:, None])
 
+    def course_of_one(self, features: Array) -> Array:
+        """What a constant effect of 1 adds to the growth, from time x feature x unit."""
+        reading = self.equation.growth_scale * self.term.rise * self.term.filters.sum(axis=1)
+        return features.swapaxes(1, 2) @ (reading / (reading @ reading))
+
     def included(self, draws: Parameters) -> Array:
         return self.equation.included(self.indices[0], draws.amplitude[..., self.indices[0]])
 

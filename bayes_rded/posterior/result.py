@@ -1,6 +1,7 @@
 """The result of fitting a model."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -39,6 +40,9 @@ class Posterior:
     seconds: float
     doubts: tuple[str, ...] = ()  # the engine's reasons not to rely on it
     checked: pd.DataFrame | None = None  # the checks' outcomes, unless it was saved without them
+    detectable: Mapping[str, float] = field(default_factory=dict)  # by covariate; none in format 2
+    variants: pd.DataFrame | None = None  # the table of `robustness`, unless that was left out
+    remarks: tuple[str, ...] = ()  # defaults that were chosen, and advice: no cause for doubt
 
     @cached_property
     def design(self) -> Design:
@@ -105,6 +109,7 @@ class Posterior:
             "checks_passed": not failures(self),
             "seconds": self.seconds,
             "warnings": list(self.warnings),
+            "notes": [worded(remark) for remark in self.remarks],
             "version": __version__,
         }
 

@@ -180,7 +180,7 @@ def _from_format_1(saved: Saved) -> None:
 def _from_format_2(saved: Saved) -> None:
     """Every curve moved, no delay had a rebound, and every fit came from a sampler."""
     equation = saved["equation"]
-    saved["doubts"] = []
+    saved |= {"doubts": [], "detectable": {}, "variants": None, "remarks": []}
     saved["model"] |= dict.fromkeys(("rebound", "steady", "quiet_centre"), False)
     equation["effects_within"] = False
     shapes = len(equation["basis"]["shapes"])

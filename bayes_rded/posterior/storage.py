@@ -16,6 +16,7 @@ from bayes_rded.outputs import atomic_file, check_writable
 from bayes_rded.posterior import schema
 from bayes_rded.posterior.datasets import draws_from, index_variables, stored_groups
 from bayes_rded.posterior.result import Posterior
+from bayes_rded.posterior.robustness import COLUMNS
 from bayes_rded.posterior.schema import FORMAT
 from bayes_rded.version import __version__
 
@@ -52,6 +53,9 @@ def save(fit: Posterior, path: str | PathLike[str]) -> None:
         "sampling": schema.SAMPLING.dump(fit.sampling),
         "diagnostics": fit.diagnostics.to_dict("list"),
         "checks": None if fit.checked is None else fit.checked.to_dict("list"),
+        "detectable": fit.detectable,
+        "variants": None if fit.variants is None else _plain(fit.variants),
+        "remarks": fit.remarks,
         "gaps": fit.gaps,
         "notes": fit.notes,
         "doubts": fit.doubts,
@@ -70,6 +74,10 @@ def save(fit: Posterior, path: str | PathLike[str]) -> None:
     content = tree.to_netcdf(engine="h5netcdf", encoding=encoding)
     with atomic_file(Path(path)) as temporary:
         temporary.write_bytes(content)
+
+
+def _plain(table: pd.DataFrame) -> dict[str, list[Any]]:
+    return table.astype(object).where(table.notna(), None).to_dict("list")
 
 
 def read(path: str | PathLike[str], model_kind: type[ModelSpec]) -> Posterior:
@@ -150,4 +158,7 @@ def _restore(tree: xr.DataTree, model_kind: type[ModelSpec]) -> Posterior:
         doubts=tuple(saved["doubts"]),
         seconds=saved["seconds"],
         checked=None if saved["checks"] is None else pd.DataFrame(saved["checks"]),
+        detectable=saved["detectable"],
+        variants=saved["variants"] and pd.DataFrame(saved["variants"]).astype(COLUMNS),
+        remarks=tuple(saved["remarks"]),
     )

@@ -239,7 +239,8 @@ def drivers(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
     of 1, the own past included. They are empty if the equation does not settle, as
     `attrs["warnings"]` then says.
     `lasting_change_in` says what they measure: "growth", "amount", "log rate", or the "level" of a
-    response that reverts to its mean.
+    response that reverts to its mean. `detectable` is the smallest steady effect that this panel
+    would reveal four times in five, in the units of `mean`.
 
     Parameters
     ----------
@@ -278,6 +279,7 @@ def drivers(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
         table[["rate_ratio", "rate_ratio_lower", "rate_ratio_upper"]] = ratios
     table["lasting_change_in"] = lasting.change_in
     table["varies"] = [effect.varies(draws) for effect in chosen]
+    table["detectable"] = [fit.detectable.get(name, np.nan) for name in table["covariate"]]
     table = table.sort_values("probability", ascending=False, kind="stable", ignore_index=True)
     table.attrs["warnings"] = [lasting.doubt] if lasting.doubt else []
     return _marked(fit, table)

@@ -8,10 +8,13 @@ import pandas as pd
 
 from bayes_rded.data.phrases import count
 from bayes_rded.posterior import tables
+from bayes_rded.posterior.absences import absences
 from bayes_rded.posterior.delays import has_rebound, option_probabilities
 from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior, failures, outdated, second_opinions
-from bayes_rded.posterior.wording import REBOUND_DOUBT, Words
+from bayes_rded.posterior.robustness import under_other_models
+from bayes_rded.posterior.sizes import percent_reading, units_differ
+from bayes_rded.posterior.wording import Words
 from bayes_rded.wording import worded
 
 _SHOWN = 0.1  # less probable drivers are only counted
@@ -25,7 +28,8 @@ def as_text(fit: Posterior) -> str:
     parts = [_heading(fit), *notices, "", _equation(fit, drivers), ""]
     if len(table):
         parts += [table.to_string(index=False), *_reading(fit, drivers)]
-    return "\n".join([*parts, *[rest] * bool(rest), "", *_checks(fit)]).rstrip()
+    parts += [*[rest] * bool(rest), "", *_qualifications(fit, drivers), *_checks(fit)]
+    return "\n".join([*parts, *_notes(fit)]).rstrip()
 
 
 def as_html(fit: Posterior) -> str:
@@ -33,9 +37,8 @@ def as_html(fit: Posterior) -> str:
     table, rest = _driver_table(fit, drivers)
     reading = escape(" ".join(_reading(fit, drivers)))
     listing = f"{table.to_html(index=False)}<p>{reading}</p>" if len(table) else ""
-    notes = "".join(
-        f"<li>{escape(note)}</li>" for note in (*_checks(fit), *fit.warnings) if note != fit.verdict
-    )
+    lines = (*_qualifications(fit, drivers), *_checks(fit), *fit.warnings, *_notes(fit))
+    notes = "".join(f"<li>{escape(line)}</li>" for line in lines if line != fit.verdict)
     return (
         f'<div class="tex2jax_ignore mathjax_ignore"><p>{escape(_heading(fit))}<br>'
         f"<b>{escape(fit.verdict)}</b></p><pre>{escape(_equation(fit, drivers))}</pre>"
@@ -43,12 +46,26 @@ def as_html(fit: Posterior) -> str:
     )
 
 
+def _qualifications(fit: Posterior, drivers: pd.DataFrame) -> list[str]:
+    """What the table does not show of each finding, and what could have been missed."""
+    lines = []
+    for _, row in drivers[drivers["probability"] >= 0.5].iterrows():
+        name = row["covariate"]
+        if sentences := [*units_differ(fit, row), *under_other_models(fit, name)]:
+            lines.append(f"{name}: {' '.join(sentences)}")
+    return [*lines, *absences(fit, drivers)]
+
+
+def _notes(fit: Posterior) -> list[str]:
+    return [f"Note: {worded(remark)}" for remark in fit.remarks]
+
+
 def _checks(fit: Posterior) -> list[str]:
     if fit.checked is None:
         return []
     failed, total = failures(fit), len(fit.checked)
     if not failed:
-        return [f"The fit passed its {total} checks of its own findings."]
+        return [f"The fit passed its {total} checks of what it found and what it left out."]
     more = [f"And {len(failed) - _MOST_FAILURES} more: see checks()."] * (
         len(failed) > _MOST_FAILURES
     )
@@ -62,7 +79,6 @@ def _checks(fit: Posterior) -> list[str]:
 
 def _reading(fit: Posterior, drivers: pd.DataFrame) -> list[str]:
     shown = set(drivers.loc[drivers["probability"] >= _SHOWN, "covariate"])
-    effects, lasting = effects_of(fit.equation), drivers.dropna(subset="long_run")["covariate"]
     meanings = {
         "A nonlinear driver's is the slope through its shape.": shown & {*fit.model.nonlinear},
         "A text driver's sets its other levels against its commonest.": shown & {*fit.panel.levels},
@@ -70,10 +86,10 @@ def _reading(fit: Posterior, drivers: pd.DataFrame) -> list[str]:
     return [
         f"Effects are associations: {Words.of(fit).size} for each unit of the driver, averaged "
         "over time. Varies is the probability that it changes.",
+        *percent_reading(fit, shown),
         *(meaning for meaning, names in meanings.items() if names),
         *drivers.attrs["warnings"],
-        *[Words.of(fit).long_run(drivers)] * bool(len(lasting)),
-        *[REBOUND_DOUBT] * any(has_rebound(fit, effects[name]) for name in shown & {*lasting}),
+        *[Words.of(fit).long_run(drivers)] * bool(drivers["long_run"].notna().any()),
     ]
 
 

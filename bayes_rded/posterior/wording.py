@@ -2,12 +2,22 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from bayes_rded.data.phrases import count
 from bayes_rded.posterior.result import Posterior
 
-REBOUND_DOUBT = "After a rebound the long run is poorly known: its band often lies too near zero."
+
+def number(value: float) -> str:
+    """Two significant digits, written out unless that would take many zeros."""
+    if np.isinf(value):
+        return "no limit"
+    if value and not 1e-5 <= abs(value) < 1e12:
+        return f"{value:.1e}"
+    rounded = float(f"{value:.2g}") + 0.0
+    decimals = max(0, 1 - int(np.floor(np.log10(abs(rounded))))) if rounded else 0
+    return f"{rounded:,.{decimals}f}"
 
 
 @dataclass(frozen=True)
@@ -16,20 +26,28 @@ class Words:
     step: str
     growth: bool  # whether its growth is what is explained, from each time to the next
     rate: bool = False  # whether it is a count, whose log rate is explained
+    plain: str = ""  # the response without its logarithm, if it has one
 
     @classmethod
     def of(cls, fit: Posterior) -> "Words":
         panel, step, growth = fit.panel, fit.panel.grid.step_name, bool(fit.equation.response.lead)
         name, logged = panel.response_name, panel.response_name in panel.logged
         if fit.equation.response.is_count:
-            return cls(f"the rate of {'new ' * panel.cumulative}{name}", step, growth, rate=True)
+            name = f"the rate of {'new ' * panel.cumulative}{name}"
+            return cls(name, step, growth, rate=True, plain=name)
+        plain = f"{'new ' * panel.cumulative}{name}" * (logged and not panel.accumulated)
         if panel.accumulated and (growth or logged):
             name = f"{'the rise in ' * (not growth)}the {'log ' * logged}running total of {name}"
         elif panel.cumulative:
             name = f"the {'log ' * logged}rise in {name} per {step}"
         else:
             name = panel.label(name)
-        return cls(name, step, growth)
+        return cls(name, step, growth, plain=plain)
+
+    @property
+    def relative(self) -> bool:
+        """Whether a difference is best said in per cent."""
+        return bool(self.plain)
 
     @property
     def outcome(self) -> str:

@@ -1,0 +1,109 @@
+"""Weighted least squares with unit and time effects, in levels or in first differences.
+
+Columns are any x time x unit.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayes_rded.arrays import Array
+
+
+def within(columns: Array, weights: Array, axes: tuple[int, ...] = (-2, -1)) -> Array:
+    """Columns less their weighted means over times (-2) and units (-1), by backfitting."""
+    columns = columns.copy()
+    for _ in range(50):
+        moved = 0.0
+        for axis in axes:
+            totals = weights.sum(axis, keepdims=True).clip(1e-300)
+            means = np.sum(columns * weights, axis, keepdims=True) / totals
+            columns -= means
+            moved = max(moved, np.abs(means).max(initial=0))
+        if moved < 1e-7:
+            break
+    return columns
+
+
+@dataclass(frozen=True, eq=False)
+class LeastSquares:
+    """Errors are clustered (Arellano 1987) by the units' `clusters`.
+
+    Without time effects units share their errors, and the clusters are stretches of time instead.
+    """
+
+    weights: Array  # time x unit
+    clusters: Array  # unit
+    time_effects: bool = True
+    differences: bool = False
+
+    def together(self, outcome: Array, columns: Array) -> tuple[Array, Array]:
+        """The slopes on all the columns at once, and their covariance."""
+        [outcome], columns = self._prepared(outcome[None]), self._prepared(columns)
+        solver = np.linalg.pinv(columns @ columns.T, rcond=1e-12, hermitian=True) @ columns
+        slopes = solver @ outcome
+        scores = self._by_cluster(solver * (outcome - slopes @ columns))
+        return slopes, scores @ scores.T
+
+    def span(self, controls: Array) -> Array:
+        """Orthonormal rows that span the controls, for `left`."""
+        rows = self._prepared(controls)
+        rows /= np.linalg.norm(rows, axis=1, keepdims=True).clip(1e-300)
+        values, vectors = np.linalg.eigh(rows @ rows.T)
+        kept = values > 1e-10
+        return (vectors[:, kept] / np.sqrt(values[kept])).T @ rows
+
+    def left(self, columns: Array, span: Array) -> Array:
+        """What the effects and the controls leave of each column: column x row."""
+        rows = self._prepared(columns)
+        return rows - rows @ span.T @ span
+
+    def singly(self, outcome: Array, columns: Array, controls: int) -> tuple[Array, Array, Array]:
+        """Each column's slope on its own, from what is `left` beside so many controls.
+
+        Also returns its standard error by clusters, and that with every row on its own.
+        """
+        sizes = np.sum(columns**2, axis=1)
+        sizes = np.where(sizes > 1e-12 * self._weights.sum(), sizes, np.inf)
+        slopes = columns @ outcome / sizes
+        scores = columns * (outcome - slopes[:, None] * columns) / sizes[:, None]
+        rows = np.count_nonzero(self._weights)
+        used = controls + 1 + sum(self._weights.shape[-1 - axis] for axis in self._axes[::-1])
+        inflation = np.sqrt(rows / max(rows - used, 1e-9))
+        by_cluster, by_row = (np.linalg.norm(s, axis=1) for s in (self._by_cluster(scores), scores))
+        return slopes, by_cluster, inflation * by_row
+
+    @cached_property
+    def freedom(self) -> int:
+        """Of the clustered errors."""
+        return max(len(np.unique(self._labels[self._weights.ravel() > 0])) - 1, 1)
+
+    @cached_property
+    def _weights(self) -> Array:
+        if not self.differences:
+            return self.weights
+        now, before = self.weights[1:], self.weights[:-1]
+        return now * before / (now + before).clip(1e-300)
+
+    @cached_property
+    def _axes(self) -> tuple[int, ...]:
+        if not self.time_effects:
+            return (-2,)
+        return (-1,) if self.differences else (-2, -1)
+
+    @cached_property
+    def _labels(self) -> Array:
+        times, units = self._weights.shape
+        if self.time_effects:
+            return np.tile(self.clusters, times)
+        return np.repeat(np.arange(times) // int(np.ceil(times ** (1 / 3))), units)
+
+    def _prepared(self, columns: Array) -> Array:
+        columns = np.diff(columns, axis=1) if self.differences else columns
+        centred = within(columns, self._weights, self._axes) * np.sqrt(self._weights)
+        return centred.reshape(len(columns), self._weights.size)
+
+    def _by_cluster(self, scores: Array) -> Array:
+        sums = np.array([np.bincount(self._labels, row) for row in scores])
+        return sums * np.sqrt(1 + 1 / self.freedom)

@@ -1,0 +1,123 @@
+"""Fit the findings and the near misses again, under a few other reasonable models.
+
+Each variant is the fit's own equation with one thing changed, and without the candidates that came
+nowhere near. The traits still come from all of them, so the guards against false drivers stay.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayes_rded.arrays import Array
+from bayes_rded.checks.suite import overlooked
+from bayes_rded.data.calendars.grid import TimeGrid
+from bayes_rded.inference import laplace
+from bayes_rded.inference.settings import Sampling
+from bayes_rded.inference.workers import Workers
+from bayes_rded.model.design import Design
+from bayes_rded.model.terms import Driver, OwnPast
+from bayes_rded.model.unit_parts import Echo, Factor
+from bayes_rded.posterior import tables
+from bayes_rded.posterior.bands import summarise
+from bayes_rded.posterior.diagnostics import first_settled
+from bayes_rded.posterior.effects import effects_of
+from bayes_rded.posterior.result import Posterior
+from bayes_rded.posterior.robustness import AS_FITTED, COLUMNS, EQUAL_WEIGHTS, UNSETTLED
+
+_NEAR, _MOST = 0.1, 8  # the inclusion of a near miss, and how many drivers there may be with those
+_WEIGHTS = dict.fromkeys(("student_t", "unit_scale", "time_scale", "level_scale"), False)
+
+
+def robustness(fit: Posterior) -> pd.DataFrame:
+    """Each finding and each near miss, as fitted and under a few other reasonable models.
+
+    The variants are "equal weights" for all rows, "no own past", "no factors" and "constant
+    effects", as far as they differ from the fit. The name of one that has not converged says so.
+    A fit that was made without them runs them now.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns `variant, covariate, probability, lag, mean, lower, upper`, as in `drivers`.
+
+    Examples
+    --------
+    >>> fit.robustness().query("covariate == 'price'")["variant"].iloc[:2].tolist()
+    ['as fitted', 'equal weights']
+    """
+    table = run_variants(fit, Workers()) if fit.variants is None else fit.variants.copy()
+    table.attrs["converged"] = fit.converged
+    return table
+
+
+def run_variants(fit: Posterior, workers: Workers) -> pd.DataFrame:
+    """The same for any `workers`."""
+    drivers = tables.drivers(fit)
+    near = drivers[(drivers["probability"] >= _NEAR) | drivers["covariate"].isin(overlooked(fit))]
+    near = near[: max(_MOST, (near["probability"] >= 0.5).sum())]
+    names, parts = list(near["covariate"]), [near.assign(variant=_named(AS_FITTED, fit.converged))]
+    if names:
+        sampling = Sampling(chains=2, seed=fit.sampling.seed)
+        tasks = [(*pair, fit.panel.grid, sampling) for pair in _variants(fit.design, names)]
+        parts += [rows.loc[names].reset_index() for rows in workers.map(_refitted, tasks)]
+    return pd.concat(parts, ignore_index=True)[list(COLUMNS)].astype(COLUMNS)
+
+
+def _named(variant: str, converged: bool) -> str:
+    return variant if converged else variant + UNSETTLED
+
+
+def _variants(design: Design, names: list[str]) -> Iterator[tuple[str, Design]]:
+    drivers = design.equation.of_kind(Driver)
+    design = _without_terms(design, [i for i, term in drivers.items() if term.name not in names])
+    equation = design.equation
+    if (drift := replace(equation.drift, **_WEIGHTS)) != equation.drift:
+        yield EQUAL_WEIGHTS, replace(design, equation=replace(equation, drift=drift))
+    if own := list(equation.of_kind(OwnPast)):
+        yield "no own past", _without_terms(design, own)
+    if equation.drift.factors:
+        yield "no factors", _without_factors(design)
+    yield "constant effects", replace(design, equation=replace(equation, constant_drivers=True))
+
+
+def _without_terms(design: Design, indices: list[int]) -> Design:
+    """The others' prior odds stay what they are while these are absent."""
+    equation, selection = design.equation, design.equation.selection
+    kept = [index for index in range(len(equation.terms)) if index not in indices]
+    absent = np.isin(indices, equation.selectable).sum()
+    level = (selection.level_prior * selection.weights[:, 0] ** absent).clip(1e-300)
+    equation = replace(
+        equation,
+        terms=tuple(equation.terms[index] for index in kept),
+        selection=replace(selection, level_prior=level / level.sum()),
+    )
+    return replace(design, equation=equation, series=tuple(design.series[index] for index in kept))
+
+
+def _without_factors(design: Design) -> Design:
+    equation = design.equation
+    kept = np.array([not isinstance(part, Echo | Factor) for part in equation.parts])
+    traits = design.traits[:, kept[equation.part_of_function]][..., kept[equation.part_of_trait]]
+    parts = tuple(part for part, stays in zip(equation.parts, kept, strict=True) if stays)
+    equation = replace(equation, parts=parts, drift=replace(equation.drift, factors=0))
+    return replace(design, equation=equation, traits=traits)
+
+
+def _refitted(variant: str, design: Design, grid: TimeGrid, sampling: Sampling) -> pd.DataFrame:
+    sample = first_settled(laplace.samples(design, sampling, Workers(), brief=True), design, grid)
+    draws, effects, rows = sample.draws.pooled(), effects_of(design.equation), []
+    for index, term in design.equation.of_kind(Driver).items():
+        chances: Array = sample.tables[index, : term.options]
+        bands = summarise(effects[term.name].average(draws)[:, None], 0.9)
+        rows.append(
+            {
+                "variant": _named(variant, not sample.doubts),
+                "covariate": term.name,
+                "probability": min(chances.sum(), 1.0) if term.selectable else 1.0,
+                "lag": None if term.distributed else np.bincount(term.peaks, chances).argmax(),
+                **{key: values[0] for key, values in bands.items()},
+            }
+        )
+    return pd.DataFrame(rows).astype({"lag": "Int64"}).set_index("covariate")

@@ -1,0 +1,89 @@
+"""What the refits under other models say of a driver, in words."""
+
+import numpy as np
+import pandas as pd
+
+from bayes_rded.data.phrases import count
+from bayes_rded.posterior.result import Posterior
+from bayes_rded.posterior.wording import Words, number
+
+AS_FITTED, EQUAL_WEIGHTS, UNSETTLED = "as fitted", "equal weights", " (not converged)"
+COLUMNS = {"variant": str, "covariate": str, "probability": float, "lag": "Int64"}
+COLUMNS |= dict.fromkeys(("mean", "lower", "upper"), float)
+_SHARE = 1 / 3  # two sizes differ by this share of the larger, and by more than their bands allow
+
+
+def under_other_models(fit: Posterior, name: str) -> list[str]:
+    """One sentence on a finding or a near miss, and another if the rows' weights matter to it."""
+    if fit.variants is None or len(rows := fit.variants[fit.variants["covariate"] == name]) < 2:
+        return []
+    ours, others = rows.iloc[0], rows[1:]
+    doubted = others["variant"].str.endswith(UNSETTLED)
+    others, aside = (
+        others[~doubted],
+        f" ({doubted.sum()} more did not converge)" * int(doubted.any()),
+    )
+    if others.empty:
+        return ["None of the other models that were tried converged."]
+    opening, found = (
+        f"Under {count(len(others), 'other model')}{aside}",
+        others["probability"] >= 0.5,
+    )
+    if ours["probability"] < 0.5:
+        if not found.any():
+            return [f"{opening}, it is not found either."]
+        return [f"{opening}, it is found with {_listed(others[found], 'mean')}."]
+    lost = f"it is not found with {_listed(others[~found])}" * (not found.all())
+    verdict = _comparison(ours, others[found]) if found.any() else ""
+    sentence = f"{lost}; in the rest, {verdict}" if lost and verdict else lost or verdict
+    equal = others[found & (others["variant"] == EQUAL_WEIGHTS)]
+    weighed = [_typical(fit, ours, equal.iloc[0])] if _resized(ours, equal).any() else []
+    return [f"{opening}, {sentence}.", *weighed]
+
+
+def _comparison(ours: pd.Series, others: pd.DataFrame) -> str:
+    differences = {
+        "sign": (others["mean"] * ours["mean"] < 0, "mean"),
+        "delay": ((others["lag"] != ours["lag"]).fillna(False).astype(bool), "lag"),
+        "size": (_resized(ours, others) & (others["mean"] * ours["mean"] >= 0), "mean"),
+    }
+    if differences["sign"][0].any() and not differences["size"][0].any():
+        del differences["size"]
+    held = [f"the {what}" for what, (differs, _) in differences.items() if not differs.any()]
+    clauses = [f"{_joined(held)} hold{'s' * (len(held) == 1)}"] * bool(held)
+    changes = [
+        f"the {what} differs with {_listed(others[differs], column)}"
+        for what, (differs, column) in differences.items()
+        if differs.any()
+    ]
+    return ", but ".join([*clauses, *[", and ".join(changes)] * bool(changes)])
+
+
+def _resized(ours: pd.Series, others: pd.DataFrame) -> pd.Series:
+    gap = (others["mean"] - ours["mean"]).abs()
+    reach = np.hypot(others["upper"] - others["lower"], ours["upper"] - ours["lower"]) / 2
+    return (gap > reach) & (gap > _SHARE * np.maximum(others["mean"].abs(), abs(ours["mean"])))
+
+
+def _typical(fit: Posterior, ours: pd.Series, equal: pd.Series) -> str:
+    step = Words.of(fit).step
+    return (
+        f"{'On' if step.endswith('day') else 'In'} a typical {step} its effect is "
+        f"{number(ours['mean'])}, as the fit reports. On average, with the loud {step}s and units "
+        f"counted in full, it is {number(equal['mean'])} (90% range: {number(equal['lower'])} to "
+        f"{number(equal['upper'])})."
+    )
+
+
+def _listed(rows: pd.DataFrame, column: str = "") -> str:
+    shown = {"mean": lambda value: f" ({number(value)})", "lag": lambda lag: f" (lag {lag})"}
+    return _joined(
+        [
+            row["variant"] + (shown[column](row[column]) if column else "")
+            for _, row in rows.iterrows()
+        ]
+    )
+
+
+def _joined(words: list[str]) -> str:
+    return " and ".join([", ".join(words[:-1]), words[-1]] if len(words) > 1 else words)
