@@ -54,6 +54,7 @@ class Enumeration:
             weights = self._equation.terms[index].lag_prior[options]
             weights = weights / (1 if chances is None else chances[index, options])
             alike = 1 - PRESENCE * (index in self._equation.varying)
+            alike = PRESENCE if self._varied[index] else alike
             self._log_weights[index] = np.log(weights * alike)
         self._others: dict[int | None, Terms] = {}
         self._evidence: dict[tuple[int, int | None], Array] = {}
@@ -72,6 +73,15 @@ class Enumeration:
             products = self.gram.beside(self.terms(key[1]), members)
             self._evidence[key] = self.gram.priors[index].log_evidence(*products)
         return self._evidence[key]
+
+    def log_joint(self, index: int) -> float:
+        """The log likelihood times the prior of a term that is absent, or whose effect differs.
+
+        Its amplitude and its shape are summed out.
+        """
+        cells = cell_prior(self._equation, self.draw, index)
+        own = log_sum(self._log_table(index, cells)) if self._varied[index] else np.log(cells[0])
+        return self.gram.log_base + self.terms(index).log_evidence + float(own)
 
     def update(self, index: int) -> Array:
         """Redraw a term from its exact table. Returns P(included, at each option) from that."""

@@ -89,9 +89,14 @@ class Gram:
         value += np.vdot(score, score) / 2 - log_diagonal(factor)
         return Terms(members, columns, factor, score[:, 0], value)
 
+    @property
+    def log_base(self) -> float:
+        """`log_marginal` without any terms."""
+        return self.latent.log_constant - self.matrix[0, 0] / 2
+
     def log_marginal(self, draw: Parameters) -> float:
         """The log likelihood of the normal rows, with every coefficient integrated out."""
-        return self.latent.log_constant - self.matrix[0, 0] / 2 + self.terms(draw).log_evidence
+        return self.log_base + self.terms(draw).log_evidence
 
     def spread_traits(self, draw: Parameters, choose: Callable[[Array, Array], Array]) -> None:
         """Set the traits' spreads to what `choose` makes of their Gram matrix and their score.

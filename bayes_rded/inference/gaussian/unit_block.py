@@ -42,8 +42,9 @@ class UnitBlock:
         return white - (self.axes.swapaxes(1, 2) @ self.explained(white)).swapaxes(0, 1)
 
     def information(self, white: Array) -> Array:
-        """What each unit's rows say of its own slope on each column: unit x column."""
-        return (np.sum(white**2, axis=0) - np.sum(self.explained(white) ** 2, axis=1)).clip(0)
+        """What each unit's rows say of its own slopes on the columns: unit x column x column."""
+        explained, by_unit = self.explained(white), white.swapaxes(0, 1)
+        return by_unit.swapaxes(1, 2) @ by_unit - explained.swapaxes(1, 2) @ explained
 
 
 def slope_evidence(information: Array, score: Array, spread: Any) -> Any:

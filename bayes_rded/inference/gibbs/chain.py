@@ -19,7 +19,7 @@ from bayes_rded.inference.gaussian.noise import Noise
 from bayes_rded.inference.gaussian.rows import NormalRows
 from bayes_rded.inference.gibbs import noise as noise_steps
 from bayes_rded.inference.gibbs.count_mixture import drawn_rows
-from bayes_rded.inference.gibbs.proposals import new_delay, new_spreads
+from bayes_rded.inference.gibbs.proposals import entrance, new_delay, new_spreads
 from bayes_rded.inference.gibbs.shocks import update_series
 from bayes_rded.inference.gibbs.unit_spreads import update_trait_spreads, update_unit_spreads
 from bayes_rded.inference.modes.mode import Guide, Mode
@@ -83,7 +83,7 @@ class Sampler:
             held, draw.reading_scale = {"reading": errors, "reading_scale": draw.reading_scale}, 0.0
             design = replace(design, growth=design.growth - np.diff(errors, axis=0))
             noise, residual = Noise(design, draw, rows), residual - np.diff(errors, axis=0)
-        gram = self._update_spreads(chain, noise, rows, residual)
+        gram = self._update_varied(chain, self._update_spreads(chain, noise, rows, residual), rows)
         draws, residuals, tables = self._update_terms(chain, gram, keep)
         chain.draw = replace(draws[-1].copy(), **held)
         draws.reading_scale[:] = chain.draw.reading_scale
@@ -97,27 +97,34 @@ class Sampler:
     def _update_spreads(
         self, chain: Chain, noise: Noise, rows: NormalRows, residual: Array
     ) -> Gram:
-        """One by one. Then, in turns, several together or the delay of an effect that differs."""
+        """One by one, and on every other sweep several together."""
         draw, equation, rng = chain.draw, self.design.equation, chain.rng
         if equation.units_differ:
             update_unit_spreads(noise, draw, residual, rng)
         gram = Gram(Latent(noise, draw), self._priors, present(draw))
         update_trait_spreads(gram, draw, rng)
         if chain.sweeps % 2:
-            offer = new_delay(equation, chain.guide.chances, draw, rng)
-        else:
-            offer = new_spreads(chain.guide, draw, rng)
-        return self._try(chain, gram, rows, *offer)
-
-    def _try(
-        self, chain: Chain, gram: Gram, rows: NormalRows, trial: Parameters, gain: float
-    ) -> Gram:
+            return gram
+        trial, gain = new_spreads(chain.guide, draw, rng)
         if np.isfinite(gain):
             other = Gram.at(gram.design, self._priors, trial, rows)
-            gain += other.log_marginal(trial) - gram.log_marginal(chain.draw)
-            if gain > -chain.rng.exponential():
+            if gain + other.log_marginal(trial) - gram.log_marginal(draw) > -rng.exponential():
                 chain.draw = trial
                 return other
+        return gram
+
+    def _update_varied(self, chain: Chain, gram: Gram, rows: NormalRows) -> Gram:
+        """The delay and the presence of effects that differ between units."""
+        for propose in (new_delay, entrance):
+            if not (offer := propose(self.design.equation, chain.guide, chain.draw, chain.rng)):
+                continue
+            index, trial, gain = offer
+            other = Enumeration(Gram.at(gram.design, self._priors, trial, rows), trial, chain.rng)
+            gain += other.log_joint(index) - Enumeration(gram, chain.draw, None).log_joint(index)
+            if gain > -chain.rng.exponential():
+                if trial.amplitude[index] >= 0:
+                    other.rescale(index)
+                chain.draw, gram = trial, other.gram
         return gram
 
     def _update_terms(self, chain: Chain, gram: Gram, keep: int) -> tuple[Parameters, Array, Array]:

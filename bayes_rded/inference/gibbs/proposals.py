@@ -3,6 +3,8 @@
 Each returns a trial draw, and its gain in all but the marginal likelihood.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bayes_rded.arrays import Array
@@ -10,11 +12,20 @@ from bayes_rded.inference.gaussian.algebra import pick
 from bayes_rded.inference.modes.components import NOISE
 from bayes_rded.inference.modes.mode import Guide
 from bayes_rded.model.equation import Equation
-from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.parameters import PART_SCALE, Parameters, log_half_cauchy
 
 _DEGREES = 8.0
 _ENOUGH = 0.3  # delays with this chance of the menu, or more, are offered alike
 _KEPT = (0.0, 0.5, 0.85)  # shares of the way from the mode that a step may keep
+_SPREAD_SD = 0.6  # of a log spread that is offered
+
+
+class Offer(NamedTuple):
+    """For one term. Its gain leaves out the prior of that term's discrete parts too."""
+
+    term: int
+    trial: Parameters
+    gain: float
 
 
 def new_spreads(
@@ -41,16 +52,42 @@ def new_spreads(
 
 
 def new_delay(
-    equation: Equation, chances: Array, draw: Parameters, rng: np.random.Generator
-) -> tuple[Parameters, float]:
+    equation: Equation, guide: Guide, draw: Parameters, rng: np.random.Generator
+) -> Offer | None:
     """For one effect that differs between units, which the enumeration leaves alone."""
     varied = np.flatnonzero(equation.varied(draw))
     if not len(varied):
-        return draw, -np.inf
-    index, trial = rng.choice(varied), draw.copy()
-    prior, old = equation.terms[index].lag_prior, draw.option[index]
-    offers = chances[index].clip(max=_ENOUGH)
+        return None
+    index, trial = int(rng.choice(varied)), draw.copy()
+    old, offers = draw.option[index], guide.chances[index].clip(max=_ENOUGH)
     (new,) = (trial.option[index],) = pick(offers, rng)
-    return trial, -np.inf if new == old else np.log(
-        prior[new] / prior[old] * offers[old] / offers[new]
-    )
+    return None if new == old else Offer(index, trial, np.log(offers[old] / offers[new]))
+
+
+def entrance(
+    equation: Equation, guide: Guide, draw: Parameters, rng: np.random.Generator
+) -> Offer | None:
+    """A driver comes or goes together with its units' effects (Green 1995).
+
+    One whose average effect is near zero would seldom pass through the state without them.
+    """
+    chances = guide.entrances.sum(axis=1)
+    if rng.random() >= chances.sum():
+        return None
+    (index,), trial = pick(chances, rng), draw.copy()
+    row, offers = equation.drivers.index(index), guide.entrances[index] / chances[index]
+    comes = draw.amplitude[index] < 0
+    if comes:
+        (option,) = (trial.option[index],) = pick(offers, rng)
+        spread = guide.entrance_spreads[index, option] * np.exp(_SPREAD_SD * rng.standard_normal())
+        trial.amplitude[index], trial.effect_spread[row] = 0, spread
+    else:
+        option, spread = draw.option[index], draw.effect_spread[row]
+        if not spread or not offers[option]:
+            return None
+        trial.amplitude[index], trial.effect_spread[row] = -1, 0.0
+        (trial.option[index],) = pick(equation.terms[index].lag_prior, rng)
+    apart = np.log(spread / guide.entrance_spreads[index, option]) / _SPREAD_SD
+    offered = np.log(offers[option] / _SPREAD_SD) - (apart**2 + np.log(2 * np.pi)) / 2
+    gain = log_half_cauchy(np.log(spread), PART_SCALE) + np.log(2 / np.pi / PART_SCALE) - offered
+    return Offer(index, trial, gain if comes else -gain)

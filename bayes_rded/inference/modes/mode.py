@@ -12,7 +12,7 @@ from bayes_rded.inference.gaussian.enumeration import Enumeration, cell_prior
 from bayes_rded.inference.gaussian.rows import NormalRows
 from bayes_rded.inference.modes.climb import Climb
 from bayes_rded.inference.modes.position import Position
-from bayes_rded.inference.modes.selection import Odds
+from bayes_rded.inference.modes.selection import Odds, entrances
 from bayes_rded.inference.modes.spreads import Spreads
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.parameters import Parameters
@@ -20,6 +20,7 @@ from bayes_rded.model.parameters import Parameters
 _SAME = 8.0  # the squared standard distance within which two modes are one
 _OFFERS, _MOST_OFFERS = 3.0, 20.0  # a delay's chance of the menu over its probability
 _PINNED = 0.5  # the standard deviation of a log spread
+_SELDOM = 0.03  # a chance of an offer that is not worth having
 _STRAYS = 1.5  # delays on a menu that come from the prior
 
 
@@ -31,6 +32,8 @@ class Guide:
     centre: Array
     covariance: Array
     chances: Array  # term x option: of getting on a sweep's menu
+    entrances: Array  # term x option: of an offer to come or go together with units' own effects
+    entrance_spreads: Array  # term x option: of those effects
 
     @cached_property
     def reads(self) -> bool:
@@ -80,12 +83,14 @@ class Mode:
 def mode_at(climb: Climb, odds: Odds) -> Mode:
     position, equation, rng = climb.position, climb.design.equation, np.random.default_rng(0)
     draw = draw_coefficients(position.gram, position.terms, position.draw, 1, rng)[0][0].copy()
-    tables = _tables(odds, 1.0)
+    tables, (logs, spreads) = _tables(odds, 1.0), entrances(position, odds)
     guide = Guide(
         climb.spreads,
         climb.spreads.read(position.draw),
         np.linalg.inv(climb.information),
         menu_chances(equation, tables + _tables(odds, 0.5) + _rivals(odds)),
+        _entrance_chances(logs),
+        spreads,
     )
     climbed = climb.log_evidence()
     evidence = climbed + _log_choices(position, tables)
@@ -100,6 +105,15 @@ def _tables(odds: Odds, power: float) -> Array:
 
 def _rivals(odds: Odds) -> Array:
     return np.exp(odds.instead - np.logaddexp(log_sum(odds.instead, 1), 0)[:, None])
+
+
+def _entrance_chances(logs: Array) -> Array:
+    """Offers go to terms that may be in or out, and add up to at most one for each sweep."""
+    totals = log_sum(logs, 1).clip(-700)
+    chances = np.minimum(_OFFERS * np.exp(-np.abs(totals)), 0.5)
+    chances *= (chances > _SELDOM) / max(chances.sum(), 1)
+    shares = np.exp((logs - totals[:, None]) / 2)
+    return chances[:, None] * shares / shares.sum(axis=1, keepdims=True).clip(1e-300)
 
 
 def menu_chances(equation: Equation, tables: Array, most: float = _MOST_OFFERS) -> Array:

@@ -76,13 +76,34 @@ def _likeness(gram: Gram, scan: Scan, member: tuple[int, int]) -> float:
 def _slope_evidence(position: Position, index: int, options: Array) -> Array:
     """For units' own effects about their mean: option x spread, with the spread's prior."""
     latent, design = position.gram.latent, position.gram.design
-    features = design.equation.terms[index].at_each(design.series[index][:, :1], options)
-    features = (features - design.usual(index, options)).swapaxes(1, 2)
+    term = design.equation.terms[index]
+    lags, profiles = np.arange(len(term.lags)), term.profiles[options].T
+    features = term.at_each(design.series[index][:, :1], lags) - design.usual(index, lags)
+    features = features.swapaxes(1, 2)
     information = latent.units.information(latent.noise.white(features))
-    scores = position.slope_scores(features)
+    information = np.sum(information @ profiles * profiles, axis=1).clip(0)
+    scores = position.slope_scores(features) @ profiles
     scores -= information * scores.sum(axis=0) / information.sum(axis=0).clip(1e-300)
     each = [slope_evidence(information, scores, spread) for spread in _SPREADS]
     return np.transpose(each) - np.log(len(_SPREADS))
+
+
+def entrances(position: Position, odds: Odds) -> tuple[Array, Array]:
+    """Rough log odds of being in with units' own effects, and their spread: each term x option."""
+    equation, draw = position.gram.design.equation, position.draw
+    logs, spreads = np.full_like(odds.beside, -np.inf), np.ones_like(odds.beside)
+    for row, index in enumerate(equation.varying.tolist()):
+        term = equation.terms[index]
+        if term.selectable and draw.effect_spread[row]:
+            logs[index], spreads[index] = odds.beside[index], draw.effect_spread[row]
+        elif term.selectable and draw.amplitude[index] < 0:
+            evidence, own = (
+                _slope_evidence(position, index, np.arange(term.options)),
+                np.s_[index, : term.options],
+            )
+            logs[own] = odds.beside[own] + log_sum(evidence, 1)
+            spreads[own] = _SPREADS[evidence.argmax(axis=1)]
+    return logs, spreads
 
 
 def improved(position: Position, odds: Odds) -> Parameters:

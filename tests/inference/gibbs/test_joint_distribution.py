@@ -134,7 +134,11 @@ def arbitrary_guide(equation, draw, rng):
     chances = np.zeros((len(terms), max(term.options for term in terms)))
     for row, term in zip(chances, terms, strict=True):
         row[: term.options] = (2 * rng.dirichlet(np.full(term.options, 3))).clip(max=1)
-    return Guide(spreads, rng.normal(-0.3, 0.3, size), root @ root.T, chances)
+    entrances = rng.random(chances.shape) * (chances > 0)
+    entrances *= np.isin(np.arange(len(terms)), equation.varying)[:, None] / entrances.sum()
+    offered = np.exp(rng.normal(-1, 0.5, chances.shape))
+    centre = rng.normal(-0.3, 0.3, size)
+    return Guide(spreads, centre, root @ root.T, chances, entrances, offered)
 
 
 def z_scores(model, replicates, *, sweeps=4, believed=None):
@@ -208,7 +212,7 @@ def test_wrong_priors_are_caught(monkeypatch):
 def test_wrong_priors_of_the_unit_parts_are_caught(monkeypatch):
     right = prior.log_half_cauchy
     monkeypatch.setattr(prior, "log_half_cauchy", lambda value, scale: right(value, 5 * scale))
-    monkeypatch.setattr(enumeration, "PRESENCE", 0.0)
+    monkeypatch.setattr(enumeration, "PRESENCE", 0.01)
     scores = z_scores(EVERY_PART, 200)
     for name in ("baseline spread", "wander spread", "groups spread", "present"):
         assert abs(scores[name]) > LIMIT, name
