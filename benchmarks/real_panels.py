@@ -13,8 +13,8 @@ import pandas as pd
 from outside import reference
 
 import bayes_rded as rded
-from bayes_rded.checks.least_squares import LeastSquares
 from bayes_rded.inference.workers import run_tasks
+from bayes_rded.model.least_squares import LeastSquares
 
 
 class Study(NamedTuple):

@@ -51,3 +51,20 @@ def lean_truth(seed, world):
     flags = dict(zip(truth["flags"][::2], truth["flags"][1::2], strict=True))
     model = DelayModel(max_lag=int(flags["--max-lag"]), history=int(flags["--history"]))
     return model, Panel.from_frame(frame, **COLUMNS, response_kind="amount"), truth
+
+
+MODIFIERS = {"trait": "trait", "covariate": "u01", "text": "soil", "own level": "x"}
+
+
+def dependent_truth(seed, world):
+    """The default model with the world's kind of term on offer; a panel; the truth."""
+    simulate = runpy.run_path(str(Path(__file__).parents[1] / "tests/simulators.py"))
+    frame, truth = simulate["dependent_truth"](seed, world)
+    offered, modifier = {"neighbours": truth["links"]}, []
+    if world in MODIFIERS:
+        modifier = [f"u00={column}" for column in MODIFIERS.values()]
+        offered = {"modifier": modifier}
+    elif "low" in truth:
+        offered = {"nonlinear": ["u00"]}
+    panel = Panel.from_frame(frame, **COLUMNS, response_kind="amount", modifier=modifier)
+    return DelayModel(max_lag=8, history=4, **offered), panel, truth

@@ -177,3 +177,89 @@ def lean_truth(seed, world="settled"):
     flags = ["--max-lag", str(longest), "--history", str(min(longest, 2))]
     truth = {"driver": f"u{driver:02d}", "lag": lag, "effect": effect, "flags": flags}
     return long_table(x[:, 25:], u[..., 25:]), truth | {"long_run": effect / (1 - carried)}
+
+
+DEPENDENCES = {
+    "spillover": "neighbours act on each other",
+    "spillover and shocks": "and share a lasting shock too, with a lag of 2 or more",
+    "lasting shock": "neighbours only share a lasting shock",
+    "passing shock": "they only share their noise",
+    "apart": "they have nothing to do with each other",
+    "trait": "the effect of u00 depends on a trait of the unit",
+    "covariate": "on another covariate",
+    "text": "on a text column",
+    "own level": "on the response's latest value",
+    "sides": "high values of u00 act soon, and low ones over many steps",
+    "one delay": "both act after the same lag",
+}
+LEVELS = {"dry": -1.0, "damp": 0.0, "wet": 1.0}
+
+
+def grid_links(side):
+    """Each cell of a square with those beside it."""
+    cells = np.arange(side**2).reshape(side, side)
+    weights = np.zeros((side**2, side**2))
+    weights[cells[1:], cells[:-1]] = weights[cells[:, 1:], cells[:, :-1]] = 1
+    return weights + weights.T
+
+
+def dependent_truth(seed, world, side=6, times=80, max_lag=8):
+    """An amount that follows `u00` and half of its own past, on a square of units.
+
+    The truth has the `lag` and the `size` of the world's own term, and the units' `links`. A
+    modifier's columns are all there in its worlds, though only one modifies anything.
+    """
+    rng, burn = np.random.default_rng(seed), 30
+    shape = (side**2, burn + times)
+    links = grid_links(side)
+    mean = links / links.sum(axis=1, keepdims=True)
+    u = 1.5 * rng.normal(size=(3, side**2, 1)) + persistent(rng, (3, *shape), 0.6)
+    trait, level = rng.normal(5, 2, (side**2, 1)), rng.integers(3, size=shape)
+    lag, size = int(rng.integers(4)), rng.choice([-1, 1]) * rng.uniform(0.25, 0.4)
+    noise = persistent(rng, shape, 0.0, degrees=8)
+    smooth = (np.eye(side**2) + links) / np.sqrt(1 + links.sum(axis=1, keepdims=True))
+    if world in ("lasting shock", "spillover and shocks"):
+        noise += smooth @ persistent(rng, shape, 0.8)
+    if world == "passing shock":
+        noise = smooth @ noise
+    noise += 2 * rng.normal(size=(side**2, 1)) + persistent(rng, (1, shape[1]), 0.7)
+    by = {
+        "trait": (trait - trait.mean()) / 2,
+        "covariate": (u[1] - u[1].mean()) / 2,
+        "text": np.array([*LEVELS.values()])[level],
+    }
+    pushes = (u[0] - u[0].mean()) * (1 + size * by.get(world, 0))
+    truth = {"lag": lag, "size": size / {"trait": 2, "covariate": 2}.get(world, 1)}
+    if world in ("sides", "one delay"):
+        u[0] = persistent(rng, shape, 0.6)
+        low = np.eye(max_lag + 1)[lag]
+        if world == "sides":
+            lag, low = (
+                lag % 2,
+                np.exp(-0.5 * ((np.arange(max_lag + 1) - rng.integers(4, 7)) / 1.4) ** 2),
+            )
+        truth = {"lag": lag, "low": low / low.sum()}
+        pushes, noise = (
+            np.maximum(u[0], 0) ** 2 / 2,
+            noise + lfilter(truth["low"], [1], np.maximum(-u[0], 0) * 1.2),
+        )
+    reach = 0
+    if world.startswith("spillover"):
+        reach = int(rng.integers(1 + (world != "spillover"), 5))
+        truth = {"lag": reach, "size": rng.uniform(0.2, 0.35)}
+    elif world == "own level":
+        truth["size"] = size / 8
+    x = np.zeros(shape)
+    for t in range(5, shape[1]):
+        x[:, t] = 0.5 * x[:, t - 1] + pushes[:, t - lag] + noise[:, t]
+        if reach:
+            x[:, t] += truth["size"] * mean @ x[:, t - reach]
+        elif world == "own level":
+            x[:, t] += truth["size"] * pushes[:, t - lag] * x[:, t - lag - 1]
+    table = long_table(x[:, burn:], u[..., burn:])
+    if world in (*by, "own level"):
+        table["trait"] = np.repeat(trait, times)
+        table["soil"] = np.array([*LEVELS])[level[:, burn:].ravel()]
+    names = np.array(table["unit"].unique(), dtype=object)
+    pairs = np.argwhere(links)
+    return table, truth | {"links": pd.DataFrame(names[pairs], columns=["unit", "neighbour"])}

@@ -16,6 +16,7 @@ from bayes_rded.posterior import tables as table
 from bayes_rded.posterior.arviz_data import arviz_groups
 from bayes_rded.posterior.arviz_versions import inference_data
 from bayes_rded.posterior.contributions import contributions
+from bayes_rded.posterior.modifiers import modifiers, shapes_by_lag
 from bayes_rded.posterior.prediction import predict, predictive_draws, residuals
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.scoring.loo import kfold, loo
@@ -44,6 +45,8 @@ class Fit(Posterior):
     drivers = table.drivers
     delays = table.delays
     shapes = table.shapes
+    shapes_by_lag = shapes_by_lag
+    modifiers = modifiers
     unit_effects = table.unit_effects
     shocks = table.shocks
     drift = table.drift

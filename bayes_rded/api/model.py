@@ -59,10 +59,18 @@ class DelayModel(ModelSpec):
         Let a curve be constant over time, or nearly so.
     quiet_centre
         Centre covariates on the units whose response is quiet, and not on all alike.
+    second_delay
+        Let a nonlinear driver's high and low values act after different delays.
     nonlinear
         Covariates whose effect has a shape to learn.
     shared
         Covariates to learn from what the units have in common too, with the shocks as noise.
+    modifier
+        Effects that may depend on another column, as in `{"rain": "soil"}` or `["rain=soil"]`.
+        Each is a candidate called DRIVER:COL. The column may be text, the groups or the response.
+    neighbours
+        A file or table with the columns `unit, neighbour` and perhaps `weight`. The weighted mean
+        of their response is then a candidate called "neighbours".
     drift
         The parts of Z.
 

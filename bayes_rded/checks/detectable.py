@@ -7,6 +7,7 @@ error. So the size is (the z from which it would be included + 0.84) standard er
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
@@ -49,10 +50,8 @@ def _detectable(subject: Subject, index: int, term: Driver, carried: Array) -> f
     course = effects_of(equation)[term.name].course_of_one(series)
     padded = np.pad(course, ((len(carried), 0), (0, 0)), mode="edge")
     times = len(equation.window)
-    signal = sum(
-        weight * padded[len(padded) - times - back :][:times]
-        for back, weight in enumerate([1, *-carried])
-    )
+    weights = np.append(1, -carried)[::-1]
+    signal = sliding_window_view(padded, len(weights), axis=0)[-times:] @ weights
     lags = [term.at(series, option) for option in range(len(term.lags))]
     columns = np.concatenate([*lags, signal[:, None]], axis=1)
     constant = CurvePrior(np.ones(1), columns.shape[1], equation.basis.held)

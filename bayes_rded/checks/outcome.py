@@ -17,7 +17,7 @@ from bayes_rded.inference.gaussian.rows import NormalRows
 from bayes_rded.inference.gibbs.count_mixture import drawn_rows
 from bayes_rded.model import observation
 from bayes_rded.model.parameters import PRESENCE, Parameters
-from bayes_rded.model.terms import Driver
+from bayes_rded.model.terms import Driver, covariate
 from bayes_rded.posterior import tables
 from bayes_rded.posterior.result import Posterior, filled
 
@@ -62,6 +62,11 @@ class Subject:
     @cached_property
     def drivers(self) -> dict[int, Driver]:
         return self.fit.equation.of_kind(Driver)
+
+    def column(self, term: Driver) -> Array | None:
+        """The numeric covariate (unit x position) that a driver is, if it is one."""
+        numeric = term.name in self.panel.covariate_names and term.name not in self.panel.levels
+        return covariate(self.panel, term.name) if numeric else None
 
     @cached_property
     def found(self) -> dict[int, Driver]:

@@ -9,7 +9,7 @@ from bayes_rded.arrays import Array
 from bayes_rded.checks.outcome import TRY_DEFAULT, Outcome, Subject
 from bayes_rded.checks.probes import Probes, probe
 from bayes_rded.data.phrases import count
-from bayes_rded.model.terms import Driver, covariate
+from bayes_rded.model.terms import Driver
 from bayes_rded.posterior import tables
 
 _PLACEBOS = 12
@@ -41,10 +41,10 @@ def rival_checks(subject: Subject) -> Iterator[Outcome]:
 def _series(subject: Subject) -> Iterator[tuple[Hashable, Array]]:
     fit, design, rng = subject.fit, subject.fit.design, subject.rng
     ranked = sorted(subject.drivers.values(), key=lambda t: -subject.table["probability"][t.name])
-    numeric = [term for term in ranked if term.name not in fit.panel.levels]
+    numeric = [(term, values) for term in ranked if (values := subject.column(term)) is not None]
     for number in range(_PLACEBOS * bool(numeric)):
-        term = numeric[number // 2 % len(numeric)]
-        values, shared = covariate(subject.panel, term.name), term.name in fit.model.shared
+        term, values = numeric[number // 2 % len(numeric)]
+        shared = term.name in fit.model.shared
         if number % 2 or shared:
             values = np.roll(values, round(values.shape[1] * rng.uniform(0.3, 0.7)), axis=1)
         else:  # each unit gets another's series
@@ -52,9 +52,9 @@ def _series(subject: Subject) -> Iterator[tuple[Hashable, Array]]:
             values = values[np.roll(order, 1)[np.argsort(order)]]
         yield ("placebo", number), probe(design, values, _lags(term), shared=shared)
     for index, term in subject.drivers.items():
-        if term.name in fit.panel.levels:
+        values, shared = subject.column(term), term.name in fit.model.shared
+        if values is None:
             continue
-        values, shared = covariate(subject.panel, term.name), term.name in fit.model.shared
         yield ("lead", index), probe(design, values, range(-_BEYOND, 0), shared=shared)
         if index in subject.found and (term.distributed or term.options > 1):
             longer = range(term.reach + 1, term.reach + 1 + _BEYOND)

@@ -9,9 +9,11 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from bayes_rded.arrays import Array
-from bayes_rded.checks.least_squares import LeastSquares
 from bayes_rded.checks.outcome import TRY_DEFAULT, Outcome, Subject
-from bayes_rded.model.terms import Cycle, Driver, OwnPast
+from bayes_rded.model import shared_shocks
+from bayes_rded.model.derived_terms import SharedShock
+from bayes_rded.model.least_squares import LeastSquares
+from bayes_rded.model.terms import Cycle, Driver, OwnPast, PooledPast
 from bayes_rded.model.unit_parts import Baseline, Rhythm, Wander
 from bayes_rded.posterior.effects import effects_of
 
@@ -21,6 +23,8 @@ _ENOUGH_GROUPS = 20  # to cluster errors by
 _MOVING_TIMES, _MOVING = 12, 4  # from so many times, a control's slope has so many functions
 _FORMS = ("in levels", "in first differences")
 _PARTS = {Baseline: "baselines", Wander: "wander", Rhythm: "rhythms"}
+_TERMS: dict[type, str] = {Cycle: "what all units share", SharedShock: shared_shocks.NAME}
+_TERMS |= dict.fromkeys((OwnPast, PooledPast), "the own past")
 _NOISE = "the noise"
 
 
@@ -58,7 +62,9 @@ class _Opinions:
     def on_finding(self, index: int, term: Driver) -> Outcome:
         """It fails if neither form agrees with the effect that the fit has at any time."""
         effect, draws = effects_of(self._equation)[term.name], self._fit.draws.pooled(1000)
-        draws = draws[effect.included(draws)] if effect.included(draws).any() else draws
+        same = term.wide | (term.peaks == term.peaks[self._fit.tables[index].argmax()])
+        alike = effect.included(draws) & same[draws.option[:, index]]
+        draws = draws[alike] if alike.any() else draws
         ours, curve = effect.average(draws), effect.total(draws).mean(axis=0)
         forms = [self._estimate(index, term, differences=each) for each in (False, True)]
 
@@ -116,12 +122,16 @@ class _Opinions:
         """All findings at once, with each column's term. Differences stand in for the own past."""
         columns = {i: self._columns(i) for i in self._own * (not differences)}
         columns |= {i: self._columns(i) for i in self._cycles * shared}
+        later = [self._outcome[None][:0]]  # the lags of a rebound, with slopes of their own
         for index, term in self._subject.found.items():
             option = int(self._fit.tables[index].argmax())
-            if differences and term.rebounds[option]:
-                option = int(term.peaks[option] - term.lags[0])
-            columns[index] = self._columns(index, option)
-        method = self._method(shared, differences, weighed)
+            lags = np.flatnonzero(term.profiles[option]) if term.rebounds[option] else [option]
+            columns[index] = self._columns(index, lags[0])
+            later += [self._columns(index, lag) for lag in lags[1:] if not differences]
+        for second, first in self._equation.firsts.items():
+            if first in columns and self._fit.tables[second].sum() > 0.5:
+                columns[first] = np.concatenate([columns[first], self._columns(second)])
+        method, columns[-1] = self._method(shared, differences, weighed), np.concatenate(later)
         owner = np.repeat(list(columns), [len(each) for each in columns.values()])
         return *method.together(self._outcome, np.concatenate(list(columns.values()))), owner
 
@@ -131,7 +141,8 @@ class _Opinions:
         shared = term.name in self._fit.model.shared
         slopes, covariance, owner = self._solved(shared, differences, weighed)
         total = np.zeros(len(owner))
-        total[owner == index] = self._equation.growth_scale * term.rise * term.filters.sum(axis=1)
+        reading = self._equation.growth_scale * term.rise * term.filters.sum(axis=1)
+        total[owner == index] = np.resize(reading, np.sum(owner == index))  # at both of two delays
         return float(total @ slopes), max(float(total @ covariance @ total), 0.0) ** 0.5
 
     def _cause(self, weighed: float, ours: float, plain: float) -> str:
@@ -211,9 +222,8 @@ class _Opinions:
 
         for draw in (draws[number].in_full() for number in range(len(draws))):
             for index in np.flatnonzero(draw.amplitude >= 0).tolist():
-                name = "the own past" if index in self._own else "what all units share"
-                name = repr(equation.terms[index].name) if index in equation.drivers else name
-                add(name, design.fitted(draw, [index]))
+                term = equation.terms[index]
+                add(_TERMS.get(type(term), repr(term.name)), design.fitted(draw, [index]))
             add("what all units share", draw.shock[:, None])
             add("the groups' shocks", design.shocks(draw) - draw.shock[:, None])
             functions = equation.functions(draw)

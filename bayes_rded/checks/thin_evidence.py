@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayes_rded.arrays import Array
-from bayes_rded.checks.least_squares import within
 from bayes_rded.checks.outcome import Outcome, Subject
-from bayes_rded.model.terms import Driver, covariate
+from bayes_rded.model.least_squares import within
+from bayes_rded.model.terms import Driver
 
 _FEW = 3.0  # units or times, in effect
 _HARDLY = 0.03  # of a driver's variance over time
@@ -30,9 +30,9 @@ def _in_window(subject: Subject, values: Array) -> Array:
 
 
 def _hardly_differs(subject: Subject, term: Driver) -> str:
-    if term.name in (*subject.fit.model.shared, *subject.panel.levels):
+    if term.name in subject.fit.model.shared or (column := subject.column(term)) is None:
         return ""
-    values = _in_window(subject, covariate(subject.panel, term.name))
+    values = _in_window(subject, column)
     moves = values - values.mean(axis=0)
     share = np.var(moves, axis=1).mean() / (moves.var() or 1)
     if share > _HARDLY or not moves.any():
@@ -46,7 +46,9 @@ def _hardly_differs(subject: Subject, term: Driver) -> str:
 
 def _repeats_response(subject: Subject, term: Driver) -> str:
     response, observed = subject.fit.equation.response, subject.fit.design.observed
-    values = _in_window(subject, covariate(subject.panel, term.name))[observed]
+    if (column := subject.column(term)) is None:
+        return ""
+    values = _in_window(subject, column)[observed]
     for series in (
         subject.panel.response,
         response.state(subject.panel),

@@ -17,7 +17,7 @@ from bayes_rded.inference import laplace
 from bayes_rded.inference.settings import Sampling
 from bayes_rded.inference.workers import Workers
 from bayes_rded.model.design import Design
-from bayes_rded.model.terms import Driver, OwnPast
+from bayes_rded.model.terms import Driver, OwnPast, SecondDelay
 from bayes_rded.model.unit_parts import Echo, Factor
 from bayes_rded.posterior import tables
 from bayes_rded.posterior.bands import summarise
@@ -25,6 +25,7 @@ from bayes_rded.posterior.diagnostics import first_settled
 from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.posterior.robustness import AS_FITTED, COLUMNS, EQUAL_WEIGHTS, UNSETTLED
+from bayes_rded.posterior.walks import Walks
 
 _NEAR, _MOST = 0.1, 8  # the inclusion of a near miss, and how many drivers there may be with those
 _WEIGHTS = dict.fromkeys(("student_t", "unit_scale", "time_scale", "level_scale"), False)
@@ -70,7 +71,7 @@ def _named(variant: str, converged: bool) -> str:
 
 
 def _variants(design: Design, names: list[str]) -> Iterator[tuple[str, Design]]:
-    drivers = design.equation.of_kind(Driver)
+    drivers = design.equation.of_kind(Driver) | design.equation.of_kind(SecondDelay)
     design = _without_terms(design, [i for i, term in drivers.items() if term.name not in names])
     equation = design.equation
     if (drift := replace(equation.drift, **_WEIGHTS)) != equation.drift:
@@ -108,14 +109,18 @@ def _without_factors(design: Design) -> Design:
 def _refitted(variant: str, design: Design, grid: TimeGrid, sampling: Sampling) -> pd.DataFrame:
     sample = first_settled(laplace.samples(design, sampling, Workers(), brief=True), design, grid)
     draws, effects, rows = sample.draws.pooled(), effects_of(design.equation), []
+    assert sample.origins
+    walks = Walks.of(sample.origins)
     for index, term in design.equation.of_kind(Driver).items():
-        chances: Array = sample.tables[index, : term.options]
+        chances: Array = sample.tables[effects[term.name].indices, : term.options].sum(axis=0)
         bands = summarise(effects[term.name].average(draws)[:, None], 0.9)
+        doubts = walks.doubts(design.equation, draws, about=term.name)[0]
+        doubts += [doubt for doubt in sample.doubts if repr(term.name) in doubt]
         rows.append(
             {
-                "variant": _named(variant, not sample.doubts),
+                "variant": _named(variant, not doubts),
                 "covariate": term.name,
-                "probability": min(chances.sum(), 1.0) if term.selectable else 1.0,
+                "probability": min(sample.tables[index].sum(), 1.0) if term.selectable else 1.0,
                 "lag": None if term.distributed else np.bincount(term.peaks, chances).argmax(),
                 **{key: values[0] for key, values in bands.items()},
             }

@@ -24,6 +24,8 @@ _TABLES: dict[str, Callable[[Fit], pd.DataFrame]] = {
     "lags": lambda fit: fit.lags(),
     "delays": lambda fit: fit.delays(),
     "shapes": lambda fit: fit.shapes(),
+    "shapes_by_lag": lambda fit: fit.shapes_by_lag(),
+    "modifiers": lambda fit: fit.modifiers(),
     "units": lambda fit: fit.unit_effects(),
     "inclusion": lambda fit: fit.inclusion(),
     "drivers": lambda fit: fit.drivers(),

@@ -9,7 +9,8 @@ if TYPE_CHECKING:
     from bayes_rded.data.panel import Panel
 
 
-_MEANINGS = ("response_kind", "cumulative", "exposure", "keep_backlogs", "log", "group", "shared")
+_MEANINGS = ("response_kind", "cumulative", "exposure", "keep_backlogs", "log", "group")
+_OF_THE_MODEL = ("shared", "modifier")  # which keep a column that would otherwise be left out
 _PERIODS = ("every", "week_start", "date_marks", "closed")
 _READING = ("missing", "blank", "fill", "decimal", "date_order", "time_format", "time_zone")
 _LAYOUT = ("join", "encoding", "separator", "sheet")
@@ -71,6 +72,13 @@ def add_panel_arguments(parser: argparse.ArgumentParser, *, meanings: bool = Tru
             default=[],
             metavar="NAME",
             help="learn this driver from what the units have in common too (repeatable)",
+        )
+        add(
+            "--modifier",
+            action="append",
+            default=[],
+            metavar="DRIVER=COL",
+            help="let a driver's effect depend on a column, or on the response (repeatable)",
         )
     add_reading_arguments(parser)
 
@@ -136,12 +144,21 @@ def reading_options(args: argparse.Namespace) -> dict[str, Any]:
 def input_files(args: argparse.Namespace) -> list[Path | None]:
     """The data and the files joined to it, which no result may replace."""
     joined = (Path(path) for given in args.join for path in (given, given.partition("=")[2]))
-    return [args.data and Path(args.data), *joined]
+    return [args.data and Path(args.data), *joined, getattr(args, "neighbours", None)]
 
 
 def panel_options(args: argparse.Namespace) -> dict[str, Any]:
     """The flags of `add_panel_arguments` as keyword arguments of `Panel.from_file`."""
-    names = ("unit", "time", "response", "covariates", "accumulate", *_PERIODS, *_MEANINGS)
+    names = (
+        "unit",
+        "time",
+        "response",
+        "covariates",
+        "accumulate",
+        *_PERIODS,
+        *_MEANINGS,
+        *_OF_THE_MODEL,
+    )
     return {name: getattr(args, name) for name in names if name in args} | reading_options(args)
 
 

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from bayes_rded.api.fit import Fit
 
 _MODEL_FLAGS = ("max_lag", "history", "smooth", "sparsity", "basis_size", "lag_basis_size")
+_LISTS = ("nonlinear", "shared", "modifier")  # the flags add to these
 _SWITCHES = (
     *SWITCHES,
     "periods",
@@ -56,6 +57,12 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         help="learn the shape of this driver's effect (repeatable)",
     )
     add(
+        "--neighbours",
+        type=Path,
+        metavar="FILE",
+        help="unit,neighbour and perhaps weight: makes their response a candidate",
+    )
+    add(
         "--without",
         action="append",
         default=[],
@@ -73,9 +80,10 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def read_model(args: argparse.Namespace) -> DelayModel:
-    """Also completes `args.shared` from the model's file, so that the panel keeps those columns."""
+    """Also completes `args.shared` and `args.modifier`, so that the panel keeps their columns."""
     model = read_model_file(args.model, DelayModel, names=column_names(args))
-    changes = {name: getattr(args, name) for name in _MODEL_FLAGS} | {"periods": args.period}
+    changes = {name: getattr(args, name) for name in _MODEL_FLAGS}
+    changes |= {"periods": args.period, "neighbours": args.neighbours}
     covariates = dict(model.covariates)
     for given in args.lag:
         name, _, lag = (part.strip() for part in given.rpartition("="))
@@ -87,9 +95,7 @@ def read_model(args: argparse.Namespace) -> DelayModel:
             covariates[name] = Delay(lag=int(lag), forced=covariates.get(name, Delay()).forced)
     for name in args.force:
         covariates[name] = replace(covariates.get(name, Delay()), forced=True)
-    changes |= {
-        name: (*getattr(model, name), *getattr(args, name)) for name in ("nonlinear", "shared")
-    }
+    changes |= {name: (*getattr(model, name), *getattr(args, name)) for name in _LISTS}
     off: dict[str, Any] = {}
     for name in ",".join(args.without).replace("-", "_").replace(",", " ").split():
         check_choice("--without", name, _SWITCHES)
@@ -98,7 +104,7 @@ def read_model(args: argparse.Namespace) -> DelayModel:
         )
     changes["drift"] = replace(model.drift, **off)
     given_changes = {name: value for name, value in changes.items() if value is not None}
-    args.shared = list(changes["shared"])
+    args.shared, args.modifier = list(changes["shared"]), list(changes["modifier"])
     return replace(model, covariates=covariates, **given_changes)
 
 

@@ -16,6 +16,7 @@ from bayes_rded.data.columns.levels import MOST_LEVELS
 from bayes_rded.data.columns.reader import ColumnReader, NotNumbers
 from bayes_rded.data.files.table import Table
 from bayes_rded.data.kinds import appearance, doubt_about_kind
+from bayes_rded.data.modifiers import modifier_pairs
 from bayes_rded.data.names import find_column, matches
 from bayes_rded.data.phrases import count, first_cell, quoted
 from bayes_rded.data.request import Request
@@ -36,6 +37,10 @@ def assemble(sources: Sources, request: Request) -> Assembly:
     response, group, exposure, candidates = _choose_columns(table, sources, request)
     logged = _listed(request.log, table, "log")
     shared = _listed(request.shared, table, "shared")
+    pairs = [_listed(pair, table, "modifier") for pair in modifier_pairs(request.modifier)]
+    taken = {unit, time, response, group, exposure, *candidates}
+    candidates += dict.fromkeys(name for pair in pairs for name in pair if name not in taken)
+    modifying = {pair[-1] for pair in pairs}
     for name in set(logged) - {response, *candidates}:
         raise InputError(
             f"--log (log=) names {name!r}, which is neither the response nor a covariate. Add it "
@@ -65,19 +70,23 @@ def assemble(sources: Sources, request: Request) -> Assembly:
         try:
             values = reader.read(name)
         except NotNumbers:
-            if request.covariates is not None or name in logged:
+            if request.covariates is not None or name in {*logged, *modifying}:
                 raise
             left_out.setdefault("not numbers", []).append(name)
             continue
         if name in reader.levels and name in logged:
             raise InputError(f"{name!r} holds text. Leave it out of --log (log=).")
-        if name in reader.levels and request.covariates is None and screening.is_fixed(values):
+        unasked = request.covariates is None and name not in modifying
+        if name in reader.levels and unasked and screening.is_fixed(values):
             left_out.setdefault("not numbers", []).append(name)  # it describes the units
             continue
         unknown = name in {*told.fill, *told.every_fill}
         if screen and (
             reason := screening.reason_to_leave_out(
-                values, kept, shared=name in shared, due=None if unknown else ~np.isnan(level)
+                values,
+                kept,
+                shared=name in {*shared, *modifying},
+                due=None if unknown else ~np.isnan(level),
             )
         ):
             left_out.setdefault(reason, []).append(name)
@@ -91,7 +100,7 @@ def assemble(sources: Sources, request: Request) -> Assembly:
     for name, each in levels.items() if request.known is None else ():
         notes.append(f"{name!r} holds text: its levels are {quoted(each, MOST_LEVELS)}.")
     for name, values in kept.items() if screen else ():
-        for doubt in screening.doubts(values, rows.units):
+        for doubt in screening.doubts(values, rows.units, lagged=name not in modifying):
             reader.remarks.setdefault(doubt, []).append(name)
     notes += [f"{remark} in {quoted(names)}." for remark, names in reader.remarks.items()]
     grid = seasons.with_breaks(

@@ -85,6 +85,7 @@ class Panel:
         log: Sequence[str] = (),
         group: str | None = None,
         shared: Sequence[str] = (),
+        modifier: Sequence[str] | Mapping[str, str] = (),
         missing: Iterable[object] = (),
         decimal: str | None = None,
         date_order: str | None = None,
@@ -132,6 +133,8 @@ class Panel:
             The column with each unit's group. Units of a group share shocks.
         shared
             Covariates to keep although they are equal in all units, for `DelayModel(shared=...)`.
+        modifier
+            That of `DelayModel`. Its columns are read, even those that could be no drivers.
         missing
             More words or numbers that mean "no value", such as `["suppressed", -999]`.
         decimal
@@ -185,6 +188,7 @@ class Panel:
             log=log,
             group=group,
             shared=shared,
+            modifier=modifier,
             missing=missing,
             decimal=decimal,
             date_order=date_order,

@@ -24,6 +24,7 @@ class Request:
     log: Sequence[str] = ()
     group: str | None = None
     shared: Sequence[str] = ()
+    modifier: Sequence[str] | Mapping[str, str] = ()
     missing: Iterable[object] = ()
     decimal: str | None = None
     date_order: str | None = None

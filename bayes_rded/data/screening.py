@@ -70,10 +70,10 @@ def odd_unit(values: Array) -> int | None:
     return None
 
 
-def doubts(values: Array, units: tuple[str, ...]) -> list[str]:
+def doubts(values: Array, units: tuple[str, ...], *, lagged: bool = True) -> list[str]:
     """What to say of a (unit, time) column that is kept. Each text is followed by names."""
     found = []
-    if values.shape[1] > 1 and is_fixed(values):
+    if lagged and values.shape[1] > 1 and is_fixed(values):
         found.append("No unit's value changes over time, so a lag has no meaning,")
     if len(values) > 2 and (odd := odd_unit(values)) is not None:
         found.append(

@@ -5,7 +5,6 @@
 The intercept takes in the cycles, the shocks and the centring of the own past.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +17,7 @@ from bayes_rded.model.negative_binomial import counts_at
 from bayes_rded.model.observation import scale_at
 from bayes_rded.model.parameters import TIME_SCALE_SHAPE, Parameters, continued
 from bayes_rded.model.response import HALF
-from bayes_rded.model.terms import Cycle, Driver, Lagged
+from bayes_rded.model.terms import Cycle, Lagged, OwnPast
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +41,11 @@ class Kernel:
             return taps @ windows[0]
         return np.concatenate([taps[:, :, [f]] @ each for f, each in enumerate(windows)], axis=2)
 
+    def known(self, channels: Array) -> Array:
+        """With the centre for what is missing of the response, as in a fit."""
+        centre = self.term.centre[:, -1, None, None, None]
+        return np.where(np.isnan(channels), centre, channels) if self.term.feeds_back else channels
+
     def total(self, features: Array, times: slice = slice(None)) -> Array:
         """The term: draw x time x unit."""
         return (self.curves[:, times, None] @ features)[:, :, 0]
@@ -55,7 +59,7 @@ class Coefficients:
     intercept: Array  # draw x time
     log_scale: Array  # draw x time: the part of the noise's log scale that units share
     own: Array  # draw x time x s
-    drivers: Mapping[str, Kernel]
+    kernels: list[Kernel]  # of all terms but the cycles and the own past
 
     @classmethod
     def draw(
@@ -67,7 +71,7 @@ class Coefficients:
         intercept = equation.growth_centre + size * continued(
             draws.shock, draws.shock_scale, draws.shock_autocorrelation, at - equation.first, rng
         )
-        own, drivers = np.zeros((len(draws), len(at), 0)), {}
+        own, kernels = np.zeros((len(draws), len(at), 0)), []
         for index, term in enumerate(equation.terms):
             used = np.flatnonzero(draws.amplitude[:, index] >= 0)
             if not len(used):
@@ -87,15 +91,19 @@ class Coefficients:
             elif isinstance(term, Lagged):
                 taps = term.taps[draws.option[used, index]]
                 centres = (term.centre_under(at) @ taps[..., None])[..., 0].swapaxes(1, 2)
-                if isinstance(term, Driver):
-                    drivers[term.name] = Kernel(term, used, curves, taps, centres)
+                if not isinstance(term, OwnPast):
+                    kernels.append(Kernel(term, used, curves, taps, centres))
                 else:
                     intercept -= np.sum(curves * centres, axis=2)
                     own = curves @ taps[..., first_lag:] + (own if own.size else 0)
         shape = np.full(len(draws), TIME_SCALE_SHAPE)
         over_time = extender.extend(draws.time_log_scale[:, None], draws.time_spread, shape)[..., 0]
         log_scale = draws.log_scale[:, None] + over_time
-        return cls(equation, draws, positions, intercept, log_scale, own, drivers)
+        return cls(equation, draws, positions, intercept, log_scale, own, kernels)
+
+    def times(self, positions: range) -> slice:
+        """Where these lie along its axes of time."""
+        return slice(positions.start - self.positions.start, positions.stop - self.positions.start)
 
     def noise_scale(
         self, position: int, states: Array, unit_log_scale: Array, highest: Array | float = np.inf

@@ -10,7 +10,8 @@ import xarray as xr
 from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
 from bayes_rded.dynamics.coefficients import Coefficients, counted
-from bayes_rded.dynamics.stepper import carried, reader, step_forward
+from bayes_rded.dynamics.feedback import Feedback
+from bayes_rded.dynamics.stepper import carried, ceiling, reader, step_forward
 from bayes_rded.errors import FitWarning
 from bayes_rded.model.design import Design
 from bayes_rded.model.observation import draw_noise
@@ -18,10 +19,11 @@ from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.preparation import prepare
 from bayes_rded.model.prior import draw_growth, draw_parameters, draw_reading
 from bayes_rded.model.spec import ModelSpec
+from bayes_rded.model.terms import covariate
 from bayes_rded.model.validation import check_choice, check_whole
 from bayes_rded.posterior.arviz_data import thinned
 from bayes_rded.posterior.on_demand import on_demand
-from bayes_rded.posterior.result import Posterior
+from bayes_rded.posterior.result import Posterior, filled
 
 _EXPLOSIVE = 100  # times the largest observed increment
 _ARVIZ_DRAWS, _ARVIZ_VALUES = 200, 10_000_000  # at most
@@ -125,8 +127,8 @@ def _given_the_past(design: Design, draws: Parameters, rng: np.random.Generator)
 def _paths(fit: Posterior, draws: Parameters, rng: np.random.Generator) -> Array:
     """Growth (draw x time x unit) that feeds back into its own past, at the rows that are observed.
 
-    The equation is linear in the state, so the path is the observed one plus a departure, which
-    the own past carries forward.
+    The own past is linear in the state, so the path is the observed one plus a departure, which
+    that carries forward.
     """
     design, equation, window = fit.design, fit.equation, fit.equation.window
     each, size = [draws[index] for index in range(len(draws))], equation.growth_scale
@@ -135,16 +137,22 @@ def _paths(fit: Posterior, draws: Parameters, rng: np.random.Generator) -> Array
         [design.fitted(d) + design.latent(draw_reading(design, d, rng)) for d in each]
     )
     coefficients = Coefficients.draw(equation, draws, window, rng)
-    state, memory = equation.response.state(fit.panel).T, equation.drift.level_window + 1
+    state, memory = (
+        equation.response.state(fit.panel).T,
+        max(equation.drift.level_window, equation.reach) + 1,
+    )
+    feedbacks, given = _feedbacks(fit, coefficients, state)
 
     def finish(step: int, departure: Array, departures: Array) -> Array:
         recent = state[: window[step] + 1][-memory:]
         path = recent + departures[:, -len(recent) :]
+        for each in feedbacks:
+            each.add_to(departure, window[step], path)
         scale = coefficients.noise_scale(window[step], path, draws.unit_log_scale)
         return np.where(design.observed[step], departure + scale * noise[:, step], 0)
 
     opening = np.zeros((equation.reach + memory, state.shape[1]))
-    forcing = size * (expected - design.growth)
+    forcing = size * (expected - design.growth) - given
     departures = step_forward(equation.response, opening, coefficients.own, forcing, finish)
     return design.growth + departures / size
 
@@ -158,9 +166,12 @@ def _count_paths(fit: Posterior, draws: Parameters, rng: np.random.Generator) ->
     forcing = equation.growth_centre + size * np.array(
         [design.fitted(d) + design.latent(d) for d in each]
     )
-    forcing -= carried(coefficients.own, state, window, read)
+    feedbacks, given = _feedbacks(fit, coefficients, state)
+    forcing -= carried(coefficients.own, state, window, read) + given
 
     def finish(step: int, log_rate: Array, states: Array) -> Array:
+        for each in feedbacks:
+            each.add_to(log_rate, window[step], np.where(np.isfinite(states), states, np.nan))
         offset, shares = design.log_exposure[step], rng.random((2, *log_rate.shape))
         log_mean = np.where(design.observed[step], log_rate + offset, 0)
         states = np.where(np.isfinite(states[:, -memory:]), states[:, -memory:], np.nan)
@@ -171,6 +182,27 @@ def _count_paths(fit: Posterior, draws: Parameters, rng: np.random.Generator) ->
     opening, memory = state[: window.start + 1], equation.drift.level_window + 1
     outcomes = step_forward(equation.response, opening, coefficients.own, forcing, finish, read)
     return (outcomes - equation.growth_centre) / size
+
+
+def _feedbacks(
+    fit: Posterior, coefficients: Coefficients, state: Array
+) -> tuple[list[Feedback], Array]:
+    """Those terms, and what they add along the observed `state`: draw x time x unit."""
+    equation, draws, panel, feedbacks = fit.equation, coefficients.draws, filled(fit), []
+    rows = {equation.terms[index]: row for row, index in enumerate(equation.varying)}
+    for kernel in (kernel for kernel in coefficients.kernels if kernel.term.feeds_back):
+        term, effects = kernel.term, np.zeros(())
+        if term in rows:
+            effects = equation.growth_scale * draws.unit_effect[kernel.draws, rows[term]]
+        columns = {name: covariate(panel, name).T[None] for name in term.columns}
+        read, highest = term.reader(panel, equation.response), ceiling(fit.design)
+        feedbacks.append(Feedback(kernel, equation.first, read, columns, 0, effects, highest))
+    given = np.zeros((len(draws), *fit.design.growth.shape))
+    states = np.broadcast_to(state, (len(draws), *state.shape))
+    for each in feedbacks:
+        for step, position in enumerate(equation.window):
+            each.add_to(given[:, step], position, states[:, : position + 1])
+    return feedbacks, given
 
 
 def _generator(draws: int, seed: int | None) -> np.random.Generator:

@@ -13,20 +13,28 @@ Reader = Callable[[Array], Array]
 _CEILING = 10  # times the highest rate seen
 
 
-def reader(design: Design, states: Array | None = None) -> Reader | None:
-    """How a count's own past reads the states (... x s x unit): never above a ceiling.
+def ceiling(design: Design, states: Array | None = None) -> Array | float:
+    """The highest state that the equation reads: only a count has one.
 
-    A unit's known `states` (position x unit) raise its ceiling, if they exceed the fit's.
+    A unit's known `states` (position x unit) raise its own, if they exceed the fit's.
     """
     equation = design.equation
     if not equation.response.is_count:
-        return None
+        return np.inf
     highest = equation.growth_centre + equation.growth_scale * design.growth.max()
     if states is not None:
         highest = np.fmax(highest, np.fmax.reduce(states[equation.first :], axis=0))
+    return highest + np.log(_CEILING)
+
+
+def reader(design: Design, states: Array | None = None) -> Reader | None:
+    """How a count's own past reads the states (... x s x unit): never above their `ceiling`."""
+    equation, highest = design.equation, ceiling(design, states)
+    if not equation.response.is_count:
+        return None
 
     def read(pasts: Array) -> Array:
-        pasts = np.minimum(pasts, highest + np.log(_CEILING))
+        pasts = np.minimum(pasts, highest)
         return pooled(pasts) if equation.pools_past else pasts
 
     return read

@@ -30,7 +30,7 @@ def check_memory(
     check_between("max_memory", limit, 0)
     fixed = 1 + 6 * len(model.periods) + min(model.history + 1, model.lag_basis_size)
     features, series, widest, kept_in = fixed, fixed * times, 0, 0
-    for name in covariates:
+    for name in (*covariates, *model.derived):
         delay = model.delay_of(name)
         lags, width = len(delay.lags(model.max_lag)), _NONLINEAR if name in model.nonlinear else 1
         if delay.kind == "distributed":

@@ -48,8 +48,8 @@ class Sample:
     tables: Array  # term x option: P(included, and at that lag)
     tune: int
     last: bool  # whether the engine will go no further
-    overtime: bool = False  # whether it has taken as long as precision alone is worth
     stats: dict[str, Array] = field(default_factory=dict)  # each chain x draw
     origins: Origins | None = None
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()  # the engine's own reasons not to rely on it
+    overtime: bool = False  # whether it has taken as long as precision alone is worth

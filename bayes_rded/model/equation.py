@@ -14,12 +14,14 @@ from typing import TypeVar
 import numpy as np
 
 from bayes_rded.arrays import Array
+from bayes_rded.data.phrases import quoted
 from bayes_rded.model.curves import TimeBasis
+from bayes_rded.model.derived_terms import NeighbourMean
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.response import Response
 from bayes_rded.model.selection import Selection
 from bayes_rded.model.spec import Drift
-from bayes_rded.model.terms import Driver, OwnPast, PooledPast, Term
+from bayes_rded.model.terms import CurvedDriver, Driver, PooledPast, SecondDelay, Term
 from bayes_rded.model.unit_parts import UnitPart
 
 Kind = TypeVar("Kind", bound=Term)
@@ -27,7 +29,7 @@ Kind = TypeVar("Kind", bound=Term)
 
 @dataclass(frozen=True, eq=False)
 class Equation:
-    terms: tuple[Term, ...]  # the intercept comes first, and the drivers last
+    terms: tuple[Term, ...]  # the intercept comes first, and the drivers stand together
     basis: TimeBasis
     selection: Selection
     drift: Drift  # without the parts that the panel has no use for
@@ -77,14 +79,47 @@ class Equation:
     def selectable(self) -> Array:
         return np.flatnonzero([term.selectable for term in self.terms])
 
+    @cached_property
+    def firsts(self) -> dict[int, int]:
+        """For each `SecondDelay`, the driver that it needs."""
+        drivers = {term.name: index for index, term in self.of_kind(CurvedDriver).items()}
+        return {index: drivers[term.name] for index, term in self.of_kind(SecondDelay).items()}
+
+    @cached_property
+    def family(self) -> Array:
+        """For each term, the first that shares its delay, as a driver's modifiers do."""
+        keys = {i: getattr(t, "driver", t.name) for i, t in self.of_kind(Driver).items()}
+        heads = {key: index for index, key in reversed(keys.items())}
+        return np.array([heads[keys[i]] if i in keys else i for i in range(len(self.terms))])
+
+    def tied_to(self, index: int, amplitude: Array) -> list[int]:
+        """The other terms that are present, and hold this one to their delay."""
+        kin = np.flatnonzero((self.family == self.family[index]) & (amplitude >= 0))
+        return [each for each in kin.tolist() if each != index]
+
+    def is_needed(self, index: int, amplitude: Array) -> bool:
+        """Whether its second delay is present."""
+        return any(amplitude[second] >= 0 for second, i in self.firsts.items() if i == index)
+
+    def lost_neighbours(self, units: tuple[str, ...]) -> list[str]:
+        """A note, if other data lack neighbours of their `units`."""
+        links = [*self.of_kind(NeighbourMean).values()][:1]
+        here = {*units}
+        pairs = (pair for term in links for pair in zip(term.units, term.neighbours, strict=True))
+        lost = dict.fromkeys(other for unit, other in pairs if unit in here and other not in here)
+        note = (
+            f"The neighbours {quoted(lost)} are not among the units, so the others stand for them."
+        )
+        return [note] * bool(lost)
+
     def included(self, index: int, amplitude: Array) -> Array:
         """Whether a term counts as included at these amplitude numbers."""
         return amplitude >= (self.selection.first_included if self.terms[index].selectable else 0)
 
     def basis_of(self, term: Term) -> TimeBasis:
-        """A count's own past is the same at all times. Forecasts would compound any drift in it."""
-        held = self.constant_drivers and isinstance(term, Driver)
-        held |= self.response.is_count and isinstance(term, OwnPast)
+        """What reads a count's past stays constant, since forecasts would compound any drift."""
+        held = term.constant or (self.response.is_count and term.feeds_back)
+        held |= self.constant_drivers and isinstance(term, Driver | SecondDelay)
         return self.basis.held if held else self.basis
 
     @property

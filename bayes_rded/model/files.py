@@ -36,6 +36,8 @@ def read_model_file(
             + suggest(str(source), shipped)
         )
     settings = read_toml(path, encoding, names)
+    if isinstance(links := settings.get("neighbours"), str):
+        settings["neighbours"] = path.parent / Path(links).expanduser()
     try:
         return model_from_dict(settings, kind)
     except InputError as error:

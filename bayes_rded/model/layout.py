@@ -1,34 +1,22 @@
 """Lay a model out for a panel: choose its terms, and scale their priors from the data."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, TypeVar
+from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import eigh
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
 from bayes_rded.errors import InputError
-from bayes_rded.model.curves import TimeBasis, lag_basis, lag_bins, lag_means, natural_spline
+from bayes_rded.model.curves import TimeBasis
 from bayes_rded.model.design import Design
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.response import Response
 from bayes_rded.model.selection import horseshoe, spike_and_slab
-from bayes_rded.model.spec import AutomaticPeriods, Delay, Drift, ModelSpec
-from bayes_rded.model.spreads import spread_options, with_rebounds
-from bayes_rded.model.terms import (
-    CategoryDriver,
-    CurvedDriver,
-    Cycle,
-    Driver,
-    Lagged,
-    OwnPast,
-    PooledPast,
-    Term,
-    covariate,
-)
+from bayes_rded.model.shared_shocks import shared_shock_terms
+from bayes_rded.model.spec import AutomaticPeriods, Drift, ModelSpec
+from bayes_rded.model.term_layout import ROUNDING, Rows, driver_term, own_terms, second_delay
+from bayes_rded.model.terms import CurvedDriver, Cycle, Term
 from bayes_rded.model.unit_parts import (
     LONG_WINDOW,
     Baseline,
@@ -42,40 +30,7 @@ from bayes_rded.model.unit_parts import (
 _MOST_HARMONICS = 3
 _WEEKS = {"day": 7.0, "business day": 5.0}
 _WANDER_STEPS, _MOST_WANDER = 10, 20  # the steps for each function of a wander, and their limit
-_KNOTS = (0.005, 0.08, 0.27, 0.5, 0.73, 0.92, 0.995)  # quantiles of a nonlinear driver
-# A spread this small beside the values themselves is rounding error.
-_ROUNDING = 1e-13
-_QUIETEST = 0.2  # a share of the units
 _RATE_SCALE = 0.25  # a log rate has no unit, and its roughness is mostly that of counting
-Kind = TypeVar("Kind", bound=Lagged)
-
-
-@dataclass(frozen=True, eq=False)
-class _Rows:
-    """The rows that are modelled."""
-
-    panel: Panel
-    response: Response
-    window: range
-    observed: Array  # unit x time
-    quiet: bool
-
-    @cached_property
-    def weights(self) -> Array:
-        """Each unit's in a centre. If `quiet`, it falls with the square of its usual change.
-
-        A plain mean would pass the moves of the largest units on to those whose noise is a
-        hundredth of theirs. The quietest units count alike, so that none is the centre alone.
-        """
-        if not self.quiet:
-            return np.ones(len(self.observed))
-        outcomes = np.where(
-            self.observed, self.response.outcomes(self.panel)[:, self.window], np.nan
-        )
-        changes = np.ma.masked_invalid(np.abs(np.diff(outcomes)))
-        sizes = np.ma.median(np.ma.masked_equal(changes, 0), axis=1)
-        least = np.quantile(sizes.compressed(), _QUIETEST)
-        return (least / sizes.filled(sizes.max()).clip(least)) ** 2
 
 
 def lay_out(model: ModelSpec, panel: Panel, window: range) -> Equation:
@@ -83,7 +38,7 @@ def lay_out(model: ModelSpec, panel: Panel, window: range) -> Equation:
     response, times, history = Response.of(panel), np.array(window), needed_history(model, panel)
     run_in = needed_run_in(model, panel)
     observed = response.usable_rows(panel, window, history, run_in)
-    rows = _Rows(panel, response, window, observed, model.quiet_centre)
+    rows = Rows(panel, response, window, observed, model.quiet_centre)
     growth = np.where(observed, response.outcomes(panel)[:, times], np.nan)
     scale, tied = _roughness(rows, growth)
     centre = float(np.average(np.nan_to_num(growth), weights=observed * rows.weights[:, None]))
@@ -92,7 +47,10 @@ def lay_out(model: ModelSpec, panel: Panel, window: range) -> Equation:
     spread = max(1.0, float(np.nanstd(growth)) / scale)
     wide = _amplitudes(0.01, 4 * spread, 3.0)
     slab = model.prior_scale * _amplitudes(0.1, 2 * spread, 2.0)
-    candidates = [name for name in panel.covariate_names if not model.delay_of(name).forced]
+    names = [
+        n for n in (*panel.covariate_names, *model.derived) if model.delay_of(n).kind != "none"
+    ]
+    candidates = [name for name in names if not model.delay_of(name).forced]
     share = model.prior_inclusion or 1 / (max(len(candidates), 1) + 1)
     if model.sparsity == "horseshoe":
         selection = horseshoe(slab, share)
@@ -101,12 +59,16 @@ def lay_out(model: ModelSpec, panel: Panel, window: range) -> Equation:
 
     cycles = [_cycle(period, wide) for period in _periods(model, panel, window)]
     terms: list[Term] = [Cycle(name="intercept", amplitudes=wide, filters=np.ones((1, 1))), *cycles]
-    terms += _own_terms(model, rows, wide)
-    for name in panel.covariate_names:
-        term = _driver(model, name, rows, slab)
+    terms += own_terms(model, rows, wide)
+    for name in names:
+        term = driver_term(model, name, rows, slab)
         if name in candidates and model.sparsity != "none":
             term = replace(term, selectable=True, amplitudes=selection.amplitudes)
         terms.append(term)
+    bent = [
+        t for t in terms if isinstance(t, CurvedDriver) and t.options > 1 and model.second_delay
+    ]
+    terms += [second_delay(term, slab) for term in bent]
 
     groups = tuple(sorted(set(panel.groups))) if model.drift.group_shocks else ()
     drift = replace(
@@ -115,7 +77,9 @@ def lay_out(model: ModelSpec, panel: Panel, window: range) -> Equation:
         student_t=model.drift.student_t and not response.is_count,
         rhythm=model.drift.rhythm and bool(cycles),
         group_shocks=bool(groups),
-        unit_effects=model.drift.unit_effects and _own_covariates(panel),
+        unit_effects=model.drift.unit_effects
+        and bool(names)
+        and (bool(model.derived) or _own_covariates(panel)),
         reading_error=model.drift.reading_error and response.kind == "level",
     )
     trailing = response.recent_size(response.state(panel), times, drift.level_window)[observed]
@@ -141,6 +105,9 @@ def lay_out(model: ModelSpec, panel: Panel, window: range) -> Equation:
         effects_within=drift.baseline,
         idle=tuple(np.flatnonzero(idle).tolist()),
     )
+    if model.neighbours is not None:
+        shared = shared_shock_terms(Design.build(equation, panel), panel.units)
+        equation = replace(equation, terms=(*terms, *shared))
     if not equation.parts:
         return equation
     evidence = replace(Design.build(equation, panel).evidence(), weights=rows.weights)
@@ -155,7 +122,8 @@ def needed_history(model: ModelSpec, panel: Panel) -> int:
 
 def needed_run_in(model: ModelSpec, panel: Panel) -> int:
     """The steps after a break that are not modelled: alike for models with the same settings."""
-    lags = (model.delay_of(name).lags(model.max_lag)[-1] for name in panel.covariate_names)
+    names = (*panel.covariate_names, *model.derived)
+    lags = (model.delay_of(name).lags(model.max_lag)[-1] for name in names)
     return max([needed_history(model, panel), model.max_lag, *lags])
 
 
@@ -192,7 +160,7 @@ def _unit_parts(
     )
 
 
-def _roughness(rows: _Rows, growth: Array) -> tuple[float, float]:
+def _roughness(rows: Rows, growth: Array) -> tuple[float, float]:
     """A robust size of the growth's changes from step to step, and the share that are zero.
 
     Exact repeats, as in sparse counts, would let the drift's scale fall to nothing, so their
@@ -200,7 +168,7 @@ def _roughness(rows: _Rows, growth: Array) -> tuple[float, float]:
     """
     change = np.diff(growth)
     change = change[:, np.isfinite(change).any(axis=0)]
-    rounding = _ROUNDING * np.nanmax(np.abs(rows.response.state(rows.panel)))
+    rounding = ROUNDING * np.nanmax(np.abs(rows.response.state(rows.panel)))
     moving = np.abs(change) > rounding
     apart = np.abs(change - np.nanmedian(change, axis=0))[moving] if moving.any() else np.zeros(0)
     if not (apart > rounding).any():
@@ -222,121 +190,3 @@ def _cycle(period: float, amplitudes: Array) -> Cycle:
     width = min(2 * _MOST_HARMONICS, int(np.ceil(period)) - 1)
     filters = np.full((width, 1), width**-0.5)
     return Cycle(name=f"period {period:g}", amplitudes=amplitudes, filters=filters, period=period)
-
-
-def _single(lags: range, weights: Sequence[float] | None = None) -> dict[str, Any]:
-    """The fields of a term that acts at one of these lags."""
-    prior = np.ones(len(lags)) if weights is None else np.array(weights)
-    return {"filters": np.ones((1, 1)), "lags": np.array(lags), "lag_prior": prior / prior.sum()}
-
-
-def _distributed(lags: range, functions: Array) -> dict[str, Any]:
-    """The fields of a term that acts at all these lags. Its later functions matter less."""
-    filters = functions / np.arange(1, len(functions) + 1)[:, None]
-    return {"filters": filters, "lags": np.array(lags[:1]), "distributed": True}
-
-
-def _standardised(term: Kind, rows: _Rows) -> Kind:
-    """The term with its features' total mean square, over the rows and lags, set to 1."""
-    squares = np.sum(term.series(rows.panel, rows.response, rows.window) ** 2, axis=1)
-    used = rows.observed.T
-    size = np.sqrt(
-        np.mean([squares[o : o + len(used)][used].mean() for o in range(len(term.lags))])
-    )
-    values = term.channels(term.source(rows.panel, rows.response)[:, : rows.window.stop])
-    if size <= _ROUNDING * np.nanmax(np.abs(values)):
-        return replace(term, filters=np.zeros_like(term.filters))
-    return replace(term, filters=term.filters / size)
-
-
-def _own_terms(model: ModelSpec, rows: _Rows, amplitudes: Array) -> list[OwnPast]:
-    """The own past, centred on a line that a forecast can extend: for an amount, a flat one."""
-    response, window = rows.response, rows.window
-    lags = model.own_lags(response.first_lag)
-    if not lags:
-        return []
-    past, first = response.state(rows.panel)[:, response.first_lag :], window.start - lags[-1]
-    units, steps = np.nonzero(np.isfinite(past[:, first : window.stop - response.first_lag]))
-    line = np.polynomial.Polynomial.fit(
-        steps + first, past[units, steps + first], response.carry, w=np.sqrt(rows.weights[units])
-    )
-    delay, kind = _single(lags), OwnPast
-    if model.own_past == "distributed":
-        basis = lag_basis if response.carry else lag_bins
-        kind, basis = (PooledPast, lag_means) if response.is_count else (kind, basis)
-        delay = _distributed(lags, basis(len(lags), model.lag_basis_size))
-    centre = line(np.arange(window.stop))[None]
-    term = kind(name=rows.panel.response_name, amplitudes=amplitudes, centre=centre, **delay)
-    return [_standardised(replace(term, filters=weights[None]), rows) for weights in term.filters]
-
-
-def _driver(model: ModelSpec, name: str, rows: _Rows, amplitudes: Array) -> Driver:
-    """A driver, centred across units at each time: what all units share cannot become an effect.
-
-    One that the model names as shared is centred on its overall mean instead.
-    """
-    delay, window = model.delay_of(name), rows.window
-    lags = delay.lags(model.max_lag)
-    settings = _single(lags, delay.lag_prior)
-    asked = model.covariates.get(name, Delay()).kind == "distributed"
-    if delay.kind == "distributed" and (asked or name not in rows.panel.levels):
-        settings = _distributed(lags, lag_basis(len(lags), model.lag_basis_size))
-    elif len(lags) > 1 and delay.lag_prior is None:
-        options: tuple[Array, Array] = np.zeros(0), settings["lag_prior"]
-        options = spread_options(options[1]) if model.spread else options
-        options = with_rebounds(*options, len(lags)) if model.rebound else options
-        settings["spreads"], settings["lag_prior"] = options
-    settings |= {"name": name, "amplitudes": amplitudes, "centre": np.zeros(0)}
-    values = covariate(rows.panel, name)[:, : window.stop]
-    read = np.arange(window.start - lags[-1], window.stop - lags[0])
-    read = read[~rows.panel.grid.resting()[read]]
-    if name in rows.panel.levels:
-        term: Driver = _category_driver(settings, values[:, read])
-    elif name in model.nonlinear:
-        term = _curved_driver(settings, values[:, read])
-    else:
-        term = Driver(**settings)
-    centre = np.average(term.channels(values), axis=1, weights=rows.weights)
-    if name in model.shared:
-        centre = np.repeat(centre[:, read].mean(axis=1, keepdims=True), window.stop, axis=1)
-    return _standardised(replace(term, centre=centre), rows)
-
-
-def _category_driver(settings: dict[str, Any], values: Array) -> CategoryDriver:
-    if settings.get("distributed"):
-        raise InputError(
-            f"{settings['name']!r} holds text, so it cannot be distributed over all lags. Give it "
-            'kind = "discrete", which learns a spread, or leave it out of --covariates.'
-        )
-    codes, counts = np.unique(values, return_counts=True)
-    order = np.argsort(-counts, kind="stable")
-    settings = settings | {"filters": np.ones((len(codes), 1))}
-    return CategoryDriver(**settings, codes=codes[order], shares=counts[order] / counts.sum())
-
-
-def _curved_driver(settings: dict[str, Any], values: Array) -> CurvedDriver:
-    """Splines that are orthonormal over the values, from the smoothest (Demmler and Reinsch)."""
-    knots = np.unique(np.quantile(values, _KNOTS, method="nearest"))
-    if len(knots) < 4:  # mostly one value, like rain: spread the knots over the others
-        knots = np.unique(np.quantile(np.unique(values), _KNOTS, method="nearest"))
-    if len(knots) < 3:
-        raise InputError(
-            f"{settings['name']!r} takes fewer than 3 values, so it has no shape to learn. Leave "
-            "it out of --nonlinear (nonlinear=)."
-        )
-    sample = np.sort(values, axis=None)[:: values.size // 5000 + 1]
-    splines = natural_spline(knots, np.eye(len(knots)), np.append(sample, knots))
-    cells = np.linspace(knots[0], knots[-1], 200)
-    bends = np.diff(natural_spline(knots, np.eye(len(knots)), cells), 2)
-    gram = splines @ splines.T / splines.shape[1]
-    curved = eigh(bends @ bends.T, gram)[1].T[2:]
-    line = knots - knots @ splines.mean(axis=1)
-    heights = np.vstack([line / np.sqrt(line @ gram @ line), curved * np.sign(curved[:, -1:])])
-    filters = 1 / np.maximum(np.arange(len(heights)), 1.0)[:, None]  # rougher ones matter less
-    settings = settings | {"filters": filters}
-    return CurvedDriver(
-        **settings,
-        knots=knots,
-        heights=heights,
-        seen=np.quantile(values, [0, 0.5, 1]),
-    )

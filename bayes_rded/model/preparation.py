@@ -6,16 +6,18 @@ import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.gaps import fill_gaps, refuse_large_fills
+from bayes_rded.data.neighbours import among
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import count, quoted
 from bayes_rded.data.screening import odd_unit
 from bayes_rded.errors import InputError, suggest
+from bayes_rded.model.derived_terms import SharedShock
 from bayes_rded.model.design import Design
 from bayes_rded.model.layout import lay_out, needed_history, needed_run_in
 from bayes_rded.model.reports import NEIGHBOURS, TIMES, read_reports
 from bayes_rded.model.response import Response
 from bayes_rded.model.rows import LONGEST_BRIDGE
-from bayes_rded.model.spec import ModelSpec
+from bayes_rded.model.spec import Delay, ModelSpec
 from bayes_rded.model.terms import Driver
 from bayes_rded.model.window import (
     MIN_TIMES,
@@ -36,7 +38,9 @@ def used_covariates(model: ModelSpec, panel: Panel) -> tuple[str, ...]:
             f"Expected a Panel, not a {type(panel).__name__}. Make one with "
             "Panel.from_frame(table, unit=..., time=..., response=...)."
         )
-    for name in (*model.covariates, *model.nonlinear, *model.shared):
+    drivers = [driver for driver, _ in model.modifiers.values()]
+    others = (name for name in model.covariates if name not in model.derived)
+    for name in (*others, *model.nonlinear, *model.shared, *drivers):
         if name not in panel.covariate_names:
             raise InputError(
                 f"The model names {name!r}, which is not among the panel's covariates. "
@@ -44,10 +48,34 @@ def used_covariates(model: ModelSpec, panel: Panel) -> tuple[str, ...]:
                 + " To keep one that is equal in all units, read the panel with shared= too."
                 * (name in model.shared)
             )
-    names = tuple(name for name in panel.covariate_names if model.delay_of(name).kind != "none")
+    read = _modifying_columns(model, panel)
+    names = tuple(
+        name
+        for name in panel.covariate_names
+        if name in read or model.delay_of(name).kind != "none"
+    )
+    for name in {*model.derived} & {*panel.covariate_names, panel.response_name}:
+        raise InputError(f"A column called {name!r} would be confused with that term. Rename it.")
     if "intercept" in (*names, panel.response_name):
         raise InputError("A column called 'intercept' would be confused with alpha. Rename it.")
     return names
+
+
+def _modifying_columns(model: ModelSpec, panel: Panel) -> set[str]:
+    """Those that modifiers read. They stay in the panel even if they are no candidates."""
+    known = [*panel.covariate_names, panel.response_name, *filter(None, [panel.group_name])]
+    for driver, column in model.modifiers.values():
+        if column not in known:
+            raise InputError(
+                f"The modifier {column!r} is not among the panel's columns. To keep one that is no "
+                f"driver itself, read the panel with modifier= too. {suggest(column, known)}"
+            )
+        if driver in panel.levels:
+            raise InputError(
+                f"{driver!r} holds text, so it has no slope to modify. Put it on the right of "
+                "--modifier (modifier=), and a numeric driver on the left."
+            )
+    return {name for pair in model.modifiers.values() for name in pair}
 
 
 def settled(model: Model, panel: Panel, start: object, end: object) -> Model:
@@ -76,6 +104,9 @@ def prepare(
     model = settled(model, panel, start, end)
     window, history = model_window(model, panel, start, end), needed_history(model, panel)
     choices = _lost_rows(model, panel, window) if start is None else []
+    if model.neighbours is not None:
+        links, remarks = among(model.neighbours, panel.units)
+        model, choices = replace(model, neighbours=links), [*choices, *remarks]
     panel = panel.select_covariates(used_covariates(model, panel))
     run_in = needed_run_in(model, panel)
     check_seasons(panel.grid, window, run_in)
@@ -95,12 +126,24 @@ def prepare(
     _check_units(len(filled.units), "")
     design = Design.build(lay_out(model, filled, window), filled)
     if left_out := _not_assessable(model, design):
-        kept = (name for name in filled.covariate_names if name not in left_out)
-        filled = replace(filled.select_covariates(kept), notes=(*filled.notes, *left_out.values()))
+        out = dict.fromkeys(left_out, Delay(kind="none"))
+        model = replace(
+            model,
+            covariates={**model.covariates, **out},
+            nonlinear=[name for name in model.nonlinear if name not in out],
+        )
+        filled = filled.select_covariates(used_covariates(model, filled))
+        filled = replace(filled, notes=(*filled.notes, *filter(None, left_out.values())))
         design = Design.build(lay_out(model, filled, window), filled)
     if filled.units != panel.units:
         panel = panel.select_units(filled.units)
-    notes = (*filled.notes, *choices, *_row_notes(filled, design), *_group_notes(filled, window))
+    notes = (
+        *filled.notes,
+        *choices,
+        *_row_notes(filled, design),
+        *_shock_notes(design),
+        *_group_notes(filled, window),
+    )
     return panel.select_covariates(filled.covariate_names), design, tuple(dict.fromkeys(notes))
 
 
@@ -111,7 +154,9 @@ def filled_panel(panel: Panel, response: Response, window: range, reach: int, ga
 
 
 def _reach(model: ModelSpec, panel: Panel, covariates: tuple[str, ...]) -> int:
-    drivers = (model.delay_of(name).lags(model.max_lag)[-1] for name in covariates)
+    drivers = (
+        model.delay_of(name).lags(model.max_lag)[-1] for name in (*covariates, *model.derived)
+    )
     return max([0, *model.own_lags(Response.of(panel).first_lag)[-1:], *drivers])
 
 
@@ -131,8 +176,9 @@ def _not_assessable(model: ModelSpec, design: Design) -> dict[str, str]:
             continue
         if model.delay_of(term.name).forced:
             raise InputError(f"Cannot force what is {reason}: {term.name!r}. Take it out.")
-        reasons.setdefault(reason, []).append(term.name)
-    notes = {why: f"Left out as {why}: {quoted(names, 20)}." for why, names in reasons.items()}
+        modifies = any(term.name == column for _, column in model.modifiers.values())
+        reasons.setdefault("" if modifies else reason, []).append(term.name)
+    notes = {why: why and f"Left out as {why}: {quoted(n, 20)}." for why, n in reasons.items()}
     return {name: notes[why] for why, names in reasons.items() for name in names}
 
 
@@ -194,6 +240,17 @@ def _row_notes(panel: Panel, design: Design) -> list[str]:
             'For numbers of events, use --response-kind count (response_kind="count").'
         )
     return notes
+
+
+def _shock_notes(design: Design) -> list[str]:
+    if not (terms := [*design.equation.of_kind(SharedShock).values()]):
+        return []
+    slope = terms[0].filters[0, 0] * design.equation.growth_scale
+    return [
+        f"Neighbours share shocks: a unit's error moves by {slope:.2f} with its neighbours' in the "
+        "same step. A shock that lasts looks like an effect at the first lag, so one of up to "
+        "about that size is not credited to them. Forecasts use it all the same."
+    ]
 
 
 def _report_notes(panel: Panel, window: range) -> tuple[list[str], Array]:

@@ -12,6 +12,7 @@ from bayes_rded.model.negative_binomial import draw_counts
 from bayes_rded.model.observation import draw_noise, drift_scale
 from bayes_rded.model.parameters import Parameters, continued
 from bayes_rded.model.response import HALF
+from bayes_rded.model.terms import SecondDelay
 
 
 def draw_parameters(design: Design, rng: np.random.Generator) -> Parameters:
@@ -21,6 +22,8 @@ def draw_parameters(design: Design, rng: np.random.Generator) -> Parameters:
     draw = equation.blank(units)
     draw.option = np.array([rng.choice(term.options, p=term.lag_prior) for term in terms])
     draw.amplitude = _draw_amplitudes(equation, rng)
+    for index in np.flatnonzero(draw.amplitude >= 0).tolist():
+        draw.option[equation.tied_to(index, draw.amplitude)] = draw.option[index]
     draw.shape = rng.choice(len(basis.shapes), len(terms), p=basis.shape_prior)
     draw.log_scale = rng.normal(0, prior.LOG_SCALE_SD)
     for index in np.flatnonzero(draw.amplitude >= 0).tolist():
@@ -104,13 +107,21 @@ def draw_growth(design: Design, draw: Parameters, rng: np.random.Generator) -> A
 
 
 def _draw_amplitudes(equation: Equation, rng: np.random.Generator) -> Array:
+    """Again and again, until no second delay lacks its first."""
     selection = equation.selection
-    cells = selection.weights[rng.choice(len(selection.level_prior), p=selection.level_prior)]
-    return np.array(
-        [
-            rng.choice(len(cells), p=cells) - 1
-            if term.selectable
-            else rng.integers(len(term.amplitudes))
-            for term in equation.terms
-        ]
-    )
+    while True:
+        cells = selection.weights[rng.choice(len(selection.level_prior), p=selection.level_prior)]
+        amplitude = np.array(
+            [
+                rng.choice(len(cells), p=cells) - 1
+                if term.selectable
+                else rng.integers(len(term.amplitudes))
+                for term in equation.terms
+            ]
+        )
+        for second in equation.firsts:
+            amplitude[second] = amplitude[second] if rng.random() < SecondDelay.prior else -1
+        if not any(
+            equation.is_needed(i, amplitude) for i in np.flatnonzero(amplitude < 0).tolist()
+        ):
+            return amplitude

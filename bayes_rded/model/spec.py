@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
+from bayes_rded.data.modifiers import modifier_pairs
 from bayes_rded.errors import InputError
 from bayes_rded.model.validation import (
     check_between,
@@ -16,7 +17,8 @@ from bayes_rded.model.validation import (
 )
 
 KINDS = ("discrete", "distributed", "instant", "none")
-SWITCHES = ("spread", "rebound", "steady", "quiet_centre")
+SWITCHES = ("spread", "rebound", "steady", "quiet_centre", "second_delay")
+NEIGHBOURS = "neighbours"  # the candidate's name
 _FACTORS = 2
 
 
@@ -185,8 +187,11 @@ class ModelSpec:
     rebound: bool = True
     steady: bool = True
     quiet_centre: bool = True
+    second_delay: bool = True
     nonlinear: Sequence[str] = ()
     shared: Sequence[str] = ()
+    modifier: Sequence[str] | Mapping[str, str] = ()
+    neighbours: Any = None
     drift: Drift = field(default_factory=Drift)
 
     def __post_init__(self) -> None:
@@ -209,6 +214,12 @@ class ModelSpec:
             check_switch(name, getattr(self, name))
         for name in ("nonlinear", "shared"):
             object.__setattr__(self, name, _names(name, getattr(self, name)))
+        object.__setattr__(self, "modifier", tuple(map("=".join, modifier_pairs(self.modifier))))
+        if self.neighbours is not None:
+            from bayes_rded.data.neighbours import Links, read_links
+
+            if not isinstance(self.neighbours, Links):
+                object.__setattr__(self, "neighbours", read_links(self.neighbours))
         if not isinstance(self.periods, AutomaticPeriods):
             object.__setattr__(self, "periods", _numbers("periods", self.periods))
         if any(period < 2 for period in self.periods):
@@ -230,9 +241,38 @@ class ModelSpec:
                 raise InputError(
                     f"{name!r} cannot be nonlinear, since its kind is {kind!r}. Make it discrete."
                 )
+        for name in self.derived:
+            self.delay_of(name)
+
+    @property
+    def modifiers(self) -> dict[str, tuple[str, str]]:
+        """The driver and the column of each, by the candidate's name."""
+        return {":".join(pair): pair for pair in modifier_pairs(self.modifier)}
+
+    @property
+    def derived(self) -> tuple[str, ...]:
+        """The candidates that are no column of the panel."""
+        return (*self.modifiers, *[NEIGHBOURS] * (self.neighbours is not None))
 
     def delay_of(self, covariate: str) -> Delay:
-        """The covariate's `Delay`, with its kind settled."""
+        """The candidate's `Delay`, with its kind settled."""
+        delay = self._given_delay(covariate)
+        if covariate not in self.derived or self.covariates.get(covariate, Delay()).kind == "none":
+            return delay
+        if covariate in self.modifiers:
+            if self.covariates.get(covariate, Delay()) != Delay(forced=delay.forced):
+                raise InputError(f"{covariate!r} shares its driver's delay. Set that one instead.")
+            return replace(self._given_delay(self.modifiers[covariate][0]), forced=delay.forced)
+        if delay.kind in ("instant", "none"):
+            return Delay(kind="discrete", lag=1, forced=delay.forced)
+        if delay.lag is None and delay.lag_prior is None:
+            longest = max(self.max_lag if delay.max_lag is None else delay.max_lag, 1)
+            delay = replace(delay, min_lag=max(delay.min_lag, 1), max_lag=longest)
+        if not delay.lags(self.max_lag)[0]:
+            raise InputError("The neighbours act from lag 1 on. Give them no lag of 0.")
+        return delay
+
+    def _given_delay(self, covariate: str) -> Delay:
         delay = self.covariates.get(covariate)
         if delay is None:
             return Delay(kind=self.drivers)

@@ -6,8 +6,10 @@ A channel is a column as the term reads it. With one channel, all features filte
 each feature has its own.
 """
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -17,6 +19,8 @@ from bayes_rded.data.panel import Panel
 from bayes_rded.model.curves import harmonics, natural_spline
 from bayes_rded.model.response import Response, pooled
 
+Reader = Callable[[Mapping[str, Array], Array], Array]
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Term:
@@ -25,6 +29,7 @@ class Term:
     A draw's `option` is its delay: one of the `lags`, or after those one of the `spreads`.
     """
 
+    constant: ClassVar[bool] = False  # whether its curves are
     name: str
     amplitudes: Array  # the grid of prior standard deviations
     filters: Array  # feature x s
@@ -38,6 +43,16 @@ class Term:
     def width(self) -> int:
         """The number of features."""
         return len(self.filters)
+
+    @property
+    def optional(self) -> bool:
+        """Whether it may be absent."""
+        return self.selectable
+
+    @property
+    def feeds_back(self) -> bool:
+        """Whether it reads the response."""
+        return False
 
     @property
     def options(self) -> int:
@@ -129,8 +144,25 @@ class Lagged(Term):
         return taps
 
     def source(self, panel: Panel, response: Response) -> Array:
-        """The column on the scale that the model reads: unit x position."""
-        raise NotImplementedError
+        """What it reads, on the model's scale. The last axes are unit x position."""
+        states, length = np.zeros(0), panel.response.shape[1]
+        columns = {name: covariate(panel, name).T for name in self.columns}
+        if self.feeds_back:
+            states = response.state(panel).T
+            columns = {n: v.take(range(len(states)), 0, mode="clip") for n, v in columns.items()}
+        return self.reader(panel, response)(columns, states).swapaxes(-1, -2)[..., :length]
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The covariates that it reads."""
+        return (self.name,)
+
+    def reader(self, panel: Panel, response: Response) -> Reader:
+        """Makes the `source` of the panel's units, from any paths of its `columns` and states.
+
+        All end in the axes position x unit.
+        """
+        return lambda columns, _: columns[self.name]
 
     def channels(self, values: Array) -> Array:
         """Values of the `source`, with the channels along a new first axis."""
@@ -141,7 +173,7 @@ class Lagged(Term):
         return False
 
     def series(self, panel: Panel, response: Response, window: range) -> Array:
-        channels = self.channels(self.source(panel, response)[:, : window.stop])
+        channels = self.channels(self.source(panel, response)[..., : window.stop])
         centred = channels - self.centre_at(np.arange(window.stop))[:, None]
         return np.nan_to_num(self.filtered(centred, window), copy=False)
 
@@ -171,6 +203,10 @@ class Lagged(Term):
 class OwnPast(Lagged):
     """A distributed own past is several terms, since each feature needs its own amplitude."""
 
+    @property
+    def feeds_back(self) -> bool:
+        return True
+
     def source(self, panel: Panel, response: Response) -> Array:
         return response.state(panel)[:, response.first_lag :]
 
@@ -194,16 +230,13 @@ class PooledPast(OwnPast):
 class Driver(Lagged):
     """A covariate with a linear effect."""
 
-    def source(self, panel: Panel, response: Response) -> Array:
-        return covariate(panel, self.name)
-
     def telling_values(self, panel: Panel) -> tuple[Array, list[object]]:
         """Values of the `source` at which to report a shape, and how the panel spells each."""
         return np.zeros(0), []
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class CurvedDriver(Driver):
+class Curved(Lagged):
     """A covariate read through natural cubic splines, of which the first is a straight line."""
 
     knots: Array
@@ -226,6 +259,25 @@ class CurvedDriver(Driver):
     @property
     def origin(self) -> Array:
         return self.channels(self.seen[1:2])[:, 0]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SecondDelay(Curved):
+    """A further shape of a nonlinear driver, at a delay of its own. It needs the first to be in.
+
+    Together they let high values act sooner or later than low ones.
+    """
+
+    prior: ClassVar[float] = 0.2  # its odds are prior / (1 - prior)
+
+    @property
+    def optional(self) -> bool:
+        return True
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CurvedDriver(Curved, Driver):
+    """The first shape."""
 
     def telling_values(self, panel: Panel) -> tuple[Array, list[object]]:
         values = np.union1d(np.linspace(self.seen[0], self.seen[2], 61), self.seen[1])

@@ -7,6 +7,7 @@ from bayes_rded.plots.checks import fitted, predictive_check, residuals
 from bayes_rded.plots.drivers import delays, effects, inclusion, lags
 from bayes_rded.plots.futures import contrast, forecast
 from bayes_rded.plots.models import beside_replication, comparison
+from bayes_rded.plots.modifiers import modifiers
 from bayes_rded.plots.nonlinear import shapes
 from bayes_rded.plots.responses import responses
 from bayes_rded.plots.robustness import robustness
@@ -25,6 +26,7 @@ __all__ = [
     "history_surface",
     "inclusion",
     "lags",
+    "modifiers",
     "predictive_check",
     "residuals",
     "responses",

@@ -9,6 +9,7 @@ from bayes_rded.arrays import Array
 from bayes_rded.plots import style
 from bayes_rded.plots.choosing import MOST_PANELS, Names, chosen_drivers, leading_drivers, named
 from bayes_rded.posterior import tables
+from bayes_rded.posterior.delays import has_second_delay
 from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.posterior.wording import Words
@@ -87,7 +88,7 @@ def describe(fit: Posterior, name: str, drivers: pd.DataFrame) -> str:
     row = drivers.set_index("covariate").loc[name]
     delay = (
         "summed over lags"
-        if term.distributed or row["spread_probability"] > 0.5
+        if term.distributed or row["spread_probability"] > 0.5 or has_second_delay(fit, effect)
         else words.lag(int(row["lag"]))
     )
     return f"{delay}, " + (

@@ -7,13 +7,15 @@ import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.phrases import count, some
+from bayes_rded.model.derived_terms import Modifier, Neighbours
 from bayes_rded.model.terms import Driver, Term
 from bayes_rded.plots.drivers import effect_curves
 from bayes_rded.plots.style import percent
 from bayes_rded.posterior import tables
 from bayes_rded.posterior.absences import absences
 from bayes_rded.posterior.bands import BAND_DRAWS
-from bayes_rded.posterior.delays import delay_profile, has_rebound
+from bayes_rded.posterior.delays import delay_profile, has_rebound, has_second_delay
+from bayes_rded.posterior.dependence import delays_by_side, modified_sizes
 from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior, failures
 from bayes_rded.posterior.robustness import under_other_models
@@ -75,13 +77,17 @@ def findings(fit: Posterior) -> list[Finding]:
     found = []
     for _, row in likely.iterrows():
         term = terms[row["covariate"]]
-        linear = term.distributed or term.width == 1
-        if linear:
+        linear = (term.distributed or term.width == 1) and not isinstance(term, Modifier)
+        if isinstance(term, Modifier):
+            sentences = modified_sizes(fit, term)
+        elif linear:
             sentences = units_differ(fit, row) or [_direction(fit, term, row)]
             sentences += effect_sizes(fit, term, row)
         else:
             sentences = _shape(fit, term, row)
-        if row["spread_probability"] > _LIKELY:
+        if sides := delays_by_side(fit, term.name):
+            sentences += sides
+        elif row["spread_probability"] > _LIKELY:
             sentences += _spread(fit, term)
         else:
             sentences += _delay(fit, term, lags[lags["covariate"] == term.name])
@@ -111,7 +117,8 @@ def _certainty(term: Term, probability: float, *, doubted: bool) -> str:
 
 def _when(fit: Posterior, row: pd.Series) -> str:
     words = Words.of(fit)
-    if row["spread_probability"] > _LIKELY or pd.isna(row["lag"]):
+    two = has_second_delay(fit, effects_of(fit.equation)[row["covariate"]])
+    if two or row["spread_probability"] > _LIKELY or pd.isna(row["lag"]):
         return f" over the {words.step}s that follow"
     return (
         f"{' ' if row['lag_probability'] >= _MOST else ', perhaps '}{words.after(int(row['lag']))}"
@@ -121,7 +128,9 @@ def _when(fit: Posterior, row: pd.Series) -> str:
 def _direction(fit: Posterior, term: Term, row: pd.Series) -> str:
     words, when, name = Words.of(fit), _when(fit, row), fit.panel.label(term.name)
     opening = f"Where {name} is higher than in other units"
-    if term.name in fit.model.shared:
+    if isinstance(term, Neighbours):
+        opening = f"When {words.name} has been high among a unit's neighbours"
+    elif term.name in fit.model.shared:
         opening = f"When {name} is higher"
     elif fit.equation.drift.baseline:
         opening = f"When {name} is unusually high for a unit, beside the others"

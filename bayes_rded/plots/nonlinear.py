@@ -10,6 +10,7 @@ from bayes_rded.plots import style
 from bayes_rded.plots.choosing import Names, named
 from bayes_rded.plots.drivers import describe
 from bayes_rded.posterior import tables
+from bayes_rded.posterior.modifiers import shapes_by_lag
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.posterior.wording import Words
 
@@ -17,7 +18,7 @@ _MOST_TERMS = 6
 
 
 def shapes(fit: Posterior, *, terms: Names = None, level: float = 0.9) -> Array:
-    """Two axes for each nonlinear or text driver: its shape, and that shape shared over the lags.
+    """Two axes for each nonlinear or text driver: its shape, and that shape at each lag.
 
     By default the six most probable.
 
@@ -47,38 +48,29 @@ def shapes(fit: Posterior, *, terms: Names = None, level: float = 0.9) -> Array:
         figure, axes = style.nothing_to_draw("This model has no nonlinear or text driver.")
         return style.finish(figure, axes, title, "", converged=fit.converged)
     figure, axes = style.panels(2 * len(names), columns=2, size=(5, 3))
-    profiles, probability = tables.delays(fit), drivers.set_index("covariate")["probability"]
+    surfaces, probability = shapes_by_lag(fit), drivers.set_index("covariate")["probability"]
     for left, right, name in zip(axes[::2], axes[1::2], names, strict=True):
         rows, text = table[table["term"] == name], name in fit.panel.levels
-        x = np.arange(len(rows)) if text else rows["value"].to_numpy(float)
-        colour = style.colour_of(probability[name])
-        if text:
-            style.intervals(left, x, rows, colour)
-        else:
-            left.fill_between(
-                x, rows["lower"], rows["upper"], color=colour, alpha=0.25, linewidth=0
-            )
-            left.plot(x, rows["mean"], color=colour)
-        style.zero_line(left)
+        x = style.against_values(left, rows, style.colour_of(probability[name]), text=text)
         style.heading(left, f"{style.label(name)}\n{describe(fit, name, drivers)}")
-        _by_lag(right, x, rows, profiles[profiles["covariate"] == name])
+        _by_lag(right, x, surfaces[surfaces["term"] == name])
         right.set_ylabel(words.lag_axis)
         for ax in (left, right):
             ax.set_xlabel(style.label(name))
-            if text:
-                ax.set_xticks(x, [style.label(value, 14) for value in rows["value"]], rotation=30)
+        if text:
+            right.set_xticks(x, [each.get_text() for each in left.get_xticklabels()], rotation=30)
     note = (
         f"The difference in {words.size} from that at the driver's median or commonest value, "
-        f"averaged over time. Left: over all lags, with its {level * 100:g}% band. Right: that "
-        "mean shared out by the delay's profile; red is higher."
+        f"averaged over time. Left: over all lags, with its {level * 100:g}% band. Right: its "
+        "mean at each lag; red is higher."
     )
     return style.finish(figure, axes, title, note, converged=fit.converged)
 
 
-def _by_lag(ax: Axes, x: Array, rows: pd.DataFrame, profile: pd.DataFrame) -> None:
-    values = np.outer(profile["mean"], rows["mean"].to_numpy(float))
+def _by_lag(ax: Axes, x: Array, rows: pd.DataFrame) -> None:
+    values = rows["mean"].to_numpy(float).reshape(len(x), -1).T
     limit = np.abs(values).max() or 1.0
-    lags = np.append(profile["lag"], profile["lag"].max() + 1) - 0.5
+    lags = np.arange(rows["lag"].min(), rows["lag"].max() + 2) - 0.5
     edges = np.concatenate(
         [[1.5 * x[0] - x[1] / 2], (x[1:] + x[:-1]) / 2, [1.5 * x[-1] - x[-2] / 2]]
     )

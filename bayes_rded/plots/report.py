@@ -20,6 +20,7 @@ from bayes_rded.model.terms import Driver, OwnPast
 from bayes_rded.outputs import atomic_file, check_writable
 from bayes_rded.plots import checks, findings, nonlinear, style, surface, units
 from bayes_rded.plots import drivers as driver_plots
+from bayes_rded.plots.modifiers import modifiers
 from bayes_rded.plots.responses import responses
 from bayes_rded.plots.robustness import robustness
 from bayes_rded.posterior import tables
@@ -95,6 +96,8 @@ def _figures(fit: Posterior) -> Iterator[tuple[str, Callable[[], Any]]]:
     yield "effects", partial(driver_plots.effects, fit, terms=[*names, *own, "intercept"])
     if bent := [name for name in names if name in {*tables.shapes(fit)["term"]}]:
         yield "shapes", partial(nonlinear.shapes, fit, terms=bent)
+    if fit.model.modifiers.keys() & {*drivers["covariate"]}:
+        yield "modifiers", partial(modifiers, fit)
     differ = [name for name in names if unit_spread(fit, name, 0.5)]
     if differ := ["intercept"] * fit.equation.drift.baseline + differ:
         yield "units", partial(units.unit_effects, fit, terms=differ)

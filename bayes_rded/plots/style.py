@@ -84,6 +84,19 @@ def intervals(ax: Axes, x: Array, rows: pd.DataFrame, colour: str) -> None:
     ax.plot(x, rows["mean"], "o", color=colour, markersize=3)
 
 
+def against_values(ax: Axes, rows: pd.DataFrame, colour: str, *, text: bool) -> Array:
+    """The `mean` and its band at each `value`, a number or a level; returns the x values."""
+    x = np.arange(len(rows)) if text else rows["value"].to_numpy(float)
+    if text:
+        intervals(ax, x, rows, colour)
+        ax.set_xticks(x, [label(value, 14) for value in rows["value"]], rotation=30)
+    else:
+        ax.fill_between(x, rows["lower"], rows["upper"], color=colour, alpha=0.25, linewidth=0)
+        ax.plot(x, rows["mean"], color=colour)
+    zero_line(ax)
+    return x
+
+
 def heading(ax: Axes, text: str) -> None:
     ax.set_title(text, size=9.5, y=1)  # finding a height itself would slow the layout greatly
     ax.yaxis.get_offset_text().set(ha="right", size=8.5)  # a factor like 1e9 clears the title

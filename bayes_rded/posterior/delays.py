@@ -20,14 +20,19 @@ class Profile:
 
 
 def option_probabilities(fit: Posterior, effect: Effect) -> Array:
-    """Of each of a discrete term's delays, from the Rao-Blackwellised tables."""
-    joint = fit.tables[effect.indices[0], : effect.term.options]
+    """Of each of a discrete effect's delays, from the Rao-Blackwellised tables of all its terms."""
+    joint = fit.tables[effect.indices, : effect.term.options].sum(axis=0)
     return joint / joint.sum() if joint.sum() > 0 else effect.term.lag_prior
 
 
 def has_rebound(fit: Posterior, effect: Effect) -> bool:
     """Whether one is more likely than not, given inclusion."""
     return bool(option_probabilities(fit, effect) @ effect.term.rebounds > 0.5)
+
+
+def has_second_delay(fit: Posterior, effect: Effect) -> bool:
+    """Whether a nonlinear driver more likely has one than not."""
+    return effect.is_driver and bool(fit.tables[effect.indices[1:]].sum() > 0.5)
 
 
 def delay_profile(fit: Posterior, effect: Effect, draws: Parameters, level: float) -> Profile:

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from bayes_rded.arrays import Array
+from bayes_rded.model.derived_terms import SharedShock
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.observation import scale_at
 from bayes_rded.model.parameters import Parameters
@@ -19,7 +20,7 @@ MOVES = 0.15  # a curve's standard deviation over time, as a share of its root m
 
 @dataclass(frozen=True, eq=False)
 class Effect:
-    """All that one column contributes: a driver's term, or the terms of the own past."""
+    """All that one column contributes: a driver's one or two terms, or those of the own past."""
 
     equation: Equation
     indices: list[int]
@@ -73,14 +74,23 @@ class Effect:
         """The effect at each lag from 0 up, averaged over the window: draw x lag."""
         terms, total = self.equation.of_kind(Lagged), np.zeros((len(draws), self.term.reach + 1))
         for index in self.indices:
-            sizes, taps = self._sizes(draws, index), terms[index].taps[draws.option[:, index]]
+            sizes, taps = self.sizes(draws, index), terms[index].taps[draws.option[:, index]]
             total += np.einsum("df,dfs->ds", sizes * self.term.rise, taps)
         return total
 
     def shape(self, draws: Parameters, values: Array) -> Array:
         """A driver's term at these values less that at its origin, on average: draw x value."""
-        term, sizes = self.term, self._sizes(draws, self.indices[0])
+        term, sizes = self.term, sum(self.sizes(draws, index) for index in self.indices)
         return sizes * term.filters.sum(axis=1) @ (term.channels(values) - term.origin[:, None])
+
+    def surface(self, draws: Parameters, values: Array) -> Array:
+        """The `shape` at each lag from 0 up: draw x value x lag."""
+        term = self.term  # a second delay has the same taps
+        weights = sum(
+            self.sizes(draws, index)[..., None] * term.taps[draws.option[:, index]]
+            for index in self.indices
+        )
+        return (term.channels(values) - term.origin[:, None]).T @ weights
 
     def course_of_one(self, features: Array) -> Array:
         """What a constant effect of 1 adds to the growth, from time x feature x unit."""
@@ -90,7 +100,7 @@ class Effect:
     def included(self, draws: Parameters) -> Array:
         return self.equation.included(self.indices[0], draws.amplitude[..., self.indices[0]])
 
-    def _sizes(self, draws: Parameters, index: int) -> Array:
+    def sizes(self, draws: Parameters, index: int) -> Array:
         """A term's curves averaged over the window: draw x feature."""
         curves = draws.coefficient[:, self.equation.features[index]]
         return (
@@ -104,7 +114,8 @@ def effects_of(equation: Equation) -> dict[str, Effect]:
     """The own past and the drivers, by column name."""
     indices: dict[str, list[int]] = {}
     for index, term in equation.of_kind(Lagged).items():
-        indices.setdefault(term.name, []).append(index)
+        if not isinstance(term, SharedShock):
+            indices.setdefault(term.name, []).append(index)
     return {name: Effect(equation, members) for name, members in indices.items()}
 
 

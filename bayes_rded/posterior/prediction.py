@@ -207,7 +207,8 @@ class _Target:
         if panel is None:
             return cls(fit.design, fit.panel.units, fit.times, False, doubts)
         panel = _as_fitted(fit, panel)
-        design, notes = Design.build(fit.equation, panel), panel.notes
+        design = Design.build(fit.equation, panel)
+        notes = (*panel.notes, *fit.equation.lost_neighbours(panel.units))
         empty = np.array(panel.units)[~design.observed.any(axis=0)]
         if len(empty) == len(panel.units):
             raise _nothing_to_predict(fit)

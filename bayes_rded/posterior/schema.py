@@ -16,7 +16,7 @@ from bayes_rded.data.calendars.grid import TimeGrid
 from bayes_rded.data.conventions import Conventions
 from bayes_rded.data.panel import Panel
 from bayes_rded.inference.settings import Sampling
-from bayes_rded.model import terms, unit_parts
+from bayes_rded.model import derived_terms, terms, unit_parts
 from bayes_rded.model.curves import TimeBasis
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.response import Response
@@ -43,6 +43,7 @@ class _Record(NamedTuple):
 
 _TERM, _DELAY = "name distributed selectable", "amplitudes filters lags lag_prior spreads"
 _PART, _TRAITS = "name width", "trait_centre trait_axes"
+_LINKED = f"{_TERM} units neighbours", f"{_DELAY} centre weights"
 _KINDS = {
     "cycle": _Record(terms.Cycle, f"{_TERM} period", _DELAY),
     "own past": _Record(terms.OwnPast, _TERM, f"{_DELAY} centre"),
@@ -50,6 +51,14 @@ _KINDS = {
     "driver": _Record(terms.Driver, _TERM, f"{_DELAY} centre"),
     "curved driver": _Record(terms.CurvedDriver, _TERM, f"{_DELAY} centre knots heights seen"),
     "category driver": _Record(terms.CategoryDriver, _TERM, f"{_DELAY} centre codes shares"),
+    "second delay": _Record(terms.SecondDelay, _TERM, f"{_DELAY} centre knots heights seen"),
+    "neighbours": _Record(derived_terms.Neighbours, *_LINKED),
+    "shared shock": _Record(derived_terms.SharedShock, *_LINKED),
+    "modifier": _Record(
+        derived_terms.Modifier,
+        f"{_TERM} driver by source_kind driver_mean labels",
+        f"{_DELAY} centre means seen",
+    ),
     "baseline": _Record(unit_parts.Baseline, f"{_PART} opening", _TRAITS),
     "rhythm": _Record(unit_parts.Rhythm, f"{_PART} period", _TRAITS),
     "wander": _Record(unit_parts.Wander, f"{_PART} fades", _TRAITS),
@@ -72,7 +81,8 @@ _COVARIATE = _Record(Delay, "kind lag min_lag max_lag lag_prior forced")
 _MODEL = _Record(
     ModelSpec,
     "own_past drivers history max_lag own_lag smooth basis_size lag_basis_size sparsity "
-    "prior_inclusion prior_scale spread rebound steady quiet_centre nonlinear shared",
+    "prior_inclusion prior_scale spread rebound steady quiet_centre second_delay nonlinear "
+    "shared modifier neighbours",
 )
 _PANEL = _Record(
     Panel,
@@ -181,7 +191,8 @@ def _from_format_2(saved: Saved) -> None:
     """Every curve moved, no delay had a rebound, and every fit came from a sampler."""
     equation = saved["equation"]
     saved |= {"doubts": [], "detectable": {}, "variants": None, "remarks": []}
-    saved["model"] |= dict.fromkeys(("rebound", "steady", "quiet_centre"), False)
+    saved["model"] |= dict.fromkeys(("rebound", "steady", "quiet_centre", "second_delay"), False)
+    saved["model"] |= {"modifier": [], "neighbours": None}
     equation["effects_within"] = False
     shapes = len(equation["basis"]["shapes"])
     equation["basis"] |= {"movements": [1.0] * shapes, "shape_prior": [1 / shapes] * shapes}

@@ -5,7 +5,8 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from bayes_rded.model.terms import Term, covariate
+from bayes_rded.model.derived_terms import Neighbours
+from bayes_rded.model.terms import Driver
 from bayes_rded.posterior.bands import BAND_DRAWS
 from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.long_run import long_run
@@ -16,11 +17,14 @@ _PER_CENT = np.log(1.01)
 _DIFFER = 0.75  # the probability from which units' effects are said to differ
 
 
-def effect_sizes(fit: Posterior, term: Term, row: pd.Series) -> list[str]:
+def effect_sizes(fit: Posterior, term: Driver, row: pd.Series) -> list[str]:
     """The time-averaged effect, for a difference that occurs in the data, and in the long run."""
     words, window, name = Words.of(fit), fit.equation.window, term.name
-    values = pd.DataFrame(covariate(fit.panel, name)[:, window.start - term.reach : window.stop])
+    values = term.source(fit.panel, fit.equation.response)
+    values = pd.DataFrame(values[:, window.start - term.reach : window.stop])
     shared, logged = name in fit.model.shared, name in fit.panel.logged
+    if isinstance(term, Neighbours):
+        logged, name = words.relative, "mean among the neighbours"
     spread, rise = values.std(axis=int(shared)).mean(), _PER_CENT if logged else 1.0
     held = " throughout those delays" * bool(row["spread_probability"] > 0.5)
     effect, sentences = row[["mean", "lower", "upper"]].to_numpy(float), []
@@ -39,7 +43,7 @@ def effect_sizes(fit: Posterior, term: Term, row: pd.Series) -> list[str]:
         if words.relative and spread < 1:  # a ratio for a rise that never occurs would be absurd
             rise = spread
     sentences += [higher(rise)] * bool(rise != spread or not sentences)
-    lasting = long_run(fit, fit.draws.pooled(BAND_DRAWS), [name], 0.9, rise)
+    lasting = long_run(fit, fit.draws.pooled(BAND_DRAWS), [term.name], 0.9, rise)
     quantiles = lasting.quantiles[:, 0]
     if np.isinf(quantiles).any():
         sentences.append("The data leave open whether the difference levels off in the long run.")
@@ -98,7 +102,7 @@ def _goes_with(words: Words, middle: float, *band: float, level: bool = False) -
         listed = map(_higher_or_lower, ends)
     elif words.relative:
         what = f"{_more_or_less(100 * middle)} growth per {words.step}, in percentage points,"
-        listed = (_more_or_less(100 * end) for end in ends)
+        listed = map(_more_or_less, 100 * np.array(ends))
     else:
         size = f"in {words.level}" if level else words.size if words.growth else f"in {words.size}"
         gap = _more_or_less(middle) if middle or not size.startswith("in ") else "no difference"

@@ -169,7 +169,7 @@ def history_surface(
         table = pd.concat(bands, ignore_index=True)
         table = table.assign(term=name, time=fit.times[time], lag=effect.lags[lag])
         parts.append(table.iloc[np.lexsort((lag, time))])
-    return _joined(fit, parts, ["term", "time", "lag", *_BAND])
+    return joined(fit, parts, ["term", "time", "lag", *_BAND])
 
 
 def shocks(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
@@ -308,7 +308,7 @@ def delays(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
     for name, effect in effects_of(fit.equation).items():
         if effect.is_driver:
             parts.append(delay_profile(fit, effect, draws, level).table.assign(covariate=name))
-    return _joined(fit, parts, ["covariate", "lag", "mean", "lower", "upper"])
+    return joined(fit, parts, ["covariate", "lag", "mean", "lower", "upper"])
 
 
 def shapes(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
@@ -337,7 +337,7 @@ def shapes(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
         if labels:
             bands = summarise(by_name[term.name].shape(draws, values), level)
             parts.append(pd.DataFrame({"term": term.name, "value": labels, **bands}))
-    return _joined(fit, parts, ["term", "value", "mean", "lower", "upper"])
+    return joined(fit, parts, ["term", "value", "mean", "lower", "upper"])
 
 
 def unit_effects(fit: Posterior, *, level: float = 0.9, relative: bool = False) -> pd.DataFrame:
@@ -388,7 +388,7 @@ def unit_effects(fit: Posterior, *, level: float = 0.9, relative: bool = False) 
         baseline -= own * lasting * (term.centre[0, equation.first :].mean() - term.origin[0])
         parts.append(rows(term.name, by_name[term.name].average(draws), own * term.rise[0]))
     intercept = rows("intercept", shared_parts(equation, draws)[0].mean(axis=1), baseline)
-    return _joined(fit, [intercept, *parts], ["unit", "term", "mean", "lower", "upper"])
+    return joined(fit, [intercept, *parts], ["unit", "term", "mean", "lower", "upper"])
 
 
 def effect_draws(fit: Posterior, term: str) -> xr.DataArray:
@@ -435,10 +435,10 @@ def _curve_table(
         )
         for name in names
     ]
-    return _joined(fit, parts, ["term", "time", *_BAND])
+    return joined(fit, parts, ["term", "time", *_BAND])
 
 
-def _joined(fit: Posterior, parts: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
+def joined(fit: Posterior, parts: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
     table = pd.concat(parts, ignore_index=True)[columns] if parts else pd.DataFrame(columns=columns)
     return _marked(fit, table)
 

@@ -9,7 +9,8 @@ import pandas as pd
 from bayes_rded.data.phrases import count
 from bayes_rded.posterior import tables
 from bayes_rded.posterior.absences import absences
-from bayes_rded.posterior.delays import has_rebound, option_probabilities
+from bayes_rded.posterior.delays import has_rebound, has_second_delay, option_probabilities
+from bayes_rded.posterior.dependence import delays_by_side
 from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior, failures, outdated, second_opinions
 from bayes_rded.posterior.robustness import under_other_models
@@ -51,7 +52,11 @@ def _qualifications(fit: Posterior, drivers: pd.DataFrame) -> list[str]:
     lines = []
     for _, row in drivers[drivers["probability"] >= 0.5].iterrows():
         name = row["covariate"]
-        if sentences := [*units_differ(fit, row), *under_other_models(fit, name)]:
+        if sentences := [
+            *units_differ(fit, row),
+            *delays_by_side(fit, name),
+            *under_other_models(fit, name),
+        ]:
             lines.append(f"{name}: {' '.join(sentences)}")
     return [*lines, *absences(fit, drivers)]
 
@@ -81,6 +86,8 @@ def _reading(fit: Posterior, drivers: pd.DataFrame) -> list[str]:
     shown = set(drivers.loc[drivers["probability"] >= _SHOWN, "covariate"])
     meanings = {
         "A nonlinear driver's is the slope through its shape.": shown & {*fit.model.nonlinear},
+        "A modifier's is the change in its driver's for each unit of its column.": shown
+        & {*fit.model.modifiers},
         "A text driver's sets its other levels against its commonest.": shown & {*fit.panel.levels},
     }
     return [
@@ -136,7 +143,8 @@ def _equation(fit: Posterior, drivers: pd.DataFrame) -> str:
         value = f"{labels[name]}({'t - s' if spread else f't - {lag}' if lag else 't'})"
         value = f"f({value}, t)" if term.width > 1 else f"beta(t) * {value}"
         value = f"{value}, averaged over s about {lag}" if spread else value
-        terms.append(value + ", with a rebound" * has_rebound(fit, effect))
+        value += ", with a rebound" * has_rebound(fit, effect)
+        terms.append(value + ", and at a second delay" * has_second_delay(fit, effect))
     left = f"{response}(t + 1) - {response}(t)" if kind == "level" else f"{response}(t)"
     return f"{left}\n  = " + "\n  + ".join([*terms, "Z(t)"])
 

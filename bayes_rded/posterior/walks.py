@@ -55,10 +55,18 @@ class Walks(NamedTuple):
         return min(np.sqrt(around_mode / max(around_walk, 1e-300)), 99.0), ess[0], min(ess[1:])
 
     def doubts(
-        self, equation: Equation, draws: Parameters, *, overtime: bool = False
+        self,
+        equation: Equation,
+        draws: Parameters,
+        *,
+        overtime: bool = False,
+        about: str | None = None,
     ) -> tuple[list[str], bool]:
-        """The reasons not to rely on the findings, and whether longer walks are of no use."""
-        findings = list(_findings(equation, draws, self.inclusion))
+        """The reasons not to rely on the findings, and whether longer walks are of no use.
+
+        They may be only those `about` one driver.
+        """
+        findings = list(_findings(equation, draws, self.inclusion, about))
         errors = {name: self.error(values) / size for name, values, size in findings}
         shifts = {name: self._shift(values) / size for name, values, size in findings}
         doubts = []
@@ -82,11 +90,11 @@ def _means(labels: Array, values: Array) -> Array:
 
 
 def _findings(
-    equation: Equation, draws: Parameters, inclusion: Array
+    equation: Equation, draws: Parameters, inclusion: Array, about: str | None
 ) -> Iterator[tuple[str, Array, float]]:
     """Each with the size that its error is measured in."""
     for name, effect in effects_of(equation).items():
-        if effect.is_driver:
+        if effect.is_driver and about in (None, name):
             chances = inclusion[:, effect.indices[0]]
             yield f"inclusion of {name}", chances, _INCLUSION_SD
             if chances.mean() > 0.5:

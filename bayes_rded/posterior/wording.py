@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.data.phrases import count
+from bayes_rded.model.derived_terms import Modifier
 from bayes_rded.posterior.result import Posterior
 
 
@@ -114,3 +115,11 @@ class Words:
         if self.growth:
             return f"{'faster' if up else 'slower'} growth"
         return f"{'higher' if up else 'lower'} {'rates' if self.rate else 'values'}"
+
+
+def modifier_label(fit: Posterior, term: Modifier) -> str:
+    """What its column is called, on the scale that the model reads."""
+    if not term.feeds_back:
+        return fit.panel.label(term.by)
+    words = Words.of(fit)
+    return f"the latest value of {words.size if words.rate else words.name}"

@@ -15,6 +15,7 @@ from scipy.special import logsumexp
 from bayes_rded.arrays import Array
 from bayes_rded.data.phrases import count, quoted
 from bayes_rded.errors import FitWarning, InputError
+from bayes_rded.model.derived_terms import NeighbourMean
 from bayes_rded.model.validation import check_switch, check_whole
 from bayes_rded.posterior import arviz_versions
 from bayes_rded.posterior.arviz_data import arviz_groups, thinned
@@ -298,6 +299,12 @@ def _completed(
         )
     if idle := [name for index, name in enumerate(fit.panel.units) if index not in table.index]:
         doubts.append(f"Left out {quoted(idle)}: no increment with its history in the window.")
+    if fit.equation.of_kind(NeighbourMean):
+        doubts.append(
+            "The units are coupled, so each score is that of a unit's steps given its neighbours' "
+            "observed past, and its own past still serves as theirs. That compares models one step "
+            "ahead. It does not say how well a region without data would be predicted."
+        )
     for doubt in doubts:
         warnings.warn(doubt, FitWarning, stacklevel=3)
     rows = ScoredRows.of(fit)

@@ -21,7 +21,7 @@ from bayes_rded.inference.gaussian.series_block import SeriesBlock
 from bayes_rded.model.design import Design
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.parameters import Parameters
-from bayes_rded.model.terms import Driver, Lagged
+from bayes_rded.model.terms import Lagged
 
 _SHARES, _PRIOR = np.array([0.0, 0.5, 1.0]), np.array([0.15, 0.05, 0.8])
 _DRAWS = 12  # at which the shares are weighed
@@ -81,7 +81,9 @@ def usual_centre(equation: Equation, term: Lagged) -> Array:
 def _courses(equation: Equation, draws: Parameters) -> Array:
     """C over the window, in units of the growth's scale: draw x time."""
     total = np.zeros_like(draws.shock)
-    for index, term in equation.of_kind(Driver).items():
+    for index, term in equation.of_kind(Lagged).items():
+        if term.feeds_back:
+            continue
         used = np.flatnonzero(draws.amplitude[:, index] >= 0)
         under = (
             term.centre_under(np.array(equation.window))

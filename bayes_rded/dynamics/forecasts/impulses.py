@@ -32,7 +32,7 @@ def impulse_response(
     The difference follows the equation without its intercept and drift, on the model's scale: that
     of a level or of an amount, in logarithms where those were taken, or the logarithm of a mean
     count. The rows under the response's own name follow an extra growth, amount or log rate of 1.
-    A draw that excludes a covariate counts as 0.
+    A draw that excludes a covariate counts as 0. The unit's neighbours stay as they were.
 
     Parameters
     ----------
@@ -70,7 +70,7 @@ def impulse_response(
     rng = np.random.default_rng(choose_seed(fit, seed))
     positions = range(start, start + horizon + 1 - equation.response.lead)
     coefficients = Coefficients.draw(equation, fit.draws.pooled(draws), positions, rng)
-    names = [panel.response_name, *panel.covariate_names]
+    names = [panel.response_name, *(equation.terms[index].name for index in equation.drivers)]
     row = start - window.start
     near = slice(max(row - _NEAR, 0), row + max(horizon, _NEAR))
     shares = event_shares(fit.design, near) if equation.response.is_count else np.ones(1)
@@ -110,9 +110,13 @@ def _responses(
 
     outcomes = np.zeros((len(coefficients.draws), len(coefficients.positions), len(names)))
     outcomes[..., 0] = follow(np.arange(len(outcomes)), impulse[equation.reach :, None])
-    for name, kernel in coefficients.drivers.items():
-        channels = np.outer(kernel.term.rise, impulse[equation.reach - kernel.term.reach :])
-        push = kernel.total(kernel.features(channels[:, None, :, None]))
-        outcomes[kernel.draws, :, names.index(name)] = follow(kernel.draws, push)
+    for kernel in coefficients.kernels:
+        if (name := kernel.term.name) in names:
+            channels = np.outer(kernel.term.rise, impulse[equation.reach - kernel.term.reach :])
+            push = kernel.total(kernel.features(channels[:, None, :, None]))
+            outcomes[kernel.draws, :, names.index(name)] += push[..., 0]
+    for pushes in np.moveaxis(outcomes[..., 1:], 2, 0):
+        if len(draws := np.flatnonzero(pushes.any(axis=1))):
+            pushes[draws] = follow(draws, pushes[draws, :, None])
     changes = outcomes.cumsum(axis=1) if response.carry else outcomes
     return np.pad(changes, ((0, 0), (response.lead, 0), (0, 0)))

@@ -69,6 +69,7 @@ def find_origin(
     kept = starts >= 0
     past = past.select_units(np.array(past.units, dtype=object)[kept])
     starts = starts[kept]
+    notes += equation.lost_neighbours(past.units)
     filled = fill_gaps(past, donor=seen).covariates
     read = slice(max(0, starts.min() - 1 - lookback), None)
     gaps = np.isnan(past.covariates[:, :, read]).sum(axis=(1, 2))

@@ -1,34 +1,34 @@
-"""Posterior predictive paths of the response, a few units at a time."""
+"""Posterior predictive paths of the response, a few units at a time unless they are coupled."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
 from bayes_rded.dynamics.coefficients import Coefficients, Kernel, counted
-from bayes_rded.dynamics.forecasts.autoregression import Resampling
-from bayes_rded.dynamics.forecasts.common_course import draw_shares, usual_centre, without_common
-from bayes_rded.dynamics.forecasts.future_covariates import future_of
+from bayes_rded.dynamics.feedback import Feedback
+from bayes_rded.dynamics.forecasts.common_course import draw_shares, without_common
+from bayes_rded.dynamics.forecasts.driver_paths import DriverPaths, blocks
 from bayes_rded.dynamics.forecasts.origin import Origin
 from bayes_rded.dynamics.forecasts.scenarios import Plan
 from bayes_rded.dynamics.forecasts.unit_futures import UnitFuture, UnitFutures
-from bayes_rded.dynamics.stepper import Reader, carried, reader, step_forward
-from bayes_rded.errors import InputError
+from bayes_rded.dynamics.stepper import carried, ceiling, reader, step_forward
+from bayes_rded.model.derived_terms import NeighbourMean
 from bayes_rded.model.design import log_level
 from bayes_rded.model.observation import draw_innovations
 from bayes_rded.model.parameters import autoregression
 from bayes_rded.model.reports import NEIGHBOURS, TIMES
 from bayes_rded.model.response import counts_of
-from bayes_rded.model.terms import covariate
+from bayes_rded.model.terms import Driver
 from bayes_rded.posterior.result import Posterior
 
 EXPLOSIVE = 100
 """A path is explosive once a step of it is this many times the unit's largest step so far."""
 _Finish = Callable[[Array, int, Array, Array], Array]  # the stepper's, after the log exposure
-_CELLS = 2_000_000  # the size of the largest arrays
 _LEAST_ROWS = 100
 _LEAST_COUNT = 10  # stands for the largest so far, in a unit that has hardly had any
 _WIDEST = 1.0  # a standard deviation of gamma noise: above it, the likeliest value is zero
@@ -49,14 +49,35 @@ def simulate_paths(
 ) -> Iterator[Paths]:
     """Every plan meets the same coefficients, shocks, drift innovations and default covariates."""
     simulator = _Simulator(fit, origin, plans[-1], horizon, draws, np.random.default_rng(seed))
+    together = []
     for start, new in sorted(set(zip(origin.starts.tolist(), origin.fitted < 0, strict=True))):
         members = np.flatnonzero((origin.starts == start) & ((origin.fitted < 0) == new))
         rows = origin.reach + origin.position + horizon - simulator.seen(start, new=new).start
-        size = max(
-            1, _CELLS // (max(_LEAST_ROWS, rows * (1 + 3 * new)) * max(draws, origin.position))
-        )
-        for first in range(0, len(members), size):
-            yield simulator.run(members[first : first + size], start, plans)
+        cells = max(_LEAST_ROWS, rows * (1 + 3 * new)) * max(draws, origin.position)
+        for units in blocks(members, cells):
+            together.append(simulator.cohort(units, start))
+            if not origin.equation.of_kind(NeighbourMean):
+                yield from simulator.run([together.pop()], plans)
+    if together:
+        yield from simulator.run(together, plans)
+
+
+@dataclass(frozen=True, eq=False)
+class _Cohort:
+    """Units that were all last seen at `start`, and are all new or all fitted."""
+
+    units: Array
+    start: int
+    panel: Panel
+    state: Array  # position x unit
+    ahead: range
+    future: UnitFuture
+    finish: _Finish
+
+    def effects(self, kernel: Kernel) -> Array:
+        """What the units add to the curve of its first feature: its draws x unit."""
+        own = self.future.effects.get(kernel.term.name) if isinstance(kernel.term, Driver) else None
+        return np.zeros((len(kernel.draws), len(self.units))) if own is None else own[kernel.draws]
 
 
 class _Simulator:
@@ -72,47 +93,19 @@ class _Simulator:
         """The `baseline`'s values set the drivers' common course; its changes do not."""
         self.origin, self.horizon, self.rng = origin, horizon, rng
         self.equation, self.design = origin.equation, fit.design
-        pooled, panel = fit.draws.pooled(), origin.panel
+        pooled = fit.draws.pooled()
         pooled = pooled[np.arange(draws) * len(pooled) // draws]
         shares = draw_shares(fit.design, pooled, rng)
         self.draws = without_common(self.equation, pooled, shares)
         first = self.seen(origin.starts.min(), new=origin.fitted.min() < 0).start
         positions = range(first, origin.position + horizon + 1 - self.equation.response.lead)
         self.coefficients = Coefficients.draw(self.equation, self.draws, positions, rng)
-        resampling = Resampling.draw(draws, horizon, rng)
-        self.futures = {
-            name: future_of(panel, name, measured, resampling[kernel.draws], rng)
-            for name, measured in zip(panel.covariate_names, origin.measured, strict=True)
-            if (kernel := self.coefficients.drivers.get(name))
-        }
-        for name, kernel in self.coefficients.drivers.items():
-            if name not in fit.model.shared:
-                self._follow_common_course(
-                    kernel, Plan(baseline.values), shares, len(fit.panel.units)
-                )
+        self.drivers = DriverPaths(self.coefficients, origin, horizon, rng)
+        for kernel in self.coefficients.kernels:
+            if not kernel.term.feeds_back and not {*kernel.term.columns} <= {*fit.model.shared}:
+                course = Plan(baseline.values), shares, len(fit.panel.units)
+                self.drivers.follow_common_course(kernel, *course)
         self.units = UnitFutures(self.coefficients, rng)
-
-    def _follow_common_course(self, kernel: Kernel, plan: Plan, shares: Array, fitted: int) -> None:
-        """Move a driver's centre with the units' mean, and add its share of that to the intercept.
-
-        Units that the fit had and the forecast lacks count as standing still.
-        """
-        origin, term, positions = self.origin, kernel.term, self.coefficients.positions
-        count, last = len(origin.panel.units), self.equation.window[-1]
-        rows = np.arange(positions.start - term.reach, positions.stop)
-        centre = np.repeat(term.centre_at(rows)[:, None], len(kernel.draws), axis=1)
-        if later := int(np.sum(rows > last)):
-            first = min(last, origin.position)
-            size = _CELLS // (len(kernel.draws) * (positions.stop - first) * term.width) + 1
-            for start in range(0, count, size):
-                units = np.arange(start, min(start + size, count))
-                sums = term.channels(self._series(term.name, units, plan, first)).sum(axis=3)
-                moves = sums[..., rows[-later:] - first] - sums[..., [last - first]]
-                centre[..., -later:] += moves / max(count, fitted)
-        kernel.centres[:] = kernel.features(centre[..., None])[..., 0]
-        apart = centre - usual_centre(self.equation, term)[:, None, None]
-        common = kernel.total(kernel.features(apart[..., None]))[..., 0]
-        self.coefficients.intercept[kernel.draws] += shares[kernel.draws, None] * common
 
     def seen(self, start: int, *, new: bool) -> range:
         """The outcomes to learn from, for units that were last seen in the row `start`."""
@@ -120,50 +113,109 @@ class _Simulator:
         recent = _READING_ROWS if equation.drift.reading_error else 1
         return range(equation.first if new else max(equation.first, stop - recent), stop)
 
-    def run(self, units: Array, start: int, plans: Sequence[Plan]) -> Paths:
-        """Paths for units that were all last seen at `start`, and are all new or all fitted."""
-        origin, coefficients, response = self.origin, self.coefficients, self.equation.response
+    def cohort(self, units: Array, start: int) -> _Cohort:
+        origin, response = self.origin, self.equation.response
         panel = origin.panel.select_units(origin.panel.units[unit] for unit in units)
         fitted = origin.fitted[units] if origin.fitted[units[0]] >= 0 else None
         seen = self.seen(start, new=fitted is None)
-        ahead = range(seen.stop, coefficients.positions.stop)
+        ahead = range(seen.stop, self.coefficients.positions.stop)
         state = response.state(panel.until(start)).T
-        read = reader(self.design, state)
-        future = self.units.learn(panel, fitted, seen, *self._explained(panel, state, seen, read))
+        future = self.units.learn(panel, fitted, seen, *self._explained(units, state, seen))
         if response.is_count:
             finish = self._counting(future, ahead, state)
         else:
             finish = self._adding_noise(future, ahead)
+        return _Cohort(units, start, panel, state, ahead, future, finish)
+
+    def run(self, cohorts: list[_Cohort], plans: Sequence[Plan]) -> Iterator[Paths]:
+        """The paths of some cohorts, which take each step together."""
+        origin, response, outside = self.origin, self.equation.response, set[str]()
         least = _LEAST_COUNT if response.is_count else self.equation.growth_scale
-        largest = np.fmax.reduce(np.abs(response.seen(panel)), axis=1, initial=least)
-        known = origin.exposure[units, ahead.start : ahead.stop - self.horizon].T
-        times = self._times(ahead)
-        opening, own = state[-origin.reach - 1 :], coefficients.own[:, times]
-        levels, explosive, outside = [], np.zeros(future.noise.shape, dtype=bool), set[str]()
-        for plan in plans:
-            exposure = np.vstack([known, plan.exposure(origin, units)])
-            limit = EXPLOSIVE * largest * np.maximum(exposure / origin.exposure[units, start], 1)
-            with np.errstate(all="ignore"):
-                forcing = coefficients.intercept[:, times, None] + future.drift
-                for name, kernel in coefficients.drivers.items():
-                    series = self._series(name, units, plan, max(0, start - origin.reach))
-                    outside |= (
-                        {name} if kernel.term.extrapolates(series[:, -self.horizon :]) else set()
-                    )
-                    features = self._features(kernel, series, ahead)
-                    forcing[kernel.draws] += kernel.total(features, times)
-                    if name in future.effects:
-                        forcing[kernel.draws] += (
-                            future.effects[name][kernel.draws, None] * features[:, :, 0]
-                        )
-                exposed = partial(finish, np.log(exposure))
-                outcomes = step_forward(response, opening, own, forcing, exposed, read)
-                outcomes = counts_of(outcomes, np.log(exposure)) if response.is_count else outcomes
-                explosive |= ~(np.abs(outcomes) <= limit).all(axis=1)
-                levels.append(
-                    response.column(panel, outcomes, panel.response[:, start])[:, -self.horizon :]
-                )
-        return Paths(units, levels, explosive, outside, future.unlike)
+        with np.errstate(all="ignore"):
+            by_plan = [self._outcomes(cohorts, plan, outside) for plan in plans]
+        for cohort, *outcomes in zip(cohorts, *by_plan, strict=True):
+            panel, levels, explosive = cohort.panel, [], np.zeros(cohort.future.noise.shape, bool)
+            largest = np.fmax.reduce(np.abs(response.seen(panel)), axis=1, initial=least)
+            for plan, values in zip(plans, outcomes, strict=True):
+                exposure = self._exposure(cohort, plan)
+                grown = np.maximum(exposure / origin.exposure[cohort.units, cohort.start], 1)
+                with np.errstate(all="ignore"):
+                    values = counts_of(values, np.log(exposure)) if response.is_count else values
+                    explosive |= ~(np.abs(values) <= EXPLOSIVE * largest * grown).all(axis=1)
+                    column = response.column(panel, values, panel.response[:, cohort.start])
+                levels.append(column[:, -self.horizon :])
+            yield Paths(cohort.units, levels, explosive, outside, cohort.future.unlike)
+
+    def _exposure(self, cohort: _Cohort, plan: Plan) -> Array:
+        known = self.origin.exposure[
+            cohort.units, cohort.ahead.start : cohort.ahead.stop - self.horizon
+        ]
+        return np.vstack([known.T, plan.exposure(self.origin, cohort.units)])
+
+    def _outcomes(self, cohorts: list[_Cohort], plan: Plan, outside: set[str]) -> list[Array]:
+        """Each cohort's, from its own start. Until then it keeps to what was seen of it."""
+        response, ahead = self.equation.response, max((c.ahead for c in cohorts), key=len)
+        waits = [len(ahead) - len(cohort.ahead) for cohort in cohorts]
+        ends = np.cumsum([0, *(len(cohort.units) for cohort in cohorts)])
+        places = [slice(first, stop) for first, stop in pairwise(ends)]
+        known = pd.concat([pd.DataFrame(cohort.state) for cohort in cohorts], axis=1)
+        state = (known.ffill().bfill() if any(waits) else known).to_numpy()
+        forcing = np.zeros((len(self.draws), len(ahead), ends[-1]))
+        for cohort, wait, place in zip(cohorts, waits, places, strict=True):
+            forcing[:, wait:, place] = self._forcing(cohort, plan, outside)
+        feedbacks = list(self._feedbacks(cohorts, plan, state))
+        logs = [np.log(self._exposure(cohort, plan)) for cohort in cohorts]
+
+        def finish(step: int, outcome: Array, states: Array) -> Array:
+            for each in feedbacks:
+                each.add_to(outcome, ahead[step], states)
+            for cohort, wait, place, log in zip(cohorts, waits, places, logs, strict=True):
+                if step < wait:
+                    before, after = state[ahead[step] : ahead[step] + 2, place]
+                    outcome[:, place] = after - response.carry * before
+                else:
+                    own = outcome[:, place], states[..., place]
+                    outcome[:, place] = cohort.finish(log, step - wait, *own)
+            return outcome
+
+        opening = state[: ahead.start + 1][-self.origin.reach - 1 :]
+        weights, read = (
+            self.coefficients.own[:, self.coefficients.times(ahead)],
+            reader(self.design, state),
+        )
+        outcomes = step_forward(response, opening, weights, forcing, finish, read)
+        return [outcomes[:, wait:, place] for wait, place in zip(waits, places, strict=True)]
+
+    def _forcing(self, cohort: _Cohort, plan: Plan, outside: set[str]) -> Array:
+        """All that does not depend on the path. Drivers that extrapolate are added to `outside`."""
+        times, first = (
+            self.coefficients.times(cohort.ahead),
+            max(0, cohort.start - self.origin.reach),
+        )
+        forcing = self.coefficients.intercept[:, times, None] + cohort.future.drift
+        for kernel in (k for k in self.coefficients.kernels if not k.term.feeds_back):
+            source = self.drivers.source(kernel, cohort.units, plan, first)
+            if kernel.term.extrapolates(source[..., -self.horizon :, :]):
+                outside.add(kernel.term.name)
+            features = self.drivers.features(kernel, source, cohort.ahead)
+            forcing[kernel.draws] += kernel.total(features, times)
+            forcing[kernel.draws] += cohort.effects(kernel)[:, None] * features[:, :, 0]
+        return forcing
+
+    def _feedbacks(self, cohorts: list[_Cohort], plan: Plan, state: Array) -> Iterator[Feedback]:
+        origin, units = self.origin, np.concatenate([cohort.units for cohort in cohorts])
+        first = max(0, min(cohort.start for cohort in cohorts) - origin.reach)
+        for kernel in (k for k in self.coefficients.kernels if k.term.feeds_back):
+            panel = origin.panel.select_units(origin.panel.units[unit] for unit in units)
+            yield Feedback(
+                kernel,
+                self.coefficients.positions.start,
+                kernel.term.reader(panel, self.equation.response),
+                self.drivers.columns(kernel, units, plan, first),
+                first,
+                np.hstack([cohort.effects(kernel) for cohort in cohorts]),
+                ceiling(self.design, state),
+            )
 
     def _adding_noise(self, future: UnitFuture, ahead: range) -> _Finish:
         innovations = draw_innovations(
@@ -202,50 +254,15 @@ class _Simulator:
 
         return finish
 
-    def _times(self, positions: range) -> slice:
-        first = self.coefficients.positions.start
-        return slice(positions.start - first, positions.stop - first)
-
-    def _features(self, kernel: Kernel, series: Array, positions: range) -> Array:
-        """Centred, at these positions. `series` (draw x row x unit) ends with the forecast."""
-        first = self.origin.position + self.horizon + 1 - series.shape[1]
-        rows = series[:, positions.start - kernel.term.reach - first : positions.stop - first]
-        centres = kernel.centres[:, self._times(positions), :, None]
-        return kernel.features(kernel.term.channels(rows)) - centres
-
-    def _explained(
-        self, panel: Panel, state: Array, seen: range, read: Reader | None
-    ) -> tuple[Array, dict[str, Array]]:
+    def _explained(self, units: Array, state: Array, seen: range) -> tuple[Array, dict[str, Array]]:
         """The average unit's outcomes at past positions, and the features whose effects vary."""
-        coefficients, times = self.coefficients, self._times(seen)
-        expected = carried(coefficients.own[:, times], state, seen, read)
+        coefficients, times = self.coefficients, self.coefficients.times(seen)
+        expected = carried(coefficients.own[:, times], state, seen, reader(self.design, state))
         expected += coefficients.intercept[:, times, None]
         varying = {name: np.zeros_like(expected) for name in self.units.names}
-        for name, kernel in coefficients.drivers.items():
-            series = np.pad(covariate(panel, name).T, ((0, self.horizon), (0, 0)))
-            features = self._features(kernel, series[None], seen)
+        for kernel in coefficients.kernels:
+            features = self.drivers.past_features(kernel, units, seen)
             expected[kernel.draws] += kernel.total(features, times)
-            if name in varying:
-                varying[name][kernel.draws] = features[:, :, 0]
+            if isinstance(kernel.term, Driver) and kernel.term.name in varying:
+                varying[kernel.term.name][kernel.draws] = features[:, :, 0]
         return expected, varying
-
-    def _series(self, name: str, units: Array, plan: Plan, first: int) -> Array:
-        """A covariate from the position `first` on, as the model reads it: draw x row x unit."""
-        origin, future = self.origin, self.futures[name]
-        index = origin.panel.covariate_names.index(name)
-        given = [np.pad(origin.ahead[index, units].T, ((1, 0), (0, 0)), constant_values=np.nan)]
-        given += [plan.values[name][:, units]] if name in plan.values else []
-        paths = future.simulate(units, given)
-        known = origin.panel.covariates[index, units, first:].T
-        series = np.concatenate([np.broadcast_to(known, (len(paths), *known.shape)), paths], axis=1)
-        planned = series[:, -self.horizon - 1 :]
-        np.copyto(planned, given[-1], where=np.isfinite(given[-1]))
-        plan.change(name, planned, units)
-        if name not in origin.panel.logged:
-            return series
-        if (series <= 0).any():
-            raise InputError(
-                f"The scenario takes {name!r} to zero or below, and the fit reads its logarithm. "
-                "Use a smaller change, or multiply."
-            )
-        return np.log(series)

@@ -121,6 +121,8 @@ def simulate(
     model = ModelSpec() if model is None else model
     if not isinstance(model, ModelSpec):
         raise InputError('model must be a DelayModel, as from DelayModel.from_toml("hybrid").')
+    if model.derived:
+        raise InputError("simulate makes no neighbours or modifiers. Leave them out of the model.")
     check_whole("units", units, 1)
     check_whole("times", times, 1)
     check_whole("groups", groups, 0, units)

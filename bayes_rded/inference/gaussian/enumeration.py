@@ -17,22 +17,29 @@ from bayes_rded.inference.gaussian.algebra import log_sum, pick
 from bayes_rded.inference.gaussian.gram import Gram, Terms
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.parameters import PRESENCE, Parameters
+from bayes_rded.model.terms import SecondDelay
 
 
 def cell_prior(equation: Equation, draw: Parameters, index: int) -> Array:
     """The prior of a term's being absent and of each amplitude, given the other terms."""
+    count = len(equation.terms[index].amplitudes)
+    if index in equation.firsts:
+        chance = SecondDelay.prior * (draw.amplitude[equation.firsts[index]] >= 0)
+        return np.append(1 - chance, np.full(count, chance / count))
     if not equation.terms[index].selectable:
-        count = len(equation.terms[index].amplitudes)
         return np.append(0.0, np.full(count, 1 / count))
     others = equation.selectable[equation.selectable != index]
-    return equation.selection.given(draw.amplitude[others] + 1)
+    cells = equation.selection.given(draw.amplitude[others] + 1)
+    cells[0] *= not equation.is_needed(index, draw.amplitude)
+    return cells
 
 
 class Enumeration:
     """Moves on the discrete parts of `draw`, in place. Without `rng`, each takes the likeliest.
 
     An effect that differs between units has its feature among the latent blocks, so it keeps its
-    place and its delay here.
+    place and its delay here. Terms that share a delay must have the same menu and chances, and
+    keep that delay while two of them are present.
     """
 
     def __init__(
@@ -53,9 +60,7 @@ class Enumeration:
         for index, options in self.menus.items():
             weights = self._equation.terms[index].lag_prior[options]
             weights = weights / (1 if chances is None else chances[index, options])
-            alike = 1 - PRESENCE * (index in self._equation.varying)
-            alike = PRESENCE if self._varied[index] else alike
-            self._log_weights[index] = np.log(weights * alike)
+            self._log_weights[index] = np.log(weights)
         self._others: dict[int | None, Terms] = {}
         self._evidence: dict[tuple[int, int | None], Array] = {}
 
@@ -75,17 +80,21 @@ class Enumeration:
         return self._evidence[key]
 
     def log_joint(self, index: int) -> float:
-        """The log likelihood times the prior of a term that is absent, or whose effect differs.
+        """The log likelihood times the prior of one term, with its amplitude and shape summed out.
 
-        Its amplitude and its shape are summed out.
+        Its delay must be one that it cannot leave here.
         """
         cells = cell_prior(self._equation, self.draw, index)
-        own = log_sum(self._log_table(index, cells)) if self._varied[index] else np.log(cells[0])
+        absent = self.draw.amplitude[index] < 0
+        own = np.log(cells[0]) if absent else log_sum(self._log_table(index, cells))
         return self.gram.log_base + self.terms(index).log_evidence + float(own)
 
     def update(self, index: int) -> Array:
         """Redraw a term from its exact table. Returns P(included, at each option) from that."""
-        term, (weights, absent) = self._equation.terms[index], self._chances(index)
+        term, first = self._equation.terms[index], self._equation.firsts.get(index)
+        if first is not None and self.draw.amplitude[first] < 0:
+            return np.zeros(term.options)
+        weights, absent = self._chances(index)
         if self._choose(np.array([absent, weights.sum()])) == (0,):
             self._remove(index)
         else:
@@ -98,6 +107,7 @@ class Enumeration:
     def swap(self, leaving: int) -> None:
         """Take out a term, and enumerate all who could replace it (Brown et al. 1998)."""
         absent = [index for index in self.menus if self.draw.amplitude[index] < 0]
+        absent = [index for index in absent if self._equation.terms[index].selectable]
         candidates, cells = [leaving, *absent], cell_prior(self._equation, self.draw, leaving)
         tables = [self._log_table(index, cells, leaving) for index in candidates]
         top = max(table.max() for table in tables)
@@ -109,8 +119,9 @@ class Enumeration:
 
     def replaceable(self) -> Array:
         """The terms that `swap` can take out. It leaves their number as it is."""
-        terms = self._equation.selectable
-        return terms[(self.draw.amplitude[terms] >= 0) & ~self._varied[terms]]
+        terms, amplitude = self._equation.selectable, self.draw.amplitude
+        terms = terms[(amplitude[terms] >= 0) & ~self._varied[terms]]
+        return terms[[not self._equation.is_needed(index, amplitude) for index in terms]]
 
     def rescale(self, index: int) -> None:
         """As `update`, for a term that stays in."""
@@ -125,8 +136,13 @@ class Enumeration:
         return np.exp(table - total), float(np.exp(absent - total))
 
     def _log_table(self, index: int, cells: Array, replacing: int | None = None) -> Array:
-        evidence = self.log_evidence(index, replacing)
-        prior = self._log_weights[index][:, None] + np.log(cells[1:])
+        evidence, weights = self.log_evidence(index, replacing), self._log_weights[index]
+        if kin := [i for i in self._equation.tied_to(index, self.draw.amplitude) if i != replacing]:
+            weights = np.where(self.menus[index] == self.draw.option[kin[0]], 0.0, -np.inf)
+        differs = PRESENCE * (index in self._equation.varying)
+        prior = weights[:, None] + np.log(
+            cells[1:] * (differs if self._varied[index] else 1 - differs)
+        )
         return evidence + prior[..., None] + np.log(self._equation.basis.shape_prior)
 
     def _choose(self, weights: Array) -> tuple[int, ...]:

@@ -114,7 +114,7 @@ class Sampler:
         return gram
 
     def _update_varied(self, chain: Chain, gram: Gram, rows: NormalRows) -> Gram:
-        """The delay and the presence of effects that differ between units."""
+        """The delays and the entrances that the enumeration cannot move."""
         for propose in (new_delay, entrance):
             if not (offer := propose(self.design.equation, chain.guide, chain.draw, chain.rng)):
                 continue
@@ -135,7 +135,10 @@ class Sampler:
             chain.guide.chances,
             gram.design.equation,
         )
-        offered = (rng.random(chances.shape) < chances) & ~equation.varied(draw)[:, None]
+        offered = rng.random(chances.shape) < chances
+        for index, option in present(draw):
+            offered[equation.family[index], option] = True
+        offered = offered[equation.family] & ~equation.varied(draw)[:, None]
         gram.add([(index, option) for index, option in np.argwhere(offered).tolist()])
         terms, tables = Enumeration(gram, draw, rng, chances), np.zeros_like(chances)
         ends = np.linspace(0, max(BATCH, keep) if chain.rows else 1, self._rounds + 1).astype(int)
@@ -143,7 +146,7 @@ class Sampler:
         for turn, count in enumerate(np.diff(ends).tolist(), chain.sweeps):
             for index in rng.permutation(sorted(terms.menus)).tolist():
                 term, table = equation.terms[index], np.ones(1)
-                if term.selectable or term.options > 1 or (turn + index) % 2:
+                if term.optional or term.options > 1 or (turn + index) % 2:
                     table = terms.update(index)
                 tables[index, : len(table)] += table / self._rounds
             if len(replaceable := terms.replaceable()):

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import pick
 from bayes_rded.inference.modes.components import NOISE
 from bayes_rded.inference.modes.mode import Guide
@@ -54,14 +53,17 @@ def new_spreads(
 def new_delay(
     equation: Equation, guide: Guide, draw: Parameters, rng: np.random.Generator
 ) -> Offer | None:
-    """For one effect that differs between units, which the enumeration leaves alone."""
-    varied = np.flatnonzero(equation.varied(draw))
-    if not len(varied):
+    """For a term that the enumeration leaves at its delay: its effect differs, or it is tied."""
+    sizes = np.bincount(equation.family, draw.amplitude >= 0)[equation.family]
+    held = np.flatnonzero(equation.varied(draw) | ((sizes > 1) & (draw.amplitude >= 0)))
+    if not len(held):
         return None
-    index, trial = int(rng.choice(varied)), draw.copy()
+    index, trial = int(rng.choice(held)), draw.copy()
     old, offers = draw.option[index], guide.chances[index].clip(max=_ENOUGH)
-    (new,) = (trial.option[index],) = pick(offers, rng)
-    return None if new == old else Offer(index, trial, np.log(offers[old] / offers[new]))
+    (new,), kin = pick(offers, rng), equation.tied_to(index, draw.amplitude)
+    trial.option[[index, *kin]] = new
+    odds = offers / equation.terms[index].lag_prior[[old, new]][:, None] ** bool(kin)
+    return None if new == old else Offer(index, trial, np.log(odds[0, old] / odds[1, new]))
 
 
 def entrance(
@@ -76,6 +78,8 @@ def entrance(
         return None
     (index,), trial = pick(chances, rng), draw.copy()
     row, offers = equation.drivers.index(index), guide.entrances[index] / chances[index]
+    if equation.tied_to(index, draw.amplitude) or equation.is_needed(index, draw.amplitude):
+        return None
     comes = draw.amplitude[index] < 0
     if comes:
         (option,) = (trial.option[index],) = pick(offers, rng)

@@ -129,7 +129,9 @@ def menu_chances(equation: Equation, tables: Array, most: float = _MOST_OFFERS) 
     while factor > 0.5 and np.sum((factor * tables).clip(max=1)[drivers] * widths[drivers]) > most:
         factor *= 0.8
     strays = _STRAYS * priors / max(widths[drivers].sum(), 1)
-    return (factor * tables + strays).clip(max=1) * (priors > 0)
+    chances = (factor * tables + strays).clip(max=1) * (priors > 0)
+    np.maximum.at(chances, equation.family, chances.copy())
+    return chances[equation.family]
 
 
 def _log_choices(position: Position, tables: Array) -> float:
@@ -146,7 +148,8 @@ def _log_choices(position: Position, tables: Array) -> float:
         prior = cells[1:, None] * equation.basis.shape_prior / (cells[0] or 1)
         total += float(log_sum(evidence + np.log(prior)))
         total -= evidence[draw.amplitude[index], draw.shape[index]]
-        total += np.log(term.lag_prior[option] / max(tables[index, option], 0.05))
+        if not equation.tied_to(index, entered.amplitude):
+            total += np.log(term.lag_prior[option] / max(tables[index, option], 0.05))
         entered.amplitude[index] = draw.amplitude[index]
     return float(total)
 

@@ -79,7 +79,8 @@ def _other_accounts(design: Design, draw: Parameters) -> list[Parameters]:
 def _mode_from(design: Design, draw: Parameters, known: Mode | None) -> Mode | None:
     """Nothing if the climb leads to the `known` mode, or has no hope of coming near it."""
     terms, draw = design.equation.terms, draw.copy()
-    draw.amplitude[:] = [-1 if t.selectable else max(len(t.amplitudes) - 2, 0) for t in terms]
+    draw.amplitude[:] = [-1 if t.optional else max(len(t.amplitudes) - 2, 0) for t in terms]
+    draw.option[:] = draw.option[design.equation.family]
     draw.shape[:], draw.effect_spread[:] = _OPENING_SHAPE, 0
     climb = Climb(design, draw, known.rows if known else NormalRows.opening(design))
 

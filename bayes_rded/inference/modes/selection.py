@@ -39,10 +39,12 @@ def weigh(position: Position, *, hasty: bool = False) -> Odds:
     without, varied = cache(partial(gram.terms, draw)), equation.varied(draw)
     for index in sorted(range(shape[0]), key=lambda index: draw.amplitude[index] < 0):
         term, prior = equation.terms[index], priors[index]
-        if term.options == 1 and not term.selectable:
+        if term.options == 1 and not term.optional:
             beside[index, 0] = 0
             continue
         cells, own = cell_prior(equation, draw, index), np.s_[index, : term.options]
+        if not cells[1:].any():
+            continue
         with np.errstate(divide="ignore"):
             log_prior = np.log(term.lag_prior * cells[1:].sum() / (cells[0] or 1))
         here = _with_one_effect(position, index) if varied[index] else position
@@ -51,13 +53,13 @@ def weigh(position: Position, *, hasty: bool = False) -> Odds:
         beside[own] = log_prior + prior.mean_evidence(*scan.beside(others), rough=True)
         if varied[index]:
             beside[own] += log_sum(_slope_evidence(here, index, np.arange(term.options)), 1)
-        elif draw.amplitude[index] < 0 and rivals:
+        elif term.selectable and draw.amplitude[index] < 0 and rivals:
             alike = [_likeness(gram, scan, rival) for rival in rivals]
             if max(alike) > _ALIKE:
                 rival, _ = rivals[int(np.argmax(alike))]
                 evidence = prior.mean_evidence(*scan.beside(without(rival)), rough=True)
                 instead[own] = log_prior + evidence - log_sum(beside[rival])
-    return Odds(beside, instead, np.array([not term.selectable for term in equation.terms]))
+    return Odds(beside, instead, np.array([not term.optional for term in equation.terms]))
 
 
 def _with_one_effect(position: Position, index: int) -> Position:
@@ -114,7 +116,10 @@ def improved(position: Position, odds: Odds) -> Parameters:
     order = [index for index in np.argsort(-totals).tolist() if totals[index] > _PROMISING]
     order = order[: np.sum(draw.amplitude >= 0) + _MOST_NEW]
     tried = {index: np.argsort(-best[index])[:_TRIED].tolist() for index in order}
-    gram.add([(i, option) for i in order for option in tried[i] if np.isfinite(best[i, option])])
+    members = [(i, option) for i in order for option in tried[i] if np.isfinite(best[i, option])]
+    family, members = equation.family, [*members, *gram.columns]
+    members = [(k, o) for i, o in members for k in np.flatnonzero(family == family[i]).tolist()]
+    gram.add(list(dict.fromkeys(members)))
     terms = Enumeration(gram, draw, None)
     for _ in range(2):
         for index in dict.fromkeys([*order, *terms.menus]):
@@ -135,7 +140,7 @@ def improved(position: Position, odds: Odds) -> Parameters:
 def _better(position: Position, draw: Parameters, index: int, option: int) -> Parameters:
     """The draw, or the same with another delay for an effect that differs between units."""
     gram, trial = position.gram, draw.copy()
-    trial.option[index] = option
+    trial.option[[index, *gram.design.equation.tied_to(index, draw.amplitude)]] = option
 
     def log_odds(each: Parameters) -> float:
         prior = gram.design.equation.terms[index].lag_prior[each.option[index]]

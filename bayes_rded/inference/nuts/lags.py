@@ -21,6 +21,8 @@ from bayes_rded.arrays import Array
 from bayes_rded.inference.nuts.curves import CurveMixture, Curves, normalise
 from bayes_rded.inference.nuts.drift import Whitening
 from bayes_rded.model.design import Design
+from bayes_rded.model.equation import Equation
+from bayes_rded.model.terms import SecondDelay
 
 
 @dataclass(frozen=True)
@@ -39,22 +41,35 @@ class LagSum:
     tables: TensorVariable  # term x option: P(included and at that lag)
 
 
+def _log_prior(equation: Equation, options: Array) -> Array:
+    """Of each combination's delays: a family has only one, and a second delay needs its first."""
+    total = np.zeros(len(options))
+    for head in np.unique(equation.family):
+        own = options[:, equation.family == head]
+        option = own.max(axis=1)
+        total += np.log(np.append(equation.terms[head].lag_prior, 1)[option])
+        total[((own >= 0) & (own != option[:, None])).any(axis=1)] = -np.inf
+    for second, first in equation.firsts.items():
+        present = options[:, second] >= 0
+        total += np.log(np.where(present, SecondDelay.prior, 1 - SecondDelay.prior))
+        total[present & (options[:, first] < 0)] = -np.inf
+    return total
+
+
 class Combinations:
     def __init__(self, design: Design, mixture: CurveMixture) -> None:
         self.design, self.mixture, equation = design, mixture, design.equation
         terms, selection = equation.terms, equation.selection
-        choices = [
-            [-1] * term.selectable + np.flatnonzero(term.lag_prior).tolist() for term in terms
-        ]
-        self.options = np.array(list(product(*choices)))  # combination x term; -1 is absent
+        choices = [[-1] * term.optional + np.flatnonzero(term.lag_prior).tolist() for term in terms]
+        options = np.array(list(product(*choices)))  # combination x term; -1 is absent
+        log_prior = _log_prior(equation, options)
+        self.options, self._log_lag_prior = (
+            v[np.isfinite(log_prior)] for v in (options, log_prior)
+        )
         self.undecided = [index for index, choice in enumerate(choices) if len(choice) > 1]
         self._states = [(index, option) for index in self.undecided for option in choices[index]]
         patterns, pattern = np.unique(self.options >= 0, axis=0, return_inverse=True)
         self._patterns, self.pattern = patterns.astype(float), pattern.ravel()
-        self._log_lag_prior = sum(
-            np.log(np.append(term.lag_prior, 1)[options])
-            for term, options in zip(terms, self.options.T, strict=True)
-        )
         # The prior of each amplitude over the mixture's weight for it: level x term x amplitude.
         self.odds = np.ones((len(selection.level_prior), *mixture.weights.shape))
         for index in np.flatnonzero([term.selectable for term in terms]):
@@ -115,7 +130,9 @@ class Combinations:
         equation, patterns = self.design.equation, self._patterns
         selection, amplitudes = equation.selection, curves.components.sum(axis=2)
         present = pt.sum(self.odds * amplitudes, axis=2)  # level x term
-        absent = np.outer(np.sum(1 - patterns, axis=1), np.log(selection.weights[:, 0]))
+        absent = np.outer(
+            np.sum(1 - patterns[:, equation.selectable], axis=1), np.log(selection.weights[:, 0])
+        )
         by_level = patterns @ pt.log(present).T + (absent + np.log(selection.level_prior))
         log_patterns, levels = normalise(by_level, axis=1)
         log_patterns += (1 - patterns) @ curves.log_pseudo_ratio

@@ -37,4 +37,4 @@ def _most(design: Design) -> int:
 
 
 def _states(equation: Equation) -> list[int]:
-    return [int((term.lag_prior > 0).sum()) + term.selectable for term in equation.terms]
+    return [int((term.lag_prior > 0).sum()) + term.optional for term in equation.terms]

@@ -68,8 +68,8 @@ class LeastSquares:
         sizes = np.where(sizes > 1e-12 * self._weights.sum(), sizes, np.inf)
         slopes = columns @ outcome / sizes
         scores = columns * (outcome - slopes[:, None] * columns) / sizes[:, None]
-        rows = np.count_nonzero(self._weights)
-        used = controls + 1 + sum(self._weights.shape[-1 - axis] for axis in self._axes[::-1])
+        rows = int(np.count_nonzero(self._weights))
+        used = controls + 1 + sum(self._weights.shape[-1 - axis] for axis in self._axes)
         inflation = np.sqrt(rows / max(rows - used, 1e-9))
         by_cluster, by_row = (np.linalg.norm(s, axis=1) for s in (self._by_cluster(scores), scores))
         return slopes, by_cluster, inflation * by_row

@@ -1,0 +1,237 @@
+"""Make the own past and each candidate into terms: their delays, their centres and their scales."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy.linalg import eigh
+
+from bayes_rded.arrays import Array
+from bayes_rded.data.panel import Panel
+from bayes_rded.errors import InputError
+from bayes_rded.model.curves import lag_basis, lag_bins, lag_means, natural_spline
+from bayes_rded.model.derived_terms import Modifier, Neighbours
+from bayes_rded.model.response import Response
+from bayes_rded.model.spec import Delay, ModelSpec
+from bayes_rded.model.spreads import spread_options, with_rebounds
+from bayes_rded.model.terms import (
+    CategoryDriver,
+    CurvedDriver,
+    Driver,
+    Lagged,
+    OwnPast,
+    PooledPast,
+    SecondDelay,
+    covariate,
+)
+
+_KNOTS = (0.005, 0.08, 0.27, 0.5, 0.73, 0.92, 0.995)  # quantiles of a nonlinear driver
+_SHOWN = (0.01, 0.99)  # quantiles of a modifier, between which its effect is reported
+ROUNDING = 1e-13  # a spread this small beside the values themselves is rounding error
+_QUIETEST = 0.2  # a share of the units
+Kind = TypeVar("Kind", bound=Lagged)
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The rows that are modelled."""
+
+    panel: Panel
+    response: Response
+    window: range
+    observed: Array  # unit x time
+    quiet: bool
+
+    @cached_property
+    def weights(self) -> Array:
+        """Each unit's in a centre. If `quiet`, it falls with the square of its usual change.
+
+        A plain mean would pass the moves of the largest units on to those whose noise is a
+        hundredth of theirs. The quietest units count alike, so that none is the centre alone.
+        """
+        if not self.quiet:
+            return np.ones(len(self.observed))
+        outcomes = np.where(
+            self.observed, self.response.outcomes(self.panel)[:, self.window], np.nan
+        )
+        changes = np.ma.masked_invalid(np.abs(np.diff(outcomes)))
+        sizes = np.ma.median(np.ma.masked_equal(changes, 0), axis=1)
+        least = np.quantile(sizes.compressed(), _QUIETEST)
+        return (least / sizes.filled(sizes.max()).clip(least)) ** 2
+
+
+def _single(lags: range, weights: Sequence[float] | None = None) -> dict[str, Any]:
+    """The fields of a term that acts at one of these lags."""
+    prior = np.ones(len(lags)) if weights is None else np.array(weights)
+    return {"filters": np.ones((1, 1)), "lags": np.array(lags), "lag_prior": prior / prior.sum()}
+
+
+def _distributed(lags: range, functions: Array) -> dict[str, Any]:
+    """The fields of a term that acts at all these lags. Its later functions matter less."""
+    filters = functions / np.arange(1, len(functions) + 1)[:, None]
+    return {"filters": filters, "lags": np.array(lags[:1]), "distributed": True}
+
+
+def _standardised(term: Kind, rows: Rows) -> Kind:
+    """The term with its features' total mean square, over the rows and lags, set to 1."""
+    squares = np.sum(term.series(rows.panel, rows.response, rows.window) ** 2, axis=1)
+    used = rows.observed.T
+    size = np.sqrt(
+        np.mean([squares[o : o + len(used)][used].mean() for o in range(len(term.lags))])
+    )
+    values = term.channels(term.source(rows.panel, rows.response)[..., : rows.window.stop])
+    if size <= ROUNDING * np.nanmax(np.abs(values)):
+        return replace(term, filters=np.zeros_like(term.filters))
+    return replace(term, filters=term.filters / size)
+
+
+def own_terms(model: ModelSpec, rows: Rows, amplitudes: Array) -> list[OwnPast]:
+    """The own past, centred on a line that a forecast can extend: for an amount, a flat one."""
+    response, window = rows.response, rows.window
+    lags = model.own_lags(response.first_lag)
+    if not lags:
+        return []
+    past, first = response.state(rows.panel)[:, response.first_lag :], window.start - lags[-1]
+    units, steps = np.nonzero(np.isfinite(past[:, first : window.stop - response.first_lag]))
+    line = np.polynomial.Polynomial.fit(
+        steps + first, past[units, steps + first], response.carry, w=np.sqrt(rows.weights[units])
+    )
+    delay, kind = _single(lags), OwnPast
+    if model.own_past == "distributed":
+        basis = lag_basis if response.carry else lag_bins
+        kind, basis = (PooledPast, lag_means) if response.is_count else (kind, basis)
+        delay = _distributed(lags, basis(len(lags), model.lag_basis_size))
+    centre = line(np.arange(window.stop))[None]
+    term = kind(name=rows.panel.response_name, amplitudes=amplitudes, centre=centre, **delay)
+    return [_standardised(replace(term, filters=weights[None]), rows) for weights in term.filters]
+
+
+def driver_term(model: ModelSpec, name: str, rows: Rows, amplitudes: Array) -> Driver:
+    """A driver, centred across units at each time: what all units share cannot become an effect.
+
+    One that the model names as shared is centred on its overall mean instead. So is one that reads
+    the response, as the own past is: its common course acts in full.
+    """
+    delay, window = model.delay_of(name), rows.window
+    lags = delay.lags(model.max_lag)
+    settings = _single(lags, delay.lag_prior)
+    reads = model.modifiers.get(name, (name,))
+    asked = model.covariates.get(reads[0], Delay()).kind == "distributed"
+    if delay.kind == "distributed" and (asked or name not in rows.panel.levels):
+        settings = _distributed(lags, lag_basis(len(lags), model.lag_basis_size))
+    elif len(lags) > 1 and delay.lag_prior is None:
+        options: tuple[Array, Array] = np.zeros(0), settings["lag_prior"]
+        options = spread_options(options[1]) if model.spread else options
+        options = with_rebounds(*options, len(lags)) if model.rebound else options
+        settings["spreads"], settings["lag_prior"] = options
+    settings |= {"name": name, "amplitudes": amplitudes, "centre": np.zeros(0)}
+    read = np.arange(window.start - lags[-1], window.stop - lags[0])
+    read = read[~rows.panel.grid.resting()[read]]
+    if name in model.modifiers:
+        term: Driver = _modifier(settings, rows, read, *reads)
+    elif name in model.derived:
+        units, neighbours, sizes = zip(*model.neighbours, strict=True)
+        term = Neighbours(**settings, units=units, neighbours=neighbours, weights=np.array(sizes))
+    elif name in rows.panel.levels:
+        term = _category_driver(settings, covariate(rows.panel, name)[:, read])
+    elif name in model.nonlinear:
+        term = _curved_driver(settings, covariate(rows.panel, name)[:, read])
+    else:
+        term = Driver(**settings)
+    channels = term.channels(term.source(rows.panel, rows.response)[..., : window.stop])
+    weights = np.isfinite(channels) * rows.weights[:, None]
+    with np.errstate(invalid="ignore"):  # no lag reaches a time without any value
+        centre = np.nansum(channels * weights, axis=1) / weights.sum(axis=1)
+    if term.feeds_back or {*reads} <= {*model.shared}:
+        centre = np.repeat(np.nanmean(centre[:, read], axis=1, keepdims=True), window.stop, axis=1)
+    return _standardised(replace(term, centre=centre), rows)
+
+
+def second_delay(first: CurvedDriver, amplitudes: Array) -> SecondDelay:
+    own = {part.name: getattr(first, part.name) for part in fields(SecondDelay)}
+    return replace(SecondDelay(**own), selectable=False, amplitudes=amplitudes)
+
+
+def _modifier(settings: dict[str, Any], rows: Rows, read: Array, driver: str, by: str) -> Modifier:
+    panel, labels = rows.panel, rows.panel.levels.get(by, ())
+    if by == panel.response_name:
+        kind, values = "response", rows.response.state(panel)[:, read]
+    elif by == panel.group_name:
+        names, values = np.unique(panel.groups, return_inverse=True)
+        kind, labels = "group", tuple(names.tolist())
+    else:
+        kind, values = "covariate", covariate(panel, by)[:, read]
+    values = values[np.isfinite(values)]
+    means, seen = (
+        values.mean()[None],
+        np.interp(np.arange(21), [0, 20], np.quantile(values, _SHOWN)),
+    )
+    if np.ptp(values) == 0 or (labels and settings.get("distributed")):
+        raise InputError(
+            f"{by!r} cannot modify {driver!r}: it must take several values, and if those are text "
+            'the driver must be of kind = "discrete". Take it out of --modifier (modifier=).'
+        )
+    if labels:
+        seen, means = _levels(values)
+        labels = tuple(labels[int(code)] for code in seen)
+        settings = settings | {"filters": np.ones((len(seen), 1))}
+    elif len(distinct := np.unique(values)) < len(seen) or not np.ptp(seen):
+        seen = distinct[:: len(distinct) // len(seen) + 1]
+    return Modifier(
+        **settings,
+        driver=driver,
+        by=by,
+        source_kind=kind,
+        driver_mean=float(covariate(panel, driver)[:, read].mean()),
+        means=means,
+        seen=np.arange(len(seen)) if kind == "group" else seen,
+        labels=labels,
+    )
+
+
+def _levels(values: Array) -> tuple[Array, Array]:
+    """The codes that occur, the commonest first, and their shares."""
+    codes, counts = np.unique(values, return_counts=True)
+    order = np.argsort(-counts, kind="stable")
+    return codes[order], counts[order] / counts.sum()
+
+
+def _category_driver(settings: dict[str, Any], values: Array) -> CategoryDriver:
+    if settings.get("distributed"):
+        raise InputError(
+            f"{settings['name']!r} holds text, so it cannot be distributed over all lags. Give it "
+            'kind = "discrete", which learns a spread, or leave it out of --covariates.'
+        )
+    codes, shares = _levels(values)
+    settings = settings | {"filters": np.ones((len(codes), 1))}
+    return CategoryDriver(**settings, codes=codes, shares=shares)
+
+
+def _curved_driver(settings: dict[str, Any], values: Array) -> CurvedDriver:
+    """Splines that are orthonormal over the values, from the smoothest (Demmler and Reinsch)."""
+    knots = np.unique(np.quantile(values, _KNOTS, method="nearest"))
+    if len(knots) < 4:  # mostly one value, like rain: spread the knots over the others
+        knots = np.unique(np.quantile(np.unique(values), _KNOTS, method="nearest"))
+    if len(knots) < 3:
+        raise InputError(
+            f"{settings['name']!r} takes fewer than 3 values, so it has no shape to learn. Leave "
+            "it out of --nonlinear (nonlinear=)."
+        )
+    sample = np.sort(values, axis=None)[:: values.size // 5000 + 1]
+    splines = natural_spline(knots, np.eye(len(knots)), np.append(sample, knots))
+    cells = np.linspace(knots[0], knots[-1], 200)
+    bends = np.diff(natural_spline(knots, np.eye(len(knots)), cells), 2)
+    gram = splines @ splines.T / splines.shape[1]
+    curved = eigh(bends @ bends.T, gram)[1].T[2:]
+    line = knots - knots @ splines.mean(axis=1)
+    heights = np.vstack([line / np.sqrt(line @ gram @ line), curved * np.sign(curved[:, -1:])])
+    filters = 1 / np.maximum(np.arange(len(heights)), 1.0)[:, None]  # rougher ones matter less
+    settings = settings | {"filters": filters}
+    return CurvedDriver(
+        **settings,
+        knots=knots,
+        heights=heights,
+        seen=np.quantile(values, [0, 0.5, 1]),
+    )
