@@ -17,6 +17,7 @@ from bayes_rded.inference import laplace
 from bayes_rded.inference.settings import Sampling
 from bayes_rded.inference.workers import Workers
 from bayes_rded.model.design import Design
+from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.terms import Driver, OwnPast, SecondDelay
 from bayes_rded.model.unit_parts import Echo, Factor
 from bayes_rded.posterior import tables
@@ -46,7 +47,7 @@ def robustness(fit: Posterior) -> pd.DataFrame:
     Examples
     --------
     >>> fit.robustness().query("covariate == 'price'")["variant"].iloc[:2].tolist()
-    ['as fitted', 'equal weights']
+    ['as fitted', 'no own past']
     """
     table = run_variants(fit, Workers()) if fit.variants is None else fit.variants.copy()
     table.attrs["converged"] = fit.converged
@@ -61,7 +62,9 @@ def run_variants(fit: Posterior, workers: Workers) -> pd.DataFrame:
     names, parts = list(near["covariate"]), [near.assign(variant=_named(AS_FITTED, fit.converged))]
     if names:
         sampling = Sampling(chains=2, seed=fit.sampling.seed)
-        tasks = [(*pair, fit.panel.grid, sampling) for pair in _variants(fit.design, names)]
+        draws = fit.draws.pooled()
+        usual = draws[np.argsort(draws.autocorrelation, kind="stable")[len(draws) // 2]].in_full()
+        tasks = [(*each, fit.panel.grid, sampling) for each in _variants(fit.design, names, usual)]
         parts += [rows.loc[names].reset_index() for rows in workers.map(_refitted, tasks)]
     return pd.concat(parts, ignore_index=True)[list(COLUMNS)].astype(COLUMNS)
 
@@ -70,17 +73,21 @@ def _named(variant: str, converged: bool) -> str:
     return variant if converged else variant + UNSETTLED
 
 
-def _variants(design: Design, names: list[str]) -> Iterator[tuple[str, Design]]:
+def _variants(
+    design: Design, names: list[str], usual: Parameters
+) -> Iterator[tuple[str, Design, Parameters | None]]:
+    """Each with a draw to start like, unless the persistence must find another place."""
     drivers = design.equation.of_kind(Driver) | design.equation.of_kind(SecondDelay)
     design = _without_terms(design, [i for i, term in drivers.items() if term.name not in names])
     equation = design.equation
-    if (drift := replace(equation.drift, **_WEIGHTS)) != equation.drift:
-        yield EQUAL_WEIGHTS, replace(design, equation=replace(equation, drift=drift))
     if own := list(equation.of_kind(OwnPast)):
-        yield "no own past", _without_terms(design, own)
+        yield "no own past", _without_terms(design, own), None
+    if (drift := replace(equation.drift, **_WEIGHTS)) != equation.drift:
+        yield EQUAL_WEIGHTS, replace(design, equation=replace(equation, drift=drift)), usual
     if equation.drift.factors:
-        yield "no factors", _without_factors(design)
-    yield "constant effects", replace(design, equation=replace(equation, constant_drivers=True))
+        yield "no factors", _without_factors(design), usual
+    constant = replace(equation, constant_drivers=True)
+    yield "constant effects", replace(design, equation=constant), usual
 
 
 def _without_terms(design: Design, indices: list[int]) -> Design:
@@ -106,8 +113,10 @@ def _without_factors(design: Design) -> Design:
     return replace(design, equation=equation, traits=traits)
 
 
-def _refitted(variant: str, design: Design, grid: TimeGrid, sampling: Sampling) -> pd.DataFrame:
-    sample = first_settled(laplace.samples(design, sampling, Workers(), brief=True), design, grid)
+def _refitted(
+    variant: str, design: Design, like: Parameters | None, grid: TimeGrid, sampling: Sampling
+) -> pd.DataFrame:
+    sample = first_settled(laplace.brief_samples(design, sampling, like), design, grid)
     draws, effects, rows = sample.draws.pooled(), effects_of(design.equation), []
     assert sample.origins
     walks = Walks.of(sample.origins)

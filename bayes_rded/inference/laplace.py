@@ -14,10 +14,11 @@ from bayes_rded.data.phrases import quoted
 from bayes_rded.inference.gibbs.chain import BATCH
 from bayes_rded.inference.gibbs.chains import Chains
 from bayes_rded.inference.modes.mode import Mode
-from bayes_rded.inference.modes.search import find_modes
+from bayes_rded.inference.modes.search import find_modes, mode_like
 from bayes_rded.inference.settings import Origins, Sample, Sampling
 from bayes_rded.inference.workers import Workers
 from bayes_rded.model.design import Design
+from bayes_rded.model.parameters import Parameters
 
 DRAWS = 250
 WALKS, LEAST_DRAWS = 4, 100  # fewer draws are only a trial
@@ -31,13 +32,28 @@ def most_draws(sampling: Sampling, rows: int) -> int:
     return 2 * sampling.chains * (sampling.draws or DRAWS)
 
 
-def samples(
-    design: Design, sampling: Sampling, workers: Workers, *, brief: bool = False
+def samples(design: Design, sampling: Sampling, workers: Workers) -> Generator[Sample, None, None]:
+    return _samples(design, *find_modes(design, workers), sampling, workers, brief=False)
+
+
+def brief_samples(
+    design: Design, sampling: Sampling, like: Parameters | None
 ) -> Generator[Sample, None, None]:
-    """`brief` walks are fewer and shorter, and go on only until their findings are not in doubt."""
-    walks = _BRIEF_WALKS if brief else WALKS
-    shape = sampling.chains, sampling.draws or DRAWS
-    modes, weights = find_modes(design, workers)
+    """By fewer and shorter walks, which go on only until their findings are not in doubt."""
+    found = find_modes(design, Workers()) if like is None else mode_like(design, like)
+    return _samples(design, *found, sampling, Workers(), brief=True)
+
+
+def _samples(
+    design: Design,
+    modes: list[Mode],
+    weights: Array,
+    sampling: Sampling,
+    workers: Workers,
+    *,
+    brief: bool,
+) -> Generator[Sample, None, None]:
+    walks, shape = _BRIEF_WALKS if brief else WALKS, (sampling.chains, sampling.draws or DRAWS)
     modes, weights = modes[:walks], weights[:walks] / weights[:walks].sum()
     order, lengths = np.random.default_rng(sampling.seed), _lengths(design, int(np.prod(shape)))
     if brief:

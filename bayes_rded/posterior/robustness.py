@@ -4,12 +4,15 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.data.phrases import count
+from bayes_rded.posterior.delays import has_second_delay, option_probabilities
+from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.posterior.wording import Words, number
 
 AS_FITTED, EQUAL_WEIGHTS, UNSETTLED = "as fitted", "equal weights", " (not converged)"
 COLUMNS = {"variant": str, "covariate": str, "probability": float, "lag": "Int64"}
 COLUMNS |= dict.fromkeys(("mean", "lower", "upper"), float)
+_SPREAD_SLACK = 2
 _SHARE = 1 / 3  # two sizes differ by this share of the larger, and by more than their bands allow
 
 
@@ -34,21 +37,31 @@ def under_other_models(fit: Posterior, name: str) -> list[str]:
             return [f"{opening}, it is not found either."]
         return [f"{opening}, it is found with {_listed(others[found], 'mean')}."]
     lost = f"it is not found with {_listed(others[~found])}" * (not found.all())
-    verdict = _comparison(ours, others[found]) if found.any() else ""
+    verdict = _comparison(ours, others[found], _slack(fit, name)) if found.any() else ""
     sentence = f"{lost}; in the rest, {verdict}" if lost and verdict else lost or verdict
     equal = others[found & (others["variant"] == EQUAL_WEIGHTS)]
     weighed = [_typical(fit, ours, equal.iloc[0])] if _resized(ours, equal).any() else []
     return [f"{opening}, {sentence}.", *weighed]
 
 
-def _comparison(ours: pd.Series, others: pd.DataFrame) -> str:
-    differences = {
-        "sign": (others["mean"] * ours["mean"] < 0, "mean"),
-        "delay": ((others["lag"] != ours["lag"]).fillna(False).astype(bool), "lag"),
-        "size": (_resized(ours, others) & (others["mean"] * ours["mean"] >= 0), "mean"),
-    }
-    if differences["sign"][0].any() and not differences["size"][0].any():
-        del differences["size"]
+def _slack(fit: Posterior, name: str) -> float:
+    """The steps by which a lag may move. A spread delay's centre is vague, and two have none."""
+    effect = effects_of(fit.equation)[name]
+    if effect.term.distributed or has_second_delay(fit, effect):
+        return np.inf
+    return _SPREAD_SLACK * (option_probabilities(fit, effect) @ effect.term.wide > 0.5)
+
+
+def _comparison(ours: pd.Series, others: pd.DataFrame, slack: float) -> str:
+    """A sign counts only where it is settled."""
+    settled = ours["lower"] * ours["upper"] >= 0
+    opposite = (others["mean"] * ours["mean"] < 0) & (others["lower"] * others["upper"] >= 0)
+    differences = {"sign": (opposite, "mean")} if settled else {}
+    if np.isfinite(slack):
+        differences["delay"] = (others["lag"] - ours["lag"]).abs().astype(float) > slack, "lag"
+    resized = _resized(ours, others) & ~(opposite & settled)
+    if resized.any() or not (opposite & settled).any():
+        differences["size"] = resized, "mean"
     held = [f"the {what}" for what, (differs, _) in differences.items() if not differs.any()]
     clauses = [f"{_joined(held)} hold{'s' * (len(held) == 1)}"] * bool(held)
     changes = [

@@ -138,7 +138,7 @@ def _equation(fit: Posterior, drivers: pd.DataFrame) -> str:
         chances = option_probabilities(fit, effect)
         lag, spread = (
             np.bincount(term.peaks, chances).argmax(),
-            chances @ term.wide > 0.5,
+            chances @ term.wide > 0.5 and not has_second_delay(fit, effect),
         )
         value = f"{labels[name]}({'t - s' if spread else f't - {lag}' if lag else 't'})"
         value = f"f({value}, t)" if term.width > 1 else f"beta(t) * {value}"

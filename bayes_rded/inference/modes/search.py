@@ -43,6 +43,17 @@ def find_modes(design: Design, workers: Workers) -> tuple[list[Mode], Array]:
     return modes, np.exp(evidence - log_sum(evidence))
 
 
+def mode_like(design: Design, other: Parameters) -> tuple[list[Mode], Array]:
+    """As `find_modes`, from one start: with persistence where a similar model's draw puts it."""
+    drift, draw = design.equation.drift, _opening(design)
+    draw.autocorrelation, draw.reading_scale = other.autocorrelation, other.reading_scale
+    if drift.baseline:
+        draw.part_spread[0], draw.trait_spread[0] = other.part_spread[0], other.trait_spread[0]
+    mode = _mode_from(design, draw, None)
+    assert mode is not None
+    return [mode], np.ones(1)
+
+
 def _opening(design: Design) -> Parameters:
     """No covariates, and all persistence left to the own past."""
     equation, draw = design.equation, design.equation.blank(design.growth.shape[1])
