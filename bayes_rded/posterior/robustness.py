@@ -49,7 +49,7 @@ def _slack(fit: Posterior, name: str) -> float:
     effect = effects_of(fit.equation)[name]
     if effect.term.distributed or has_second_delay(fit, effect):
         return np.inf
-    return _SPREAD_SLACK * (option_probabilities(fit, effect) @ effect.term.wide > 0.5)
+    return _SPREAD_SLACK * bool(option_probabilities(fit, effect) @ effect.term.wide > 0.5)
 
 
 def _comparison(ours: pd.Series, others: pd.DataFrame, slack: float) -> str:
