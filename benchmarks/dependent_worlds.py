@@ -55,7 +55,7 @@ def surface_scores(fit, world, truth):
     middle = fit.shapes().set_index("value")["mean"].abs().idxmin()
     high, low = (np.maximum(s * rows["value"], 0) for s in (1, -1))
     true = (high**2 - max(middle, 0) ** 2) / 2 * (rows["lag"] == truth["lag"])
-    true += 1.2 * (low - max(-middle, 0)) * truth["low"][rows["lag"]]
+    true += (low**2 - max(-middle, 0) ** 2) / 2 * truth["low"][rows["lag"]]
     slack = 0.002  # where a delay has no share, the band is the single point 0
     acts = rows["lag"].eq(truth["lag"]) | (truth["low"][rows["lag"]] > 0.05)
     covered = (rows["lower"] - slack <= true) & (true <= rows["upper"] + slack)

@@ -241,7 +241,7 @@ def dependent_truth(seed, world, side=6, times=80, max_lag=8):
         truth = {"lag": lag, "low": low / low.sum()}
         pushes, noise = (
             np.maximum(u[0], 0) ** 2 / 2,
-            noise + lfilter(truth["low"], [1], np.maximum(-u[0], 0) * 1.2),
+            noise + lfilter(truth["low"], [1], np.maximum(-u[0], 0) ** 2 / 2),
         )
     reach = 0
     if world.startswith("spillover"):

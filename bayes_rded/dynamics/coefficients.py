@@ -135,6 +135,9 @@ class _Curves:
             [part[-self._steps :] for part in basis.continuation(positions.stop - window.stop, s)]
             for s in range(len(basis.shapes) if self._steps else 0)
         ]
+        if equation.response.is_count:  # a trend in a log rate would be compounded by the own past
+            for after in self._after:
+                after[0] = np.broadcast_to(basis.values[-1], after[0].shape)
 
     def extend(self, coefficient: Array, amplitude: Array, shape: Array) -> Array:
         """Curves (draw x time x feature) from coefficients (draw x feature x basis)."""

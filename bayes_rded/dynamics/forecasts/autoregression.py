@@ -2,8 +2,11 @@
 
     v(t) - m = sum_k a_k * (v(t - k) - m) + error(t)
 
-Several series share the a_k, and each has its own mean m. A future step takes its errors, with a
-random sign, from one past time for all units and covariates, which keeps sizes and correlations.
+Several series share the a_k, and each has its own mean m. Where they show no pull towards it, the
+a_k sum to 1, so that a series goes on from where it is.
+
+A future step takes its errors, with a random sign, from one past time for all units and
+covariates, which keeps sizes and correlations.
 """
 
 from dataclasses import dataclass
@@ -15,7 +18,7 @@ from bayes_rded.arrays import Array
 
 _HIGHEST_ORDER = 8  # one more than a week, for daily series and their weekly averages
 _ROWS_PER_ORDER = 6
-_LARGEST_ROOT = 0.995
+_LARGEST_ROOT, _LASTING_CHANGE = 0.995, 0.95  # of the values, and of their changes
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +57,8 @@ class Autoregression:
             whole = np.ones_like(whole)
         runs = sliding_window_view(centred, most + 1, axis=1)
         weights = _damped(_least_squares(runs[whole]))
+        if _wanders(weights, whole):
+            weights = _of_changes(runs[whole])
         errors = runs[..., -1] - runs[..., -1 - len(weights) : -1] @ weights
         for series, own in zip(errors, whole, strict=True):
             if not own.all():  # a filled value has no error of its own, so it borrows one
@@ -73,6 +78,26 @@ class Autoregression:
         return path[order:].swapaxes(0, 1) + self.mean[series]
 
 
+def _wanders(weights: Array, whole: Array) -> bool:
+    """Whether series show no more pull to their means than random walks would by chance.
+
+    This is Dickey and Fuller's (1979) coefficient test at about 5%, pooled over the series.
+    """
+    series = max(whole.any(axis=1).sum(), 1)
+    mean_lag = weights @ np.arange(len(weights), 0, -1)
+    pull = (1 - weights.sum()) * whole.sum() / series
+    return bool(mean_lag > 0 and pull < (3 + 11 / np.sqrt(series)) * mean_lag)
+
+
+def _of_changes(runs: Array) -> Array:
+    """The weights of an autoregression of the changes, as weights of the values."""
+    changes = np.diff(runs)
+    if changes.shape[1] < 2 or len(runs) < _ROWS_PER_ORDER or not changes.any():
+        return np.ones(1)
+    weights = _damped(_least_squares(changes), _LASTING_CHANGE)
+    return -np.diff(np.concatenate([[0], weights, [-1]]))
+
+
 def _least_squares(runs: Array) -> Array:
     """The weights of the best order for `runs` (row x consecutive values, the target last)."""
     rows, most = len(runs), runs.shape[1] - 1
@@ -88,7 +113,7 @@ def _least_squares(runs: Array) -> Array:
     return min(fits, key=lambda fit: fit[0])[1]
 
 
-def _damped(weights: Array) -> Array:
+def _damped(weights: Array, most: float = _LARGEST_ROOT) -> Array:
     """Shrink all characteristic roots alike until none would let the series run away."""
-    largest = np.abs(np.roots([1, *-weights[::-1]])).max(initial=_LARGEST_ROOT)
-    return weights * (_LARGEST_ROOT / largest) ** np.arange(len(weights), 0, -1)
+    largest = np.abs(np.roots([1, *-weights[::-1]])).max(initial=most)
+    return weights * (most / largest) ** np.arange(len(weights), 0, -1)

@@ -12,10 +12,13 @@ from bayes_rded.dynamics.coefficients import Coefficients
 from bayes_rded.dynamics.forecasts.unlike_units import find_unlike, less, own_level, own_log_scale
 from bayes_rded.model.design import Design, log_level
 from bayes_rded.model.parameters import continued
+from bayes_rded.model.unit_parts import Wander
 from bayes_rded.posterior.filtering import EXTRA
 from bayes_rded.posterior.new_unit import Rows, unit_prior
 
 _ENOUGH_ROWS = 10
+# A count's own past up to which its wander is a level, and stays; and from which it all fades.
+_LEVEL_OR_GROWTH = (0.75, 0.9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,13 @@ class UnitFutures:
             np.array(coefficients.positions),
         )
         parts = [part.drawn(equation.window, at, draws, rng) for part in equation.parts]
+        for number, part in enumerate(equation.parts):
+            if isinstance(part, Wander) and part.fades:
+                lasting = replace(part, fades=False).functions(equation.window, at)
+                carried = coefficients.own[:, -1].sum(axis=1)[:, None, None]
+                parts[number] += np.interp(carried, _LEVEL_OR_GROWTH, (1, 0)) * (
+                    lasting - parts[number]
+                )
         self._functions = np.dstack([np.zeros((len(draws), len(at), 0)), *parts])
         self._group = (draws.group_scale[:, None], draws.group_autocorrelation[:, None])
         self._group_shocks = continued(draws.group_shock, *self._group, at - equation.first, rng)
