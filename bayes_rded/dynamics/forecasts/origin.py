@@ -88,8 +88,9 @@ def find_origin(
     elif position > end:
         notes.append(
             f"The origin, {last if time is None else time}, is "
-            f"{count(position - end, seen.grid.step_name)} after the fit's data. The "
-            "coefficients are extended that far, not updated; a new fit gives narrower bands."
+            f"{count(position - end, seen.grid.step_name)} after the fit's data. Only what "
+            "all units share is updated, and the effects are extended; a new fit gives narrower "
+            "bands."
         )
     ahead = np.full((*filled.shape[:2], horizon), np.nan)
     later = known.covariates[:, kept, position + 1 : position + 1 + horizon]

@@ -11,6 +11,7 @@ from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
 from bayes_rded.dynamics.coefficients import Coefficients, Kernel, counted
 from bayes_rded.dynamics.feedback import Feedback
+from bayes_rded.dynamics.forecasts.catching_up import catch_up, newest
 from bayes_rded.dynamics.forecasts.common_course import draw_shares, without_common
 from bayes_rded.dynamics.forecasts.driver_paths import DriverPaths, blocks
 from bayes_rded.dynamics.forecasts.origin import Origin
@@ -98,6 +99,8 @@ class _Simulator:
         shares = draw_shares(fit.design, pooled, rng)
         self.draws = without_common(self.equation, pooled, shares)
         first = self.seen(origin.starts.min(), new=origin.fitted.min() < 0).start
+        late = newest(self.equation, origin.position)
+        first = min(first, late.start)
         positions = range(first, origin.position + horizon + 1 - self.equation.response.lead)
         self.coefficients = Coefficients.draw(self.equation, self.draws, positions, rng)
         self.drivers = DriverPaths(self.coefficients, origin, horizon, rng)
@@ -106,6 +109,16 @@ class _Simulator:
                 course = Plan(baseline.values), shares, len(fit.panel.units)
                 self.drivers.follow_common_course(kernel, *course)
         self.units = UnitFutures(self.coefficients, rng)
+        if len(late) and len(units := np.flatnonzero(origin.fitted >= 0)):
+            self._catch_up(units, late)
+
+    def _catch_up(self, units: Array, late: range) -> None:
+        origin, times = self.origin, self.coefficients.times(late)
+        panel = origin.panel.select_units(origin.panel.units[unit] for unit in units)
+        expected, _ = self._explained(units, self.equation.response.state(panel).T, late)
+        rest = expected - self.coefficients.intercept[:, times, None]
+        rest += self.units.fitted_parts(origin.fitted[units], times)
+        catch_up(self.coefficients, panel, late, rest, self.rng)
 
     def seen(self, start: int, *, new: bool) -> range:
         """The outcomes to learn from, for units that were last seen in the row `start`."""

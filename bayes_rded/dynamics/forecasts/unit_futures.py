@@ -62,6 +62,12 @@ class UnitFutures:
             if draws.effect_spread[:, row].any()
         }
 
+    def fitted_parts(self, fitted: Array, times: slice) -> Array:
+        """What these units' parts add to their outcomes: draw x time x unit."""
+        draws, size = self.coefficients.draws, self.coefficients.equation.growth_scale
+        parts = self._functions[:, times] @ draws.unit_coefficient[:, fitted].swapaxes(1, 2)
+        return size * parts
+
     def learn(
         self,
         panel: Panel,
