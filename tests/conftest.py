@@ -61,4 +61,13 @@ def small_fit(small_panel):
 def paper_fit(small_panel):
     """Identical units and single lags, for tests that write the whole model out by hand."""
     model = replace(rded.DelayModel.from_toml("paper"), max_lag=4, history=3)
-    return model.fit(small_panel, draws=300, tune=100, chains=2, cores=1, seed=1, progress=False)
+    return model.fit(
+        small_panel,
+        draws=300,
+        tune=100,
+        chains=2,
+        cores=1,
+        seed=1,
+        progress=False,
+        robustness=False,
+    )

@@ -17,7 +17,14 @@ FAMILY = ("hybrid", "discrete", "distributed", "no-delay", "history-only")
 
 
 def fitted(model, panel, draws=150, engine="laplace"):
-    options = {"tune": 64, "chains": 1, "cores": 1, "seed": 0, "progress": False}
+    options = {
+        "tune": 64,
+        "chains": 1,
+        "cores": 1,
+        "seed": 0,
+        "progress": False,
+        "robustness": False,
+    }
     return model.fit(panel, engine=engine, draws=draws, **options)
 
 

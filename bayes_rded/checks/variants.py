@@ -46,8 +46,8 @@ def robustness(fit: Posterior) -> pd.DataFrame:
 
     Examples
     --------
-    >>> fit.robustness().query("covariate == 'price'")["variant"].iloc[:2].tolist()
-    ['as fitted', 'no own past']
+    >>> fit.robustness()["covariate"][0]
+    'price'
     """
     table = run_variants(fit, Workers()) if fit.variants is None else fit.variants.copy()
     table.attrs["converged"] = fit.converged

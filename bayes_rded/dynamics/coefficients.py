@@ -80,6 +80,7 @@ class Coefficients:
                 draws.coefficient[used, equation.features[index]],
                 term.amplitudes[draws.amplitude[used, index]],
                 draws.shape[used, index],
+                level=equation.response.is_count and not index,  # the own past compounds a trend
             )
             if equation.basis_of(term) is not equation.basis:
                 steady = (
@@ -128,22 +129,24 @@ def counted(log_mean: Array, variation: Array, shares: Array) -> Array:
 class _Curves:
     def __init__(self, equation: Equation, positions: range, rng: np.random.Generator) -> None:
         window, basis = equation.window, equation.basis
-        self._rng = rng
+        self._rng, self._last = rng, basis.values[-1]
         self._inside = basis.values[positions.start - window.start : positions.stop - window.start]
         self._steps = len(positions) - len(self._inside)
         self._after = [
             [part[-self._steps :] for part in basis.continuation(positions.stop - window.stop, s)]
             for s in range(len(basis.shapes) if self._steps else 0)
         ]
-        if equation.response.is_count:  # a trend in a log rate would be compounded by the own past
-            for after in self._after:
-                after[0] = np.broadcast_to(basis.values[-1], after[0].shape)
 
-    def extend(self, coefficient: Array, amplitude: Array, shape: Array) -> Array:
-        """Curves (draw x time x feature) from coefficients (draw x feature x basis)."""
+    def extend(
+        self, coefficient: Array, amplitude: Array, shape: Array, *, level: bool = False
+    ) -> Array:
+        """Curves (draw x time x feature) from coefficients (draw x feature x basis).
+
+        If `level`, they are as uncertain as ever, but about their last value and with no trend.
+        """
         after = np.empty((*coefficient.shape[:2], self._steps))
         for number, (gain, root) in enumerate(self._after):
-            mine = shape == number
+            mine, gain = shape == number, self._last[None] if level else gain
             noise = self._rng.standard_normal((mine.sum(), coefficient.shape[1], root.shape[1]))
             after[mine] = coefficient[mine] @ gain.T + amplitude[mine, None, None] * noise @ root.T
         return np.concatenate([coefficient @ self._inside.T, after], axis=2).swapaxes(1, 2)

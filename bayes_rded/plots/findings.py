@@ -115,9 +115,9 @@ def _certainty(term: Term, probability: float, *, doubted: bool) -> str:
     return f"{word}: probability {percent(probability)}"
 
 
-def _when(fit: Posterior, row: pd.Series) -> str:
+def _when(fit: Posterior, term: Term, row: pd.Series) -> str:
     words = Words.of(fit)
-    two = has_second_delay(fit, effects_of(fit.equation)[row["covariate"]])
+    two = has_second_delay(fit, effects_of(fit.equation)[term.name])
     if two or row["spread_probability"] > _LIKELY or pd.isna(row["lag"]):
         return f" over the {words.step}s that follow"
     return (
@@ -126,7 +126,7 @@ def _when(fit: Posterior, row: pd.Series) -> str:
 
 
 def _direction(fit: Posterior, term: Term, row: pd.Series) -> str:
-    words, when, name = Words.of(fit), _when(fit, row), fit.panel.label(term.name)
+    words, when, name = Words.of(fit), _when(fit, term, row), fit.panel.label(term.name)
     opening = f"Where {name} is higher than in other units"
     if isinstance(term, Neighbours):
         opening = f"When {words.name} has been high among a unit's neighbours"
@@ -151,7 +151,7 @@ def _shape(fit: Posterior, term: Term, row: pd.Series) -> list[str]:
     spell = (lambda value: repr(str(value))) if text else number
     verb = "tends to" if row["probability"] >= _SURE and not _doubted(fit, term) else "may"
     sentences = [
-        f"With the value of {term.name}, {words.outcome} {verb} differ{_when(fit, row)}. The "
+        f"With the value of {term.name}, {words.outcome} {verb} differ{_when(fit, term, row)}. The "
         f"figures compare with its {'commonest' if text else 'median'} value, {spell(origin)}."
     ]
     for _, end in rows.loc[[rows["mean"].idxmax(), rows["mean"].idxmin()]].iterrows():

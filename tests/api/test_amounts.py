@@ -13,7 +13,15 @@ from bayes_rded.posterior.long_run import _stable
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.FitWarning")
 MODEL = rded.DelayModel(max_lag=3, history=2, periods=[], basis_size=5)
-QUICK = {"draws": 60, "tune": 50, "chains": 2, "cores": 1, "seed": 1, "progress": False}
+QUICK = {
+    "draws": 60,
+    "tune": 50,
+    "chains": 2,
+    "cores": 1,
+    "seed": 1,
+    "progress": False,
+    "robustness": False,
+}
 UNITS, DAYS = 12, 50
 
 

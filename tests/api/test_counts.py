@@ -1,5 +1,6 @@
 """A count, from the fit to forecasts, scores and the report."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.FitWarning")
 NAMES = {"unit": "unit", "time": "time", "response": "x"}
 COUNT = {"response_kind": "count", "exposure": "size"}
 MODEL = rded.DelayModel(max_lag=10, history=7)
-QUICK = {"draws": 100, "tune": 60, "chains": 1, "seed": 1, "progress": False}
+QUICK = {"draws": 100, "tune": 60, "chains": 1, "seed": 1, "progress": False, "robustness": False}
 TABLE, TRUTH = rough_truth(1, "counts", times=70, covariates=4)
 END = TRUTH["end"] - 10
 
@@ -108,7 +109,7 @@ def test_a_saved_count_reports_and_forecasts_as_before(fit, tmp_path):
     again = rded.load(tmp_path)
     pd.testing.assert_frame_equal(again.forecast(3, draws=50), fit.forecast(3, draws=50))
     again.write_report(tmp_path / "report.html")
-    assert "times the rate of x" in (tmp_path / "report.html").read_text()
+    assert re.search(r"the rate of x \d+% (higher|lower)", (tmp_path / "report.html").read_text())
 
 
 def test_the_commands_take_a_running_total_to_quantiles_of_its_sums(tmp_path):

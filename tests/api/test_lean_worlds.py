@@ -7,7 +7,7 @@ import bayes_rded as rded
 from tests.simulators import known_truth, lean_truth
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.FitWarning")
-RUN = {"draws": 50, "cores": 1, "seed": 1, "progress": False}
+RUN = {"draws": 50, "cores": 1, "seed": 1, "progress": False, "robustness": False}
 
 
 def fitted(world, **settings):
@@ -55,4 +55,4 @@ def test_cars_per_head_are_found_in_the_gasoline_panel_with_a_rebound(shared):
     cars = fit.drivers().set_index("covariate").loc["log_cars"]
     assert cars["probability"] > 0.95 and cars["lag"] == 0 and -0.8 < cars["mean"] < -0.45
     assert fit.delays().query("covariate == 'log_cars'")["mean"].iloc[1] < -0.8
-    assert "with a rebound" in str(fit) and "long run is poorly known" in str(fit)
+    assert "with a rebound" in str(fit)

@@ -30,7 +30,12 @@ def fit(frame):
     model = rded.DelayModel(max_lag=4, history=2)
     with pytest.warns(rded.FitWarning):
         return model.fit(
-            rded.Panel.from_frame(frame, **NAMES), chains=1, draws=100, seed=1, progress=False
+            rded.Panel.from_frame(frame, **NAMES),
+            chains=1,
+            draws=100,
+            seed=1,
+            progress=False,
+            robustness=False,
         )
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import bayes_rded as rded
-from bayes_rded.checks.second_opinion import regress
+from bayes_rded.model.least_squares import LeastSquares
 from bayes_rded.plots.report import write_report
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.FitWarning")
@@ -91,7 +91,7 @@ def test_the_second_opinion_is_least_squares_with_dummies_and_clustered_errors()
     bread = np.linalg.inv(dense.T * weights.ravel() @ dense)
     solution = bread @ (dense.T * weights.ravel()) @ columns[0].ravel()
     scores = np.eye(6)[unit].T * (weights.ravel() * (columns[0].ravel() - dense @ solution)) @ dense
-    slopes, covariance = regress(columns, weights, np.arange(6), time_effects=True)
+    slopes, covariance = LeastSquares(weights, np.arange(6)).together(columns[0], columns[1:])
     np.testing.assert_allclose(slopes, solution[:2], atol=1e-6)
     np.testing.assert_allclose(
         covariance, (bread @ scores.T @ scores @ bread)[:2, :2] * 6 / 5, atol=1e-6

@@ -13,7 +13,7 @@ from bayes_rded.posterior.walks import Walks
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.FitWarning")
 MODEL = DelayModel(max_lag=4, history=3)
-RUN = {"cores": 1, "seed": 1, "progress": False}
+RUN = {"cores": 1, "seed": 1, "progress": False, "robustness": False}
 
 
 @pytest.mark.parametrize("kind", ["heavy tails", "count"])

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from bayes_rded import Delay, DelayModel, Drift, InputError, Panel
-from bayes_rded.model.preparation import prepare, settled
+from bayes_rded.model.preparation import chosen_defaults, prepare, settled
 
 MODEL = DelayModel(max_lag=4, history=3)
 PLAIN = replace(MODEL, quiet_centre=False)
@@ -166,10 +166,12 @@ def test_default_lags_follow_the_grid_and_the_length_and_are_told(times, chosen)
     table = pd.MultiIndex.from_product([list("abc"), times], names=["unit", "year"]).to_frame()
     table["x"] = np.random.default_rng(0).gamma(2, size=len(table)).cumsum()
     panel = Panel.from_frame(table.reset_index(drop=True), unit="unit", time="year", response="x")
-    model, (_, design, notes) = (
+    model, (_, design, warned) = (
         settled(DelayModel(), panel, None, None),
         prepare(DelayModel(), panel),
     )
+    notes = chosen_defaults(DelayModel(), model, panel)
+    assert not any("Chose" in warning for warning in warned)
     assert (model.max_lag, model.history) == chosen and design.equation.first == chosen[0]
     assert any(f"Chose lags of up to {chosen[0]}" in n for n in notes) == (chosen != (21, 14))
     assert any(part.name == "rhythm 7" for part in design.equation.parts) == (

@@ -17,7 +17,9 @@ def test_a_common_trend_is_counted_as_often_as_it_acts(share):
     table = long_table(steps.cumsum(axis=1) - steps, [own + common])
     panel = rded.Panel.from_frame(table, unit="unit", time="time", response="x")
     model = rded.DelayModel(max_lag=2, own_past="none")
-    fit = model.fit(panel, end=84, draws=100, tune=60, chains=1, seed=0, progress=False)
+    fit = model.fit(
+        panel, end=84, draws=100, tune=60, chains=1, seed=0, progress=False, robustness=False
+    )
     last = (
         fit.forecast(14, scenario=table.drop(columns="x"), draws=400)
         .merge(table)

@@ -7,7 +7,7 @@ import pytest
 
 from bayes_rded import Delay, DelayModel
 from bayes_rded.dynamics.coefficients import Coefficients
-from bayes_rded.dynamics.forecasts import paths
+from bayes_rded.dynamics.forecasts import driver_paths
 from bayes_rded.dynamics.forecasts.contrasts import contrast
 from bayes_rded.dynamics.forecasts.impulses import impulse_response
 from bayes_rded.dynamics.forecasts.scenarios import Change
@@ -62,8 +62,8 @@ def test_the_equation_in_data_units_is_the_one_that_was_fitted(small_panel, opti
     growth = found.intercept[..., None] + np.einsum(
         "dts,tsu->dtu", found.own, fit.panel.response.T[backs]
     )
-    for name, kernel in found.drivers.items():
-        rows = covariate(fit.panel, name).T[
+    for kernel in found.kernels:
+        rows = covariate(fit.panel, kernel.term.name).T[
             equation.first - kernel.term.reach : equation.window.stop
         ]
         features = kernel.features(kernel.term.channels(rows[None]))
@@ -184,9 +184,9 @@ def test_units_are_worked_through_in_chunks(small_fit, monkeypatch):
         tracemalloc.stop()
         return table, peak
 
-    monkeypatch.setattr(paths, "_CELLS", 10**9)
+    monkeypatch.setattr(driver_paths, "_CELLS", 10**9)
     whole, most = run()
-    monkeypatch.setattr(paths, "_CELLS", 1)
+    monkeypatch.setattr(driver_paths, "_CELLS", 1)
     parts, least = run()
     assert least < 0.6 * most
     assert np.abs((wide(parts, "median") - wide(whole, "median")) / width(whole)).max() < 0.05

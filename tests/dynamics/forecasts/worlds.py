@@ -5,7 +5,15 @@ import pandas as pd
 
 import bayes_rded as rded
 
-QUICK = {"draws": 100, "tune": 80, "chains": 1, "cores": 1, "seed": 1, "progress": False}
+QUICK = {
+    "draws": 100,
+    "tune": 80,
+    "chains": 1,
+    "cores": 1,
+    "seed": 1,
+    "progress": False,
+    "robustness": False,
+}
 
 
 def long_table(times=None, **columns):

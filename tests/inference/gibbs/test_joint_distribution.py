@@ -46,10 +46,20 @@ EVERY_PART = replace(
 MODELS = {"spike-and-slab": SPIKE_AND_SLAB, "horseshoe": HORSESHOE, "every part": EVERY_PART}
 MODELS["counts"] = COUNTS = replace(EVERY_PART, own_past="distributed", history=2, nonlinear=[])
 
+MODELS["dependence"] = replace(
+    EVERY_PART,
+    periods=[],
+    prior_inclusion=0.6,
+    modifier=["weighted=u2", "weighted=u3"],
+    drift=Drift(wander=False, factors=0, reading_error=False),
+)
+
 
 def tiny_design(model):
     units = 4 if model.drift.group_shocks else 3
-    truth = simulate(model, units=units, times=8, covariates=4, active=0, groups=2, seed=0)
+    truth = simulate(
+        replace(model, modifier=()), units=units, times=8, covariates=4, active=0, groups=2, seed=0
+    )
     truth.panel.response[0, 6] = np.nan
     truth.panel.covariates[3] = truth.panel.covariates[2] + 0.2 * truth.panel.covariates[3]
     panel = truth.panel
@@ -134,6 +144,7 @@ def arbitrary_guide(equation, draw, rng):
     chances = np.zeros((len(terms), max(term.options for term in terms)))
     for row, term in zip(chances, terms, strict=True):
         row[: term.options] = (2 * rng.dirichlet(np.full(term.options, 3))).clip(max=1)
+    chances = chances[equation.family]
     entrances = rng.random(chances.shape) * (chances > 0)
     entrances *= np.isin(np.arange(len(terms)), equation.varying)[:, None] / entrances.sum()
     offered = np.exp(rng.normal(-1, 0.5, chances.shape))

@@ -19,7 +19,7 @@ DRIFT = Drift(**{part.name: False for part in fields(Drift) if part.name != "lev
 MODEL = DelayModel(
     own_past="none", history=0, max_lag=3, basis_size=4, drift=DRIFT, steady=False, rebound=False
 )
-RUN = {"chains": 2, "seed": 1, "progress": False}
+RUN = {"chains": 2, "seed": 1, "progress": False, "robustness": False}
 
 
 @pytest.fixture(scope="module")

@@ -17,7 +17,9 @@ from bayes_rded.inference.nuts.pilot import run_pilot
 from bayes_rded.inference.pymc_numpy import NUMPY
 from bayes_rded.model import observation
 from bayes_rded.model import parameters as prior
+from bayes_rded.model.derived_terms import Modifier
 from bayes_rded.model.preparation import prepare
+from bayes_rded.model.terms import CurvedDriver, Driver, SecondDelay
 
 SMALL = {"max_lag": 1, "history": 2, "basis_size": 4, "lag_basis_size": 2}
 PLAIN = Drift(**{part.name: False for part in fields(Drift) if part.name != "level_window"})
@@ -35,6 +37,15 @@ MODELS = {
         sparsity="horseshoe",
         smooth="spline",
         periods=[3],
+        drift=PLAIN,
+    ),
+    "a modifier, neighbours and a second delay": DelayModel(
+        **SMALL,
+        spread=False,
+        rebound=False,
+        nonlinear=["b"],
+        modifier={"a": "side"},
+        neighbours=[("p", "q"), ("q", "p"), ("r", "s"), ("s", "r")],
         drift=PLAIN,
     ),
     "counts": DelayModel(**SMALL, spread=False, rebound=False),
@@ -172,8 +183,17 @@ def enumerate_densely(design, draw, weight, log_pseudo_ratio):
         slab = logsumexp(present[-1], b=selection.level_prior)
         slab -= np.log(selection.level_prior @ weights.sum(axis=1))
         absent.append(np.log(selection.weights[:, 0]) + slab + log_pseudo_ratio[index])
+        if isinstance(term, SecondDelay):
+            present[-1] += np.log(0.2)
+            absent[-1] = np.log(0.8) + slab + log_pseudo_ratio[index]
     logs, tables = [], []
-    for options in product(*[[-1] * t.selectable + [*np.flatnonzero(t.lag_prior)] for t in terms]):
+    for options in product(*[[-1] * t.optional + [*np.flatnonzero(t.lag_prior)] for t in terms]):
+        chosen = {(type(t), t.name): option for t, option in zip(terms, options, strict=True)}
+        driver, modifier = chosen.get((Driver, "a"), -1), chosen.get((Modifier, "a:side"), -1)
+        tied = min(driver, modifier) >= 0
+        second = chosen.get((SecondDelay, "b"), -1) >= 0
+        if (tied and driver != modifier) or (second and chosen[CurvedDriver, "b"] < 0):
+            continue
         state = replace(draw, option=np.array(options), amplitude=np.minimum(options, 0))
         state.effect_spread = draw.effect_spread * (state.amplitude[equation.varying] >= 0)
         by_level = np.log(selection.level_prior) + log_likelihood(design, state, weight)
@@ -182,7 +202,9 @@ def enumerate_densely(design, draw, weight, log_pseudo_ratio):
             if option < 0:
                 by_level += absent[index]
             else:
-                by_level += present[index] + np.log(terms[index].lag_prior[option])
+                by_level += present[index]
+                if not (tied and isinstance(terms[index], Modifier)):
+                    by_level += np.log(terms[index].lag_prior[option])
                 table[:, index, option] = included[index]
         logs.append(by_level)
         tables.append(table)
