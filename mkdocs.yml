@@ -32,6 +32,7 @@ nav:
       - which-model.md
       - your-data.md
       - counts.md
+      - dependence.md
       - settings.md
       - diagnostics.md
       - figures.md
