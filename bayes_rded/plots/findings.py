@@ -43,7 +43,7 @@ def overview(fit: Posterior) -> list[str]:
         return [
             f"This model has no drivers, so it describes only the course of {words.name} itself."
         ]
-    kept = {term.name for term in fit.equation.terms if not term.selectable}
+    kept = {term.name for term in fit.equation.of_kind(Driver).values() if not term.selectable}
     forced, tested = (drivers[drivers["covariate"].isin(kept) == flag] for flag in (True, False))
     probability = tested["probability"]
     likely = tested["covariate"][probability >= _LIKELY]

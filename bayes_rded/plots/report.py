@@ -25,6 +25,8 @@ from bayes_rded.plots.responses import responses
 from bayes_rded.plots.robustness import robustness
 from bayes_rded.posterior import tables
 from bayes_rded.posterior.absences import absence
+from bayes_rded.posterior.delays import has_second_delay
+from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior, second_opinions
 from bayes_rded.posterior.sizes import unit_spread
 from bayes_rded.posterior.wording import Words, number
@@ -86,6 +88,8 @@ def _figures(fit: Posterior) -> Iterator[tuple[str, Callable[[], Any]]]:
         yield "robustness", partial(robustness, fit)
     if sum(term.selectable for term in terms) > 1:
         yield "inclusion", partial(driver_plots.inclusion, fit)
+    effects = effects_of(fit.equation)
+    found = found[[not has_second_delay(fit, effects[name]) for name in names]] if names else found
     unsure = list(found["covariate"][found["lag_probability"] < _SURE])
     unsure += [t.name for t in fit.equation.of_kind(OwnPast).values() if t.options > 1]
     if unsure:

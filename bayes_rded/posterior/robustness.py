@@ -22,26 +22,27 @@ def under_other_models(fit: Posterior, name: str) -> list[str]:
         return []
     ours, others = rows.iloc[0], rows[1:]
     doubted = others["variant"].str.endswith(UNSETTLED)
-    others, aside = (
-        others[~doubted],
-        f" ({doubted.sum()} more did not converge)" * int(doubted.any()),
-    )
+    equal = others[others["variant"].str.startswith(EQUAL_WEIGHTS) & (others["probability"] >= 0.5)]
+    sentences = [_verdict(fit, ours, others[~doubted], int(doubted.sum()))]
+    if ours["probability"] >= 0.5 and _resized(ours, equal).any():
+        sentences.append(_typical(fit, ours, equal.iloc[0]))
+    return sentences
+
+
+def _verdict(fit: Posterior, ours: pd.Series, others: pd.DataFrame, doubted: int) -> str:
     if others.empty:
-        return ["None of the other models that were tried converged."]
-    opening, found = (
-        f"Under {count(len(others), 'other model')}{aside}",
-        others["probability"] >= 0.5,
-    )
+        return "None of the other models that were tried converged."
+    opening = f"Under {count(len(others), 'other model')}"
+    opening += f" ({doubted} more did not converge)" * bool(doubted)
+    found = others["probability"] >= 0.5
     if ours["probability"] < 0.5:
         if not found.any():
-            return [f"{opening}, it is not found either."]
-        return [f"{opening}, it is found with {_listed(others[found], 'mean')}."]
-    lost = f"it is not found with {_listed(others[~found])}" * (not found.all())
-    verdict = _comparison(ours, others[found], _slack(fit, name)) if found.any() else ""
-    sentence = f"{lost}; in the rest, {verdict}" if lost and verdict else lost or verdict
-    equal = others[found & (others["variant"] == EQUAL_WEIGHTS)]
-    weighed = [_typical(fit, ours, equal.iloc[0])] if _resized(ours, equal).any() else []
-    return [f"{opening}, {sentence}.", *weighed]
+            return f"{opening}, it is not found either."
+        return f"{opening}, it is found with {_listed(others[found], 'mean')}."
+    clauses = [] if found.all() else [f"it is not found with {_listed(others[~found])}"]
+    if found.any():
+        clauses.append(_comparison(ours, others[found], _slack(fit, ours["covariate"])))
+    return f"{opening}, {'; in the rest, '.join(clauses)}."
 
 
 def _slack(fit: Posterior, name: str) -> float:
@@ -79,12 +80,12 @@ def _resized(ours: pd.Series, others: pd.DataFrame) -> pd.Series:
 
 
 def _typical(fit: Posterior, ours: pd.Series, equal: pd.Series) -> str:
-    step = Words.of(fit).step
+    step, doubt = Words.of(fit).step, "; not converged" * equal["variant"].endswith(UNSETTLED)
     return (
         f"{'On' if step.endswith('day') else 'In'} a typical {step} its effect is "
         f"{number(ours['mean'])}, as the fit reports. On average, with the loud {step}s and units "
         f"counted in full, it is {number(equal['mean'])} (90% range: {number(equal['lower'])} to "
-        f"{number(equal['upper'])})."
+        f"{number(equal['upper'])}{doubt})."
     )
 
 

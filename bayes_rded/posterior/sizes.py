@@ -101,13 +101,13 @@ def _goes_with(words: Words, middle: float, *band: float, level: bool = False) -
         what = f"{words.plain} {_higher_or_lower(middle)}" if middle else "no difference"
         listed = map(_higher_or_lower, ends)
     elif words.relative:
-        what = f"{_more_or_less(100 * middle)} growth per {words.step}, in percentage points,"
+        what = f"{_more_or_less(100 * middle)} growth per {words.step}, in percentage points"
         listed = map(_more_or_less, 100 * np.array(ends))
     else:
         size = f"in {words.level}" if level else words.size if words.growth else f"in {words.size}"
         gap = _more_or_less(middle) if middle or not size.startswith("in ") else "no difference"
         what, listed = f"{gap} {size}", map(_more_or_less, ends)
-    return f"goes with {what} on average (90% range: {' to '.join(listed)})."
+    return f"goes with {what} (90% range: {' to '.join(listed)})."
 
 
 def _per_cent(log_ratio: float) -> str:

@@ -164,7 +164,8 @@ def test_high_and_low_values_get_their_own_delays_only_where_they_differ(tmp_pat
     totals = fit.shapes().set_index("value")["mean"][surface.index]
     np.testing.assert_allclose(surface.sum(axis=1), totals, atol=1e-8)
     fit.write_report(tmp_path / "report.html")
-    assert "Its delay depends on its value" in (tmp_path / "report.html").read_text()
+    page = (tmp_path / "report.html").read_text()
+    assert "Its delay depends on its value" in page and "untested" not in page
     assert "depends on its value" not in str(fitted("one delay")[0])
 
 

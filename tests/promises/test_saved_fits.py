@@ -68,7 +68,7 @@ def test_the_first_file_of_format_1_has_its_numbers():
 
 @pytest.mark.parametrize("name", ["format-2", "format-2-counts", "format-2-outbreak", "format-3"])
 def test_a_fit_of_a_later_format_has_its_numbers(name):
-    """The first has logarithms, groups, and bent and text drivers. The last has a rebound."""
+    """The first has logarithms, groups, and bent and text drivers. The last has neighbours."""
     fit = load(SAVED / f"{name}.nc")
     for table, values in json.loads((SAVED / f"{name}.json").read_text()).items():
         np.testing.assert_allclose(getattr(fit, table)()["mean"], values, rtol=1e-6, atol=1e-8)
