@@ -25,7 +25,7 @@ def compared(name, seed, sampling):
         model, panel = rded.DelayModel(**STUDIES[name].model), read(STUDIES[name])
     else:
         model, panel, _ = world(name, seed)
-    options = {"seed": seed, "cores": 1, "progress": False}
+    options = {"seed": seed, "cores": 1, "progress": False, "robustness": False}
     fits = model.fit(panel, **options), model.fit(panel, engine="collapsed", **options, **sampling)
     ours, exact = (fit.inclusion().set_index("covariate")["probability"] for fit in fits)
     gaps, widths = [], []

@@ -18,7 +18,7 @@ from real_panels import STUDIES, read
 import bayes_rded as rded
 from bayes_rded.inference.workers import run_tasks
 
-PANELS = ("gasoline", "firms", "depression", "juice", "cigarettes", "grunfeld", "democracy")
+PANELS = ("gasoline", "depression", "democracy", "firms", "juice", "cigarettes", "grunfeld")
 
 
 def trial(name, seed):
@@ -51,7 +51,7 @@ def main():
     parser.add_argument("--panel", choices=PANELS, action="append")
     parser.add_argument("--trials", type=int, default=20)
     args = parser.parse_args()
-    tasks = [(name, seed) for name in args.panel or PANELS[:4] for seed in range(args.trials)]
+    tasks = [(name, seed) for name in args.panel or PANELS[:3] for seed in range(args.trials)]
     rows = pd.DataFrame(row for _, row in sorted(run_tasks(trial, tasks)))
     print(rows.groupby("panel", sort=False).sum().to_string())
 

@@ -24,7 +24,9 @@ CHAINS, LAGS = 2, 5
 
 def timed_fit(model, panel, engine="collapsed", **options):
     began = time.process_time()
-    fit = model.fit(panel, engine=engine, chains=CHAINS, cores=1, progress=False, **options)
+    fit = model.fit(
+        panel, engine=engine, chains=CHAINS, cores=1, progress=False, robustness=False, **options
+    )
     return fit, time.process_time() - began
 
 

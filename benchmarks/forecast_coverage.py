@@ -60,7 +60,7 @@ def main():
         panel, truth = known_truth(seed, shock=args.shock, df=args.df)
         sampling = {"draws": args.draws, "seed": seed}
         fit = DelayModel.from_toml(args.model).fit(
-            panel, end=truth["end"] - HORIZON, progress=False, **sampling
+            panel, end=truth["end"] - HORIZON, progress=False, robustness=False, **sampling
         )
         write_csv(outcomes(fit, panel).assign(seed=seed), args.out / f"seed-{seed}.csv")
     print(summary(pd.concat(map(pd.read_csv, args.out.glob("seed-*.csv")))).round(3).to_string())

@@ -81,7 +81,9 @@ def as_counts(name, sampling, train, test):
     """
     whole, day = covid_states(counts=True), pd.Timedelta(days=1)
     window = {key: pd.Timestamp(time) + day for key, time in WINDOW.items()}
-    fit = MODELS[name].fit(whole.select_units(train.units), **window, **sampling, progress=False)
+    fit = MODELS[name].fit(
+        whole.select_units(train.units), **window, **sampling, progress=False, robustness=False
+    )
     held, truth = whole.select_units(test.units), daily(test)["observed"]
     members = predictive_draws(fit, held, draws=2 * MEMBERS, seed=1).to_numpy()
     members = members * 1e6 / held.exposure[:, :1]
@@ -97,7 +99,7 @@ def as_counts(name, sampling, train, test):
 def ours(name, sampling, train, test):
     if "counts" in name:
         return as_counts(name, sampling, train, test)
-    fit = MODELS[name].fit(train, **WINDOW, **sampling, progress=False)
+    fit = MODELS[name].fit(train, **WINDOW, **sampling, progress=False, robustness=False)
     table = predict(fit, test)
     members = predictive_draws(fit, test, draws=MEMBERS, seed=1).to_numpy().reshape(MEMBERS, -1).T
     scores = crps(members, table["observed"])

@@ -29,7 +29,13 @@ def main():
     parser.add_argument("--settings", nargs="+", default=list(SETTINGS), choices=SETTINGS)
     args = parser.parse_args()
     warnings.simplefilter("ignore", FitWarning)  # the table counts unconverged fits
-    sampling = {"draws": args.draws, "tune": args.draws // 2, "chains": 2, "progress": False}
+    sampling = {
+        "draws": args.draws,
+        "tune": args.draws // 2,
+        "chains": 2,
+        "progress": False,
+        "robustness": False,
+    }
     rows = []
     for setting in args.settings:
         for seed in range(1, args.seeds + 1):

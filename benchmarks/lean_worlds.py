@@ -21,7 +21,7 @@ WORLDS = ("settled", "adjusting", "sizes", "policy", "visits", "known")
 
 def score(world, seed):
     warnings.simplefilter("ignore", rded.FitWarning)  # convergence is counted below
-    options = {"seed": seed, "cores": 1, "progress": False}
+    options = {"seed": seed, "cores": 1, "progress": False, "robustness": False}
     if world == "known":
         panel, truth = known_truth(seed)
         fit = rded.DelayModel().fit(panel, **options)
@@ -31,7 +31,8 @@ def score(world, seed):
             if np.ptp(beta) > 3 * fit.effect_draws(name).std("draw").mean()
         ]
         varies = fit.drivers().set_index("covariate")["varies"][moves]
-        return {"world": world, "drivers": len(moves), "varies": (varies > 0.5).sum()}
+        row = {"world": world, "drivers": len(moves), "varies": (varies > 0.5).sum()}
+        return row | {"checks passed": fit.checks()["passed"].all()}
     model, panel, truth = lean_truth(seed, world)
     fit = model.fit(panel, **options)
     table = fit.drivers().set_index("covariate")
@@ -46,6 +47,7 @@ def score(world, seed):
         "open-ended": np.isinf(row[ends].to_numpy(float)).any(),
         "varies": row["varies"] > 0.5,
         "converged": fit.converged,
+        "checks passed": fit.checks()["passed"].all(),
     }
 
 

@@ -29,7 +29,9 @@ def main():
 
     def fitted(name):
         model = replace(DelayModel.from_toml("paper"), **kinds(DelayModel.from_toml(name)))
-        return model.fit(panel, **sampling, chains=2, seed=args.seed, progress=False)
+        return model.fit(
+            panel, **sampling, chains=2, seed=args.seed, progress=False, robustness=False
+        )
 
     fit = fitted("hybrid")
     options = {"draws": args.draws, "tune": args.draws // 5, "cache": args.cache}

@@ -27,7 +27,7 @@ def main():
         with mock.patch(
             "bayes_rded.inference.nuts.engine.find_spec", return_value=sampler == "nutpie"
         ):
-            fit = model.fit(panel, engine="nuts", progress=False, **sampling)
+            fit = model.fit(panel, engine="nuts", progress=False, robustness=False, **sampling)
         steps, seconds = fit.stats["n_steps"].mean(), time.process_time() - began
         print(
             f"{sampler}: {seconds:.0f} s, {steps:.0f} gradients a draw. {fit.verdict}",

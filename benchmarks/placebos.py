@@ -53,7 +53,7 @@ def main():
     warnings.simplefilter("ignore", rded.FitWarning)  # each fit's verdict is printed
     model = rded.DelayModel.from_toml(args.model)
     for panel, names, window in {"juice": juice, "covid": covid}[args.study]():
-        fit = model.fit(panel, seed=1, progress=False, **window, **sampling)
+        fit = model.fit(panel, seed=1, progress=False, robustness=False, **window, **sampling)
         found = fit.inclusion().set_index("covariate")["probability"].reindex(names)
         print(
             f"{(found > 0.5).sum()} of {len(names)} included, {found.isna().sum()} not assessable; "

@@ -34,6 +34,7 @@ JUICE = "log_price,deal,feature,log_price_minute_maid,log_price_own_label"
 COUNT = {"response_kind": "count"}
 ROADS = COUNT | {"exposure": "population", "covariates": "beertax,unemp,log_income,drinkage"}
 HEAT, COLD = {"shared": ["tmean"]}, {"shared": ["temperature"]}
+WET = {"modifier": "rain_mm=flow_mm"}
 STUDIES = {
     "gasoline": Study("gasoline", "country year log_fuel_per_car", {}, {}, range(2), 1),
     "firms": Study("empluk", "firm year log_emp", {"group": "sector"}, short(2, 2), range(2)),
@@ -45,6 +46,7 @@ STUDIES = {
     "juice": Study("orange_juice", "store week log_units", {"covariates": JUICE}, short(4, 3)),
     "cigarettes": Study("cigar", "state year log_sales", {}, {}, own=3),
     "rivers": Study("rivers", "catchment date flow_mm", {}, {}, own=3),
+    "wet ground": Study("rivers", "catchment date flow_mm", {}, WET, own=3),
     "london": Study("london_heat", "borough date deaths", HEAT, HEAT, own=0),
     "deaths": Study(
         "covid_deaths",
@@ -103,6 +105,8 @@ def described(name, options, reports):
     if len(table):
         table["least squares"] = pd.Series(least_squares(study, panel))
     said = str(fit).rpartition("\n\n")[2]  # the other models, the checks and the notes
+    if len(modified := fit.modifiers()):
+        said += "\n" + modified.iloc[::10].to_string(index=False, float_format="{:.3g}".format)
     listing = table.to_string(float_format="{:.3g}".format)
     return "\n".join([f"\n== {name}, {fit.seconds:.0f} s. {fit.verdict}", listing, said])
 

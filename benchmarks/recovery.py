@@ -75,7 +75,11 @@ def main():
         rows = []
         for seed in range(args.first_seed, args.first_seed + args.seeds):
             model, panel, truth = CASES[case](seed)
-            rows.append(score(model.fit(panel, seed=seed, progress=False, **sampling), truth))
+            rows.append(
+                score(
+                    model.fit(panel, seed=seed, progress=False, robustness=False, **sampling), truth
+                )
+            )
         table = pd.DataFrame(rows)
         total = table.sum()
         line = f"{case}: {total['false']:.0f} false inclusions, "

@@ -38,7 +38,9 @@ def score(name, seed, paper, sampling):
             rded.DelayModel.from_toml("paper"), max_lag=model.max_lag, history=model.history
         )
     window = {"start": truth["start"], "end": truth["end"]}
-    fit = model.fit(panel, seed=seed, cores=1, progress=False, **window, **sampling)
+    fit = model.fit(
+        panel, seed=seed, cores=1, progress=False, robustness=False, **window, **sampling
+    )
     table = fit.drivers().set_index("covariate")
     names, beta = list(truth["lags"]), pd.DataFrame(truth["beta"])
     true, found = table.loc[names], table["probability"] > 0.5

@@ -32,7 +32,7 @@ def trial(world, seed, sampling):
     model, panel = replace(model, nonlinear=[]), replace(panel, response_kind="level")
     if world in ("levels", "regions", "weekdays"):
         model = replace(rded.DelayModel.from_toml("paper"), max_lag=10, history=7)
-    fit = model.fit(panel, seed=seed, cores=1, progress=False, **sampling)
+    fit = model.fit(panel, seed=seed, cores=1, progress=False, robustness=False, **sampling)
     began = time.perf_counter()
     failed = set(examined(fit).checks().query("not passed")["check"])
     seconds = time.perf_counter() - began

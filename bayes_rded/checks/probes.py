@@ -56,7 +56,7 @@ class Probes:
         Draws that lack it do not count, and it is 0 if all do.
         """
         term, values = self._equation.terms[index], []
-        prior = CurvePrior(scale * term.amplitudes, term.width, self._equation.basis)
+        prior = CurvePrior(scale * term.amplitudes, term.width, self._equation.basis_of(term))
         for draw, gram, terms in self._states:
             if draw.amplitude[index] >= 0:
                 option = draw.option[index]

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -60,8 +59,6 @@ class Neighbours(NeighbourMean, Driver):
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SharedShock(NeighbourMean):
     """What their past tells only because neighbours share shocks. It is a part of the drift."""
-
-    constant: ClassVar[bool] = True
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -16,7 +16,7 @@ import numpy as np
 from bayes_rded.arrays import Array
 from bayes_rded.data.phrases import quoted
 from bayes_rded.model.curves import TimeBasis
-from bayes_rded.model.derived_terms import NeighbourMean
+from bayes_rded.model.derived_terms import NeighbourMean, SharedShock
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.response import Response
 from bayes_rded.model.selection import Selection
@@ -117,8 +117,12 @@ class Equation:
         return amplitude >= (self.selection.first_included if self.terms[index].selectable else 0)
 
     def basis_of(self, term: Term) -> TimeBasis:
-        """What reads a count's past stays constant, since forecasts would compound any drift."""
-        held = term.constant or (self.response.is_count and term.feeds_back)
+        """What reads a count's past stays constant, since forecasts would compound any drift.
+
+        So do neighbours that share shocks, which a curve that moves would follow.
+        """
+        held = self.response.is_count and term.feeds_back
+        held |= isinstance(term, NeighbourMean) and bool(self.of_kind(SharedShock))
         held |= self.constant_drivers and isinstance(term, Driver | SecondDelay)
         return self.basis.held if held else self.basis
 

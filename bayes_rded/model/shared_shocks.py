@@ -10,6 +10,7 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from bayes_rded.arrays import Array
 from bayes_rded.model.derived_terms import Neighbours, SharedShock
@@ -35,11 +36,7 @@ def shared_shock_terms(design: Design, units: tuple[str, ...]) -> list[SharedSho
         slope = products.sum() / max(squares.sum(), 1e-300)
         if products.sum() <= _ERRORS * np.sqrt(2 * np.sum((errors * around) ** 2)):
             return []
-        # How much the score's variance gains from pairs of neighbours.
-        scores, pairs = errors * column, 1.0 * (matrix + matrix.T > 0)
-        pairs = 1.0 * (pairs + pairs @ pairs > 0)
-        excess = np.sum(scores * (pairs @ scores.T).T) - np.sum(scores**2)
-        stray = np.sqrt(max(excess, 0)) / np.sum(column**2)
+        stray = np.sqrt(_excess(matrix, errors, column, design.observed)) / np.sum(column**2)
         shared = SharedShock(
             **{name: getattr(term, name) for name in ("units", "neighbours", "weights", "centre")},
             name=NAME,
@@ -48,6 +45,20 @@ def shared_shock_terms(design: Design, units: tuple[str, ...]) -> list[SharedSho
         )
         return [_lasting(shared, term.reach, slope), _straying(shared, term.reach, stray)]
     return []
+
+
+def _excess(matrix: csr_array, errors: Array, column: Array, observed: Array) -> float:
+    """What the variance of a lag's score gains from pairs of units one and two links apart."""
+    near = 1.0 * (matrix + matrix.T > 0)
+    further = 1.0 * (near + near @ near > 0) - near
+    further.setdiag(0)
+    total = 0.0
+    for pairs in (near, further):
+        count, *sums = (
+            np.sum(each * (pairs @ each.T).T) for each in (1.0 * observed, errors, column)
+        )
+        total += np.prod(sums) / max(count, 1)
+    return max(total, 0.0)
 
 
 def _errors(design: Design, index: int) -> tuple[Array, Array]:

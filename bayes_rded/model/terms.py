@@ -29,7 +29,6 @@ class Term:
     A draw's `option` is its delay: one of the `lags`, or after those one of the `spreads`.
     """
 
-    constant: ClassVar[bool] = False  # whether its curves are
     name: str
     amplitudes: Array  # the grid of prior standard deviations
     filters: Array  # feature x s

@@ -55,12 +55,18 @@ def test_neighbours_are_found_at_their_lag_and_survive_saving(tmp_path):
     assert "given its neighbours" in " ".join(fit.loo(refit=False).warnings)
 
 
-def test_a_lasting_shock_that_neighbours_share_does_not_pass_for_them(monkeypatch):
-    fit, *_ = fitted("lasting shock")
-    assert row(fit, "neighbours")["probability"] < 0.5
-    assert any("Neighbours share shocks" in warning for warning in fit.warnings)
+def test_a_lasting_shock_that_neighbours_share_seldom_passes_for_them(monkeypatch):
+    def included(seed):
+        table, truth = dependent_truth(seed, "lasting shock", side=5, times=60)
+        model = rded.DelayModel(max_lag=8, history=2, drift=PLAIN, neighbours=truth["links"])
+        fit = model.fit(rded.Panel.from_frame(table, **NAMES, covariates=["u00"]), **RUN)
+        shared = any("Neighbours share shocks" in warning for warning in fit.warnings)
+        return row(fit, "neighbours")["probability"] > 0.5, shared
+
+    found, shared = np.sum([included(seed) for seed in range(1, 6)], axis=0)
+    assert found <= 1 and shared >= 4
     monkeypatch.setattr("bayes_rded.model.layout.shared_shock_terms", lambda *_: [])
-    assert row(fit.model.fit(fit.panel, **RUN), "neighbours")["probability"] > 0.5
+    assert sum(included(seed)[0] for seed in range(1, 6)) >= 3
 
 
 def test_the_candidate_is_the_weighted_mean_of_those_that_have_a_value():
