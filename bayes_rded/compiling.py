@@ -20,12 +20,13 @@ def compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     import numba
 
     def compiled(function: Callable[..., Any]) -> Any:
-        dispatcher = numba.njit(**options)(function)
-        with suppress(RuntimeError, AttributeError):  # no writable folder; NUMBA_DISABLE_JIT
-            dispatcher.enable_caching()
+        try:
+            dispatcher = numba.njit(cache=True, **options)(function)
             store = dispatcher._cache
             store.load_overload = _optional(store.load_overload)
             store.save_overload = _optional(store.save_overload)
+        except (RuntimeError, AttributeError):  # no writable folder; a store that has moved
+            return numba.njit(**options)(function)
         return dispatcher
 
     return compiled

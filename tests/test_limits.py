@@ -4,12 +4,15 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import psutil
 import pytest
 
 from bayes_rded import DelayModel, InputError, limits
 from bayes_rded.cli import check
 from bayes_rded.cli.main import main
+from bayes_rded.compiling import compiler
+from bayes_rded.posterior import on_demand
 
 resource = pytest.importorskip("resource")
 CHECK = ["check", "a.csv", "--unit", "u", "--time", "t", "--response", "x"]
@@ -90,3 +93,22 @@ def test_the_libraries_load_without_a_writable_home(tmp_path):
     environment = os.environ | blocked | {"PYTENSOR_FLAGS": ""}
     printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
     assert printed == "rhat True\n"
+
+
+def test_functions_compile_if_numba_moves_its_store(monkeypatch):
+    monkeypatch.setattr("numba.core.dispatcher.FunctionCache", lambda _: object())
+    assert compiler()(lambda x: 2 * x)(21) == 42
+
+
+def test_arrays_are_computed_at_once_if_xarray_moves_its_lazy_ones(monkeypatch):
+    calls = []
+
+    def compute():
+        calls.append(1)
+        return np.arange(4.0)
+
+    on_demand.on_demand({"draw": 4}, compute)
+    assert not calls
+    monkeypatch.delattr("xarray.core.indexing.LazilyIndexedArray")
+    monkeypatch.setattr(on_demand, "_can_defer", on_demand._can_defer.__wrapped__)
+    assert on_demand.on_demand({"draw": 4}, compute).values.tolist() == [0, 1, 2, 3]

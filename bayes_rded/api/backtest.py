@@ -15,6 +15,7 @@ from bayes_rded.data.phrases import count, quoted
 from bayes_rded.dynamics.forecasts.outlook import check_request
 from bayes_rded.dynamics.forecasts.tables import check_level, forecast
 from bayes_rded.errors import FitWarning, InputError
+from bayes_rded.inference.settings import OWN_PROCESSES
 from bayes_rded.inference.workers import Workers
 from bayes_rded.model.response import Response
 from bayes_rded.model.validation import check_whole
@@ -72,7 +73,7 @@ def backtest(
         panel = panel.until(panel.grid.position(end) + Response.of(panel).lead)
     positions = _positions(panel, origins, horizon)
     workers, options = Workers(), {"start": start, "robustness": False, **options}
-    if len(positions) > 1 and options.get("engine") != "nuts":  # whose chains start processes
+    if len(positions) > 1 and options.get("engine") not in OWN_PROCESSES:
         workers = Workers(options.get("cores"), options.get("executor"))
         options |= {"cores": 1, "executor": None, "progress": False}
     shared = model, panel, horizon, level, options, on_command_line()

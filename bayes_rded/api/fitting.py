@@ -18,8 +18,8 @@ from bayes_rded.inference.engines import engine_of
 from bayes_rded.inference.laplace import LEAST_DRAWS, WALKS
 from bayes_rded.inference.memory import check_memory
 from bayes_rded.inference.nuts import before_pymc
-from bayes_rded.inference.nuts.limit import check_combinations, too_many_spreads
-from bayes_rded.inference.settings import Sampling
+from bayes_rded.inference.nuts.limit import nearest_model
+from bayes_rded.inference.settings import OWN_PROCESSES, Sampling
 from bayes_rded.inference.workers import Workers, process_count
 from bayes_rded.model.design import Design
 from bayes_rded.model.preparation import (
@@ -35,16 +35,6 @@ from bayes_rded.posterior.diagnostics import diagnose, settled_sample
 
 if TYPE_CHECKING:
     import pymc as pm
-
-_SINGLE_LAGS = (
-    "Each delay is taken as a single step, since spread ones and rebounds would be too "
-    "many for PyMC to sum over. Use fewer covariates, a smaller --max-lag (max_lag=) or "
-    "the default engine."
-)
-_NOT_STEADY = (
-    "NUTS cannot move between constant and changing effects, so every effect is taken to change "
-    "over time, as with --without steady (steady=False). The other engines weigh both."
-)
 
 
 class Plan(NamedTuple):
@@ -68,9 +58,11 @@ def plan_fit(
     max_memory: float | None,
 ) -> Plan:
     """All that a fit can refuse is refused here, so that `check` refuses it too."""
-    if sampling.engine == "nuts" and not processes:
-        raise InputError("The nuts engine runs on local cores only: leave out --scheduler.")
-    given, model = model, settled(model, panel, start, end)
+    if sampling.engine in OWN_PROCESSES and not processes:
+        raise InputError(
+            f"The {sampling.engine} engine runs on local cores only: leave out --scheduler."
+        )
+    model = settled(model, panel, start, end)
     names, times = used_covariates(model, panel), len(model_window(model, panel, start, end))
     check_memory(
         model,
@@ -83,8 +75,8 @@ def plan_fit(
     )
     options: dict[str, Any] = {"start": start, "end": end, "gaps": gaps}
     if sampling.engine == "nuts":
-        return _pymc_plan(given, panel, **options)
-    return Plan(model, *prepare(given, panel, **options))
+        return Plan(*nearest_model(model, panel, **options))
+    return Plan(model, *prepare(model, panel, **options))
 
 
 def fit_model(
@@ -142,22 +134,9 @@ def pymc_model(
     before_pymc()
     from bayes_rded.inference.nuts.graph import build_pymc
 
-    _, panel, design, notes = _pymc_plan(model, panel, start=start, end=end, gaps=gaps)
+    _, panel, design, notes = nearest_model(model, panel, start=start, end=end, gaps=gaps)
     _warn(notes)
     return build_pymc(design, units=panel.units, times=panel.grid.values(design.equation.window))
-
-
-def _pymc_plan(model: ModelSpec, panel: Panel, *, start: object, end: object, gaps: str) -> Plan:
-    """The nearest model that NUTS can sample, with a note for each thing that it gives up."""
-    changes = [_NOT_STEADY] * model.steady
-    model = replace(model, steady=False)
-    used, design, notes = prepare(model, panel, start=start, end=end, gaps=gaps)
-    if too_many_spreads(design):
-        changes.append(_SINGLE_LAGS)
-        model = replace(model, spread=False, rebound=False)
-        used, design, notes = prepare(model, panel, start=start, end=end, gaps=gaps)
-    check_combinations(design)
-    return Plan(settled(model, panel, start, end), used, design, (*notes, *changes))
 
 
 def _warn(notes: tuple[str, ...]) -> None:

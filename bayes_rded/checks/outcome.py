@@ -11,10 +11,10 @@ import pandas as pd
 from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
 from bayes_rded.inference.gaussian.curve_priors import curve_priors
+from bayes_rded.inference.gaussian.exact_rows import drawn_rows
 from bayes_rded.inference.gaussian.gram import Gram, Terms
 from bayes_rded.inference.gaussian.noise import Noise
 from bayes_rded.inference.gaussian.rows import NormalRows
-from bayes_rded.inference.gibbs.count_mixture import drawn_rows
 from bayes_rded.model import observation
 from bayes_rded.model.parameters import PRESENCE, Parameters
 from bayes_rded.model.terms import Driver, covariate

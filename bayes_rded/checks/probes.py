@@ -26,7 +26,7 @@ def probe(design: Design, values: Array, lags: range, *, shared: bool = False) -
 
 
 class Probes:
-    """Log Bayes factors against absence, averaged over lags, amplitudes and shapes."""
+    """Log Bayes factors against absence, averaged over lags, amplitudes and kernels."""
 
     def __init__(self, subject: Subject, series: Mapping[Hashable, Array]) -> None:
         self._equation, self._series, self._states = subject.fit.equation, series, subject.grams

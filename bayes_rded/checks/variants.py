@@ -95,11 +95,11 @@ def _without_terms(design: Design, indices: list[int]) -> Design:
     equation, selection = design.equation, design.equation.selection
     kept = [index for index in range(len(equation.terms)) if index not in indices]
     absent = np.isin(indices, equation.selectable).sum()
-    level = (selection.level_prior * selection.weights[:, 0] ** absent).clip(1e-300)
+    sparsity = (selection.sparsity_prior * selection.weights[:, 0] ** absent).clip(1e-300)
     equation = replace(
         equation,
         terms=tuple(equation.terms[index] for index in kept),
-        selection=replace(selection, level_prior=level / level.sum()),
+        selection=replace(selection, sparsity_prior=sparsity / sparsity.sum()),
     )
     return replace(design, equation=equation, series=tuple(design.series[index] for index in kept))
 

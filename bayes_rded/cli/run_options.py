@@ -152,7 +152,7 @@ def warm_up_workers(args: argparse.Namespace) -> None:
     from bayes_rded.inference.workers import warm_up
 
     if args.scheduler is None and args.engine != "nuts":
-        warm_up(args.cores, args.chains, "bayes_rded.inference.gibbs.chain")
+        warm_up(args.cores, args.chains, "bayes_rded.inference.sweeps.chain")
 
 
 @contextmanager

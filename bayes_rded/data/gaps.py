@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.calendars.closures import within_series
-from bayes_rded.data.columns.levels import commonest, indicator
+from bayes_rded.data.columns.categories import commonest, indicator
 from bayes_rded.data.conventions import refuse_large_shares
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import count, quoted, some
@@ -137,7 +137,7 @@ def _complete(panel: Panel, name: str, span: slice, donor: Panel | None) -> tupl
 
 
 def _complete_text(panel: Panel, name: str, span: slice, donor: Panel | None) -> Array:
-    """The nearest level in a unit's own series, or else the other units' commonest."""
+    """The nearest category in a unit's own series, or else the other units' commonest."""
 
     def marked(source: Panel, code: int) -> Panel:
         source = source.select_covariates(name)

@@ -11,8 +11,8 @@ from bayes_rded.data import screening
 from bayes_rded.data.calendars import gathering, seasons
 from bayes_rded.data.calendars.grid import TimeGrid
 from bayes_rded.data.columns import blanks
+from bayes_rded.data.columns.categories import MOST_CATEGORIES
 from bayes_rded.data.columns.counts import filled_exposure
-from bayes_rded.data.columns.levels import MOST_LEVELS
 from bayes_rded.data.columns.reader import ColumnReader, NotNumbers
 from bayes_rded.data.files.table import Table
 from bayes_rded.data.kinds import appearance, doubt_about_kind
@@ -54,18 +54,18 @@ def assemble(sources: Sources, request: Request) -> Assembly:
     told = _told(request, table, names, candidates)
     reader = ColumnReader(sources, request, names, told)
     groups = () if group is None else reader.labels(group)
-    level = reader.read_response(response)
+    outcome = reader.read_response(response)
     rows, grid = reader.rows, reader.grid
-    shape = level.shape
+    shape = outcome.shape
     sizes = None
     if exposure is not None:
         sizes, filling = filled_exposure(
-            reader.read(exposure, driver=False), level, exposure, rows.units, grid
+            reader.read(exposure, driver=False), outcome, exposure, rows.units, grid
         )
         table.notes += filling
     screen = request.known is None and len(rows.units) > 1
     covariates = np.empty((len(candidates), *shape))
-    kept, left_out = {response: level}, dict[str, list[str]]()
+    kept, left_out = {response: outcome}, dict[str, list[str]]()
     for name in candidates:
         try:
             values = reader.read(name)
@@ -74,10 +74,10 @@ def assemble(sources: Sources, request: Request) -> Assembly:
                 raise
             left_out.setdefault("not numbers", []).append(name)
             continue
-        if name in reader.levels and name in logged:
+        if name in reader.categories and name in logged:
             raise InputError(f"{name!r} holds text. Leave it out of --log (log=).")
         unasked = request.covariates is None and name not in modifying
-        if name in reader.levels and unasked and screening.is_fixed(values):
+        if name in reader.categories and unasked and screening.is_fixed(values):
             left_out.setdefault("not numbers", []).append(name)  # it describes the units
             continue
         unknown = name in {*told.fill, *told.every_fill}
@@ -86,7 +86,7 @@ def assemble(sources: Sources, request: Request) -> Assembly:
                 values,
                 kept,
                 shared=name in {*shared, *modifying},
-                due=None if unknown else ~np.isnan(level),
+                due=None if unknown else ~np.isnan(outcome),
             )
         ):
             left_out.setdefault(reason, []).append(name)
@@ -96,9 +96,9 @@ def assemble(sources: Sources, request: Request) -> Assembly:
     conventions = reader.conventions(kept)
     notes = table.notes
     notes += [f"Left out {quoted(names, 20)}: {reason}." for reason, names in left_out.items()]
-    levels = {name: each for name, each in reader.levels.items() if name in kept}
-    for name, each in levels.items() if request.known is None else ():
-        notes.append(f"{name!r} holds text: its levels are {quoted(each, MOST_LEVELS)}.")
+    categories = {name: each for name, each in reader.categories.items() if name in kept}
+    for name, each in categories.items() if request.known is None else ():
+        notes.append(f"{name!r} holds text: its categories are {quoted(each, MOST_CATEGORIES)}.")
     for name, values in kept.items() if screen else ():
         for doubt in screening.doubts(values, rows.units, lagged=name not in modifying):
             reader.remarks.setdefault(doubt, []).append(name)
@@ -111,24 +111,26 @@ def assemble(sources: Sources, request: Request) -> Assembly:
             f"The data come in {seasons.describe(grid)}. No lag, history or fill reaches across "
             "a break."
         )
-    if request.known is None and (advice := gathering.advice(level, grid, response)):
+    if request.known is None and (advice := gathering.advice(outcome, grid, response)):
         notes.append(advice)
     if request.accumulate:
-        level = _accumulate(level, response, grid, notes)
+        outcome = _accumulate(outcome, response, grid, notes)
     elif request.known is None:
-        looks, kind = appearance(level, response), request.response_kind
+        looks, kind = appearance(outcome, response), request.response_kind
         if mismatch := doubt_about_kind(looks, response, summed=request.cumulative, kind=kind):
             notes.append(mismatch)
     for name in (name for name in kept if name in logged):
         if name == response and request.cumulative:
-            steps = np.diff(level, prepend=np.nan)
+            steps = np.diff(outcome, prepend=np.nan)
             _check_positive(steps, f"The rise in {name!r}", rows.units, grid)
         else:
-            _check_positive(level if name == response else kept[name], repr(name), rows.units, grid)
+            _check_positive(
+                outcome if name == response else kept[name], repr(name), rows.units, grid
+            )
     fields = {
         "units": rows.units,
         "grid": grid,
-        "response": level,
+        "response": outcome,
         "covariates": covariates[: len(kept) - 1],
         "covariate_names": tuple(kept)[1:],
         "unit_name": unit,
@@ -141,7 +143,7 @@ def assemble(sources: Sources, request: Request) -> Assembly:
         "logged": tuple(name for name in kept if name in logged),
         "group_name": group,
         "groups": groups,
-        "levels": levels,
+        "levels": categories,
         "exposure_name": exposure,
         "exposure": sizes,
         "keep_backlogs": request.keep_backlogs,

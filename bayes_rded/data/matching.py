@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from bayes_rded.data.columns.levels import MOST_LEVELS, numbered, places
+from bayes_rded.data.columns.categories import MOST_CATEGORIES, numbered, places
 from bayes_rded.data.names import usual_spellings
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import quoted
@@ -44,10 +44,10 @@ def matched(fitted: Panel, new: Panel) -> tuple[Panel, int]:
         group_of = dict(zip(fitted.units, fitted.groups, strict=True))
         groups = tuple(group_of.get(unit, "") for unit in new.units)
         new = replace(new, group_name=fitted.group_name, groups=groups)
-    return with_fitted_levels(fitted, new.select_covariates(fitted.covariate_names)), offset
+    return with_fitted_categories(fitted, new.select_covariates(fitted.covariate_names)), offset
 
 
-def with_fitted_levels(fitted: Panel, new: Panel) -> Panel:
+def with_fitted_categories(fitted: Panel, new: Panel) -> Panel:
     """`new`, whose covariates are among the fitted ones, with its text numbered as in the fit."""
     if not (fitted.levels or new.levels):
         return new
@@ -61,11 +61,11 @@ def with_fitted_levels(fitted: Panel, new: Panel) -> Panel:
             ours, theirs = fitted.levels[name], new.levels[name]
             own = dict.fromkeys(theirs, 0) | dict.fromkeys(ours, 1)
             usual = {word: each for word, each in usual_spellings(own).items() if word not in ours}
-            theirs = tuple(usual.get(level, level) for level in theirs)
-            if unknown := [level for level in theirs if level not in ours]:
+            theirs = tuple(usual.get(category, category) for category in theirs)
+            if unknown := [category for category in theirs if category not in ours]:
                 raise InputError(
-                    f"The fit knows no level {quoted(unknown)} of {name!r}. Use one of "
-                    f"{quoted(ours, MOST_LEVELS)}, or fit again."
+                    f"The fit knows no category {quoted(unknown)} of {name!r}. Use one of "
+                    f"{quoted(ours, MOST_CATEGORIES)}, or fit again."
                 )
             codes[:] = numbered(theirs, ours)[places(codes)]
     return replace(new, covariates=covariates, levels={n: fitted.levels[n] for n in new.levels})

@@ -12,7 +12,7 @@ import pandas as pd
 from bayes_rded.arrays import Array
 from bayes_rded.data.calendars import seasons
 from bayes_rded.data.calendars.grid import TimeGrid
-from bayes_rded.data.columns.levels import places
+from bayes_rded.data.columns.categories import places
 from bayes_rded.data.conventions import Conventions
 from bayes_rded.data.files.table import as_pandas
 from bayes_rded.data.long_table import Assembly, assemble
@@ -38,7 +38,7 @@ class Panel:
     the running total of the column that was read. Otherwise the arrays hold the columns as they
     were given; `response_kind`, `cumulative` and `logged` say how a model is to read them.
     `groups` names each unit's group, if `group_name` is set. A covariate in `levels` holds text,
-    as the place of each value among its levels. A count's `exposure` is (unit, time), with no gaps.
+    as each value's place among its categories. A count's `exposure` is (unit, time), with no gaps.
     `conventions` records what blanks and closed days were taken for, to read further rows alike.
 
     Examples
@@ -154,7 +154,7 @@ class Panel:
             dictionary's keys name the values of wide ones.
         blank
             What a column's blank cells stand for, as in `{"spend": 0, "price": "previous"}`: a
-            number, a level, "none" or "previous". The key "all" names every driver.
+            number, a category, "none" or "previous". The key "all" names every driver.
         fill
             Drivers, or "all", whose blanks are unknown values, to be filled however many they are.
             A fit refuses to fill more than a quarter of any other.

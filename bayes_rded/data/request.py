@@ -37,7 +37,7 @@ class Request:
     blank: Mapping[str, object] | Sequence[str] | str = ()
     fill: Sequence[str] = ()
     known: TimeGrid | None = None
-    text: Sequence[str] = ()  # columns that the existing panel holds as levels
+    text: Sequence[str] = ()  # columns that the existing panel holds as text
     absent: Sequence[str] = ()  # its columns that this table lacks, which options may name
     fitted: Conventions | None = None  # those of the existing panel
 

@@ -10,13 +10,13 @@ ROUNDING = 1e-12
 """Differences below this share of a column's size are rounding, at any scale."""
 
 
-def _spread(values: Array, axis: int | None = None) -> Array:
+def _range(values: Array, axis: int | None = None) -> Array:
     return np.fmax.reduce(values, axis=axis) - np.fmin.reduce(values, axis=axis)
 
 
 def _is_flat(values: Array, axis: int | None = None) -> bool:
     size = np.fmax.reduce(np.abs(values), axis=None)
-    return not (_spread(values, axis) > ROUNDING * size).any()
+    return not (_range(values, axis) > ROUNDING * size).any()
 
 
 def is_fixed(values: Array) -> bool:
@@ -64,7 +64,7 @@ def odd_unit(values: Array) -> int | None:
     """The one unit that differs from the rest of a (unit, time) column, or alone changes."""
     size = ROUNDING * np.fmax.reduce(np.abs(values), axis=None)
     usual = pd.DataFrame(values[:5]).median().to_numpy()  # one unit cannot sway it
-    for odd in (np.abs(values - usual) > size).any(axis=1), _spread(values, axis=1) > size:
+    for odd in (np.abs(values - usual) > size).any(axis=1), _range(values, axis=1) > size:
         if odd.sum() == 1:
             return int(odd.argmax())
     return None

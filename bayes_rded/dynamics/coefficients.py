@@ -11,11 +11,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bayes_rded.arrays import Array
-from bayes_rded.model.design import log_level
+from bayes_rded.model.design import log_recent
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.negative_binomial import counts_at
 from bayes_rded.model.observation import scale_at
-from bayes_rded.model.parameters import TIME_SCALE_SHAPE, Parameters, continued
+from bayes_rded.model.parameters import TIME_SCALE_KERNEL, Parameters, continued
 from bayes_rded.model.response import HALF
 from bayes_rded.model.terms import Cycle, Lagged, OwnPast
 
@@ -79,8 +79,8 @@ class Coefficients:
             curves = size * extender.extend(
                 draws.coefficient[used, equation.features[index]],
                 term.amplitudes[draws.amplitude[used, index]],
-                draws.shape[used, index],
-                level=equation.response.is_count and not index,  # the own past compounds a trend
+                draws.kernel[used, index],
+                flat=equation.response.is_count and not index,  # the own past compounds a trend
             )
             if equation.basis_of(term) is not equation.basis:
                 steady = (
@@ -97,8 +97,10 @@ class Coefficients:
                 else:
                     intercept -= np.sum(curves * centres, axis=2)
                     own = curves @ taps[..., first_lag:] + (own if own.size else 0)
-        shape = np.full(len(draws), TIME_SCALE_SHAPE)
-        over_time = extender.extend(draws.time_log_scale[:, None], draws.time_spread, shape)[..., 0]
+        kernel = np.full(len(draws), TIME_SCALE_KERNEL)
+        over_time = extender.extend(draws.time_log_scale[:, None], draws.time_spread, kernel)[
+            ..., 0
+        ]
         log_scale = draws.log_scale[:, None] + over_time
         return cls(equation, draws, positions, intercept, log_scale, own, kernels)
 
@@ -111,13 +113,13 @@ class Coefficients:
     ) -> Array:
         """The noise's scale (draw x unit), after these `states` (draw x row x unit).
 
-        Their `log_level` counts up to the `highest`.
+        Their `log_recent` counts up to the `highest`.
         """
         equation, power = self.equation, self.draws.level_power[:, None]
         recent = states[:, -equation.drift.level_window - 1 :].swapaxes(1, 2)
-        level = log_level(equation, recent, np.array([recent.shape[2] - 1]))[..., 0]
+        size = log_recent(equation, recent, np.array([recent.shape[2] - 1]))[..., 0]
         over_time = self.log_scale[:, position - self.positions.start, None]
-        scale = scale_at(equation, over_time, unit_log_scale, power, np.minimum(level, highest))
+        scale = scale_at(equation, over_time, unit_log_scale, power, np.minimum(size, highest))
         return equation.growth_scale * scale
 
 
@@ -134,19 +136,19 @@ class _Curves:
         self._steps = len(positions) - len(self._inside)
         self._after = [
             [part[-self._steps :] for part in basis.continuation(positions.stop - window.stop, s)]
-            for s in range(len(basis.shapes) if self._steps else 0)
+            for s in range(len(basis.smoothness) if self._steps else 0)
         ]
 
     def extend(
-        self, coefficient: Array, amplitude: Array, shape: Array, *, level: bool = False
+        self, coefficient: Array, amplitude: Array, kernel: Array, *, flat: bool = False
     ) -> Array:
         """Curves (draw x time x feature) from coefficients (draw x feature x basis).
 
-        If `level`, they are as uncertain as ever, but about their last value and with no trend.
+        If `flat`, they are as uncertain as ever, but about their last value and with no trend.
         """
         after = np.empty((*coefficient.shape[:2], self._steps))
         for number, (gain, root) in enumerate(self._after):
-            mine, gain = shape == number, self._last[None] if level else gain
+            mine, gain = kernel == number, self._last[None] if flat else gain
             noise = self._rng.standard_normal((mine.sum(), coefficient.shape[1], root.shape[1]))
             after[mine] = coefficient[mine] @ gain.T + amplitude[mine, None, None] * noise @ root.T
         return np.concatenate([coefficient @ self._inside.T, after], axis=2).swapaxes(1, 2)

@@ -70,7 +70,7 @@ def posterior_predictive(
         With "observed", replicates condition on the observed past: the own-past term and the
         drift's scale read the observed response. With "simulated" they read the replicate's own,
         so that each is a path of the equation from the start of the window. Use that to check
-        totals, spread or autocorrelation, which depend on the feedback.
+        totals, variance or autocorrelation, which depend on the feedback.
 
     Returns
     -------

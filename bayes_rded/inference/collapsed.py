@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayes_rded.inference.gibbs.chains import Chains
 from bayes_rded.inference.modes.search import find_modes
 from bayes_rded.inference.settings import Sample, Sampling
+from bayes_rded.inference.sweeps.chains import Chains
 from bayes_rded.inference.workers import Workers
 from bayes_rded.model.design import Design
 

@@ -1,8 +1,8 @@
 """The default engine: the modes, weighed by Laplace's method, and short walks about each.
 
 At a mode the rows have normal stand-ins, so every coefficient is integrated out exactly. A walk
-then integrates over the spreads, the factors and the sets of terms, and each of its steps yields a
-batch of independent draws. Those are dealt into chains at random.
+then integrates over the hyperparameters, the factors and the sets of terms, and each of its steps
+yields a batch of independent draws. Those are dealt into chains at random.
 """
 
 from collections.abc import Generator, Iterator
@@ -11,11 +11,11 @@ import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.phrases import quoted
-from bayes_rded.inference.gibbs.chain import BATCH
-from bayes_rded.inference.gibbs.chains import Chains
 from bayes_rded.inference.modes.mode import Mode
 from bayes_rded.inference.modes.search import find_modes, mode_like
 from bayes_rded.inference.settings import Origins, Sample, Sampling
+from bayes_rded.inference.sweeps.chain import BATCH
+from bayes_rded.inference.sweeps.chains import Chains
 from bayes_rded.inference.workers import Workers
 from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters

@@ -47,17 +47,17 @@ class Scales:
         self.design, parts, basis = design, design.equation.drift, design.equation.basis
         self._free = np.array([True, *[parts.time_scale] * basis.size, parts.level_scale])
         self._by_time = np.column_stack([np.ones(len(basis.values)), basis.values])
-        self._curve_precision = basis.precisions[prior.TIME_SCALE_SHAPE]
+        self._curve_precision = basis.precisions[prior.TIME_SCALE_KERNEL]
         self._rows = design.observed.astype(float)
         self._sums = self._summed(self._rows)
 
     def _summed(self, rows: Array) -> tuple[Array, Array, Array]:
         """The information, given each row's: shared x shared, shared x unit, and unit."""
-        level = self.design.level / 2
-        weighted = rows * level
+        recent = self.design.recent / 2
+        weighted = rows * recent
         by_unit = np.vstack([self._by_time.T @ rows, weighted.sum(axis=0)])
         shared = block_diag(
-            self._by_time.T * rows.sum(axis=1) @ self._by_time, np.sum(weighted * level)
+            self._by_time.T * rows.sum(axis=1) @ self._by_time, np.sum(weighted * recent)
         )
         shared[-1, :-1] = shared[:-1, -1] = weighted.sum(axis=1) @ self._by_time
         return shared[np.ix_(self._free, self._free)], by_unit[self._free], rows.sum(axis=0)
@@ -74,22 +74,22 @@ class Scales:
         )
         slope = self._slope(draw, residuals).mean(axis=0)
         if total is not None:
-            level = slope.sum() - draw.log_scale / prior.LOG_SCALE_SD**2
-            slope -= self._rows * level / self._rows.sum()
+            overall = slope.sum() - draw.log_scale / prior.LOG_SCALE_SD**2
+            slope -= self._rows * overall / self._rows.sum()
         gradient = self._gradient(draw, slope, metric)
         shared, units = metric.displacement(gradient)
         damping = max(1.0, np.abs(shared).max(), np.abs(units).max()) / pace
         self._move(draw, shared / damping, units / damping)
-        # The spreads go where their posterior expects, given these values and their doubt.
+        # The sds go where their posterior expects, given these values and their doubt.
         squares = self.squares(draw)
         if parts.unit_scale:
             through = metric.shared_root @ metric.coupling * metric.unit_root
             doubt = np.sum(metric.unit_root**2) + np.sum(through**2)
-            draw.unit_spread = _expected_spread(len(units), squares[0] + doubt)
+            draw.unit_spread = _expected_sd(len(units), squares[0] + doubt)
         if parts.time_scale:
             root = metric.shared_root[:, 1 : 1 + len(draw.time_log_scale)]
             doubt = np.vdot(root.T @ root, self._curve_precision)
-            draw.time_spread = _expected_spread(root.shape[1], squares[1] + doubt)
+            draw.time_spread = _expected_sd(root.shape[1], squares[1] + doubt)
         return float(gradient @ gradient) / 2
 
     def log_volume(self, draw: Parameters, residual: Array, total: float | None) -> float:
@@ -101,8 +101,8 @@ class Scales:
             value += np.log(total) / 2
         if parts.unit_scale:
             value += np.log(metric.unit_root / draw.unit_spread).sum()
-        for spread in filter(None, (draw.unit_spread, draw.time_spread)):
-            value -= 2 * prior.SPREAD_SHAPE * np.log(spread) + prior.SPREAD_RATE / spread**2
+        for sd in filter(None, (draw.unit_spread, draw.time_spread)):
+            value -= 2 * prior.PRECISION_SHAPE * np.log(sd) + prior.PRECISION_RATE / sd**2
         return float(value)
 
     def squares(self, draw: Parameters) -> tuple[float, float]:
@@ -177,7 +177,9 @@ class Scales:
 
     def _gradient(self, draw: Parameters, slope: Array, metric: _Metric) -> Array:
         """Of the log posterior, in the metric's coordinates."""
-        shared = np.append(slope.sum(axis=1) @ self._by_time, np.vdot(slope, self.design.level) / 2)
+        shared = np.append(
+            slope.sum(axis=1) @ self._by_time, np.vdot(slope, self.design.recent) / 2
+        )
         shared = shared[self._free] - metric.shared_prior @ self._shared(draw)[self._free]
         return metric.gradient(shared, slope.sum(axis=0) - metric.unit_prior * draw.unit_log_scale)
 
@@ -186,8 +188,8 @@ class Scales:
         return -(shared @ metric.shared_prior @ shared + metric.unit_prior * units @ units) / 2
 
 
-def _expected_spread(count: int, squares: float) -> float:
-    return ((prior.SPREAD_RATE + squares / 2) / (prior.SPREAD_SHAPE + count / 2)) ** 0.5
+def _expected_sd(count: int, squares: float) -> float:
+    return ((prior.PRECISION_RATE + squares / 2) / (prior.PRECISION_SHAPE + count / 2)) ** 0.5
 
 
 def _telling_share(design: Design, residual: Array) -> Array:

@@ -9,6 +9,7 @@ from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.validation import check_choice, check_whole
 
 ENGINES = ("laplace", "collapsed", "nuts")
+OWN_PROCESSES = ("nuts",)  # these start their own, and so take no executor
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,4 +1,4 @@
-"""Priors on smooth curves: a small basis, and a covariance of its coefficients for each shape."""
+"""Priors on smooth curves: a small basis, and a covariance of its coefficients for each kernel."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,51 +11,54 @@ from bayes_rded.arrays import Array
 # Time runs from 0 at the window's first step to 1 at its last.
 _NODES = np.linspace(0, 1, 201)
 _JITTER, _STEADY = 1e-9, 1e-10
-# Curves that are nearly constant: their movement, its prior probability, and its shape.
-_MOVEMENTS, _STEADY_PRIOR, _MOVING_SHAPE = (0.5, 0.22, 0.05, 0.003), (0.2, 0.25, 0.08, 0.15), 2
+# Curves that are nearly constant: their movement, its prior probability, and its kernel.
+_MOVEMENTS, _STEADY_PRIOR, _MOVING_KERNEL = (0.5, 0.22, 0.05, 0.003), (0.2, 0.25, 0.08, 0.15), 2
 
 
 @dataclass(frozen=True, eq=False)
 class TimeBasis:
-    """A curve is `values @ c`, with c ~ N(0, amplitude^2 * covariances[shape]).
+    """A curve is `values @ c`, with c ~ N(0, amplitude^2 * covariances[kernel]).
 
-    A shape is a length scale of the Gaussian process or a roughness of the penalised spline,
-    from the roughest to the smoothest. Further shapes scale one of those by a small `movement`, and
-    leave the rest of the variance to a constant. Both priors are projected on cubic B-splines,
+    A kernel is a length scale of the Gaussian process or a bend of the penalised spline,
+    from the roughest to the smoothest. Further kernels scale one of those by a small `movement`,
+    and leave the rest of the variance to a constant. Both priors are projected on cubic B-splines,
     rotated so that the functions are orthonormal and ordered by prior variance. The process's own
     leading eigenfunctions would not do: they miss a plain sine by some 7% at the window's ends.
     """
 
     smooth: str
-    shapes: Array  # shape
-    movements: Array  # shape
-    shape_prior: Array  # shape
+    smoothness: Array  # kernel
+    movements: Array  # kernel
+    kernel_prior: Array  # kernel
     values: Array  # time x basis
-    covariances: Array  # shape x basis x basis
+    covariances: Array  # kernel x basis x basis
     projection: Array  # basis x node: a curve's coefficients from its values at the nodes
     constant: bool = False
 
     @classmethod
     def build(cls, smooth: str, size: int, times: int, *, steady: bool = False) -> "TimeBasis":
-        shapes = np.geomspace(1.2 / size, 0.8, 6) if smooth == "gp" else np.geomspace(4, 0.3, 6)
-        moving, movements = len(shapes), np.append(np.ones(len(shapes)), _MOVEMENTS * steady)
-        shapes = np.append(shapes, [shapes[_MOVING_SHAPE]] * (len(movements) - moving))
+        smoothness = np.geomspace(1.2 / size, 0.8, 6) if smooth == "gp" else np.geomspace(4, 0.3, 6)
+        moving, movements = (
+            len(smoothness),
+            np.append(np.ones(len(smoothness)), _MOVEMENTS * steady),
+        )
+        smoothness = np.append(smoothness, [smoothness[_MOVING_KERNEL]] * (len(movements) - moving))
         prior = np.append(
             np.full(moving, (1 - sum(_STEADY_PRIOR * steady)) / moving), _STEADY_PRIOR * steady
         )
-        pairs = zip(shapes, movements, strict=True)
-        kernels = np.array([_kernel(smooth, size, *pair, _NODES, _NODES) for pair in pairs])
+        pairs = zip(smoothness, movements, strict=True)
+        matrices = np.array([_covariance(smooth, size, *pair, _NODES, _NODES) for pair in pairs])
         splines = _splines(size, _NODES, size)
         orthonormal = np.linalg.qr(splines)[0]
-        usual = kernels[:moving].mean(axis=0)
+        usual = matrices[:moving].mean(axis=0)
         rotation = np.linalg.eigh(orthonormal.T @ usual @ orthonormal)[1][:, ::-1]
         functions = orthonormal @ rotation
         projection = (functions * np.sign(functions[-1])).T / np.sqrt(len(_NODES))
         values = _splines(size, np.linspace(0, 1, times), size) @ np.linalg.inv(
             projection @ splines
         )
-        covariances = projection @ kernels @ projection.T + _JITTER * np.eye(size)
-        return cls(smooth, shapes, movements, prior, values, covariances, projection)
+        covariances = projection @ matrices @ projection.T + _JITTER * np.eye(size)
+        return cls(smooth, smoothness, movements, prior, values, covariances, projection)
 
     @property
     def size(self) -> int:
@@ -75,19 +78,21 @@ class TimeBasis:
     def held(self) -> "TimeBasis":
         """The same functions, under a prior that leaves a curve all but constant."""
         covariance = np.outer(self.one, self.one) + _STEADY * np.eye(self.size)
-        return replace(self, covariances=np.array([covariance] * len(self.shapes)), constant=True)
+        return replace(
+            self, covariances=np.array([covariance] * len(self.smoothness)), constant=True
+        )
 
-    def continuation(self, steps: int, shape: int) -> tuple[Array, Array]:
+    def continuation(self, steps: int, kernel: int) -> tuple[Array, Array]:
         """The curve at the `steps` times after the window, given its coefficients c.
 
         It is `gain @ c + amplitude * root @ z` for standard normal z. Returns gain (step x basis)
         and root (step x step), from the full kernel: uncertainty grows however far one goes.
         """
         ahead = 1 + np.arange(1, steps + 1) / (len(self.values) - 1)
-        kernel = (self.smooth, self.size, self.shapes[shape], self.movements[shape])
-        between = _kernel(*kernel, ahead, _NODES) @ self.projection.T
-        gain = between @ self.precisions[shape]
-        variances, vectors = np.linalg.eigh(_kernel(*kernel, ahead, ahead) - gain @ between.T)
+        settings = (self.smooth, self.size, self.smoothness[kernel], self.movements[kernel])
+        between = _covariance(*settings, ahead, _NODES) @ self.projection.T
+        gain = between @ self.precisions[kernel]
+        variances, vectors = np.linalg.eigh(_covariance(*settings, ahead, ahead) - gain @ between.T)
         return gain, (vectors * np.sqrt(variances.clip(0))) @ vectors.T
 
 
@@ -131,22 +136,24 @@ def natural_spline(knots: Array, heights: Array, values: Array) -> Array:
     return spline(inside) + spline(inside, 1) * (values - inside)
 
 
-def _kernel(
-    smooth: str, size: int, shape: float, movement: float, left: Array, right: Array
+def _covariance(
+    smooth: str, size: int, smoothness: float, movement: float, left: Array, right: Array
 ) -> Array:
     """The covariance of a curve of amplitude 1 between two sets of times."""
-    return 1 - movement**2 + movement**2 * _moving_kernel(smooth, size, shape, left, right)
+    return 1 - movement**2 + movement**2 * _moving_covariance(smooth, size, smoothness, left, right)
 
 
-def _moving_kernel(smooth: str, size: int, shape: float, left: Array, right: Array) -> Array:
+def _moving_covariance(
+    smooth: str, size: int, smoothness: float, left: Array, right: Array
+) -> Array:
     if smooth == "gp":  # half a constant, half Matern 5/2
-        distance = np.sqrt(5) * np.abs(left[:, None] - right) / shape
+        distance = np.sqrt(5) * np.abs(left[:, None] - right) / smoothness
         return (1 + (1 + distance + distance**2 / 3) * np.exp(-distance)) / 2
     reach = max(left.max(), right.max())
     left_bends, right_bends, bends = (_bends(size, at, reach) for at in (left, right, _NODES))
     bending = left_bends @ right_bends.T / np.mean(np.sum(bends**2, axis=1))
     line = 1 + 3 * np.outer(left - 0.5, right - 0.5)
-    return (line + shape**2 * bending) / (1.25 + shape**2)
+    return (line + smoothness**2 * bending) / (1.25 + smoothness**2)
 
 
 def _splines(size: int, at: Array, count: int) -> Array:

@@ -66,15 +66,15 @@ class Modifier(Driver):
     """A driver less its mean, times another column less its own. Both are read at one time.
 
     That column may be a covariate, the groups or the response's latest value. One that holds text
-    has a channel for each level, the commonest first.
+    has a channel for each category, the commonest first.
     """
 
     driver: str
     by: str
     source_kind: str  # "covariate", "group" or "response"
     driver_mean: float
-    means: Array  # channel: the column's mean, or how often each level was seen
-    seen: Array  # the values at which to report the effect; for text, the levels' numbers
+    means: Array  # channel: the column's mean, or how often each category was seen
+    seen: Array  # the values at which to report the effect; for text, the categories' numbers
     labels: tuple[str, ...] = ()  # channel, for text
 
     @property
@@ -87,7 +87,7 @@ class Modifier(Driver):
 
     @property
     def rise(self) -> Array:
-        """For text, from the commonest level to the others in their proportions."""
+        """For text, from the commonest category to the others in their proportions."""
         return np.append(-1, self.means[1:] / self.means[1:].sum()) if self.labels else np.ones(1)
 
     @property

@@ -28,7 +28,7 @@ class Design:
     equation: Equation
     growth: Array  # time x unit
     observed: Array  # time x unit
-    level: Array  # time x unit: the centred log of the trailing growth
+    recent: Array  # time x unit: the centred log of the trailing growth
     series: tuple[Array, ...]  # for each term, (time + lags - 1) x feature x unit
     traits: Array  # unit x function x trait
     group_of: Array  # unit: its number among the equation's groups, or -1 if it has none there
@@ -40,12 +40,12 @@ class Design:
         response, window, times = equation.response, equation.window, np.array(equation.window)
         observed = response.usable_rows(panel, window, equation.history, equation.run_in)
         growth = response.outcomes(panel)[:, times] - equation.growth_centre
-        level = log_level(equation, response.state(panel), times)
+        recent = log_recent(equation, response.state(panel), times)
         design = cls(
             equation,
             np.ascontiguousarray(np.where(observed, growth / equation.growth_scale, 0).T),
             np.ascontiguousarray(observed.T),
-            np.ascontiguousarray(np.where(observed, level, 0).T),
+            np.ascontiguousarray(np.where(observed, recent, 0).T),
             tuple(term.series(panel, response, window) for term in equation.terms),
             np.zeros((len(growth), len(equation.part_of_function), len(equation.part_of_trait))),
             pd.Index(equation.groups).get_indexer(panel.groups or [None] * len(growth)),
@@ -116,7 +116,7 @@ class Design:
     def usual(self, index: int, options: Array) -> Array:
         """What a unit's own effect is measured from, at these delays: option x unit.
 
-        That is its own mean of the first feature. Otherwise any covariate whose level differs
+        That is its own mean of the first feature. Otherwise any covariate whose mean differs
         between units could enter as a second set of baselines.
         """
         sums = self.equation.terms[index].profiles.sum(axis=1)[options]
@@ -161,7 +161,7 @@ class Design:
             self,
             growth=self.growth * kept,
             observed=self.observed & kept,
-            level=self.level * kept,
+            recent=self.recent * kept,
             traits=self.traits * kept[:, None, None],
         )
 
@@ -171,7 +171,7 @@ class Design:
             self,
             growth=self.growth.take(units, axis=-1),
             observed=self.observed.take(units, axis=-1),
-            level=self.level.take(units, axis=-1),
+            recent=self.recent.take(units, axis=-1),
             series=tuple(values.take(units, axis=-1) for values in self.series),
             traits=self.traits[units],
             group_of=self.group_of[units],
@@ -196,7 +196,7 @@ class Design:
         return np.where(self.observed, values, np.nan)
 
 
-def log_level(equation: Equation, state: Array, positions: Array) -> Array:
+def log_recent(equation: Equation, state: Array, positions: Array) -> Array:
     """The centred log of the trailing growth, with time last; zero where there is none yet."""
     trailing = equation.response.recent_size(state, positions, equation.drift.level_window)
-    return np.nan_to_num(np.log(trailing + equation.level_offset) - equation.level_centre)
+    return np.nan_to_num(np.log(trailing + equation.recent_offset) - equation.recent_centre)

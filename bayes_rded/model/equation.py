@@ -37,8 +37,8 @@ class Equation:
     history: int  # a row needs the response this many steps back
     growth_centre: float
     growth_scale: float
-    level_offset: float  # added to the trailing growth, so that standing still has a logarithm
-    level_centre: float
+    recent_offset: float  # added to the trailing growth, so that standing still has a logarithm
+    recent_centre: float
     scale_floor: float  # the least scale of the drift, in units of growth_scale
     response: Response
     parts: tuple[UnitPart, ...]  # the factors come last
@@ -172,7 +172,7 @@ class Equation:
         return Parameters(
             option=np.zeros(terms, dtype=int),
             amplitude=np.full(terms, -1),
-            shape=np.zeros(terms, dtype=int),
+            kernel=np.zeros(terms, dtype=int),
             coefficient=np.zeros((self.features[-1].stop, self.basis.size)),
             shock=np.zeros(times),
             unit_log_scale=np.zeros(units),

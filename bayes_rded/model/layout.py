@@ -44,9 +44,9 @@ def lay_out(model: ModelSpec, panel: Panel, window: range) -> Equation:
     centre = float(np.average(np.nan_to_num(growth), weights=observed * rows.weights[:, None]))
     if response.is_count:
         scale, tied = _RATE_SCALE, 0.02
-    spread = max(1.0, float(np.nanstd(growth)) / scale)
-    wide = _amplitudes(0.01, 4 * spread, 3.0)
-    slab = model.prior_scale * _amplitudes(0.1, 2 * spread, 2.0)
+    variation = max(1.0, float(np.nanstd(growth)) / scale)
+    wide = _amplitudes(0.01, 4 * variation, 3.0)
+    slab = model.prior_scale * _amplitudes(0.1, 2 * variation, 2.0)
     names = [
         n for n in (*panel.covariate_names, *model.derived) if model.delay_of(n).kind != "none"
     ]
@@ -95,8 +95,8 @@ def lay_out(model: ModelSpec, panel: Panel, window: range) -> Equation:
         history=history,
         growth_centre=centre,
         growth_scale=scale,
-        level_offset=offset,
-        level_centre=float(np.nanmean(np.log(trailing + offset))),
+        recent_offset=offset,
+        recent_centre=float(np.nanmean(np.log(trailing + offset))),
         scale_floor=max(0.001, tied / 2),
         response=response,
         parts=_unit_parts(drift, cycles, window, response),

@@ -2,7 +2,7 @@
 
 For residuals r, within each unit:
 
-    scale(t) = floor + exp(log_scale + unit_log_scale + curve(t) + level_power / 2 * level(t))
+    scale(t) = floor + exp(log_scale + unit_log_scale + curve(t) + level_power / 2 * recent(t))
     e(t) = r(t) / scale(t)
     e(t) = autocorrelation * e(t-1) + innovation(t), with standard Student-t innovations,
 
@@ -33,9 +33,9 @@ class Linked(Protocol):
     def linked(self) -> Array: ...
 
 
-def scale_at(equation: Equation, over_time: Any, own: Any, power: Any, level: Array) -> Array:
+def scale_at(equation: Equation, over_time: Any, own: Any, power: Any, recent: Array) -> Array:
     """The scale, from the parts of its exponent. `over_time` includes the constant."""
-    return equation.scale_floor + np.exp(over_time + power / 2 * level + own)
+    return equation.scale_floor + np.exp(over_time + power / 2 * recent + own)
 
 
 def time_log_scale(equation: Equation, draw: Parameters) -> Array:
@@ -45,7 +45,9 @@ def time_log_scale(equation: Equation, draw: Parameters) -> Array:
 
 def drift_scale(design: Design, draw: Parameters) -> Array:
     over_time = time_log_scale(design.equation, draw)[:, None]
-    return scale_at(design.equation, over_time, draw.unit_log_scale, draw.level_power, design.level)
+    return scale_at(
+        design.equation, over_time, draw.unit_log_scale, draw.level_power, design.recent
+    )
 
 
 def row_gain(design: Linked, autocorrelation: Any) -> Array:

@@ -11,15 +11,15 @@ from bayes_rded.arrays import Array
 # In units of the equation's growth_scale. Autocorrelations are uniform within their bound.
 LOG_SCALE_SD = 1.5  # log_scale is normal about 0
 LEVEL_POWER_SD = 1.0  # level_power is normal about 0
-SPREAD_SHAPE, SPREAD_RATE = 2.0, 0.05  # unit_spread^-2 and time_spread^-2 are gamma
+PRECISION_SHAPE, PRECISION_RATE = 2.0, 0.05  # unit_spread^-2 and time_spread^-2 are gamma
 TAIL_SHAPE, TAIL_RATE, LEAST_DEGREES = 2.0, 0.1, 2.0  # degrees_of_freedom - 2 is gamma
 SHOCK_SCALE = 1.0  # shock_scale is half-Cauchy
 PART_SCALE = 0.25  # so are part_spread, trait_spread and group_scale
 PRESENCE = 0.5  # effect_spread and reading_scale are half-Cauchy this often, and otherwise zero
-LOG_SPREAD_BOUND = 14.0  # keeps the arithmetic finite; a half-Cauchy's mass beyond it is 2e-6
+LOG_SD_BOUND = 14.0  # keeps the arithmetic finite; a half-Cauchy's mass beyond it is 2e-6
 AUTOCORRELATION_BOUND = 0.999
 SHOCK_AUTOCORRELATION_BOUND = 0.95
-TIME_SCALE_SHAPE = 1  # the basis's shape for the drift's scale over time
+TIME_SCALE_KERNEL = 1  # the basis's kernel for the drift's scale over time
 
 
 @dataclass(eq=False)
@@ -28,7 +28,7 @@ class Parameters:
 
     option: Array  # term: index into its lags; follows the prior while the term is absent
     amplitude: Array  # term: index into its amplitudes, or -1 while it is absent
-    shape: Array  # term: index into the basis's shapes
+    kernel: Array  # term: index into the basis's kernels
     coefficient: Array  # feature x basis; zero while the term is absent
     shock: Array  # time
     unit_log_scale: Array  # unit; N(0, unit_spread^2)
@@ -108,16 +108,16 @@ def log_half_cauchy(log_value: Any, scale: float) -> Any:
     return log_value - np.log1p((np.exp(log_value) / scale) ** 2)
 
 
-def optional_spread(quantile: float) -> float:
+def optional_sd(quantile: float) -> float:
     """A quantile of the prior of effect_spread and reading_scale."""
     return PART_SCALE * np.tan(np.pi / 2 * max(0.0, 1 - (1 - quantile) / PRESENCE))
 
 
-def optional_quantile(spread: float, rng: np.random.Generator) -> float:
-    """The inverse of `optional_spread`: for zero, any of its quantiles at random."""
-    if not spread:
+def optional_quantile(sd: float, rng: np.random.Generator) -> float:
+    """The inverse of `optional_sd`: for zero, any of its quantiles at random."""
+    if not sd:
         return rng.uniform(0, 1 - PRESENCE)
-    return 1 - PRESENCE * (1 - 2 / np.pi * np.arctan(spread / PART_SCALE))
+    return 1 - PRESENCE * (1 - 2 / np.pi * np.arctan(sd / PART_SCALE))
 
 
 def autoregression(innovations: Array, autocorrelation: Any, linked: Array) -> Array:

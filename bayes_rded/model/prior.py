@@ -24,22 +24,22 @@ def draw_parameters(design: Design, rng: np.random.Generator) -> Parameters:
     draw.amplitude = _draw_amplitudes(equation, rng)
     for index in np.flatnonzero(draw.amplitude >= 0).tolist():
         draw.option[equation.tied_to(index, draw.amplitude)] = draw.option[index]
-    draw.shape = rng.choice(len(basis.shapes), len(terms), p=basis.shape_prior)
+    draw.kernel = rng.choice(len(basis.smoothness), len(terms), p=basis.kernel_prior)
     draw.log_scale = rng.normal(0, prior.LOG_SCALE_SD)
     for index in np.flatnonzero(draw.amplitude >= 0).tolist():
         term = terms[index]
-        root = np.linalg.cholesky(equation.basis_of(term).covariances[draw.shape[index]])
+        root = np.linalg.cholesky(equation.basis_of(term).covariances[draw.kernel[index]])
         root *= term.amplitudes[draw.amplitude[index]]
         standard = rng.standard_normal((term.width, basis.size))
         draw.coefficient[equation.features[index]] = standard @ root.T
-    spreads = rng.gamma(prior.SPREAD_SHAPE, 1 / prior.SPREAD_RATE, 2) ** -0.5
+    sds = rng.gamma(prior.PRECISION_SHAPE, 1 / prior.PRECISION_RATE, 2) ** -0.5
     if parts.unit_scale:
-        draw.unit_spread = spreads[0]
-        draw.unit_log_scale = rng.normal(0, spreads[0], units)
+        draw.unit_spread = sds[0]
+        draw.unit_log_scale = rng.normal(0, sds[0], units)
     if parts.time_scale:
-        draw.time_spread = spreads[1]
-        root = np.linalg.cholesky(basis.covariances[prior.TIME_SCALE_SHAPE])
-        draw.time_log_scale = root @ rng.normal(0, spreads[1], basis.size)
+        draw.time_spread = sds[1]
+        root = np.linalg.cholesky(basis.covariances[prior.TIME_SCALE_KERNEL])
+        draw.time_log_scale = root @ rng.normal(0, sds[1], basis.size)
     if parts.level_scale:
         draw.level_power = rng.normal(0, prior.LEVEL_POWER_SD)
     if parts.autocorrelation:
@@ -65,18 +65,18 @@ def _draw_differences(design: Design, draw: Parameters, rng: np.random.Generator
         draw.group_shock = _series(draw.group_scale, phi, draw.group_shock.shape, rng)
     draw.factor_autocorrelation = rng.uniform(-bound, bound, len(draw.factor))
     draw.factor = _series(1.0, draw.factor_autocorrelation, draw.factor.shape, rng)
-    spreads = prior.PART_SCALE * np.abs(rng.standard_cauchy((2, len(equation.parts))))
-    draw.part_spread = spreads[0]
-    draw.trait_spread = spreads[1] * [part.traits > 0 for part in equation.parts]
+    sds = prior.PART_SCALE * np.abs(rng.standard_cauchy((2, len(equation.parts))))
+    draw.part_spread = sds[0]
+    draw.trait_spread = sds[1] * [part.traits > 0 for part in equation.parts]
     draw.trait_coefficient = rng.normal(0, draw.trait_spread[equation.part_of_trait])
     draw.unit_coefficient = rng.normal(
         design.traits @ draw.trait_coefficient, draw.part_spread[equation.part_of_function]
     )
     for row in np.flatnonzero(draw.amplitude[equation.varying] >= 0):
-        draw.effect_spread[row] = prior.optional_spread(rng.random())
+        draw.effect_spread[row] = prior.optional_sd(rng.random())
         draw.unit_effect[row] = rng.normal(0, draw.effect_spread[row], units)
     if equation.drift.reading_error:
-        draw.reading_scale = prior.optional_spread(rng.random())
+        draw.reading_scale = prior.optional_sd(rng.random())
         draw_reading(design, draw, rng)
 
 
@@ -96,7 +96,7 @@ def _series(scale: float, phi: Any, shape: tuple[int, ...], rng: np.random.Gener
 
 
 def draw_growth(design: Design, draw: Parameters, rng: np.random.Generator) -> Array:
-    """New values for `design.growth`, with the design's features and level held as they are."""
+    """New values for `design.growth`, with its features and recent sizes held as they are."""
     equation, scale = design.equation, drift_scale(design, draw)
     growth = design.fitted(draw) + design.latent(draw)
     if not equation.response.is_count:
@@ -110,7 +110,9 @@ def _draw_amplitudes(equation: Equation, rng: np.random.Generator) -> Array:
     """Again and again, until no second delay lacks its first."""
     selection = equation.selection
     while True:
-        cells = selection.weights[rng.choice(len(selection.level_prior), p=selection.level_prior)]
+        cells = selection.weights[
+            rng.choice(len(selection.sparsity_prior), p=selection.sparsity_prior)
+        ]
         amplitude = np.array(
             [
                 rng.choice(len(cells), p=cells) - 1

@@ -5,10 +5,11 @@
   have fallen back. Until then it is a leap, which may be an outbreak, and stands.
 - A backlog too: a running total that stands still amid large counts, and the step that catches up.
 
-Later rows still need a history there. A standstill's total is spread evenly over its steps, and
+Later rows still need a history there. A standstill's total is shared evenly over its steps, and
 anything else is given its neighbours' median, or the leap that came just before it.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -35,15 +36,25 @@ class Reports(NamedTuple):
 
 def read_reports(panel: Panel, *, hasty: bool = False) -> Reports:
     """A `hasty` reading takes every leap for a backlog, as fits saved before 0.3.0 did."""
-    counts = np.diff(panel.response, prepend=np.nan) if panel.cumulative else panel.response
+    content = np.asarray(panel.response, float).tobytes(), len(panel.units)
+    return _reports(*content, panel.cumulative, panel.keep_backlogs, hasty)
+
+
+@lru_cache(maxsize=2)
+def _reports(
+    content: bytes, units: int, cumulative: bool, keep_backlogs: bool, hasty: bool
+) -> Reports:
+    """Kept by content, since a fit reads the same counts through many copies of its panel."""
+    response = np.frombuffer(content).reshape(units, -1)
+    counts = np.diff(response, prepend=np.nan) if cumulative else response
     falls = counts < 0
     around = _around(np.where(falls, np.nan, counts))
     middle, largest, known = _ranked(around)
-    judged = (known >= _LEAST_NEIGHBOURS) & (not panel.keep_backlogs)
+    judged = (known >= _LEAST_NEIGHBOURS) & (not keep_backlogs)
     high = judged & (counts > TIMES * largest + _MARGIN)
     leaps = high & ~_fallen_back(around[..., NEIGHBOURS:], middle) & (not hasty)
     backlogs = high & ~leaps
-    still = judged & (counts == 0) & (middle >= _LARGE) & panel.cumulative
+    still = judged & (counts == 0) & (middle >= _LARGE) & cumulative
     aside = falls | backlogs | still
     history = np.where(aside, middle, counts)
     for unit, position in np.argwhere(leaps).tolist():
@@ -55,7 +66,10 @@ def read_reports(panel: Panel, *, hasty: bool = False) -> Reports:
             history[unit, first : stop + 1] = counts[unit, stop] / (stop + 1 - first)
             backlogs[unit, stop] = True
     backlogs |= still
-    return Reports(np.where(falls | backlogs, np.nan, counts), history, falls, backlogs, leaps)
+    reports = Reports(np.where(falls | backlogs, np.nan, counts), history, falls, backlogs, leaps)
+    for values in reports:
+        values.setflags(write=False)
+    return reports
 
 
 def _around(counts: Array) -> Array:

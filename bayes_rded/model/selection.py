@@ -11,23 +11,23 @@ from bayes_rded.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """Given a global level h, covariates fall independently into cells with `weights[h]`.
+    """Given a sparsity h, covariates fall independently into cells with `weights[h]`.
 
     Cell 0 is amplitude zero (absent); cell a + 1 is `amplitudes[a]`. A covariate counts as
     included from amplitude number `first_included` up.
     """
 
     amplitudes: Array  # amplitude
-    level_prior: Array  # level
-    weights: Array  # level x cell
+    sparsity_prior: Array  # sparsity
+    weights: Array  # sparsity x cell
     first_included: int
 
     def given(self, cells: Array) -> Array:
         """The prior of one covariate's cell, given the cells of the others."""
         counts = np.bincount(cells, minlength=self.weights.shape[1])
-        log_level = np.log(self.level_prior) + self._log_weights @ counts
-        level = np.exp(log_level - log_level.max())
-        return level @ self.weights / level.sum()
+        log_weights = np.log(self.sparsity_prior) + self._log_weights @ counts
+        sparsity = np.exp(log_weights - log_weights.max())
+        return sparsity @ self.weights / sparsity.sum()
 
     @cached_property
     def _log_weights(self) -> Array:
@@ -37,7 +37,7 @@ class Selection:
 def spike_and_slab(slab: Array, share: float, covariates: int) -> Selection:
     """Inclusion with probability p ~ Beta(1, 1 / share - 1), then any slab amplitude alike.
 
-    The levels are Gauss-Jacobi nodes for p, enough of them to integrate it out exactly.
+    The sparsities are Gauss-Jacobi nodes for p, enough of them to integrate it out exactly.
     """
     nodes, mass = roots_jacobi(covariates // 2 + 1, min(1 / share - 2, 900), 0)  # 2^900 is finite
     p = (nodes[:, None] + 1) / 2
@@ -52,12 +52,12 @@ def horseshoe(slab: Array, share: float) -> Selection:
     of the slab's range, and tau half-Cauchy with a median at which `share` of the amplitudes
     reach that range. The grid goes three steps below the slab; anything smaller rounds to zero.
     """
-    ratio, below, levels = slab[1] / slab[0], 3, 40
+    ratio, below, nodes = slab[1] / slab[0], 3, 40
     amplitudes = np.concatenate([slab[0] * ratio ** np.arange(-below, 0), slab])
     edges, top = amplitudes / np.sqrt(ratio), amplitudes[-1] * np.sqrt(ratio)
     edges = edges / np.sqrt(1 - (edges / top) ** 2)  # as values of tau lambda
     median = edges[below] * np.tan(np.pi / 2 * share)
-    tau = median * np.tan(np.pi / 2 * (np.arange(levels) + 0.5) / levels)
+    tau = median * np.tan(np.pi / 2 * (np.arange(nodes) + 0.5) / nodes)
     cumulative = 2 / np.pi * np.arctan(edges / tau[:, None])
     weights = np.diff(cumulative, axis=1, prepend=0, append=1)
-    return Selection(amplitudes, np.full(levels, 1 / levels), weights, below)
+    return Selection(amplitudes, np.full(nodes, 1 / nodes), weights, below)

@@ -23,15 +23,15 @@ def spread_options(lag_prior: Array) -> tuple[Array, Array]:
     """
     lags, span = np.arange(len(lag_prior)), len(lag_prior)
     widths = [width for width in _WIDTHS if width <= span / 3] or [_WIDTHS[0]]
-    shapes, prior = [], []
+    profiles, prior = [], []
     for width in widths:
         centres = lags[:: int(np.ceil(width / 1.6))]
-        shapes += [np.exp(-0.5 * ((lags - centre) / width) ** 2) for centre in centres]
+        profiles += [np.exp(-0.5 * ((lags - centre) / width) ** 2) for centre in centres]
         prior += [_BELL / len(widths) / len(centres)] * len(centres)
     decays = [share for share in _CARRIED if share / (1 - share) <= span / 3]
-    shapes += [share**lags for share in decays]
+    profiles += [share**lags for share in decays]
     prior += [_DECAY / len(decays)] * len(decays)
-    return shapes / np.sum(shapes, axis=1, keepdims=True), np.append(_SINGLE * lag_prior, prior)
+    return profiles / np.sum(profiles, axis=1, keepdims=True), np.append(_SINGLE * lag_prior, prior)
 
 
 def with_rebounds(spreads: Array, lag_prior: Array, span: int) -> tuple[Array, Array]:

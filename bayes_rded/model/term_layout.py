@@ -29,7 +29,7 @@ from bayes_rded.model.terms import (
 
 _KNOTS = (0.005, 0.08, 0.27, 0.5, 0.73, 0.92, 0.995)  # quantiles of a nonlinear driver
 _SHOWN = (0.01, 0.99)  # quantiles of a modifier, between which its effect is reported
-ROUNDING = 1e-13  # a spread this small beside the values themselves is rounding error
+ROUNDING = 1e-13  # an sd this small beside the values themselves is rounding error
 _QUIETEST = 0.2  # a share of the units
 Kind = TypeVar("Kind", bound=Lagged)
 
@@ -174,7 +174,7 @@ def _modifier(settings: dict[str, Any], rows: Rows, read: Array, driver: str, by
             'the driver must be of kind = "discrete". Take it out of --modifier (modifier=).'
         )
     if labels:
-        seen, means = _levels(values)
+        seen, means = _categories(values)
         labels = tuple(labels[int(code)] for code in seen)
         settings = settings | {"filters": np.ones((len(seen), 1))}
     elif len(distinct := np.unique(values)) < len(seen) or not np.ptp(seen):
@@ -191,7 +191,7 @@ def _modifier(settings: dict[str, Any], rows: Rows, read: Array, driver: str, by
     )
 
 
-def _levels(values: Array) -> tuple[Array, Array]:
+def _categories(values: Array) -> tuple[Array, Array]:
     """The codes that occur, the commonest first, and their shares."""
     codes, counts = np.unique(values, return_counts=True)
     order = np.argsort(-counts, kind="stable")
@@ -204,7 +204,7 @@ def _category_driver(settings: dict[str, Any], values: Array) -> CategoryDriver:
             f"{settings['name']!r} holds text, so it cannot be distributed over all lags. Give it "
             'kind = "discrete", which learns a spread, or leave it out of --covariates.'
         )
-    codes, shares = _levels(values)
+    codes, shares = _categories(values)
     settings = settings | {"filters": np.ones((len(codes), 1))}
     return CategoryDriver(**settings, codes=codes, shares=shares)
 
@@ -212,7 +212,7 @@ def _category_driver(settings: dict[str, Any], values: Array) -> CategoryDriver:
 def _curved_driver(settings: dict[str, Any], values: Array) -> CurvedDriver:
     """Splines that are orthonormal over the values, from the smoothest (Demmler and Reinsch)."""
     knots = np.unique(np.quantile(values, _KNOTS, method="nearest"))
-    if len(knots) < 4:  # mostly one value, like rain: spread the knots over the others
+    if len(knots) < 4:  # mostly one value, like rain: place the knots over the others
         knots = np.unique(np.quantile(np.unique(values), _KNOTS, method="nearest"))
     if len(knots) < 3:
         raise InputError(

@@ -24,7 +24,7 @@ Reader = Callable[[Mapping[str, Array], Array], Array]
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Term:
-    """Features that share a delay, an amplitude and a shape, and enter or leave together.
+    """Features that share a delay, an amplitude and a kernel, and enter or leave together.
 
     A draw's `option` is its delay: one of the `lags`, or after those one of the `spreads`.
     """
@@ -285,18 +285,18 @@ class CurvedDriver(Curved, Driver):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CategoryDriver(Driver):
-    """A text covariate: a channel for each level that the fit saw, the commonest first."""
+    """A text covariate: a channel for each category that the fit saw, the commonest first."""
 
-    codes: Array  # channel: the level's number in the panel
+    codes: Array  # channel: the category's number in the panel
     shares: Array  # channel: how often it was seen
 
     @property
     def rise(self) -> Array:
-        """From the commonest level to the others, in their proportions."""
+        """From the commonest category to the others, in their proportions."""
         return np.append(-1, self.shares[1:] / self.shares[1:].sum())
 
     def channels(self, values: Array) -> Array:
-        """A level that the fit did not see counts as the commonest."""
+        """A category that the fit did not see counts as the commonest."""
         others = np.array([values == code for code in self.codes[1:]], dtype=float)
         others = others.reshape(-1, *values.shape)
         return np.concatenate([1 - others.sum(axis=0, keepdims=True), others])

@@ -1,6 +1,6 @@
 """Parts of the drift that are a few functions of time, with coefficients for each unit.
 
-    part_i(t) = functions(t) @ (traits_i @ trait_coefficient + spread * standard normals)
+    part_i(t) = functions(t) @ (traits_i @ trait_coefficient + sd * standard normals)
 
 The traits are what the unit's covariates look like through the same functions. They make these
 correlated random effects (Mundlak 1978): a driver is judged within units, since what differs
@@ -39,7 +39,7 @@ class Evidence:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class UnitPart:
-    """Its functions have a total mean square of about 1, so that `spread` is its typical size."""
+    """Its functions have a total mean square of about 1, so that `sd` is its typical size."""
 
     most_traits: ClassVar[int] = 40
     name: str
@@ -66,7 +66,7 @@ class UnitPart:
         return self.functions(window, np.array(window))
 
     def roaming(self, window: range) -> float:
-        """The size of the part's new moves at each step past the window, as a share of `spread`."""
+        """The size of the part's new moves at each step past the window, as a share of `sd`."""
         return 0.0
 
     def with_traits(self, evidence: Evidence, window: range) -> "UnitPart":

@@ -109,7 +109,7 @@ def predictive_check(
 ) -> Array:
     """Four features of the observed growth beside those of `draws` panels that the fit simulates.
 
-    The axes show its distribution, its median and its spread across units over time, and its
+    The axes show its distribution, its median and its range across units over time, and its
     autocorrelation. Of more than 150 units, that many are used.
 
     Parameters
@@ -148,8 +148,8 @@ def predictive_check(
 
     quartiles = _quantiles(growth.swapaxes(1, 2), np.array([0.25, 0.5, 0.75]))
     _against(axes[1], fit.times, quartiles[..., 1], "Median across units")
-    spread = quartiles[..., 2] - quartiles[..., 0]
-    _against(axes[2], fit.times, spread, "Spread across units (interquartile range)")
+    between = quartiles[..., 2] - quartiles[..., 0]
+    _against(axes[2], fit.times, between, "Interquartile range across units")
 
     steps = np.arange(1, min(14, len(fit.times) // 2) + 1)
     correlation = _autocorrelation(growth - quartiles[:, None, :, 1], steps)

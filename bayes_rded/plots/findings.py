@@ -19,7 +19,7 @@ from bayes_rded.posterior.dependence import delays_by_side, modified_sizes
 from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior, failures
 from bayes_rded.posterior.robustness import under_other_models
-from bayes_rded.posterior.sizes import effect_sizes, unit_spread, units_differ
+from bayes_rded.posterior.sizes import effect_sizes, sd_of_unit_effects, units_differ
 from bayes_rded.posterior.wording import Words, number
 
 MOST_FINDINGS = 8
@@ -197,7 +197,7 @@ def _movement(row: pd.Series) -> list[str]:
 
 
 def _differences(fit: Posterior, term: Term) -> list[str]:
-    if not (size := unit_spread(fit, term.name, _MOST)):
+    if not (size := sd_of_unit_effects(fit, term.name, _MOST)):
         return []
     return [
         f"These are the average unit's figures. "

@@ -28,7 +28,7 @@ from bayes_rded.posterior.absences import absence
 from bayes_rded.posterior.delays import has_second_delay
 from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior, second_opinions
-from bayes_rded.posterior.sizes import unit_spread
+from bayes_rded.posterior.sizes import sd_of_unit_effects
 from bayes_rded.posterior.wording import Words, number
 from bayes_rded.version import __version__
 
@@ -102,7 +102,7 @@ def _figures(fit: Posterior) -> Iterator[tuple[str, Callable[[], Any]]]:
         yield "shapes", partial(nonlinear.shapes, fit, terms=bent)
     if fit.model.modifiers.keys() & {*drivers["covariate"]}:
         yield "modifiers", partial(modifiers, fit)
-    differ = [name for name in names if unit_spread(fit, name, 0.5)]
+    differ = [name for name in names if sd_of_unit_effects(fit, name, 0.5)]
     if differ := ["intercept"] * fit.equation.drift.baseline + differ:
         yield "units", partial(units.unit_effects, fit, terms=differ)
     if names:

@@ -34,7 +34,7 @@ _VARIABLES: dict[str, tuple[tuple[str, ...], str | None]] = {
 }
 # Working values, and too many to summarise. They are stored, but kept out of `Fit.idata`.
 UNIT_PARTS = ("unit_effect", "unit_coefficient", "trait_coefficient", "factor", "group_shock")
-_INDICES = ("option", "amplitude", "shape")
+_INDICES = {"option": "option", "amplitude": "amplitude", "kernel": "shape"}  # and as saved
 
 
 def observed_name(fit: Posterior) -> str:
@@ -86,15 +86,15 @@ def stored_groups(fit: Posterior) -> dict[str, xr.Dataset]:
 
 def index_variables(draws: Parameters) -> dict[str, Any]:
     """The discrete parts of the draws as grid indices, which mean nothing to ArviZ."""
-    return {name: ((*_DRAW, "term"), getattr(draws, name)) for name in _INDICES}
+    return {key: ((*_DRAW, "term"), getattr(draws, name)) for name, key in _INDICES.items()}
 
 
 def draws_from(equation: Equation, posterior: xr.Dataset, indices: xr.Dataset) -> Parameters:
     leading = tuple(posterior.sizes[axis] for axis in _DRAW)
     draws = equation.blank(posterior.sizes["unit"]).kept()
     draws = draws.map(lambda values: np.tile(values, (*leading, *[1] * np.ndim(values))))
-    for source, names in ((indices, _INDICES), (posterior, _VARIABLES)):
-        vars(draws).update({name: source[name].to_numpy() for name in names if name in source})
+    vars(draws).update({name: indices[key].to_numpy() for name, key in _INDICES.items()})
+    vars(draws).update({n: posterior[n].to_numpy() for n in _VARIABLES if n in posterior})
     return draws
 
 

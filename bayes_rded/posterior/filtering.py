@@ -106,7 +106,7 @@ def run_filter(
     carry: Array,
     functions: Array,
     features: Array,
-    spreads: Array,
+    sds: Array,
     group: Array,
     reading: Array,
     degrees: Array,
@@ -119,7 +119,7 @@ def run_filter(
     """Filter every run and unit. e(t) = carry(t) e(t-1) + innovation(t) / gain(t).
 
     The first five arrays are run x time x unit; `functions` is run x time x function, `features`
-    run x feature x time x unit, `spreads` run x unit x coefficient, and `group` run x unit x
+    run x feature x time x unit, `sds` run x unit x coefficient, and `group` run x unit x
     (scale, autocorrelation). `out` (3 x run x time x unit) takes each row's log density, and the
     mean and variance of all but its innovation. `ends`, unless empty, takes the last state's mean
     above its covariance. `counts` (time x unit) is empty for other responses, and `unit_size` is
@@ -131,13 +131,13 @@ def run_filter(
         if nu <= _GAUSSIAN:
             constant = lgamma((nu + 1) / 2) - lgamma(nu / 2) - 0.5 * np.log(nu * np.pi)
         for unit in range(units):
-            active = np.flatnonzero(spreads[run, unit])
+            active = np.flatnonzero(sds[run, unit])
             shock = len(active)
             old, new, e, size = shock + 1, shock + 2, shock + 3, shock + EXTRA
             mean, z, pulled = np.zeros(size), np.zeros(size), np.zeros(size)
             cov = np.zeros((size, size))
             for k in range(shock):
-                cov[k, k] = spreads[run, unit, active[k]] ** 2
+                cov[k, k] = sds[run, unit, active[k]] ** 2
             sd, phi = group[run, unit, 0], group[run, unit, 1]
             cov[shock, shock], cov[new, new] = sd * sd, reading[run] ** 2
             z[shock], z[old], z[new] = 1, -1, 1
@@ -198,7 +198,7 @@ def run_filter(
                     variance += z[j] * with_others
                 mean[e], cov[e, e] = value / here, variance / here**2
             if len(ends):
-                places = np.concatenate((active, spreads.shape[2] + np.arange(EXTRA)))
+                places = np.concatenate((active, sds.shape[2] + np.arange(EXTRA)))
                 for j in range(size):
                     ends[run, unit, 0, places[j]] = mean[j]
                     for k in range(size):

@@ -16,7 +16,7 @@ _SURFACE_DRAWS = 1000
 def modifiers(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
     """Each modified driver's effect at values of its modifier, averaged over the window.
 
-    The values are on the scale that the model reads, or the levels of a text column.
+    The values are on the scale that the model reads, or the categories of a text column.
 
     Parameters
     ----------

@@ -48,12 +48,12 @@ class Rows:
     equation: Equation
     draws: Parameters
     observed: Array  # time x unit
-    level: Array  # time x unit
+    recent: Array  # time x unit
     over_time: Array  # draw x time: the log scale that units share
     residual: Array  # draw x time x unit: less all that is known or expected
     functions: Array  # draw x time x function
     features: Array  # draw x feature x time x unit: those of effects that may vary
-    spreads: Array  # draw x unit x (function, then feature); zero where known
+    sds: Array  # draw x unit x (function, then feature); zero where known
     new_group: Array  # unit: whether its group's shocks are unknown
     counts: Array  # time x unit; with no times unless the response is a count
 
@@ -67,7 +67,7 @@ class Rows:
         features = np.zeros((len(each), len(rows), *design.growth.shape))
         for draw, values in zip(each, features if len(rows) else (), strict=False):
             values[draw.effect_spread[rows] > 0] = design.varied_features(draw)
-        expected, spreads = unit_prior(design, draws, rows)
+        expected, sds = unit_prior(design, draws, rows)
         if new:
             residual -= functions @ expected.swapaxes(1, 2)
         else:
@@ -76,18 +76,18 @@ class Rows:
             equation,
             draws,
             design.observed,
-            design.level,
+            design.recent,
             np.array([time_log_scale(equation, draw) for draw in each]),
             residual,
             functions,
             features,
-            spreads * new,
+            sds * new,
             design.group_of < 0,
             design.counts,
         )
 
     def __getitem__(self, draws: slice) -> "Rows":
-        names = ("draws", "over_time", "residual", "functions", "features", "spreads")
+        names = ("draws", "over_time", "residual", "functions", "features", "sds")
         return replace(self, **{name: getattr(self, name)[draws] for name in names})
 
     @cached_property
@@ -106,10 +106,10 @@ class Rows:
         draws, (runs, _, units) = self.draws, log_scale.shape
         rho, power = draws.autocorrelation[:, None, None], draws.level_power[:, None, None]
         over_time, shape = self.over_time[..., None], (runs, *self.observed.shape)
-        scale = scale_at(self.equation, over_time, log_scale, power, self.level)
+        scale = scale_at(self.equation, over_time, log_scale, power, self.recent)
         carry, gain = rho * self.linked * np.ones(shape), row_gain(self, rho)
         if log_scale.shape[1] > 1:
-            before = (over_time[:, :-1], log_scale[:, 1:], power, self.level[:-1])
+            before = (over_time[:, :-1], log_scale[:, 1:], power, self.recent[:-1])
             carry[:, 1:] *= scale[:, :-1] / scale_at(self.equation, *before)
         group = np.column_stack([draws.group_scale, draws.group_autocorrelation])
         given = (
@@ -117,12 +117,12 @@ class Rows:
             *(
                 self.functions,
                 self.features,
-                self.spreads,
+                self.sds,
                 group[:, None] * self.new_group[:, None],
             ),
             *(draws.reading_scale, draws.degrees_of_freedom, self._nodes),
         )
-        size = self.spreads.shape[2] + EXTRA
+        size = self.sds.shape[2] + EXTRA
         out, last = np.zeros((3, *shape)), np.zeros((runs * ends, units, size + 1, size))
         counts = np.ascontiguousarray(self.counts), float(self.equation.growth_scale)
         run_filter(*(_for_each(values, runs) for values in given), *counts, out, last)
@@ -132,10 +132,10 @@ class Rows:
         """The centre, variance and scale of `filter`, uncompiled if there is nothing to learn."""
         draws = self.draws
         grouped = draws.group_scale.any() and self.new_group.any()
-        if grouped or self.spreads.any() or draws.reading_scale.any() or log_scale.shape[1] > 1:
+        if grouped or self.sds.any() or draws.reading_scale.any() or log_scale.shape[1] > 1:
             return self.filter(log_scale)[1:4]
         rho, power = draws.autocorrelation[:, None, None], draws.level_power[:, None, None]
-        scale = scale_at(self.equation, self.over_time[..., None], log_scale, power, self.level)
+        scale = scale_at(self.equation, self.over_time[..., None], log_scale, power, self.recent)
         centre = rho * self.linked * scale * np.roll(self.residual / scale, 1, axis=1)
         return centre, 0 * centre, scale / np.where(self.observed, row_gain(self, rho), 1)
 
@@ -169,7 +169,7 @@ def _for_each(values: Array, runs: int) -> Array:
 
 
 def unit_prior(design: Design, draws: Parameters, rows: Array) -> tuple[Array, Array]:
-    """New units' expected coefficients, and their spreads followed by those of some effects.
+    """New units' expected coefficients, and their sds followed by those of some effects.
 
     The axes are draw x unit x coefficient. A unit with no row in the window has no traits to go by.
     """
@@ -214,22 +214,20 @@ def unit_log_likelihood(
     return np.concatenate(blocks, axis=1)
 
 
-def _integrate(
-    density: Callable[[Array], Array], spread: float, mode: Array
-) -> tuple[Array, Array]:
+def _integrate(density: Callable[[Array], Array], sd: float, mode: Array) -> tuple[Array, Array]:
     """Each unit's log integral and the mode of its integrand, from a guess at the mode.
 
     The integrand narrows as a series grows, so the Gauss-Hermite nodes follow its mode and
-    curvature; nodes spread over the prior would step over it.
+    curvature; nodes placed over the prior would step over it.
     """
 
     def log_joint(log_scale: Array) -> Array:
-        return density(log_scale).sum(axis=1) - (log_scale / spread) ** 2 / 2 - np.log(spread)
+        return density(log_scale).sum(axis=1) - (log_scale / sd) ** 2 / 2 - np.log(sd)
 
     longest, previous = np.ones_like(mode), np.zeros_like(mode)
     for _ in range(_MOST_STEPS):
         left, middle, right = log_joint(mode + _DIFFERENCE * np.array([[-1], [0], [1]]))
-        curvature = np.maximum((2 * middle - left - right) / _DIFFERENCE**2, spread**-2)
+        curvature = np.maximum((2 * middle - left - right) / _DIFFERENCE**2, sd**-2)
         step = (right - left) / (2 * _DIFFERENCE * curvature)
         longest = np.where(step * previous < 0, longest / 2, longest)
         mode, previous = mode + np.clip(step, -longest, longest), step

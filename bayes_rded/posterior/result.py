@@ -18,7 +18,8 @@ from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.preparation import filled_panel
 from bayes_rded.model.reports import read_reports
 from bayes_rded.model.spec import ModelSpec
-from bayes_rded.posterior.diagnostics import judge_chains, judge_walks
+from bayes_rded.posterior.chains import judge_chains
+from bayes_rded.posterior.walks import judge_walks
 from bayes_rded.version import __version__
 from bayes_rded.wording import worded
 

@@ -1,7 +1,7 @@
 """The description in a saved fit, key by key.
 
-The keys below are the file format. Each is also the name of a field in the class beside it; if
-that field is renamed, the key stays, and is translated here. Changing a key needs a new `FORMAT`,
+The keys below are the file format. Each is also the name of a field in the class beside it,
+unless `_FIELDS` gives another. Changing a key needs a new `FORMAT`,
 and a migration.
 """
 
@@ -25,6 +25,13 @@ from bayes_rded.model.spec import AutomaticPeriods, Delay, Drift, ModelSpec
 
 FORMAT = 3
 Saved = dict[str, Any]
+_FIELDS = {
+    "shapes": "smoothness",
+    "shape_prior": "kernel_prior",
+    "level_prior": "sparsity_prior",
+    "level_offset": "recent_offset",
+    "level_centre": "recent_centre",
+}
 
 
 class _Record(NamedTuple):
@@ -33,12 +40,14 @@ class _Record(NamedTuple):
     arrays: str = ""
 
     def dump(self, value: Any) -> Saved:
-        return {key: getattr(value, key) for key in f"{self.plain} {self.arrays}".split()}
+        keys = f"{self.plain} {self.arrays}".split()
+        return {key: getattr(value, _FIELDS.get(key, key)) for key in keys}
 
     def load(self, saved: Saved, **others: Any) -> Any:
         values = {key: saved[key] for key in self.plain.split()}
         values = {key: tuple(v) if isinstance(v, list) else v for key, v in values.items()}
-        return self.make(**values, **{k: np.array(saved[k]) for k in self.arrays.split()}, **others)
+        values |= {key: np.array(saved[key]) for key in self.arrays.split()}
+        return self.make(**{_FIELDS.get(key, key): v for key, v in values.items()}, **others)
 
 
 _TERM, _DELAY = "name distributed selectable", "amplitudes filters lags lag_prior spreads"
@@ -197,9 +206,8 @@ def _from_format_2(saved: Saved) -> None:
     shapes = len(equation["basis"]["shapes"])
     equation["basis"] |= {"movements": [1.0] * shapes, "shape_prior": [1 / shapes] * shapes}
     # Early files of this format lack these.
-    saved["panel"] = {"exposure_name": None, "keep_backlogs": False, "conventions": {}} | saved[
-        "panel"
-    ]
+    lacking: Saved = {"exposure_name": None, "keep_backlogs": False, "conventions": {}}
+    saved["panel"] = lacking | saved["panel"]
     equation["parts"] = [{"fades": False, "opening": False} | part for part in equation["parts"]]
     saved["equation"] = {
         "run_in": 0,

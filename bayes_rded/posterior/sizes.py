@@ -25,7 +25,7 @@ def effect_sizes(fit: Posterior, term: Driver, row: pd.Series) -> list[str]:
     shared, logged = name in fit.model.shared, name in fit.panel.logged
     if isinstance(term, Neighbours):
         logged, name = words.relative, "mean among the neighbours"
-    spread, rise = values.std(axis=int(shared)).mean(), _PER_CENT if logged else 1.0
+    sd, rise = values.std(axis=int(shared)).mean(), _PER_CENT if logged else 1.0
     held = " throughout those delays" * bool(row["spread_probability"] > 0.5)
     effect, sentences = row[["mean", "lower", "upper"]].to_numpy(float), []
 
@@ -37,12 +37,12 @@ def effect_sizes(fit: Posterior, term: Driver, row: pd.Series) -> list[str]:
         how = f"{by(rise)} higher" if logged else f"higher by {by(rise)}"
         return f"{article} {name} {how}{held}{aside} {_goes_with(words, *rise * effect)}"
 
-    if not logged and spread > 0 and not 0.5 < spread < 2:
+    if not logged and sd > 0 and not 0.5 < sd < 2:
         typical = "a typical swing" if shared else "a typical gap between units"
-        sentences.append(higher(spread, f", {typical},"))
-        if words.relative and spread < 1:  # a ratio for a rise that never occurs would be absurd
-            rise = spread
-    sentences += [higher(rise)] * bool(rise != spread or not sentences)
+        sentences.append(higher(sd, f", {typical},"))
+        if words.relative and sd < 1:  # a ratio for a rise that never occurs would be absurd
+            rise = sd
+    sentences += [higher(rise)] * bool(rise != sd or not sentences)
     lasting = long_run(fit, fit.draws.pooled(BAND_DRAWS), [term.name], 0.9, rise)
     quantiles = lasting.quantiles[:, 0]
     if np.isinf(quantiles).any():
@@ -68,28 +68,28 @@ def percent_reading(fit: Posterior, names: Collection[str]) -> list[str]:
     ]
 
 
-def unit_spread(fit: Posterior, name: str, probability: float) -> float:
+def sd_of_unit_effects(fit: Posterior, name: str, probability: float) -> float:
     """How much units' own effects differ, or 0 unless they do with this `probability`."""
     equation, effect = fit.equation, effects_of(fit.equation)[name]
     if not len(equation.varying):
         return 0.0
-    spreads = fit.draws.effect_spread[..., equation.drivers.index(effect.indices[0])]
-    spreads = spreads[effect.included(fit.draws)]
-    if not spreads.size or np.mean(spreads > 0) < probability:
+    sds = fit.draws.effect_spread[..., equation.drivers.index(effect.indices[0])]
+    sds = sds[effect.included(fit.draws)]
+    if not sds.size or np.mean(sds > 0) < probability:
         return 0.0
-    return equation.growth_scale * spreads.mean() * abs(effect.term.filters[0].sum())
+    return equation.growth_scale * sds.mean() * abs(effect.term.filters[0].sum())
 
 
 def units_differ(fit: Posterior, row: pd.Series) -> list[str]:
     """A sentence if a driver is in only because its effect differs between units."""
     term = effects_of(fit.equation)[row["covariate"]].term
-    spread = unit_spread(fit, term.name, _DIFFER)
+    sd = sd_of_unit_effects(fit, term.name, _DIFFER)
     up, down = row["probability_positive"], row["probability_negative"]
     settled = max(up, down) > 0.95 * (up + down)
-    if term.width > 1 or spread <= abs(row["mean"]) * (3 if settled else 1):
+    if term.width > 1 or sd <= abs(row["mean"]) * (3 if settled else 1):
         return []
     return [
-        f"It is in only because units' effects differ, by about {number(spread)} either way: it "
+        f"It is in only because units' effects differ, by about {number(sd)} either way: it "
         f"goes with {Words.of(fit).more(True)} in some units and {Words.of(fit).more(False)} in "
         f"others. Its average, {number(row['mean'])}, is near zero."
     ]

@@ -88,7 +88,8 @@ def _reading(fit: Posterior, drivers: pd.DataFrame) -> list[str]:
         "A nonlinear driver's is the slope through its shape.": shown & {*fit.model.nonlinear},
         "A modifier's is the change in its driver's for each unit of its column.": shown
         & {*fit.model.modifiers},
-        "A text driver's sets its other levels against its commonest.": shown & {*fit.panel.levels},
+        "A text driver's sets its other categories against its commonest.": shown
+        & {*fit.panel.levels},
     }
     return [
         f"Effects are associations: {Words.of(fit).size} for each unit of the driver, averaged "

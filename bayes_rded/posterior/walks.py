@@ -10,11 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_rded.arrays import Array
+from bayes_rded.inference.laplace import LEAST_DRAWS
 from bayes_rded.inference.settings import Origins
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.posterior.effects import Effect, effects_of
 
+NOT_CONVERGED = "NOT CONVERGED ({}): do not rely on these results. {}."
 _GOAL, _LIMIT = 0.12, 0.24  # a finding's standard error, in posterior standard deviations
 _INCLUSION_SD = 0.42  # the error of any inclusion is measured in this
 _EVIDENCE_ERROR = 1.5  # nats by which a mode's weight may be off
@@ -83,6 +85,18 @@ class Walks(NamedTuple):
         """How far the mean moves if any mode's weight is off."""
         tilts = np.exp(_EVIDENCE_ERROR * (self.mode == np.unique(self.mode)[:, None]))
         return np.abs(tilts @ values / tilts.sum(axis=1) - values.mean()).max()
+
+
+def judge_walks(doubts: tuple[str, ...], draws: int) -> tuple[bool, str]:
+    """Whether a fit by the default engine converged, and a sentence that says so."""
+    if draws < LEAST_DRAWS:
+        why, remedy = f"{draws} draws are too few for a band", "Raise --draws (draws=)"
+    elif doubts:
+        why = "; ".join(doubts)
+        remedy = 'Try the exact sampler, --engine collapsed (engine="collapsed")'
+    else:
+        return True, "Converged: the Laplace approximation has settled on its findings."
+    return False, NOT_CONVERGED.format(why, remedy)
 
 
 def _means(labels: Array, values: Array) -> Array:

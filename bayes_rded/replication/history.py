@@ -19,11 +19,11 @@ def pointwise_surface(past: Array, growth: Array) -> Array:
     surface = np.zeros((len(past), past.shape[-1]))
     for time, seen in enumerate(np.isfinite(growth)):
         curves = past[time, seen] - past[time, seen].mean(axis=0)
-        _, spread, components = np.linalg.svd(curves, full_matrices=False)
-        if spread[0] <= 1e-12 * np.abs(past[time, seen]).max():
+        _, singular, components = np.linalg.svd(curves, full_matrices=False)
+        if singular[0] <= 1e-12 * np.abs(past[time, seen]).max():
             continue
         most = max(min(20, min(curves.shape) - 2), 2)  # as in R's fdapace, but at least two
-        explained = np.cumsum((spread[:most] / spread[0]) ** 2)
+        explained = np.cumsum((singular[:most] / singular[0]) ** 2)
         components = components[: np.argmax(explained >= EXPLAINED * explained[-1]) + 1]
         scores = (curves * _trapezoid(curves.shape[1])) @ components.T
         target = growth[time, seen] - growth[time, seen].mean()

@@ -19,8 +19,8 @@ def standardise(values: Array, seen: Array) -> tuple[Array, Array, Array]:
     peak = np.abs(centred).max(axis=-2, keepdims=True)
     varies = peak > 1e-12 * np.abs(mean)
     centred = centred * varies / np.where(varies, peak, 1)  # so that squares cannot overflow
-    spread = np.where(varies, np.sqrt((centred**2).sum(axis=-2, keepdims=True) / count), 1)
-    return centred / spread, mean, np.where(varies, peak * spread, 1)
+    sd = np.where(varies, np.sqrt((centred**2).sum(axis=-2, keepdims=True) / count), 1)
+    return centred / sd, mean, np.where(varies, peak * sd, 1)
 
 
 @dataclass(frozen=True)
@@ -47,8 +47,8 @@ def regress(predictors: Array, growth: Array) -> Regression:
     """
     seen = np.isfinite(growth)
     columns, mean, scale = standardise(predictors, seen)
-    level = np.nanmean(growth, axis=1, keepdims=True)
-    target = np.where(seen, growth - level, 0)
+    average = np.nanmean(growth, axis=1, keepdims=True)
+    target = np.where(seen, growth - average, 0)
     inverse = np.linalg.pinv(columns, rcond=1e-10)
     slopes = np.einsum("tpu,tu->tp", inverse, target)
     slack = 1 - 1 / seen.sum(axis=1, keepdims=True) - np.einsum("tup,tpu->tu", columns, inverse)
@@ -60,5 +60,5 @@ def regress(predictors: Array, growth: Array) -> Regression:
         y = target[time] - target[time, others].mean()
         residuals[time, unit] = y[unit] - x[unit] @ np.linalg.lstsq(x[others], y[others], 1e-10)[0]
     slopes = slopes / scale[:, 0]
-    intercept = level - (slopes * mean[:, 0]).sum(axis=1, keepdims=True)
+    intercept = average - (slopes * mean[:, 0]).sum(axis=1, keepdims=True)
     return Regression(np.hstack([intercept, slopes]), np.where(seen, residuals, np.nan))

@@ -44,8 +44,8 @@ def _local_fit(
 
 def local_linear(values: Array, kernel: str, bandwidth: float) -> Array:
     """Smooth along the last axis. A value with no neighbour in reach stays as it is."""
-    level = _local_fit(values, kernel, bandwidth, 1)[..., 0]
-    return np.where(np.isnan(level), values, level)
+    height = _local_fit(values, kernel, bandwidth, 1)[..., 0]
+    return np.where(np.isnan(height), values, height)
 
 
 def derivative(response: Array, half_width: float) -> Array:
@@ -75,14 +75,14 @@ def smooth_surface(surface: Array, time_bandwidth: float, lag_bandwidth: float) 
     def mean(values: Array, bandwidth: float) -> Array:
         return _local_fit(values, "gaussian", bandwidth, 0)[..., 0]
 
-    level = mean(surface, lag_bandwidth)
-    tilt = local_linear(surface, "gaussian", lag_bandwidth) - level
-    smooth = local_linear(level.T, "gaussian", time_bandwidth) + mean(tilt.T, time_bandwidth)
+    height = mean(surface, lag_bandwidth)
+    tilt = local_linear(surface, "gaussian", lag_bandwidth) - height
+    smooth = local_linear(height.T, "gaussian", time_bandwidth) + mean(tilt.T, time_bandwidth)
     return smooth.T
 
 
 def spaced(rows: Array, positions: Array) -> Array:
     """`rows` (time, column) set at their grid positions, from the first on, with NaN between."""
-    spread = np.full((positions[-1] - positions[0] + 1, rows.shape[1]), np.nan)
-    spread[positions - positions[0]] = rows
-    return spread
+    placed = np.full((positions[-1] - positions[0] + 1, rows.shape[1]), np.nan)
+    placed[positions - positions[0]] = rows
+    return placed

@@ -68,7 +68,7 @@ def test_a_scenario_names_levels_whichever_of_them_it_has(fit, frame, tmp_path):
         return table.loc[table["time"] == 52, "mean"].mean()
 
     assert week_52("display") - week_52("none") == pytest.approx(3, abs=0.4)
-    with pytest.raises(rded.InputError, match="no level 'poster' of 'promotion'"):
+    with pytest.raises(rded.InputError, match="no category 'poster' of 'promotion'"):
         week_52("poster")
 
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import bayes_rded as rded
 from bayes_rded.cli.main import main
 from bayes_rded.data.gaps import fill_gaps
-from bayes_rded.data.matching import with_fitted_levels
+from bayes_rded.data.matching import with_fitted_categories
 from bayes_rded.data.new_rows import read_like
 from bayes_rded.data.panel import Panel
 from bayes_rded.errors import InputError
@@ -61,7 +61,7 @@ def test_a_text_drivers_blanks_are_the_level_none(blank, words, tmp_path):
     frame.to_csv(tmp_path / "a.csv", index=False)
     for panel in (read(frame), Panel.from_file(tmp_path / "a.csv", **NAMES)):
         assert list(panel.to_frame().promo) == list(worded("none", *words))
-        assert "Read blanks as the level 'none'" in " ".join(panel.notes)
+        assert "Read blanks as the category 'none'" in " ".join(panel.notes)
 
 
 def test_blanks_stay_apart_from_a_none_that_is_written_unless_told():
@@ -125,7 +125,7 @@ def test_a_level_in_another_case_or_width_is_the_same_level():
     assert (list(panel.to_frame().promo), panel.levels["grade"]) == (expected, ("A", "A-", "a"))
     assert "'FLYER' as 'flyer'" in " ".join(panel.notes)
     shouted = read_like(fitted, frame.assign(promo=frame.promo.str.upper()), need_response=True)
-    assert_array_equal(with_fitted_levels(fitted, shouted).covariates, fitted.covariates)
+    assert_array_equal(with_fitted_categories(fitted, shouted).covariates, fitted.covariates)
 
 
 def test_a_slip_or_a_reason_for_a_gap_among_few_numbers_is_no_level():

@@ -9,7 +9,7 @@ import pytest
 
 from bayes_rded import DelayModel, backtest, load
 from bayes_rded.cli.main import main
-from bayes_rded.inference.gibbs import chains
+from bayes_rded.inference.sweeps import chains
 
 distributed = pytest.importorskip("distributed")
 pytestmark = [

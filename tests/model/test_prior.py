@@ -22,7 +22,7 @@ def test_draws_follow_the_stated_priors(small_panel):
     basis, intercept = design.equation.basis, design.equation.terms[0]
     curve = draws.coefficient[:, 0] @ basis.values[20]
     curve /= intercept.amplitudes[draws.amplitude[:, 0]]
-    curve /= np.sqrt(basis.values[20] @ basis.covariances @ basis.values[20])[draws.shape[:, 0]]
+    curve /= np.sqrt(basis.values[20] @ basis.covariances @ basis.values[20])[draws.kernel[:, 0]]
     loading = draws.unit_coefficient[:, 0, -1] - draws.trait_coefficient @ design.traits[0, -1]
     for values, law in [
         (curve, stats.norm()),

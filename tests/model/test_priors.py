@@ -11,7 +11,7 @@ SLAB = np.geomspace(0.1, 6.4, 7)
 def test_the_reduced_rank_process_matches_the_dense_kernel():
     basis = TimeBasis.build("gp", 10, 50)
     distance = np.abs(np.subtract.outer(*[np.linspace(0, 1, 50)] * 2))
-    for length, covariance in list(zip(basis.shapes, basis.covariances, strict=True))[1:]:
+    for length, covariance in list(zip(basis.smoothness, basis.covariances, strict=True))[1:]:
         r = np.sqrt(5) * distance / length
         dense = 0.5 + 0.5 * (1 + r + r**2 / 3) * np.exp(-r)
         error = basis.values @ covariance @ basis.values.T - dense
@@ -56,4 +56,4 @@ def test_the_horseshoe_grid_matches_direct_simulation():
     amplitude = top * product / np.hypot(top, product)
     cells = np.searchsorted(selection.amplitudes / np.sqrt(2), amplitude)
     shares = np.bincount(cells) / len(cells)
-    np.testing.assert_allclose(selection.level_prior @ selection.weights, shares, atol=0.005)
+    np.testing.assert_allclose(selection.sparsity_prior @ selection.weights, shares, atol=0.005)

@@ -20,7 +20,7 @@ def slow_rows(design, draw, unit):
     """Log densities (u x time) of a unit without gaps, in the data's units, by scipy."""
     equation, rho = design.equation, draw.autocorrelation
     exponent = draw.log_scale + equation.basis.values @ draw.time_log_scale
-    exponent = exponent + draw.level_power / 2 * design.level[:, unit] + FINE[:, None]
+    exponent = exponent + draw.level_power / 2 * design.recent[:, unit] + FINE[:, None]
     scale = equation.growth_scale * (equation.scale_floor + np.exp(exponent))
     residual = equation.growth_scale * design.residual(draw)[:, unit]
     centre = np.pad(rho * scale[:, 1:] / scale[:, :-1] * residual[:-1], ((0, 0), (1, 0)))

@@ -38,7 +38,7 @@ def test_one_draws_band_is_the_student_t_quantile(paper_fit):
     draw, design, equation = paper_fit.draws[0, 0], paper_fit.design, paper_fit.equation
     fit = replace(paper_fit, draws=paper_fit.draws[:1, np.zeros(200, dtype=int)])
     exponent = draw.log_scale + equation.basis.values @ draw.time_log_scale
-    exponent += draw.level_power / 2 * design.level[:, 0] + draw.unit_log_scale[0]
+    exponent += draw.level_power / 2 * design.recent[:, 0] + draw.unit_log_scale[0]
     scale = equation.growth_scale * (equation.scale_floor + np.exp(exponent))
     drift = residuals(fit).iloc[: len(scale)]
     carried = draw.autocorrelation * scale[9] / scale[8] * drift["residual"][8]

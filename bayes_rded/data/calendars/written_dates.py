@@ -66,10 +66,10 @@ def _calendar_date(text: str, order: str) -> datetime:
     if re.fullmatch(r"\d{8}", text):
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
     fields = re.findall(r"\d+|[^\W\d_]+|[^\s/.,'_-]", _FILLER.sub(" ", text))
-    shape = "".join("a" if not f.isdigit() else "Y" if len(f) == 4 else "n" for f in fields)
-    if shape in ("Yan", "Yann", "anY", "naY", "ann") and not any(map(is_month, fields)):
-        return _period(fields, shape)
-    if shape == "Y":
+    pattern = "".join("a" if not f.isdigit() else "Y" if len(f) == 4 else "n" for f in fields)
+    if pattern in ("Yan", "Yann", "anY", "naY", "ann") and not any(map(is_month, fields)):
+        return _period(fields, pattern)
+    if pattern == "Y":
         return datetime(int(fields[0]), 1, 1)
     layouts = {
         **dict.fromkeys(("Ynn", "Yan"), "ymd"),
@@ -81,7 +81,7 @@ def _calendar_date(text: str, order: str) -> datetime:
         "nnY": "" if order == "ymd" else order,
         "nnn": order,
     }
-    part = dict(zip(layouts[shape], fields, strict=True))
+    part = dict(zip(layouts[pattern], fields, strict=True))
     month = int(part["m"]) if part["m"].isdigit() else _MONTHS[part["m"]]
     return datetime(_year(part["y"]), month, int(part.get("d", 1)))
 
@@ -111,11 +111,11 @@ def settle_century(dates: Sequence[datetime], near: int | None) -> list[datetime
     ]
 
 
-def _period(fields: list[str], shape: str) -> datetime:
+def _period(fields: list[str], pattern: str) -> datetime:
     """2020q1, q1 2020, 1q2020, 2020m03, 2020h2, 2020-w14 and 2020-w14-3."""
-    letter = fields[shape.index("a")]
+    letter = fields[pattern.index("a")]
     numbers = [field for field in fields if field != letter]
-    year = _year(numbers.pop(0 if shape[0] == "Y" else -1))
+    year = _year(numbers.pop(0 if pattern[0] == "Y" else -1))
     if letter in ("w", "wk", "week", "kw"):
         week, weekday = [*numbers, "1"][:2]
         return datetime.fromisocalendar(year, int(week), int(weekday))

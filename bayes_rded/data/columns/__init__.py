@@ -1,1 +1,1 @@
-"""Convert the cells of a column to numbers or to levels."""
+"""Convert the cells of a column to numbers or to categories."""

@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_rded.arrays import Array
 from bayes_rded.data.calendars.closures import within_series
 from bayes_rded.data.calendars.gathering import regular_step
-from bayes_rded.data.columns.levels import MOST_LEVELS, numbered, places
+from bayes_rded.data.columns.categories import MOST_CATEGORIES, numbered, places
 from bayes_rded.data.columns.numerals import DASHES, MISSING, NumberReader
 from bayes_rded.data.conventions import LARGE_SHARE, Conventions
 from bayes_rded.data.names import matches, plain, tidy
@@ -21,10 +21,10 @@ _BLANK = {*MISSING, *DASHES} - {NONE}
 
 
 class Cells(NamedTuple):
-    """A column's numbers, or the places of its words among `levels`."""
+    """A column's numbers, or the places of its words among `categories`."""
 
     values: Array
-    levels: tuple[str, ...] | None = None
+    categories: tuple[str, ...] | None = None
 
 
 class Told(NamedTuple):
@@ -57,10 +57,10 @@ class Blanks:
         inherited = self._fitted.blank if self._fitted else {}
         return name in {*self._told.blank, *self._told.every_blank, *inherited}
 
-    def meaning(self, name: str, levels: tuple[str, ...] | None) -> str | None:
+    def meaning(self, name: str, categories: tuple[str, ...] | None) -> str | None:
         """What the blanks are known to stand for. A number for all drivers is none among words."""
         general = None if name in self._told.fill else self._told.every_blank.get(name)
-        if general and levels is not None and general.lower() != PREVIOUS:
+        if general and categories is not None and general.lower() != PREVIOUS:
             general = NONE
         return self._meanings.get(name, general)
 
@@ -87,7 +87,7 @@ class Blanks:
         self, name: str, cells: Cells, blank: Array, used: Array | None, numbers: NumberReader
     ) -> Cells:
         """The cells (unit x time), with blanks replaced as told or as the `used` ones imply."""
-        meaning, hint = self.meaning(name, cells.levels), ""
+        meaning, hint = self.meaning(name, cells.categories), ""
         if (
             meaning is None
             and used is not None
@@ -155,7 +155,7 @@ def _none_is_zero(values: Array, nones: pd.Series) -> bool:
     numbers = np.unique(values[~np.isnan(values)])
     if not len(numbers) or numbers[0] <= 0:
         return False
-    short_scale = len(numbers) < MOST_LEVELS and len(nones) > len(values) / 10
+    short_scale = len(numbers) < MOST_CATEGORIES and len(nones) > len(values) / 10
     return short_scale or not nones.map(tidy).eq("None").all()
 
 
@@ -168,46 +168,46 @@ def lists_events(listed: Array) -> bool:
 def _implied(cells: Cells, blank: Array, used: Array) -> str | None:
     """What a driver's blanks plainly stand for, judged by its `used` cells (unit x time).
 
-    Among words they are a level, and beside a single number they are the off of a switch.
+    Among words they are a category, and beside a single number they are the off of a switch.
     """
     seen, blanks = ~np.isnan(cells.values), (blank & used).sum()
     if not blanks or not seen.any():
         return None
     many, low = blanks > LARGE_SHARE * used.sum(), np.nanmin(cells.values)
     single = low == np.nanmax(cells.values)
-    if cells.levels is None:
+    if cells.categories is None:
         return "0" if single and low != 0 and (many or low == 1) else None
     heads = (seen | blank).cumsum(axis=1) == 1
     if not (seen & ~heads).any() or (not single and not many and is_fixed(cells.values)):
         return None  # it describes the units
-    return "blank" if matches(NONE, cells.levels) else NONE
+    return "blank" if matches(NONE, cells.categories) else NONE
 
 
 def _replaced(
     cells: Cells, blank: Array, meaning: str, name: str, numbers: NumberReader
 ) -> tuple[Cells, str]:
     """The cells (unit x time) with their blanks replaced, and words for what replaced them."""
-    values, levels = cells
+    values, categories = cells
     if meaning.lower() == PREVIOUS:
         held = pd.DataFrame(values.T).ffill().to_numpy().T
         values, words = np.where(blank, held, values), "the unit's previous value"
-    elif levels is None:
+    elif categories is None:
         number = _number(meaning, name, numbers)
         values, words = np.where(blank, number, values), f"{number:g}"
     else:
-        level = next(iter(matches(meaning, levels)), meaning)
-        wider = tuple(sorted({*levels, level})) if blank.any() else levels
-        renumbered = numbered([*levels, level], wider)
+        category = next(iter(matches(meaning, categories)), meaning)
+        wider = tuple(sorted({*categories, category})) if blank.any() else categories
+        renumbered = numbered([*categories, category], wider)
         values = np.where(blank, renumbered[-2], np.delete(renumbered, -2)[places(values)])
-        levels, words = wider, f"the level {level!r}"
-    return Cells(values, levels), words
+        categories, words = wider, f"the category {category!r}"
+    return Cells(values, categories), words
 
 
 def _like_zeros(cells: Cells, blank: Array) -> bool:
     """Whether positive numbers have blanks scattered among them, as spending does."""
     seen = ~np.isnan(cells.values)
     scattered = (blank & within_series(seen)).sum() > seen.sum() / 20
-    return cells.levels is None and bool(scattered and (cells.values[seen] > 0).all())
+    return cells.categories is None and bool(scattered and (cells.values[seen] > 0).all())
 
 
 def _number(meaning: str, name: str, numbers: NumberReader) -> float:

@@ -14,14 +14,14 @@ from bayes_rded.data.calendars.closures import closed_days, has_weekdays
 from bayes_rded.data.calendars.dating import Dating, refuse_other_weeks
 from bayes_rded.data.calendars.grid import TimeGrid
 from bayes_rded.data.columns.blanks import Blanks, Cells, Told, lists_events
-from bayes_rded.data.columns.counts import check_counts
-from bayes_rded.data.columns.levels import (
-    MOST_LEVELS,
+from bayes_rded.data.columns.categories import (
+    MOST_CATEGORIES,
     commonest,
-    holds_levels,
+    few_categories,
     indicator,
-    read_levels,
+    read_categories,
 )
+from bayes_rded.data.columns.counts import check_counts
 from bayes_rded.data.columns.numerals import NumberReader
 from bayes_rded.data.conventions import Conventions, question, refuse_large_shares
 from bayes_rded.data.files.table import Table
@@ -71,7 +71,7 @@ class ColumnReader:
     def __init__(self, sources: Sources, request: Request, names: list[str], told: Told) -> None:
         self.request, self.notes, self._time = request, sources.table.notes, sources.time
         self.remarks: dict[str, list[str]] = {}
-        self.levels: dict[str, tuple[str, ...]] = {}
+        self.categories: dict[str, tuple[str, ...]] = {}
         self._blanks = Blanks(told, request.fitted, self.remarks)
         self._homes: dict[str, _Home] = {}
         self._periods: gathering.Periods | None = None
@@ -158,7 +158,7 @@ class ColumnReader:
         return values
 
     def read(self, name: str, *, driver: bool = True) -> Array:
-        """A driver, or an exposure. Over a longer step, it is its mean or its commonest level."""
+        """A driver, or an exposure. Over a longer step, its mean or its commonest category."""
         (values, grid, due), steps = self._as_given(name, driver=driver), self._periods
         if steps is None:
             return values
@@ -167,12 +167,14 @@ class ColumnReader:
             if self.request.week_start is None:
                 times = grid.values()[~np.isnan(values).all(axis=0)]
                 refuse_other_weeks(name, times, self.grid, movable=not steps.once)
-        if levels := self.levels.get(name):
-            codes = commonest(lambda code: steps.mean(indicator(values, code), grid), len(levels))
-            if lost := [each for code, each in enumerate(levels) if code not in codes]:
+        if categories := self.categories.get(name):
+            codes = commonest(
+                lambda code: steps.mean(indicator(values, code), grid), len(categories)
+            )
+            if lost := [each for code, each in enumerate(categories) if code not in codes]:
                 self.notes.append(
-                    f"No {self.grid.step_name} has {quoted(lost)} as its commonest level of "
-                    f"{name!r}. To keep such a level, give it a column of 1 and 0."
+                    f"No {self.grid.step_name} has {quoted(lost)} as its commonest category of "
+                    f"{name!r}. To keep such a category, give it a column of 1 and 0."
                 )
             return codes
         if driver and (self._unseen.get(name) or steps.lacking(values, grid)):
@@ -210,7 +212,7 @@ class ColumnReader:
         values, blank = rows.placed(values, np.nan), rows.placed(blank, False)
         if title is not None:
             # A row that a joined table lacks is a blank in a list of events, or if so told.
-            told = self._blanks.meaning(name, given.levels) is not None
+            told = self._blanks.meaning(name, given.categories) is not None
             events = due.any(axis=1, keepdims=True) & lists_events(due)
             blank, due = blank | (~due & (told | events)), np.ones(due.shape, bool)
             if self._periods is not None:
@@ -218,30 +220,33 @@ class ColumnReader:
                 blank = self._periods.widened(rows.grid, blank, told or bool(events.any()))[1]
                 due = self._periods.widened(rows.grid, due, False)[1]
             used = due
-        cells = Cells(values, given.levels)
-        values, levels = self._blanks.read(name, cells, blank, used if driver else None, numbers)
-        if levels is not None:
-            if len(levels) < 2 and self.request.known is None:
+        cells = Cells(values, given.categories)
+        values, categories = self._blanks.read(
+            name, cells, blank, used if driver else None, numbers
+        )
+        if categories is not None:
+            if len(categories) < 2 and self.request.known is None:
                 raise self._refusal(
                     name, column, ~np.isnan(given.values), np.full(len(column), np.nan)
                 )
-            self.levels[name] = levels
+            self.categories[name] = categories
         return values, grid, due
 
     def _cells(self, name: str, column: pd.Series, reader: NumberReader, *, driver: bool) -> Cells:
-        if name not in self.request.text:
+        found = read_categories(column, reader.missing) if name in self.request.text else None
+        if found is None:
             numbers = reader.read(column, name)
             if not (bad := numbers.strays | np.isinf(numbers.values)).any():
                 for remark in numbers.remarks:
                     self.remarks.setdefault(remark, []).append(name)
                 return Cells(numbers.values)
             free = driver and self.request.known is None and not np.isinf(numbers.values).any()
-            if not (free and holds_levels(column, reader.missing, bad)):
+            if not (free and (found := few_categories(column, reader.missing, bad))):
                 raise self._refusal(name, column, bad, numbers.values)
-        codes, levels, spellings = read_levels(column, reader.missing)
+        codes, categories, spellings = found
         if spellings:
             self.remarks.setdefault(respelled(spellings), []).append(name)
-        return Cells(codes, levels)
+        return Cells(codes, categories)
 
     def _refusal(self, name: str, column: pd.Series, bad: Array, values: Array) -> InputError:
         row = int(bad.argmax())
@@ -252,7 +257,7 @@ class ColumnReader:
         if (~np.isnan(values)).sum() < bad.sum() and numbers <= words:
             return NotNumbers(
                 f"{name!r} does not hold numbers: it has {where}. Name another column. A "
-                f"driver may hold text if it has 2 to {MOST_LEVELS} different words or codes."
+                f"driver may hold text if it has 2 to {MOST_CATEGORIES} different words or codes."
             )
         kind = "infinite" if np.isinf(values[row]) else "not a number"
         others = f" ({count(bad.sum(), 'such cell')} in all)" if bad.sum() > 1 else ""

@@ -32,7 +32,7 @@ def set_remarks_aside(table: Table) -> None:
         table.notes.append(f"Took {quoted(remarks)} for remarks, which are read only where named.")
 
 
-def spread(table: Table, keys: list[str], response: str | None) -> Table:
+def in_columns(table: Table, keys: list[str], response: str | None) -> Table:
     """The table with one row for each value of its `keys`; unchanged unless it holds measures.
 
     A `response` is looked for among the measures if no column has its name.

@@ -108,7 +108,7 @@ def _long(
     unit = keys.combine(table, unit, "unit", merged=not series)
     if not series:
         time = keys.combine(table, time, "time")
-        table = measures.spread(table, [unit, time], variable if required else None)
+        table = measures.in_columns(table, [unit, time], variable if required else None)
         measures.set_remarks_aside(table)
         return table, unit, time
     time = keys.spelled(time)
@@ -136,7 +136,7 @@ def _beside(main: Sources, table: Table, title: str, name: str | None, group: st
             f"There is no column {main.unit!r} or {main.time!r}. Give the columns of the unit and "
             "the time the same names in both tables."
         )
-    table = measures.spread(table, [*filter(None, [own, time])], None)
+    table = measures.in_columns(table, [*filter(None, [own, time])], None)
     measures.set_remarks_aside(table)
     taken = {*main.table.columns, *(each for other in main.joined for each in other.drivers())}
     columns = {}

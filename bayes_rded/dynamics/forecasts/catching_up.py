@@ -34,10 +34,10 @@ def catch_up(
         return
     shown = _of_counts if equation.response.is_count else _of_values
     rest = rest + np.log(panel.exposures(at)).T
-    levels, variances = zip(
+    middles, variances = zip(
         *(shown(seen[t, usable[t]], rest[:, t, usable[t]]) for t in times), strict=True
     )
-    misses = intercept[:, coefficients.times(at)][:, times] - np.transpose(levels)
+    misses = intercept[:, coefficients.times(at)][:, times] - np.transpose(middles)
     apart = misses - misses.mean(axis=0)
     cross = apart.T @ (intercept - intercept.mean(axis=0)) / len(apart)
     gain = np.linalg.lstsq(apart.T @ apart / len(apart) + np.diag(variances), cross)[0]
@@ -47,8 +47,8 @@ def catch_up(
 def _of_values(values: Array, expected: Array) -> tuple[Array, float]:
     """Each draw's median residual over the units, and its variance."""
     middle = np.median(values - expected, axis=1)
-    spread = np.mean(np.abs(values - expected - middle[:, None]))
-    return middle, (np.pi / 2 * spread) ** 2 / len(values)
+    sd = np.mean(np.abs(values - expected - middle[:, None]))
+    return middle, (np.pi / 2 * sd) ** 2 / len(values)
 
 
 def _of_counts(counts: Array, log_means: Array) -> tuple[Array, float]:

@@ -59,7 +59,7 @@ def without_common(equation: Equation, draws: Parameters, shares: Array) -> Para
     columns = whitened(np.broadcast_to(basis.values, (len(draws), *basis.values.shape)))
     amplitudes = equation.terms[0].amplitudes[draws.amplitude[:, 0], None, None]
     precision = (
-        columns.swapaxes(1, 2) @ columns + basis.precisions[draws.shape[:, 0]] / amplitudes**2
+        columns.swapaxes(1, 2) @ columns + basis.precisions[draws.kernel[:, 0]] / amplitudes**2
     )
     smooth = np.linalg.solve(precision, columns.swapaxes(1, 2) @ whitened(courses[..., None]))[
         ..., 0
@@ -98,7 +98,7 @@ def _courses(equation: Equation, draws: Parameters) -> Array:
 def _log_evidence(design: Design, draw: Parameters, course: Array, prior: CurvePrior) -> Array:
     """For each share, from the units' mean of all that the other terms leave.
 
-    The shocks, the intercept, its amplitude and its shape are integrated out.
+    The shocks, the intercept, its amplitude and its kernel are integrated out.
     """
     residual, basis = design.residual(draw), design.equation.basis.values
     noise = Noise(design, draw, NormalRows.matched(design, draw, residual[None]))

@@ -50,15 +50,15 @@ class Outlook:
         for paths in simulate_paths(self.fit, self.origin, self._plans, **options):
             with np.errstate(all="ignore"):
                 sides = (
-                    [self._totals.apply(p, paths.units) for p in paths.levels]
+                    [self._totals.apply(p, paths.units) for p in paths.responses]
                     if self._totals
-                    else paths.levels
+                    else paths.responses
                 )
                 values = sides[0] if len(sides) == 1 else sides[0] - sides[1]
             self._explosive[paths.units] = paths.explosive.sum(axis=0)
             self._unlike[paths.units] = paths.unlike
             self._outside |= paths.outside
-            self._overflowed |= not np.isfinite(paths.levels).all()
+            self._overflowed |= not np.isfinite(paths.responses).all()
             yield paths.units, values
 
     def attributes(self, more: Sequence[str] = ()) -> dict:
@@ -69,13 +69,13 @@ class Outlook:
         if self._unlike.any():
             notes.append(
                 f"The rows of {quoted(self.units[self._unlike])} lie far from what the fit expects "
-                "of a new unit. Each is forecast about its own level, but with the fitted units' "
+                "of a new unit. Each is forecast about its own mean, but with the fitted units' "
                 "effects, which may not hold for it. To learn its own, fit again with it included."
             )
         if self._outside:
             notes.append(
                 f"The paths of {quoted(sorted(self._outside))} go outside the range that the fit "
-                "saw. There a shape goes on as a straight line, and a new level counts as the "
+                "saw. There a shape goes on as a straight line, and a new category counts as the "
                 "commonest."
             )
         beyond = origin.position + self.horizon - equation.window[-1] - equation.response.lead

@@ -19,7 +19,7 @@ from bayes_rded.dynamics.forecasts.scenarios import Plan
 from bayes_rded.dynamics.forecasts.unit_futures import UnitFuture, UnitFutures
 from bayes_rded.dynamics.stepper import carried, ceiling, reader, step_forward
 from bayes_rded.model.derived_terms import NeighbourMean
-from bayes_rded.model.design import log_level
+from bayes_rded.model.design import log_recent
 from bayes_rded.model.observation import draw_innovations
 from bayes_rded.model.parameters import autoregression
 from bayes_rded.model.reports import NEIGHBOURS, TIMES
@@ -39,7 +39,7 @@ _READING_ROWS = 20  # from which the error of a fitted unit's last reading is le
 @dataclass(frozen=True, eq=False)
 class Paths:
     units: Array  # their numbers in the origin's panel
-    levels: list[Array]  # for each plan, draw x step after the origin x unit
+    responses: list[Array]  # for each plan, draw x step after the origin x unit
     explosive: Array  # draw x unit, under any plan
     outside: set[str]  # the nonlinear drivers that went beyond the values seen
     unlike: Array  # unit: as in `UnitFuture`
@@ -147,7 +147,11 @@ class _Simulator:
         with np.errstate(all="ignore"):
             by_plan = [self._outcomes(cohorts, plan, outside) for plan in plans]
         for cohort, *outcomes in zip(cohorts, *by_plan, strict=True):
-            panel, levels, explosive = cohort.panel, [], np.zeros(cohort.future.noise.shape, bool)
+            panel, responses, explosive = (
+                cohort.panel,
+                [],
+                np.zeros(cohort.future.noise.shape, bool),
+            )
             largest = np.fmax.reduce(np.abs(response.seen(panel)), axis=1, initial=least)
             for plan, values in zip(plans, outcomes, strict=True):
                 exposure = self._exposure(cohort, plan)
@@ -156,8 +160,8 @@ class _Simulator:
                     values = counts_of(values, np.log(exposure)) if response.is_count else values
                     explosive |= ~(np.abs(values) <= EXPLOSIVE * largest * grown).all(axis=1)
                     column = response.column(panel, values, panel.response[:, cohort.start])
-                levels.append(column[:, -self.horizon :])
-            yield Paths(cohort.units, levels, explosive, outside, cohort.future.unlike)
+                responses.append(column[:, -self.horizon :])
+            yield Paths(cohort.units, responses, explosive, outside, cohort.future.unlike)
 
     def _exposure(self, cohort: _Cohort, plan: Plan) -> Array:
         known = self.origin.exposure[
@@ -253,8 +257,8 @@ class _Simulator:
         cannot widen its noise beyond `_WIDEST`, and a unit far above all its past has no wider.
         """
         shares = self.rng.random((len(ahead), 2, *future.noise.shape))
-        levels = log_level(self.equation, state.T, np.arange(self.equation.first, len(state)))
-        usual, scale = np.median(levels, axis=1), self.coefficients.noise_scale
+        recent = log_recent(self.equation, state.T, np.arange(self.equation.first, len(state)))
+        usual, scale = np.median(recent, axis=1), self.coefficients.noise_scale
         earlier = np.fmax.reduce(state[:-NEIGHBOURS], axis=0, initial=-np.inf)
         outbreak = np.isfinite(earlier) & (state[-1] > earlier + np.log(TIMES))
 

@@ -12,7 +12,7 @@ import pandas as pd
 from bayes_rded.arrays import Array
 from bayes_rded.data.files.encodings import read_toml
 from bayes_rded.data.files.table import is_frame
-from bayes_rded.data.matching import with_fitted_levels
+from bayes_rded.data.matching import with_fitted_categories
 from bayes_rded.data.names import tidy
 from bayes_rded.data.new_rows import ignored, read_like
 from bayes_rded.data.panel import Panel
@@ -160,7 +160,7 @@ def _place_change(change: Change, origin: Origin, horizon: int) -> tuple[Change,
         raise InputError(f"The scenario changes {name!r}, which the fit does not use. {hint}")
     if name in panel.levels:
         raise InputError(
-            f"{name!r} holds text, so it cannot be multiplied or added to. Give its future levels "
+            f"{name!r} holds text, so it cannot be multiplied or added to. Give its future values "
             "in a table."
         )
     for unit in sorted(set(change.units or ()) - set(panel.units)):
@@ -188,7 +188,7 @@ def _place_change(change: Change, origin: Origin, horizon: int) -> tuple[Change,
 def _given_columns(table: Panel, panel: Panel, notes: list[str]) -> dict[str, Array]:
     """What a scenario's `table` has of the columns of the fitted `panel`: each unit x time."""
     names = [name for name in table.covariate_names if name in _columns(panel)]
-    values = with_fitted_levels(panel, table.select_covariates(names)).covariates
+    values = with_fitted_categories(panel, table.select_covariates(names)).covariates
     columns = dict(zip(names, values, strict=True))
     unused = [name for name in table.covariate_names if name not in names]
     if table.exposure is not None and panel.exposure_name is not None:

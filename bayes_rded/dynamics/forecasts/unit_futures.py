@@ -9,16 +9,16 @@ import numpy as np
 from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
 from bayes_rded.dynamics.coefficients import Coefficients
-from bayes_rded.dynamics.forecasts.unlike_units import find_unlike, less, own_level, own_log_scale
-from bayes_rded.model.design import Design, log_level
+from bayes_rded.dynamics.forecasts.unlike_units import find_unlike, less, own_log_scale, own_mean
+from bayes_rded.model.design import Design, log_recent
 from bayes_rded.model.parameters import continued
 from bayes_rded.model.unit_parts import Wander
 from bayes_rded.posterior.filtering import EXTRA
 from bayes_rded.posterior.new_unit import Rows, unit_prior
 
 _ENOUGH_ROWS = 10
-# A count's own past up to which its wander is a level, and stays; and from which it all fades.
-_LEVEL_OR_GROWTH = (0.75, 0.9)
+# A count's own past up to which its wander is an offset, and stays; and from which it all fades.
+_OFFSET_OR_GROWTH = (0.75, 0.9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class UnitFuture:
     log_scale: Array  # draw x unit
     noise: Array  # draw x unit: e at the last row
     linked: Array  # unit: whether that row was observed
-    unlike: Array  # unit: whether it is new, and too far from the fitted units to take their level
+    unlike: Array  # unit: whether it is new, and too far from the fitted units to take their mean
 
 
 class UnitFutures:
@@ -48,7 +48,7 @@ class UnitFutures:
             if isinstance(part, Wander) and part.fades:
                 lasting = replace(part, fades=False).functions(equation.window, at)
                 carried = coefficients.own[:, -1].sum(axis=1)[:, None, None]
-                parts[number] += np.interp(carried, _LEVEL_OR_GROWTH, (1, 0)) * (
+                parts[number] += np.interp(carried, _OFFSET_OR_GROWTH, (1, 0)) * (
                     lasting - parts[number]
                 )
         self._functions = np.dstack([np.zeros((len(draws), len(at), 0)), *parts])
@@ -95,14 +95,14 @@ class UnitFutures:
         )
         times = slice(seen.start - coefficients.positions.start, None)
         design, functions = _window_design(coefficients, panel), self._functions[:, times]
-        parts, spreads = unit_prior(design, draws, rows)
+        parts, sds = unit_prior(design, draws, rows)
         effects = np.zeros((len(draws), len(rows), units))
         if fitted is not None:
             parts, effects = (
                 draws.unit_coefficient[:, fitted],
                 draws.unit_effect[:, rows][..., fitted],
             )
-            spreads = 0 * spreads
+            sds = 0 * sds
         drift = functions @ parts.swapaxes(1, 2) + self._unseen_drift(
             design, seen, functions.shape[1]
         )
@@ -121,19 +121,19 @@ class UnitFutures:
             equation,
             draws,
             observed,
-            log_level(equation, response.state(panel), np.array(seen)).T,
+            log_recent(equation, response.state(panel), np.array(seen)).T,
             coefficients.log_scale[:, times][:, :past],
             np.where(observed, residual, 0),
             functions[:, :past],
             np.nan_to_num(stacked),
-            spreads,
+            sds,
             design.group_of < 0,
             np.nan_to_num(response.seen(panel)[:, seen].T)[: past * response.is_count],
         )
         unlike = find_unlike(known) if fitted is None else np.zeros(units, dtype=bool)
         if unlike.any():
-            level = unlike * own_level(known, coefficients, response.state(panel).T, seen, rng)
-            known, drift = less(known, level), drift + level
+            mean = unlike * own_mean(known, coefficients, response.state(panel).T, seen, rng)
+            known, drift = less(known, mean), drift + mean
         if fitted is None:
             log_scale = own_log_scale(known, unlike, partial(self._new_scales, seen=seen), rng)
         else:

@@ -1,7 +1,7 @@
-"""New units whose rows contradict what the fitted units say of a unit's level.
+"""New units whose rows contradict what the fitted units say of a unit's mean.
 
 A normal prior would hold such a unit near the others, and put the gap down to noise. Instead it
-gets a level and a size of noise from its own rows. Arrays are standardised, as `Rows` are.
+gets a mean and a size of noise from its own rows. Arrays are standardised, as `Rows` are.
 """
 
 from collections.abc import Callable
@@ -30,12 +30,12 @@ def find_unlike(rows: Rows) -> Array:
             np.einsum("dftu,tu->duf", rows.features, weights),
         ]
     )
-    prior = np.sum((means * rows.spreads) ** 2, axis=2)
+    prior = np.sum((means * rows.sds) ** 2, axis=2)
     prior += np.outer(rows.draws.group_scale**2, rows.new_group)
     return rows.observed.any(axis=0) & (np.median(gap**2 / (prior + error**2), axis=0) > _FAR**2)
 
 
-def own_level(
+def own_mean(
     rows: Rows, coefficients: Coefficients, state: Array, seen: range, rng: np.random.Generator
 ) -> Array:
     """What to add to each unit's equation from the first position `seen` on: draw x time x unit.
@@ -56,10 +56,10 @@ def own_log_scale(
 ) -> Array:
     """What `learn` gives (draw x unit), but that `unlike` units are held to no usual size.
 
-    The noise's growth with the level is not carried out to theirs, and it is as wide as their rows.
+    The noise's growth with the response is not carried out so far. It is as wide as their rows.
     """
-    usual = unlike * _usual_level(rows)
-    log_scale = learn(replace(rows, level=rows.level - usual))
+    usual = unlike * _usual_recent(rows)
+    log_scale = learn(replace(rows, recent=rows.recent - usual))
     if unlike.any() and not rows.equation.response.is_count:
         before = np.pad(rows.residual[:, :-1], ((0, 0), (1, 0), (0, 0))) * rows.linked
         innovations = rows.residual - rows.draws.autocorrelation[:, None, None] * before
@@ -110,13 +110,13 @@ def _gap(rows: Rows, *, if_none: bool = False) -> tuple[Array, Array]:
 
 
 def _scale(rows: Rows) -> Array:
-    """The noise's scale in a typical unit, whose level moves as these units' do."""
-    power, level = rows.draws.level_power[:, None, None], rows.level - _usual_level(rows)
-    return scale_at(rows.equation, rows.over_time[..., None], 0, power, level)
+    """The noise's scale in a typical unit, whose response moves as these units' do."""
+    power, recent = rows.draws.level_power[:, None, None], rows.recent - _usual_recent(rows)
+    return scale_at(rows.equation, rows.over_time[..., None], 0, power, recent)
 
 
-def _usual_level(rows: Rows) -> Array:
-    return np.sum(rows.level * _weights(rows), axis=0)
+def _usual_recent(rows: Rows) -> Array:
+    return np.sum(rows.recent * _weights(rows), axis=0)
 
 
 def _variance(rows: Rows) -> Array:

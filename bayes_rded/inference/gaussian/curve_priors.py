@@ -11,7 +11,7 @@ _BATCH = 200_000  # numbers in the matrices that are factorised at once
 
 
 class CurvePrior:
-    """The precision of a term's coefficients for each component, amplitude by shape.
+    """The precision of a term's coefficients for each component, amplitude by kernel.
 
     A feature's curve is `functions` times its coefficients, and `lift` takes those to the basis's.
     A curve that must be constant has only one, and `most` keeps only the smoothest
@@ -21,23 +21,25 @@ class CurvePrior:
     def __init__(
         self, amplitudes: Array, width: int, basis: TimeBasis, most: int | None = None
     ) -> None:
-        self.lift, by_shape = np.eye(basis.size)[:most], basis.precisions
+        self.lift, by_kernel = np.eye(basis.size)[:most], basis.precisions
         if len(self.lift) < basis.size:
-            by_shape = np.linalg.inv(basis.covariances[:, :most, :most])
+            by_kernel = np.linalg.inv(basis.covariances[:, :most, :most])
         if basis.constant:
-            self.lift, by_shape = basis.one[None], np.ones((len(by_shape), 1, 1))
-        self.shape_prior = basis.shape_prior
+            self.lift, by_kernel = basis.one[None], np.ones((len(by_kernel), 1, 1))
+        self.kernel_prior = basis.kernel_prior
         self.functions = basis.values @ self.lift.T
         self.size = size = width * len(self.lift)
-        self._padded = np.zeros((len(amplitudes), len(by_shape), size + 1, size + 1))
+        self._padded = np.zeros((len(amplitudes), len(by_kernel), size + 1, size + 1))
         self.precisions = self._padded[..., :size, :size]
-        self.precisions[:] = np.kron(np.eye(width), by_shape) / amplitudes[:, None, None, None] ** 2
+        self.precisions[:] = (
+            np.kron(np.eye(width), by_kernel) / amplitudes[:, None, None, None] ** 2
+        )
         self.half_log_determinant = (
-            width * np.linalg.slogdet(by_shape)[1] / 2 - size * np.log(amplitudes)[:, None]
+            width * np.linalg.slogdet(by_kernel)[1] / 2 - size * np.log(amplitudes)[:, None]
         )
 
     def log_evidence(self, gram: Array, score: Array) -> Array:
-        """Log Bayes factors against leaving the term out: option x amplitude x shape.
+        """Log Bayes factors against leaving the term out: option x amplitude x kernel.
 
         With the prior precision P, a factor is |P|^1/2 |G + P|^-1/2 exp(b' (G + P)^-1 b / 2).
         """
@@ -46,13 +48,15 @@ class CurvePrior:
     def mean_evidence(self, gram: Array, score: Array, *, rough: bool = False) -> Array:
         """The log of those factors' mean for each option, with all amplitudes alike.
 
-        If `rough`, every other amplitude and every third shape stand for the rest.
+        If `rough`, every other amplitude and every third kernel stand for the rest.
         """
-        (count, shapes), weights = self.half_log_determinant.shape, self.shape_prior
+        (count, kernels), weights = self.half_log_determinant.shape, self.kernel_prior
         some: tuple[slice, slice] = np.s_[:, :]
         if rough:
-            some = np.s_[1 - count % 2 :: 2, (shapes - 1) % 3 :: 3]
-            weights = np.bincount((np.arange(shapes) - (shapes - 1) % 3 + 1).clip(0) // 3, weights)
+            some = np.s_[1 - count % 2 :: 2, (kernels - 1) % 3 :: 3]
+            weights = np.bincount(
+                (np.arange(kernels) - (kernels - 1) % 3 + 1).clip(0) // 3, weights
+            )
         table = _log_integrals(gram, score, self._padded[some]) + self.half_log_determinant[some]
         return log_sum(table + np.log(weights / table.shape[1]), (1, 2))
 

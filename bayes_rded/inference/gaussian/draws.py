@@ -1,4 +1,4 @@
-"""Whole draws of every coefficient, given the spreads and the terms' discrete parts."""
+"""Whole draws of every coefficient, given the hyperparameters and the terms' discrete parts."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Exact updates of inclusion, delay, amplitude and shape, with all coefficients integrated out.
+"""Exact updates of inclusion, delay, amplitude and kernel, with all coefficients integrated out.
 
 This is collapsed Gibbs sampling (Liu 1994) for variable selection (Smith and Kohn 1996). Averages
 of the tables are Rao-Blackwellised probabilities (Gelfand and Smith 1990).
@@ -71,7 +71,7 @@ class Enumeration:
         return self._others[without]
 
     def log_evidence(self, index: int, replacing: int | None = None) -> Array:
-        """A term's log Bayes factors (menu x amplitude x shape), given the other terms."""
+        """A term's log Bayes factors (menu x amplitude x kernel), given the other terms."""
         key = index, self._if_present(index if replacing is None else replacing)
         if key not in self._evidence:
             members = [(index, option) for option in self.menus[index]]
@@ -80,7 +80,7 @@ class Enumeration:
         return self._evidence[key]
 
     def log_joint(self, index: int) -> float:
-        """The log likelihood times the prior of one term, with its amplitude and shape summed out.
+        """The log likelihood times the prior of one term, with its amplitude and kernel summed out.
 
         Its delay must be one that it cannot leave here.
         """
@@ -143,7 +143,7 @@ class Enumeration:
         prior = weights[:, None] + np.log(
             cells[1:] * (differs if self._varied[index] else 1 - differs)
         )
-        return evidence + prior[..., None] + np.log(self._equation.basis.shape_prior)
+        return evidence + prior[..., None] + np.log(self._equation.basis.kernel_prior)
 
     def _choose(self, weights: Array) -> tuple[int, ...]:
         if self._rng:
@@ -162,9 +162,9 @@ class Enumeration:
     def _place(self, index: int, weights: Array) -> None:
         draw, (choice,) = self.draw, self._choose(weights.sum(axis=(1, 2)))
         cell = self.menus[index][choice], *self._choose(weights[choice])
-        if cell != (draw.option[index], draw.amplitude[index], draw.shape[index]):
+        if cell != (draw.option[index], draw.amplitude[index], draw.kernel[index]):
             before = self._if_present(index)
-            draw.option[index], draw.amplitude[index], draw.shape[index] = cell
+            draw.option[index], draw.amplitude[index], draw.kernel[index] = cell
             self._keep_only(before, index)
 
     def _keep_only(self, old: int | None, new: int | None) -> None:

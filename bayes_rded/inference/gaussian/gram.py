@@ -30,7 +30,7 @@ def present(draw: Parameters) -> list[Member]:
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """Some members at given amplitudes and shapes, with the factor of their posterior precision."""
+    """Some members at given amplitudes and kernels, and the factor of their posterior precision."""
 
     members: list[Member]
     columns: Array
@@ -62,7 +62,7 @@ class Gram:
     def at(
         cls, design: Design, priors: list[CurvePrior], draw: Parameters, rows: NormalRows
     ) -> "Gram":
-        """Of the terms that are present in the draw, at its spreads and its noise."""
+        """Of the terms that are present in the draw, at its sds and its noise."""
         return cls(Latent(Noise(design, draw, rows), draw), priors, present(draw))
 
     def add(self, members: Sequence[Member]) -> None:
@@ -78,7 +78,7 @@ class Gram:
         columns = np.concatenate([np.zeros(0, int), *(self.columns[each] for each in members)])
         precision, end, value = self.matrix.take(columns, 0).take(columns, 1), 0, 0.0
         for index, _ in members:
-            prior, component = self.priors[index], (draw.amplitude[index], draw.shape[index])
+            prior, component = self.priors[index], (draw.amplitude[index], draw.kernel[index])
             block, end = slice(end, end + prior.size), end + prior.size
             precision[block, block] += prior.precisions[component]
             value += prior.half_log_determinant[component]
@@ -98,8 +98,8 @@ class Gram:
         """The log likelihood of the normal rows, with every coefficient integrated out."""
         return self.log_base + self.terms(draw).log_evidence
 
-    def spread_traits(self, draw: Parameters, choose: Callable[[Array, Array], Array]) -> None:
-        """Set the traits' spreads to what `choose` makes of their Gram matrix and their score.
+    def set_trait_sds(self, draw: Parameters, choose: Callable[[Array, Array], Array]) -> None:
+        """Set the traits' sds to what `choose` makes of their Gram matrix and their score.
 
         Those have the draw's terms integrated out too, since a baseline's traits trade with them.
         """
@@ -107,7 +107,7 @@ class Gram:
         self.matrix += rows.T @ rows
         terms = self.terms(draw)
         white = terms.whiten(scores[:, terms.columns].T)
-        self.latent.spread_traits(
+        self.latent.set_trait_sds(
             choose(self.latent.trait_gram - white.T @ white, scores[:, 0] - terms.score @ white)
         )
         rows = self._explained[-len(rows) :] = self.latent.trait_rows(self._explained)[1]

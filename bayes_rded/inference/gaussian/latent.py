@@ -35,10 +35,8 @@ class Latent:
         white = noise.white(self._functions[:, None])
         if self._features.size:
             white = np.concatenate([white, noise.white(self._features)], axis=2)
-        spreads = draw.part_spread[equation.part_of_function]
-        self.units = UnitBlock(
-            white, np.append(spreads, draw.effect_spread[draw.effect_spread > 0])
-        )
+        sds = draw.part_spread[equation.part_of_function]
+        self.units = UnitBlock(white, np.append(sds, draw.effect_spread[draw.effect_spread > 0]))
 
         self._groups: list[Array | slice] = [
             np.flatnonzero(design.group_of == group) for group in range(len(equation.groups))
@@ -53,17 +51,17 @@ class Latent:
         self._explained_traits = np.vstack([through, shared])
         self._coupling = np.vstack([_rows(coupling), -shared])  # from R to the traits' scores
         self.trait_gram = self._coupling.T @ self._explained_traits
-        self.spread_traits(draw.trait_spread[equation.part_of_trait])
+        self.set_trait_sds(draw.trait_spread[equation.part_of_trait])
 
-    def spread_traits(self, spreads: Array) -> None:
+    def set_trait_sds(self, sds: Array) -> None:
         """Set the traits' prior standard deviations."""
-        self._traits = inverse_root(self.trait_gram + np.diag(spreads**-2.0))
-        self.log_constant = log_diagonal(self._traits) - np.log(spreads).sum()
+        self._traits = inverse_root(self.trait_gram + np.diag(sds**-2.0))
+        self.log_constant = log_diagonal(self._traits) - np.log(sds).sum()
         for step in (self.noise, self.units, self._series):
             self.log_constant += step.log_constant
 
     def trait_rows(self, explained: Array) -> tuple[Array, Array]:
-        """From R, the scores that go with `trait_gram`, and the traits' rows at their spreads."""
+        """From R, the scores that go with `trait_gram`, and the traits' rows at their sds."""
         scores = self._coupling.T @ explained[: len(self._coupling)]
         return scores, self._traits @ scores
 

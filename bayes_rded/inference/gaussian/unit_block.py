@@ -13,13 +13,13 @@ from bayes_rded.inference.gaussian.algebra import inverse_root, log_diagonal
 
 
 class UnitBlock:
-    def __init__(self, white: Array, spreads: Array) -> None:
+    def __init__(self, white: Array, sds: Array) -> None:
         """`white` is time x unit x function."""
-        scaled = white.transpose(1, 2, 0) * spreads[:, None]
-        inverse = inverse_root(scaled @ scaled.swapaxes(1, 2) + np.eye(len(spreads)))
+        scaled = white.transpose(1, 2, 0) * sds[:, None]
+        inverse = inverse_root(scaled @ scaled.swapaxes(1, 2) + np.eye(len(sds)))
         self.axes = inverse @ scaled  # unit x function x time
         self.log_constant = log_diagonal(inverse)
-        self._inverse, self._spreads = inverse, spreads
+        self._inverse, self._sds = inverse, sds
 
     def explained(self, white: Array) -> Array:
         """R: unit x function x column."""
@@ -27,7 +27,7 @@ class UnitBlock:
 
     def coefficients(self, explained: Array) -> Array:
         """Their mean given R; or a draw, if standard normals are added to R."""
-        return self._spreads[:, None] * (self._inverse.swapaxes(1, 2) @ explained)
+        return self._sds[:, None] * (self._inverse.swapaxes(1, 2) @ explained)
 
     def coupling(self, weights: Array) -> Array:
         """C, for the columns W @ `weights`: what the block leaves of their product with X is C'R.
@@ -35,7 +35,7 @@ class UnitBlock:
         `weights` is unit x the first few functions x column.
         """
         count = weights.shape[1]
-        return (self._inverse[..., :count] / self._spreads[:count]) @ weights
+        return (self._inverse[..., :count] / self._sds[:count]) @ weights
 
     def left(self, white: Array) -> Array:
         """Whitened columns less the block's regression on them."""
@@ -47,7 +47,7 @@ class UnitBlock:
         return by_unit.swapaxes(1, 2) @ by_unit - explained.swapaxes(1, 2) @ explained
 
 
-def slope_evidence(information: Array, score: Array, spread: Any) -> Any:
-    """The log Bayes factor of slopes with this spread. The units are along the first axis."""
-    shrunk = 1 + spread**2 * information
-    return np.sum((spread * score) ** 2 / shrunk - np.log(shrunk), axis=0) / 2
+def slope_evidence(information: Array, score: Array, sd: Any) -> Any:
+    """The log Bayes factor of slopes with this sd. The units are along the first axis."""
+    shrunk = 1 + sd**2 * information
+    return np.sum((sd * score) ** 2 / shrunk - np.log(shrunk), axis=0) / 2

@@ -1,4 +1,4 @@
-"""Climb to a mode of the spreads, the scales and the tails, for a given set of terms."""
+"""Climb to a mode of the hyperparameters, the scales and the tails, for a given set of terms."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,8 +13,8 @@ from bayes_rded.inference.gaussian.gram import Gram
 from bayes_rded.inference.gaussian.rows import NormalRows
 from bayes_rded.inference.modes.components import NOISE
 from bayes_rded.inference.modes.factors import log_factor_volume, move_factors, seek_factor
+from bayes_rded.inference.modes.hyperparameters import OPTIONAL, Hyperparameters, Key, set_value
 from bayes_rded.inference.modes.position import Position
-from bayes_rded.inference.modes.spreads import OPTIONAL, Key, Spreads, set_value
 from bayes_rded.inference.scales import Scales
 from bayes_rded.model import parameters as prior
 from bayes_rded.model.design import Design
@@ -23,12 +23,12 @@ from bayes_rded.model.parameters import Parameters
 _NEAR, _NEAR_EACH = 1.0, 2e-4  # the climb ends at so many nats to gain, or so many for each row
 _FALL = 5.0  # nats that a step may lose before it is tried again at half the length
 _LEAST_PACE = 0.2
-_IMMATERIAL = 9.0  # information on a log spread, whose variance is then 1.5 standard errors
+_IMMATERIAL = 9.0  # information on a log sd, whose variance is then 1.5 standard errors
 _FACTOR_STEPS = 3  # in which a new factor must pay
 
 
 class Climb:
-    """`position` is where it stands. `information` is that on its `spreads`, their prior's too.
+    """`position` is where it stands. `information` is that on its `hypers`, their prior's too.
 
     While it is `loose`, terms keep the wide amplitudes that they start with. Narrowed to suit a
     model without covariates, the intercept and the own past could not make room for one.
@@ -82,14 +82,14 @@ class Climb:
     def log_evidence(self) -> float:
         """By Laplace's method, with all but the discrete parts integrated out."""
         position, draw = self.position, self.position.draw
-        value = _height(position) + self.spreads.log_prior(draw)
+        value = _height(position) + self.hypers.log_prior(draw)
         value -= np.linalg.slogdet(self.information / (2 * np.pi))[1] / 2
         if np.isfinite(excess := draw.degrees_of_freedom - prior.LEAST_DEGREES):
             value += prior.TAIL_SHAPE * np.log(excess) - prior.TAIL_RATE * excess
         return value + self._scales.log_volume(draw, position.residual, self._on_scale)
 
     def _position(self, draw: Parameters, rows: NormalRows) -> Position:
-        """With each present term at its likeliest amplitude and shape, unless those are `loose`."""
+        """Each present term is at its likeliest amplitude and kernel, unless those are `loose`."""
         gram, draw = Gram.at(self.design, self.priors, draw, rows), draw.copy()
         terms = Enumeration(gram, draw, None)
         for index in () if self.loose else terms.menus:
@@ -97,23 +97,26 @@ class Climb:
         return Position(gram, draw, rows)
 
     def _arrive(self, position: Position) -> None:
-        self.position, self.spreads = position, Spreads.of(self.design.equation, position.draw)
-        self._gradient, information = position.slopes(self.spreads)
+        self.position, self.hypers = (
+            position,
+            Hyperparameters.of(self.design.equation, position.draw),
+        )
+        self._gradient, information = position.slopes(self.hypers)
         self.information = information + np.eye(len(information))
-        self._on_scale = self.information[0, 0] if NOISE in self.spreads.keys else None
+        self._on_scale = self.information[0, 0] if NOISE in self.hypers.keys else None
 
     def _stepped(self, pace: float) -> tuple[Parameters, NormalRows, float]:
         """Also returns the gain to expect."""
-        design, position, keys = self.design, self.position, self.spreads.keys
+        design, position, keys = self.design, self.position, self.hypers.keys
         draw = position.draw.copy()
         residuals = move_factors(position, draw)
         gain = self._scales.climb(draw, residuals, pace, self._on_scale)
         if design.equation.drift.student_t:
             gain += self._climb_tails(draw, pace)
-        gradient = self._gradient + self.spreads.priors(position.draw)[1]
+        gradient = self._gradient + self.hypers.priors(position.draw)[1]
         # Far from the top the log evidence is more like an exponential than a parabola.
         step = np.linalg.solve(self.information + np.diag(np.abs(gradient) / 2), gradient)
-        draw = self.spreads.written(draw, self.spreads.read(draw) + pace * self._restrained(step))
+        draw = self.hypers.written(draw, self.hypers.read(draw) + pace * self._restrained(step))
         for key, slope, information in zip(
             keys, gradient, self.information.diagonal(), strict=True
         ):
@@ -125,11 +128,11 @@ class Climb:
 
     def _restrained(self, step: Array) -> Array:
         """A coordinate that keeps its direction moves further, and one that turns back less far."""
-        for key, value in zip(self.spreads.keys, step, strict=True):
+        for key, value in zip(self.hypers.keys, step, strict=True):
             reach, agrees = self._reach.get(key, 1.0), value * self._last.get(key, 0)
             reach = 0.6 * min(reach, 1.3) if agrees < 0 else reach * (1.3 if agrees else 1)
             self._reach[key], self._last[key] = min(max(reach, 0.1), 2.5), value
-        reaches = np.array([self._reach[key] for key in self.spreads.keys])
+        reaches = np.array([self._reach[key] for key in self.hypers.keys])
         together = np.minimum(reaches, max(1, reaches @ step**2 / (step @ step + 1e-300)))
         return (step.clip(-1, 1) * together).clip(-1, 1)
 

@@ -1,6 +1,6 @@
 """The variance components of the growth, each as Z u with u ~ N(0, K^-1) and K tridiagonal.
 
-The growth's covariance is the sum of Z K^-1 Z', so a component gives its own slope in any spread.
+The growth's covariance is the sum of Z K^-1 Z', so a component gives its own slope in any sd.
 Columns are time x unit x column, and values are value x column.
 """
 
@@ -14,7 +14,7 @@ from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import Tridiagonal
 from bayes_rded.inference.gaussian.noise import Noise
 from bayes_rded.inference.gaussian.rows import NormalRows
-from bayes_rded.inference.modes.spreads import Key, value_of
+from bayes_rded.inference.modes.hyperparameters import Key, value_of
 from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
 
@@ -29,16 +29,16 @@ _OWNERS = {
 class Component(NamedTuple):
     gather: Callable[[Array], Array]  # Z'
     scatter: Callable[[Array], Array]  # Z
-    precision: Callable[[Parameters], Tridiagonal]  # K, at a draw's spreads
+    precision: Callable[[Parameters], Tridiagonal]  # K, at a draw's hyperparameters
 
 
 def owner(key: Key) -> Key:
-    """The component whose precision depends on this spread or correlation."""
+    """The component whose precision depends on this sd or correlation."""
     return _OWNERS.get(key[0], key[0]), key[1]
 
 
 def components(design: Design, draw: Parameters, rows: NormalRows) -> dict[Key, Component]:
-    """By the key of each one's spread."""
+    """By the key of each one's sd."""
     equation, (times, units) = design.equation, design.growth.shape
     functions, features = equation.functions(draw), iter(design.varied_features(draw))
     found = {

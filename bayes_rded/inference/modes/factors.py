@@ -74,8 +74,8 @@ def seek_factor(position: Position) -> Parameters | None:
     size = 1 / np.mean(1 / scale, axis=0)
     series = (residual / size) @ loadings[0]
     _set(draw, number, series * np.sign(series[np.abs(series).argmax()]))
-    spread = np.sqrt(np.mean(series**2) * np.mean((size * loadings[0]) ** 2))
-    draw.part_spread[number - len(draw.factor)] = spread
+    sd = np.sqrt(np.mean(series**2) * np.mean((size * loadings[0]) ** 2))
+    draw.part_spread[number - len(draw.factor)] = sd
     return draw
 
 

@@ -11,15 +11,15 @@ from bayes_rded.inference.gaussian.draws import draw_coefficients
 from bayes_rded.inference.gaussian.enumeration import Enumeration, cell_prior
 from bayes_rded.inference.gaussian.rows import NormalRows
 from bayes_rded.inference.modes.climb import Climb
+from bayes_rded.inference.modes.hyperparameters import Hyperparameters
 from bayes_rded.inference.modes.position import Position
 from bayes_rded.inference.modes.selection import Odds, entrances
-from bayes_rded.inference.modes.spreads import Spreads
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.parameters import Parameters
 
 _SAME = 8.0  # the squared standard distance within which two modes are one
 _OFFERS, _MOST_OFFERS = 3.0, 20.0  # a delay's chance of the menu over its probability
-_PINNED = 0.5  # the standard deviation of a log spread
+_PINNED = 0.5  # the standard deviation of a log sd
 _SELDOM = 0.03  # a chance of an offer that is not worth having
 _STRAYS = 1.5  # delays on a menu that come from the prior
 
@@ -28,22 +28,22 @@ _STRAYS = 1.5  # delays on a menu that come from the prior
 class Guide:
     """What a chain proposes from. A poor guide makes it slow, and never wrong."""
 
-    spreads: Spreads
+    hypers: Hyperparameters
     centre: Array
     covariance: Array
     chances: Array  # term x option: of getting on a sweep's menu
     entrances: Array  # term x option: of an offer to come or go together with units' own effects
-    entrance_spreads: Array  # term x option: of those effects
+    entrance_sds: Array  # term x option: of those effects
 
     @cached_property
     def reads(self) -> bool:
         """Whether reading errors are large enough to be worth integrating out."""
-        return ("reading_scale", None) in self.spreads.keys
+        return ("reading_scale", None) in self.hypers.keys
 
     @cached_property
     def trading(self) -> Array:
-        """The spreads that must move together: the noise's, and parts' that the data pin down."""
-        names = np.array([key[0] for key in self.spreads.keys], dtype=str)
+        """Those that must move together: the noise's, and parts' that the data pin down."""
+        names = np.array([key[0] for key in self.hypers.keys], dtype=str)
         pinned = (names == "part_spread") & (self.covariance.diagonal() < _PINNED**2)
         return pinned | np.isin(names, ("log_scale", "autocorrelation", "reading_scale"))
 
@@ -70,12 +70,12 @@ class Mode:
         return given * included.clip(max=1) / given.sum(axis=1, keepdims=True).clip(1e-300)
 
     def holds(self, draw: Parameters) -> bool:
-        """Whether a draw has the same terms, and about the same spreads."""
+        """Whether a draw has the same terms, and about the same hypers."""
         guide = self.guide
         if ((self.draw.amplitude < 0) != (draw.amplitude < 0)).any():
             return False
-        used = guide.spreads.in_use(draw)
-        apart = guide.spreads[used].read(draw) - guide.centre[used]
+        used = guide.hypers.in_use(draw)
+        apart = guide.hypers[used].read(draw) - guide.centre[used]
         distance = apart @ np.linalg.solve(guide.covariance[np.ix_(used, used)], apart)
         return bool(distance < _SAME and bool(draw.reading_scale) <= bool(self.draw.reading_scale))
 
@@ -83,14 +83,14 @@ class Mode:
 def mode_at(climb: Climb, odds: Odds) -> Mode:
     position, equation, rng = climb.position, climb.design.equation, np.random.default_rng(0)
     draw = draw_coefficients(position.gram, position.terms, position.draw, 1, rng)[0][0].copy()
-    tables, (logs, spreads) = _tables(odds, 1.0), entrances(position, odds)
+    tables, (logs, sds) = _tables(odds, 1.0), entrances(position, odds)
     guide = Guide(
-        climb.spreads,
-        climb.spreads.read(position.draw),
+        climb.hypers,
+        climb.hypers.read(position.draw),
         np.linalg.inv(climb.information),
         menu_chances(equation, tables + _tables(odds, 0.5) + _rivals(odds)),
         _entrance_chances(logs),
-        spreads,
+        sds,
     )
     climbed = climb.log_evidence()
     evidence = climbed + _log_choices(position, tables)
@@ -145,9 +145,9 @@ def _log_choices(position: Position, tables: Array) -> float:
             continue
         cells, option = cell_prior(equation, entered, index), draw.option[index]
         evidence = terms.log_evidence(index)[terms.menus[index].index(option)]
-        prior = cells[1:, None] * equation.basis.shape_prior / (cells[0] or 1)
+        prior = cells[1:, None] * equation.basis.kernel_prior / (cells[0] or 1)
         total += float(log_sum(evidence + np.log(prior)))
-        total -= evidence[draw.amplitude[index], draw.shape[index]]
+        total -= evidence[draw.amplitude[index], draw.kernel[index]]
         if not equation.tied_to(index, entered.amplitude):
             total += np.log(term.lag_prior[option] / max(tables[index, option], 0.05))
         entered.amplitude[index] = draw.amplitude[index]

@@ -1,6 +1,6 @@
-"""The log evidence at one value of the spreads, with its slope and curvature in them.
+"""The log evidence at one value of the hyperparameters, with its slope and curvature in them.
 
-With V the growth's covariance, V_k its slope in one spread and p = V^-1 growth, the slope of the
+With V the growth's covariance, V_k its slope in one sd and p = V^-1 growth, the slope of the
 log evidence is (p' V_k p - trace(V^-1 V_k)) / 2. The trace is the mean of the first part over
 growths that are simulated from V, always from the same random numbers (Loh et al. 2015). The
 curvature is the average information (Gilmour, Thompson and Cullis 1995).
@@ -19,7 +19,7 @@ from bayes_rded.inference.gaussian.latent import products
 from bayes_rded.inference.gaussian.noise import Noise
 from bayes_rded.inference.gaussian.rows import NormalRows
 from bayes_rded.inference.modes.components import NOISE, components, owner
-from bayes_rded.inference.modes.spreads import Key, Spreads
+from bayes_rded.inference.modes.hyperparameters import Hyperparameters, Key
 from bayes_rded.model.parameters import Parameters
 
 _SIMULATED = 12
@@ -44,7 +44,7 @@ class Position:
             simulated[key] = self._components[key].scatter(precision.solve(0 * standard, standard))
         scores = []
         for index, _ in self.terms.members:
-            precision = gram.priors[index].precisions[draw.amplitude[index], draw.shape[index]]
+            precision = gram.priors[index].precisions[draw.amplitude[index], draw.kernel[index]]
             scores.append(cholesky(precision) @ _normals(index, len(precision)))
         growth = noise.white_residual(design.growth[..., None])
         white = np.concatenate([growth, noise.white(reduce(np.add, simulated.values()))], axis=2)
@@ -66,13 +66,13 @@ class Position:
         """The posterior mean of a component's values."""
         return self._values[key][:, 0]
 
-    def slopes(self, spreads: Spreads) -> tuple[Array, Array]:
-        """The gradient and the information, without the spreads' prior."""
+    def slopes(self, hypers: Hyperparameters) -> tuple[Array, Array]:
+        """The gradient and the information, without the hyperparameters' prior."""
         design, draw, rows = self.gram.design, self.draw, self.rows
-        point, gradient = spreads.read(draw), np.zeros(len(spreads.keys))
+        point, gradient = hypers.read(draw), np.zeros(len(hypers.keys))
         moves = np.empty((*design.growth.shape, len(gradient)))
-        for place, key in enumerate(spreads.keys):
-            alone, part = spreads[np.arange(len(point)) == place], owner(key)
+        for place, key in enumerate(hypers.keys):
+            alone, part = hypers[np.arange(len(point)) == place], owner(key)
             trial = alone.written(draw, point[place : place + 1] + _STEP)
             component, precision = self._components[part], self._precisions[part]
             moved = precision.plus(component.precision(trial), -1).times(self._values[part]) / _STEP

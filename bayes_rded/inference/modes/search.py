@@ -20,8 +20,8 @@ from bayes_rded.model.observation import drift_scale
 from bayes_rded.model.parameters import Parameters
 
 _ROUNDS, _STEPS = 6, 15  # of choosing the terms, and of the climb after each
-_OPENING_SHAPE, _ACCOUNTS = 3, 3
-_WIDE = 5.0  # a spread of baselines that leaves them free
+_OPENING_KERNEL, _ACCOUNTS = 3, 3
+_WIDE = 5.0  # a sd of baselines that leaves them free
 _NEGLIGIBLE, _HOPELESS = 5.0, 20.0  # nats below the best mode: at the end, and on the way
 
 
@@ -92,7 +92,7 @@ def _mode_from(design: Design, draw: Parameters, known: Mode | None) -> Mode | N
     terms, draw = design.equation.terms, draw.copy()
     draw.amplitude[:] = [-1 if t.optional else max(len(t.amplitudes) - 2, 0) for t in terms]
     draw.option[:] = draw.option[design.equation.family]
-    draw.shape[:], draw.effect_spread[:] = _OPENING_SHAPE, 0
+    draw.kernel[:], draw.effect_spread[:] = _OPENING_KERNEL, 0
     climb = Climb(design, draw, known.rows if known else NormalRows.opening(design))
 
     def give_up() -> bool:

@@ -12,12 +12,12 @@ from bayes_rded.inference.gaussian.enumeration import Enumeration, cell_prior
 from bayes_rded.inference.gaussian.gram import Gram, Scan
 from bayes_rded.inference.gaussian.unit_block import slope_evidence
 from bayes_rded.inference.modes.position import Position
-from bayes_rded.model.parameters import PRESENCE, Parameters, optional_spread
+from bayes_rded.model.parameters import PRESENCE, Parameters, optional_sd
 
 _ALIKE = 0.3  # the correlation from which a term is also weighed in the place of a present one
 _TRIED, _PROMISING = 3, -4.0  # a term's best options are tried if its rough log odds reach this
 _MOST_NEW = 8
-_SPREADS = np.array([optional_spread(q) for q in np.linspace(1 - PRESENCE, 1, 42)[1:-1]])
+_SDS = np.array([optional_sd(q) for q in np.linspace(1 - PRESENCE, 1, 42)[1:-1]])
 _DIFFERS = 1.5  # the log Bayes factor from which a mode has an effect that differs between units
 _SMOOTHEST = 4  # functions of time in a hasty look
 
@@ -76,7 +76,7 @@ def _likeness(gram: Gram, scan: Scan, member: tuple[int, int]) -> float:
 
 
 def _slope_evidence(position: Position, index: int, options: Array) -> Array:
-    """For units' own effects about their mean: option x spread, with the spread's prior."""
+    """For units' own effects about their mean: option x sd, with the sd's prior."""
     latent, design = position.gram.latent, position.gram.design
     term = design.equation.terms[index]
     lags, profiles = np.arange(len(term.lags)), term.profiles[options].T
@@ -86,26 +86,26 @@ def _slope_evidence(position: Position, index: int, options: Array) -> Array:
     information = np.sum(information @ profiles * profiles, axis=1).clip(0)
     scores = position.slope_scores(features) @ profiles
     scores -= information * scores.sum(axis=0) / information.sum(axis=0).clip(1e-300)
-    each = [slope_evidence(information, scores, spread) for spread in _SPREADS]
-    return np.transpose(each) - np.log(len(_SPREADS))
+    each = [slope_evidence(information, scores, sd) for sd in _SDS]
+    return np.transpose(each) - np.log(len(_SDS))
 
 
 def entrances(position: Position, odds: Odds) -> tuple[Array, Array]:
-    """Rough log odds of being in with units' own effects, and their spread: each term x option."""
+    """Rough log odds of being in with units' own effects, and their sd: each term x option."""
     equation, draw = position.gram.design.equation, position.draw
-    logs, spreads = np.full_like(odds.beside, -np.inf), np.ones_like(odds.beside)
+    logs, sds = np.full_like(odds.beside, -np.inf), np.ones_like(odds.beside)
     for row, index in enumerate(equation.varying.tolist()):
         term = equation.terms[index]
         if term.selectable and draw.effect_spread[row]:
-            logs[index], spreads[index] = odds.beside[index], draw.effect_spread[row]
+            logs[index], sds[index] = odds.beside[index], draw.effect_spread[row]
         elif term.selectable and draw.amplitude[index] < 0:
             evidence, own = (
                 _slope_evidence(position, index, np.arange(term.options)),
                 np.s_[index, : term.options],
             )
             logs[own] = odds.beside[own] + log_sum(evidence, 1)
-            spreads[own] = _SPREADS[evidence.argmax(axis=1)]
-    return logs, spreads
+            sds[own] = _SDS[evidence.argmax(axis=1)]
+    return logs, sds
 
 
 def improved(position: Position, odds: Odds) -> Parameters:
@@ -133,7 +133,7 @@ def improved(position: Position, odds: Odds) -> Parameters:
             draw = _better(position, draw, index, int(odds.beside[index].argmax()))
         elif stayed[index]:
             [evidence] = _slope_evidence(position, index, draw.option[[index]])
-            draw.effect_spread[row] = _SPREADS[evidence.argmax()] * (log_sum(evidence) > _DIFFERS)
+            draw.effect_spread[row] = _SDS[evidence.argmax()] * (log_sum(evidence) > _DIFFERS)
     return draw
 
 

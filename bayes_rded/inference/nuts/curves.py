@@ -32,14 +32,14 @@ _NEVER = -1e30  # the log weight of the padding of a short amplitude grid
 @dataclass(frozen=True)
 class Curves:
     coefficient: TensorVariable  # feature x basis
-    components: TensorVariable  # term x amplitude x shape: probabilities given the coefficients
+    components: TensorVariable  # term x amplitude x kernel: probabilities given the coefficients
     log_pseudo_ratio: TensorVariable  # term: the pseudo-prior's density over the mixture's
 
 
 class CurveMixture:
-    """Each term's prior, sum over a, s of weights[a] shape_prior[s] N(0, amplitude_a^2 cov_s).
+    """Each term's prior, sum over a, s of weights[a] kernel_prior[s] N(0, amplitude_a^2 cov_s).
 
-    For a selectable term the weights are averaged over the sparsity level.
+    For a selectable term the weights are averaged over the sparsity.
     """
 
     def __init__(self, equation: Equation, frame: Frame) -> None:
@@ -49,10 +49,10 @@ class CurveMixture:
         self._members = np.eye(len(terms))[:, self.owner]  # term x feature
         precisions = np.array([equation.basis_of(term).precisions for term in terms])
         roots = np.linalg.cholesky(precisions)[self.owner]
-        self._roots = roots.swapaxes(1, 2)  # feature x basis x shape x basis
+        self._roots = roots.swapaxes(1, 2)  # feature x basis x kernel x basis
         self.weights = np.zeros((len(terms), max(len(term.amplitudes) for term in terms)))
         amplitudes = np.ones_like(self.weights)
-        averaged = equation.selection.level_prior @ equation.selection.weights[:, 1:]
+        averaged = equation.selection.sparsity_prior @ equation.selection.weights[:, 1:]
         for index, term in enumerate(terms):
             count = len(term.amplitudes)
             amplitudes[index, :count] = term.amplitudes
@@ -62,7 +62,7 @@ class CurveMixture:
         self._variances = amplitudes[:, :, None] ** 2
         log_weights = np.full_like(self.weights, _NEVER)
         np.log(self.weights, out=log_weights, where=self.weights > 0)
-        log_weights = log_weights[..., None] + np.log(basis.shape_prior)
+        log_weights = log_weights[..., None] + np.log(basis.kernel_prior)
         determinants = np.linalg.slogdet(precisions)[1][:, None]
         determinants = determinants - basis.size * np.log(2 * np.pi * self._variances)
         self._log_heights = log_weights + widths[:, None, None] * determinants / 2
@@ -75,8 +75,8 @@ class CurveMixture:
         self._fit_zooms(np.log(np.diagonal(prior, axis1=-2, axis2=-1)), fits)
 
     def _fit_zooms(self, log_precisions: Array, fits: Array) -> None:
-        """Reduce the components' log precisions (feature x amplitude x shape x axis) to rank 2."""
-        self._zooms = np.zeros((*fits.shape, 2))  # term x amplitude x shape x 2
+        """Reduce the components' log precisions (feature x amplitude x kernel x axis) to rank 2."""
+        self._zooms = np.zeros((*fits.shape, 2))  # term x amplitude x kernel x 2
         self._centre = np.zeros_like(self.frame.score)  # feature x axis
         self._loadings = np.zeros((2, *self._centre.shape))
         for index, fit in enumerate(fits):
@@ -117,7 +117,7 @@ class CurveMixture:
     def start(self, draw: Parameters) -> dict[str, Array]:
         """The free variables at a draw's coefficients; absent terms start at their centre."""
         frame, present = self.frame, draw.amplitude[:, None] >= 0
-        zoom = self._zooms[np.arange(len(present)), draw.amplitude, draw.shape] * present
+        zoom = self._zooms[np.arange(len(present)), draw.amplitude, draw.kernel] * present
         shift = np.einsum("fz,zfb->fb", zoom[self.owner], self._loadings)
         precision = frame.information + np.exp(self._centre + shift)
         along = np.linalg.solve(frame.axes, draw.coefficient[..., None])[..., 0]
@@ -141,7 +141,7 @@ def log_normal(values: TensorVariable, sd: TensorVariable | float) -> TensorVari
 
 
 def _evidence(frame: Frame, prior: Array) -> Array:
-    """The log mean of the frame's likelihood under each component: feature x amplitude x shape."""
+    """The log mean of the frame's likelihood under each component: feature x amplitude x kernel."""
     size = frame.score.shape[1]
     posterior = prior + frame.information[:, None, None, :, None] * np.eye(size)
     score = frame.score[:, None, None, :, None]

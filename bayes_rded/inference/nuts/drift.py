@@ -45,7 +45,7 @@ class DriftPrior:
         self._unit_shares = design.observed.sum(axis=0) / rows.sum()
         centred = basis.values - self._mean_basis
         self._information, self._axes = diagonalise(
-            2 * (centred.T * rows) @ centred, basis.precisions[prior.TIME_SCALE_SHAPE]
+            2 * (centred.T * rows) @ centred, basis.precisions[prior.TIME_SCALE_KERNEL]
         )
 
     def add_counts(self, residual: TensorVariable) -> TensorVariable:
@@ -79,18 +79,18 @@ class DriftPrior:
         log_scale = pm.Flat("mean_log_scale")
         exponent, log_prior = pt.as_tensor(np.zeros_like(design.growth)), 0.0
         if self.parts.unit_scale:
-            units = pm.Normal("unit_log_scale", 0, _add_spread("unit"), dims="unit")
+            units = pm.Normal("unit_log_scale", 0, _add_sd("unit"), dims="unit")
             exponent, log_scale = exponent + units, log_scale - pt.sum(units * self._unit_shares)
         if self.parts.time_scale:
-            spread = _add_spread("time")
-            sd = (self._information + spread**-2) ** -0.5
-            along = sd * pm.Flat("time_log_scale_raw", dims="basis")
+            sd = _add_sd("time")
+            width = (self._information + sd**-2) ** -0.5
+            along = width * pm.Flat("time_log_scale_raw", dims="basis")
             curve = pm.Deterministic("time_log_scale", self._axes @ along, dims="basis")
-            log_prior = log_normal(along, spread) + pt.log(sd).sum()
+            log_prior = log_normal(along, sd) + pt.log(width).sum()
             exponent += (design.equation.basis.values @ curve)[:, None]
             log_scale -= pt.sum(curve * self._mean_basis)
         if self.parts.level_scale:
-            exponent += pm.Normal("level_power", 0, prior.LEVEL_POWER_SD) / 2 * design.level
+            exponent += pm.Normal("level_power", 0, prior.LEVEL_POWER_SD) / 2 * design.recent
         log_scale = pm.Deterministic("log_scale", log_scale)
         pm.Potential("scale_prior", log_prior + log_normal(log_scale, prior.LOG_SCALE_SD))
         return log_scale + exponent
@@ -150,6 +150,6 @@ class DriftPrior:
         return values
 
 
-def _add_spread(part: str) -> TensorVariable:
-    precision = pm.Gamma(f"{part}_precision", prior.SPREAD_SHAPE, prior.SPREAD_RATE)
+def _add_sd(part: str) -> TensorVariable:
+    precision = pm.Gamma(f"{part}_precision", prior.PRECISION_SHAPE, prior.PRECISION_RATE)
     return pm.Deterministic(f"{part}_spread", precision**-0.5)

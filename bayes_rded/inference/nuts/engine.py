@@ -4,7 +4,6 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields, replace
-from importlib.util import find_spec
 
 import numpy as np
 import pymc as pm
@@ -18,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from bayes_rded.arrays import Array
 from bayes_rded.inference.nuts.graph import Graph
 from bayes_rded.inference.nuts.limit import check_combinations
-from bayes_rded.inference.nuts.nutpie_chains import sample_with_nutpie
+from bayes_rded.inference.nuts.nutpie_chains import nutpie_serves, sample_with_nutpie
 from bayes_rded.inference.nuts.pilot import run_pilot
 from bayes_rded.inference.pymc_numpy import NUMPY
 from bayes_rded.inference.settings import Sample, Sampling
@@ -41,7 +40,7 @@ def sample_nuts(design: Design, sampling: Sampling, workers: Workers) -> Sample:
         pilot = run_pilot(design, pilot_seed, chains)
         graph = Graph(design, pilot)
         processes = process_count(workers.cores, chains)
-        if mode is not NUMPY and find_spec("nutpie"):
+        if mode is not NUMPY and nutpie_serves():
             options = {"draws": draws, "tune": tune, "target_accept": _TARGET_ACCEPT}
             starts = np.hstack(_unconstrained(graph, pilot[:, -1]))
             posterior, stats = sample_with_nutpie(
@@ -139,25 +138,25 @@ def _recover(
     terms, blank = design.equation.terms, design.equation.blank(design.growth.shape[1])
     names = [part.name for part in fields(Parameters) if part.name in model.named_vars]
     lags = graph.lags
-    outputs = [lags.combinations, lags.levels, graph.curves.components, lags.tables]
+    outputs = [lags.combinations, lags.sparsities, graph.curves.components, lags.tables]
     evaluate = pytensor.function(
         model.free_RVs, outputs + [model[name] for name in names], on_unused_input="ignore"
     )
     free = [posterior[variable.name].to_numpy() for variable in model.free_RVs]
     shape, draws, tables = free[0].shape[:2], [], 0.0
     for at in np.ndindex(shape):
-        joint, levels, components, table, *values = evaluate(*(values[at] for values in free))
+        joint, sparsities, components, table, *values = evaluate(*(values[at] for values in free))
         combination = _pick(joint, rng)
-        level = _pick(levels[combinations.pattern[combination]], rng)
-        cells = components * combinations.odds[level, :, :, None]
-        amplitude, smoothness = np.divmod(_pick(cells.reshape(len(terms), -1), rng), cells.shape[2])
+        sparsity = _pick(sparsities[combinations.pattern[combination]], rng)
+        cells = components * combinations.odds[sparsity, :, :, None]
+        amplitude, kernel = np.divmod(_pick(cells.reshape(len(terms), -1), rng), cells.shape[2])
         option = combinations.options[combination].copy()
         absent = option < 0
         amplitude[absent] = -1
         for index in np.flatnonzero(absent):
             option[index] = _pick(terms[index].lag_prior, rng)
-            smoothness[index] = _pick(design.equation.basis.shape_prior, rng)
-        draw = replace(blank, option=option, amplitude=amplitude, shape=smoothness)
+            kernel[index] = _pick(design.equation.basis.kernel_prior, rng)
+        draw = replace(blank, option=option, amplitude=amplitude, kernel=kernel)
         vars(draw).update(zip(names, values, strict=True))
         draw.effect_spread = draw.effect_spread * ~absent[design.equation.varying]
         draw.unit_effect = draw.unit_effect * ~absent[design.equation.varying, None]

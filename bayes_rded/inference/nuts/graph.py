@@ -25,7 +25,7 @@ from bayes_rded.model.terms import Lagged
 def build_pymc(
     design: Design, *, units: Sequence[Any] | None = None, times: Sequence[Any] | None = None
 ) -> pm.Model:
-    """The model, with lags, inclusion, amplitudes and shapes summed out.
+    """The model, with lags, inclusion, amplitudes and kernels summed out.
 
     `units` and `times` label those dimensions, which are otherwise numbered.
     """

@@ -37,7 +37,7 @@ class LagSum:
 
     log_total: TensorVariable
     combinations: TensorVariable  # combination
-    levels: TensorVariable  # pattern x level: the sparsity level, given which terms are present
+    sparsities: TensorVariable  # pattern x sparsity: the sparsity, given which terms are present
     tables: TensorVariable  # term x option: P(included and at that lag)
 
 
@@ -70,8 +70,8 @@ class Combinations:
         self._states = [(index, option) for index in self.undecided for option in choices[index]]
         patterns, pattern = np.unique(self.options >= 0, axis=0, return_inverse=True)
         self._patterns, self.pattern = patterns.astype(float), pattern.ravel()
-        # The prior of each amplitude over the mixture's weight for it: level x term x amplitude.
-        self.odds = np.ones((len(selection.level_prior), *mixture.weights.shape))
+        # The prior of each amplitude over the mixture's weight for it: sparsity x term x amplitude.
+        self.odds = np.ones((len(selection.sparsity_prior), *mixture.weights.shape))
         for index in np.flatnonzero([term.selectable for term in terms]):
             cells = slice(len(selection.amplitudes))
             self.odds[:, index, cells] = selection.weights[:, 1:] / mixture.weights[index, cells]
@@ -104,17 +104,17 @@ class Combinations:
     def _changes(self, curves: Effects) -> TensorVariable:
         """What each state adds to the fit at the reference: state x time x unit."""
         design, reference = self.design, self.mixture.frame.reference
-        columns, levels, rows, owners = [], [], [], []
+        columns, offsets, rows, owners = [], [], [], []
         for state, (index, option) in enumerate(self._states):
             for feature, row in enumerate(np.flatnonzero(self.mixture.owner == index)):
                 values = design.values(index, option)[:, feature] if option >= 0 else 0
                 columns.append(values - reference[row])
                 usual = design.usual(index, np.array([option])) * (option >= 0)
-                levels.append(usual - self.mixture.frame.usual[row])
+                offsets.append(usual - self.mixture.frame.usual[row])
                 rows.append(row)
                 owners.append(state)
         at, count = np.array(rows), len(self._states)
-        changes = curves.whole[at] * np.array(columns) - curves.own[at] * np.array(levels)
+        changes = curves.whole[at] * np.array(columns) - curves.own[at] * np.array(offsets)
         if len(rows) == count:
             return changes
         flat = np.eye(count)[:, owners] @ changes.reshape((len(rows), design.growth.size))
@@ -126,25 +126,25 @@ class Combinations:
         return np.array([[number[i, row[i]] for i in self.undecided] for row in self.options])
 
     def sum(self, curves: Curves, log_likelihoods: TensorVariable | float) -> LagSum:
-        """Sum over the combinations and the sparsity level, relative to the mixture's density."""
+        """Sum over the combinations and the sparsity, relative to the mixture's density."""
         equation, patterns = self.design.equation, self._patterns
         selection, amplitudes = equation.selection, curves.components.sum(axis=2)
-        present = pt.sum(self.odds * amplitudes, axis=2)  # level x term
+        present = pt.sum(self.odds * amplitudes, axis=2)  # sparsity x term
         absent = np.outer(
             np.sum(1 - patterns[:, equation.selectable], axis=1), np.log(selection.weights[:, 0])
         )
-        by_level = patterns @ pt.log(present).T + (absent + np.log(selection.level_prior))
-        log_patterns, levels = normalise(by_level, axis=1)
+        by_sparsity = patterns @ pt.log(present).T + (absent + np.log(selection.sparsity_prior))
+        log_patterns, sparsities = normalise(by_sparsity, axis=1)
         log_patterns += (1 - patterns) @ curves.log_pseudo_ratio
         log_joint = log_patterns[self.pattern] + self._log_lag_prior + log_likelihoods
         log_total, combinations = normalise(log_joint, axis=0)
 
         terms, cells = self.odds.shape[1:]
         counted = np.array([equation.included(index, np.arange(cells)) for index in range(terms)])
-        included = levels @ (pt.sum(self.odds * counted * amplitudes, axis=2) / present)
+        included = sparsities @ (pt.sum(self.odds * counted * amplitudes, axis=2) / present)
         mass = combinations[:, None] * included[self.pattern] * (self.options >= 0)
         tables = self._tally(mass, max(term.options for term in equation.terms))
-        return LagSum(log_total, combinations, levels, tables)
+        return LagSum(log_total, combinations, sparsities, tables)
 
     def _tally(self, mass: TensorVariable, options: int) -> TensorVariable:
         """Add a mass for each combination and term up by that term's option."""

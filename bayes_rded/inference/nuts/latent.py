@@ -31,9 +31,9 @@ class LatentPrior:
         equation, units = self.equation, self.design.growth.shape[1]
         if not (count := len(equation.varying)):
             return pt.zeros((equation.features[-1].stop, 1, units))
-        spread = _add_optional("effect_spread", "effect_quantile", (count,))
+        sd = _add_optional("effect_spread", "effect_quantile", (count,))
         standard = pm.Normal("unit_effect_standard", shape=(count, units))
-        effects = pm.Deterministic("unit_effect", spread[:, None] * standard)
+        effects = pm.Deterministic("unit_effect", sd[:, None] * standard)
         rows = [equation.features[index].start for index in equation.varying]
         return (np.eye(equation.features[-1].stop)[:, rows] @ effects)[:, None]
 
@@ -95,20 +95,20 @@ class LatentPrior:
         expected: Any = np.zeros(traits.shape[:2])
         if len(self._traited):
             sizes = pm.HalfCauchy("trait_size", prior.PART_SCALE, shape=len(self._traited))
-            spreads = pm.Deterministic("trait_spread", parts[:, self._traited] @ sizes)
+            sds = pm.Deterministic("trait_spread", parts[:, self._traited] @ sizes)
             standard = pm.Normal("trait_standard", shape=traits.shape[2])
             shared = pm.Deterministic(
-                "trait_coefficient", standard * (parts[equation.part_of_trait] @ spreads)
+                "trait_coefficient", standard * (parts[equation.part_of_trait] @ sds)
             )
             expected = pt.sum(traits * shared, axis=2)
-        spread = parts[equation.part_of_function] @ pm.HalfCauchy(
+        sd = parts[equation.part_of_function] @ pm.HalfCauchy(
             "part_spread", prior.PART_SCALE, shape=len(parts)
         )
-        variance = 1 / (self._precision.T @ functions**2 + spread**-2)
-        centre = variance * ((self._precision * residual).T @ functions + expected / spread**2)
+        variance = 1 / (self._precision.T @ functions**2 + sd**-2)
+        centre = variance * ((self._precision * residual).T @ functions + expected / sd**2)
         raw = pm.Flat("unit_coefficient_raw", shape=(units, traits.shape[1]))
         coefficients = pm.Deterministic("unit_coefficient", centre + pt.sqrt(variance) * raw)
-        density = log_normal(coefficients - expected, spread) + pt.log(variance).sum() / 2
+        density = log_normal(coefficients - expected, sd) + pt.log(variance).sum() / 2
         pm.Potential("unit_coefficient_prior", density)
         return functions @ coefficients.T
 
@@ -121,7 +121,7 @@ class LatentPrior:
                 name: getattr(draw, name)
                 for name in (f"{prefix}_scale", f"{prefix}_autocorrelation")
             }
-        phi, spreads = draw.factor_autocorrelation[:, None], draw.effect_spread[:, None]
+        phi, sds = draw.factor_autocorrelation[:, None], draw.effect_spread[:, None]
         steps = (draw.factor[:, 1:] - phi * draw.factor[:, :-1]) / np.sqrt(1 - phi**2)
         values |= {
             "part_spread": draw.part_spread,
@@ -132,7 +132,7 @@ class LatentPrior:
             "effect_quantile": np.array(
                 [prior.optional_quantile(s, rng) for s in draw.effect_spread]
             ),
-            "unit_effect_standard": draw.unit_effect / np.where(spreads, spreads, 1),
+            "unit_effect_standard": draw.unit_effect / np.where(sds, sds, 1),
         }
         if equation.drift.reading_error:
             values["reading_quantile"] = prior.optional_quantile(draw.reading_scale, rng)
@@ -140,7 +140,7 @@ class LatentPrior:
 
 
 def _add_optional(name: str, quantile: str, shape: tuple[int, ...]) -> TensorVariable:
-    """`prior.optional_spread` of a uniform: a spread that can be exactly zero."""
+    """`prior.optional_sd` of a uniform: a sd that can be exactly zero."""
     above = pt.maximum(0.0, 1 - (1 - pm.Uniform(quantile, 0, 1, shape=shape)) / prior.PRESENCE)
     return pm.Deterministic(name, prior.PART_SCALE * pt.tan(np.pi / 2 * above))
 

@@ -1,17 +1,45 @@
 """How large a model the PyMC engine takes. Checking it does not import PyMC."""
 
+from dataclasses import replace
 from math import prod
 
+from bayes_rded.data.panel import Panel
 from bayes_rded.errors import InputError
 from bayes_rded.model.design import Design
 from bayes_rded.model.equation import Equation
+from bayes_rded.model.preparation import prepare, settled
+from bayes_rded.model.spec import ModelSpec
 
 MOST_COMBINATIONS = 20_000
 _MOST_STATES = 120  # the rows are visited once for each pair of states
 _MOST_CELLS = 1e7  # and counts once for each combination
+_SINGLE_LAGS = (
+    "Each delay is taken as a single step, since spread ones and rebounds would be too "
+    "many for PyMC to sum over. Use fewer covariates, a smaller --max-lag (max_lag=) or "
+    "the default engine."
+)
+_NOT_STEADY = (
+    "NUTS cannot move between constant and changing effects, so every effect is taken to change "
+    "over time, as with --without steady (steady=False). The other engines weigh both."
+)
 
 
-def too_many_spreads(design: Design) -> bool:
+def nearest_model(
+    model: ModelSpec, panel: Panel, *, start: object, end: object, gaps: str
+) -> tuple[ModelSpec, Panel, Design, tuple[str, ...]]:
+    """The nearest that NUTS can sample, prepared, with a note for each thing that it gives up."""
+    changes = [_NOT_STEADY] * model.steady
+    model = replace(settled(model, panel, start, end), steady=False)
+    used, design, notes = prepare(model, panel, start=start, end=end, gaps=gaps)
+    if _too_many_spreads(design):
+        changes.append(_SINGLE_LAGS)
+        model = replace(model, spread=False, rebound=False)
+        used, design, notes = prepare(model, panel, start=start, end=end, gaps=gaps)
+    check_combinations(design)
+    return model, used, design, (*notes, *changes)
+
+
+def _too_many_spreads(design: Design) -> bool:
     states = _states(design.equation)
     spread = any(len(term.spreads) for term in design.equation.terms)
     return spread and (prod(states) > _most(design) or sum(states) > _MOST_STATES)

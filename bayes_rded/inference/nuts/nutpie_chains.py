@@ -1,13 +1,23 @@
-"""Run the chains with nutpie, whose adaptation leads to fewer gradients a draw than PyMC's."""
+"""Run the chains with nutpie."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 import pymc as pm
 import xarray as xr
 
 from bayes_rded.arrays import Array
+
+
+def nutpie_serves() -> bool:
+    """It has no public way to start a chain at a given point. Without ours, PyMC samples."""
+    try:
+        from nutpie.compile_pymc import CompiledPyMCModel
+
+        return "initial_point_func" in {field.name for field in fields(CompiledPyMCModel)}
+    except (ImportError, TypeError):
+        return False
 
 
 def sample_with_nutpie(
@@ -21,7 +31,7 @@ def sample_with_nutpie(
     def chain(start: Array, own: np.uint32) -> tuple[xr.Dataset, xr.Dataset]:
         # nutpie refuses a start at which any element of the gradient is exactly zero.
         nudged = start + 1e-6 * np.random.default_rng(own).normal(size=len(start))
-        begun = replace(compiled, initial_point_func=lambda _: nudged.copy())
+        begun = replace(compiled, initial_point_func=lambda *_, **__: nudged.copy())
         trace = nutpie.sample(
             begun, chains=1, seed=int(own), save_warmup=False, progress_bar=False, **options
         )

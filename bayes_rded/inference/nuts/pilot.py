@@ -17,7 +17,7 @@ from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
 
 _TUNE, _DRAWS = 20, 40
-_REFERENCE_SHAPE = 3  # the other shapes are nearly diagonal along this one's axes
+_REFERENCE_KERNEL = 3  # the other kernels are nearly diagonal along this one's axes
 _LEAST_SHARE = 0.01  # rarer lags are left out of a term's information
 
 
@@ -91,7 +91,7 @@ class Frame:
                     gram += lags[option] * columns @ columns.T
                     score += lags[option] * columns @ target
                 information, axes = diagonalise(
-                    gram, equation.basis_of(term).precisions[_REFERENCE_SHAPE]
+                    gram, equation.basis_of(term).precisions[_REFERENCE_KERNEL]
                 )
                 reference = np.tensordot(at.sum(axis=0), values, 1)
                 usual = at.sum(axis=0)[None] @ design.usual(index, np.arange(term.options))

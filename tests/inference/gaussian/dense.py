@@ -75,7 +75,7 @@ class Case:
         draw, time, unit, rho = self.draw, self.time, self.unit, self.draw.autocorrelation
         exponent = draw.log_scale + draw.unit_log_scale[unit]
         exponent += self.equation.basis.values[time] @ draw.time_log_scale
-        exponent += draw.level_power / 2 * self.design.level[time, unit]
+        exponent += draw.level_power / 2 * self.design.recent[time, unit]
         follows = (unit[:, None] == unit) & (time[:, None] == time + 1)
         gains = np.where(follows.any(axis=1), 1, np.sqrt(1 - rho**2))
         whitening = (np.diag(gains) - rho * follows) / (
@@ -132,7 +132,7 @@ class Case:
         draw = self.draw
         kept = [index for index in np.flatnonzero(draw.amplitude >= 0) if index != but]
         columns = np.hstack([self.columns(index, draw.option[index]) for index in kept])
-        priors = (self.priors(i)[draw.amplitude[i], draw.shape[i]] for i in kept)
+        priors = (self.priors(i)[draw.amplitude[i], draw.kernel[i]] for i in kept)
         return columns, block_diag(*priors)
 
     def covariance(self, but=None):

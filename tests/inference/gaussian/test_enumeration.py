@@ -16,7 +16,7 @@ def case(request):
 def lag_table(case, index):
     """P(included, lag), with the beta-binomial prior on inclusion in closed form."""
     evidence, term = case.log_evidence(index), case.equation.terms[index]
-    by_lag = logsumexp(evidence, axis=(1, 2), b=case.equation.basis.shape_prior)
+    by_lag = logsumexp(evidence, axis=(1, 2), b=case.equation.basis.kernel_prior)
     by_lag += np.log(term.lag_prior / evidence.shape[1])
     absent = -np.inf
     if term.selectable:

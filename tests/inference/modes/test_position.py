@@ -4,7 +4,7 @@ import numpy as np
 
 from bayes_rded.inference.gaussian.rows import NormalRows
 from bayes_rded.inference.modes import position
-from bayes_rded.inference.modes.spreads import Spreads
+from bayes_rded.inference.modes.hyperparameters import Hyperparameters
 from tests.inference.gaussian.dense import CASES, Case
 
 
@@ -13,7 +13,7 @@ def test_the_gradient_and_the_information_are_the_dense_ones(monkeypatch):
     monkeypatch.setattr(position, "_normals", position._normals.__wrapped__)
     case = Case(*CASES["every part"])
     case.rows, start = NormalRows.opening(case.design), case.draw
-    spreads = Spreads.of(case.equation, start)
+    spreads = Hyperparameters.of(case.equation, start)
     gradient, information = position.Position(case.gram(), start, case.rows).slopes(spreads)
     names = {key[0] for key in spreads.keys}
     assert len(names) == 10

@@ -75,7 +75,7 @@ def test_engines_agree_on_the_effects_and_their_spread(fits):
 def test_engines_agree_on_amplitudes_shapes_and_the_scale(fits):
     def others(fit):
         draws = fit.draws
-        shapes = draws.shape * (draws.amplitude >= 0)
+        shapes = draws.kernel * (draws.amplitude >= 0)
         return np.dstack([draws.amplitude, shapes, draws.log_scale])
 
     assert standard_differences(fits, others).max() < 4
@@ -103,7 +103,9 @@ def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores(panel):
 @pytest.mark.slow
 @pytest.mark.parametrize("nutpie", [True, False])
 def test_a_compiled_run_agrees_with_the_collapsed_engine(panel, nutpie, monkeypatch):
-    monkeypatch.setattr(nuts, "find_spec", lambda _: nutpie)
+    assert nuts.nutpie_serves()
+    if not nutpie:  # as if a later version had dropped what we lean on
+        monkeypatch.delattr("nutpie.compile_pymc.CompiledPyMCModel")
     fits = [
         MODEL.fit(panel, engine=e, draws=600, tune=200, cores=1, **RUN)
         for e in ("nuts", "collapsed")

@@ -89,12 +89,12 @@ def log_gaussian(rows, covariance):
 
 def log_drift_prior(equation, v):
     parts, total = equation.drift, stats.norm.logpdf(v["log_scale"], 0, prior.LOG_SCALE_SD)
-    spread = stats.gamma(prior.SPREAD_SHAPE, scale=1 / prior.SPREAD_RATE)
+    spread = stats.gamma(prior.PRECISION_SHAPE, scale=1 / prior.PRECISION_RATE)
     if parts.unit_scale:
         total += spread.logpdf(v["unit_precision"])
         total += stats.norm.logpdf(v["unit_log_scale"], 0, v["unit_precision"] ** -0.5).sum()
     if parts.time_scale:
-        covariance = equation.basis.covariances[prior.TIME_SCALE_SHAPE] / v["time_precision"]
+        covariance = equation.basis.covariances[prior.TIME_SCALE_KERNEL] / v["time_precision"]
         total += spread.logpdf(v["time_precision"])
         total += log_gaussian(v["time_log_scale"][None], covariance)
     if parts.level_scale:
@@ -171,7 +171,7 @@ def enumerate_densely(design, draw, weight, log_pseudo_ratio):
             equation.basis_of(term).covariances,
         )
         cells = [[log_gaussian(rows, a**2 * s) for s in shapes] for a in term.amplitudes]
-        cells = logsumexp(cells, axis=1, b=equation.basis.shape_prior)
+        cells = logsumexp(cells, axis=1, b=equation.basis.kernel_prior)
         weights = (
             selection.weights[:, 1:] if term.selectable else np.full(len(cells), 1 / len(cells))
         )
@@ -180,8 +180,8 @@ def enumerate_densely(design, draw, weight, log_pseudo_ratio):
         present.append(logsumexp(cells, axis=1))
         counted = equation.included(index, np.arange(len(term.amplitudes)))
         included.append(np.exp(logsumexp(cells[:, counted], axis=1) - present[-1]))
-        slab = logsumexp(present[-1], b=selection.level_prior)
-        slab -= np.log(selection.level_prior @ weights.sum(axis=1))
+        slab = logsumexp(present[-1], b=selection.sparsity_prior)
+        slab -= np.log(selection.sparsity_prior @ weights.sum(axis=1))
         absent.append(np.log(selection.weights[:, 0]) + slab + log_pseudo_ratio[index])
         if isinstance(term, SecondDelay):
             present[-1] += np.log(0.2)
@@ -196,17 +196,17 @@ def enumerate_densely(design, draw, weight, log_pseudo_ratio):
             continue
         state = replace(draw, option=np.array(options), amplitude=np.minimum(options, 0))
         state.effect_spread = draw.effect_spread * (state.amplitude[equation.varying] >= 0)
-        by_level = np.log(selection.level_prior) + log_likelihood(design, state, weight)
-        table = np.zeros((len(by_level), len(terms), max(t.options for t in terms)))
+        by_sparsity = np.log(selection.sparsity_prior) + log_likelihood(design, state, weight)
+        table = np.zeros((len(by_sparsity), len(terms), max(t.options for t in terms)))
         for index, option in enumerate(options):
             if option < 0:
-                by_level += absent[index]
+                by_sparsity += absent[index]
             else:
-                by_level += present[index]
+                by_sparsity += present[index]
                 if not (tied and isinstance(terms[index], Modifier)):
-                    by_level += np.log(terms[index].lag_prior[option])
+                    by_sparsity += np.log(terms[index].lag_prior[option])
                 table[:, index, option] = included[index]
-        logs.append(by_level)
+        logs.append(by_sparsity)
         tables.append(table)
     total = logsumexp(logs)
     return total, np.tensordot(np.exp(np.array(logs) - total), tables, 2)
@@ -279,8 +279,8 @@ def test_the_pseudo_prior_of_an_absent_term_integrates_to_one(hybrid):
     roots, ratios, draw = np.linalg.cholesky(equation.basis.covariances), [], draw.copy()
     for _ in range(2000):  # draws of the last term from the slab
         draw.amplitude[-1] = rng.integers(len(equation.terms[-1].amplitudes))
-        draw.shape[-1] = rng.integers(len(roots))
-        curve = roots[draw.shape[-1]] @ rng.normal(size=equation.basis.size)
+        draw.kernel[-1] = rng.integers(len(roots))
+        curve = roots[draw.kernel[-1]] @ rng.normal(size=equation.basis.size)
         draw.coefficient[-1] = equation.terms[-1].amplitudes[draw.amplitude[-1]] * curve
         start = graph.mixture.start(draw)
         coefficient, log_ratio = evaluate(start["coefficient_raw"], start["zoom"])

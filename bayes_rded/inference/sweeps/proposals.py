@@ -16,7 +16,7 @@ from bayes_rded.model.parameters import PART_SCALE, Parameters, log_half_cauchy
 _DEGREES = 8.0
 _ENOUGH = 0.3  # delays with this chance of the menu, or more, are offered alike
 _KEPT = (0.0, 0.5, 0.85)  # shares of the way from the mode that a step may keep
-_SPREAD_SD = 0.6  # of a log spread that is offered
+_OFFER_SD = 0.6  # of a log sd that is offered
 
 
 class Offer(NamedTuple):
@@ -27,27 +27,27 @@ class Offer(NamedTuple):
     gain: float
 
 
-def new_spreads(
+def new_hyperparameters(
     guide: Guide, draw: Parameters, rng: np.random.Generator
 ) -> tuple[Parameters, float]:
     """Those that trade places, by a step that keeps a Student-t about the mode (Kamatani 2017).
 
     The noise's scale follows them from where it is, since its own best value shifts with the tails.
     """
-    used = guide.spreads.in_use(draw) & guide.trading
-    leading = used & np.array([key != NOISE for key in guide.spreads.keys], dtype=bool)
+    used = guide.hypers.in_use(draw) & guide.trading
+    leading = used & np.array([key != NOISE for key in guide.hypers.keys], dtype=bool)
     if not leading.any():
         return draw, -np.inf
     root = np.linalg.cholesky(guide.covariance[np.ix_(leading, leading)])
-    here = np.linalg.solve(root, guide.spreads[leading].read(draw) - guide.centre[leading])
+    here = np.linalg.solve(root, guide.hypers[leading].read(draw) - guide.centre[leading])
     shape, kept = (_DEGREES + len(root)) / 2, rng.choice(_KEPT)
     variance = (_DEGREES + here @ here) / 2 / rng.standard_gamma(shape)
     there = kept * here + np.sqrt((1 - kept**2) * variance) * rng.standard_normal(len(root))
     step = guide.covariance[np.ix_(used, leading)] @ np.linalg.solve(root.T, there - here)
-    spreads = guide.spreads[used]
-    trial = spreads.written(draw, spreads.read(draw) + step)
+    hypers = guide.hypers[used]
+    trial = hypers.written(draw, hypers.read(draw) + step)
     gain = shape * np.log((_DEGREES + there @ there) / (_DEGREES + here @ here))
-    return trial, gain + spreads.log_prior(trial) - spreads.log_prior(draw)
+    return trial, gain + hypers.log_prior(trial) - hypers.log_prior(draw)
 
 
 def new_delay(
@@ -83,15 +83,15 @@ def entrance(
     comes = draw.amplitude[index] < 0
     if comes:
         (option,) = (trial.option[index],) = pick(offers, rng)
-        spread = guide.entrance_spreads[index, option] * np.exp(_SPREAD_SD * rng.standard_normal())
-        trial.amplitude[index], trial.effect_spread[row] = 0, spread
+        sd = guide.entrance_sds[index, option] * np.exp(_OFFER_SD * rng.standard_normal())
+        trial.amplitude[index], trial.effect_spread[row] = 0, sd
     else:
-        option, spread = draw.option[index], draw.effect_spread[row]
-        if not spread or not offers[option]:
+        option, sd = draw.option[index], draw.effect_spread[row]
+        if not sd or not offers[option]:
             return None
         trial.amplitude[index], trial.effect_spread[row] = -1, 0.0
         (trial.option[index],) = pick(equation.terms[index].lag_prior, rng)
-    apart = np.log(spread / guide.entrance_spreads[index, option]) / _SPREAD_SD
-    offered = np.log(offers[option] / _SPREAD_SD) - (apart**2 + np.log(2 * np.pi)) / 2
-    gain = log_half_cauchy(np.log(spread), PART_SCALE) + np.log(2 / np.pi / PART_SCALE) - offered
+    apart = np.log(sd / guide.entrance_sds[index, option]) / _OFFER_SD
+    offered = np.log(offers[option] / _OFFER_SD) - (apart**2 + np.log(2 * np.pi)) / 2
+    gain = log_half_cauchy(np.log(sd), PART_SCALE) + np.log(2 / np.pi / PART_SCALE) - offered
     return Offer(index, trial, gain if comes else -gain)

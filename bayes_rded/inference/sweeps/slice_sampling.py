@@ -40,29 +40,29 @@ def slice_step(
     return proposal
 
 
-def slice_spread(
+def slice_sd(
     log_likelihood: Callable[[float], float],
-    spread: float,
+    sd: float,
     rng: np.random.Generator,
     typical: float = prior.PART_SCALE,
 ) -> float:
-    """A new value for a spread whose prior is half-Cauchy, with the median `typical`."""
+    """A new value for a sd whose prior is half-Cauchy, with the median `typical`."""
 
     def log_density(x: float) -> float:
         return log_likelihood(np.exp(x)) + prior.log_half_cauchy(x, typical)
 
-    return np.exp(slice_step(log_density, np.log(spread), 1.5, rng, prior.LOG_SPREAD_BOUND))
+    return np.exp(slice_step(log_density, np.log(sd), 1.5, rng, prior.LOG_SD_BOUND))
 
 
 def slice_quantile(
-    log_likelihood: Callable[[float], float], spread: float, rng: np.random.Generator
+    log_likelihood: Callable[[float], float], sd: float, rng: np.random.Generator
 ) -> float:
-    """A new value for a spread that may be zero, by shrinking over the quantiles of its prior."""
-    height = log_likelihood(spread) - rng.exponential()
-    quantile, left, right = prior.optional_quantile(spread, rng), 0.0, 1.0
+    """A new value for a sd that may be zero, by shrinking over the quantiles of its prior."""
+    height = log_likelihood(sd) - rng.exponential()
+    quantile, left, right = prior.optional_quantile(sd, rng), 0.0, 1.0
     while right - left > 1e-12:
         proposal = rng.uniform(left, right)
-        if log_likelihood(prior.optional_spread(proposal)) >= height:
-            return prior.optional_spread(proposal)
+        if log_likelihood(prior.optional_sd(proposal)) >= height:
+            return prior.optional_sd(proposal)
         left, right = (proposal, right) if proposal < quantile else (left, proposal)
-    return spread
+    return sd

@@ -1,6 +1,6 @@
-"""The drift's spreads and correlations as one point, on scales where they are nearly normal.
+"""The drift's sds and correlations as one point, on scales where they are nearly normal.
 
-A spread is read as its logarithm, a correlation as its Fisher transform, and the noise's scale as
+A sd is read as its logarithm, a correlation as its Fisher transform, and the noise's scale as
 the mean exponent of its rows.
 """
 
@@ -23,12 +23,12 @@ OPTIONAL = ("reading_scale", "effect_spread")  # these may be exactly zero
 
 
 @dataclass(frozen=True, eq=False)
-class Spreads:
+class Hyperparameters:
     keys: tuple[Key, ...]
     mean_basis: Array
 
     @classmethod
-    def of(cls, equation: Equation, draw: Parameters) -> "Spreads":
+    def of(cls, equation: Equation, draw: Parameters) -> "Hyperparameters":
         """Those that the draw has. A count's scale is not among them, nor an empty factor's."""
         drift = equation.drift
         names = ["log_scale"] * (not equation.response.is_count)
@@ -42,8 +42,8 @@ class Spreads:
             keys += [(name, at) for at in np.flatnonzero(getattr(draw, name) * mask).tolist()]
         return cls(tuple(keys), equation.basis.values.mean(axis=0))
 
-    def __getitem__(self, used: Array) -> "Spreads":
-        return Spreads(tuple(self.keys[at] for at in np.flatnonzero(used)), self.mean_basis)
+    def __getitem__(self, used: Array) -> "Hyperparameters":
+        return Hyperparameters(tuple(self.keys[at] for at in np.flatnonzero(used)), self.mean_basis)
 
     def in_use(self, draw: Parameters) -> Array:
         return np.array(
@@ -92,7 +92,7 @@ class Spreads:
             else:
                 ratio = value / (prior.SHOCK_SCALE if name == "shock_scale" else prior.PART_SCALE)
                 density = np.log(2 / np.pi * ratio / (1 + ratio**2))
-                inside = abs(np.log(value)) < prior.LOG_SPREAD_BOUND
+                inside = abs(np.log(value)) < prior.LOG_SD_BOUND
                 rows.append((density if inside else -np.inf, (1 - ratio**2) / (1 + ratio**2)))
         return np.reshape(rows, (-1, 2)).T
 

@@ -11,10 +11,10 @@ from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import Tridiagonal, draw_normal
 from bayes_rded.inference.gaussian.noise import Noise
 from bayes_rded.inference.gaussian.series_block import SeriesBlock
-from bayes_rded.inference.gibbs.slice_sampling import slice_spread, slice_step
+from bayes_rded.inference.sweeps.slice_sampling import slice_sd, slice_step
 from bayes_rded.model import parameters as prior
 from bayes_rded.model.design import Design
-from bayes_rded.model.parameters import LOG_SPREAD_BOUND, PART_SCALE, Parameters, log_half_cauchy
+from bayes_rded.model.parameters import LOG_SD_BOUND, PART_SCALE, Parameters, log_half_cauchy
 
 
 def update_series(
@@ -35,7 +35,7 @@ def update_series(
             return block.integrated(np.log(scale), phi, score[:, None])[0]
 
         if typical:
-            scale = slice_spread(lambda each: evidence(each, phi), scale, rng, typical)
+            scale = slice_sd(lambda each: evidence(each, phi), scale, rng, typical)
         phi = _slice_autocorrelation(lambda each: evidence(scale, each), phi, rng)
         values = block.posterior(scale, phi).draw(score, rng).reshape(values.shape)
         residual = residual - block.scatter(values)
@@ -86,11 +86,11 @@ def _recentre_factor(
         series += fixed @ shift
         draw.unit_coefficient[:, :count] -= np.outer(loadings, shift)
     stretch = np.sqrt(rng.chisquare(len(series)) / (series @ prior.times(series)))
-    spreads = np.array([draw.part_spread[place], draw.trait_spread[place]])
-    logs = np.log(spreads[spreads > 0] / [[1], [stretch]])
+    sds = np.array([draw.part_spread[place], draw.trait_spread[place]])
+    logs = np.log(sds[sds > 0] / [[1], [stretch]])
     before, after = log_half_cauchy(logs, PART_SCALE).sum(axis=1)
-    if after - before > -rng.exponential() and np.abs(logs[1]).max() < LOG_SPREAD_BOUND:
+    if after - before > -rng.exponential() and np.abs(logs[1]).max() < LOG_SD_BOUND:
         series *= stretch
         loadings /= stretch
         draw.trait_coefficient[equation.part_of_trait == len(equation.parts) + place] /= stretch
-        draw.part_spread[place], draw.trait_spread[place] = spreads / stretch
+        draw.part_spread[place], draw.trait_spread[place] = sds / stretch

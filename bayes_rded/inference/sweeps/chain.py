@@ -13,17 +13,17 @@ from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.curve_priors import curve_priors
 from bayes_rded.inference.gaussian.draws import draw_coefficients
 from bayes_rded.inference.gaussian.enumeration import Enumeration
+from bayes_rded.inference.gaussian.exact_rows import drawn_rows
 from bayes_rded.inference.gaussian.gram import Gram, present
 from bayes_rded.inference.gaussian.latent import Latent
 from bayes_rded.inference.gaussian.noise import Noise
 from bayes_rded.inference.gaussian.rows import NormalRows
-from bayes_rded.inference.gibbs import noise as noise_steps
-from bayes_rded.inference.gibbs.count_mixture import drawn_rows
-from bayes_rded.inference.gibbs.proposals import entrance, new_delay, new_spreads
-from bayes_rded.inference.gibbs.shocks import update_series
-from bayes_rded.inference.gibbs.unit_spreads import update_trait_spreads, update_unit_spreads
 from bayes_rded.inference.modes.mode import Guide, Mode
 from bayes_rded.inference.scales import Scales
+from bayes_rded.inference.sweeps import noise as noise_steps
+from bayes_rded.inference.sweeps.proposals import entrance, new_delay, new_hyperparameters
+from bayes_rded.inference.sweeps.shocks import update_series
+from bayes_rded.inference.sweeps.unit_sds import update_trait_sds, update_unit_sds
 from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
 
@@ -83,7 +83,9 @@ class Sampler:
             held, draw.reading_scale = {"reading": errors, "reading_scale": draw.reading_scale}, 0.0
             design = replace(design, growth=design.growth - np.diff(errors, axis=0))
             noise, residual = Noise(design, draw, rows), residual - np.diff(errors, axis=0)
-        gram = self._update_varied(chain, self._update_spreads(chain, noise, rows, residual), rows)
+        gram = self._update_varied(
+            chain, self._update_hyperparameters(chain, noise, rows, residual), rows
+        )
         draws, residuals, tables = self._update_terms(chain, gram, keep)
         chain.draw = replace(draws[-1].copy(), **held)
         draws.reading_scale[:] = chain.draw.reading_scale
@@ -94,18 +96,18 @@ class Sampler:
         chain.sweeps += 1
         return draws[np.arange(keep) * len(draws) // keep].kept(), tables
 
-    def _update_spreads(
+    def _update_hyperparameters(
         self, chain: Chain, noise: Noise, rows: NormalRows, residual: Array
     ) -> Gram:
         """One by one, and on every other sweep several together."""
         draw, equation, rng = chain.draw, self.design.equation, chain.rng
         if equation.units_differ:
-            update_unit_spreads(noise, draw, residual, rng)
+            update_unit_sds(noise, draw, residual, rng)
         gram = Gram(Latent(noise, draw), self._priors, present(draw))
-        update_trait_spreads(gram, draw, rng)
+        update_trait_sds(gram, draw, rng)
         if chain.sweeps % 2:
             return gram
-        trial, gain = new_spreads(chain.guide, draw, rng)
+        trial, gain = new_hyperparameters(chain.guide, draw, rng)
         if np.isfinite(gain):
             other = Gram.at(gram.design, self._priors, trial, rows)
             if gain + other.log_marginal(trial) - gram.log_marginal(draw) > -rng.exponential():
@@ -163,5 +165,5 @@ class Sampler:
         if chain.sweeps < _ADAPTING:
             change = (acceptance - 0.8) * 2 / np.sqrt(chain.sweeps + 4)
             chain.step_size = float(np.clip(chain.step_size * np.exp(change), 1e-3, 1.0))
-        noise_steps.update_scale_spreads(self._scales, chain.draw, chain.rng)
+        noise_steps.update_scale_sds(self._scales, chain.draw, chain.rng)
         noise_steps.update_dependence_and_tails(self.design, chain.draw, residual, chain.rng)

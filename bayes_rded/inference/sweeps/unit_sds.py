@@ -1,6 +1,6 @@
-"""How much units differ: the spreads of their parts, of their traits and of their effects.
+"""How much units differ: the sds of their parts, of their traits and of their effects.
 
-Each is drawn with the coefficients that it spreads integrated out, since a small spread and the
+Each is drawn with the coefficients that it sds integrated out, since a small sd and the
 coefficients that it holds small would otherwise keep each other so. The draw's coefficients are
 then out of date, until all are drawn again.
 """
@@ -14,11 +14,11 @@ from bayes_rded.inference.gaussian.algebra import bordered, log_integral
 from bayes_rded.inference.gaussian.gram import Gram
 from bayes_rded.inference.gaussian.noise import Noise
 from bayes_rded.inference.gaussian.unit_block import UnitBlock, slope_evidence
-from bayes_rded.inference.gibbs.slice_sampling import slice_quantile, slice_spread
+from bayes_rded.inference.sweeps.slice_sampling import slice_quantile, slice_sd
 from bayes_rded.model.parameters import Parameters
 
 
-def update_unit_spreads(
+def update_unit_sds(
     noise: Noise, draw: Parameters, residual: Array, rng: np.random.Generator
 ) -> None:
     """Of the parts and the effects. The `residual` holds the reading errors."""
@@ -42,16 +42,16 @@ def update_unit_spreads(
     for place, row in enumerate(rows):
         information = gram[:, place, place].clip(0)
         score = scores[:, 0, place] + information * draw.unit_effect[row]
-        spread = slice_quantile(
+        sd = slice_quantile(
             partial(slope_evidence, information, score), draw.effect_spread[row], rng
         )
-        variance = spread**2 / (1 + spread**2 * information)
+        variance = sd**2 / (1 + sd**2 * information)
         effects = rng.normal(variance * score, np.sqrt(variance))
         scores[:, 0] -= gram[:, place] * (effects - draw.unit_effect[row])[:, None]
-        draw.effect_spread[row], draw.unit_effect[row] = spread, effects
+        draw.effect_spread[row], draw.unit_effect[row] = sd, effects
 
 
-def update_trait_spreads(gram: Gram, draw: Parameters, rng: np.random.Generator) -> None:
+def update_trait_sds(gram: Gram, draw: Parameters, rng: np.random.Generator) -> None:
     owner = gram.design.equation.part_of_trait
 
     def choose(matrix: Array, score: Array) -> Array:
@@ -59,17 +59,17 @@ def update_trait_spreads(gram: Gram, draw: Parameters, rng: np.random.Generator)
         return draw.trait_spread[owner]
 
     if len(owner):
-        gram.spread_traits(draw, choose)
+        gram.set_trait_sds(draw, choose)
 
 
-def _update_some(both: Array, spreads: Array, owner: Array, rng: np.random.Generator) -> None:
-    """Redraw, in place, the spreads of half of the parts that own some of the coefficients."""
+def _update_some(both: Array, sds: Array, owner: Array, rng: np.random.Generator) -> None:
+    """Redraw, in place, the sds of half of the parts that own some of the coefficients."""
 
-    def log_likelihood(part: int, spread: float) -> float:
-        spreads[part] = spread
-        each = spreads[owner]
+    def log_likelihood(part: int, sd: float) -> float:
+        sds[part] = sd
+        each = sds[owner]
         return np.sum(log_integral(both + np.diag(np.append(each**-2.0, 0))) - np.log(each).sum())
 
     parts = np.unique(owner)
     for part in rng.permutation(parts)[: (len(parts) + 1) // 2].tolist():
-        spreads[part] = slice_spread(partial(log_likelihood, part), spreads[part], rng)
+        sds[part] = slice_sd(partial(log_likelihood, part), sds[part], rng)

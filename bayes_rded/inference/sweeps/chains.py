@@ -9,9 +9,9 @@ import numpy as np
 from tqdm import tqdm
 
 from bayes_rded.arrays import Array
-from bayes_rded.inference.gibbs.chain import Chain, advance
 from bayes_rded.inference.modes.mode import Mode, menu_chances
 from bayes_rded.inference.settings import Sampling
+from bayes_rded.inference.sweeps.chain import Chain, advance
 from bayes_rded.inference.workers import Workers
 from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters

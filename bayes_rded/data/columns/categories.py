@@ -1,8 +1,9 @@
-"""Text columns with a few values. A panel holds each as the numbers of its sorted levels."""
+"""Text columns with a few values. A panel holds each as the numbers of its sorted categories."""
 
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,14 +12,18 @@ from bayes_rded.arrays import Array
 from bayes_rded.data.columns.numerals import DASHES, MISSING
 from bayes_rded.data.names import plain, says_unknown, tidy, usual_spellings
 
-MOST_LEVELS = 12
+MOST_CATEGORIES = 12
 _DATE = re.compile(r"\d+([-/.])\d+\1\d+|\d\d?:\d\d|\d{4}-\d\d$")
 
 
-def read_levels(
-    column: pd.Series, missing: Sequence[str]
-) -> tuple[Array, tuple[str, ...], dict[str, str]]:
-    """Each cell's number, or NaN; the levels; and their other spellings. "none" is a level."""
+class Categories(NamedTuple):
+    codes: Array  # each cell's place among the names, or NaN
+    names: tuple[str, ...]
+    spellings: dict[str, str]  # the others that they had
+
+
+def read_categories(column: pd.Series, missing: Sequence[str]) -> Categories:
+    """The word "none" is a category, and no gap."""
     codes, cells = pd.factorize(column)
     labels = [re.sub(r"^(\d+)\.0$", r"\1", tidy(cell)) for cell in cells]
     absent, counts = ({*MISSING, *DASHES} - {"none"}) | {*missing}, Counter[str]()
@@ -26,30 +31,30 @@ def read_levels(
         if plain(label).lower() not in absent:
             counts[label] += times
     spellings = usual_spellings(counts)
-    levels = tuple(sorted(counts.keys() - spellings.keys()))
+    categories = tuple(sorted(counts.keys() - spellings.keys()))
     usual = [spellings.get(label, label) for label in labels]
-    return numbered(usual, levels)[codes], levels, spellings
+    return Categories(numbered(usual, categories)[codes], categories, spellings)
 
 
-def holds_levels(column: pd.Series, missing: Sequence[str], strays: Array) -> bool:
-    """Whether the column has a few different values, of which the `strays` are no numbers.
+def few_categories(column: pd.Series, missing: Sequence[str], strays: Array) -> Categories | None:
+    """Only if the column has a few different values, of which the `strays` are no numbers.
 
     Beside numbers, a word that comes once or twice is a slip, and one like "suppressed" a gap.
     """
-    if column.dtype.kind in "mMc" or column.map(str).nunique() > 10 * MOST_LEVELS:
-        return False
-    codes, levels, _ = read_levels(column, missing)
-    if not 0 < len(levels) <= MOST_LEVELS or any(map(_DATE.match, levels)):
-        return False
-    if all(any(map(str.isalpha, level)) for level in levels):
-        return True
+    if column.dtype.kind in "mMc" or column.map(str).nunique() > 10 * MOST_CATEGORIES:
+        return None
+    codes, names, _ = found = read_categories(column, missing)
+    if not 0 < len(names) <= MOST_CATEGORIES or any(map(_DATE.match, names)):
+        return None
+    if all(any(map(str.isalpha, name)) for name in names):
+        return found
     words = sum(not says_unknown(tidy(cell)) for cell in column[strays])
-    return words > 2 or not (~np.isnan(codes) & ~strays).any()
+    return found if words > 2 or not (~np.isnan(codes) & ~strays).any() else None
 
 
-def numbered(labels: Sequence[str], levels: Sequence[str]) -> Array:
-    """Each label's place among the levels, or NaN; and a last NaN, for the index -1."""
-    places = {level: place for place, level in enumerate(levels)}
+def numbered(labels: Sequence[str], categories: Sequence[str]) -> Array:
+    """Each label's place among the categories, or NaN; and a last NaN, for the index -1."""
+    places = {category: place for place, category in enumerate(categories)}
     return np.array([*(places.get(label, np.nan) for label in labels), np.nan], dtype=float)
 
 

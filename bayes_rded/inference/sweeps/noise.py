@@ -1,27 +1,27 @@
-"""Update the noise: its scales' spreads, its autocorrelation, its tails and the reading errors."""
+"""Update the noise: its scales' sds, its autocorrelation, its tails and the reading errors."""
 
 import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.noise import Noise
-from bayes_rded.inference.gibbs.slice_sampling import slice_step
 from bayes_rded.inference.scales import Scales
+from bayes_rded.inference.sweeps.slice_sampling import slice_step
 from bayes_rded.model import observation
 from bayes_rded.model import parameters as prior
 from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
 
 
-def update_scale_spreads(scales: Scales, draw: Parameters, rng: np.random.Generator) -> None:
-    def spread(count: int, squares: float) -> float:
-        shape, rate = prior.SPREAD_SHAPE + count / 2, prior.SPREAD_RATE + squares / 2
+def update_scale_sds(scales: Scales, draw: Parameters, rng: np.random.Generator) -> None:
+    def sd(count: int, squares: float) -> float:
+        shape, rate = prior.PRECISION_SHAPE + count / 2, prior.PRECISION_RATE + squares / 2
         return rng.gamma(shape, 1 / rate) ** -0.5
 
     parts, (units, curve) = scales.design.equation.drift, scales.squares(draw)
     if parts.unit_scale:
-        draw.unit_spread = spread(len(draw.unit_log_scale), units)
+        draw.unit_spread = sd(len(draw.unit_log_scale), units)
     if parts.time_scale:
-        draw.time_spread = spread(len(draw.time_log_scale), curve)
+        draw.time_spread = sd(len(draw.time_log_scale), curve)
 
 
 def update_reading(
@@ -32,7 +32,7 @@ def update_reading(
     Returns the residual with the draw's errors back in it.
     """
     residual = residual + np.diff(draw.reading, axis=0) if draw.reading.size else residual
-    offered = prior.optional_spread(rng.random())
+    offered = prior.optional_sd(rng.random())
     if offered != draw.reading_scale:
         before = noise.log_density(residual)
         noise.read_with(offered)

@@ -14,16 +14,16 @@ from bayes_rded.api.model import DelayModel
 from bayes_rded.dynamics.simulator.panels import simulate
 from bayes_rded.inference.gaussian import enumeration
 from bayes_rded.inference.gaussian.enumeration import Enumeration
-from bayes_rded.inference.gibbs import noise
-from bayes_rded.inference.gibbs.chain import Chain, Sampler
+from bayes_rded.inference.modes.hyperparameters import Hyperparameters
 from bayes_rded.inference.modes.mode import Guide
-from bayes_rded.inference.modes.spreads import Spreads
 from bayes_rded.inference.scales import Scales
+from bayes_rded.inference.sweeps import noise
+from bayes_rded.inference.sweeps.chain import Chain, Sampler
 from bayes_rded.model import observation
 from bayes_rded.model import parameters as prior
 from bayes_rded.model.design import Design
 from bayes_rded.model.layout import lay_out
-from bayes_rded.model.parameters import SPREAD_RATE
+from bayes_rded.model.parameters import PRECISION_RATE
 from bayes_rded.model.prior import draw_growth, draw_parameters
 from bayes_rded.model.spec import SWITCHES, Delay, Drift
 
@@ -129,7 +129,7 @@ def statistics(design, draw):
             f"{index} amplitude": draw.amplitude[index],
             f"{index} lag 0": draw.option[index] == 0,
             f"{index} spread out": draw.option[index] >= len(term.lags),
-            f"{index} shape": present[index] * (draw.shape[index] - 2.5),
+            f"{index} shape": present[index] * (draw.kernel[index] - 2.5),
             f"{index} coefficients": size / term.amplitudes[draw.amplitude[index]],
         }
     return values | unit_statistics(design, draw)
@@ -138,7 +138,7 @@ def statistics(design, draw):
 def arbitrary_guide(equation, draw, rng):
     """A made-up mode, and short menus that are offered with lopsided chances."""
     every = replace(draw, reading_scale=rng.integers(2) * equation.drift.reading_error)
-    spreads = Spreads.of(equation, replace(every, effect_spread=1 + draw.effect_spread))
+    spreads = Hyperparameters.of(equation, replace(every, effect_spread=1 + draw.effect_spread))
     size, terms = len(spreads.keys), equation.terms
     root = rng.normal(0, 0.3 / np.sqrt(size), (size, size)) + 0.3 * np.eye(size)
     chances = np.zeros((len(terms), max(term.options for term in terms)))
@@ -200,11 +200,11 @@ def test_wrong_priors_are_caught(monkeypatch):
         eager = tiny_design(replace(SPIKE_AND_SLAB, prior_inclusion=0.7)).equation.selection
         return replace(equation, terms=tuple(terms), selection=eager)
 
-    update_spreads = noise.update_scale_spreads
+    update_spreads = noise.update_scale_sds
 
     def with_wrong_rate(*arguments):
         with monkeypatch.context() as patch:
-            patch.setattr("bayes_rded.model.parameters.SPREAD_RATE", 3 * SPREAD_RATE)
+            patch.setattr("bayes_rded.model.parameters.PRECISION_RATE", 3 * PRECISION_RATE)
             update_spreads(*arguments)
 
     def with_a_narrow_power(*arguments, update=Scales.update):
@@ -212,7 +212,7 @@ def test_wrong_priors_are_caught(monkeypatch):
             patch.setattr(prior, "LEVEL_POWER_SD", 0.3)
             return update(*arguments)
 
-    monkeypatch.setattr(noise, "update_scale_spreads", with_wrong_rate)
+    monkeypatch.setattr(noise, "update_scale_sds", with_wrong_rate)
     monkeypatch.setattr(Scales, "update", with_a_narrow_power)
     scores = z_scores(SPIKE_AND_SLAB, 150, believed=believed)
     for name in ("2 lag 0", "present", "log unit_spread", "|level_power|"):
