@@ -34,13 +34,13 @@ class Climb:
     model without covariates, the intercept and the own past could not make room for one.
     """
 
-    def __init__(self, design: Design, draw: Parameters, rows: NormalRows) -> None:
+    def __init__(self, design: Design, draw: Parameters, rows: NormalRows, *, loose: bool = True) -> None:
         self.design, self.priors, self._scales = (
             design,
             curve_priors(design.equation),
             Scales(design),
         )
-        self.steps, self.loose = 0, True
+        self.steps, self.loose = 0, loose
         self._near = max(_NEAR, _NEAR_EACH * design.observed.sum())
         self._last: dict[Key, float] = {}
         self._reach: dict[Key, float] = {}

@@ -11,6 +11,7 @@ from bayes_rded.inference.gaussian.draws import draw_coefficients
 from bayes_rded.inference.gaussian.enumeration import Enumeration, cell_prior
 from bayes_rded.inference.gaussian.rows import NormalRows
 from bayes_rded.inference.modes.climb import Climb
+from bayes_rded.inference.modes.factors import faint_factor
 from bayes_rded.inference.modes.hyperparameters import Hyperparameters
 from bayes_rded.inference.modes.position import Position
 from bayes_rded.inference.modes.selection import Odds, entrances
@@ -57,6 +58,7 @@ class Mode:
     log_evidence: float
     log_climbed: float  # the same at its discrete parts, and without their prior
     misfits: Array  # term: nats by which the normal rows miss, two standard errors along its effect
+    faint: Parameters | None  # the draw with a further factor, which the evidence does not count
 
     def smoothed(self, tables: Array, sweeps: int) -> Array:
         """The mean `tables` of some sweeps, helped by the mode's where they rest on few menus."""
@@ -94,7 +96,8 @@ def mode_at(climb: Climb, odds: Odds) -> Mode:
     )
     climbed = climb.log_evidence()
     evidence = climbed + _log_choices(position, tables)
-    return Mode(draw, position.rows, guide, tables, evidence, climbed, _misfits(position))
+    misfits, faint = _misfits(position), faint_factor(position)
+    return Mode(draw, position.rows, guide, tables, evidence, climbed, misfits, faint)
 
 
 def _tables(odds: Odds, power: float) -> Array:

@@ -33,6 +33,8 @@ def _normals(key: object, count: int) -> Array:
 
 
 class Position:
+    """`pulls` is p for the growth, and then for each simulated one: time x unit x column."""
+
     def __init__(self, gram: Gram, draw: Parameters, rows: NormalRows) -> None:
         self.gram, self.draw, self.rows, self.terms = gram, draw, rows, gram.terms(draw)
         design, noise = gram.design, gram.latent.noise
@@ -48,9 +50,9 @@ class Position:
             scores.append(cholesky(precision) @ _normals(index, len(precision)))
         growth = noise.white_residual(design.growth[..., None])
         white = np.concatenate([growth, noise.white(reduce(np.add, simulated.values()))], axis=2)
-        self._pulls = self._pull(white, np.pad(np.vstack(scores), ((0, 0), (1, 0))))
+        self.pulls = self._pull(white, np.pad(np.vstack(scores), ((0, 0), (1, 0))))
         self._values = {
-            key: self._precisions[key].solve(each.gather(self._pulls))
+            key: self._precisions[key].solve(each.gather(self.pulls))
             for key, each in self._components.items()
         }
 
@@ -81,7 +83,7 @@ class Position:
             moves[..., place] = component.scatter(precision.solve(moved[:, :1]))[..., 0]
             if part == NOISE and np.isfinite(degrees := draw.degrees_of_freedom):
                 offset = self._noise_mean(Noise(design, replace(trial, reading_scale=0.0), rows))
-                change = np.vdot(self._pulls[..., 0], offset - self._offset)
+                change = np.vdot(self.pulls[..., 0], offset - self._offset)
                 change += rows.excess(design, trial, self.residuals) - self.excess
                 gradient[place] += change / _STEP
                 if key == NOISE:  # heavy tails say less of their scale than normal rows would
@@ -101,7 +103,7 @@ class Position:
 
     def slope_scores(self, features: Array) -> Array:
         """Of each unit's own slope on each feature: unit x feature."""
-        return np.einsum("tuf,tu->uf", features, self._pulls[..., 0])
+        return np.einsum("tuf,tu->uf", features, self.pulls[..., 0])
 
     def _pull(self, white: Array, scores: Array | float = 0.0) -> Array:
         noise = self.gram.latent.noise

@@ -7,6 +7,7 @@ those accounts may be a mode of its own. So there is a start for each.
 from dataclasses import replace
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import log_sum
@@ -40,6 +41,7 @@ def find_modes(design: Design, workers: Workers) -> tuple[list[Mode], Array]:
         if close and not any(kept.holds(mode.draw) for kept in modes):
             modes.append(mode)
     evidence = np.array([mode.log_evidence for mode in modes])
+    modes = [_with_faint_factor(design, mode) for mode in modes]
     return modes, np.exp(evidence - log_sum(evidence))
 
 
@@ -51,7 +53,17 @@ def mode_like(design: Design, other: Parameters) -> tuple[list[Mode], Array]:
         draw.part_spread[0], draw.trait_spread[0] = other.part_spread[0], other.trait_spread[0]
     mode = _mode_from(design, draw, None)
     assert mode is not None
-    return [mode], np.ones(1)
+    return [_with_faint_factor(design, mode)], np.ones(1)
+
+
+def _with_faint_factor(design: Design, mode: Mode) -> Mode:
+    """Where walks and chains should start. They drop the factor if the data do not bear it out."""
+    if mode.faint is None:
+        return mode
+    with threadpool_limits(1):
+        climb = Climb(design, mode.faint, mode.rows, loose=False)
+        climb.run(_STEPS)
+        return mode_at(climb, weigh(climb.position))
 
 
 def _opening(design: Design) -> Parameters:
