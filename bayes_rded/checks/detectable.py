@@ -8,7 +8,6 @@ error. So the size is (the z from which it would be included + 0.84) standard er
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.optimize import brentq
 from scipy.special import ndtri
 
 from bayes_rded.arrays import Array
@@ -76,10 +75,6 @@ def _needed_z(term: Driver, products: Array, error: float, log_odds: float) -> f
     with np.errstate(divide="ignore"):
         start = np.log(term.lag_prior / len(variances)) - np.log(growth).sum(axis=2) / 2
     gain = np.sum(scores**2 * variances / growth, axis=2) / 2
-
-    def posterior_odds(z: float) -> float:
-        return log_odds + float(log_sum(start + z**2 * gain))
-
-    if posterior_odds(_MOST_Z) < 0:
-        return np.inf
-    return brentq(posterior_odds, 0, _MOST_Z, xtol=1e-3) if posterior_odds(0) < 0 else 0.0
+    z = np.geomspace(0.5, _MOST_Z, 40)
+    odds = log_odds + log_sum(start + z[:, None, None] ** 2 * gain, (1, 2))
+    return float(np.sqrt(np.interp(0, odds, z**2, left=0, right=np.inf)))

@@ -62,9 +62,11 @@ def run_variants(fit: Posterior, workers: Workers) -> pd.DataFrame:
     names, parts = list(near["covariate"]), [near.assign(variant=_named(AS_FITTED, fit.converged))]
     if names:
         sampling = Sampling(chains=2, seed=fit.sampling.seed)
-        draws = fit.draws.pooled()
+        draws, found = fit.draws.pooled(), list(near["covariate"][near["probability"] >= 0.5])
         usual = draws[np.argsort(draws.autocorrelation, kind="stable")[len(draws) // 2]].in_full()
-        tasks = [(*each, fit.panel.grid, sampling) for each in _variants(fit.design, names, usual)]
+        tasks = [
+            (*each, fit.panel.grid, sampling, found) for each in _variants(fit.design, names, usual)
+        ]
         parts += [rows.loc[names].reset_index() for rows in workers.map(_refitted, tasks)]
     return pd.concat(parts, ignore_index=True)[list(COLUMNS)].astype(COLUMNS)
 
@@ -114,16 +116,21 @@ def _without_factors(design: Design) -> Design:
 
 
 def _refitted(
-    variant: str, design: Design, like: Parameters | None, grid: TimeGrid, sampling: Sampling
+    variant: str,
+    design: Design,
+    like: Parameters | None,
+    grid: TimeGrid,
+    sampling: Sampling,
+    found: list[str],
 ) -> pd.DataFrame:
-    sample = first_settled(laplace.brief_samples(design, sampling, like), design, grid)
+    sample = first_settled(laplace.brief_samples(design, sampling, like), design, grid, found)
     draws, effects, rows = sample.draws.pooled(), effects_of(design.equation), []
     assert sample.origins
     walks = Walks.of(sample.origins)
     for index, term in design.equation.of_kind(Driver).items():
         chances: Array = sample.tables[effects[term.name].indices, : term.options].sum(axis=0)
         bands = summarise(effects[term.name].average(draws)[:, None], 0.9)
-        doubts = walks.doubts(design.equation, draws, about=term.name)[0]
+        doubts = walks.doubts(design.equation, draws, about=[term.name])[0]
         doubts += [doubt for doubt in sample.doubts if repr(term.name) in doubt]
         rows.append(
             {

@@ -149,9 +149,10 @@ def add_worker_arguments(parser: argparse.ArgumentParser) -> None:
 
 def warm_up_workers(args: argparse.Namespace) -> None:
     """Let the local processes load their libraries while this one loads its own."""
+    from bayes_rded.inference.settings import OWN_PROCESSES
     from bayes_rded.inference.workers import warm_up
 
-    if args.scheduler is None and args.engine != "nuts":
+    if args.scheduler is None and args.engine not in OWN_PROCESSES:
         warm_up(args.cores, args.chains, "bayes_rded.inference.sweeps.chain")
 
 

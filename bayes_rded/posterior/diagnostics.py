@@ -1,6 +1,6 @@
 """Take an engine's samples until one will do, and list R-hat and ESS for what it holds."""
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Collection, Generator, Iterator
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -26,13 +26,19 @@ def settled_sample(design: Design, grid: TimeGrid, sampling: Sampling, workers: 
     return first_settled(engine_of(sampling).samples(design, sampling, workers), design, grid)
 
 
-def first_settled(samples: Generator[Sample, None, None], design: Design, grid: TimeGrid) -> Sample:
+def first_settled(
+    samples: Generator[Sample, None, None],
+    design: Design,
+    grid: TimeGrid,
+    about: Collection[str] = (),
+) -> Sample:
+    """The default engine's need only be good enough `about` these drivers, if any are named."""
     with closing(samples):
         for sample in samples:
             doubts: list[str] = []
             if sample.origins:
                 doubts, enough = Walks.of(sample.origins).doubts(
-                    design.equation, sample.draws.pooled(), overtime=sample.overtime
+                    design.equation, sample.draws.pooled(), overtime=sample.overtime, about=about
                 )
             else:
                 figures = _figures(design.equation, grid, sample)

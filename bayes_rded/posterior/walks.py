@@ -4,7 +4,7 @@ Its draws are dealt into chains at random, so comparing chains would tell nothin
 from the means of batches of consecutive steps instead (Flegal and Jones 2010).
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -62,11 +62,11 @@ class Walks(NamedTuple):
         draws: Parameters,
         *,
         overtime: bool = False,
-        about: str | None = None,
+        about: Collection[str] = (),
     ) -> tuple[list[str], bool]:
         """The reasons not to rely on the findings, and whether longer walks are of no use.
 
-        They may be only those `about` one driver.
+        They may be only those `about` some drivers.
         """
         findings = list(_findings(equation, draws, self.inclusion, about))
         errors = {name: self.error(values) / size for name, values, size in findings}
@@ -104,11 +104,11 @@ def _means(labels: Array, values: Array) -> Array:
 
 
 def _findings(
-    equation: Equation, draws: Parameters, inclusion: Array, about: str | None
+    equation: Equation, draws: Parameters, inclusion: Array, about: Collection[str]
 ) -> Iterator[tuple[str, Array, float]]:
     """Each with the size that its error is measured in."""
     for name, effect in effects_of(equation).items():
-        if effect.is_driver and about in (None, name):
+        if effect.is_driver and (name in about or not about):
             chances = inclusion[:, effect.indices[0]]
             yield f"inclusion of {name}", chances, _INCLUSION_SD
             if chances.mean() > 0.5:

@@ -34,7 +34,9 @@ class Climb:
     model without covariates, the intercept and the own past could not make room for one.
     """
 
-    def __init__(self, design: Design, draw: Parameters, rows: NormalRows, *, loose: bool = True) -> None:
+    def __init__(
+        self, design: Design, draw: Parameters, rows: NormalRows, *, loose: bool = True
+    ) -> None:
         self.design, self.priors, self._scales = (
             design,
             curve_priors(design.equation),
