@@ -108,11 +108,16 @@ def replicate(model, panel, design, seed, engine):
     with mock.patch.multiple(
         "bayes_rded.api.fitting",
         prepare=lambda *_, **__: (panel, data, ()),
-        run_checks=lambda _: None,
+        examined=lambda fit: fit,
     ):
         warnings.simplefilter("ignore", rded.FitWarning)
         fit = model.fit(
-            panel, engine=engine, cores=1, seed=int(rng.integers(2**31)), progress=False
+            panel,
+            engine=engine,
+            cores=1,
+            seed=int(rng.integers(2**31)),
+            progress=False,
+            robustness=False,
         )
     draws, truth = fit.draws.pooled(KEPT), truth.kept()
     table = pd.DataFrame([quantities(data, draws[index]) for index in range(KEPT)])

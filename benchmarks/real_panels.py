@@ -47,6 +47,7 @@ STUDIES = {
     "cigarettes": Study("cigar", "state year log_sales", {}, {}, own=3),
     "rivers": Study("rivers", "catchment date flow_mm", {}, {}, own=3),
     "wet ground": Study("rivers", "catchment date flow_mm", {}, WET, own=3),
+    "log wet ground": Study("rivers", "catchment date flow_mm", {"log": "flow_mm"}, WET, own=3),
     "london": Study("london_heat", "borough date deaths", HEAT, HEAT, own=0),
     "deaths": Study(
         "covid_deaths",
@@ -81,6 +82,8 @@ def read(study):
 def least_squares(study, panel):
     """Each driver's coefficient at lag 0, and its standard error. A count is a log rate."""
     outcome = np.diff(panel.response, prepend=np.nan) if panel.cumulative else panel.response
+    if panel.logged:
+        outcome = np.log(outcome)
     if panel.response_kind == "count":
         outcome = np.log((outcome + 0.5) / panel.exposures(range(outcome.shape[1])))
     series = [(values, lag) for lag in study.lags for values in panel.covariates]

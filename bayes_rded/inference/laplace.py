@@ -64,7 +64,7 @@ def _samples(
         each = wanted / np.bincount(chains.mode_of)
         for length in lengths:
             keep = max(1, int(np.ceil(each.max() / length)))
-            tune = max(_TUNE, length // 8)
+            tune = max(_TUNE // (1 + brief), length // 8)
             draws, tables = chains.until(tune + length, keep)
             draws, tables = draws[:, tune:], tables[:, tune:]
             places = np.hstack(

@@ -33,6 +33,8 @@ def shared_shock_terms(design: Design, units: tuple[str, ...]) -> list[SharedSho
         errors, column = _errors(design, index)
         around = (matrix @ errors.T).T / (design.observed @ matrix.T).clip(1e-300)
         products, squares = (np.sum(a * around, axis=1) for a in (errors, around * design.observed))
+        # Each time's mean is taken out, which sets even independent units against each other.
+        products += np.sum(errors**2, axis=1) / (design.observed.sum(axis=1) - 1).clip(1)
         slope = products.sum() / max(squares.sum(), 1e-300)
         if products.sum() <= _ERRORS * np.sqrt(2 * np.sum((errors * around) ** 2)):
             return []

@@ -83,7 +83,7 @@ def test_a_new_unit_s_probability_is_that_of_an_integral_over_its_parts(fit):
     shapes = (size * drift_scale(design, draws[0])[:12]) ** -2
     for unit, counts in enumerate(design.counts[:12].T):
         columns = np.column_stack([rows.functions[0], rows.features[0, ..., unit].T])[:12]
-        parts = rng.normal(0, rows.spreads[0, unit], (40_000, columns.shape[1])) @ columns.T
+        parts = rng.normal(0, rows.sds[0, unit], (40_000, columns.shape[1])) @ columns.T
         mean, shape = (
             (counts + 0.5) * np.exp(size * (parts - rows.residual[0, :12, unit])),
             shapes[:, unit],

@@ -55,11 +55,12 @@ def test_neighbours_are_found_at_their_lag_and_survive_saving(tmp_path):
     assert "given its neighbours" in " ".join(fit.loo(refit=False).warnings)
 
 
+@pytest.mark.slow
 def test_a_lasting_shock_that_neighbours_share_seldom_passes_for_them(monkeypatch):
     def included(seed):
-        table, truth = dependent_truth(seed, "lasting shock", side=5, times=60)
-        model = rded.DelayModel(max_lag=8, history=2, drift=PLAIN, neighbours=truth["links"])
-        fit = model.fit(rded.Panel.from_frame(table, **NAMES, covariates=["u00"]), **RUN)
+        table, truth = dependent_truth(seed, "lasting shock")
+        model = rded.DelayModel(max_lag=8, history=4, neighbours=truth["links"])
+        fit = model.fit(rded.Panel.from_frame(table, **NAMES), **RUN)
         shared = any("Neighbours share shocks" in warning for warning in fit.warnings)
         return row(fit, "neighbours")["probability"] > 0.5, shared
 

@@ -50,6 +50,7 @@ def standard_differences(fits, quantity):
     return np.abs(values[0].mean(axis=(0, 1)) - values[1].mean(axis=(0, 1))) / np.hypot(*errors)
 
 
+@pytest.mark.slow
 def test_engines_agree_on_two_uncertain_lags(fits):
     def at_each_lag(fit):
         at = fit.draws.option[..., 1:, None] == np.arange(4)
@@ -62,7 +63,8 @@ def test_engines_agree_on_two_uncertain_lags(fits):
     np.testing.assert_allclose(fits[0].tables, fits[1].tables, atol=0.06)
 
 
-def test_engines_agree_on_the_effects_and_their_spread(fits):
+@pytest.mark.slow
+def test_engines_agree_on_the_effects_and_their_scatter(fits):
     def curves(fit):
         values = fit.draws.coefficient @ fit.equation.basis.values[::12].T
         return values.reshape(*values.shape[:2], -1)
@@ -72,15 +74,17 @@ def test_engines_agree_on_the_effects_and_their_spread(fits):
     assert standard_differences(fits, lambda fit: np.abs(curves(fit) - centre)).max() < 4
 
 
-def test_engines_agree_on_amplitudes_shapes_and_the_scale(fits):
+@pytest.mark.slow
+def test_engines_agree_on_amplitudes_kernels_and_the_scale(fits):
     def others(fit):
         draws = fit.draws
-        shapes = draws.kernel * (draws.amplitude >= 0)
-        return np.dstack([draws.amplitude, shapes, draws.log_scale])
+        kernels = draws.kernel * (draws.amplitude >= 0)
+        return np.dstack([draws.amplitude, kernels, draws.log_scale])
 
     assert standard_differences(fits, others).max() < 4
 
 
+@pytest.mark.slow
 def test_a_nuts_fit_has_whole_draws_and_the_usual_tables(fits):
     by_nuts, collapsed = fits
     for part in fields(by_nuts.draws):

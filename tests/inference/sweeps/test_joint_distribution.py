@@ -50,7 +50,7 @@ MODELS["dependence"] = replace(
     EVERY_PART,
     periods=[],
     prior_inclusion=0.6,
-    modifier=["weighted=u2", "weighted=u3"],
+    modifier=["weighted=u2", "weighted=u1"],
     drift=Drift(wander=False, factors=0, reading_error=False),
 )
 
