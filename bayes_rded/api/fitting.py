@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from bayes_rded.api.fit import Fit
 from bayes_rded.checks.adequacy import basis_notes
 from bayes_rded.checks.proportion import log_advice
-from bayes_rded.checks.suite import examined
+from bayes_rded.checks.suite import examined, weight_remarks
 from bayes_rded.checks.variants import run_variants
 from bayes_rded.data.panel import Panel
 from bayes_rded.errors import FitWarning, InputError
@@ -120,7 +120,7 @@ def fit_model(
     fit = replace(
         fit,
         notes=(*notes, *findings),
-        remarks=(*chosen_defaults(given, model, panel), *log_advice(fit)),
+        remarks=(*chosen_defaults(given, model, panel), *weight_remarks(fit), *log_advice(fit)),
         variants=run_variants(fit, workers) if robustness and not trial else None,
         seconds=time.perf_counter() - began,
     )

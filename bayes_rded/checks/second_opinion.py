@@ -26,6 +26,7 @@ _PARTS = {Baseline: "baselines", Wander: "wander", Rhythm: "rhythms"}
 _TERMS: dict[type, str] = {Cycle: "what all units share", SharedShock: shared_shocks.NAME}
 _TERMS |= dict.fromkeys((OwnPast, PooledPast), "the own past")
 _NOISE = "the noise"
+BY_WEIGHTS = "The noise model's weights are the cause"
 
 
 class _Strongest(NamedTuple):
@@ -81,9 +82,10 @@ class _Opinions:
             f"({their_error:.2g}) in first differences, and the fit {ours.mean():.3g}."
         )
         passed = any(agrees(*form) for form in forms)
-        if not passed:
+        if not agrees(estimate, error):
             weighed, _ = self._estimate(index, term, weighed=True)
-            detail += self._cause(weighed, ours.mean(), estimate)
+            cause = self._cause(weighed, ours.mean(), estimate)
+            detail += cause * (not passed or BY_WEIGHTS in cause)
         return Outcome("second opinion", term.name, passed, detail, estimate, error)
 
     def on_candidate(self, index: int, term: Driver) -> Outcome:
@@ -148,7 +150,7 @@ class _Opinions:
     def _cause(self, weighed: float, ours: float, plain: float) -> str:
         if abs(weighed - ours) < abs(plain - ours) / 2:
             return (
-                f" The noise model's weights are the cause: with them least squares gives "
+                f" {BY_WEIGHTS}: with them least squares gives "
                 f"{weighed:.3g}. The fit gives the effect in a typical row, and it is another in "
                 "the loud ones, which weigh most in an average."
             )

@@ -174,3 +174,10 @@ def test_a_driver_whose_effect_only_differs_between_units_is_worded_so(tmp_path)
     fit = fitted(y=noise + u * np.linspace(-1.5, 1.5, 20)[:, None], u=u)
     for text in (str(fit), page(fit, tmp_path)):
         assert "in only because units" in text and "near zero" in text
+
+
+def test_a_gap_to_least_squares_that_the_weights_make_is_explained(shared):
+    columns = {"unit": "firm", "time": "year", "response": "inv", "response_kind": "amount"}
+    panel = rded.Panel.from_file(shared / "data/panels/grunfeld.csv", **columns)
+    fit = rded.DelayModel(max_lag=2, history=2).fit(panel, seed=1, cores=1, robustness=False)
+    assert "weights are the cause" in str(fit)
