@@ -29,11 +29,14 @@ plugins:
 nav:
   - Start: index.md
   - Guides:
+      - tutorial.md
       - which-model.md
       - your-data.md
+      - model.md
       - counts.md
       - dependence.md
       - settings.md
+      - engines.md
       - diagnostics.md
       - figures.md
       - comparison.md
@@ -43,14 +46,14 @@ nav:
       - pymc.md
   - Notebooks: []  # docs/pages.py fills this in
   - Method and evidence:
-      - model.md
-      - engines.md
+      - methods.md
       - other-tools.md
       - benchmarks.md
       - calibration.md
       - replication.md
       - covid-data.md
   - Reference:
+      - glossary.md
       - api.md
       - reference.md
       - commands.md
