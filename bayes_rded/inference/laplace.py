@@ -57,7 +57,7 @@ def _samples(
     modes, weights = modes[:walks], weights[:walks] / weights[:walks].sum()
     order, lengths = np.random.default_rng(sampling.seed), _lengths(design, int(np.prod(shape)))
     if brief:
-        lengths = [lengths[0] // 2, *lengths[:2]]
+        lengths = [lengths[0] // 2, *lengths]
     dealt = order.permutation(np.prod(shape)).reshape(shape)
     with Chains(design, modes, weights, walks, sampling, workers, exact=False) as chains:
         wanted = np.diff(np.rint(weights.cumsum() * dealt.size), prepend=0).astype(int)
