@@ -4,6 +4,7 @@ python benchmarks/agreement.py [NAME]... [--seeds 1] [--chains N --draws N]
 
 The gap between effects is in the sampler's posterior standard deviations, and is averaged over
 times and over the drivers that either engine finds, as is the ratio of the bands' widths.
+In a simulated world, the RMSE of the true drivers' effects is ours over the sampler's.
 --chains and --draws are the sampler's.
 """
 
@@ -19,13 +20,21 @@ import bayes_rded as rded
 from bayes_rded.inference.workers import run_tasks
 
 
+def error(fit, truth):
+    if not truth or "shape" in truth:
+        return np.nan
+    means = [fit.effect_draws(name).to_numpy().mean(axis=0) for name in truth["lags"]]
+    return np.sqrt(np.mean((means - pd.DataFrame(truth["beta"]).to_numpy().T) ** 2))
+
+
 def compared(name, seed, sampling):
     warnings.simplefilter("ignore", rded.FitWarning)  # both verdicts are in the table
     if name in STUDIES:
-        model, panel = rded.DelayModel(**STUDIES[name].model), read(STUDIES[name])
+        model, panel, truth = rded.DelayModel(**STUDIES[name].model), read(STUDIES[name]), {}
     else:
-        model, panel, _ = world(name, seed)
+        model, panel, truth = world(name, seed)
     options = {"seed": seed, "cores": 1, "progress": False, "robustness": False}
+    options |= {key: truth.get(key) for key in ("start", "end")}
     fits = model.fit(panel, **options), model.fit(panel, engine="collapsed", **options, **sampling)
     ours, exact = (fit.inclusion().set_index("covariate")["probability"] for fit in fits)
     gaps, widths = [], []
@@ -41,6 +50,7 @@ def compared(name, seed, sampling):
         "gap": np.mean(gaps or np.nan),
         "widths": np.mean(widths or np.nan),
         "inclusion": (ours - exact).abs().max(),
+        "RMSE": error(fits[0], truth) / error(fits[1], truth),
         "converged": fits[0].converged,
         "sampler converged": fits[1].converged,
         "its R-hat": slowest.max(),

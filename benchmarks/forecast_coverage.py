@@ -1,31 +1,33 @@
 """Coverage of 90% forecast bands on panels from the independent simulator.
 
-Each fit ends 14 steps before its panel does. One seed's rows go to OUT/seed-N.csv, and the summary
-covers every seed in OUT, so a study can be run in parts.
+Each fit ends 14 steps before its panel does.
 """
 
-import argparse
 import warnings
-from pathlib import Path
 
 import pandas as pd
 from simulated import known_truth
 
 from bayes_rded import DelayModel, FitWarning
-from bayes_rded.outputs import write_csv
+from bayes_rded.inference.workers import run_tasks
 
 HORIZON = 14
 
 
-def outcomes(fit, panel):
+def outcomes(seed):
     """Forecasts beside the truth, with the future covariates unknown and with them given."""
+    warnings.simplefilter("ignore", FitWarning)  # the table counts the fits that converged
+    panel, truth = known_truth(seed)
+    options = {"seed": seed, "cores": 1, "progress": False, "robustness": False}
+    fit = DelayModel().fit(panel, end=truth["end"] - HORIZON, **options)
     rows = panel.to_frame()
     scenarios = {"unknown": None, "given": rows.drop(columns="x")}
     table = pd.concat(
         fit.forecast(HORIZON, scenario=scenario).assign(covariates=name)
         for name, scenario in scenarios.items()
     ).merge(rows[["unit", "time", "x"]])
-    return table.assign(step=table["time"] - table["time"].min() + 1, converged=fit.converged)
+    step = table["time"] - table["time"].min() + 1
+    return table.assign(step=step, seed=seed, converged=fit.converged)
 
 
 def summary(table):
@@ -46,25 +48,6 @@ def summary(table):
     )
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("out", type=Path)
-    parser.add_argument("--seeds", type=int, nargs="*", default=range(1, 11))
-    parser.add_argument("--shock", type=float, default=0.0, help="the size of shared shocks")
-    parser.add_argument("--df", type=float, help="the degrees of freedom of heavy-tailed noise")
-    parser.add_argument("--draws", type=int, help="in each of four chains (default: as in a fit)")
-    parser.add_argument("--model", default="hybrid")
-    args = parser.parse_args()
-    warnings.simplefilter("ignore", FitWarning)
-    for seed in args.seeds:
-        panel, truth = known_truth(seed, shock=args.shock, df=args.df)
-        sampling = {"draws": args.draws, "seed": seed}
-        fit = DelayModel.from_toml(args.model).fit(
-            panel, end=truth["end"] - HORIZON, progress=False, robustness=False, **sampling
-        )
-        write_csv(outcomes(fit, panel).assign(seed=seed), args.out / f"seed-{seed}.csv")
-    print(summary(pd.concat(map(pd.read_csv, args.out.glob("seed-*.csv")))).round(3).to_string())
-
-
 if __name__ == "__main__":
-    main()
+    parts = [part for _, part in run_tasks(outcomes, [(seed,) for seed in range(1, 11)])]
+    print(summary(pd.concat(parts)).round(3).to_string())

@@ -3,31 +3,20 @@
 Every method holds out the same states, and selects covariates and lags from the others alone.
 """
 
-import argparse
 import warnings
-from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from outside import WINDOW, covid_states
 
 from bayes_rded import DelayModel, FitWarning, replication
-from bayes_rded.outputs import write_csv
+from bayes_rded.inference.workers import run_tasks
 from bayes_rded.posterior.prediction import predict, predictive_draws
 
 ROW = ["unit", "time"]
-MEMBERS = 500
-PAPER = DelayModel.from_toml("paper")
-MODELS = {
-    "ours": PAPER,
-    "ours, default model": DelayModel(),
-    "ours, counts": DelayModel(),
-    "ours, counts, no drivers": DelayModel(drivers="none"),
-    "ours, lag_basis_size=15": replace(PAPER, lag_basis_size=15),
-    "ours, student_t off": replace(PAPER, drift=replace(PAPER.drift, student_t=False)),
-}
+MEMBERS, FOLDS = 500, 4
+OPTIONS = {"seed": 1, "cores": 1, "progress": False, "robustness": False}
 
 
 def daily(panel):
@@ -71,19 +60,17 @@ def baselines(train, test):
         for name, column in ((label, "delay"), (f"{label}, no delay", "no_delay")):
             tables[name] = with_errors(points[column], fits[column], known, held)
     table = pd.concat(tables, names=["method"]).join(points["derivative"])
-    return table.reset_index().assign(max_rhat=np.nan)
+    return table.reset_index().assign(converged=np.nan)
 
 
-def as_counts(name, sampling, train, test):
+def as_counts(train, test):
     """Its row t + 1 is the others' growth at t.
 
     The model has no prediction for a fall or a backlog, so the trailing mean stands in there.
     """
     whole, day = covid_states(counts=True), pd.Timedelta(days=1)
     window = {key: pd.Timestamp(time) + day for key, time in WINDOW.items()}
-    fit = MODELS[name].fit(
-        whole.select_units(train.units), **window, **sampling, progress=False, robustness=False
-    )
+    fit = DelayModel().fit(whole.select_units(train.units), **window, **OPTIONS)
     held, truth = whole.select_units(test.units), daily(test)["observed"]
     members = predictive_draws(fit, held, draws=2 * MEMBERS, seed=1).to_numpy()
     members = members * 1e6 / held.exposure[:, :1]
@@ -93,17 +80,17 @@ def as_counts(name, sampling, train, test):
     table = truth.reset_index().assign(
         mean=members.mean(axis=1), median=median, lower=lower, upper=upper
     )
-    return table.assign(method=name, crps=crps(members, truth), max_rhat=fit.summary()["max_rhat"])
+    return table.assign(
+        method="as counts", crps=crps(members, truth), converged=1.0 * fit.converged
+    )
 
 
-def ours(name, sampling, train, test):
-    if "counts" in name:
-        return as_counts(name, sampling, train, test)
-    fit = MODELS[name].fit(train, **WINDOW, **sampling, progress=False, robustness=False)
+def as_level(name, model, train, test):
+    fit = model.fit(train, **WINDOW, **OPTIONS)
     table = predict(fit, test)
     members = predictive_draws(fit, test, draws=MEMBERS, seed=1).to_numpy().reshape(MEMBERS, -1).T
     scores = crps(members, table["observed"])
-    return table.assign(method=name, crps=scores, max_rhat=fit.summary()["max_rhat"])
+    return table.assign(method=name, crps=scores, converged=1.0 * fit.converged)
 
 
 def scores(rows):
@@ -120,35 +107,27 @@ def scores(rows):
     assert rows["method"].value_counts().nunique() == 1
     table = losses.drop(columns="unit").groupby("method", sort=False).mean()
     by_state = losses.pivot_table("mse", "unit", "method")
-    table["se_of_mse_less_first"] = by_state.sub(by_state[table.index[0]], axis=0).sem()
-    return table.assign(max_rhat=rows.groupby("method")["max_rhat"].max())
+    table["se_of_mse_less_paper"] = by_state.sub(by_state["paper"], axis=0).sem()
+    return table.assign(converged=rows.groupby("method")["converged"].mean())
+
+
+def held_out(method, fold, panel):
+    warnings.simplefilter("ignore", FitWarning)  # the table counts the fits that converged
+    held = sorted(np.random.default_rng(0).permutation(sorted(panel.units))[fold::FOLDS])
+    return method(panel.select_units(sorted({*panel.units} - {*held})), panel.select_units(held))
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--folds", type=int, default=4)
-    parser.add_argument("--draws", type=int, help="in each of four chains (default: as in a fit)")
-    parser.add_argument("--models", nargs="*", default=["ours"], choices=MODELS)
-    parser.add_argument("--only", type=int, help="run this fold alone")
-    parser.add_argument("--cache", type=Path, help="a folder that keeps each fold's predictions")
-    args = parser.parse_args()
+    methods = (
+        as_counts,
+        partial(as_level, "as a level", DelayModel()),
+        partial(as_level, "--model paper", DelayModel.from_toml("paper")),
+        baselines,
+    )
     panel = covid_states()
-    warnings.simplefilter("ignore", FitWarning)  # the table shows R-hat
-    sampling = {"draws": args.draws, "seed": 1}
-    methods = {name: partial(ours, name, sampling) for name in args.models}
-    states, parts = np.random.default_rng(0).permutation(sorted(panel.units)), []
-    for fold in range(args.folds) if args.only is None else [args.only]:
-        held = sorted(states[fold :: args.folds])
-        split = panel.select_units(sorted(set(states) - set(held))), panel.select_units(held)
-        for name, method in {**methods, "baselines": baselines}.items():
-            path = args.cache and args.cache / f"{name} {args.draws} {fold} of {args.folds}.csv"
-            if path and path.exists():
-                parts.append(pd.read_csv(path, parse_dates=["time"]))
-                continue
-            parts.append(method(*split))
-            if path:
-                write_csv(parts[-1], path)
-    print(scores(pd.concat(parts, ignore_index=True)).round(3).to_string())
+    tasks = [(method, fold, panel) for method in methods for fold in range(FOLDS)]
+    rows = pd.concat([part for _, part in sorted(run_tasks(held_out, tasks))], ignore_index=True)
+    print(scores(rows).round(3).to_string())
 
 
 if __name__ == "__main__":

@@ -1,11 +1,10 @@
 """Selection, lags, coverage and error on panels with the complications that real ones have.
 
-python benchmarks/rough_worlds.py [--world NAME]... [--seeds 10] [--first-seed 1] [--paper]
+python benchmarks/rough_worlds.py [--world NAME]... [--seeds 20] [--first-seed 1] [--engine NAME]
 """
 
 import argparse
 import warnings
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -29,17 +28,13 @@ def world(name, seed):
     return rough_truth(seed, name)
 
 
-def score(name, seed, paper, sampling):
+def score(name, seed, engine):
     """Counts and sums for one fit. A true driver that is left out has no exact lag."""
     warnings.simplefilter("ignore", rded.FitWarning)  # convergence is counted below
     model, panel, truth = world(name, seed)
-    if paper:
-        model = replace(
-            rded.DelayModel.from_toml("paper"), max_lag=model.max_lag, history=model.history
-        )
     window = {"start": truth["start"], "end": truth["end"]}
     fit = model.fit(
-        panel, seed=seed, cores=1, progress=False, robustness=False, **window, **sampling
+        panel, seed=seed, cores=1, progress=False, robustness=False, **window, engine=engine
     )
     table = fit.drivers().set_index("covariate")
     names, beta = list(truth["lags"]), pd.DataFrame(truth["beta"])
@@ -84,21 +79,15 @@ def summary(rows):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--world", choices=WORLDS, action="append")
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--first-seed", type=int, default=1)
-    parser.add_argument("--paper", action="store_true", help="identical units and single lags")
     parser.add_argument("--out", type=Path, help="a CSV file for each fit's row")
-    for flag in ("--chains", "--draws", "--cores"):
-        parser.add_argument(flag, type=int)
-    parser.add_argument("--engine")
+    parser.add_argument("--engine", default="laplace")
     args = parser.parse_args()
-    sampling = {
-        name: value for name in ("engine", "chains", "draws") if (value := getattr(args, name))
-    }
     seeds = range(args.first_seed, args.first_seed + args.seeds)
-    tasks = [(name, seed, args.paper, sampling) for seed in seeds for name in args.world or WORLDS]
+    tasks = [(name, seed, args.engine) for seed in seeds for name in args.world or WORLDS]
     rows = {}
-    for number, row in run_tasks(score, tasks, cores=args.cores):
+    for number, row in run_tasks(score, tasks):
         rows[number] = row
         if args.out:
             pd.DataFrame(rows.values()).to_csv(args.out, index=False)

@@ -1,10 +1,9 @@
 """How often a fit's own checks fail where nothing is wrong, and where something is.
 
-python benchmarks/self_checks.py [--seeds 10] [--chains N --draws N]
+python benchmarks/self_checks.py [--seeds 10]
 """
 
 import argparse
-import time
 import warnings
 from dataclasses import replace
 
@@ -12,7 +11,6 @@ import pandas as pd
 from simulated import rough_truth
 
 import bayes_rded as rded
-from bayes_rded.checks.suite import examined
 from bayes_rded.inference.workers import run_tasks
 
 # Each world, fitted wrongly, with the check that should fail.
@@ -26,23 +24,19 @@ CASES = {
 }
 
 
-def trial(world, seed, sampling):
+def trial(world, seed):
     warnings.simplefilter("ignore", rded.FitWarning)
     model, panel, _ = rough_truth(seed, world)
     model, panel = replace(model, nonlinear=[]), replace(panel, response_kind="level")
     if world in ("levels", "regions", "weekdays"):
         model = replace(rded.DelayModel.from_toml("paper"), max_lag=10, history=7)
-    fit = model.fit(panel, seed=seed, cores=1, progress=False, robustness=False, **sampling)
-    began = time.perf_counter()
-    failed = set(examined(fit).checks().query("not passed")["check"])
-    seconds = time.perf_counter() - began
+    fit = model.fit(panel, seed=seed, cores=1, progress=False, robustness=False)
+    failed = set(fit.checks().query("not passed")["check"])
     return {
         "world": world,
         "fits": 1,
         "any check failed": bool(failed),
         "the right one failed": CASES[world] in failed,
-        "checks' seconds": seconds,
-        "other seconds": fit.seconds - seconds,
         **dict.fromkeys(failed, 1),
     }
 
@@ -52,13 +46,10 @@ def main():
     parser.add_argument("--world", choices=CASES, action="append")
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--first-seed", type=int, default=1)
-    for flag in ("--chains", "--draws", "--cores"):
-        parser.add_argument(flag, type=int)
     args = parser.parse_args()
-    sampling = {name: value for name in ("chains", "draws") if (value := getattr(args, name))}
     seeds = range(args.first_seed, args.first_seed + args.seeds)
-    tasks = [(world, seed, sampling) for world in args.world or CASES for seed in seeds]
-    rows = [row for _, row in sorted(run_tasks(trial, tasks, cores=args.cores))]
+    tasks = [(world, seed) for world in args.world or CASES for seed in seeds]
+    rows = [row for _, row in sorted(run_tasks(trial, tasks))]
     print(pd.DataFrame(rows).groupby("world", sort=False).sum().round(1).T.to_string())
 
 
