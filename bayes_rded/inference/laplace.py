@@ -22,7 +22,7 @@ from bayes_rded.model.parameters import Parameters
 
 DRAWS = 250
 WALKS, LEAST_DRAWS = 4, 100  # fewer draws are only a trial
-_TUNE, _BRIEF_WALKS = 4, 2
+_TUNE, _BRIEF_WALKS, _BRIEF_LENGTHS = 4, 2, 4
 _OVERTIME = 2  # further doublings of the walks, for findings that would otherwise be in doubt
 _MISFIT = 1.0  # nats, two standard errors out: a band that is off by about a quarter of its width
 _MATTERS = 0.1  # the probability of a mode whose faults are the fit's
@@ -57,7 +57,7 @@ def _samples(
     modes, weights = modes[:walks], weights[:walks] / weights[:walks].sum()
     order, lengths = np.random.default_rng(sampling.seed), _lengths(design, int(np.prod(shape)))
     if brief:
-        lengths = [lengths[0] // 2, *lengths]
+        lengths = [lengths[0] // 2, *lengths[:_BRIEF_LENGTHS]]
     dealt = order.permutation(np.prod(shape)).reshape(shape)
     with Chains(design, modes, weights, walks, sampling, workers, exact=False) as chains:
         wanted = np.diff(np.rint(weights.cumsum() * dealt.size), prepend=0).astype(int)
