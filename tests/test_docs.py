@@ -103,6 +103,4 @@ def test_the_references_name_every_flag_and_public_name():
 def test_links_lead_to_files():
     """The site's strict build checks the anchors."""
     links = [(p, link) for p in PAGES for link in re.findall(r"\]\(([^)#:]+)[)#]", p.read_text())]
-    assert [
-        link for page, link in links if not (page.parent / link).exists()
-    ] == []
+    assert [link for page, link in links if not (page.parent / link).exists()] == []
