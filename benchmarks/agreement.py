@@ -9,33 +9,24 @@ In a simulated world, the RMSE of the true drivers' effects is ours over the sam
 """
 
 import argparse
-import warnings
 
 import numpy as np
 import pandas as pd
+from quiet import quiet_fit
 from real_panels import STUDIES, read
-from rough_worlds import WORLDS, world
+from rough_worlds import WORLDS, squared_error, world
 
 import bayes_rded as rded
 from bayes_rded.inference.workers import run_tasks
 
 
-def error(fit, truth):
-    if not truth or "shape" in truth:
-        return np.nan
-    means = [fit.effect_draws(name).to_numpy().mean(axis=0) for name in truth["lags"]]
-    return np.sqrt(np.mean((means - pd.DataFrame(truth["beta"]).to_numpy().T) ** 2))
-
-
 def compared(name, seed, sampling):
-    warnings.simplefilter("ignore", rded.FitWarning)  # both verdicts are in the table
     if name in STUDIES:
         model, panel, truth = rded.DelayModel(**STUDIES[name].model), read(STUDIES[name]), {}
     else:
         model, panel, truth = world(name, seed)
-    options = {"seed": seed, "cores": 1, "progress": False, "robustness": False}
-    options |= {key: truth.get(key) for key in ("start", "end")}
-    fits = model.fit(panel, **options), model.fit(panel, engine="collapsed", **options, **sampling)
+    options = {"seed": seed, "start": truth.get("start"), "end": truth.get("end")}
+    fits = [quiet_fit(model, panel, **options, **more) for more in ({}, sampling)]
     ours, exact = (fit.inclusion().set_index("covariate")["probability"] for fit in fits)
     gaps, widths = [], []
     for driver in ours.index[(ours > 0.5) | (exact > 0.5)]:
@@ -50,7 +41,9 @@ def compared(name, seed, sampling):
         "gap": np.mean(gaps or np.nan),
         "widths": np.mean(widths or np.nan),
         "inclusion": (ours - exact).abs().max(),
-        "RMSE": error(fits[0], truth) / error(fits[1], truth),
+        "RMSE": (squared_error(fits[0], truth) / squared_error(fits[1], truth)) ** 0.5
+        if truth
+        else np.nan,
         "converged": fits[0].converged,
         "sampler converged": fits[1].converged,
         "its R-hat": slowest.max(),
@@ -66,6 +59,7 @@ def main():
         parser.add_argument(flag, type=int)
     args = parser.parse_args()
     sampling = {name: value for name in ("chains", "draws") if (value := getattr(args, name))}
+    sampling["engine"] = "collapsed"
     tasks = [(name, seed, sampling) for name in args.names for seed in args.seeds]
     for number, (_, row) in enumerate(run_tasks(compared, tasks)):
         text = pd.DataFrame([row]).round(2).to_string(index=False, header=not number, col_space=11)

@@ -9,13 +9,12 @@ and that of a low one within a step of it.
 """
 
 import argparse
-import warnings
 
 import numpy as np
 import pandas as pd
+from quiet import quiet_fit
 from simulated import MODIFIERS, dependent_truth
 
-import bayes_rded as rded
 from bayes_rded.inference.workers import run_tasks
 
 WORLDS = ("spillover", "spillover and shocks", "lasting shock", "passing shock", "apart")
@@ -23,9 +22,8 @@ WORLDS += (*MODIFIERS, "sides", "one delay")
 
 
 def score(world, seed):
-    warnings.simplefilter("ignore", rded.FitWarning)  # convergence is counted below
     model, panel, truth = dependent_truth(seed, world)
-    fit = model.fit(panel, seed=seed, cores=1, progress=False, robustness=False)
+    fit = quiet_fit(model, panel, seed=seed)
     row = {"world": world, "fits": 1, "converged": fit.converged}
     if "low" in truth:
         return row | surface_scores(fit, world, truth)

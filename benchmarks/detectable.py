@@ -8,11 +8,11 @@ same step, and a second fit should find it four times in five.
 """
 
 import argparse
-import warnings
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from quiet import quiet_fit
 from real_panels import STUDIES, read
 
 import bayes_rded as rded
@@ -22,7 +22,6 @@ PANELS = ("gasoline", "depression", "democracy", "firms", "juice", "cigarettes",
 
 
 def trial(name, seed):
-    warnings.simplefilter("ignore", rded.FitWarning)
     study, rng = STUDIES[name], np.random.default_rng(seed)
     panel = read(study)
     values = pd.DataFrame(panel.covariates[seed % len(panel.covariates)].T).ffill().bfill()
@@ -34,10 +33,8 @@ def trial(name, seed):
     )
 
     def planted(size):
-        fit = rded.DelayModel(**study.model).fit(
-            replace(panel, response=panel.response + size * values),
-            **{"seed": seed, "cores": 1, "progress": False, "robustness": False},
-        )
+        altered = replace(panel, response=panel.response + size * values)
+        fit = quiet_fit(rded.DelayModel(**study.model), altered, seed=seed)
         return fit.drivers().set_index("covariate").loc["planted"]
 
     before = planted(0)

@@ -8,12 +8,12 @@ the newer counts in between. The score is the ranked probability score; lower is
 
 import argparse
 import subprocess
-import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from outside import reference
+from quiet import quiet_fit
 from real_panels import STUDIES, read
 
 import bayes_rded as rded
@@ -25,10 +25,9 @@ LINKS = "data/panels/flu_neighbours.csv"
 
 def scores(neighbours, seen, weeks):
     """From a fit to the first `seen` weeks."""
-    warnings.simplefilter("ignore", rded.FitWarning)  # convergence is counted below
     panel, rows = read(STUDIES["flu"]), []
     model = rded.DelayModel(periods=[52], neighbours=reference(LINKS) if neighbours else None)
-    fit = model.fit(panel.until(seen - 1), seed=1, cores=1, progress=False, robustness=False)
+    fit = quiet_fit(model, panel.until(seen - 1))
     for week in range(seen, min(seen + weeks, WEEKS)):
         paths = fit.forecast_draws(1, data=panel.until(week - 1), draws=PATHS, seed=week)
         paths = np.sort(paths.isel(time=0).sel(unit=list(panel.units)).to_numpy(), axis=0)

@@ -1,14 +1,13 @@
-"""Coverage of 90% forecast bands on panels from the independent simulator.
+"""Coverage of 90% forecast bands on simulated panels.
 
 Each fit ends 14 steps before its panel does.
 """
 
-import warnings
-
 import pandas as pd
+from quiet import quiet_fit
 from simulated import known_truth
 
-from bayes_rded import DelayModel, FitWarning
+from bayes_rded import DelayModel
 from bayes_rded.inference.workers import run_tasks
 
 HORIZON = 14
@@ -16,10 +15,8 @@ HORIZON = 14
 
 def outcomes(seed):
     """Forecasts beside the truth, with the future covariates unknown and with them given."""
-    warnings.simplefilter("ignore", FitWarning)  # the table counts the fits that converged
     panel, truth = known_truth(seed)
-    options = {"seed": seed, "cores": 1, "progress": False, "robustness": False}
-    fit = DelayModel().fit(panel, end=truth["end"] - HORIZON, **options)
+    fit = quiet_fit(DelayModel(), panel, end=truth["end"] - HORIZON, seed=seed)
     rows = panel.to_frame()
     scenarios = {"unknown": None, "given": rows.drop(columns="x")}
     table = pd.concat(

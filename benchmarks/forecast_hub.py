@@ -7,13 +7,13 @@ A forecast reads daily counts up to a Sunday. The score is twice the pinball los
 """
 
 import argparse
-import warnings
 
 import numpy as np
 import pandas as pd
 from outside import COUNTS, WINDOW, covid_table, reference
+from quiet import quiet_fit
 
-from bayes_rded import DelayModel, FitWarning, Panel
+from bayes_rded import DelayModel, Panel
 from bayes_rded.inference.workers import run_tasks
 
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
@@ -45,12 +45,10 @@ def daily_table():
 
 
 def forecast(name, table, origin):
-    warnings.simplefilter("ignore", FitWarning)  # convergence is counted below
     response, model = STUDIES[name]
     reading = COUNTS | {"response": response, "covariates": model.shared}
     panel = Panel.from_frame(table[table["date"] <= origin], unit="state", time="date", **reading)
-    options = {"seed": 1, "cores": 1, "progress": False, "robustness": False}
-    fit = model.fit(panel, start=WINDOW["start"], **options)
+    fit = quiet_fit(model, panel, start=WINDOW["start"])
     rows = fit.forecast_quantiles(27, QUANTILES, totals="cdc-week")
     names = {"location": "state", "horizon": "weeks_ahead", "target_end_date": "week_end"}
     rows = rows.rename(columns=names | {"output_type_id": "quantile"})

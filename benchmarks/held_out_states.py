@@ -3,20 +3,19 @@
 Every method holds out the same states, and selects covariates and lags from the others alone.
 """
 
-import warnings
 from functools import partial
 
 import numpy as np
 import pandas as pd
 from outside import WINDOW, covid_states
+from quiet import quiet_fit
 
-from bayes_rded import DelayModel, FitWarning, replication
+from bayes_rded import DelayModel, replication
 from bayes_rded.inference.workers import run_tasks
 from bayes_rded.posterior.prediction import predict, predictive_draws
 
 ROW = ["unit", "time"]
 MEMBERS, FOLDS = 500, 4
-OPTIONS = {"seed": 1, "cores": 1, "progress": False, "robustness": False}
 
 
 def daily(panel):
@@ -70,7 +69,7 @@ def as_counts(train, test):
     """
     whole, day = covid_states(counts=True), pd.Timedelta(days=1)
     window = {key: pd.Timestamp(time) + day for key, time in WINDOW.items()}
-    fit = DelayModel().fit(whole.select_units(train.units), **window, **OPTIONS)
+    fit = quiet_fit(DelayModel(), whole.select_units(train.units), **window)
     held, truth = whole.select_units(test.units), daily(test)["observed"]
     members = predictive_draws(fit, held, draws=2 * MEMBERS, seed=1).to_numpy()
     members = members * 1e6 / held.exposure[:, :1]
@@ -86,7 +85,7 @@ def as_counts(train, test):
 
 
 def as_level(name, model, train, test):
-    fit = model.fit(train, **WINDOW, **OPTIONS)
+    fit = quiet_fit(model, train, **WINDOW)
     table = predict(fit, test)
     members = predictive_draws(fit, test, draws=MEMBERS, seed=1).to_numpy().reshape(MEMBERS, -1).T
     scores = crps(members, table["observed"])
@@ -112,7 +111,6 @@ def scores(rows):
 
 
 def held_out(method, fold, panel):
-    warnings.simplefilter("ignore", FitWarning)  # the table counts the fits that converged
     held = sorted(np.random.default_rng(0).permutation(sorted(panel.units))[fold::FOLDS])
     return method(panel.select_units(sorted({*panel.units} - {*held})), panel.select_units(held))
 

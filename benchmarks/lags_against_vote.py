@@ -1,11 +1,10 @@
 """Find the drivers and their lags where the truth is known: ours against the paper's vote."""
 
-import warnings
-
 import pandas as pd
+from quiet import quiet_fit
 from simulated import known_truth
 
-from bayes_rded import DelayModel, FitWarning, replication
+from bayes_rded import DelayModel, replication
 from bayes_rded.inference.workers import run_tasks
 
 SETTINGS = {"default": {}, "shocks, heavy tails": {"shock": 2, "df": 4}, "noisy": {"noise": 8}}
@@ -23,10 +22,9 @@ def tally(found, true):
 
 
 def compared(setting, seed):
-    warnings.simplefilter("ignore", FitWarning)  # the table counts unconverged fits
     panel, truth = known_truth(seed, **SETTINGS[setting])
     window = {"start": truth["start"], "end": truth["end"]}
-    fit = DelayModel().fit(panel, **window, seed=seed, cores=1, progress=False, robustness=False)
+    fit = quiet_fit(DelayModel(), panel, **window, seed=seed)
     chosen = fit.drivers().query("probability > 0.5")
     found = {
         "ours": dict(zip(chosen["covariate"], chosen["lag"], strict=True)),

@@ -7,10 +7,10 @@ three of their posterior standard deviations.
 """
 
 import argparse
-import warnings
 
 import numpy as np
 import pandas as pd
+from quiet import quiet_fit
 from simulated import known_truth, lean_truth
 
 import bayes_rded as rded
@@ -20,11 +20,9 @@ WORLDS = ("settled", "adjusting", "sizes", "policy", "visits", "known")
 
 
 def score(world, seed):
-    warnings.simplefilter("ignore", rded.FitWarning)  # convergence is counted below
-    options = {"seed": seed, "cores": 1, "progress": False, "robustness": False}
     if world == "known":
         panel, truth = known_truth(seed)
-        fit = rded.DelayModel().fit(panel, **options)
+        fit = quiet_fit(rded.DelayModel(), panel, seed=seed)
         moves = [
             name
             for name, beta in truth["beta"].items()
@@ -34,7 +32,7 @@ def score(world, seed):
         row = {"world": world, "drivers": len(moves), "varies": (varies > 0.5).sum()}
         return row | {"checks passed": fit.checks()["passed"].all()}
     model, panel, truth = lean_truth(seed, world)
-    fit = model.fit(panel, **options)
+    fit = quiet_fit(model, panel, seed=seed)
     table = fit.drivers().set_index("covariate")
     row, ends = table.loc[truth["driver"]], ["long_run_lower", "long_run_upper"]
     return {

@@ -1,12 +1,12 @@
 """Set importance sampling beside exact refits, and rank the true structure against two others."""
 
 import argparse
-import warnings
 
 import pandas as pd
+from quiet import quiet_fit
 from simulated import known_truth
 
-from bayes_rded import DelayModel, FitWarning
+from bayes_rded import DelayModel
 from bayes_rded.scoring.comparison import compare
 from bayes_rded.scoring.loo import loo
 
@@ -16,12 +16,11 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--units", type=int, default=24)
     args = parser.parse_args()
-    warnings.simplefilter("ignore", FitWarning)  # the tables have a column for it
     panel, truth = known_truth(args.seed, units=args.units)
     options = {"start": truth["start"], "end": truth["end"], "seed": args.seed}
 
     def fitted(name):
-        return DelayModel.from_toml(name).fit(panel, **options, progress=False, robustness=False)
+        return quiet_fit(DelayModel.from_toml(name), panel, **options, cores=None)
 
     fit = fitted("hybrid")
     exact, default = (loo(fit, exact=exact) for exact in (True, False))

@@ -4,11 +4,11 @@ python benchmarks/placebos.py juice|covid [--chains N --draws N] [--model paper]
 """
 
 import argparse
-import warnings
 from dataclasses import replace
 
 import numpy as np
 from outside import WINDOW, covid_states
+from quiet import quiet_fit
 from real_panels import STUDIES, read
 
 import bayes_rded as rded
@@ -50,10 +50,9 @@ def main():
         parser.add_argument(flag, type=int)
     args = parser.parse_args()
     sampling = {name: getattr(args, name) for name in ("chains", "draws", "cores")}
-    warnings.simplefilter("ignore", rded.FitWarning)  # each fit's verdict is printed
     model = rded.DelayModel.from_toml(args.model)
     for panel, names, window in {"juice": juice, "covid": covid}[args.study]():
-        fit = model.fit(panel, seed=1, progress=False, robustness=False, **window, **sampling)
+        fit = quiet_fit(model, panel, **window, **sampling)
         found = fit.inclusion().set_index("covariate")["probability"].reindex(names)
         print(
             f"{(found > 0.5).sum()} of {len(names)} included, {found.isna().sum()} not assessable; "

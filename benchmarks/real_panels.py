@@ -4,13 +4,13 @@ python benchmarks/real_panels.py [--panel NAME]... [--engine NAME] [--reports DI
 """
 
 import argparse
-import warnings
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from outside import reference
+from quiet import quiet_fit
 
 import bayes_rded as rded
 from bayes_rded.inference.workers import run_tasks
@@ -82,7 +82,7 @@ def read(study):
 def least_squares(study, panel):
     """Each driver's coefficient at lag 0, and its standard error. A count is a log rate."""
     outcome = np.diff(panel.response, prepend=np.nan) if panel.cumulative else panel.response
-    if panel.logged:
+    if panel.response_name in panel.logged:
         outcome = np.log(outcome)
     if panel.response_kind == "count":
         outcome = np.log((outcome + 0.5) / panel.exposures(range(outcome.shape[1])))
@@ -97,10 +97,9 @@ def least_squares(study, panel):
 
 
 def described(name, options, reports):
-    warnings.simplefilter("ignore", rded.FitWarning)  # each fit's verdict is printed
     study = STUDIES[name]
     panel = read(study)
-    fit = rded.DelayModel(**study.model).fit(panel, cores=1, progress=False, **options)
+    fit = quiet_fit(rded.DelayModel(**study.model), panel, robustness=True, **options)
     if reports:
         fit.write_report(reports / f"{name}.html")
     table = fit.drivers().set_index("covariate")

@@ -4,11 +4,11 @@ python benchmarks/rough_worlds.py [--world NAME]... [--seeds 20] [--first-seed 1
 """
 
 import argparse
-import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from quiet import quiet_fit
 from simulated import known_truth, rough_truth
 
 import bayes_rded as rded
@@ -30,12 +30,8 @@ def world(name, seed):
 
 def score(name, seed, engine):
     """Counts and sums for one fit. A true driver that is left out has no exact lag."""
-    warnings.simplefilter("ignore", rded.FitWarning)  # convergence is counted below
     model, panel, truth = world(name, seed)
-    window = {"start": truth["start"], "end": truth["end"]}
-    fit = model.fit(
-        panel, seed=seed, cores=1, progress=False, robustness=False, **window, engine=engine
-    )
+    fit = quiet_fit(model, panel, seed=seed, start=truth["start"], end=truth["end"], engine=engine)
     table = fit.drivers().set_index("covariate")
     names, beta = list(truth["lags"]), pd.DataFrame(truth["beta"])
     true, found = table.loc[names], table["probability"] > 0.5
@@ -45,12 +41,11 @@ def score(name, seed, engine):
     row |= {"exact": exact.sum(), "single": (exact & (true["spread_probability"] < 0.5)).sum()}
     row |= {"converged": fit.converged, "seconds": fit.seconds}
     row["checked"] = fit.checks()["passed"].all()
+    row["squares"] = squared_error(fit, truth)
     if "shape" in truth:
-        errors = [shape_error(fit, n, beta[n].mean() * np.array(truth["shape"][n])) for n in names]
-        return row | {"squares": np.mean(errors)}
+        return row
     bands, values = fit.effects().set_index("term").loc[names], beta.to_numpy().T.ravel()
     row["covered"] = np.mean((bands["lower"] <= values) & (values <= bands["upper"]))
-    row["squares"] = np.mean((bands["mean"] - values) ** 2)
     if name == "spread":
         means = pd.DataFrame(truth["kernel"]).T @ np.arange(model.max_lag + 1)
         row["delay error"] = (true["mean_delay"] - means).abs().mean()
@@ -60,10 +55,17 @@ def score(name, seed, engine):
     return row
 
 
-def shape_error(fit, name, true):
-    """The mean square error from -2 to 2, a constant aside."""
-    rows = fit.shapes().query("term == @name")
-    return np.var(np.interp(np.linspace(-2, 2, 17), rows["value"], rows["mean"]) - true)
+def squared_error(fit, truth):
+    """Of the true drivers' effects, or of their shapes from -2 to 2, a constant aside."""
+
+    def error(name, beta):
+        if "shape" not in truth:
+            return np.mean((fit.effect_draws(name).to_numpy().mean(axis=0) - beta) ** 2)
+        rows = fit.shapes().query("term == @name")
+        shape = np.interp(np.linspace(-2, 2, 17), rows["value"], rows["mean"])
+        return np.var(shape - np.mean(beta) * np.array(truth["shape"][name]))
+
+    return np.mean([error(name, beta) for name, beta in truth["beta"].items()])
 
 
 def summary(rows):

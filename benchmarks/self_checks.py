@@ -4,10 +4,10 @@ python benchmarks/self_checks.py [--seeds 10]
 """
 
 import argparse
-import warnings
 from dataclasses import replace
 
 import pandas as pd
+from quiet import quiet_fit
 from simulated import rough_truth
 
 import bayes_rded as rded
@@ -25,12 +25,11 @@ CASES = {
 
 
 def trial(world, seed):
-    warnings.simplefilter("ignore", rded.FitWarning)
     model, panel, _ = rough_truth(seed, world)
     model, panel = replace(model, nonlinear=[]), replace(panel, response_kind="level")
     if world in ("levels", "regions", "weekdays"):
         model = replace(rded.DelayModel.from_toml("paper"), max_lag=10, history=7)
-    fit = model.fit(panel, seed=seed, cores=1, progress=False, robustness=False)
+    fit = quiet_fit(model, panel, seed=seed)
     failed = set(fit.checks().query("not passed")["check"])
     return {
         "world": world,

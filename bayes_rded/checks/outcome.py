@@ -35,6 +35,7 @@ class Outcome(NamedTuple):
     detail: str
     estimate: float = np.nan  # the second opinion's, with its standard error
     error: float = np.nan
+    by_weights: bool = False  # whether the rows' weights set the fit apart from that
 
 
 class State(NamedTuple):

@@ -26,7 +26,6 @@ _PARTS = {Baseline: "baselines", Wander: "wander", Rhythm: "rhythms"}
 _TERMS: dict[type, str] = {Cycle: "what all units share", SharedShock: shared_shocks.NAME}
 _TERMS |= dict.fromkeys((OwnPast, PooledPast), "the own past")
 _NOISE = "the noise"
-BY_WEIGHTS = "The noise model's weights are the cause"
 
 
 class _Strongest(NamedTuple):
@@ -81,12 +80,12 @@ class _Opinions:
             f"{estimate:.3g} (standard error {error:.2g}) for {term.name!r}, or {changes:.3g} "
             f"({their_error:.2g}) in first differences, and the fit {ours.mean():.3g}."
         )
-        passed = any(agrees(*form) for form in forms)
+        passed, by_weights = any(agrees(*form) for form in forms), False
         if not agrees(estimate, error):
             weighed, _ = self._estimate(index, term, weighed=True)
-            cause = self._cause(weighed, ours.mean(), estimate)
-            detail += cause * (not passed or BY_WEIGHTS in cause)
-        return Outcome("second opinion", term.name, passed, detail, estimate, error)
+            by_weights = bool(abs(weighed - ours.mean()) < abs(estimate - ours.mean()) / 2)
+            detail += self._cause(weighed, by_weights) * (by_weights or not passed)
+        return Outcome("second opinion", term.name, passed, detail, estimate, error, by_weights)
 
     def on_candidate(self, index: int, term: Driver) -> Outcome:
         """It fails if any lag is strong in either form, allowing for the number of all tries."""
@@ -147,10 +146,10 @@ class _Opinions:
         total[owner == index] = np.resize(reading, np.sum(owner == index))  # at both of two delays
         return float(total @ slopes), max(float(total @ covariance @ total), 0.0) ** 0.5
 
-    def _cause(self, weighed: float, ours: float, plain: float) -> str:
-        if abs(weighed - ours) < abs(plain - ours) / 2:
+    def _cause(self, weighed: float, by_weights: bool) -> str:
+        if by_weights:
             return (
-                f" {BY_WEIGHTS}: with them least squares gives "
+                " The noise model's weights are the cause: with them least squares gives "
                 f"{weighed:.3g}. The fit gives the effect in a typical row, and it is another in "
                 "the loud ones, which weigh most in an average."
             )

@@ -11,7 +11,7 @@ from bayes_rded.checks.detectable import detectable_effects
 from bayes_rded.checks.outcome import Outcome, Subject
 from bayes_rded.checks.patterns import pattern_checks
 from bayes_rded.checks.rivals import rival_checks
-from bayes_rded.checks.second_opinion import BY_WEIGHTS, second_opinions
+from bayes_rded.checks.second_opinion import second_opinions
 from bayes_rded.checks.thin_evidence import thin_evidence
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.wording import worded
@@ -34,8 +34,8 @@ def overlooked(fit: Posterior) -> list[str]:
 
 def weight_remarks(fit: Posterior) -> list[str]:
     """Where the rows' weights set a finding apart from least squares, though not beyond doubt."""
-    details = [] if fit.checked is None else fit.checked.query("passed")["detail"]
-    return [detail for detail in details if BY_WEIGHTS in detail]
+    assert fit.checked is not None
+    return list(fit.checked.query("passed and by_weights")["detail"])
 
 
 def _outcomes(subject: Subject) -> pd.DataFrame:

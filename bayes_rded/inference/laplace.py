@@ -6,6 +6,7 @@ yields a batch of independent draws. Those are dealt into chains at random.
 """
 
 from collections.abc import Generator, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,12 +29,21 @@ _MISFIT = 1.0  # nats, two standard errors out: a band that is off by about a qu
 _MATTERS = 0.1  # the probability of a mode whose faults are the fit's
 
 
+class _Schedule(NamedTuple):
+    walks: int
+    lengths: list[int]  # the steps of each walk after which to ask whether that is enough
+    tune: int  # the fewest steps before those
+    overtime: float  # the length from which only a doubt is reason to go on
+
+
 def most_draws(sampling: Sampling, rows: int) -> int:
     return 2 * sampling.chains * (sampling.draws or DRAWS)
 
 
 def samples(design: Design, sampling: Sampling, workers: Workers) -> Generator[Sample, None, None]:
-    return _samples(design, *find_modes(design, workers), sampling, workers, brief=False)
+    lengths = _lengths(design, sampling)
+    schedule = _Schedule(WALKS, lengths, _TUNE, lengths[-1] / 2**_OVERTIME)
+    return _samples(design, *find_modes(design, workers), sampling, workers, schedule)
 
 
 def brief_samples(
@@ -41,7 +51,9 @@ def brief_samples(
 ) -> Generator[Sample, None, None]:
     """By fewer and shorter walks, which go on only until their findings are not in doubt."""
     found = find_modes(design, Workers()) if like is None else mode_like(design, like)
-    return _samples(design, *found, sampling, Workers(), brief=True)
+    lengths = _lengths(design, sampling)[:_BRIEF_LENGTHS]
+    schedule = _Schedule(_BRIEF_WALKS, [lengths[0] // 2, *lengths], _TUNE // 2, 0)
+    return _samples(design, *found, sampling, Workers(), schedule)
 
 
 def _samples(
@@ -50,21 +62,17 @@ def _samples(
     weights: Array,
     sampling: Sampling,
     workers: Workers,
-    *,
-    brief: bool,
+    schedule: _Schedule,
 ) -> Generator[Sample, None, None]:
-    walks, shape = _BRIEF_WALKS if brief else WALKS, (sampling.chains, sampling.draws or DRAWS)
+    walks, shape = schedule.walks, (sampling.chains, sampling.draws or DRAWS)
     modes, weights = modes[:walks], weights[:walks] / weights[:walks].sum()
-    order, lengths = np.random.default_rng(sampling.seed), _lengths(design, int(np.prod(shape)))
-    if brief:
-        lengths = [lengths[0] // 2, *lengths[:_BRIEF_LENGTHS]]
-    dealt = order.permutation(np.prod(shape)).reshape(shape)
+    dealt = np.random.default_rng(sampling.seed).permutation(np.prod(shape)).reshape(shape)
     with Chains(design, modes, weights, walks, sampling, workers, exact=False) as chains:
         wanted = np.diff(np.rint(weights.cumsum() * dealt.size), prepend=0).astype(int)
         each = wanted / np.bincount(chains.mode_of)
-        for length in lengths:
+        for length in schedule.lengths:
             keep = max(1, int(np.ceil(each.max() / length)))
-            tune = max(_TUNE // (1 + brief), length // 8)
+            tune = max(schedule.tune, length // 8)
             draws, tables = chains.until(tune + length, keep)
             draws, tables = draws[:, tune:], tables[:, tune:]
             places = np.hstack(
@@ -82,8 +90,8 @@ def _samples(
                 draws[tuple(places)],
                 np.tensordot(weights, by_mode, 1),
                 tune,
-                length == lengths[-1],
-                overtime=brief or length >= lengths[-1] / 2**_OVERTIME,
+                length == schedule.lengths[-1],
+                overtime=length >= schedule.overtime,
                 origins=Origins(
                     chains.mode_of[walk], walk, 2 * sweep // length, tables.sum(axis=3)[walk, sweep]
                 ),
@@ -91,9 +99,9 @@ def _samples(
             )
 
 
-def _lengths(design: Design, draws: int) -> list[int]:
-    """The steps of each walk after which to ask whether that is enough, by sizes alone."""
-    rows = design.growth.size
+def _lengths(design: Design, sampling: Sampling) -> list[int]:
+    """By sizes alone."""
+    rows, draws = design.growth.size, sampling.chains * (sampling.draws or DRAWS)
     length = int(np.clip(50_000 // rows, 20, 60))
     if draws < LEAST_DRAWS:
         return [max(draws // BATCH, 2)]

@@ -30,9 +30,6 @@ from bayes_rded.model.unit_parts import (
 _MOST_HARMONICS = 3
 _WEEKS = {"day": 7.0, "business day": 5.0}
 _WANDER_STEPS, _MOST_WANDER = 10, 20  # the steps for each function of a wander, and their limit
-# The sizes of the share of an amount that the next carries over. Among the other terms' amplitudes
-# it would seldom be so large, and persistence would be put down to the noise instead.
-_CARRIED = (0.3, 0.8)
 _RATE_SCALE = 0.25  # a log rate has no unit, and its roughness is mostly that of counting
 
 
@@ -62,11 +59,7 @@ def lay_out(model: ModelSpec, panel: Panel, window: range) -> Equation:
 
     cycles = [_cycle(period, wide) for period in _periods(model, panel, window)]
     terms: list[Term] = [Cycle(name="intercept", amplitudes=wide, filters=np.ones((1, 1))), *cycles]
-    own = own_terms(model, rows, wide)
-    if own and model.steady and response.kind == "amount":
-        weight = abs(own[0].filters.sum()) * scale  # of the last amount, at an amplitude of 1
-        own[0] = replace(own[0], amplitudes=np.array(_CARRIED) / (weight or 1))
-    terms += own
+    terms += own_terms(model, rows, wide, scale)
     for name in names:
         term = driver_term(model, name, rows, slab)
         if name in candidates and model.sparsity != "none":

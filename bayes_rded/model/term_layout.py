@@ -31,6 +31,9 @@ _KNOTS = (0.005, 0.08, 0.27, 0.5, 0.73, 0.92, 0.995)  # quantiles of a nonlinear
 _SHOWN = (0.01, 0.99)  # quantiles of a modifier, between which its effect is reported
 ROUNDING = 1e-13  # an sd this small beside the values themselves is rounding error
 _QUIETEST = 0.2  # a share of the units
+# The sizes of the share of an amount that the next carries over. Among the other terms' amplitudes
+# it would seldom be so large, and persistence would be put down to the noise instead.
+_CARRIED = (0.3, 0.8)
 Kind = TypeVar("Kind", bound=Lagged)
 
 
@@ -87,7 +90,7 @@ def _standardised(term: Kind, rows: Rows) -> Kind:
     return replace(term, filters=term.filters / size)
 
 
-def own_terms(model: ModelSpec, rows: Rows, amplitudes: Array) -> list[OwnPast]:
+def own_terms(model: ModelSpec, rows: Rows, amplitudes: Array, scale: float) -> list[OwnPast]:
     """The own past, centred on a line that a forecast can extend: for an amount, a flat one."""
     response, window = rows.response, rows.window
     lags = model.own_lags(response.first_lag)
@@ -105,7 +108,11 @@ def own_terms(model: ModelSpec, rows: Rows, amplitudes: Array) -> list[OwnPast]:
         delay = _distributed(lags, basis(len(lags), model.lag_basis_size))
     centre = line(np.arange(window.stop))[None]
     term = kind(name=rows.panel.response_name, amplitudes=amplitudes, centre=centre, **delay)
-    return [_standardised(replace(term, filters=weights[None]), rows) for weights in term.filters]
+    terms = [_standardised(replace(term, filters=weights[None]), rows) for weights in term.filters]
+    if model.steady and response.kind == "amount":
+        weight = abs(terms[0].filters.sum()) * scale  # of the last amount, at an amplitude of 1
+        terms[0] = replace(terms[0], amplitudes=np.array(_CARRIED) / (weight or 1))
+    return terms
 
 
 def driver_term(model: ModelSpec, name: str, rows: Rows, amplitudes: Array) -> Driver:

@@ -79,8 +79,8 @@ class Walks(NamedTuple):
                 "the data allow more than one account, and those disagree about the "
                 + max(shifts, key=shifts.__getitem__)
             )
-        goal = max(_GOAL, 2 / np.sqrt(len(draws)))  # few draws set a floor of their own
-        return doubts, max(errors.values(), default=0) < (_LIMIT if overtime else min(goal, _LIMIT))
+        goal = np.clip(2 / np.sqrt(len(draws)), _GOAL, _LIMIT)  # few draws set a floor of their own
+        return doubts, max(errors.values(), default=0) < (_LIMIT if overtime else goal)
 
     def _shift(self, values: Array) -> float:
         """How far the mean moves if any mode's weight is off."""
