@@ -34,6 +34,7 @@ def compared(name, seed, sampling):
         gaps.append(np.mean(np.abs(left.mean(axis=0) - right.mean(axis=0)) / right.std(axis=0)))
         bands = [np.ptp(np.quantile(v, [0.05, 0.95], axis=0), axis=0).mean() for v in (left, right)]
         widths.append(bands[0] / bands[1])
+    errors = [squared_error(fit, truth) ** 0.5 if truth else np.nan for fit in fits]
     slowest = fits[1].diagnostics.set_index("quantity")["rhat"]
     return {
         "panel": name,
@@ -41,9 +42,7 @@ def compared(name, seed, sampling):
         "gap": np.mean(gaps or np.nan),
         "widths": np.mean(widths or np.nan),
         "inclusion": (ours - exact).abs().max(),
-        "RMSE": (squared_error(fits[0], truth) / squared_error(fits[1], truth)) ** 0.5
-        if truth
-        else np.nan,
+        "RMSE": errors[0] / errors[1],
         "converged": fits[0].converged,
         "sampler converged": fits[1].converged,
         "its R-hat": slowest.max(),
