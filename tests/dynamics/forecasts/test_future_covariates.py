@@ -35,6 +35,21 @@ def test_bands_cover_covariates_with_shared_and_unit_parts():
     assert np.mean(covered) == pytest.approx(0.9, abs=0.03)
 
 
+@pytest.mark.parametrize("earlier", [0.2, 5])
+def test_errors_are_drawn_near_their_latest_size(earlier):
+    rng = np.random.default_rng(5)
+    values = autoregression(rng, (40, 200), [0.5]) * np.where(np.arange(150) < 75, earlier, 1)
+    assert simulate(values, 1, rng).std(axis=0).mean() == pytest.approx(1, abs=0.15)
+
+
+def test_a_few_wild_series_do_not_stop_the_others_trends():
+    rng = np.random.default_rng(6)
+    values = autoregression(rng, (40, 200), [0.9]).cumsum(axis=1)
+    values[:3] = 30 * rng.normal(size=(3, 150)).cumsum(axis=1)
+    found = Autoregression.estimate(values, np.ones(values.shape, bool), rng)
+    assert found.weights[-2:] == pytest.approx([-0.9, 1.9], abs=0.4)
+
+
 def test_filled_values_do_not_make_a_covariate_look_calm():
     rng = np.random.default_rng(2)
     values = autoregression(rng, (30, 150), [0.5])
