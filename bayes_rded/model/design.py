@@ -116,11 +116,11 @@ class Design:
     def usual(self, index: int, options: Array) -> Array:
         """What a unit's own effect is measured from, at these delays: option x unit.
 
-        That is its own mean of the first feature. Otherwise any covariate whose mean differs
-        between units could enter as a second set of baselines.
+        That is the term's share of the unit's own mean of the first feature.
         """
-        sums = self.equation.terms[index].profiles.sum(axis=1)[options]
-        return np.multiply.outer(sums * self.equation.effects_within, self._means[index])
+        term = self.equation.terms[index]
+        sums = term.profiles.sum(axis=1)[options]
+        return np.multiply.outer(sums * term.usual_share, self._means[index])
 
     @cached_property
     def _means(self) -> list[Array]:

@@ -45,7 +45,6 @@ class Equation:
     groups: tuple[str, ...]
     run_in: int = 0  # the steps after a break that only supply lags
     idle: tuple[int, ...] = ()  # the window's times, counted from 0, in a break or a run-in
-    effects_within: bool = False  # whether a unit's own effect acts from its usual value
     constant_drivers: bool = False  # only in a check's refit, so it is never saved
 
     def over_time(self, values: Array) -> Array:

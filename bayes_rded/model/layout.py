@@ -102,7 +102,6 @@ def lay_out(model: ModelSpec, panel: Panel, window: range) -> Equation:
         parts=_unit_parts(drift, cycles, window, response),
         groups=groups,
         run_in=run_in,
-        effects_within=drift.baseline,
         idle=tuple(np.flatnonzero(idle).tolist()),
     )
     if model.neighbours is not None:

@@ -153,7 +153,20 @@ def driver_term(model: ModelSpec, name: str, rows: Rows, amplitudes: Array) -> D
         centre = np.nansum(channels * weights, axis=1) / weights.sum(axis=1)
     if term.feeds_back or {*reads} <= {*model.shared}:
         centre = np.repeat(np.nanmean(centre[:, read], axis=1, keepdims=True), window.stop, axis=1)
-    return _standardised(replace(term, centre=centre), rows)
+    term = _standardised(replace(term, centre=centre), rows)
+    return replace(term, usual_share=_usual_share(term, rows)) if model.drift.baseline else term
+
+
+def _usual_share(term: Driver, rows: Rows) -> float:
+    """So much of the units' means that what is left is no larger than their moves about them.
+
+    With none taken off, a covariate that differs mostly between units could enter through their own
+    effects, as a second set of baselines. With all taken off, a comparison between units would
+    count as fresh evidence on the common effect, though it rests on the same own effects.
+    """
+    values = term.series(rows.panel, rows.response, rows.window)[:, 0]
+    within, between = values.var(axis=0).mean(), np.mean(values.mean(axis=0) ** 2)
+    return 1 - float(np.sqrt(within / between)) if between > within else 0.0
 
 
 def second_delay(first: CurvedDriver, amplitudes: Array) -> SecondDelay:

@@ -37,6 +37,7 @@ class Term:
     spreads: Array = field(default_factory=lambda: np.zeros(0))  # spread x lag: see `profiles`
     distributed: bool = False
     selectable: bool = False
+    usual_share: float = 0.0  # of a unit's mean, from which the unit's own effect acts
 
     @property
     def width(self) -> int:

@@ -50,7 +50,10 @@ class _Record(NamedTuple):
         return self.make(**{_FIELDS.get(key, key): v for key, v in values.items()}, **others)
 
 
-_TERM, _DELAY = "name distributed selectable", "amplitudes filters lags lag_prior spreads"
+_TERM, _DELAY = (
+    "name distributed selectable usual_share",
+    "amplitudes filters lags lag_prior spreads",
+)
 _PART, _TRAITS = "name width", "trait_centre trait_axes"
 _LINKED = f"{_TERM} units neighbours", f"{_DELAY} centre weights"
 _KINDS = {
@@ -83,8 +86,7 @@ _DRIFT = _Record(
 )
 _EQUATION = _Record(
     Equation,
-    "first history growth_centre growth_scale level_offset level_centre scale_floor groups "
-    "effects_within",
+    "first history growth_centre growth_scale level_offset level_centre scale_floor groups",
 )
 _COVARIATE = _Record(Delay, "kind lag min_lag max_lag lag_prior forced")
 _MODEL = _Record(
@@ -202,7 +204,7 @@ def _from_format_2(saved: Saved) -> None:
     saved |= {"doubts": [], "detectable": {}, "variants": None, "remarks": []}
     saved["model"] |= dict.fromkeys(("rebound", "steady", "quiet_centre", "second_delay"), False)
     saved["model"] |= {"modifier": [], "neighbours": None}
-    equation["effects_within"] = False
+    equation["terms"] = [term | {"usual_share": 0.0} for term in equation["terms"]]
     shapes = len(equation["basis"]["shapes"])
     equation["basis"] |= {"movements": [1.0] * shapes, "shape_prior": [1 / shapes] * shapes}
     # Early files of this format lack these.

@@ -52,6 +52,14 @@ def test_with_every_complication_the_drivers_and_each_unit_s_effect_are_found(fi
     )  # without the others, it misses its shocks
 
 
+def test_the_common_effect_is_no_surer_than_the_number_of_units_allows(fitted):
+    """The mean of n units' own effects is uncertain by their sd over root n, whatever their rows."""
+    fit, _ = fitted("slopes", times=40, covariates=2, noise=0.5)
+    draws = fit.draws.pooled()
+    z = draws.unit_effect.mean(axis=2) * np.sqrt(len(fit.panel.units)) / draws.effect_spread
+    assert z.std(axis=0) == pytest.approx(1, abs=0.2)
+
+
 def test_the_size_of_the_reading_error_is_learnt(fitted):
     fit, _ = fitted("blurred", covariates=2)
     assert fit.drift().set_index("parameter")["mean"]["reading_scale"] == pytest.approx(3, rel=0.15)

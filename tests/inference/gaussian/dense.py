@@ -102,6 +102,7 @@ class Case:
             usual = (
                 design.series[index][:, 0].mean(axis=0)
                 * equation.terms[index].profiles[option].sum()
+                * equation.terms[index].usual_share
             )
             feature = design.values(index, option)[time, 0, unit] - usual[unit]
             own = np.column_stack([own, spread * feature])
