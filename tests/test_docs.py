@@ -59,6 +59,7 @@ def names():
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if blocks(p, "python") and p.stem != "pymc"], ids=lambda p: p.stem
 )
+@pytest.mark.slow
 def test_the_python_examples_run(page, names, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")

@@ -85,6 +85,7 @@ def test_functions_compile_without_a_usable_cache(fault, tmp_path):
     assert run() == "42 1\n"
 
 
+@pytest.mark.slow
 def test_the_libraries_load_without_a_writable_home(tmp_path):
     (tmp_path / "file").touch()
     blocked = dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(tmp_path / "file/below"))

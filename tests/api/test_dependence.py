@@ -161,6 +161,7 @@ def test_the_groups_can_modify_an_effect():
     assert np.isfinite(fit.forecast(3, draws=20)["mean"]).all()
 
 
+@pytest.mark.slow
 def test_high_and_low_values_get_their_own_delays_only_where_they_differ(tmp_path):
     fit, _, truth = fitted("sides")
     surface = (

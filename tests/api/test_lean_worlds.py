@@ -37,6 +37,7 @@ def test_the_response_to_a_lasting_rise_is_flat_where_the_own_past_carries_nothi
     assert np.abs(rows["mean"] - expected).max() < abs(truth["effect"]) / 2
 
 
+@pytest.mark.slow
 def test_varies_tells_a_moving_effect_from_a_constant_one():
     table, truth = known_truth(1, units=30, times=60, covariates=1, active=1, noise=0.5)
     panel = rded.Panel.from_frame(table, unit="unit", time="time", response="x")
@@ -46,6 +47,7 @@ def test_varies_tells_a_moving_effect_from_a_constant_one():
     assert fitted("policy")[0].drivers()["varies"][0] < 0.5
 
 
+@pytest.mark.slow
 def test_cars_per_head_are_found_in_the_gasoline_panel_with_a_rebound(shared):
     columns = {"unit": "country", "time": "year", "response": "log_fuel_per_car"}
     panel = rded.Panel.from_file(

@@ -11,7 +11,7 @@ from tests.simulators import rough_truth
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.FitWarning")
 MODEL = rded.DelayModel(max_lag=10, history=7)
-QUICK = {"draws": 80, "tune": 60, "chains": 1, "seed": 1, "progress": False}
+QUICK = {"draws": 80, "tune": 60, "chains": 1, "seed": 1, "progress": False, "robustness": False}
 
 
 @pytest.fixture(scope="module")
@@ -53,7 +53,7 @@ def test_with_every_complication_the_drivers_and_each_unit_s_effect_are_found(fi
 
 
 def test_the_common_effect_is_no_surer_than_the_number_of_units_allows(fitted):
-    """The mean of n units' own effects is uncertain by their sd over root n, whatever their rows."""
+    """The mean of n units' own effects is uncertain by their sd over root n."""
     fit, _ = fitted("slopes", times=40, covariates=2, noise=0.5)
     draws = fit.draws.pooled()
     z = draws.unit_effect.mean(axis=2) * np.sqrt(len(fit.panel.units)) / draws.effect_spread

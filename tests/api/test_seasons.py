@@ -31,7 +31,15 @@ def read(frame):
 
 @pytest.fixture(scope="module")
 def fit():
-    options = {"draws": 30, "tune": 30, "chains": 1, "cores": 1, "seed": 1, "progress": False}
+    options = {
+        "draws": 30,
+        "tune": 30,
+        "chains": 1,
+        "cores": 1,
+        "seed": 1,
+        "progress": False,
+        "robustness": False,
+    }
     return MODEL.fit(read(summers(2021, 2022)), **options)
 
 

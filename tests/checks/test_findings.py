@@ -26,7 +26,7 @@ def fitted(fault=lambda u, rng: 0, *, driver=None, model=PAPER, **columns):
     frame = pd.DataFrame({name: values.ravel() for name, values in table.items()})
     names = {"unit": "unit", "time": "time", "response": "y", "response_kind": "amount"}
     panel = rded.Panel.from_frame(frame, **names)
-    return model.fit(panel, chains=1, draws=60, tune=60, seed=1, progress=False)
+    return model.fit(panel, chains=1, draws=60, tune=60, seed=1, progress=False, robustness=False)
 
 
 def failed(fit):

@@ -176,6 +176,7 @@ def test_a_driver_whose_effect_only_differs_between_units_is_worded_so(tmp_path)
         assert "in only because units" in text and "near zero" in text
 
 
+@pytest.mark.slow
 def test_a_gap_to_least_squares_that_the_weights_make_is_explained(shared):
     columns = {"unit": "firm", "time": "year", "response": "inv", "response_kind": "amount"}
     panel = rded.Panel.from_file(shared / "data/panels/grunfeld.csv", **columns)

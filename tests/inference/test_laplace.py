@@ -17,6 +17,7 @@ RUN = {"cores": 1, "seed": 1, "progress": False, "robustness": False}
 
 
 @pytest.mark.parametrize("kind", ["heavy tails", "count"])
+@pytest.mark.slow
 def test_it_agrees_with_the_exact_sampler(small_panel, kind):
     rng, driver = np.random.default_rng(3), np.roll(small_panel.covariates[0], 2, axis=1)
     response = 0.5 * driver + rng.standard_t(3, driver.shape)

@@ -34,6 +34,7 @@ def local(small_panel):
     return MODEL.fit(small_panel, cores=1, **SETTINGS)
 
 
+@pytest.mark.slow
 def test_the_command_gives_the_local_draws_on_a_cluster(client, local, small_panel, tmp_path):
     small_panel.to_frame().to_parquet(tmp_path / "panel.parquet")
     flags = "--unit unit --time time --response x --max-lag 4 --history 3 --no-report --quiet"
@@ -60,6 +61,7 @@ def test_folds_and_backtests_give_the_local_results_on_a_cluster(client, local, 
 @pytest.mark.parametrize(
     ("engine", "kind"), [("laplace", "level"), ("collapsed", "level"), ("laplace", "count")]
 )
+@pytest.mark.slow
 def test_a_killed_worker_loses_nothing(client, small_panel, engine, kind, tmp_path, monkeypatch):
     settings = SETTINGS | {"engine": engine}
     if kind == "count":

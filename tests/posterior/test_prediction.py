@@ -19,6 +19,7 @@ def two(small_panel):
 
 
 @pytest.mark.filterwarnings("ignore:NOT CONVERGED")
+@pytest.mark.slow
 def test_bands_cover_units_that_the_fit_never_saw():
     frame, _ = known_truth(5, units=60, times=40, covariates=2, active=1)
     panel = Panel.from_frame(frame, unit="unit", time="time", response="x")

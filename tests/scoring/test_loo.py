@@ -18,6 +18,7 @@ def thin_fit(small_fit):
     return replace(small_fit, draws=small_fit.draws[:, ::10])
 
 
+@pytest.mark.slow
 def test_importance_sampling_agrees_with_refits(paper_fit, tmp_path):
     options = {"draws": 40, "tune": 5, "cores": 1, "cache": tmp_path}
     exact, default = (loo(paper_fit, exact=exact, **options).table for exact in (True, False))
@@ -61,6 +62,7 @@ def test_refits_use_the_fit_s_engine(thin_fit, monkeypatch):
     assert [each.engine for each in asked] == ["laplace"] * 2 + ["collapsed"] * 2
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_to_the_same_result(thin_fit, tmp_path, monkeypatch):
     with ThreadPoolExecutor(1) as pool:
         expected = kfold(thin_fit, 4, draws=10, tune=2, executor=pool).table

@@ -18,7 +18,15 @@ from bayes_rded.model.terms import covariate
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.errors.FitWarning")
 
-QUICK = {"draws": 40, "tune": 40, "chains": 2, "cores": 1, "seed": 1, "progress": False}
+QUICK = {
+    "draws": 40,
+    "tune": 40,
+    "chains": 2,
+    "cores": 1,
+    "seed": 1,
+    "progress": False,
+    "robustness": False,
+}
 BANDS = ["mean", "median", "lower", "upper"]
 
 

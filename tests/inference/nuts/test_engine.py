@@ -97,6 +97,7 @@ def test_a_nuts_fit_has_whole_draws_and_the_usual_tables(fits):
         assert getattr(by_nuts, table)().shape == getattr(collapsed, table)().shape
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores(panel):
     one, two = (MODEL.fit(panel, engine="nuts", draws=8, tune=5, cores=n, **RUN) for n in (1, 2))
     assert not np.array_equal(one.draws.coefficient[0], one.draws.coefficient[1])
@@ -129,6 +130,7 @@ def test_nutpie_can_start_where_the_gradient_is_zero():
     assert posterior["z"].std().item() == pytest.approx(1, abs=0.15)
 
 
+@pytest.mark.slow
 def test_divergences_are_counted_in_the_warnings(panel, monkeypatch):
     monkeypatch.setattr(nuts, "_TARGET_ACCEPT", 0.01)  # steps far too long
     fit = MODEL.fit(panel, engine="nuts", draws=20, tune=30, cores=1, **RUN)

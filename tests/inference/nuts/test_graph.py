@@ -218,6 +218,7 @@ def transformed(model, variable):
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow
 def test_density_and_lag_tables_equal_a_dense_enumeration(panel, hybrid, name):
     if name == "counts":
         counts = np.rint(np.abs(np.diff(panel.response, prepend=0)) * 3)
