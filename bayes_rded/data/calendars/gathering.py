@@ -10,21 +10,12 @@ from bayes_rded.arrays import Array
 from bayes_rded.data.calendars import closures
 from bayes_rded.data.calendars.dating import Dating, is_weekly, period_of, settle
 from bayes_rded.data.calendars.grid import TimeGrid, ticks_of
+from bayes_rded.data.calendars.periods import HOUR, PERIODS
 from bayes_rded.data.calendars.time_column import SERIAL_DATES
 from bayes_rded.data.phrases import count, some
 from bayes_rded.errors import InputError, suggest
 
-_HOUR = 3_600_000_000
-PERIODS = {
-    "hour": ("microsecond", _HOUR, 1 / 24),
-    "day": ("day", 1, 1),
-    "week": ("day", 7, 7),
-    "month": ("month", 1, 30.4),
-    "quarter": ("month", 3, 91.3),
-    "year": ("month", 12, 365.25),
-}
-"""Each period's scale, its step on that scale, and its usual length in days."""
-_DAYS = {"microsecond": 1 / (24 * _HOUR), "business-day": 1.4, "stata-week": 7, "month": 30.4}
+_DAYS = {"microsecond": 1 / (24 * HOUR), "business-day": 1.4, "stata-week": 7, "month": 30.4}
 
 
 def rhythm(response: Array) -> int:
@@ -60,7 +51,7 @@ def advice(response: Array, grid: TimeGrid, name: str) -> str | None:
 
 
 def _steps_in(period: str, grid: TimeGrid) -> float:
-    return PERIODS[period][2] / (grid.step * _DAYS.get(grid.scale, 1))
+    return PERIODS[period].days / (grid.step * _DAYS.get(grid.scale, 1))
 
 
 def choose_grid(
@@ -127,7 +118,7 @@ def _dated(grid: TimeGrid, fine: TimeGrid, every: str, dating: Dating) -> TimeGr
 
 def _by_calendar(every: str, fine: TimeGrid, times: pd.DatetimeIndex | None) -> TimeGrid:
     """Periods that begin at the commonest of these `times`, or else as the calendar's do."""
-    scale, step, _ = PERIODS[every]
+    scale, step = PERIODS[every].scale, PERIODS[every].step
     grid = replace(fine, scale=scale, first=4 if every == "week" else 0, step=step, day=1, clock=0)
     if times is None:
         times = fine.values([0])

@@ -9,7 +9,7 @@ from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
 from bayes_rded.dynamics.forecasts.outlook import Outlook
 from bayes_rded.dynamics.forecasts.step_ends import StepEnds
-from bayes_rded.dynamics.forecasts.totals import LAST_WEEKDAY, PERIODS, other_weeks
+from bayes_rded.dynamics.forecasts.totals import FREQUENCIES, LAST_WEEKDAY, other_weeks
 from bayes_rded.errors import InputError
 
 _FLAG = "--reference-date (reference_date=)"
@@ -33,13 +33,15 @@ class Round:
         ending = given[0].weekday() if isinstance(given, pd.DatetimeIndex) else None
         steps = StepEnds.of(panel, LAST_WEEKDAY.get(str(period), ending))
         numbers = np.arange(-_FURTHEST, len(times) + _FURTHEST)  # 0 is the first period forecast
-        if period in PERIODS and not (period in LAST_WEEKDAY and panel.grid.step_name == "week"):
-            first = times[:1].tz_localize(None).to_period(PERIODS[str(period)])[0]
+        if period in FREQUENCIES and not (
+            period in LAST_WEEKDAY and panel.grid.step_name == "week"
+        ):
+            first = times[:1].tz_localize(None).to_period(FREQUENCIES[str(period)])[0]
             ends = pd.PeriodIndex([first + n for n in numbers]).end_time.normalize()
             given = None if given is None else panel.grid.in_zone(given).tz_localize(None)
             notes = _straddling(panel, str(period))
         else:
-            size = 1 if period is None or period in PERIODS else int(period)
+            size = 1 if period is None or period in FREQUENCIES else int(period)
             ends = steps.at(outlook.origin.position + size * (numbers + 1))
             given = None if given is None else steps.plain(given)
             notes = [steps.guess] * bool(steps.guess)

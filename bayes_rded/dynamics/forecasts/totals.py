@@ -8,19 +8,13 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
+from bayes_rded.data.calendars.periods import PERIODS
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import count, quoted
 from bayes_rded.dynamics.forecasts.step_ends import StepEnds
 from bayes_rded.errors import InputError, suggest
 
-PERIODS = {
-    "day": "D",
-    "week": "W-SUN",
-    "cdc-week": "W-SAT",
-    "month": "M",
-    "quarter": "Q",
-    "year": "Y",
-}
+FREQUENCIES = {name: period.frequency for name, period in PERIODS.items()} | {"cdc-week": "W-SAT"}
 LAST_WEEKDAY = {"week": SUNDAY, "cdc-week": SATURDAY}
 
 
@@ -86,15 +80,15 @@ def _period_numbers(panel: Panel, positions: Array, period: str | int) -> Array:
     """A number of steps is counted from the origin."""
     if (isinstance(period, Integral) or str(period).isdecimal()) and int(period) > 0:
         return (positions - len(panel.grid)) // int(period)
-    if period not in PERIODS:
+    if period not in FREQUENCIES:
         raise InputError(
             f"--totals (totals=) takes a period or a number of steps, not {period!r}. "
-            + suggest(str(period), PERIODS)
+            + suggest(str(period), FREQUENCIES)
         )
     if not panel.grid.dated:
         raise InputError("The times are numbers, so give --totals (totals=) a number of steps.")
     times = pd.DatetimeIndex(panel.grid.values(positions)).tz_localize(None)
-    numbers = times.to_period(PERIODS[str(period)]).asi8
+    numbers = times.to_period(FREQUENCIES[str(period)]).asi8
     if np.diff(numbers).min() > 1:
         raise InputError(
             f"One step is longer than a {period}. Give --totals (totals=) a longer one."
