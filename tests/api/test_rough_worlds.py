@@ -16,11 +16,12 @@ QUICK = {"draws": 80, "tune": 60, "chains": 1, "seed": 1, "progress": False, "ro
 
 @pytest.fixture(scope="module")
 def fitted():
-    def fit(world, model=MODEL, **options):
+    def fit(world, model=MODEL, draws=80, **options):
         frame, truth = rough_truth(1, world, **options)
         group = "region" if "region" in frame else None
         panel = rded.Panel.from_frame(frame, unit="unit", time="time", response="x", group=group)
-        return replace(model, nonlinear=list(truth.get("shape", ()))).fit(panel, **QUICK), truth
+        model = replace(model, nonlinear=list(truth.get("shape", ())))
+        return model.fit(panel, **QUICK | {"draws": draws}), truth
 
     return fit
 
@@ -54,10 +55,10 @@ def test_with_every_complication_the_drivers_and_each_unit_s_effect_are_found(fi
 
 def test_the_common_effect_is_no_surer_than_the_number_of_units_allows(fitted):
     """The mean of n units' own effects is uncertain by their sd over root n."""
-    fit, _ = fitted("slopes", times=40, covariates=2, noise=0.5)
-    draws = fit.draws.pooled()
-    z = draws.unit_effect.mean(axis=2) * np.sqrt(len(fit.panel.units)) / draws.effect_spread
-    assert z.std(axis=0) == pytest.approx(1, abs=0.2)
+    fit, truth = fitted("slopes", times=50, covariates=12, noise=0.3, draws=300)
+    draws, rows = fit.draws.pooled(), [fit.panel.covariate_names.index(n) for n in truth["lags"]]
+    means, sds = draws.unit_effect[:, rows].mean(axis=2), draws.effect_spread[:, rows]
+    assert np.std(means * np.sqrt(len(fit.panel.units)) / sds) == pytest.approx(1, abs=0.1)
 
 
 def test_the_size_of_the_reading_error_is_learnt(fitted):
@@ -122,3 +123,19 @@ def test_a_driver_that_all_units_share_is_learnt_from_their_common_course_if_nam
     assert row["upper"] - row["lower"] == pytest.approx(2 * 1.645 / 120**0.5, rel=0.35)
     with pytest.raises(rded.InputError, match="shared="):
         model.fit(rded.Panel.from_frame(table, **options))
+
+
+def test_large_effects_of_the_units_are_found_at_a_lag_where_their_average_is_nothing():
+    """A small common effect at another lag must not hold the search there."""
+    rng = np.random.default_rng(0)
+    u, own = rng.normal(size=(30, 60)), rng.permutation(np.repeat([-2.0, 2.0], 15))
+    x = 0.7 * np.roll(u, 6, axis=1) + own[:, None] * np.roll(u, 2, axis=1)
+    frame = pd.MultiIndex.from_product([range(30), range(60)], names=["unit", "time"]).to_frame()
+    frame = frame.assign(u=u.ravel(), x=(x + rng.normal(size=u.shape)).ravel())
+    panel = rded.Panel.from_frame(
+        frame, unit="unit", time="time", response="x", response_kind="amount"
+    )
+    fit = MODEL.fit(panel, **QUICK, cores=1)
+    assert found(fit) == {"u": 2}
+    rows = fit.unit_effects().query("term == 'u'")
+    assert np.corrcoef(rows["mean"], own[rows["unit"].astype(int)])[0, 1] > 0.9

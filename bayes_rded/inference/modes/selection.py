@@ -17,8 +17,11 @@ from bayes_rded.model.parameters import PRESENCE, Parameters, optional_sd
 _ALIKE = 0.3  # the correlation from which a term is also weighed in the place of a present one
 _TRIED, _PROMISING = 3, -4.0  # a term's best options are tried if its rough log odds reach this
 _MOST_NEW = 8
-_SDS = np.array([optional_sd(q) for q in np.linspace(1 - PRESENCE, 1, 42)[1:-1]])
+# Stretches of the prior of the units' effects' sd, finer in its tail: their shares, and middles.
+_SHARES = np.append(np.full(19, 0.05), 0.05 / 2 ** np.array([1, 2, 3, 4, 4]))
+_SDS = np.array([optional_sd(1 - PRESENCE * (1 - q)) for q in _SHARES.cumsum() - _SHARES / 2])
 _DIFFERS = 1.5  # the log Bayes factor from which a mode has an effect that differs between units
+_LARGE = 1.0  # an sd of units' effects that is far in its prior's tail
 _SMOOTHEST = 4  # functions of time in a hasty look
 
 
@@ -87,7 +90,7 @@ def _slope_evidence(position: Position, index: int, options: Array) -> Array:
     scores = position.slope_scores(features) @ profiles
     scores -= information * scores.sum(axis=0) / information.sum(axis=0).clip(1e-300)
     each = [slope_evidence(information, scores, sd) for sd in _SDS]
-    return np.transpose(each) - np.log(len(_SDS))
+    return np.transpose(each) + np.log(_SHARES)
 
 
 def entrances(position: Position, odds: Odds) -> tuple[Array, Array]:
@@ -130,21 +133,46 @@ def improved(position: Position, odds: Odds) -> Parameters:
     stayed &= draw.option == position.draw.option
     for row, index in enumerate(equation.varying.tolist()):
         if draw.effect_spread[row]:
-            draw = _better(position, draw, index, int(odds.beside[index].argmax()))
+            likeliest = int(odds.beside[index].argmax())
+            draw = _better(position, draw, index, likeliest, draw.effect_spread[row])
         elif stayed[index]:
-            [evidence] = _slope_evidence(position, index, draw.option[[index]])
-            draw.effect_spread[row] = _SDS[evidence.argmax()] * (log_sum(evidence) > _DIFFERS)
+            draw = _set_free(position, odds, draw, index)
     return draw
 
 
-def _better(position: Position, draw: Parameters, index: int, option: int) -> Parameters:
-    """The draw, or the same with another delay for an effect that differs between units."""
-    gram, trial = position.gram, draw.copy()
-    trial.option[[index, *gram.design.equation.tied_to(index, draw.amplitude)]] = option
+def _set_free(position: Position, odds: Odds, draw: Parameters, index: int) -> Parameters:
+    """The draw with units' own effects for this term, if the data call for them.
+
+    Large ones may go with another delay, which the term would not take without them.
+    """
+    equation = position.gram.design.equation
+    evidence = _slope_evidence(position, index, np.arange(equation.terms[index].options))
+    totals, cells, own = log_sum(evidence, 1), evidence.argmax(axis=1), draw.option[index]
+    if totals[own] > _DIFFERS:
+        draw.effect_spread[equation.varying == index] = _SDS[cells[own]]
+        return draw
+    gains = totals + odds.beside[index, : len(totals)] - odds.beside[index, own]
+    best = int(np.where(_SDS[cells] > _LARGE, gains, -np.inf).argmax())
+    if _SDS[cells[best]] <= _LARGE or gains[best] < _PROMISING:
+        return draw
+    return _better(position, draw, index, best, _SDS[cells[best]], np.log(_SHARES[cells[best]]))
+
+
+def _better(
+    position: Position, draw: Parameters, index: int, option: int, sd: float, gain: float = 0.0
+) -> Parameters:
+    """The draw, or the same with another delay and this sd of the units' own effects.
+
+    `gain` is in the log prior of that sd.
+    """
+    if option == draw.option[index]:
+        return draw
+    gram, equation, trial = position.gram, position.gram.design.equation, draw.copy()
+    trial.option[[index, *equation.tied_to(index, draw.amplitude)]] = option
+    trial.effect_spread[equation.varying == index] = sd
 
     def log_odds(each: Parameters) -> float:
-        prior = gram.design.equation.terms[index].lag_prior[each.option[index]]
         marginal = Gram.at(gram.design, gram.priors, each, position.rows).log_marginal(each)
-        return marginal + np.log(prior)
+        return marginal + np.log(equation.terms[index].lag_prior[each.option[index]])
 
-    return draw if option == draw.option[index] else max(draw, trial, key=log_odds)
+    return trial if log_odds(trial) + gain > log_odds(draw) else draw
