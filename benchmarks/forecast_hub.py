@@ -29,7 +29,7 @@ LATE = {
 }
 EARLY = {
     "cases": pd.date_range("2020-05-17", periods=6, freq="14D"),
-    "deaths": pd.date_range("2020-05-17", periods=4, freq="14D"),
+    "deaths": pd.date_range("2020-05-17", periods=8, freq="7D"),
 }
 
 
