@@ -12,7 +12,7 @@ from bayes_rded.arrays import Array
 from bayes_rded.checks.outcome import TRY_DEFAULT, Outcome, Subject
 from bayes_rded.model import shared_shocks
 from bayes_rded.model.derived_terms import SharedShock
-from bayes_rded.model.least_squares import LeastSquares
+from bayes_rded.model.least_squares import LeastSquares, less_groups, less_own_slopes
 from bayes_rded.model.terms import Cycle, Driver, OwnPast, PooledPast
 from bayes_rded.model.unit_parts import Baseline, Rhythm, Wander
 from bayes_rded.posterior.effects import effects_of
@@ -21,6 +21,7 @@ _ERRORS, _SHARE = 2.5, 1 / 3  # two answers disagree if they differ by both of t
 _CHANCE = 0.01  # that any lag of any idle candidate passes for a strong one, in either form
 _ENOUGH_GROUPS = 20  # to cluster errors by
 _MOVING_TIMES, _MOVING = 12, 4  # from so many times, a control's slope has so many functions
+_TESTABLE = 0.05  # of a candidate's variance, that rhythms and groups must leave to acquit it
 _FORMS = ("in levels", "in first differences")
 _PARTS = {Baseline: "baselines", Wander: "wander", Rhythm: "rhythms"}
 _TERMS: dict[type, str] = {Cycle: "what all units share", SharedShock: shared_shocks.NAME}
@@ -36,6 +37,7 @@ class _Strongest(NamedTuple):
     slope: float
     option: int
     feature: int
+    size: float  # the candidate's sum of squares, beside the controls
 
 
 def second_opinions(subject: Subject) -> Iterator[Outcome]:
@@ -103,6 +105,12 @@ class _Opinions:
             return Outcome("second opinion", term.name, True, detail)
         slope = best.slope * self._equation.growth_scale * term.filters[0, 0]
         size = f"{slope:.3g}, " * (term.width == 1 and not term.distributed)
+        if self._patterns and self._acquitted(index, term, forms):
+            detail = (
+                f"Least squares finds it {where} ({size}t = {best.t:.1f}), but not once it allows "
+                f"for {self._patterns}, as the fit does."
+            )
+            return Outcome("second opinion", term.name, True, detail)
         detail = (
             f"The fit leaves out {term.name!r}, but least squares finds it {where} "
             f"({size}t = {best.t:.1f}). {self._taker(index, term, best, differences)} To see its "
@@ -110,6 +118,29 @@ class _Opinions:
             f"(covariates={{{term.name!r}: Delay(forced=True)}})."
         )
         return Outcome("second opinion", term.name, False, detail)
+
+    @cached_property
+    def _patterns(self) -> str:
+        """Those that the panel is known to have, beside unit and time effects."""
+        drift = self._equation.drift
+        named = ["each unit's rhythm"] * drift.rhythm + ["the groups' shocks"] * drift.group_shocks
+        return " and ".join(named)
+
+    def _acquitted(self, index: int, term: Driver, forms: list[_Strongest]) -> bool:
+        """Whether it is weak beside the `_patterns`, although they leave enough of it to tell."""
+        again = [self._strongest(index, term, differences=d, patterned=True) for d in (False, True)]
+        return (
+            max(each.strength for each in again) < 1 and again[0].size > _TESTABLE * forms[0].size
+        )
+
+    def _less_patterns(self, columns: Array) -> Array:
+        equation, weights = self._equation, self._equal
+        parts = [part for part in equation.parts if isinstance(part, Rhythm)]
+        waves = [part.staples(equation.window) for part in parts]
+        columns = less_own_slopes(
+            columns, weights, np.column_stack([np.ones(len(weights)), *waves])
+        )
+        return less_groups(columns, weights, self._design.group_of) if equation.groups else columns
 
     def _method(self, shared: bool, differences: bool, weighed: bool) -> LeastSquares:
         weights = self._subject.precision if weighed else self._equal
@@ -160,7 +191,7 @@ class _Opinions:
             f"the two allows for.{remedy}"
         )
 
-    def _control(self, shared: bool, differences: bool, weighed: bool) -> tuple:
+    def _control(self, shared: bool, differences: bool, weighed: bool, patterned: bool) -> tuple:
         """The method, the span of the own past and the findings, and what that leaves unexplained.
 
         Their slopes may move over time, or a candidate that resembles one would take up the rest.
@@ -175,8 +206,11 @@ class _Opinions:
             columns += [self._columns(index) * each[:, None] for each in functions.T]
             columns += [self._columns(index, lag) for lag in range(len(term.lags))] * differences
         method = self._method(shared, differences, weighed)
-        span = method.span(np.concatenate(columns))
-        return method, span, method.left(self._outcome[None], span)[0]
+        controls, outcome = np.concatenate(columns), self._outcome[None]
+        if patterned:
+            controls, outcome = self._less_patterns(controls), self._less_patterns(outcome)
+        span = method.span(controls)
+        return method, span, method.left(outcome, span)[0]
 
     @cached_property
     def _tail(self) -> float:
@@ -185,22 +219,31 @@ class _Opinions:
         return _CHANCE / (2 * len(_FORMS) * tries)
 
     def _strongest(
-        self, index: int, term: Driver, *, differences: bool, weighed: bool = False
+        self,
+        index: int,
+        term: Driver,
+        *,
+        differences: bool,
+        weighed: bool = False,
+        patterned: bool = False,
     ) -> _Strongest:
         """Few clusters can make their error too small by luck, so the rows' own must agree."""
         shared = term.name in self._fit.model.shared
-        method, span, outcome = self._beside(shared, differences, weighed)
+        method, span, outcome = self._beside(shared, differences, weighed, patterned)
         columns = np.concatenate([self._columns(index, lag) for lag in range(len(term.lags))])
-        slopes, *errors = method.singly(outcome, method.left(columns, span), len(span))
+        columns = method.left(self._less_patterns(columns) if patterned else columns, span)
+        slopes, *errors = method.singly(outcome, columns, len(span))
         t = np.abs(slopes) / np.clip(errors, 1e-300, None)
         needed = -np.array([stdtrit(method.freedom, self._tail), ndtri(self._tail)])
         strength = np.min(t / needed[:, None], axis=0)
         best = int(strength.argmax())
-        return _Strongest(strength[best], t[:, best].min(), slopes[best], *divmod(best, term.width))
+        place, size = divmod(best, term.width), np.vdot(columns, columns)
+        return _Strongest(strength[best], t[:, best].min(), slopes[best], *place, size)
 
     def _taker(self, index: int, term: Driver, best: _Strongest, differences: bool) -> str:
         """Least squares is linear in the outcome, so its slope splits as the fit splits that."""
-        method, span, _ = self._beside(term.name in self._fit.model.shared, differences, False)
+        shared = term.name in self._fit.model.shared
+        method, span, _ = self._beside(shared, differences, False, False)
         parts = {name: values for name, values in self._parts.items() if name != repr(term.name)}
         column = method.left(self._columns(index, best.option)[best.feature][None], span)[0]
         shares = method.left(np.array(list(parts.values())), span) @ column

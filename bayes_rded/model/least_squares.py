@@ -26,6 +26,20 @@ def within(columns: Array, weights: Array, axes: tuple[int, ...] = (-2, -1)) -> 
     return columns
 
 
+def less_own_slopes(columns: Array, weights: Array, functions: Array) -> Array:
+    """Columns less each unit's own regression on these functions (time x function)."""
+    weighed = weights.T[:, None] * functions.T
+    slopes = np.linalg.pinv(weighed @ functions, hermitian=True) @ weighed @ columns.T
+    return columns - (functions @ slopes).T
+
+
+def less_groups(columns: Array, weights: Array, group_of: Array) -> Array:
+    """Columns less each group's weighted mean at each time."""
+    members = 1.0 * (group_of[:, None] == np.arange(group_of.max() + 1))
+    means = (columns * weights) @ members / (weights @ members).clip(1e-300)
+    return columns - means[..., group_of]
+
+
 @dataclass(frozen=True, eq=False)
 class LeastSquares:
     """Errors are clustered (Arellano 1987) by the units' `clusters`.

@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 
 import bayes_rded as rded
 from bayes_rded.cli.main import main
-from bayes_rded.model.least_squares import LeastSquares
+from bayes_rded.model.least_squares import LeastSquares, less_groups, less_own_slopes
 from bayes_rded.posterior.robustness import under_other_models
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.FitWarning")
@@ -24,7 +24,8 @@ def table(**columns):
 
 
 def fitted(model=MODEL, *, robustness=False, log=(), **columns):
-    panel = rded.Panel.from_frame(table(**columns), **NAMES, log=log)
+    group = "region" if "region" in columns else None
+    panel = rded.Panel.from_frame(table(**columns), **NAMES, log=log, group=group)
     options = {"draws": 25, "cores": 1, "seed": 1, "progress": False}
     return model.fit(panel, robustness=robustness, **options)
 
@@ -77,6 +78,42 @@ def test_a_driver_that_the_wander_took_is_named_with_it():
     [detail] = fit.checks().query("check == 'second opinion' and not passed")["detail"]
     assert "leaves out 'u'" in detail and "the units' wander" in detail
     assert "in doubt since a check failed: u" in str(fit)
+
+
+def test_rhythms_and_groups_are_taken_off_as_by_dummies():
+    rng, (time, unit) = np.random.default_rng(0), np.indices((9, 6)).reshape(2, -1)
+    columns, weights, waves = rng.normal(size=(2, 9, 6)), rng.random((9, 6)), rng.random((9, 2))
+    group_of, root = np.array([0, 1, 1, 2, 0, 1]), np.sqrt(weights).reshape(-1, 1)
+    own = (np.eye(6)[unit][:, :, None] * waves[time][:, None]).reshape(54, -1)
+    for dense, found in (
+        (own, less_own_slopes(columns, weights, waves)),
+        (np.eye(27)[3 * time + group_of[unit]], less_groups(columns, weights, group_of)),
+    ):
+        rows = columns.reshape(2, -1).T
+        expected = rows - dense @ np.linalg.lstsq(root * dense, root * rows)[0]
+        np.testing.assert_allclose(found.reshape(2, -1).T, expected, atol=1e-9)
+
+
+def test_a_candidate_that_only_shares_the_units_rhythms_passes_and_says_so():
+    rhythm, u, noise = normals(3)
+    rhythm = np.tile(rhythm[:, :5], 6)
+    fit = fitted(replace(MODEL, periods=[5]), y=3 * rhythm + noise, u=rhythm + u)
+    [row] = fit.checks().query("check == 'second opinion'").itertuples()
+    assert row.passed and "but not once it allows for each unit's rhythm" in row.detail
+
+
+def test_groups_cannot_acquit_a_candidate_that_is_measured_for_them_alone():
+    """Allowing for their shocks would leave nothing of it to test."""
+    shocks, u, noise = normals(3)
+    group = np.arange(SHAPE[0]) % 2
+    fit = fitted(
+        y=(4 * shocks + 1.5 * u)[group] + noise,
+        u=u[group],
+        region=np.broadcast_to(group[:, None], SHAPE),
+    )
+    assert fit.drivers()["probability"][0] < 0.5
+    [row] = fit.checks().query("check == 'second opinion'").itertuples()
+    assert not row.passed and "the groups' shocks" in row.detail
 
 
 @pytest.mark.parametrize("memory", [0.0, 0.7])
