@@ -224,6 +224,6 @@ def test_wrong_priors_of_the_unit_parts_are_caught(monkeypatch):
     right = prior.log_half_cauchy
     monkeypatch.setattr(prior, "log_half_cauchy", lambda value, scale: right(value, 5 * scale))
     monkeypatch.setattr(enumeration, "PRESENCE", 0.01)
-    scores = z_scores(EVERY_PART, 200)
+    scores = z_scores(EVERY_PART, 400)
     for name in ("baseline spread", "wander spread", "groups spread", "present"):
         assert abs(scores[name]) > LIMIT, name
