@@ -21,7 +21,7 @@ def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores(small_panel):
     one, two = (quick(MODEL, small_panel, cores=cores, draws=110) for cores in (1, 2))
     for part in fields(one.draws):
         np.testing.assert_array_equal(getattr(one.draws, part.name), getattr(two.draws, part.name))
-    other = quick(MODEL, small_panel, seed=4, draws=110)
+    other = quick(MODEL, small_panel, seed=4, draws=110, robustness=False)
     assert not np.array_equal(one.draws.log_scale, other.draws.log_scale)
 
 
