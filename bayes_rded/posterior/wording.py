@@ -78,12 +78,15 @@ class Words:
 
     def long_run(self, drivers: pd.DataFrame) -> str:
         """What the long run in a table of `drivers` means."""
-        if not drivers["lasting_change_in"].eq("level").any():
-            return "The long run adds what the own past carries forward."
-        return (
-            f"The long run is the lasting change in {self.level}: the own past pulls it back, so "
-            "the difference in growth dies away."
-        )
+        meaning = "The long run adds what the own past carries forward."
+        if drivers["lasting_change_in"].eq("level").any():
+            meaning = (
+                f"The long run is the lasting change in {self.level}: the own past pulls it back, "
+                "so the difference in growth dies away."
+            )
+        if len(drivers.query("probability > 0.5 and long_run == 0")):
+            meaning += " It is 0 where an effect passes, or its driver is absent."
+        return meaning
 
     def after(self, lag: int) -> str:
         """When the outcome comes, for a driver that is higher now."""

@@ -74,12 +74,13 @@ def test_its_impulse_response_is_that_of_a_scenario_forecast(sparse_fit, sustain
         assert table["mean"].iloc[-1] == pytest.approx(sparse_fit.drivers()["long_run"][0], rel=0.2)
 
 
-def level_fit(pull, history, length=80):
-    """The growth is 2 x, less `pull` times the level."""
+def level_fit(pull, history, length=80, rebound=0):
+    """The growth is 2 x, less `pull` times the level and a share of the step before's 2 x."""
     rng = np.random.default_rng(0)
     x, level = rng.normal(size=(10, length)), np.zeros((10, length))
     for t in range(length - 1):
-        level[:, t + 1] = (1 - pull) * level[:, t] + 2 * x[:, t] + rng.normal(0, 0.3, 10)
+        push = 2 * (x[:, t] - rebound * x[:, t - 1])
+        level[:, t + 1] = (1 - pull) * level[:, t] + push + rng.normal(0, 0.3, 10)
     model = rded.DelayModel(max_lag=1, history=history, drift=PLAIN)
     return fitted(long_table(y=level + 50, x=x), "level", model)
 
@@ -99,6 +100,13 @@ def test_the_text_and_the_report_say_that_it_is_the_level_s(tmp_path):
         assert "The long run is the lasting change in the level of y" in text
     [sentence] = (s for each in findings.findings(fit) for s in each.sentences if "long run" in s)
     assert "more in the level of y" in sentence
+    assert "an effect passes" not in str(fit)
+
+
+def test_a_long_run_of_nothing_is_explained():
+    fit = level_fit(0.5, 1, rebound=1)
+    assert fit.drivers().loc[0, ["probability", "long_run"]].tolist() == pytest.approx([1, 0])
+    assert "It is 0 where an effect passes" in str(fit)
 
 
 def test_a_level_that_does_not_revert_keeps_the_lasting_change_in_its_growth():
