@@ -109,6 +109,7 @@ def replicate(model, panel, design, seed, engine):
         "bayes_rded.api.fitting",
         prepare=lambda *_, **__: (panel, data, ()),
         examined=lambda fit: fit,
+        weight_remarks=lambda _: (),
     ):
         warnings.simplefilter("ignore", rded.FitWarning)
         fit = model.fit(
