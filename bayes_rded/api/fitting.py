@@ -31,7 +31,7 @@ from bayes_rded.model.preparation import (
 )
 from bayes_rded.model.spec import ModelSpec
 from bayes_rded.model.validation import check_switch
-from bayes_rded.posterior.diagnostics import diagnose, settled_sample
+from bayes_rded.posterior.diagnostics import diagnose, settled_sample, unsettled_delays
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -115,6 +115,8 @@ def fit_model(
         seconds=0.0,
     )
     findings = (*sample.notes, *basis_notes(fit), *fit.drivers().attrs["warnings"])
+    if fit.converged:
+        findings += tuple(unsettled_delays(fit.drivers(), fit.diagnostics, sample.tune))
     fit = examined(fit)
     trial = sample.draws.log_scale.size < LEAST_DRAWS
     fit = replace(

@@ -11,6 +11,7 @@ import pandas as pd
 from bayes_rded.arrays import Array
 from bayes_rded.data.calendars.grid import TimeGrid
 from bayes_rded.inference.engines import engine_of
+from bayes_rded.inference.laplace import WALKS
 from bayes_rded.inference.settings import Sample, Sampling
 from bayes_rded.inference.workers import Workers
 from bayes_rded.model.design import Design
@@ -19,6 +20,9 @@ from bayes_rded.model.parameters import Parameters
 from bayes_rded.posterior.chains import long_enough, rhat_and_ess
 from bayes_rded.posterior.effects import dispersion, effects_of, shared_parts
 from bayes_rded.posterior.walks import Walks
+
+_FEW = (30, 100)  # independent values of a delay, from the shortest walks and from long ones
+_SURE = 0.95
 
 
 def settled_sample(design: Design, grid: TimeGrid, sampling: Sampling, workers: Workers) -> Sample:
@@ -52,6 +56,22 @@ def diagnose(equation: Equation, grid: TimeGrid, sample: Sample) -> pd.DataFrame
     """A row for each quantity."""
     rows = _figures(equation, grid, sample)
     return pd.DataFrame(rows, columns=["quantity", "rhat", "ess_bulk", "ess_tail"])
+
+
+def unsettled_delays(drivers: pd.DataFrame, diagnostics: pd.DataFrame, tune: int) -> Iterator[str]:
+    """A warning for each sure driver whose delay is open, and seldom changed during a run.
+
+    `tune` is an eighth of a walk, so the limit is one independent value in eight steps.
+    """
+    sizes = diagnostics.set_index("quantity")["ess_bulk"]
+    open_delays = (drivers["probability"] > _SURE) & (drivers["lag_probability"] < _SURE)
+    for name in drivers.loc[open_delays, "covariate"]:
+        if sizes.get(f"lag of {name}", np.inf) < np.clip(WALKS * tune, *_FEW):
+            yield (
+                f"The data allow more than one delay for {name!r}, and the fit seldom passes "
+                "between them. Another seed may favour another delay, with another size and long "
+                "run. Go by its bands, and not by its most probable delay."
+            )
 
 
 def _figures(

@@ -3,12 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from bayes_rded import DelayModel, load
 from bayes_rded.compiling import import_arviz
 from bayes_rded.inference import laplace
 from bayes_rded.inference.settings import Origins
+from bayes_rded.posterior.diagnostics import unsettled_delays
 from bayes_rded.posterior.walks import Walks
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.FitWarning")
@@ -43,6 +45,25 @@ def doubts(fit, mode, inclusion):
     chances[..., fit.equation.drivers[1]] = inclusion(walk)
     walks = Walks.of(Origins(mode(walk), walk, half, chances))
     return " ".join(walks.doubts(fit.equation, fit.draws.pooled())[0])
+
+
+@pytest.mark.parametrize(
+    ("steps", "switch", "least", "most"),
+    [(20, 0.5, 0, 0.05), (320, 0.5, 0, 0.05), (20, 0.02, 0.85, 1), (320, 0.01, 0.85, 1)],
+)
+def test_a_delay_that_seldom_changes_is_warned_of(steps, switch, least, most):
+    """Four walks that pass between two equally likely lags, with this chance at each step."""
+    rng, (walk, step) = np.random.default_rng(0), np.divmod(np.arange(4 * steps), steps)
+    walks, warned = Walks(0 * walk, walk, 2 * walk + 2 * step // steps, np.empty(0)), []
+    for _ in range(200):
+        lags = (rng.integers(2, size=(4, 1)) + (rng.random((4, steps)) < switch).cumsum(axis=1)) % 2
+        share = max(lags.mean(), 1 - lags.mean())
+        drivers = pd.DataFrame({"covariate": ["u"], "probability": 1.0, "lag_probability": share})
+        size = walks.rhat_and_ess(1.0 * lags.ravel())[1]
+        sizes = pd.DataFrame({"quantity": ["lag of u"], "ess_bulk": size})
+        if share < 0.95:
+            warned.append(bool(list(unsettled_delays(drivers, sizes, max(4, steps // 8)))))
+    assert least <= np.mean(warned) <= most
 
 
 def test_walks_that_differ_have_not_settled_and_modes_that_differ_disagree(small_fit):
