@@ -10,7 +10,7 @@ import pandas as pd
 from outside import WINDOW, covid_states
 from quiet import quiet_fit
 
-from bayes_rded import DelayModel, replication
+from bayes_rded import Delay, DelayModel, replication
 from bayes_rded.inference.workers import run_tasks
 from bayes_rded.posterior.prediction import predict, predictive_draws
 
@@ -63,13 +63,15 @@ def baselines(train, test):
 
 
 def as_counts(train, test):
-    """Its row t + 1 is the others' growth at t.
+    """Its row t + 1 is the others' growth at t, so its lags start at 1.
 
+    At lag 0 it would read the very day that it predicts, and one covariate is a copy of the cases.
     The model has no prediction for a fall or a backlog, so the trailing mean stands in there.
     """
     whole, day = covid_states(counts=True), pd.Timedelta(days=1)
     window = {key: pd.Timestamp(time) + day for key, time in WINDOW.items()}
-    fit = quiet_fit(DelayModel(), whole.select_units(train.units), **window)
+    model = DelayModel(covariates=dict.fromkeys(whole.covariate_names, Delay(min_lag=1)))
+    fit = quiet_fit(model, whole.select_units(train.units), **window)
     held, truth = whole.select_units(test.units), daily(test)["observed"]
     members = predictive_draws(fit, held, draws=2 * MEMBERS, seed=1).to_numpy()
     members = members * 1e6 / held.exposure[:, :1]
