@@ -20,6 +20,7 @@ MODEL = DelayModel(
     own_past="none", history=0, max_lag=3, basis_size=4, drift=DRIFT, steady=False, rebound=False
 )
 RUN = {"chains": 2, "seed": 1, "progress": False, "robustness": False}
+one_worker = pytest.mark.xdist_group("fits")  # or each would make them anew
 
 
 @pytest.fixture(scope="module")
@@ -51,6 +52,7 @@ def standard_differences(fits, quantity):
 
 
 @pytest.mark.slow
+@one_worker
 def test_engines_agree_on_two_uncertain_lags(fits):
     def at_each_lag(fit):
         at = fit.draws.option[..., 1:, None] == np.arange(4)
@@ -64,6 +66,7 @@ def test_engines_agree_on_two_uncertain_lags(fits):
 
 
 @pytest.mark.slow
+@one_worker
 def test_engines_agree_on_the_effects_and_their_scatter(fits):
     def curves(fit):
         values = fit.draws.coefficient @ fit.equation.basis.values[::12].T
@@ -75,6 +78,7 @@ def test_engines_agree_on_the_effects_and_their_scatter(fits):
 
 
 @pytest.mark.slow
+@one_worker
 def test_engines_agree_on_amplitudes_kernels_and_the_scale(fits):
     def others(fit):
         draws = fit.draws
@@ -85,6 +89,7 @@ def test_engines_agree_on_amplitudes_kernels_and_the_scale(fits):
 
 
 @pytest.mark.slow
+@one_worker
 def test_a_nuts_fit_has_whole_draws_and_the_usual_tables(fits):
     by_nuts, collapsed = fits
     for part in fields(by_nuts.draws):
