@@ -1,6 +1,7 @@
 """Fixtures for the whole suite."""
 
 import os
+import pickle
 from dataclasses import replace
 from pathlib import Path
 
@@ -52,9 +53,17 @@ def small_panel(small_truth):
 
 
 @pytest.fixture(scope="session")
-def small_fit(small_panel):
+def small_fit(small_panel, tmp_path_factory):
+    """The first of a run's workers to make it leaves it for the others."""
+    own = tmp_path_factory.getbasetemp()
+    kept = (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "small_fit.pickle"
+    if kept.exists():
+        return pickle.loads(kept.read_bytes())
     model = rded.DelayModel(max_lag=4, history=3)
-    return model.fit(small_panel, draws=300, tune=100, chains=2, cores=1, seed=1, progress=False)
+    fit = model.fit(small_panel, draws=300, tune=100, chains=2, cores=1, seed=1, progress=False)
+    (own / "partial").write_bytes(pickle.dumps(fit))
+    (own / "partial").replace(kept)
+    return fit
 
 
 @pytest.fixture(scope="session")

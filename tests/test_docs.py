@@ -66,6 +66,7 @@ def test_the_python_examples_run(page, names, tmp_path, monkeypatch):
     exec("\n".join(blocks(page, "python")), dict(names))
 
 
+@pytest.mark.slow
 def test_the_readme_leads_from_a_csv_to_a_report(names, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     rng, days = np.random.default_rng(0), pd.date_range("2024-03-01", periods=70)

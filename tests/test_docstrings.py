@@ -43,6 +43,7 @@ def test_the_parameters_and_the_result_are_described(name):
 
 
 @pytest.mark.parametrize("name", [*PUBLIC, "Fit.idata"])
+@pytest.mark.slow
 def test_the_example_runs_as_shown(name, given, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     plt.switch_backend("agg")

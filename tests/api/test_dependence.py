@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -67,7 +68,8 @@ def test_a_lasting_shock_that_neighbours_share_seldom_passes_for_them(monkeypatc
     found, shared = np.sum([included(seed) for seed in range(1, 6)], axis=0)
     assert found <= 1 and shared >= 4
     monkeypatch.setattr("bayes_rded.model.layout.shared_shock_terms", lambda *_: [])
-    assert sum(included(seed)[0] for seed in range(1, 6)) >= 3
+    misled = (seed for seed in range(1, 6) if included(seed)[0])
+    assert len(list(islice(misled, 3))) == 3
 
 
 def test_the_candidate_is_the_weighted_mean_of_those_that_have_a_value():
@@ -212,6 +214,7 @@ def test_a_bad_modifier_is_refused(settings, words):
         rded.DelayModel(**settings).fit(fitted("text")[0].panel, **RUN)
 
 
+@pytest.mark.slow
 def test_the_command_and_a_model_file_take_both(tmp_path):
     _, table, truth = fitted("trait")
     table.to_csv(tmp_path / "panel.csv", index=False)

@@ -13,7 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.FitWarning")
 
 def quick(model, panel, **options):
     settings = {"draws": 30, "tune": 30, "chains": 2, "cores": 1, "seed": 3, "progress": False}
-    return model.fit(panel, **settings | options)
+    return model.fit(panel, robustness=False, **settings | options)
 
 
 @pytest.mark.slow
@@ -21,7 +21,7 @@ def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores(small_panel):
     one, two = (quick(MODEL, small_panel, cores=cores, draws=110) for cores in (1, 2))
     for part in fields(one.draws):
         np.testing.assert_array_equal(getattr(one.draws, part.name), getattr(two.draws, part.name))
-    other = quick(MODEL, small_panel, seed=4, draws=110, robustness=False)
+    other = quick(MODEL, small_panel, seed=4, draws=110)
     assert not np.array_equal(one.draws.log_scale, other.draws.log_scale)
 
 

@@ -29,6 +29,7 @@ def test_a_steady_driver_is_found_alone_at_its_lag(world):
     assert row.lower < truth["effect"] < row.upper
 
 
+@pytest.mark.slow
 def test_the_response_to_a_lasting_rise_is_flat_where_the_own_past_carries_nothing_on():
     fit, truth = fitted("policy")
     rows = fit.impulse_response(8, sustained=True, level=0.99).query("term == @truth['driver']")

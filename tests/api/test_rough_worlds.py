@@ -53,6 +53,7 @@ def test_with_every_complication_the_drivers_and_each_unit_s_effect_are_found(fi
     )  # without the others, it misses its shocks
 
 
+@pytest.mark.slow
 def test_the_common_effect_is_no_surer_than_the_number_of_units_allows(fitted):
     """The mean of n units' own effects is uncertain by their sd over root n."""
     fit, truth = fitted("slopes", times=50, covariates=12, noise=0.3, draws=300)
@@ -61,6 +62,7 @@ def test_the_common_effect_is_no_surer_than_the_number_of_units_allows(fitted):
     assert np.std(means * np.sqrt(len(fit.panel.units)) / sds) == pytest.approx(1, abs=0.1)
 
 
+@pytest.mark.slow
 def test_the_size_of_the_reading_error_is_learnt(fitted):
     fit, _ = fitted("blurred", covariates=2)
     assert fit.drift().set_index("parameter")["mean"]["reading_scale"] == pytest.approx(3, rel=0.15)
@@ -79,6 +81,7 @@ def test_a_spread_delay_is_found_with_its_profile_and_its_whole_effect(fitted):
         assert table["mean"][name] == pytest.approx(np.mean(truth["beta"][name]), abs=0.3)
 
 
+@pytest.mark.slow
 def test_bent_effects_are_found_and_drive_scenarios(fitted, tmp_path):
     fit, truth = fitted("bent", covariates=3)
     assert found(fit) == truth["lags"]

@@ -126,6 +126,7 @@ def test_detectable_is_four_to_five_standard_errors_of_least_squares(memory):
     assert "probably no effect above" in str(fit)
 
 
+@pytest.mark.slow
 def test_an_effect_well_above_the_detectable_size_is_found_and_one_well_below_is_not():
     u, noise = normals(2, seed=1)
     size = fitted(y=noise, u=u).drivers()["detectable"][0]
@@ -140,6 +141,7 @@ def test_a_panel_too_small_to_tell_says_so():
     assert "cannot tell for u" in str(MODEL.fit(panel, cores=1, seed=1, progress=False))
 
 
+@pytest.mark.slow
 def test_the_typical_and_the_average_effect_are_both_named_and_saved(tmp_path):
     """One row in six has an effect of 3.3, and the others 0.3."""
     u, noise, chance = normals(3)
@@ -181,6 +183,7 @@ def test_each_way_to_differ_has_its_words(small_fit, change, words):
     assert words in under_other_models(replace(small_fit, variants=rows), "u0")[0]
 
 
+@pytest.mark.slow
 def test_the_command_writes_the_other_models_unless_told_not_to(tmp_path):
     u, noise = normals(2)
     table(y=u + noise, u=u).to_csv(tmp_path / "panel.csv", index=False)
@@ -193,6 +196,7 @@ def test_the_command_writes_the_other_models_unless_told_not_to(tmp_path):
     assert not (tmp_path / "robustness.csv").exists()
 
 
+@pytest.mark.slow
 def test_noise_in_proportion_suggests_logarithms_which_are_told_in_per_cent(tmp_path):
     price, noise, size = normals(3)
     y = np.exp(size[:, :1] - 0.26 * price + 0.1 * noise)
@@ -206,6 +210,7 @@ def test_noise_in_proportion_suggests_logarithms_which_are_told_in_per_cent(tmp_
     assert "How the delay is spread" not in text and "After what delay" not in text
 
 
+@pytest.mark.slow
 def test_a_driver_whose_effect_only_differs_between_units_is_worded_so(tmp_path):
     u, noise = normals(2)
     fit = fitted(y=noise + u * np.linspace(-1.5, 1.5, 20)[:, None], u=u)

@@ -28,6 +28,7 @@ def folder(tmp_path_factory, small_fit, small_panel):
     return folder
 
 
+@pytest.mark.slow
 def test_compare_reuses_the_refits_of_loo(folder, monkeypatch, capsys):
     monkeypatch.chdir(folder)
     assert main(["loo", "hybrid", "--folds", "2", "--out", "loo.csv", *BRIEF]) == 0

@@ -75,6 +75,7 @@ def test_walks_that_differ_have_not_settled_and_modes_that_differ_disagree(small
     assert "disagree about the inclusion of u1" in doubts(small_fit, split, split)
 
 
+@pytest.mark.slow
 def test_a_doubt_names_the_exact_sampler_and_is_saved(small_panel, tmp_path, monkeypatch):
     monkeypatch.setattr(laplace, "_MISFIT", 1e-6)
     MODEL.fit(small_panel, draws=25, **RUN).save(tmp_path / "fit.nc")

@@ -52,6 +52,7 @@ def test_a_refit_does_not_see_the_unit_that_it_leaves_out(thin_fit, monkeypatch)
     np.testing.assert_array_equal(left.log_likelihood, right.log_likelihood)
 
 
+@pytest.mark.slow
 def test_refits_use_the_fit_s_engine(thin_fit, monkeypatch):
     asked, sample = [], refits.settled_sample
     monkeypatch.setattr(

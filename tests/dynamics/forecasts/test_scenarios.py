@@ -82,6 +82,7 @@ def test_every_column_that_is_ignored_is_named(fit, table):
         assert "'rain'" in said(fit.forecast(1, data=data, draws=10), "Ignored")
 
 
+@pytest.mark.slow
 def test_sparse_spend_adds_to_sales_now_and_then_and_stopping_it_is_never_a_gain():
     rng = np.random.default_rng(2)
     tv = (rng.random((6, 30)) < 0.2) * rng.uniform(500, 2000, (6, 30))
