@@ -103,6 +103,7 @@ def test_a_nuts_fit_has_whole_draws_and_the_usual_tables(fits):
 
 
 @pytest.mark.slow
+@pytest.mark.every_pymc
 def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores(panel):
     one, two = (MODEL.fit(panel, engine="nuts", draws=8, tune=5, cores=n, **RUN) for n in (1, 2))
     assert not np.array_equal(one.draws.coefficient[0], one.draws.coefficient[1])
@@ -111,7 +112,7 @@ def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores(panel):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("nutpie", [True, False])
+@pytest.mark.parametrize("nutpie", [pytest.param(True, marks=pytest.mark.every_pymc), False])
 def test_a_compiled_run_agrees_with_the_collapsed_engine(panel, nutpie, monkeypatch):
     assert nuts.nutpie_serves()
     if not nutpie:  # as if a later version had dropped what we lean on
@@ -126,6 +127,7 @@ def test_a_compiled_run_agrees_with_the_collapsed_engine(panel, nutpie, monkeypa
 
 
 @pytest.mark.slow
+@pytest.mark.every_pymc
 def test_nutpie_can_start_where_the_gradient_is_zero():
     with pm.Model() as model:
         pm.Normal("z", shape=2)
