@@ -10,7 +10,11 @@ import pytest
 from bayes_rded import Delay, DelayModel, simulate
 
 # Chains this short are enough to find the truth, but not to be called converged.
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::bayes_rded.FitWarning")]
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.study,
+    pytest.mark.filterwarnings("ignore::bayes_rded.FitWarning"),
+]
 
 SMALL = replace(DelayModel.from_toml("paper"), max_lag=4, history=3, basis_size=8, lag_basis_size=4)
 FAMILY = ("hybrid", "discrete", "distributed", "no-delay", "history-only")

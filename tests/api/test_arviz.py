@@ -39,6 +39,8 @@ def test_loo_and_compare_agree_with_ours(fits):
     np.testing.assert_allclose(table["weight"], compare(fits, refit=False)["weight"], atol=0.01)
 
 
+@pytest.mark.slow
+@pytest.mark.new_pymc
 def test_the_summary_and_the_plots_run(fits):
     idata = fits["a"].idata
     assert "mean_effect[u0]" in az.summary(idata).index

@@ -34,6 +34,7 @@ def test_altering_the_future_changes_outcomes_but_no_forecast(small_panel):
     assert any("'u2'" in note for note in first.warnings)
 
 
+@pytest.mark.slow
 def test_counted_origins_are_a_horizon_apart_and_meet_the_right_outcomes(small_panel):
     result = backtest(MODEL, small_panel, horizon=4, origins=2, **QUICK)
     assert list(result.forecasts["origin"].unique()) == list(small_panel.grid.values([36, 40]))

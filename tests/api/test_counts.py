@@ -92,6 +92,7 @@ def test_a_new_unit_s_probability_is_that_of_an_integral_over_its_parts(fit):
         assert found[unit] == pytest.approx(logsumexp(each) - np.log(len(each)), abs=0.05)
 
 
+@pytest.mark.slow
 def test_counts_compare_with_counts_and_not_with_amounts(fit):
     thin, brief = replace(fit, draws=fit.draws[:, ::2]), QUICK | {"draws": 50, "tune": 20}
     unexposed = rded.Panel.from_frame(TABLE, **NAMES, response_kind="count", covariates=[])

@@ -57,6 +57,7 @@ def test_neighbours_are_found_at_their_lag_and_survive_saving(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.study
 def test_a_lasting_shock_that_neighbours_share_seldom_passes_for_them(monkeypatch):
     def included(seed):
         table, truth = dependent_truth(seed, "lasting shock")

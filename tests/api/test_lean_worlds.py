@@ -22,6 +22,7 @@ def fitted(world, **settings):
 
 
 @pytest.mark.parametrize("world", ["settled", "adjusting", "policy", "visits"])
+@pytest.mark.slow
 def test_a_steady_driver_is_found_alone_at_its_lag(world):
     fit, truth = fitted(world)
     [row] = fit.drivers(level=0.99).query("probability > 0.5").itertuples()

@@ -31,6 +31,7 @@ def found(fit):
     return dict(zip(rows["covariate"], rows["lag"], strict=True))
 
 
+@pytest.mark.slow
 def test_baselines_that_go_with_the_covariates_mislead_only_the_paper_s_model(fitted):
     fit, truth = fitted("levels")
     paper, _ = fitted("levels", replace(rded.DelayModel.from_toml("paper"), max_lag=10, history=7))
@@ -38,6 +39,7 @@ def test_baselines_that_go_with_the_covariates_mislead_only_the_paper_s_model(fi
 
 
 @pytest.mark.slow
+@pytest.mark.study
 def test_with_every_complication_the_drivers_and_each_unit_s_effect_are_found(fitted, tmp_path):
     fit, truth = fitted("everything", replace(MODEL, periods=[7]))
     assert found(fit) == truth["lags"]

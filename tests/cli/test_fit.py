@@ -47,6 +47,7 @@ def test_fit_writes_the_promised_files_and_prints_the_equation(command, tmp_path
 
 
 @pytest.mark.parametrize("failure", [KeyboardInterrupt(), OSError(errno.ENOSPC, "No space left")])
+@pytest.mark.slow
 def test_an_interrupt_or_a_full_disk_leaves_earlier_results_whole(
     command, tmp_path, monkeypatch, failure
 ):

@@ -40,6 +40,8 @@ def test_every_released_flag_is_still_taken():
         assert set(flags) <= set(re.findall(r"--[a-z-]+", parsers[command].format_help()))
 
 
+@pytest.mark.slow
+@pytest.mark.new_pymc
 def test_the_python_program_runs(tmp_path):
     from bayes_rded.data.covid import build
     from bayes_rded.inference.pymc_numpy import NUMPY
@@ -137,6 +139,7 @@ def test_the_python_program_runs(tmp_path):
     assert isinstance(rded.load(tmp_path / "fit.nc"), rded.Fit)
 
 
+@pytest.mark.slow
 def test_the_commands_write_the_released_files_and_columns(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     model = rded.DelayModel(max_lag=2, history=2)

@@ -93,6 +93,7 @@ def test_a_level_that_reverts_has_the_lasting_change_in_its_level(pull, history)
     assert 0 < row["long_run_lower"] < row["long_run"] < row["long_run_upper"]
 
 
+@pytest.mark.slow
 def test_the_text_and_the_report_say_that_it_is_the_level_s(tmp_path):
     fit = level_fit(0.5, 1, length=40)
     fit.write_report(tmp_path / "report.html")

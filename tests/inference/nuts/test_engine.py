@@ -20,7 +20,6 @@ MODEL = DelayModel(
     own_past="none", history=0, max_lag=3, basis_size=4, drift=DRIFT, steady=False, rebound=False
 )
 RUN = {"chains": 2, "seed": 1, "progress": False, "robustness": False}
-one_worker = pytest.mark.xdist_group("fits")  # or each would make them anew
 
 
 @pytest.fixture(scope="module")
@@ -52,7 +51,7 @@ def standard_differences(fits, quantity):
 
 
 @pytest.mark.slow
-@one_worker
+@pytest.mark.study
 def test_engines_agree_on_two_uncertain_lags(fits):
     def at_each_lag(fit):
         at = fit.draws.option[..., 1:, None] == np.arange(4)
@@ -66,7 +65,7 @@ def test_engines_agree_on_two_uncertain_lags(fits):
 
 
 @pytest.mark.slow
-@one_worker
+@pytest.mark.study
 def test_engines_agree_on_the_effects_and_their_scatter(fits):
     def curves(fit):
         values = fit.draws.coefficient @ fit.equation.basis.values[::12].T
@@ -78,7 +77,7 @@ def test_engines_agree_on_the_effects_and_their_scatter(fits):
 
 
 @pytest.mark.slow
-@one_worker
+@pytest.mark.study
 def test_engines_agree_on_amplitudes_kernels_and_the_scale(fits):
     def others(fit):
         draws = fit.draws
@@ -89,7 +88,7 @@ def test_engines_agree_on_amplitudes_kernels_and_the_scale(fits):
 
 
 @pytest.mark.slow
-@one_worker
+@pytest.mark.study
 def test_a_nuts_fit_has_whole_draws_and_the_usual_tables(fits):
     by_nuts, collapsed = fits
     for part in fields(by_nuts.draws):
@@ -103,7 +102,7 @@ def test_a_nuts_fit_has_whole_draws_and_the_usual_tables(fits):
 
 
 @pytest.mark.slow
-@pytest.mark.every_pymc
+@pytest.mark.new_pymc
 def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores(panel):
     one, two = (MODEL.fit(panel, engine="nuts", draws=8, tune=5, cores=n, **RUN) for n in (1, 2))
     assert not np.array_equal(one.draws.coefficient[0], one.draws.coefficient[1])
@@ -112,7 +111,9 @@ def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores(panel):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("nutpie", [pytest.param(True, marks=pytest.mark.every_pymc), False])
+@pytest.mark.parametrize(
+    "nutpie", [pytest.param(True, marks=[pytest.mark.study, pytest.mark.new_pymc]), False]
+)
 def test_a_compiled_run_agrees_with_the_collapsed_engine(panel, nutpie, monkeypatch):
     assert nuts.nutpie_serves()
     if not nutpie:  # as if a later version had dropped what we lean on
@@ -127,7 +128,7 @@ def test_a_compiled_run_agrees_with_the_collapsed_engine(panel, nutpie, monkeypa
 
 
 @pytest.mark.slow
-@pytest.mark.every_pymc
+@pytest.mark.new_pymc
 def test_nutpie_can_start_where_the_gradient_is_zero():
     with pm.Model() as model:
         pm.Normal("z", shape=2)

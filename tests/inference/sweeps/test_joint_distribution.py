@@ -177,7 +177,9 @@ def z_scores(model, replicates, *, sweeps=4, believed=None):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=() if n == "every part" else pytest.mark.study) for n in MODELS]
+)
 def test_sweeps_keep_the_joint_distribution(name, monkeypatch):
     swap, swapped = Enumeration.swap, []
 
@@ -193,6 +195,7 @@ def test_sweeps_keep_the_joint_distribution(name, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.study
 def test_wrong_priors_are_caught(monkeypatch):
     def believed(equation):
         terms = list(equation.terms)
@@ -220,6 +223,7 @@ def test_wrong_priors_are_caught(monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.study
 def test_wrong_priors_of_the_unit_parts_are_caught(monkeypatch):
     right = prior.log_half_cauchy
     monkeypatch.setattr(prior, "log_half_cauchy", lambda value, scale: right(value, 5 * scale))
