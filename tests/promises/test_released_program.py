@@ -1,12 +1,14 @@
-"""A program written against the first release, using each name, argument and flag that it had.
+"""A program written against the releases, using each name, argument and flag that they had.
 
-tests/saved/interface-1.json lists them, and was written by that release. Neither file may be
-changed to follow the package, but to name a default that a later release has replaced.
+tests/saved/interface-1.json lists those of the first release and interface-3.json those of 0.3.0.
+Each was written by its release. Neither they nor this file may be changed to follow the package,
+but to name a default that a later release has replaced.
 """
 
 import inspect
 import json
 import re
+from dataclasses import replace
 from functools import reduce
 from pathlib import Path
 
@@ -16,28 +18,47 @@ import pytest
 
 import bayes_rded as rded
 from bayes_rded.cli.main import build_parser, main
+from tests.public import RESULTS
 
-RELEASED = json.loads((Path(__file__).parents[1] / "saved/interface-1.json").read_text())
+SAVED = Path(__file__).parents[1] / "saved"
+RELEASES = {path.stem: json.loads(path.read_text()) for path in sorted(SAVED.glob("interface-*"))}
+RELEASED, THIRD = RELEASES["interface-1"], RELEASES["interface-3"]
 NEW_DEFAULTS = {("DelayModel.fit", "engine"): "'laplace'"}  # each is in the changelog
 QUICK = {"draws": 26, "tune": 4, "chains": 2, "cores": 1, "seed": 1, "progress": False}
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.FitWarning")
 
 
-@pytest.mark.parametrize("name", RELEASED["signatures"])
-def test_every_released_argument_keeps_its_name_place_and_default(name):
-    now = inspect.signature(reduce(getattr, name.split("."), rded)).parameters
-    for place, (argument, kind, default) in enumerate(RELEASED["signatures"][name]):
+@pytest.mark.parametrize(
+    ("release", "name"), [(key, name) for key in RELEASES for name in RELEASES[key]["signatures"]]
+)
+def test_every_released_argument_keeps_its_name_place_and_default(release, name):
+    first, *rest = name.split(".")
+    now = inspect.signature(reduce(getattr, rest, RESULTS.get(first) or getattr(rded, first)))
+    now, released = now.parameters, RELEASES[release]["signatures"][name]
+    for place, (argument, kind, default) in enumerate(released):
         default = NEW_DEFAULTS.get((name, argument), default)
         assert (now[argument].kind.name, repr(now[argument].default)) == (kind, default)
         assert kind != "POSITIONAL_OR_KEYWORD" or list(now)[place] == argument
-    added = set(now) - {argument for argument, *_ in RELEASED["signatures"][name]}
+    added = set(now) - {argument for argument, *_ in released}
     assert all(now[argument].default is not inspect.Parameter.empty for argument in added)
 
 
-def test_every_released_flag_is_still_taken():
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_released_flag_is_still_taken_with_its_choices(release):
     parsers = build_parser()._subparsers._group_actions[0].choices
-    for command, flags in RELEASED["flags"].items():
+    for command, flags in RELEASES[release]["flags"].items():
         assert set(flags) <= set(re.findall(r"--[a-z-]+", parsers[command].format_help()))
+        actions = {
+            name: a for a in parsers[command]._actions for name in a.option_strings or [a.dest]
+        }
+        for name, choices in RELEASES[release].get("choices", {}).get(command, {}).items():
+            assert set(choices) <= set(actions[name].choices)
+
+
+@pytest.mark.parametrize("name", THIRD["columns"])
+def test_a_fit_s_tables_keep_their_released_columns(small_fit, name):
+    released, fit = THIRD["columns"][name], replace(small_fit, draws=small_fit.draws[:, ::30])
+    assert [column for column in getattr(fit, name)() if column in released] == released
 
 
 @pytest.mark.slow
@@ -146,6 +167,7 @@ def test_the_commands_write_the_released_files_and_columns(tmp_path, monkeypatch
     rded.simulate(model, units=6, times=25, covariates=2, seed=1).panel.to_frame().to_csv(
         "p.csv", index=False
     )
+    Path("more.toml").write_text('[[change]]\ncovariate = "u1"\nadd = 1\n')
     data = "p.csv --unit unit --time time --response response --max-lag 2 --history 2"
     run = "--draws 26 --tune 4 --chains 2 --cores 1 --seed 1 --quiet"
     for line in (
@@ -155,9 +177,12 @@ def test_the_commands_write_the_released_files_and_columns(tmp_path, monkeypatch
         "loo a --no-refit --out loo.csv",
         "compare a b --no-refit --out compare.csv",
         "forecast a --horizon 2 --paths 20 --level 0.8 --out ahead",
+        "forecast a --horizon 2 --paths 20 --quantiles 0.1,0.9 --scenario more.toml --out ahead",
         f"backtest {data} {run} --horizon 2 --count 1 --out back",
         f"replicate {data} --bandwidth 3 --keep u1 --out paper",
     ):
         assert main(line.split()) == 0, line
-    for file, released in RELEASED["files"].items():
+    for file, released in [*RELEASED["files"].items(), *THIRD["files"].items()]:
         assert list(pd.read_csv(file))[: len(released)] == released, file
+    for file, released in THIRD["keys"].items():
+        assert set(released) <= set(json.loads(Path(file).read_text())), file
