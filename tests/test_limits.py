@@ -113,3 +113,16 @@ def test_arrays_are_computed_at_once_if_xarray_moves_its_lazy_ones(monkeypatch):
     monkeypatch.delattr("xarray.core.indexing.LazilyIndexedArray")
     monkeypatch.setattr(on_demand, "_can_defer", on_demand._can_defer.__wrapped__)
     assert on_demand.on_demand({"draw": 4}, compute).values.tolist() == [0, 1, 2, 3]
+
+
+def test_a_file_of_many_columns_is_read_in_little_address_space(tmp_path):
+    values = np.random.default_rng(0).integers(0, 999, (180, 2000))
+    values[:, :2] = np.indices((3, 60)).reshape(2, -1).T
+    header = ",".join(["u", "t", "x", *(f"c{number}" for number in range(1997))])
+    np.savetxt(tmp_path / "a.csv", values, "%d", ",", header=header, comments="")
+    command = ["sh", "-c", 'ulimit -v 2000000; exec "$@"', "-", sys.executable, "-m", "bayes_rded"]
+    flags = ["--covariates", "c1,c2", "--cores", "1", "--draws", "10"]
+    result = subprocess.run(
+        [*command, *CHECK, *flags], capture_output=True, text=True, cwd=tmp_path
+    )
+    assert result.returncode == 0 and "2: c1, c2" in result.stdout, result.stderr

@@ -14,8 +14,8 @@ from bayes_rded.cli.panel_options import (
     input_files,
     read_panel,
 )
-from bayes_rded.cli.results import check_results, with_labels
-from bayes_rded.outputs import staged_directory, write_csv, write_json
+from bayes_rded.cli.results import claim_results, with_labels
+from bayes_rded.outputs import write_csv, write_json
 
 _RESULTS = ("backtest.csv", "scores.csv", "backtest.json")
 
@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from bayes_rded.api.backtest import backtest
 
-    check_results(args.out, _RESULTS, input_files(args))
+    results = claim_results(args, _RESULTS, input_files(args))
     model, panel = run_options.read_model(args), read_panel(args)
     origins = 4 if args.count is None else args.count
     options = {"start": args.start, "end": args.end} | run_options.sampling_options(args)
@@ -57,7 +57,7 @@ def run(args: argparse.Namespace) -> None:
         "converged": forecasts["converged"].all(),
         "warnings": result.warnings,
     }
-    with staged_directory(args.out, replaces=_RESULTS) as stage:
+    with results.staged(replaces=_RESULTS) as stage:
         write_csv(forecasts, stage / "backtest.csv")
         write_csv(result.scores(), stage / "scores.csv")
         write_json(summary, stage / "backtest.json")

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from bayes_rded.api.model import DelayModel
 from bayes_rded.cli import panel_options, run_options
+from bayes_rded.cli.results import claim_table
 from bayes_rded.errors import InputError
-from bayes_rded.outputs import check_table_file, write_table
 
 if TYPE_CHECKING:
     from bayes_rded.data.panel import Panel
@@ -33,16 +33,16 @@ def run(args: argparse.Namespace) -> None:
 
     model = run_options.read_model(args)
     if args.out:
-        check_table_file(args.out)
         for path in filter(None, panel_options.input_files(args)):
             if args.out.resolve() == path.expanduser().resolve():
                 raise InputError(f"--out would overwrite the data, {path}. Name another file.")
+        write = claim_table(args)
     fields, listed = assemble_file(args.data, **panel_options.panel_options(args))
     panel = Panel(**fields)
     if args.out:
         frame = panel.to_frame()
         frame[panel.time_name] = panel.grid.labels() * len(panel.units)
-        write_table(frame[listed.ravel()], args.out)
+        write(frame[listed.ravel()])
     possible = listed[:, ~panel.grid.resting() | listed.any(axis=0)].size
     lines = {"rows": f"{listed.sum():,} of a possible {possible:,}", **panel.describe()}
     if not panel.accumulated:

@@ -9,10 +9,9 @@ import os
 import warnings
 from pathlib import Path
 
-from bayes_rded.cli.loo import add_scoring_arguments, check_out, score
+from bayes_rded.cli.loo import add_scoring_arguments, claim_out, score
 from bayes_rded.cli.run_options import load_fit, workers
 from bayes_rded.errors import FitWarning, InputError
-from bayes_rded.outputs import write_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,15 +23,15 @@ def run(args: argparse.Namespace) -> None:
     from bayes_rded.scoring.comparison import check_comparable, compare
 
     paths = _named(args.fits)
-    check_out(args.out, args.fits)
+    write = claim_out(args, args.fits)
     fits = {name: load_fit(path) for name, path in paths.items()}
     check_comparable(fits)
     with workers(args) as pool, warnings.catch_warnings():
         warnings.filterwarnings("ignore", category=FitWarning, module="bayes_rded.cli.loo")
         results = {name: score(fit, paths[name], args, pool) for name, fit in fits.items()}
     table = compare(results)  # repeats those warnings under each model's name
-    if args.out:
-        write_table(table, args.out)
+    if write:
+        write(table)
     print(table.to_string(index=False, float_format="{:.2f}".format))
 
 

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bayes_rded.cli import run_options
-from bayes_rded.cli.fit import STALE, write_results
-from bayes_rded.outputs import check_writable, staged_directory, write_csv
+from bayes_rded.cli.fit import RESULTS, STALE, write_results
+from bayes_rded.cli.results import claim_results
+from bayes_rded.outputs import write_csv
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     from bayes_rded.dynamics.simulator.panels import Simulation
 
     Shown = tuple[dict[str, pd.DataFrame], Fit, str]  # tables to write, the fit, and its flags
+
+_TRUTH = [f"true_{name}.csv" for name in ("inclusion", "lags", "effects", "history")]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,13 +37,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    if args.out:
-        check_writable(args.out, directory=True)
+    own = ["panel.csv", *(() if args.panel == "cigarettes" else _TRUTH)]
+    results = args.out and claim_results(args, [*RESULTS, *own])
     tables, fit, flags = (_cigarettes if args.panel == "cigarettes" else _simulated)(args)
     if not args.out:
         print("\nAdd --out DIR for the panel, the tables and a report with figures.")
         return
-    with staged_directory(args.out, replaces=STALE) as folder:
+    with results.staged(replaces=STALE) as folder:
         for name, table in tables.items():
             write_csv(table, folder / f"{name}.csv")
         write_results(fit, folder)

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bayes_rded.cli import panel_options, run_options
-from bayes_rded.cli.results import check_results, with_labels
-from bayes_rded.outputs import staged_directory, write_csv, write_json
+from bayes_rded.cli.results import claim_results, with_labels
+from bayes_rded.outputs import write_csv, write_json
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _BAND = ["mean", "lower", "upper"]
 _TABLES: dict[str, Callable[[Fit], pd.DataFrame]] = {
+    "response": lambda fit: fit.response(),
     "effects": lambda fit: fit.effects()[["term", "time", *_BAND]],
     "history": lambda fit: fit.history_surface()[["term", "time", "lag", *_BAND]],
     "cumulative": lambda fit: fit.cumulative_effects()[["term", "time", *_BAND]],
@@ -34,6 +35,7 @@ _TABLES: dict[str, Callable[[Fit], pd.DataFrame]] = {
 }
 # What an earlier fit may have left in the folder, which would not describe this one.
 STALE = ("report.html", "robustness.csv", "loo-cache")
+RESULTS = (*(f"{name}.csv" for name in _TABLES), "summary.json", "posterior.nc", *STALE)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,22 +53,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     model = run_options.read_model(args)
-    check_results(
-        args.out,
-        tuple(f"{name}.csv" for name in (*_TABLES, "robustness")),
-        panel_options.input_files(args),
-    )
+    results = claim_results(args, RESULTS, panel_options.input_files(args))
     run_options.warm_up_workers(args)
     panel = panel_options.read_panel(args)
     with run_options.workers(args) as workers:
         options = run_options.sampling_options(args) | workers
         options["robustness"] = not args.no_robustness
         fit = model.fit(panel, start=args.start, end=args.end, progress=not args.quiet, **options)
-    with staged_directory(args.out, replaces=STALE) as folder:
+    with results.staged(replaces=STALE) as folder:
         write_results(fit, folder, report=False)
     print(fit)
     if not args.no_report:  # after the results are safe: nothing in a figure may cost the fit
-        fit.write_report(args.out / "report.html")
+        with results.staged() as folder:
+            fit.write_report(folder / "report.html")
     print(f"\nResults are in {args.out}" + ("" if args.no_report else "; start with report.html"))
 
 

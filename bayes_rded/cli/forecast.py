@@ -9,9 +9,9 @@ import argparse
 from pathlib import Path
 
 from bayes_rded.cli.panel_options import add_reading_arguments, input_files, reading_options
-from bayes_rded.cli.results import check_results, with_labels
+from bayes_rded.cli.results import claim_results, with_labels
 from bayes_rded.errors import InputError
-from bayes_rded.outputs import staged_directory, write_csv, write_json
+from bayes_rded.outputs import write_csv, write_json
 
 _RESULTS = (
     "forecast.csv",
@@ -21,6 +21,7 @@ _RESULTS = (
     "contrast.png",
     "quantiles.csv",
 )
+_OF_THE_DATA = {"join": (), "drop_units": (), "latest": None}  # and not of a scenario
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -73,7 +74,7 @@ def run(args: argparse.Namespace) -> None:
     forecast.check_level(args.level)
     listed = forecast.HUB_QUANTILES if args.quantiles in (None, "hub") else _numbers(args.quantiles)
     shares = forecast.checked_quantiles(listed)
-    check_results(args.out, _RESULTS, [*input_files(args), *(args.scenario or ())])
+    results = claim_results(args, _RESULTS, [*input_files(args), *(args.scenario or ())])
     if args.join and not args.data:
         raise InputError("--join adds drivers to --data. Give that too, or use --scenario.")
     if args.reference_date is not None and not args.quantiles:
@@ -83,7 +84,7 @@ def run(args: argparse.Namespace) -> None:
     scenario = args.scenario and [
         path
         if path.suffix.lower() == ".toml"
-        else read_like(fit.panel, path, need_response=False, **options | {"join": ()})
+        else read_like(fit.panel, path, need_response=False, **options | _OF_THE_DATA)
         for path in args.scenario
     ]
     request = {"data": data, "totals": args.totals, "draws": args.paths, "seed": args.seed}
@@ -100,7 +101,7 @@ def run(args: argparse.Namespace) -> None:
     notes = [note for each in tables.values() for note in each.attrs["warnings"]]
     table.attrs["warnings"] = list(dict.fromkeys(notes))
     forecast.announce(table)
-    with staged_directory(args.out, replaces=_RESULTS) as stage:
+    with results.staged(replaces=_RESULTS) as stage:
         for name, each in tables.items():
             write_csv(with_labels(each, grid), stage / f"{name}.csv")
         save(plots.forecast(fit, table, panel=data).flat[0].figure, stage / "forecast.png")

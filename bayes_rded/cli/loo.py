@@ -5,14 +5,17 @@ interrupted run resumes and compare reuses them.
 """
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bayes_rded.cli.results import claim_table
 from bayes_rded.cli.run_options import add_worker_arguments, load_fit, workers
 from bayes_rded.errors import InputError
-from bayes_rded.outputs import check_table_file, write_table
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from bayes_rded.api.fit import Fit
     from bayes_rded.scoring.loo import CrossValidation
 
@@ -38,23 +41,26 @@ def add_scoring_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    check_out(args.out, [args.fit])
+    write = claim_out(args, [args.fit])
     fit = load_fit(args.fit)
     with workers(args) as pool:
         result = score(fit, args.fit, args, pool)
-    if args.out:
-        write_table(result.table, args.out)
+    if write:
+        write(result.table)
     else:
         print(result.table.to_string(index=False, float_format="{:.2f}".format))
     print(str(result))
 
 
-def check_out(out: Path | None, fits: list[Path]) -> None:
-    if out is None:
-        return
+def claim_out(
+    args: argparse.Namespace, fits: list[Path]
+) -> "Callable[[pd.DataFrame], None] | None":
+    """What writes a table to --out, if that is given."""
+    if (out := args.out) is None:
+        return None
     if any(out.resolve() in (path.resolve(), path.resolve() / "posterior.nc") for path in fits):
         raise InputError(f"--out would overwrite the fit, {out}. Name another file.")
-    check_table_file(out)
+    return claim_table(args)
 
 
 def score(

@@ -8,6 +8,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import ExitStack
 from importlib import import_module
 
 from bayes_rded.errors import FitWarning, InputError
@@ -31,7 +32,12 @@ def build_parser() -> argparse.ArgumentParser:
         summary = (module.__doc__ or "").partition("\n")[0]
         command = commands.add_parser(name, help=summary, description=module.__doc__)
         module.add_arguments(command)
-        command.set_defaults(run=module.run)
+        command.add_argument(
+            "--overwrite",
+            action="store_true",
+            help="replace files in --out that no earlier run wrote",
+        )
+        command.set_defaults(run=module.run, claim=None)
     return parser
 
 
@@ -48,6 +54,14 @@ def _respect_ulimit() -> None:
         check_ulimit(0 if "numpy" in sys.modules else _LIBRARIES, remedy="")
 
 
+def _results(args: argparse.Namespace) -> str:
+    """How a command that stops early leaves --out."""
+    if args.claim is None or not args.claim.written:
+        return "earlier results are untouched"
+    lacking = args.command == "fit" and not (args.out / "report.html").exists()
+    return f"the new results are in {args.out}{', without a report' * lacking}"
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Return 0 when done, 2 when the input is at fault, and 1 for anything else."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # users' names, on a terminal that lacks them
@@ -55,7 +69,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     atexit.register(gc.freeze)  # collecting the libraries' objects at the end takes a second
     args = build_parser().parse_args(argv)
     try:
-        with warnings.catch_warnings(), command_line():
+        with warnings.catch_warnings(), command_line(), ExitStack() as args.held:
             warnings.simplefilter("default", FitWarning)
             warnings.showwarning = _show_warning  # type: ignore[assignment]
             _respect_ulimit()
@@ -66,14 +80,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError as error:
         print(
             f"error: Out of memory{f' ({error})' if str(error) else ''}. Use fewer --draws, "
-            "--cores or --covariates, or allow more memory; earlier results are untouched.",
+            f"--cores or --covariates, or allow more memory; {_results(args)}.",
             file=sys.stderr,
         )
         return 1
     except KeyboardInterrupt:
-        print("interrupted; earlier results are untouched", file=sys.stderr)
+        print(f"interrupted; {_results(args)}", file=sys.stderr)
         return 1
     except OSError as error:
-        print(f"error: {error}; earlier results are untouched", file=sys.stderr)
+        print(f"error: {error}; {_results(args)}", file=sys.stderr)
         return 1
     return 0

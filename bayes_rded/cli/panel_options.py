@@ -13,6 +13,7 @@ _MEANINGS = ("response_kind", "cumulative", "exposure", "keep_backlogs", "log", 
 _OF_THE_MODEL = ("shared", "modifier")  # which keep a column that would otherwise be left out
 _PERIODS = ("every", "week_start", "date_marks", "closed")
 _READING = ("missing", "blank", "fill", "decimal", "date_order", "time_format", "time_zone")
+_ROWS = ("drop_units", "latest")
 _LAYOUT = ("join", "encoding", "separator", "sheet")
 
 
@@ -112,9 +113,18 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--time-format",
         metavar="FORMAT",
-        help="a pattern such as %%d.%%m.%%Y, or excel, iso-week, cdc-week, stata-week or number",
+        help="a pattern such as %%d.%%m.%%Y, or excel, iso-week, cdc-week, stata-week, year, "
+        "number or a fiscal year's first month: fiscal-october",
     )
     add("--time-zone", metavar="ZONE", help="where the times are local, such as Europe/Paris")
+    add(
+        "--drop-units",
+        action="append",
+        default=[],
+        metavar="A,B",
+        help="units to leave out, such as a national total (repeatable)",
+    )
+    add("--latest", metavar="COL", help="of a row's versions, keep the latest by this column")
     add(
         "--join",
         action="append",
@@ -138,7 +148,7 @@ def add_window_arguments(parser: argparse.ArgumentParser) -> None:
 
 def reading_options(args: argparse.Namespace) -> dict[str, Any]:
     """The flags of `add_reading_arguments` as keyword arguments."""
-    return {name: getattr(args, name) for name in (*_READING, *_LAYOUT)}
+    return {name: getattr(args, name) for name in (*_READING, *_ROWS, *_LAYOUT)}
 
 
 def input_files(args: argparse.Namespace) -> list[Path | None]:

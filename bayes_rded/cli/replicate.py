@@ -1,7 +1,6 @@
 """Run the paper's frequentist procedure on a panel."""
 
 import argparse
-from pathlib import Path
 
 from bayes_rded.cli.panel_options import (
     add_panel_arguments,
@@ -9,7 +8,13 @@ from bayes_rded.cli.panel_options import (
     input_files,
     read_panel,
 )
-from bayes_rded.cli.results import check_results
+from bayes_rded.cli.results import claim_results
+
+_RESULTS = (
+    "replication.json",
+    *(f"{name}.csv" for name in ("effects", "history", "fits", "lag_errors")),
+    *(f"{name}.png" for name in ("effects", "history", "fits", "residuals", "votes")),
+)
 
 
 def number_or_loo(text: str) -> float | str:
@@ -37,8 +42,7 @@ def run(args: argparse.Namespace) -> None:
     from bayes_rded.plots.replication import figures
     from bayes_rded.plots.style import save
 
-    written = ("effects.csv", "history.csv", "fits.csv", "lag_errors.csv")
-    check_results(Path(args.out), written, input_files(args))
+    results = claim_results(args, _RESULTS, input_files(args))
     names = ("start", "end", "max_lag", "history", "bandwidth", "threshold")
     keep = None if args.keep is None else [n.strip() for n in args.keep.split(",") if n.strip()]
     result = replication.run(read_panel(args), keep=keep, **{n: getattr(args, n) for n in names})
@@ -48,7 +52,7 @@ def run(args: argparse.Namespace) -> None:
         "fits": result.fits(),
         "lag_errors": result.lag_errors.stack().rename("loo_error").reset_index(),
     }
-    with outputs.staged_directory(args.out, replaces=["votes.png"]) as stage:
+    with results.staged(replaces=["votes.png"]) as stage:
         outputs.write_json(result.summary(), stage / "replication.json")
         for name, table in tables.items():
             outputs.write_csv(table, stage / f"{name}.csv")

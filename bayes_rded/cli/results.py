@@ -1,10 +1,15 @@
-"""What the commands that write a folder of results share."""
+"""What the commands that write results share."""
 
+import argparse
+import shutil
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bayes_rded.errors import InputError
-from bayes_rded.outputs import check_writable
+from bayes_rded.outputs import check_table_file, check_writable, write_table
+from bayes_rded.outputs.claims import Claim, claim
+from bayes_rded.outputs.moves import is_stream
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -12,13 +17,38 @@ if TYPE_CHECKING:
     from bayes_rded.data.calendars.grid import TimeGrid
 
 
-def check_results(out: Path, names: tuple[str, ...], inputs: list[Path | None]) -> None:
-    """Refuse a folder that cannot be written, or whose results would replace an input."""
+def claim_results(
+    args: argparse.Namespace, names: Iterable[str], inputs: Iterable[Path | None] = ()
+) -> Claim:
+    """Hold `names` in the folder --out until the command ends. No result may replace an input."""
+    out, names = Path(args.out), list(names)
     check_writable(out, directory=True)
     results = {out.resolve() / name for name in names}
     for path in inputs:
         if path is not None and path.expanduser().resolve() in results:
             raise InputError(f"The results would replace {path}. Rename it or change --out.")
+    args.claim = args.held.enter_context(claim(out, names, overwrite=args.overwrite))
+    return args.claim
+
+
+def claim_table(args: argparse.Namespace) -> Callable[["pd.DataFrame"], None]:
+    """Hold the file --out until the command ends. Returns what writes a table there."""
+    out = Path(args.out)
+    check_table_file(out)
+    if is_stream(out):
+        return lambda table: write_table(table, out)
+    target = out.resolve()
+    free = args.overwrite or (target.is_file() and not target.stat().st_size)
+    args.claim = args.held.enter_context(claim(target.parent, [target.name], overwrite=free))
+
+    def write(table: "pd.DataFrame") -> None:
+        with args.claim.staged() as stage:
+            write_table(table, stage / out.name)
+            (stage / out.name).rename(stage / target.name)
+            if target.is_file():
+                shutil.copymode(target, stage / target.name)
+
+    return write
 
 
 def with_labels(table: "pd.DataFrame", grid: "TimeGrid") -> "pd.DataFrame":

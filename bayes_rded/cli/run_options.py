@@ -76,7 +76,12 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         help="the prior on selection (default: spike-and-slab)",
     )
     add("--basis-size", type=int, metavar="N", help="basis functions over time (default: up to 10)")
-    add("--lag-basis-size", type=int, metavar="N", help="basis functions over lags (default: 6)")
+    add(
+        "--lag-basis-size",
+        type=int,
+        metavar="N",
+        help="basis functions over lags (default: 6, or 17 for the own past)",
+    )
 
 
 def read_model(args: argparse.Namespace) -> DelayModel:

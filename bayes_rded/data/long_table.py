@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
-from bayes_rded.data import screening
+from bayes_rded.data import odd_units, screening
 from bayes_rded.data.calendars import gathering, seasons
 from bayes_rded.data.calendars.grid import TimeGrid
 from bayes_rded.data.columns import blanks
@@ -20,8 +20,10 @@ from bayes_rded.data.modifiers import modifier_pairs
 from bayes_rded.data.names import find_column, matches
 from bayes_rded.data.phrases import count, first_cell, quoted
 from bayes_rded.data.request import Request
+from bayes_rded.data.tables.duplicates import called
 from bayes_rded.data.tables.sources import Sources
 from bayes_rded.errors import InputError
+from bayes_rded.limits import check_ulimit
 
 
 class Assembly(NamedTuple):
@@ -34,6 +36,9 @@ class Assembly(NamedTuple):
 def assemble(sources: Sources, request: Request) -> Assembly:
     """Read the tables, which are used up: each column is released as soon as it is converted."""
     table, unit, time = _all_columns(sources), sources.unit, sources.time
+    if request.latest is not None:
+        find_column(request.latest, table.columns, "latest")
+        table.labels.update(called(request.latest, table.columns))
     response, group, exposure, candidates = _choose_columns(table, sources, request)
     logged = _listed(request.log, table, "log")
     shared = _listed(request.shared, table, "shared")
@@ -64,7 +69,11 @@ def assemble(sources: Sources, request: Request) -> Assembly:
         )
         table.notes += filling
     screen = request.known is None and len(rows.units) > 1
-    covariates = np.empty((len(candidates), *shape))
+    check_ulimit(
+        8 * (1 + len(candidates)) * outcome.size, ", or name fewer --covariates (covariates=)"
+    )
+    columns = np.empty((1 + len(candidates), *shape))
+    columns[0] = outcome
     kept, left_out = {response: outcome}, dict[str, list[str]]()
     for name in candidates:
         try:
@@ -84,6 +93,7 @@ def assemble(sources: Sources, request: Request) -> Assembly:
         if screen and (
             reason := screening.reason_to_leave_out(
                 values,
+                columns[: len(kept)],
                 kept,
                 shared=name in {*shared, *modifying},
                 due=None if unknown else ~np.isnan(outcome),
@@ -91,8 +101,8 @@ def assemble(sources: Sources, request: Request) -> Assembly:
         ):
             left_out.setdefault(reason, []).append(name)
             continue
-        covariates[len(kept) - 1] = values
-        kept[name] = covariates[len(kept) - 1]
+        columns[len(kept)] = values
+        kept[name] = columns[len(kept)]
     conventions = reader.conventions(kept)
     notes = table.notes
     notes += [f"Left out {quoted(names, 20)}: {reason}." for reason, names in left_out.items()]
@@ -113,6 +123,9 @@ def assemble(sources: Sources, request: Request) -> Assembly:
         )
     if request.known is None and (advice := gathering.advice(outcome, grid, response)):
         notes.append(advice)
+    notes += odd_units.aggregates(outcome, rows.units, response)
+    if request.known is None:
+        notes += odd_units.successions(outcome, rows.units, grid)
     if request.accumulate:
         outcome = _accumulate(outcome, response, grid, notes)
     elif request.known is None:
@@ -131,7 +144,7 @@ def assemble(sources: Sources, request: Request) -> Assembly:
         "units": rows.units,
         "grid": grid,
         "response": outcome,
-        "covariates": covariates[: len(kept) - 1],
+        "covariates": columns[1 : len(kept)],
         "covariate_names": tuple(kept)[1:],
         "unit_name": unit,
         "time_name": time,

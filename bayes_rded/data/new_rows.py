@@ -11,6 +11,7 @@ from bayes_rded.data.names import find_column, matches, partners, respelling_not
 from bayes_rded.data.panel import Panel, open_tables
 from bayes_rded.data.phrases import quoted
 from bayes_rded.data.request import Request
+from bayes_rded.data.tables.duplicates import called
 from bayes_rded.errors import InputError
 
 
@@ -39,7 +40,8 @@ def read_like(panel: Panel, source: Any, *, need_response: bool, **options: Any)
     keys = {sources.unit, sources.time, *(joined.key for joined in sources.joined)}
     columns: set[str] = set()
     for table in (sources.table, *(joined.table for joined in sources.joined)):
-        kept = {name: table.columns.pop(name) for name in (*keys, *own) if name in table.columns}
+        named = (*keys, *own, *called(options.get("latest"), table.columns))
+        kept = {name: table.columns.pop(name) for name in named if name in table.columns}
         for name in own:
             if name not in {*kept, *columns} and matches(name, table.columns):
                 kept[name] = table.columns.pop(find_column(name, table.columns, "covariates"))

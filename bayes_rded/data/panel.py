@@ -98,6 +98,8 @@ class Panel:
         week_start: str | None = None,
         date_marks: str | None = None,
         closed: Sequence[object] | str = (),
+        drop_units: Sequence[str] | str = (),
+        latest: str | None = None,
     ) -> "Panel":
         """Read a table of pandas, polars or pyarrow, one row for each unit and time, in any order.
 
@@ -142,8 +144,8 @@ class Panel:
         date_order
             "dmy", "mdy" or "ymd", where dates like 04/05/20 leave it open.
         time_format
-            A `strptime` pattern, "excel" for serial dates, "iso-week", "cdc-week", "stata-week"
-            or "number".
+            A `strptime` pattern, "excel" for serial dates, "iso-week", "cdc-week", "stata-week",
+            "year", "number", or the first month of a fiscal year, as in "fiscal-october".
         time_zone
             The zone, such as "Europe/Paris", that times are written in or are to be converted to.
         every
@@ -165,6 +167,11 @@ class Panel:
         closed
             Weekdays and dates without which a period of `every` is whole, or "absent" for all
             times without a value. Weekdays and hours that a unit usually skips need no naming.
+        drop_units
+            Units to leave out, such as a national total.
+        latest
+            Where a row comes in several versions, the column of their dates or numbers. The
+            latest of each row is kept.
 
         Returns
         -------
@@ -200,6 +207,8 @@ class Panel:
             week_start=week_start,
             date_marks=date_marks,
             closed=closed,
+            drop_units=drop_units,
+            latest=latest,
         )
         sources = open_sources(
             as_pandas(frame), unit=unit, time=time, response=response, group=group, join=join

@@ -36,6 +36,8 @@ class Request:
     closed: Sequence[object] | str = ()
     blank: Mapping[str, object] | Sequence[str] | str = ()
     fill: Sequence[str] = ()
+    drop_units: Sequence[str] | str = ()
+    latest: str | None = None
     known: TimeGrid | None = None
     text: Sequence[str] = ()  # columns that the existing panel holds as text
     absent: Sequence[str] = ()  # its columns that this table lacks, which options may name

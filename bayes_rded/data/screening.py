@@ -1,5 +1,7 @@
 """Which columns can be drivers at all, and what looks doubtful about them."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -25,10 +27,11 @@ def is_fixed(values: Array) -> bool:
 
 
 def reason_to_leave_out(
-    values: Array, earlier: dict[str, Array], *, shared: bool, due: Array | None
+    values: Array, earlier: Array, names: Iterable[str], *, shared: bool, due: Array | None
 ) -> str | None:
     """Why a (unit, time) column cannot have an effect of its own, beside the `earlier` ones.
 
+    Those are (column, unit, time), and have `names`.
     A `shared` one may be the same in all units. Where many values were `due` but are missing, their
     absence may be what varies, so that such a column stays until the user says what it means.
     """
@@ -45,19 +48,26 @@ def reason_to_leave_out(
             "(to assess it all the same: --shared NAME, or shared=)"
         )
     seen = ~np.isnan(values.ravel())
-    sample = np.flatnonzero(seen)[:: seen.sum() // 200 + 1]
-    for name, other in earlier.items():
-        if all(_is_linear(values.ravel()[at], other.ravel()[at]) for at in (sample, seen)):
-            return f"a duplicate of {name!r}, up to scale and offset"
+    cells = np.flatnonzero(seen)
+    if len(cells) < 4:
+        return None
+    flat, others = values.ravel(), earlier.reshape(len(earlier), -1)
+    sample = [*cells[:: len(cells) // 8 + 1], np.nanargmin(flat), np.nanargmax(flat)]
+    for number in np.flatnonzero(_is_linear(flat[sample], others[:, sample])):
+        if _is_linear(flat[seen], others[number, seen]):
+            return f"a duplicate of {list(names)[number]!r}, up to scale and offset"
     return None
 
 
-def _is_linear(values: Array, other: Array) -> bool:
-    """Whether `values = a + b * other`, with b zero only if both are constant."""
-    if np.isnan(other).any() or len(values) < 4:
-        return False
-    a, b = ((v - v.mean()) / (np.ptp(v) or 1) for v in (values, other))
-    return bool(min(np.abs(a - b).max(), np.abs(a + b).max()) < 1e-9)
+def _is_linear(values: Array, others: Array) -> Array:
+    """For each row of `others`, whether `values = a + b * row`; b is 0 only if both are flat."""
+
+    def scaled(rows: Array) -> Array:
+        span = np.ptp(rows, axis=-1, keepdims=True)
+        return (rows - rows.mean(axis=-1, keepdims=True)) / np.where(span > 0, span, 1)
+
+    a, b = scaled(values), scaled(others)
+    return np.minimum(np.abs(a - b).max(axis=-1), np.abs(a + b).max(axis=-1)) < 1e-9
 
 
 def odd_unit(values: Array) -> int | None:
@@ -80,9 +90,4 @@ def doubts(values: Array, units: tuple[str, ...], *, lagged: bool = True) -> lis
             f"An effect that rests on one unit cannot be told from whatever else happened there, "
             f"and only {units[odd]!r} has a course of its own"
         )
-    for code in (-99, -999, -9999, -99999):
-        if (values == code).any() and not ((values < code / 10) & (values != code)).any():
-            found.append(
-                f"{code} may stand for a missing value (--missing={code}, or missing=[{code}])"
-            )
     return found

@@ -149,7 +149,7 @@ def _stated(grid: TimeGrid, meaning: str, dating: Dating) -> str | None:
 def _numbers_weeks(grid: TimeGrid) -> bool:
     """Numbered weeks are dated by their first day."""
     spelling = grid.time_format or ""
-    return spelling in weeks.SYSTEMS or (is_weekly(grid) and bool(re.search("%[UWV]", spelling)))
+    return weeks.is_system(spelling) or (is_weekly(grid) and bool(re.search("%[UWV]", spelling)))
 
 
 def _moves(times: pd.Index, grid: TimeGrid) -> bool:

@@ -169,7 +169,8 @@ class TimeGrid:
         spellings = [(self.dated, time_format or self.time_format)]
         if time_format is None and self.scale != "number":
             spellings.append((True, None))
-        near = self.values([self.length // 2])[0].year if self.dated else None
+        middle = self.values([self.length // 2])[0]
+        near = middle.year if self.dated else int(middle) if self.scale == "year" else None
         for dated, spelling in spellings:
             try:
                 first, *others = parse_times(

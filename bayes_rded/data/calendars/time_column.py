@@ -8,23 +8,28 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_rded.data.calendars import weeks
-from bayes_rded.data.calendars.written_dates import ORDERS, is_month, read_date, settle_century
+from bayes_rded.data.calendars import fiscal, weeks, years
+from bayes_rded.data.calendars.written_dates import (
+    NAMES_MONTH,
+    ORDERS,
+    is_month,
+    read_date,
+    settle_century,
+)
+from bayes_rded.data.calendars.years import YEAR
 from bayes_rded.data.names import plain
 from bayes_rded.errors import InputError
 
 _NUMBER = r"[+-]?(?:\d+[.,]?\d*|\.\d+)(?:e[+-]?\d+)?"
 _LABELLED = re.compile(rf"([^\W\d_]*)[ _-]??({_NUMBER})( ?[^\W\d_]*)")
-_YEAR = r"(?:1[6-9]|2[0-2])\d\d"
 _MONTH, _DAY = "(?:0[1-9]|1[0-2])", "(?:0[1-9]|[12][0-9]|3[01])"
 _PACKED = {
-    f"{_YEAR}{_MONTH}": "%Y%m",
-    f"{_YEAR}{_MONTH}{_DAY}": "%Y%m%d",
-    rf"{_YEAR}{_MONTH}{_DAY}[0-2]\d": "%Y%m%d%H",
-    rf"{_YEAR}{_MONTH}{_DAY}[0-2]\d[0-5]\d": "%Y%m%d%H%M",
-    rf"{_YEAR}{_MONTH}{_DAY}[0-2]\d[0-5]\d[0-5]\d": "%Y%m%d%H%M%S",
+    f"{YEAR}{_MONTH}": "%Y%m",
+    f"{YEAR}{_MONTH}{_DAY}": "%Y%m%d",
+    rf"{YEAR}{_MONTH}{_DAY}[0-2]\d": "%Y%m%d%H",
+    rf"{YEAR}{_MONTH}{_DAY}[0-2]\d[0-5]\d": "%Y%m%d%H%M",
+    rf"{YEAR}{_MONTH}{_DAY}[0-2]\d[0-5]\d[0-5]\d": "%Y%m%d%H%M%S",
 }
-_BY_MONTH = re.compile(r"month|monat|mois|(?<![a-z])(?:mes|ym|yyyymm)(?![a-z])", re.IGNORECASE)
 _DECIMAL_MONTHS = "year.month"
 """The format of a column in which 2018.1 is October."""
 SERIAL_DATES = 'For a spreadsheet\'s serial dates, add --time-format excel (time_format="excel").'
@@ -52,7 +57,8 @@ def parse_times(
     """Every valid reading of the cells: more than one only where they look like 04/05/2020.
 
     `dated` says whether they are known to be dates or numbers. `time_format` is a `strptime`
-    pattern, "excel" for a spreadsheet's serial numbers, a key of `weeks.SYSTEMS`, or "number".
+    pattern, "excel" for a spreadsheet's serial numbers, a system of `weeks`, a `fiscal` year,
+    "year" or "number".
     Two-digit years are put in the century around the year `near`.
     """
     if date_order not in (None, *ORDERS):
@@ -62,7 +68,7 @@ def parse_times(
         index = index.to_timestamp()
     if isinstance(index, pd.DatetimeIndex):
         return [Times(index.as_unit("us"))]
-    texts = [_as_text(cell) for cell in index]
+    texts = [as_text(cell) for cell in index]
     restored, note = _with_lost_zeros(texts), None
     if time_format is None and dated is None:
         time_format, note = _guess_format(restored, name)
@@ -73,6 +79,8 @@ def parse_times(
     if time_format == "number":
         note = f"Read the durations in {name!r} as days." if index.dtype.kind == "m" else note
         return [Times(_numbers(texts, name), notes=(note,) if note else ())]
+    if time_format == years.FORMAT:
+        return [_years(texts, name, near)]
     texts = restored
     if time_format is not None:
         dates = [_by_format(text, time_format) for text in texts]
@@ -92,7 +100,8 @@ def parse_times(
     return [_assemble(readings[o], texts, name, Times(index, o), short, near) for o in valid]
 
 
-def _as_text(cell: Any) -> str:
+def as_text(cell: Any) -> str:
+    """The cell in plain lower case, as the readers of times take it."""
     if isinstance(cell, pd.Period):
         cell = cell.start_time
     if isinstance(cell, timedelta):
@@ -102,7 +111,7 @@ def _as_text(cell: Any) -> str:
 
 def _with_lost_zeros(texts: list[str]) -> list[str]:
     """Stored as numbers, 2018.10 (October) and 3.2020 (March) lose their last zero."""
-    if all(re.fullmatch(rf"{_YEAR}[.,]\d\d?", text) for text in texts):
+    if all(re.fullmatch(rf"{YEAR}[.,]\d\d?", text) for text in texts):
         parts = {text[5:] for text in texts}
         if any(part[0] == "0" for part in parts) or ("11" in parts and "10" not in parts):
             return [text.ljust(7, "0") for text in texts]
@@ -121,11 +130,23 @@ def _guess_format(texts: Sequence[str], name: str) -> tuple[str | None, str | No
     def share(pattern: str) -> float:
         return sum(bool(re.fullmatch(pattern, text)) for text in texts) / len(texts)
 
+    if years.are_spans(texts) or years.are_short(texts, name):
+        return years.FORMAT, None
     if all(map(weeks.is_week, texts)):
         return weeks.guess_system(texts, name)
-    if share(rf"{_YEAR}\.?[1-4]") == 1 and len({text[:4] for text in texts}) > 1:
+    several = len({text[:4] for text in texts}) > 1
+    mark = "[-/.]?" if re.search("quart|qtr", name.lower()) else r"\.?"
+    if share(rf"{YEAR}:[1-4]") == 1 or (several and share(rf"{YEAR}(?::0|{mark})[1-4]") == 1):
         return "%Y%q", None
-    numbered = share(rf"{_YEAR}(?:\d\d|[-/.,]\d\d?)") == 1
+    if share(rf"{YEAR}\W+(?:i{{1,3}}|iv)") == 1:
+        return None, None
+    unpadded = share(rf"{YEAR}[-/][1-4]") == 1 and len({text[5] for text in texts}) == 4
+    if several and unpadded and not (NAMES_MONTH.search(name) or weeks.NAMED.search(name)):
+        return "%Y%q", (
+            f"Took times like {texts[0]} in {name!r} for quarters. If they are months, give "
+            f"--time-format (time_format=) as %Y{texts[0][4]}%m."
+        )
+    numbered = share(rf"{YEAR}(?:\d\d|[-/.,]\d\d?)") == 1
     if numbered and (guess := _guess_period(texts, name)):
         return guess
     for pattern, time_format in _PACKED.items():
@@ -135,9 +156,9 @@ def _guess_format(texts: Sequence[str], name: str) -> tuple[str | None, str | No
         re.search("date|datum|fecha", name.lower()) or _are_serial_months(texts)
     ):
         return "excel", None
-    if share(rf"(?:0?[1-9]|1[0-2])\.{_YEAR}") == 1:
+    if share(rf"(?:0?[1-9]|1[0-2])\.{YEAR}") == 1:
         return None, None
-    if share(rf"(?:[0-4]?\d|5[0-3])[-/.]{_YEAR}") == 1 and share(r"(?:0?\d|1[0-2])\D.*") < 1:
+    if share(rf"(?:[0-4]?\d|5[0-3])[-/.]{YEAR}") == 1 and share(r"(?:0?\d|1[0-2])\D.*") < 1:
         return weeks.guess_system(texts, name)
     labels = [
         found[1] or found[3].strip() for text in texts if (found := _LABELLED.fullmatch(text))
@@ -151,23 +172,21 @@ def _guess_format(texts: Sequence[str], name: str) -> tuple[str | None, str | No
 
 def _guess_period(texts: Sequence[str], name: str) -> tuple[str | None, str | None] | None:
     """What a year and a small number stand for: a month, a week, a season or a plain number."""
-    years = np.array([int(text[:4]) for text in texts])
+    named = np.array([int(text[:4]) for text in texts])
     parts = np.array([int(text[4:].lstrip("-/.,")) for text in texts])
-    mark, one_year = texts[0][4].strip("0123456789"), np.ptp(years) == 0
+    mark, one_year = texts[0][4].strip("0123456789"), np.ptp(named) == 0
     dotted = mark in (".", ",")
-    if not one_year and mark in ("-", "/") and (parts == (years + 1) % 100).all():
-        return "number", None  # 2019-20
     if parts.min() < 1 or parts.max() > 53 or (dotted and max(map(len, texts)) < 7):
         return None
     if weeks.NAMED.search(name):
         return weeks.guess_system(texts, name)
     flag = "--time-format (time_format=)"
     if parts.max() <= 12:
-        turns = np.isin(years[parts == 12] + 1, years[parts == 1]).any()
+        turns = np.isin(named[parts == 12] + 1, named[parts == 1]).any()
         doubt = f"If they are weeks, give {flag} as iso-week or cdc-week."
         if dotted:
             doubt = f"If they are plain numbers or weeks, give {flag} as number or iso-week."
-        elif turns or _BY_MONTH.search(name):
+        elif turns or NAMES_MONTH.search(name):
             doubt = ""
         note = f"Took times like {texts[0]} in {name!r} for months. {doubt}" if doubt else None
         return f"%Y{mark}%m" if dotted or not mark else None, note
@@ -191,11 +210,23 @@ def _are_serial_months(texts: Sequence[str]) -> bool:
     return bool(monthly) and len(serials) > 3 and len(set(np.diff(serials))) > 1
 
 
+def _years(texts: Sequence[str], name: str, near: int | None) -> Times:
+    found, notes = years.read_years(texts, near), []
+    if None in found:
+        raise _unreadable(texts[found.index(None)], name)
+    values = pd.Index(found, dtype=np.int64)
+    if not any(re.search(YEAR, text) for text in texts):
+        notes.append(years.century_note(name, values.min(), values.max()))
+    elif texts[0].isdigit() and len(texts[0]) > 4:
+        notes.append(f"Took times like {texts[0]} in {name!r} for spans of two years.")
+    return Times(values, None, years.FORMAT, tuple(notes))
+
+
 def _numbers(texts: Sequence[str], name: str) -> pd.Index:
     """Plain numbers, or numbers under one label: week 1, week 2."""
     numbers, labels = [], set()
     for text in texts:
-        if re.fullmatch(rf"{_YEAR}[-/]\d\d", text) and (int(text[:4]) + 1) % 100 == int(text[5:]):
+        if re.fullmatch(rf"{YEAR}[-/]\d\d", text) and (int(text[:4]) + 1) % 100 == int(text[5:]):
             text = text[:4]
         if found := _LABELLED.fullmatch(text):
             labels.add((found[1], found[3].strip().removesuffix("s")))
@@ -210,17 +241,19 @@ def _numbers(texts: Sequence[str], name: str) -> pd.Index:
 
 
 def _by_format(text: str, time_format: str) -> datetime | None:
+    if time_format.startswith(fiscal.PREFIX):
+        return fiscal.first_day(text, time_format)
     try:
         if time_format == "excel":
             seconds = round(float(text.replace(",", ".")) * 86400)
             return datetime(1899, 12, 30) + timedelta(seconds=seconds)
         if time_format == _DECIMAL_MONTHS:
             return datetime.strptime(text.replace(",", ".").ljust(7, "0"), "%Y.%m")
-        if time_format in weeks.SYSTEMS and (week := weeks.year_and_week(text)):
+        if weeks.is_system(time_format) and (week := weeks.year_and_week(text)):
             return weeks.first_day(*week, time_format)
-        if time_format in ("%G%V", "%Y%q") and re.fullmatch(r"\d{4}[-.]?\d\d?", text):
+        if time_format in ("%G%V", "%Y%q") and re.fullmatch(r"\d{4}[-/.:]?\d\d?", text):
             letter = "w" if time_format == "%G%V" else "q"
-            return read_date(f"{text[:4]}{letter}{text[4:].lstrip('-.')}", "ymd")
+            return read_date(f"{text[:4]}{letter}{text[4:].lstrip('-/.:')}", "ymd")
         if re.search("%[UWV]", time_format) and not re.search("%[aAuwd]", time_format):
             weekday = 0 if "%U" in time_format else 1  # without one, strptime ignores the week
             return datetime.strptime(f"{text.upper()} {weekday}", f"{time_format} %w")
@@ -249,10 +282,7 @@ def _assemble(
         dates = settle_century(dates, near)
         first, last = min(date.year for date in dates), max(date.year for date in dates)
         if first < 1969 or last > 2029:
-            note = (
-                f"Took the two-digit years in {name!r} for {first} to {last}. If that is the "
-                "wrong century, write them in full."
-            )
+            note = years.century_note(name, first, last)
             reading = reading._replace(notes=(*reading.notes, note))
     offsets = [date.utcoffset() for date in dates]
     if len(set(offsets)) > 1:

@@ -4,7 +4,11 @@ import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta, timezone
 
+from bayes_rded.data.calendars.years import full_year, last_of_run
+
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+NAMES_MONTH = re.compile(r"month|monat|mois|(?<![a-z])(?:mes|ym|yyyymm)(?![a-z])", re.IGNORECASE)
+"""Finds the word for a month in a column's name."""
 
 _MONTHS = {
     spelling: number
@@ -39,14 +43,23 @@ _CLOCK = re.compile(
 )
 _FILLER = re.compile(
     r"\b(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\b"
+    r"|(?<![a-z])[cf]y(?![a-z])"
     r"|(?<=\d)(?:st|nd|rd|th)\b|\b(?:of|de)\b|[\u5e74\u6708\u65e5\ub144\uc6d4\uc77c]"
 )
-_MONTHS_IN = {"q": 3, "h": 6, "s": 6, "m": 1}
+_MONTHS_IN = {"h": 6, "s": 6, "m": 1} | dict.fromkeys(
+    ("q", "qtr", "quarter", "quartal", "k", "t", "trim", "trimestre"), 3
+)
+_ROMAN = {"i": "q1", "ii": "q2", "iii": "q3", "iv": "q4"}
 
 
 def is_month(word: str) -> bool:
     """Whether a lower-case word names a month."""
     return word in _MONTHS
+
+
+def month_number(text: str) -> int | None:
+    """The month that a lower-case word or a number names."""
+    return int(text) if text.isdecimal() and 1 <= int(text) <= 12 else _MONTHS.get(text)
 
 
 def read_date(text: str, order: str) -> datetime | None:
@@ -65,9 +78,11 @@ def read_date(text: str, order: str) -> datetime | None:
 def _calendar_date(text: str, order: str) -> datetime:
     if re.fullmatch(r"\d{8}", text):
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
+    text = re.sub(r"^(\d{4}):(?=\w\w?\w?$)", r"\1 ", text)
+    text = re.sub(r"^(\d{4})\W+(i{1,3}|iv)$", lambda found: found[1] + _ROMAN[found[2]], text)
     fields = re.findall(r"\d+|[^\W\d_]+|[^\s/.,'_-]", _FILLER.sub(" ", text))
     pattern = "".join("a" if not f.isdigit() else "Y" if len(f) == 4 else "n" for f in fields)
-    if pattern in ("Yan", "Yann", "anY", "naY", "ann") and not any(map(is_month, fields)):
+    if pattern in ("Yan", "Yann", "anY", "naY", "ann", "nan") and not any(map(is_month, fields)):
         return _period(fields, pattern)
     if pattern == "Y":
         return datetime(int(fields[0]), 1, 1)
@@ -83,27 +98,12 @@ def _calendar_date(text: str, order: str) -> datetime:
     }
     part = dict(zip(layouts[pattern], fields, strict=True))
     month = int(part["m"]) if part["m"].isdigit() else _MONTHS[part["m"]]
-    return datetime(_year(part["y"]), month, int(part.get("d", 1)))
-
-
-def _year(text: str) -> int:
-    if len(text) not in (2, 4):
-        raise ValueError(text)
-    return int(text) + (0 if len(text) == 4 else 2000 if int(text) < 69 else 1900)
+    return datetime(full_year(part["y"]), month, int(part.get("d", 1)))
 
 
 def settle_century(dates: Sequence[datetime], near: int | None) -> list[datetime]:
-    """Move dates whose years had two digits into one run of years.
-
-    The run is the one around the year `near`, or else the latest that ends before 2050.
-    """
-    if near is None:
-        years = sorted({date.year % 100 for date in dates})
-        after = [*years[1:], years[0] + 100]
-        last, _ = max(zip(years, after, strict=True), key=lambda pair: pair[1] - pair[0])
-        end = last + (2000 if last < 50 else 1900)
-    else:
-        end = near + 50
+    """Move dates whose years had two digits into one run of years, as `last_of_run` says."""
+    end = last_of_run([date.year % 100 for date in dates], near)
     moved = [end - (end - date.year) % 100 for date in dates]
     return [
         date if (date.month, date.day, year) == (2, 29, 1900) else date.replace(year=year)
@@ -112,10 +112,11 @@ def settle_century(dates: Sequence[datetime], near: int | None) -> list[datetime
 
 
 def _period(fields: list[str], pattern: str) -> datetime:
-    """2020q1, q1 2020, 1q2020, 2020m03, 2020h2, 2020-w14 and 2020-w14-3."""
+    """2020q1, q1 2020, 1q20, 20q1, 2020m03, 2020h2, 2020-w14 and 2020-w14-3."""
     letter = fields[pattern.index("a")]
     numbers = [field for field in fields if field != letter]
-    year = _year(numbers.pop(0 if pattern[0] == "Y" else -1))
+    year_first = pattern[0] == "Y" or (pattern == "nan" and len(numbers[0]) == 2)
+    year = full_year(numbers.pop(0 if year_first else -1))
     if letter in ("w", "wk", "week", "kw"):
         week, weekday = [*numbers, "1"][:2]
         return datetime.fromisocalendar(year, int(week), int(weekday))

@@ -13,6 +13,7 @@ from bayes_rded.data.columns.numerals import DASHES, MISSING
 from bayes_rded.data.names import plain, says_unknown, tidy, usual_spellings
 
 MOST_CATEGORIES = 12
+_LIMIT = re.compile(r"[<>] ?[A-Za-z]")
 _DATE = re.compile(r"\d+([-/.])\d+\1\d+|\d\d?:\d\d|\d{4}-\d\d$")
 
 
@@ -39,7 +40,8 @@ def read_categories(column: pd.Series, missing: Sequence[str]) -> Categories:
 def few_categories(column: pd.Series, missing: Sequence[str], strays: Array) -> Categories | None:
     """Only if the column has a few different values, of which the `strays` are no numbers.
 
-    Beside numbers, a word that comes once or twice is a slip, and one like "suppressed" a gap.
+    Beside numbers, a word that comes once or twice is a slip, and one like "suppressed" or "<LOD"
+    a gap.
     """
     if column.dtype.kind in "mMc" or column.map(str).nunique() > 10 * MOST_CATEGORIES:
         return None
@@ -48,7 +50,9 @@ def few_categories(column: pd.Series, missing: Sequence[str], strays: Array) -> 
         return None
     if all(any(map(str.isalpha, name)) for name in names):
         return found
-    words = sum(not says_unknown(tidy(cell)) for cell in column[strays])
+    words = sum(
+        not says_unknown(text) and not _LIMIT.match(text) for text in map(tidy, column[strays])
+    )
     return found if words > 2 or not (~np.isnan(codes) & ~strays).any() else None
 
 

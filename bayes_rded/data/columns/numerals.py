@@ -12,6 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayes_rded.arrays import Array
+from bayes_rded.data.columns.affixes import holds, without_affixes
+from bayes_rded.data.columns.odd_values import are_thousands
 from bayes_rded.data.names import plain
 from bayes_rded.data.phrases import quoted
 from bayes_rded.errors import InputError
@@ -41,6 +43,7 @@ _FLAGGED = re.compile(
     r"|(?P<none>:) *\(?(?P<why>[a-z@|]{1,4})\)?"
 )
 """Eurostat's flags follow a number in alphabetical order, as in 8.7 bu, or follow its colon."""
+_DOTTED = "Took the dot for a thousands separator (if it is not: --decimal ., or decimal=)"
 _TRUTH = {"true": "1", "false": "0", "yes": "1", "no": "0"}
 
 
@@ -65,7 +68,8 @@ class NumberReader:
     """Reads the columns of one table.
 
     Whether 1,234 and 1.234 are above a thousand is decided by `decimal`, else by the column's
-    other cells, else by the other columns, else by the separator; failing all that it is an error.
+    other cells or their sizes, else by the other columns, else by the separator; failing all that
+    it is an error.
     """
 
     def __init__(
@@ -85,9 +89,11 @@ class NumberReader:
         for column in columns:
             if column.dtype.kind in "OU":
                 _, text = _split(column.iloc[:: len(column) // 500 + 1])
-                cells = _without_signs(_without_flags(_lowered(text), [], []), [])
-                if mark := _evident_mark({m: _is(cells, g) for m, g in _GRAMMAR.items()}):
+                cells = without_affixes(_without_flags(_lowered(text), [], []), [])
+                if mark := _evident_mark({m: holds(cells, g) for m, g in _GRAMMAR.items()}):
                     self.marks.add(mark)
+                elif holds(cells, r"\.").any() and _has_dotted_thousands(_split(column)[1]):
+                    self.marks.add(",")
 
     def read(self, column: pd.Series, name: str) -> Numbers:
         """The column as float64, with remarks on all that was not a plain number."""
@@ -99,11 +105,17 @@ class NumberReader:
             numbers = Numbers(np.full(len(column), np.nan), column.notna().to_numpy())
         else:
             stored, text = _split(column)
-            quick = self._read_plain(text)
-            numbers = self._read_spelled(text, name) if quick is None else Numbers(quick, strays)
+            dotted = self.decimal is None and _has_dotted_thousands(text)
+            if dotted or (quick := self._read_plain(text)) is None:
+                numbers = self._read_spelled(text, name, "," if dotted else self.decimal)
+                numbers.remarks += [_DOTTED] * dotted
+            else:
+                numbers = Numbers(quick, strays)
             if stored is not None:
                 numbers.values = np.where(np.isnan(stored), numbers.values, stored)
         for code in self.codes:
+            if str(column.dtype).lower().startswith(("float32", "float[")):
+                code = np.float32(code)
             coded = np.isinf(numbers.values) if np.isinf(code) else numbers.values == code
             numbers.values = np.where(coded, np.nan, numbers.values)
         return numbers
@@ -119,27 +131,27 @@ class NumberReader:
         except pa.ArrowInvalid:
             return None
 
-    def _read_spelled(self, text: pa.ChunkedArray, name: str) -> Numbers:
+    def _read_spelled(self, text: pa.ChunkedArray, name: str, mark: str | None) -> Numbers:
         distinct = text.combine_chunks().dictionary_encode()
         cells, remarks = _lowered(distinct.dictionary), list[str]()
         cells = _without_flags(cells, self.missing, remarks)
         absent = _among(cells, [*MISSING, *self.missing])
-        if (doubtful := _is(cells, _PROBABLY_MISSING) & ~absent).any():
+        if (doubtful := holds(cells, _PROBABLY_MISSING) & ~absent).any():
             remarks.append(f"Read {cells[int(doubtful.argmax())].as_py().upper()!r} as missing")
         absent |= doubtful
         cells = pc.if_else(absent, "", cells)
         if (absent | _among(cells, _TRUTH)).all() and not absent.all():
             cells = pa.array([_TRUTH.get(cell, "") for cell in cells.to_pylist()])
             remarks.append("Read true and false as 1 and 0")
-        cells = _without_signs(cells, remarks)
-        fits = {mark: _is(cells, grammar) for mark, grammar in _GRAMMAR.items()}
-        mark = self.decimal or _evident_mark(fits) or self._borrowed_mark(cells, fits, name)
+        cells = without_affixes(cells, remarks)
+        fits = {mark: holds(cells, grammar) for mark, grammar in _GRAMMAR.items()}
+        mark = mark or _evident_mark(fits) or self._borrowed_mark(cells, fits, name)
         grouping = "[, ']" if mark == "." else "[. ']"
-        if (_is(cells, grouping) & fits[mark]).any():
+        if (holds(cells, grouping) & fits[mark]).any():
             remarks.append("Removed thousands separators")
-        if mark == "," and (_is(cells, ",") & fits[mark]).any():
+        if mark == "," and (holds(cells, ",") & fits[mark]).any():
             remarks.append("Read the comma as the decimal mark")
-        readable = fits[mark] | _is(cells, "^[+-]?inf(inity)?$")
+        readable = fits[mark] | holds(cells, "^[+-]?inf(inity)?$")
         digits = pc.replace_substring(pc.replace_substring_regex(cells, grouping, ""), ",", ".")
         values = pc.if_else(readable, digits, "nan").cast(pa.float64()).to_numpy()
         at = distinct.indices.to_numpy()
@@ -149,7 +161,7 @@ class NumberReader:
         """The decimal mark of a column whose own cells all read either way."""
         if len(self.marks) == 1:
             return next(iter(self.marks))
-        commas, points = (_is(cells, mark) & fits["."] for mark in (",", r"\."))
+        commas, points = (holds(cells, mark) & fits["."] for mark in (",", r"\."))
         unsure = commas | points if self.separator == ";" or self.marks else commas
         if self.separator == "," or not unsure.any():
             return "."
@@ -173,14 +185,14 @@ def _split(column: pd.Series) -> tuple[Array | None, pa.ChunkedArray]:
 
 
 def _lowered(cells: pa.Array) -> pa.Array:
-    if _is(cells, r"[^\x00-\x7f]").any():
+    if holds(cells, r"[^\x00-\x7f]").any():
         cells = pa.array([plain(cell) for cell in cells.to_pylist()], pa.string())
     return pc.utf8_lower(pc.ascii_trim(cells, " \t\r\n\x00"))
 
 
 def _without_flags(cells: pa.Array, missing: list[str], remarks: list[str]) -> pa.Array:
     """Drop the letters that a statistical office puts after some of its numbers."""
-    if not _is(cells, r"^:.|\d[ (]+[a-z]").any():
+    if not holds(cells, r"^:.|\d[ (]+[a-z]").any():
         return cells
     texts, flags = cells.to_pylist(), set()
     for at, text in enumerate(texts):
@@ -192,31 +204,23 @@ def _without_flags(cells: pa.Array, missing: list[str], remarks: list[str]) -> p
     return pa.array(texts, pa.string())
 
 
-def _without_signs(cells: pa.Array, remarks: list[str]) -> pa.Array:
-    """Drop a currency or percent sign that the column shares; (5) and 5- become -5."""
-    if not _is(cells, r"[^\d.,e]").any():
-        return cells
-    amounts = _is(cells, "[1-9]")
-    for sign in "%$\u20ac\xa3\xa5\u20b9":
-        signed = _is(cells, f"[{sign}]")
-        if signed.any() and (sign != "%" or signed[amounts].all()):
-            cells = pc.replace_substring_regex(cells, f" ?[{sign}] ?", "", max_replacements=1)
-            remarks.append(f"Dropped the sign {sign} and kept the number as written")
-            break
-    for negative in (r"^\(([\d., ']+)\)$", r"^([\d., ']+)-$"):
-        if _is(cells, negative).any():
-            cells = pc.replace_substring_regex(cells, negative, r"-\1")
-            remarks.append("Read brackets or a trailing minus as a negative number")
-    return cells
+def _has_dotted_thousands(text: pa.ChunkedArray) -> bool:
+    """Whether numbers like 1.315, all with three digits after the dot, stand beside 672."""
+    for cells in (text[:200], text):  # the first few rule out nearly every column
+        dotted = cells.filter(holds(cells, r"\d\.\d"))
+        if not holds(dotted, r"^\D*[1-9]\d{0,2}\.\d{3}\D*$").all():
+            return False
+    if not len(dotted):
+        return False
+    whole = text.filter(holds(text, r"^\D*\d{1,3}\D*$"))
+    digits = (pc.extract_regex(c, r"(?P<n>\d+(?:\.\d+)?)").flatten()[0] for c in (dotted, whole))
+    large, small = (each.cast(pa.float64()).to_numpy() for each in digits)
+    return are_thousands(large, small, least=2)
 
 
 def _evident_mark(fits: dict[str, Array]) -> str | None:
     points, commas = (fits["."] & ~fits[","]).sum(), (fits[","] & ~fits["."]).sum()
     return None if not points + commas else "." if points >= commas else ","
-
-
-def _is(cells: pa.Array, pattern: str) -> Array:
-    return pc.match_substring_regex(cells, pattern).to_numpy(zero_copy_only=False)
 
 
 def _among(cells: pa.Array, words: Iterable[str]) -> Array:

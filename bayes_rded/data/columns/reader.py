@@ -13,7 +13,9 @@ from bayes_rded.data.calendars import gathering
 from bayes_rded.data.calendars.closures import closed_days, has_weekdays
 from bayes_rded.data.calendars.dating import Dating, refuse_other_weeks
 from bayes_rded.data.calendars.grid import TimeGrid
+from bayes_rded.data.columns import odd_values
 from bayes_rded.data.columns.blanks import Blanks, Cells, Told, lists_events
+from bayes_rded.data.columns.bounds import with_bounds
 from bayes_rded.data.columns.categories import (
     MOST_CATEGORIES,
     commonest,
@@ -29,7 +31,8 @@ from bayes_rded.data.names import respelled, tidy
 from bayes_rded.data.phrases import count, quoted
 from bayes_rded.data.request import Request
 from bayes_rded.data.tables.joins import place_joined
-from bayes_rded.data.tables.rows import Rows, place_rows
+from bayes_rded.data.tables.placed import Rows
+from bayes_rded.data.tables.rows import place_rows
 from bayes_rded.data.tables.sources import Sources, naming
 from bayes_rded.errors import InputError
 
@@ -76,9 +79,16 @@ class ColumnReader:
         self._homes: dict[str, _Home] = {}
         self._periods: gathering.Periods | None = None
         self._unseen: dict[str, float] = {}  # the share of each driver that its means lack
-        options = {key: getattr(request, key) for key in ("date_order", "time_format", "time_zone")}
+        spelling = ("date_order", "time_format", "time_zone", "latest")
+        options = {key: getattr(request, key) for key in spelling}
+        dropped = request.drop_units
         self.rows = place_rows(
-            sources.table, sources.unit, sources.time, known=request.known, **options
+            sources.table,
+            sources.unit,
+            sources.time,
+            known=request.known,
+            drop_units=[dropped] if isinstance(dropped, str | int) else list(dropped or ()),
+            **options,
         )
         if request.known is None:
             self.rows = replace(self.rows, grid=self.rows.grid.named(sources.time))
@@ -210,6 +220,8 @@ class ColumnReader:
         pa.default_memory_pool().release_unused()
         grid, due, used = rows.grid, rows.listed(), self._answered
         values, blank = rows.placed(values, np.nan), rows.placed(blank, False)
+        for doubt in odd_values.doubts(values) if given.categories is None else ():
+            self.remarks.setdefault(doubt, []).append(name)
         if title is not None:
             # A row that a joined table lacks is a blank in a list of events, or if so told.
             told = self._blanks.meaning(name, given.categories) is not None
@@ -236,6 +248,9 @@ class ColumnReader:
         found = read_categories(column, reader.missing) if name in self.request.text else None
         if found is None:
             numbers = reader.read(column, name)
+            if numbers.strays.any() and (driver or self.request.response_kind != "count"):
+                known = self.request.known is not None
+                numbers = with_bounds(column, name, numbers, reader, known=known)
             if not (bad := numbers.strays | np.isinf(numbers.values)).any():
                 for remark in numbers.remarks:
                     self.remarks.setdefault(remark, []).append(name)

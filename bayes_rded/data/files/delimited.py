@@ -13,30 +13,36 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from bayes_rded.data.files.encodings import as_utf8
-from bayes_rded.data.files.table import HEADER_ROWS, Table, find_header
+from bayes_rded.data.files.headers import HEADER_ROWS, find_header, whole_header
+from bayes_rded.data.files.table import Table
 from bayes_rded.data.phrases import count
 from bayes_rded.errors import InputError
+from bayes_rded.limits import check_ulimit
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
+_COPIES = 6  # times the file's size: Arrow ends the process if it runs out of memory
+_HEADER_DEPTH = 3  # rows
+_BLOCK = 1 << 22  # bytes that are split at once
+# For plain strings, Arrow reserves the size of the whole file for each column.
+_CODED = pa.dictionary(pa.int32(), pa.string())
 
 
 def read_delimited(
     data: bytes, wanted: Sequence[str], *, encoding: str | None, separator: str | None
 ) -> Table:
     """Every cell as text, so that 01001 and NA stay as they were typed."""
+    check_ulimit(_COPIES * len(data), ", or save the columns that you need as a smaller file")
     data, notes = as_utf8(data, encoding)
     if separator is not None:
         separator = _SEPARATOR_NAMES.get(separator, separator)
         if len(separator.encode()) != 1 or separator in '"\r\n':
             raise InputError("--separator (separator=) takes one character, 'tab' or 'space'.")
-    lines = [line.decode(errors="ignore") for line in data[: 1 << 20].splitlines(keepends=True)]
-    lines = lines[: 2 * HEADER_ROWS]
+    lines = [line.decode(errors="ignore") for line in _first_lines(data)]
     separator, top = _find_layout(lines, wanted, separator)
-    reader = _reader(lines[top:], separator)
     try:
-        header: list[str] = next(reader, [])
-        start = len("".join(lines[: top + reader.line_num]).encode())
+        header, top, end = _header(lines, top, separator, wanted, notes)
+        reader, start = _reader(lines[end:], separator), len("".join(lines[:end]).encode())
         if separator == " " or re.search(f'{re.escape(separator)} +"', "".join(lines[top:])):
             text = io.StringIO(data[start:].decode(), newline=None)
             rows = list(_reader((line.strip(" \n") + "\n" for line in text), separator))
@@ -48,7 +54,8 @@ def read_delimited(
             columns = _split_quickly(body, separator, width, len(header), notes)
     except (csv.Error, pa.ArrowInvalid) as error:
         raise InputError(
-            f"Cannot split the file into fields ({error}). Look for an unclosed quote."
+            f"Cannot split the file into fields ({error}). Look for an unclosed quote. A field may "
+            f"have {csv.field_size_limit():,} characters, and a row {_BLOCK >> 20} MB."
         ) from None
     if columns:  # a quote left open in the last column swallows whole rows without a trace
         whole_row = rf"\n([^\n]*{re.escape(separator)}){{{min(max(len(header) - 1, 2), 500)}}}"
@@ -62,8 +69,28 @@ def read_delimited(
     return table
 
 
+def _first_lines(data: bytes) -> list[bytes]:
+    """Enough to show the layout. None is cut short, unless it is the only one."""
+    lines = data[: 1 << 20].splitlines(keepends=True)
+    return (lines[:-1] if len(data) > 1 << 20 and len(lines) > 1 else lines)[: 2 * HEADER_ROWS]
+
+
 def _reader(lines: Iterable[str], separator: str) -> Any:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def _header(
+    lines: list[str], top: int, separator: str, wanted: Sequence[str], notes: list[str]
+) -> tuple[list[str], int, int]:
+    """The names of the header that has the line `top`, its first line, and the line after it."""
+    rows: list[list[str]] = [next(_reader([lines[top - 1]], separator), []) if top else []]
+    starts, reader = [top - 1, top], _reader(lines[top:], separator)
+    for _ in range(_HEADER_DEPTH):
+        rows.append(next(reader, []))
+        starts.append(top + reader.line_num)
+    header = whole_header(rows, 1, wanted)
+    notes += header.notes()
+    return header.names, starts[header.first], starts[header.end]
 
 
 def _find_layout(lines: list[str], wanted: Sequence[str], given: str | None) -> tuple[str, int]:
@@ -100,12 +127,14 @@ def _split_quickly(
     names = [str(number) for number in range(width)]
     columns = pyarrow.csv.read_csv(
         pa.BufferReader(body),
-        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 22),
+        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=_BLOCK),
         pyarrow.csv.ParseOptions(
             delimiter=separator, newlines_in_values=True, invalid_row_handler=set_aside
         ),
-        pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, _CODED)),
     ).columns
+    for number, column in enumerate(columns):
+        columns[number] = column.cast(pa.string())
     for surplus in columns[named:]:
         for row, cell in enumerate(surplus.to_pylist()):
             if cell.strip():

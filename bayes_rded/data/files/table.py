@@ -1,6 +1,5 @@
 """A table's cells under their column names, before any of them is interpreted."""
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,11 +8,9 @@ import narwhals.stable.v2 as nw
 import pandas as pd
 import pyarrow as pa
 
-from bayes_rded.data.names import fold, tidy
+from bayes_rded.data.files.headers import find_header, whole_header
+from bayes_rded.data.names import tidy
 from bayes_rded.errors import InputError
-
-HEADER_ROWS = 200
-"""How far down a file the header is looked for."""
 
 
 @dataclass
@@ -67,11 +64,12 @@ class Table:
     @classmethod
     def from_rows(cls, rows: Sequence[Sequence[Any]], wanted: Sequence[str]) -> "Table":
         """The table in a sheet's rows, whose header is the row that names the `wanted` columns."""
-        header, _ = find_header(rows, wanted)
-        body = pd.DataFrame(rows[header:], dtype=object)
+        header = whole_header(rows, find_header(rows, wanted)[0], wanted)
+        body = pd.DataFrame(rows[header.end - 1 :], dtype=object)
         columns = (column.iloc[1:].reset_index(drop=True) for _, column in body.items())
-        table = cls.of(body.iloc[0].fillna(""), columns)
-        table.note_preamble(rows[:header])
+        table = cls.of(header.names, columns)
+        table.notes[:0] = header.notes()
+        table.note_preamble(rows[: header.first])
         return table
 
     def note_preamble(self, rows: Sequence[Sequence[Any]]) -> None:
@@ -111,24 +109,3 @@ def as_pandas(frame: Any) -> pd.DataFrame:
                 number, table.field(number).name, column.cast(column.type.value_type)
             )
     return table.to_pandas(integer_object_nulls=True)  # floats would round long identifiers
-
-
-def packed_names(heading: str) -> list[str]:
-    """The names in a heading of Eurostat's, such as freq,sex,geo\\TIME_PERIOD; else none."""
-    found = re.fullmatch(r"([\w,]+)\\[\w ]+", heading)
-    return found[1].split(",") if found else []
-
-
-def find_header(rows: Sequence[Sequence[Any]], wanted: Sequence[str]) -> tuple[int, tuple]:
-    """The first row that names most of the `wanted` columns, else the widest; and its score."""
-    names = [(fold(name), set(map(fold, str(name).split(",")))) for name in wanted]
-    best, best_score = 0, (0, 0)
-    for index, row in enumerate(rows[:HEADER_ROWS]):
-        cells = [text for cell in row if (text := fold(cell))]
-        named = {*cells, *(part for cell in cells for part in packed_names(cell))}
-        found = sum(name in named or parts <= named for name, parts in names)
-        if (found, len(cells)) > best_score:
-            best, best_score = index, (found, len(cells))
-        if found == len(names):
-            break
-    return best, best_score

@@ -11,7 +11,8 @@ from bayes_rded.data.files.table import Table
 from bayes_rded.data.names import partners, respelling_note
 from bayes_rded.data.phrases import count, quoted
 from bayes_rded.data.tables.keys import texts_of
-from bayes_rded.data.tables.rows import Rows, place_rows
+from bayes_rded.data.tables.placed import Rows
+from bayes_rded.data.tables.rows import place_rows
 from bayes_rded.data.tables.sources import Joined
 from bayes_rded.errors import InputError
 

@@ -7,7 +7,11 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayes_rded.data.files.table import Table, packed_names
+from bayes_rded.data.calendars import fiscal
+from bayes_rded.data.calendars import years as written_years
+from bayes_rded.data.calendars.time_column import as_text
+from bayes_rded.data.files.headers import packed_names
+from bayes_rded.data.files.table import Table
 from bayes_rded.data.names import find_column, matches, tidy
 from bayes_rded.data.phrases import quoted
 from bayes_rded.errors import InputError
@@ -60,6 +64,8 @@ def combine(table: Table, key: Key, role: str, *, merged: bool = True) -> str:
     for name in _copy_down(cells) if merged else ():
         table.columns[name] = cells[name]
         table.notes.append(f"{name!r} is given once for each block of rows, and was copied down.")
+    if role == "time":
+        _spell_out_years(cells, table.notes)
     distinct = cells.drop_duplicates()
     spell = _unit_name if role == "unit" else _time_speller(distinct)
     names = np.array([spell(row) for row in distinct.to_numpy().tolist()], dtype=object)
@@ -99,10 +105,32 @@ def _unit_name(cells: list[str]) -> str:
     return " / ".join(filter(None, cells))
 
 
+def _spell_out_years(cells: pd.DataFrame, notes: list[str]) -> None:
+    """Write FY18 or 18 as 2018, and 17/18 as 2017-2018, in the column that holds years."""
+    for name, column in cells.items():
+        written = [cell for cell in column.unique() if any(map(str.isdigit, cell))]
+        texts = [as_text(cell) for cell in written]
+        if not texts or None in (years := written_years.read_years(texts)):
+            continue
+        spans = written_years.are_spans(texts)
+        says = written_years.NAMED.search(name) and all(re.fullmatch(r"\d\d", t) for t in texts)
+        says = says and not re.search("day|week|month", name.lower())
+        if spans or says or all(re.match(r"[acfs]y", text) for text in texts):
+            full = [f"{year}-{year + 1}" if spans else str(year) for year in filter(None, years)]
+            cells[name] = column.replace(dict(zip(written, full, strict=True)))
+            if not re.search(written_years.YEAR, texts[0]):
+                notes.append(
+                    written_years.century_note(name, int(min(full)[:4]), int(max(full)[:4]))
+                )
+            return
+
+
 def _time_speller(cells: pd.DataFrame) -> Callable[[list[str]], str]:
     """How to write one row's cells as a time that `parse_times` reads."""
     names = [name.lower() for name in cells.columns]
-    years = [cells[name].str.fullmatch(r"[12]\d{3}").mean() > 0.5 for name in cells.columns]
+    years = [
+        cells[name].str.fullmatch(r"[12]\d{3}(-[12]\d{3})?").mean() > 0.5 for name in cells.columns
+    ]
     order = sorted(
         range(len(names)),
         key=lambda i: (not years[i], not re.search("date|mon", names[i]), "day" not in names[i]),
@@ -119,10 +147,14 @@ def _time_speller(cells: pd.DataFrame) -> Callable[[list[str]], str]:
                 return f"{first} {rest[0]}"
             if re.search("quart|qtr|^q$", second):
                 return f"{first}q{rest[0]}"
-            if largest > 53 or re.search("day|doy", second):
+            if "-" in first:
+                return f"{first} {rest[0]:0>2}"
+            if (largest > 53 and "mon" not in second) or re.search("day|doy", second):
                 day = pd.Timestamp(f"{first}-01-01") + pd.Timedelta(days=int(rest[0]) - 1)
                 return str(day.date()) if str(day.year) == first else f"{first} day {rest[0]}"
             return f"{first}{rest[0]:0>2}"
+        if any(years) and len(rest) == 2 and fiscal.NAMED.search(names[order[0]]):
+            return f"FY{first} {rest[0]}/{rest[1]}"
         date = "-".join([first, *rest[:2]]) if any(years) else first.removesuffix(" 00:00:00")
         clock = [f"{cell:0>2}" for cell in (rest[2:] if any(years) else rest)]
         hour_only = len(clock) == 1 and clock[0].isdigit()

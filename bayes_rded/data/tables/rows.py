@@ -1,24 +1,28 @@
 """Decide which rows hold data, and to which unit and time each belongs."""
 
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
-from bayes_rded.data.calendars import zones
+from bayes_rded.data.calendars import fiscal, turns, weeks, zones
 from bayes_rded.data.calendars.finding_grid import Placement, infer_grid
 from bayes_rded.data.calendars.grid import TimeGrid
-from bayes_rded.data.calendars.time_column import Times, parse_times
+from bayes_rded.data.calendars.summaries import summaries
+from bayes_rded.data.calendars.time_column import Times, as_text, parse_times
 from bayes_rded.data.files.table import Table
-from bayes_rded.data.names import bare_code, lookalikes, tidy
+from bayes_rded.data.names import bare_code, lookalikes, partners, tidy
 from bayes_rded.data.phrases import count, quoted, some
-from bayes_rded.data.tables import measures
-from bayes_rded.errors import InputError
+from bayes_rded.data.tables.duplicates import called, latest_rows, refuse_duplicates
+from bayes_rded.data.tables.placed import Rows
+from bayes_rded.errors import InputError, suggest
 
 _TOTALS = ("total", "totals", "grand total", "sum", "all", "overall")
 _TOTAL = re.compile(r"\b(?:sub-?)?totals?\b|^(?:sum|summe|all|overall|(?:ins)?gesamt)\b", re.I)
+_MOST_PERIODS = 20_000  # more times than this are no weeks or months
 _CYCLES = {
     ("week", "year"): (3, range(50, 54)),
     ("day", "year"): (7, range(359, 367)),
@@ -26,31 +30,6 @@ _CYCLES = {
     ("month", "year"): (1, range(12, 13)),
 }
 """What a counter that starts again counts and within what; how high it may begin and end."""
-
-
-@dataclass(frozen=True)
-class Rows:
-    """For each row in `kept`, the index of its `unit` in `units` and its `position` on `grid`."""
-
-    kept: Array
-    units: tuple[str, ...]
-    unit: Array
-    grid: TimeGrid
-    position: Array
-
-    def placed(self, cells: Array, elsewhere: float) -> Array:
-        """The kept rows' cells as a (unit, time) array."""
-        placed = np.full((len(self.units), len(self.grid)), elsewhere)
-        placed[self.unit, self.position] = cells
-        return placed
-
-    def listed(self) -> Array:
-        """Which units have a row at which times."""
-        return self.placed(np.ones(len(self.unit), bool), False)
-
-    def describe(self, row: int) -> str:
-        """Where the user finds one of the kept rows."""
-        return f"{self.units[self.unit[row]]!r} at {self.grid.labels([self.position[row]])[0]}"
 
 
 def place_rows(
@@ -62,10 +41,13 @@ def place_rows(
     time_format: str | None,
     time_zone: str | None = None,
     known: TimeGrid | None = None,
+    drop_units: Sequence[str] = (),
+    latest: str | None = None,
 ) -> Rows:
     """Place the rows on the grid that their times imply, or on the steps of a `known` one.
 
     If that one gathered finer rows, these may be as fine, and then keep their own grid.
+    `latest` is the column that orders the versions of a row, if the table has it.
     """
     unit_codes, unit_cells = _distinct(table.columns[unit])
     names, renumbered = np.unique([*map(tidy, unit_cells), ""], return_inverse=True)
@@ -78,9 +60,15 @@ def place_rows(
     times = _fill_down(times, times < 0, empty, time, table.notes)
     timed = np.array([any(map(str.isdigit, text)) and not _TOTAL.search(text) for text in texts])
     kept = _data_rows(table, units, timed[times], unit, time)
+    if drop_units:
+        kept = _without_units(kept, units, names, drop_units, table.notes)
+    kept = _without_summaries(kept, times, time_cells, time, table.notes)
     used, units = np.unique(units[kept], return_inverse=True)
     used_times, times = np.unique(times[kept], return_inverse=True)
     cells = time_cells[used_times]
+    times, cells, time_format = _by_row_order(
+        times, cells, units, time, time_format, known, table.notes
+    )
     zone = None if time_zone is None else zones.check_zone(time_zone)
     if zone is None and known is not None and known.scale == "microsecond":
         zone = known.zone
@@ -106,9 +94,14 @@ def place_rows(
         grid, positions, notes = _on_known_grid(known, readings[0].values, time)
     table.notes.extend(notes)
     rows = Rows(kept, tuple(names[used].tolist()), units, grid, positions[times])
-    _refuse_duplicates(rows, table, unit, time)
+    for name in called(latest, table.columns)[:1]:
+        rows = latest_rows(rows, table, name, date_order)
+    refuse_duplicates(rows, table, unit, time)
     if totals := [name for name in rows.units if name.casefold() in _TOTALS]:
-        table.notes.append(f"If {quoted(totals)} in {unit!r} sums other units, remove its rows.")
+        table.notes.append(
+            f"If {quoted(totals)} in {unit!r} sums other units, leave it out with --drop-units "
+            "(drop_units=)."
+        )
     rows = _merge_spellings(rows, table.notes)
     if alike := [" and ".join(map(repr, group)) for group in lookalikes(rows.units)]:
         table.notes.append(
@@ -116,6 +109,69 @@ def place_rows(
             f"width: {some(alike, 3)}. If they are one unit, spell them alike."
         )
     return rows
+
+
+def _by_row_order(
+    times: Array,
+    cells: pd.Index,
+    units: Array,
+    name: str,
+    time_format: str | None,
+    known: TimeGrid | None,
+    notes: list[str],
+) -> tuple[Array, pd.Index, str | None]:
+    """The times, their cells and their format, where the rows show that a year turns elsewhere."""
+    if cells.dtype.kind == "M" or len(cells) > _MOST_PERIODS:
+        return times, cells, time_format
+    spelling = time_format or (known.time_format if known is not None else None)
+    texts = [as_text(cell) for cell in cells]
+    if spelling is None and known is None:
+        time_format, said = fiscal.guess_format(texts, times, units, name)
+        notes += said
+    if (spelling is None or weeks.is_system(spelling)) and (
+        mended := turns.mend_new_years(texts, times, units, name, ask=spelling is None)
+    ):
+        times, texts, said = mended
+        cells = pd.Index(texts, dtype=object)
+        notes += said
+    return times, cells, time_format
+
+
+def _without_units(
+    kept: Array, units: Array, names: Array, given: Sequence[str], notes: list[str]
+) -> Array:
+    """`given` holds names, or lists of them with commas. A name that has a comma comes first."""
+    own, wanted = names[np.unique(units[kept])].tolist(), list[str]()
+    for each in map(tidy, given):
+        whole = partners([each], own)[0] >= 0
+        wanted += [each] if whole else filter(None, map(tidy, each.split(",")))
+    places = [partners([name], own)[0] for name in wanted]
+    for name in (name for name, at in zip(wanted, places, strict=True) if at < 0):
+        raise InputError(
+            f"There is no unit {name!r} (--drop-units, drop_units=). {suggest(name, own)}"
+        )
+    dropped = [own[at] for at in dict.fromkeys(places)]
+    if len(dropped) == len(own):
+        raise InputError("--drop-units (drop_units=) names every unit. Keep some.")
+    notes += [f"Left out {quoted(dropped)}, as asked."] * bool(dropped)
+    return kept[~np.isin(names, dropped)[units[kept]]]
+
+
+def _without_summaries(
+    kept: Array, times: Array, cells: pd.Index, name: str, notes: list[str]
+) -> Array:
+    if cells.dtype.kind == "M" or len(cells) > _MOST_PERIODS:
+        return kept
+    used = np.unique(times[kept])
+    longer = used[summaries([as_text(cell) for cell in cells[used]], name)]
+    if not len(longer):
+        return kept
+    extra = np.isin(times[kept], longer)
+    notes.append(
+        f"Left out {count(extra.sum(), 'row')} such as {str(cells[longer[0]])!r} in {name!r}, "
+        "which stand among each year's months or quarters as its averages or totals do."
+    )
+    return kept[~extra]
 
 
 def _in_zone(readings: list[Times], zone: str, again: Array, name: str) -> list[Times]:
@@ -246,51 +302,6 @@ def _on_known_grid(known: TimeGrid, times: pd.Index, name: str) -> Placement:
         )
     grid = replace(known, first=known.first + first * known.step, length=last - first + 1)
     return Placement(grid, positions - first)
-
-
-def _refuse_duplicates(rows: Rows, table: Table, unit: str, time: str) -> None:
-    slots = rows.unit * len(rows.grid) + rows.position
-    distinct, first, counts = np.unique(slots, return_index=True, return_counts=True)
-    if len(distinct) == len(slots):
-        return
-    twice = first[counts > 1]
-    if rows.grid.scale == "microsecond" and rows.grid.zone is None:
-        times = rows.grid.values(np.unique(rows.position[twice]))
-        if zone := zones.clock_change(times, back=True):
-            raise InputError(
-                f"{times[0]} comes twice in {time!r}, which looks like the clock change at the end "
-                "of summer time. Name the zone that the times are written in, such as "
-                f'--time-zone {zone} (time_zone="{zone}").'
-            )
-    remedy = "name a column that tells them apart with --unit (unit=)"
-    if key := _telling_column(table, rows, slots, skip=(unit, time)):
-        remedy = f'name them by two columns: --unit {key},{unit} (unit=["{key}", "{unit}"])'
-    remedy = f"If they belong to different units, {remedy}."
-    if key and measures.holds_measures(table, key):
-        example = tidy(table.columns[key].iloc[rows.kept[0]])
-        remedy = (
-            f"Each row seems to hold one of the measures in {key!r}. To explain one and take the "
-            f'others as candidates, name it: --response {example!r} (response="{example}").'
-        )
-    elif key and not rows.grid.dated and re.search("year|jahr|date", key.lower()):
-        remedy = f'If the numbers start again, use --time {key},{time} (time=["{key}", "{time}"]).'
-    elif not key and rows.grid.scale == "number" and rows.grid.values([len(rows.grid)])[0] < 368:
-        remedy += " If the numbers start again each year, add the year."
-    raise InputError(
-        f"Found {count(len(slots) - len(distinct), 'duplicate row')} for the same {unit!r} and "
-        f"{time!r}: {'; '.join(rows.describe(row) for row in twice[:3])}. Keep one row for each, "
-        f"or combine them. {remedy}"
-    )
-
-
-def _telling_column(table: Table, rows: Rows, slots: Array, skip: tuple[str, ...]) -> str | None:
-    """A column of few values that tells all duplicate rows apart."""
-    for name in (name for name in table.columns if name not in skip):
-        codes, cells = pd.factorize(table.columns[name].iloc[rows.kept])
-        few = 5 * len(cells) <= len(slots)
-        if few and len(np.unique(slots * (len(cells) + 1) + codes)) == len(slots):
-            return name
-    return None
 
 
 def _merge_spellings(rows: Rows, notes: list[str]) -> Rows:

@@ -9,6 +9,7 @@ import pandas as pd
 from bayes_rded.arrays import Array
 from bayes_rded.data.calendars.weeks import year_and_week
 from bayes_rded.data.calendars.written_dates import ORDERS, read_date
+from bayes_rded.data.calendars.years import are_spans
 from bayes_rded.data.files.table import Table
 from bayes_rded.data.names import matches
 from bayes_rded.data.phrases import count, quoted
@@ -18,7 +19,7 @@ from bayes_rded.errors import InputError, suggest
 
 _LEAST_TIMES = 3
 _STEM = re.compile(r"(\D*?)[ _.-]*(\d.*)")
-_COUNTED = re.compile(r"x|y|yr|year|q|m|month|w|wk|week|d|day|t|time|period|wave|visit")
+_COUNTED = re.compile(r"x|[acfs]?y|yr|year|q|m|month|w|wk|week|d|day|t|time|period|wave|visit")
 
 Series = dict[str, dict[str, str]]
 """For each stem, such as sales in sales_2019, the column of each time. Most tables have none."""
@@ -49,7 +50,7 @@ def time_columns(table: Table, variable: str) -> Series:
 def _is_date(text: str) -> bool:
     text = text.lower()
     week = not text.isdigit() and year_and_week(text)
-    return bool(week or any(read_date(text, order) for order in ORDERS))
+    return bool(week or are_spans([text]) or any(read_date(text, order) for order in ORDERS))
 
 
 def lengthen(
