@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import bayes_rded as rded
+from bayes_rded.posterior.result import with_draws
 
 
 @pytest.fixture(scope="session")
@@ -22,6 +23,11 @@ def shared():
             pytest.fail(reason)
         pytest.skip(reason)
     return folder
+
+
+def every(step, fit):
+    """The fit with one draw in so many."""
+    return with_draws(fit, lambda draws: draws[:, ::step])
 
 
 @pytest.fixture(scope="session")

@@ -88,6 +88,23 @@ def known_truth(
     return long_table(grown(steps, gamma, start), u), truth | {"alpha": alpha, "gamma": gamma}
 
 
+def surface_truth(seed, shape, units=30, times=120):
+    """Growth follows its last 14 steps: by a "week"'s mean, a "decay", or "changing" between them.
+
+    The truth's `gamma` (lag x time) is the same equation as weights on the level.
+    """
+    rng, lags, burn = np.random.default_rng([seed, 3]), np.arange(14), 80
+    week, decay = 0.8 / 7 * (lags < 7), 0.2 * 0.75**lags
+    progress = (np.arange(-burn, times) / times).clip(0)
+    share = {"week": 0 * progress, "decay": 0 * progress + 1, "changing": progress}[shape]
+    weights = np.outer(week, 1 - share) + np.outer(decay, share)
+    growth = 10 + rng.normal(size=(units, burn + times))
+    for t in range(len(lags), burn + times):
+        growth[:, t] += growth[:, t - 1 - lags] @ weights[:, t]
+    gamma = np.diff(weights[:, burn + 1 :], axis=0, prepend=0, append=0)
+    return long_table(growth[:, burn:].cumsum(axis=1), []), {"gamma": gamma}
+
+
 def rough_truth(seed, world="plain", units=30, times=100, covariates=8, active=2, noise=2.0):
     """A history of 7, lags up to 10, and one of the `TROUBLES`."""
     assert world in TROUBLES

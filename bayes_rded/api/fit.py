@@ -11,6 +11,7 @@ from bayes_rded.dynamics.forecasts.contrasts import contrast
 from bayes_rded.dynamics.forecasts.impulses import impulse_response
 from bayes_rded.dynamics.forecasts.tables import forecast, forecast_draws, forecast_quantiles
 from bayes_rded.dynamics.replicates import posterior_predictive, replicates_for_arviz
+from bayes_rded.outputs import check_replaceable
 from bayes_rded.posterior import storage, text
 from bayes_rded.posterior import tables as table
 from bayes_rded.posterior.arviz_data import arviz_groups
@@ -18,6 +19,7 @@ from bayes_rded.posterior.arviz_versions import inference_data
 from bayes_rded.posterior.contributions import contributions
 from bayes_rded.posterior.modifiers import modifiers, shapes_by_lag
 from bayes_rded.posterior.prediction import predict, predictive_draws, residuals
+from bayes_rded.posterior.response import response
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.scoring.loo import kfold, loo
 
@@ -27,9 +29,10 @@ class Fit(Posterior):
     """A posterior, with the model and the data that it came from.
 
     `DelayModel.fit` and `load` make one. `panel` holds the units and covariates that were used,
-    unfilled, and `diagnostics` the R-hat and ESS of each quantity. `equation`, `draws`, `tables`,
-    `stats`, `sampling`, `checked`, `detectable`, `variants`, `remarks` and `design` are internal,
-    and may change between releases.
+    unfilled, and `diagnostics` the R-hat and ESS of each quantity. `equation`, `draws`,
+    `clustered`, `reported`, `typical`, `tables`, `stats`, `sampling`, `checked`, `detectable`,
+    `variants`, `remarks`, `design`, `reported_design` and `worked_out` are internal, and may change
+    between releases.
 
     Examples
     --------
@@ -38,6 +41,7 @@ class Fit(Posterior):
     """
 
     inclusion = table.inclusion
+    response = response
     lags = table.lags
     effects = table.effects
     history_surface = table.history_surface
@@ -51,6 +55,7 @@ class Fit(Posterior):
     shocks = table.shocks
     drift = table.drift
     effect_draws = table.effect_draws
+    history_draws = table.history_draws
     contributions = contributions
     checks = checks
     robustness = robustness
@@ -69,13 +74,15 @@ class Fit(Posterior):
     __repr__ = text.as_text
     _repr_html_ = text.as_html
 
-    def write_report(self, path: str | Path) -> None:
+    def write_report(self, path: str | Path, *, overwrite: bool = True) -> None:
         """Write the findings, figures and diagnostics as one self-contained HTML page.
 
         Parameters
         ----------
         path
             The page to write.
+        overwrite
+            If false, a file that this package did not write is refused.
 
         Examples
         --------
@@ -83,6 +90,8 @@ class Fit(Posterior):
         """
         from bayes_rded.plots.report import write_report
 
+        if not overwrite:
+            check_replaceable(path)
         write_report(self, path)
 
     @cached_property

@@ -31,10 +31,20 @@ from bayes_rded.model.preparation import (
 )
 from bayes_rded.model.spec import ModelSpec
 from bayes_rded.model.validation import check_switch
-from bayes_rded.posterior.diagnostics import diagnose, settled_sample, unsettled_delays
+from bayes_rded.posterior.diagnostics import (
+    clustered_samples,
+    diagnose,
+    settled_sample,
+    unsettled_delays,
+)
 
 if TYPE_CHECKING:
     import pymc as pm
+
+_OWN_BANDS = (
+    "An exact sampler gives the model's own posterior. Unlike the default engine's, its bands do "
+    "not allow for how much the units disagree, and may be too narrow on real data."
+)
 
 
 class Plan(NamedTuple):
@@ -99,13 +109,18 @@ def fit_model(
     options: dict[str, Any] = {"start": start, "end": end, "gaps": gaps, "max_memory": max_memory}
     model, panel, design, notes = plan_fit(model, panel, sampling, processes=processes, **options)
     _warn(notes)
-    sample = settled_sample(design, panel.grid, sampling, workers)
+    if model.clustered and sampling.engine == "laplace":
+        draws, sample = clustered_samples(design, panel.grid, sampling, workers)
+    else:
+        sample = settled_sample(design, panel.grid, sampling, workers)
+        draws = sample.draws
     fit = Fit(
         model=model,
         panel=panel,
         gaps=gaps,
         equation=design.equation,
-        draws=sample.draws,
+        draws=draws,
+        clustered=None if draws is sample.draws else sample.draws,
         tables=sample.tables,
         stats=sample.stats,
         sampling=replace(sampling, draws=sample.draws.log_scale.shape[1], tune=sample.tune),
@@ -122,7 +137,12 @@ def fit_model(
     fit = replace(
         fit,
         notes=(*notes, *findings),
-        remarks=(*chosen_defaults(given, model, panel), *weight_remarks(fit), *log_advice(fit)),
+        remarks=(
+            *chosen_defaults(given, model, panel),
+            *[_OWN_BANDS] * (model.clustered and fit.clustered is None),
+            *weight_remarks(fit),
+            *log_advice(fit),
+        ),
         variants=run_variants(fit, workers) if robustness and not trial else None,
         seconds=time.perf_counter() - began,
     )

@@ -37,10 +37,10 @@ class DelayModel(ModelSpec):
     covariates
         A `Delay` for each covariate that differs from the default.
     smooth
-        The prior on curves over time: "gp" or "spline".
+        The prior on curves over time, and on free shapes over lags: "gp" or "spline".
     basis_size, lag_basis_size
         The number of basis functions over time, and over the lags of a distributed term. By default
-        10, or fewer where the window is short, and 6.
+        10, or fewer where the window is short; and 6, or up to 17 for a free surface.
     sparsity
         "spike-and-slab", "horseshoe", or "none" to keep every covariate.
     prior_inclusion
@@ -51,10 +51,15 @@ class DelayModel(ModelSpec):
     periods
         Lengths, in steps, of known cycles. By default a week for dated daily data; [] for none.
     spread
-        Learn how widely each unknown delay is spread, a single step being one possibility.
+        Learn the shape of each unknown delay: a single step, a bell, a decay or a free shape.
     rebound
-        Let a driver take part of its effect back at the next step, so that it can act at once on a
-        persistent response without the own past carrying that on.
+        Let the data say whether the own past carries a driver's effect on. If false, it carries
+        every effect on.
+    free_surface
+        Give the own past's weights a Gaussian process over the lags, and not a few polynomials.
+    clustered
+        Let the default engine's findings allow for how much the units disagree, and for how few
+        they are. If false, they are the model's own posterior, as an exact sampler's are.
     steady
         Let a curve be constant over time, or nearly so.
     quiet_centre

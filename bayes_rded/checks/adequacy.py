@@ -42,7 +42,8 @@ def basis_notes(fit: Posterior) -> tuple[str, ...]:
         if equation.included(first, few.amplitude[:, first]).mean() < 0.5:
             continue
         option = int(np.bincount(few.option[:, first]).argmax())
-        used = np.concatenate([design.values(index, option) for index in effect.indices], axis=1)
+        each = [design.values(index, option, typical.carried) for index in effect.indices]
+        used = np.concatenate(each, axis=1)
         if equation.basis_of(term) is equation.basis and missed(used, slice(size, 3 * size)):
             over_time.append(name)
         if term.distributed and used.shape[1] < len(effect.lags):

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
-from bayes_rded.inference.gaussian.curve_priors import curve_priors
+from bayes_rded.inference.gaussian.curve_priors import Priors
 from bayes_rded.inference.gaussian.exact_rows import drawn_rows
 from bayes_rded.inference.gaussian.gram import Gram, Terms
 from bayes_rded.inference.gaussian.noise import Noise
@@ -19,6 +19,8 @@ from bayes_rded.model import observation
 from bayes_rded.model.parameters import PRESENCE, Parameters
 from bayes_rded.model.terms import Driver, covariate
 from bayes_rded.posterior import tables
+from bayes_rded.posterior.bands import BAND_DRAWS
+from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior, filled
 
 TRY_DEFAULT = "Try the default model, --model hybrid (DelayModel())"
@@ -88,9 +90,26 @@ class Subject:
     @cached_property
     def grams(self) -> list[tuple[Parameters, Gram, Callable[[int | None], Terms]]]:
         """For each state, its draw, its Gram matrix, and its terms without any one of them."""
-        priors = curve_priors(self.fit.equation)
+        priors = Priors(self.fit.equation)
         grams = [(draw, Gram.at(self.fit.design, priors, draw, rows)) for draw, rows in self.states]
         return [(draw, gram, cache(partial(gram.terms, draw))) for draw, gram in grams]
+
+    def shaped(self, index: int, *, undoing: bool = False) -> Array:
+        """A term's features at its likeliest delay: time x feature x unit.
+
+        If that is more likely free than not, it has its mean shape.
+        """
+        fit, term = self.fit, self.fit.equation.terms[index]
+        delay, chances = term.delay, fit.tables[index, : term.options]
+        weights = delay.profiles[chances.argmax()]
+        if chances @ delay.free > chances.sum() / 2:
+            effect = effects_of(fit.equation)[term.name]
+            weights = effect.by_lag(fit.reported.pooled(BAND_DRAWS)).mean(axis=0)[term.lags]
+            weights = weights / weights.sum() if weights.any() else delay.profiles[chances.argmax()]
+        undone = undoing and chances @ delay.undone > chances.sum() / 2
+        option = np.array([term.options - 1 if undone else 0])
+        [pushes] = delay.pushes(weights[None, None], option, fit.typical.carried)
+        return term.at(fit.design.series[index], pushes)
 
     def log_prior_odds(self, draw: Parameters, index: int | None = None) -> float:
         """Of this term or of one more, with an effect that is the same in all units."""
@@ -110,8 +129,10 @@ class Subject:
 
     @cached_property
     def precision(self) -> Array:
-        """How much the fit weighs each row: time x unit."""
-        design, counted = self.fit.design, self.fit.equation.response.is_count
+        """How much the findings weigh each row: time x unit."""
+        design, counted = self.fit.reported_design, self.fit.equation.response.is_count
+        if self.fit.clustered is not None and not counted:
+            return design.observed / observation.drift_scale(design, self.fit.typical) ** 2
         scales = (1 if counted else observation.drift_scale(design, s.draw) for s in self.states)
         each = [s.rows.weight / scale**2 for s, scale in zip(self.states, scales, strict=True)]
         return np.mean(each, axis=0) * design.observed

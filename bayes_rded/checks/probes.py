@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Mapping
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from bayes_rded.arrays import Array
 from bayes_rded.checks.outcome import Subject
@@ -41,10 +42,12 @@ class Probes:
         One that the first draw is clearly against is not weighed again.
         """
         series, values = self._series[key], []
-        lags = np.eye(len(series) - len(self._equation.window) + 1)
+        lags = sliding_window_view(series[:, 0], len(self._equation.window), axis=0)
+        count, size = len(lags), self._prior.size
         for _, gram, terms in self._states:
-            products = gram.scan(series, lags, self._prior).beside(terms(replacing))
-            each = self._prior.mean_evidence(*products, rough=True)
+            matrix, score = gram.scan(lags.T, self._prior.functions).beside(terms(replacing))
+            own = np.einsum("lalb->lab", matrix.reshape(count, size, count, size))
+            each = self._prior.mean_evidence(own, score.reshape(count, size), rough=True)
             values.append(log_sum(each) - np.log(len(each)))
             if values[0] < _AGAINST:
                 break
@@ -56,10 +59,11 @@ class Probes:
         Draws that lack it do not count, and it is 0 if all do.
         """
         term, values = self._equation.terms[index], []
-        prior = CurvePrior(scale * term.amplitudes, term.width, self._equation.basis_of(term))
         for draw, gram, terms in self._states:
             if draw.amplitude[index] >= 0:
-                option = draw.option[index]
+                option, basis = draw.option[index], self._equation.basis_of(term)
+                constants = term.width * len(term.lags) * term.delay.free[option]
+                prior = CurvePrior(scale * term.amplitudes, term.width, basis, None, constants)
                 [value] = prior.mean_evidence(*gram.beside(terms(index), [(index, option)]))
-                values.append(value + np.log(term.lag_prior[option]))
+                values.append(value + np.log(term.delay.prior[option]))
         return float(np.median(values)) if values else 0.0

@@ -56,8 +56,8 @@ def _series(subject: Subject) -> Iterator[tuple[Hashable, Array]]:
         if values is None:
             continue
         yield ("lead", index), probe(design, values, range(-_BEYOND, 0), shared=shared)
-        if index in subject.found and (term.distributed or term.options > 1):
-            longer = range(term.reach + 1, term.reach + 1 + _BEYOND)
+        if index in subject.found and (term.distributed or len(term.lags) > 1):
+            longer = range(term.longest + 1, term.longest + 1 + _BEYOND)
             yield ("longer", index), probe(design, values, longer, shared=shared)
         if term.name not in fit.model.nonlinear and len(np.unique(values[np.isfinite(values)])) > 2:
             standard = np.clip((values - np.nanmean(values)) / np.nanstd(values), -_CLIP, _CLIP)
@@ -69,7 +69,7 @@ def _series(subject: Subject) -> Iterator[tuple[Hashable, Array]]:
 
 
 def _lags(term: Driver) -> range:
-    return range(term.lags[0], term.reach + 1)
+    return range(term.lags[0], term.longest + 1)
 
 
 def _unexplained(values: Array, power: int) -> Array:
@@ -128,7 +128,7 @@ def _longest_lag(subject: Subject, probes: Probes, index: int, term: Driver) -> 
     shares = tables.delays(subject.fit).query("covariate == @term.name")["mean"].abs()
     if shares.iloc[-1] < shares.max() / 4 or probes.evidence(("longer", index)) < _STRONG:
         return Outcome("longest lag", term.name, True, "Its delay ends within the lags tried.")
-    longest = count(term.reach, subject.fit.panel.grid.step_name)
+    longest = count(term.longest, subject.fit.panel.grid.step_name)
     detail = (
         f"The delay of {term.name!r} piles up at {longest}, and longer ones explain more. Raise "
         "--max-lag (max_lag=)."

@@ -15,6 +15,7 @@ from bayes_rded.model.derived_terms import SharedShock
 from bayes_rded.model.least_squares import LeastSquares, less_groups, less_own_slopes
 from bayes_rded.model.terms import Cycle, Driver, OwnPast, PooledPast
 from bayes_rded.model.unit_parts import Baseline, Rhythm, Wander
+from bayes_rded.posterior.delays import lag_probabilities
 from bayes_rded.posterior.effects import effects_of
 
 _ERRORS, _SHARE = 2.5, 1 / 3  # two answers disagree if they differ by both of these
@@ -63,9 +64,12 @@ class _Opinions:
 
     def on_finding(self, index: int, term: Driver) -> Outcome:
         """It fails if neither form agrees with the effect that the fit has at any time."""
-        effect, draws = effects_of(self._equation)[term.name], self._fit.draws.pooled(1000)
-        same = term.wide | (term.peaks == term.peaks[self._fit.tables[index].argmax()])
-        alike = effect.included(draws) & same[draws.option[:, index]]
+        effect, draws = effects_of(self._equation)[term.name], self._fit.reported.pooled(1000)
+        shapes = term.delay.wide | term.delay.free
+        peak = term.lags[lag_probabilities(self._fit, effect).argmax()]
+        alike = (
+            effect.included(draws) & (shapes | (term.delay.peaks == peak))[draws.option[:, index]]
+        )
         draws = draws[alike] if alike.any() else draws
         ours, curve = effect.average(draws), effect.total(draws).mean(axis=0)
         forms = [self._estimate(index, term, differences=each) for each in (False, True)]
@@ -146,24 +150,20 @@ class _Opinions:
         weights = self._subject.precision if weighed else self._equal
         return LeastSquares(weights, self._clusters, not shared, differences)
 
-    def _columns(self, index: int, option: int | None = None) -> Array:
-        option = int(self._fit.tables[index].argmax()) if option is None else option
+    def _columns(self, index: int, option: int | None = None, *, undoing: bool = False) -> Array:
+        if option is None:
+            return self._subject.shaped(index, undoing=undoing).swapaxes(0, 1)
         return self._design.values(index, option).swapaxes(0, 1)
 
     def _solve(self, shared: bool, differences: bool, weighed: bool) -> tuple[Array, Array, Array]:
         """All findings at once, with each column's term. Differences stand in for the own past."""
         columns = {i: self._columns(i) for i in self._own * (not differences)}
         columns |= {i: self._columns(i) for i in self._cycles * shared}
-        later = [self._outcome[None][:0]]  # the lags of a rebound, with slopes of their own
-        for index, term in self._subject.found.items():
-            option = int(self._fit.tables[index].argmax())
-            lags = np.flatnonzero(term.profiles[option]) if term.rebounds[option] else [option]
-            columns[index] = self._columns(index, lags[0])
-            later += [self._columns(index, lag) for lag in lags[1:] if not differences]
+        columns |= {i: self._columns(i, undoing=not differences) for i in self._subject.found}
         for second, first in self._equation.firsts.items():
             if first in columns and self._fit.tables[second].sum() > 0.5:
                 columns[first] = np.concatenate([columns[first], self._columns(second)])
-        method, columns[-1] = self._method(shared, differences, weighed), np.concatenate(later)
+        method = self._method(shared, differences, weighed)
         owner = np.repeat(list(columns), [len(each) for each in columns.values()])
         return *method.together(self._outcome, np.concatenate(list(columns.values()))), owner
 
@@ -179,10 +179,11 @@ class _Opinions:
 
     def _cause(self, weighed: float, by_weights: bool) -> str:
         if by_weights:
+            ours = "in a typical row" if self._fit.clustered is None else "as a mean over the units"
             return (
                 " The noise model's weights are the cause: with them least squares gives "
-                f"{weighed:.3g}. The fit gives the effect in a typical row, and it is another in "
-                "the loud ones, which weigh most in an average."
+                f"{weighed:.3g}. The fit gives the effect {ours}, and it is another in the loud "
+                "rows, which weigh most in least squares."
             )
         remedy = f" {TRY_DEFAULT}." * (not self._equation.drift.baseline)
         return (
@@ -203,7 +204,8 @@ class _Opinions:
         columns = [self._outcome[None][:0], *(self._columns(i) for i in self._cycles * shared)]
         columns += [self._columns(index) for index in self._own * (not differences)]
         for index, term in found.items():
-            columns += [self._columns(index) * each[:, None] for each in functions.T]
+            shaped = self._columns(index, undoing=not differences)
+            columns += [shaped * each[:, None] for each in functions.T]
             columns += [self._columns(index, lag) for lag in range(len(term.lags))] * differences
         method = self._method(shared, differences, weighed)
         controls, outcome = np.concatenate(columns), self._outcome[None]
@@ -258,7 +260,7 @@ class _Opinions:
     @cached_property
     def _parts(self) -> dict[str, Array]:
         """The outcome as the fit splits it, on average: each time x unit."""
-        design, equation, draws = self._design, self._equation, self._fit.draws.pooled(20)
+        design, equation, draws = self._design, self._equation, self._fit.reported.pooled(20)
         parts: dict[str, Array] = {}
 
         def add(name: str, values: Array) -> None:

@@ -71,7 +71,7 @@ def _repeats_response(subject: Subject, term: Driver) -> str:
 def _rests_on_few(subject: Subject, index: int, term: Driver) -> str:
     """By Kish's effective number, with each unit's or time's share of the information."""
     fit, weights = subject.fit, subject.precision
-    values = fit.design.values(index, int(fit.tables[index].argmax()))[:, 0]
+    values = subject.shaped(index)[:, 0]
     axes = (-2,) if term.name in fit.model.shared else (-2, -1)
     information = weights * within(values, weights, axes) ** 2
     labels = {"units": fit.panel.units, "times": fit.panel.grid.labels(fit.equation.window)}

@@ -13,7 +13,7 @@ import pandas as pd
 from bayes_rded.arrays import Array
 from bayes_rded.checks.suite import overlooked
 from bayes_rded.data.calendars.grid import TimeGrid
-from bayes_rded.inference import laplace
+from bayes_rded.inference import clustered
 from bayes_rded.inference.settings import Sampling
 from bayes_rded.inference.workers import Workers
 from bayes_rded.model.design import Design
@@ -22,6 +22,7 @@ from bayes_rded.model.terms import Driver, OwnPast, SecondDelay
 from bayes_rded.model.unit_parts import Echo, Factor
 from bayes_rded.posterior import tables
 from bayes_rded.posterior.bands import summarise
+from bayes_rded.posterior.delays import shapes_of
 from bayes_rded.posterior.diagnostics import first_settled
 from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior
@@ -62,11 +63,9 @@ def run_variants(fit: Posterior, workers: Workers) -> pd.DataFrame:
     names, parts = list(near["covariate"]), [near.assign(variant=_named(AS_FITTED, fit.converged))]
     if names:
         sampling = Sampling(chains=2, seed=fit.sampling.seed)
-        draws, found = fit.draws.pooled(), list(near["covariate"][near["probability"] >= 0.5])
-        usual = draws[np.argsort(draws.autocorrelation, kind="stable")[len(draws) // 2]].in_full()
-        tasks = [
-            (*each, fit.panel.grid, sampling, found) for each in _variants(fit.design, names, usual)
-        ]
+        found = list(near["covariate"][near["probability"] >= 0.5])
+        variants = _variants(fit.reported_design, names, fit.typical)
+        tasks = [(*each, fit.panel.grid, sampling, found) for each in variants]
         parts += [rows.loc[names].reset_index() for rows in workers.map(_refitted, tasks)]
     return pd.concat(parts, ignore_index=True)[list(COLUMNS)].astype(COLUMNS)
 
@@ -86,7 +85,7 @@ def _variants(
         yield "no own past", _without_terms(design, own), None
     if (drift := replace(equation.drift, **_WEIGHTS)) != equation.drift:
         yield EQUAL_WEIGHTS, replace(design, equation=replace(equation, drift=drift)), usual
-    if equation.drift.factors:
+    if any(isinstance(part, Echo if equation.plain else Factor) for part in equation.parts):
         yield "no factors", _without_factors(design), usual
     constant = replace(equation, constant_drivers=True)
     yield "constant effects", replace(design, equation=constant), usual
@@ -123,12 +122,13 @@ def _refitted(
     sampling: Sampling,
     found: list[str],
 ) -> pd.DataFrame:
-    sample = first_settled(laplace.brief_samples(design, sampling, like), design, grid, found)
+    sample = first_settled(clustered.brief_samples(design, sampling, like), design, grid, found)
     draws, effects, rows = sample.draws.pooled(), effects_of(design.equation), []
     assert sample.origins
     walks = Walks.of(sample.origins)
     for index, term in design.equation.of_kind(Driver).items():
         chances: Array = sample.tables[effects[term.name].indices, : term.options].sum(axis=0)
+        shapes = shapes_of(effects[term.name], chances, draws)
         bands = summarise(effects[term.name].average(draws)[:, None], 0.9)
         doubts = walks.doubts(design.equation, draws, about=[term.name])[0]
         doubts += [doubt for doubt in sample.doubts if repr(term.name) in doubt]
@@ -137,7 +137,9 @@ def _refitted(
                 "variant": _named(variant, not doubts),
                 "covariate": term.name,
                 "probability": min(sample.tables[index].sum(), 1.0) if term.selectable else 1.0,
-                "lag": None if term.distributed else np.bincount(term.peaks, chances).argmax(),
+                "lag": None
+                if term.distributed
+                else np.bincount(shapes.peaks, shapes.chances).argmax(),
                 **{key: values[0] for key, values in bands.items()},
             }
         )

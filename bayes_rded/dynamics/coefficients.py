@@ -26,20 +26,26 @@ class Kernel:
 
     term: Lagged
     draws: Array  # the numbers of those draws
-    curves: Array  # draw x time x feature
-    taps: Array  # draw x feature x s
-    centres: Array  # draw x time x feature: what centring takes from each feature
+    curves: Array  # draw x time x row, for the rows of `Equation.pieces`
+    taps: Array  # draw x row x s
+    centres: Array  # draw x time x row: what centring takes from each
+    growths: Array  # draw: how its effect grows with a unit's scale
 
     def features(self, channels: Array) -> Array:
-        """Uncentred features (draw x time x feature x unit) from channel x draw x row x unit.
+        """Uncentred features (draw x time x row x unit) from channel x draw x position x unit.
 
-        The rows begin the term's reach before the first time. One draw may stand for all.
+        The positions begin the term's reach before the first time. One draw may stand for all.
         """
         windows = sliding_window_view(channels, self.term.reach + 1, axis=2).swapaxes(3, 4)
         taps = np.ascontiguousarray(self.taps[..., ::-1])[:, None]
         if len(windows) == 1:
             return taps @ windows[0]
-        return np.concatenate([taps[:, :, [f]] @ each for f, each in enumerate(windows)], axis=2)
+        rows = range(taps.shape[2])
+        return np.concatenate([taps[:, :, [r]] @ windows[r % len(windows)] for r in rows], axis=2)
+
+    def gain(self, fitted: Array) -> Array:
+        """What multiplies the `total` in the fit's units with these numbers: draw x 1 x unit."""
+        return self.term.delay.gain(self.growths, fitted)[:, None]
 
     def known(self, channels: Array) -> Array:
         """With the centre for what is missing of the response, as in a fit."""
@@ -90,10 +96,12 @@ class Coefficients:
             if isinstance(term, Cycle):
                 intercept += np.sum(curves * term.course(at), axis=2)
             elif isinstance(term, Lagged):
-                taps = term.taps[draws.option[used, index]]
-                centres = (term.centre_under(at) @ taps[..., None])[..., 0].swapaxes(1, 2)
+                taps = equation.pieces(draws[used], index)[1]
+                curves = np.dstack([curves, np.full_like(curves, size)])[..., : taps.shape[1]]
+                centres = term.tapped(term.centre_under(at), taps)
                 if not isinstance(term, OwnPast):
-                    kernels.append(Kernel(term, used, curves, taps, centres))
+                    growths = term.delay.growth[draws.option[used, index]]
+                    kernels.append(Kernel(term, used, curves, taps, centres, growths))
                 else:
                     intercept -= np.sum(curves * centres, axis=2)
                     own = curves @ taps[..., first_lag:] + (own if own.size else 0)

@@ -11,7 +11,6 @@ from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
 from bayes_rded.dynamics.coefficients import Coefficients, counted
 from bayes_rded.dynamics.feedback import Feedback
-from bayes_rded.dynamics.stepper import carried, ceiling, reader, step_forward
 from bayes_rded.errors import FitWarning
 from bayes_rded.model.design import Design
 from bayes_rded.model.observation import draw_noise
@@ -19,6 +18,7 @@ from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.preparation import prepare
 from bayes_rded.model.prior import draw_growth, draw_parameters, draw_reading
 from bayes_rded.model.spec import ModelSpec
+from bayes_rded.model.stepper import carried, ceiling, reader, step_forward
 from bayes_rded.model.terms import covariate
 from bayes_rded.model.validation import check_choice, check_whole
 from bayes_rded.posterior.arviz_data import thinned

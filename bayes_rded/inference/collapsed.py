@@ -1,12 +1,13 @@
 """The exact sampler: chains of collapsed Gibbs sweeps, which start from the modes."""
 
 from collections.abc import Iterator
+from contextlib import closing
 
 import numpy as np
 
 from bayes_rded.inference.modes.search import find_modes
 from bayes_rded.inference.settings import Sample, Sampling
-from bayes_rded.inference.sweeps.chains import Chains
+from bayes_rded.inference.sweeps.chains import Chains, shared_out
 from bayes_rded.inference.workers import Workers
 from bayes_rded.model.design import Design
 
@@ -23,7 +24,8 @@ def samples(design: Design, sampling: Sampling, workers: Workers) -> Iterator[Sa
         _lengths(sampling, design.growth.size),
     )
     modes, weights = find_modes(design, workers)
-    with Chains(design, modes, weights, sampling.chains, sampling, workers, exact=True) as chains:
+    mode_of = shared_out(weights, sampling.chains)
+    with closing(Chains(design, modes, mode_of, sampling, workers, exact=True)) as chains:
         for length in lengths:
             draws, tables = chains.until(tune + length, 1)
             table = modes[0].smoothed(tables[:, tune:].mean(axis=(0, 1)), length * sampling.chains)

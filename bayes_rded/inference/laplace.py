@@ -5,18 +5,19 @@ then integrates over the hyperparameters, the factors and the sets of terms, and
 yields a batch of independent draws. Those are dealt into chains at random.
 """
 
-from collections.abc import Generator, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.phrases import quoted
 from bayes_rded.inference.modes.mode import Mode
-from bayes_rded.inference.modes.search import find_modes, mode_like
+from bayes_rded.inference.modes.search import find_modes
 from bayes_rded.inference.settings import Origins, Sample, Sampling
 from bayes_rded.inference.sweeps.chain import BATCH
-from bayes_rded.inference.sweeps.chains import Chains
+from bayes_rded.inference.sweeps.chains import Chains, shared_out
 from bayes_rded.inference.workers import Workers
 from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
@@ -24,6 +25,7 @@ from bayes_rded.model.parameters import Parameters
 DRAWS = 250
 WALKS, LEAST_DRAWS = 4, 100  # fewer draws are only a trial
 _TUNE, _BRIEF_WALKS, _BRIEF_LENGTHS = 4, 2, 4
+_SHORT, _OPENING = 20, 60  # the first walks' steps: in a large panel, and in a small one
 _OVERTIME = 2  # further doublings of the walks, for findings that would otherwise be in doubt
 _MISFIT = 1.0  # nats, two standard errors out: a band that is off by about a quarter of its width
 _MATTERS = 0.1  # the probability of a mode whose faults are the fit's
@@ -36,55 +38,65 @@ class _Schedule(NamedTuple):
     overtime: float  # the length from which only a doubt is reason to go on
 
 
+class Walker(Protocol):
+    """Some walks about the modes. `Chains` says what each method does."""
+
+    def until(self, sweeps: int, keep: int) -> tuple[Parameters, Array]: ...
+    def smoothed(self, number: int, tables: Array, sweeps: int) -> Array: ...
+    def close(self) -> None: ...
+
+
 def most_draws(sampling: Sampling, rows: int) -> int:
     return 2 * sampling.chains * (sampling.draws or DRAWS)
 
 
 def samples(design: Design, sampling: Sampling, workers: Workers) -> Generator[Sample, None, None]:
-    lengths = _lengths(design, sampling)
-    schedule = _Schedule(WALKS, lengths, _TUNE, lengths[-1] / 2**_OVERTIME)
-    return _samples(design, *find_modes(design, workers), sampling, workers, schedule)
+    return walk(Chains, design, *find_modes(design, workers), sampling, workers)
 
 
-def brief_samples(
-    design: Design, sampling: Sampling, like: Parameters | None
-) -> Generator[Sample, None, None]:
-    """By fewer and shorter walks, which go on only until their findings are not in doubt."""
-    found = find_modes(design, Workers()) if like is None else mode_like(design, like)
-    lengths = _lengths(design, sampling)[:_BRIEF_LENGTHS]
-    schedule = _Schedule(_BRIEF_WALKS, [lengths[0] // 2, *lengths], _TUNE // 2, 0)
-    return _samples(design, *found, sampling, Workers(), schedule)
+def model_draws(design: Design, sampling: Sampling, workers: Workers) -> Parameters:
+    """From short walks: enough to predict and to score by, where no finding rests on them."""
+    found = find_modes(design, workers)
+    with closing(walk(Chains, design, *found, sampling, workers, opening=_SHORT)) as samples:
+        return next(samples).draws
 
 
-def _samples(
+def walk(
+    kind: Callable[[Design, list[Mode], Array, Sampling, Workers], Walker],
     design: Design,
     modes: list[Mode],
     weights: Array,
     sampling: Sampling,
     workers: Workers,
-    schedule: _Schedule,
+    *,
+    brief: bool = False,
+    opening: int = _OPENING,
 ) -> Generator[Sample, None, None]:
+    """If `brief`, by fewer and shorter walks, which go on only while findings are in doubt."""
+    lengths = _lengths(design, sampling, opening)
+    schedule = _Schedule(WALKS, lengths, _TUNE, lengths[-1] / 2**_OVERTIME)
+    if brief:
+        lengths = [lengths[0] // 2, *lengths[:_BRIEF_LENGTHS]]
+        schedule = _Schedule(_BRIEF_WALKS, lengths, _TUNE // 2, 0)
     walks, shape = schedule.walks, (sampling.chains, sampling.draws or DRAWS)
     modes, weights = modes[:walks], weights[:walks] / weights[:walks].sum()
     dealt = np.random.default_rng(sampling.seed).permutation(np.prod(shape)).reshape(shape)
-    with Chains(design, modes, weights, walks, sampling, workers, exact=False) as chains:
+    mode_of = shared_out(weights, walks)
+    with closing(kind(design, modes, mode_of, sampling, workers)) as chains:
         wanted = np.diff(np.rint(weights.cumsum() * dealt.size), prepend=0).astype(int)
-        each = wanted / np.bincount(chains.mode_of)
+        each = wanted / np.bincount(mode_of)
         for length in schedule.lengths:
             keep = max(1, int(np.ceil(each.max() / length)))
             tune = max(schedule.tune, length // 8)
             draws, tables = chains.until(tune + length, keep)
             draws, tables = draws[:, tune:], tables[:, tune:]
             places = np.hstack(
-                [
-                    _spaced(np.flatnonzero(chains.mode_of == m), length, n)
-                    for m, n in enumerate(wanted)
-                ]
+                [_spaced(np.flatnonzero(mode_of == m), length, n) for m, n in enumerate(wanted)]
             )
-            walk, sweep, _ = places = places[:, dealt]
+            which, sweep, _ = places = places[:, dealt]
             by_mode = [
-                mode.smoothed(tables[chains.mode_of == number].mean(axis=(0, 1)), length * walks)
-                for number, mode in enumerate(modes)
+                chains.smoothed(number, tables[mode_of == number].mean(axis=(0, 1)), length * walks)
+                for number in range(len(modes))
             ]
             yield Sample(
                 draws[tuple(places)],
@@ -93,16 +105,16 @@ def _samples(
                 length == schedule.lengths[-1],
                 overtime=length >= schedule.overtime,
                 origins=Origins(
-                    chains.mode_of[walk], walk, 2 * sweep // length, tables.sum(axis=3)[walk, sweep]
+                    mode_of[which], which, 2 * sweep // length, tables.sum(axis=3)[which, sweep]
                 ),
                 doubts=tuple(_doubts(design, modes, weights)),
             )
 
 
-def _lengths(design: Design, sampling: Sampling) -> list[int]:
+def _lengths(design: Design, sampling: Sampling, opening: int) -> list[int]:
     """By sizes alone."""
     rows, draws = design.growth.size, sampling.chains * (sampling.draws or DRAWS)
-    length = int(np.clip(50_000 // rows, 20, 60))
+    length = int(np.clip(50_000 // rows, _SHORT, opening))
     if draws < LEAST_DRAWS:
         return [max(draws // BATCH, 2)]
     lengths = [max(min(length, draws // WALKS), draws // (2 * WALKS * BATCH))]

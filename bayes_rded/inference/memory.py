@@ -2,7 +2,7 @@
 
 from bayes_rded.errors import InputError
 from bayes_rded.limits import check_ulimit, machine_bytes
-from bayes_rded.model.spec import ModelSpec
+from bayes_rded.model.spec import FREE_LAGS, Automatic, ModelSpec
 from bayes_rded.model.validation import check_between
 
 _LIBRARIES = 0.3e9  # bytes in a process before it holds any data
@@ -28,15 +28,17 @@ def check_memory(
     if limit is None:
         limit = 0.8 * machine_bytes() / 1e9
     check_between("max_memory", limit, 0)
-    fixed = 1 + 6 * len(model.periods) + min(model.history + 1, model.lag_basis_size)
-    features, series, widest, kept_in = fixed, fixed * times, 0, 0
+    free = model.free_surface and isinstance(model.lag_basis_size, Automatic)
+    past = FREE_LAGS + 1 if free else model.lag_basis_size
+    fixed = 1 + 6 * len(model.periods) + min(model.history + 1, past)
+    features, series, widest, longest, kept_in = fixed, fixed * times, 0, 0, 0
     for name in (*covariates, *model.derived):
         delay = model.delay_of(name)
         lags, width = len(delay.lags(model.max_lag)), _NONLINEAR if name in model.nonlinear else 1
         if delay.kind == "distributed":
             lags, width = 1, min(lags, model.lag_basis_size)
         features, series = features + width, series + width * (times + lags)
-        widest = max(widest, width * lags)
+        widest, longest = max(widest, width * lags), max(longest, lags * model.spread)
         kept_in += width * (delay.forced or model.sparsity != "spike-and-slab")
     drift = model.drift
     functions = drift.baseline + 6 * drift.rhythm + drift.wander * min(times // 10, 20)
@@ -46,7 +48,10 @@ def check_memory(
     working = units * times * (_COPIES * (columns + functions) + _WORKING)
     working += _COPIES * (columns**2 + min(times, units * functions) ** 2)
     own = units * (functions + drift.unit_effects * len(covariates)) + drift.factors * times
-    kept = draws * (features * model.basis_size + times + units + 3 * len(covariates) + own / 2)
+    draws *= 1 + model.clustered
+    kept = draws * (
+        features * (model.basis_size + longest) + times + units + 3 * len(covariates) + own / 2
+    )
     parent = 3 * design + max(working, 3 * kept + 4 * min(draws, 4000) * times)
     worker = 2 * design + working
     needed = (8 * (parent + processes * worker) + (processes + 1) * _LIBRARIES) / 1e9

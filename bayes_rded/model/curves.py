@@ -11,8 +11,8 @@ from bayes_rded.arrays import Array
 # Time runs from 0 at the window's first step to 1 at its last.
 _NODES = np.linspace(0, 1, 201)
 _JITTER, _STEADY = 1e-9, 1e-10
-# Curves that are nearly constant: their movement, its prior probability, and its kernel.
-_MOVEMENTS, _STEADY_PRIOR, _MOVING_KERNEL = (0.5, 0.22, 0.05, 0.003), (0.2, 0.25, 0.08, 0.15), 2
+# Curves that are constant or nearly so: their movement, its prior probability, and its kernel.
+_MOVEMENTS, _STEADY_PRIOR, _MOVING_KERNEL = (0.5, 0.22, 0.0), (0.18, 0.2, 0.32), 2
 
 
 @dataclass(frozen=True, eq=False)

@@ -33,6 +33,7 @@ class Design:
     traits: Array  # unit x function x trait
     group_of: Array  # unit: its number among the equation's groups, or -1 if it has none there
     log_exposure: Array  # time x unit; with no times unless the response is a count
+    unit_of: Array  # unit: its number among the equation's units, or -1
 
     @classmethod
     def build(cls, equation: Equation, panel: Panel) -> "Design":
@@ -52,6 +53,7 @@ class Design:
             np.ascontiguousarray(
                 np.log(panel.exposures(times[: len(times) * response.is_count])).T
             ),
+            pd.Index(equation.units).get_indexer(pd.Index(panel.units)),
         )
         if design.traits.size:
             evidence = design.evidence()
@@ -91,20 +93,41 @@ class Design:
             features(Driver, oldest=True),
         )
 
-    def values(self, index: int, option: int) -> Array:
-        """A term's features at one delay: time x feature x unit."""
-        return self.equation.terms[index].at(self.series[index], option)
+    def values(self, index: int, option: int, carried: Array | float = 0.0) -> Array:
+        """A term's features at one option's shape, before any gain: time x feature x unit."""
+        term, options = self.equation.terms[index], np.array([option])
+        [weights] = term.delay.pushes(
+            term.delay.profiles[options, None], options, np.array(carried)
+        )
+        return term.at(self.series[index], weights)
+
+    def gain(self, index: int, growths: Array | int) -> Array:
+        """By how much each unit's effect is multiplied, at these growths: ... x unit."""
+        return self.equation.terms[index].delay.gain(growths, self.unit_of)
+
+    def term(self, index: int, draw: Parameters, series: Array | None = None) -> Array:
+        """What one term adds in a draw (time x unit), from its own `series` or from others."""
+        term, rows = self.equation.terms[index], self.equation.features[index]
+        series, option = self.series[index] if series is None else series, draw.option[[index]]
+        weights = term.delay.profiles[option]
+        if free := term.delay.free[option[0]]:
+            weights = np.vstack([weights, draw.departure[rows, : len(term.lags)]])
+        shape, *departures = term.delay.pushes(weights[None], option, draw.carried)[0]
+        curves, values = (
+            self.equation.basis.values @ draw.coefficient[rows].T,
+            term.at(series, shape[None]),
+        )
+        total = curves * values[:, 0] if term.width == 1 else (curves[:, None] @ values)[:, 0]
+        for feature, departure in enumerate(departures if free else ()):
+            total += term.at(series[:, [feature]], departure[None])[:, 0]
+        growth = term.delay.growth[option[0]]
+        return total * self.gain(index, growth) if growth else total
 
     def fitted(self, draw: Parameters, indices: Sequence[int] | None = None) -> Array:
         """The terms of one draw, or some of them, added up without shocks or drift: time x unit."""
-        curves = (self.equation.basis.values @ draw.coefficient.T)[:, None]
         total = np.zeros_like(self.growth)
         for index in np.flatnonzero(draw.amplitude >= 0).tolist() if indices is None else indices:
-            values, curve = (
-                self.values(index, draw.option[index]),
-                curves[..., self.equation.features[index]],
-            )
-            total += curve[:, 0] * values[:, 0] if values.shape[1] == 1 else (curve @ values)[:, 0]
+            total += self.term(index, draw)
         return total
 
     def shocks(self, draw: Parameters) -> Array:
@@ -113,27 +136,29 @@ class Design:
             return draw.shock[:, None]
         return draw.shock[:, None] + draw.group_shock.T[:, self.group_of] * (self.group_of >= 0)
 
-    def usual(self, index: int, options: Array) -> Array:
+    def usual(self, index: int, options: Array | int, carried: Array | float = 0.0) -> Array:
         """What a unit's own effect is measured from, at these delays: option x unit.
 
         That is the term's share of the unit's own mean of the first feature.
         """
         term = self.equation.terms[index]
-        sums = term.profiles.sum(axis=1)[options]
+        sums = term.delay.lasting(options, carried)
         return np.multiply.outer(sums * term.usual_share, self._means[index])
 
     @cached_property
     def _means(self) -> list[Array]:
-        return [series[:, 0].mean(axis=0) for series in self.series]
+        pairs = zip(self.equation.terms, self.series, strict=True)
+        return [series[term.delay.further :, 0].mean(axis=0) for term, series in pairs]
 
-    def own_feature(self, index: int, option: int) -> Array:
+    def own_feature(self, index: int, draw: Parameters) -> Array:
         """What a unit's own effect multiplies: time x unit."""
-        return self.values(index, option)[:, 0] - self.usual(index, np.array(option))
+        at = index, draw.option[index], draw.carried
+        return self.values(*at)[:, 0] - self.usual(*at)
 
     def varied_features(self, draw: Parameters) -> Array:
         """The features whose effect differs between units in this draw: feature x time x unit."""
         indices = self.equation.varying[draw.effect_spread > 0]
-        values = [self.own_feature(index, draw.option[index]) for index in indices]
+        values = [self.own_feature(index, draw) for index in indices]
         return np.reshape(values, (len(indices), *self.growth.shape))
 
     def unit_drift(self, draw: Parameters) -> Array:
@@ -176,6 +201,7 @@ class Design:
             traits=self.traits[units],
             group_of=self.group_of[units],
             log_exposure=self.log_exposure.take(units, axis=-1),
+            unit_of=self.unit_of[units],
         )
 
     def blocks(self, units: Array | None = None) -> list[Array]:

@@ -21,7 +21,15 @@ from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.response import Response
 from bayes_rded.model.selection import Selection
 from bayes_rded.model.spec import Drift
-from bayes_rded.model.terms import CurvedDriver, Driver, PooledPast, SecondDelay, Term
+from bayes_rded.model.terms import (
+    CurvedDriver,
+    Driver,
+    Lagged,
+    OwnPast,
+    PooledPast,
+    SecondDelay,
+    Term,
+)
 from bayes_rded.model.unit_parts import UnitPart
 
 Kind = TypeVar("Kind", bound=Term)
@@ -45,11 +53,62 @@ class Equation:
     groups: tuple[str, ...]
     run_in: int = 0  # the steps after a break that only supply lags
     idle: tuple[int, ...] = ()  # the window's times, counted from 0, in a break or a run-in
+    units: tuple[str, ...] = ()  # those that the gains are of
+    older: bool = False  # whether it was made before format 4, whose tables keep their rules
+    plain: bool = False  # whether this is the noise model of the findings; it is never saved
     constant_drivers: bool = False  # only in a check's refit, so it is never saved
 
     def over_time(self, values: Array) -> Array:
         """The mean over the first axis, the window's times, without the idle ones."""
         return np.delete(values, list(self.idle), axis=0).mean(axis=0)
+
+    def averaging(self, index: int, options: Array) -> Array:
+        """The basis's mean over the times at which a term moves, at these delays: ... x basis."""
+        term, times = self.of_kind(Lagged)[index], np.array(self.window)
+        counted = ~np.isin(times - self.first, self.idle)
+        moving = counted & ~np.isin(times - term.lags[:, None], term.still)
+        weights = np.where(moving.any(axis=1, keepdims=True), moving, counted)
+        means = weights @ self.basis.values / weights.sum(axis=1, keepdims=True)
+        return means[term.delay.peaks[options] - term.lags[0]]
+
+    def pieces(self, draws: Parameters, index: int, *, undoing: bool = True) -> tuple[Array, Array]:
+        """A term as curves (draw x row x basis) times taps on its channel (draw x row x step).
+
+        There is a row for each feature and, if the term has free shapes, a second with a constant
+        curve for its departure. Without `undoing`, the taps hold only the shape.
+        """
+        term, options = self.of_kind(Lagged)[index], draws.option[:, index]
+        curves, rows = (
+            draws.coefficient[:, self.features[index]],
+            [term.delay.profiles[options, None]],
+        )
+        if len(term.delay.roots):
+            curves = np.hstack([curves, np.broadcast_to(self.basis.one, curves.shape)])
+            rows.append(draws.departure[:, self.features[index], : len(term.lags)])
+        if undoing:
+            rows = [term.delay.pushes(weights, options, draws.carried) for weights in rows]
+        return curves, np.hstack([term.taps(weights) for weights in rows])
+
+    def own_weights(self, draws: Parameters) -> Array:
+        """Those of the states 0, 1, ... steps before the latest, on average over time: draw x s."""
+        weights = np.zeros((len(draws), 0))
+        for index in self.of_kind(OwnPast):
+            curves, taps = self.pieces(draws, index)
+            sizes = self.growth_scale * curves @ self.over_time(self.basis.values)
+            own = np.einsum("df,dfs->ds", sizes, taps[..., self.response.first_lag :])
+            weights = weights + own if weights.size else own
+        return weights
+
+    def carried_over(self, draws: Parameters) -> Array:
+        """The share of each earlier outcome that the own past carries over: draw x step.
+
+        A level's weights g_s that sum to zero carry over past growth, g_0 + ... + g_(s-1) of it.
+        Their sum pulls on the level itself, and is taken out of them evenly.
+        """
+        weights = self.own_weights(draws)
+        if not self.response.carry or not weights.size:
+            return weights
+        return np.cumsum(weights - weights.mean(axis=1, keepdims=True), axis=1)[:, :-1]
 
     @property
     def window(self) -> range:
@@ -59,6 +118,11 @@ class Equation:
     def reach(self) -> int:
         """How many steps back the terms can look."""
         return max(term.reach for term in self.terms)
+
+    @property
+    def longest(self) -> int:
+        """The longest lag at which any acts."""
+        return max(term.longest for term in self.terms)
 
     @cached_property
     def features(self) -> tuple[slice, ...]:
@@ -173,6 +237,13 @@ class Equation:
             amplitude=np.full(terms, -1),
             kernel=np.zeros(terms, dtype=int),
             coefficient=np.zeros((self.features[-1].stop, self.basis.size)),
+            departure=np.zeros(
+                (
+                    self.features[-1].stop,
+                    max(len(t.lags) * bool(len(t.delay.roots)) for t in self.terms),
+                )
+            ),
+            carried=np.zeros(max(term.delay.further for term in self.terms)),
             shock=np.zeros(times),
             unit_log_scale=np.zeros(units),
             time_log_scale=np.zeros(self.basis.size),

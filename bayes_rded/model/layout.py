@@ -39,7 +39,7 @@ def lay_out(model: ModelSpec, panel: Panel, window: range) -> Equation:
     run_in = needed_run_in(model, panel)
     observed = response.usable_rows(panel, window, history, run_in)
     rows = Rows(panel, response, window, observed, model.quiet_centre)
-    growth = np.where(observed, response.outcomes(panel)[:, times], np.nan)
+    growth = rows.outcomes
     scale, tied = _roughness(rows, growth)
     centre = float(np.average(np.nan_to_num(growth), weights=observed * rows.weights[:, None]))
     if response.is_count:
@@ -66,7 +66,7 @@ def lay_out(model: ModelSpec, panel: Panel, window: range) -> Equation:
             term = replace(term, selectable=True, amplitudes=selection.amplitudes)
         terms.append(term)
     bent = [
-        t for t in terms if isinstance(t, CurvedDriver) and t.options > 1 and model.second_delay
+        t for t in terms if isinstance(t, CurvedDriver) and len(t.lags) > 1 and model.second_delay
     ]
     terms += [second_delay(term, slab) for term in bent]
 
@@ -83,7 +83,7 @@ def lay_out(model: ModelSpec, panel: Panel, window: range) -> Equation:
         reading_error=model.drift.reading_error and response.kind == "level",
     )
     trailing = response.recent_size(response.state(panel), times, drift.level_window)[observed]
-    offset = 0.1 * scale * (not response.is_count)
+    offset = 0.1 * scale * (not response.reads_logs)
     since = panel.grid.since_break()
     idle = (since[times] < run_in) | (since[times + response.lead] < 0)
     equation = Equation(
@@ -102,6 +102,7 @@ def lay_out(model: ModelSpec, panel: Panel, window: range) -> Equation:
         parts=_unit_parts(drift, cycles, window, response),
         groups=groups,
         run_in=run_in,
+        units=panel.units,
         idle=tuple(np.flatnonzero(idle).tolist()),
     )
     if model.neighbours is not None:

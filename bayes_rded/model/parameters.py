@@ -26,10 +26,12 @@ TIME_SCALE_KERNEL = 1  # the basis's kernel for the drift's scale over time
 class Parameters:
     """One draw, or many along leading axes. A part of the drift that is off is zero or empty."""
 
-    option: Array  # term: index into its lags; follows the prior while the term is absent
+    option: Array  # term: index into its delays; follows the prior while the term is absent
     amplitude: Array  # term: index into its amplitudes, or -1 while it is absent
     kernel: Array  # term: index into the basis's kernels
     coefficient: Array  # feature x basis; zero while the term is absent
+    departure: Array  # feature x lag: of a free shape; zero for any other
+    carried: Array  # step: the own past's weights on earlier outcomes, as an effect undoes them
     shock: Array  # time
     unit_log_scale: Array  # unit; N(0, unit_spread^2)
     time_log_scale: Array  # basis; a curve of amplitude time_spread

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.gaps import fill_gaps, refuse_large_fills
+from bayes_rded.data.last_period import unfinished_notes
 from bayes_rded.data.neighbours import among
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import count, quoted
@@ -139,6 +140,7 @@ def prepare(
         panel = panel.select_units(filled.units)
     notes = (
         *filled.notes,
+        *unfinished_notes(panel, window[-1] + design.equation.response.lead),
         *choices,
         *_row_notes(filled, design),
         *_shock_notes(design),
@@ -166,7 +168,10 @@ def _not_assessable(model: ModelSpec, design: Design) -> dict[str, str]:
     for index, term in design.equation.of_kind(Driver).items():
         if not term.filters.any():
             reason = "equal in all units within the window, so no effect can be told"
-        elif model.drift.baseline and np.ptp(design.series[index], axis=0).max() < 1e-9:
+        elif (
+            model.drift.baseline
+            and np.ptp(design.series[index][term.delay.further :], axis=0).max() < 1e-9
+        ):
             reason = (
                 "constant within each unit, apart from what all units share, so not assessable "
                 "beside the units' own baselines (--without baseline, or Drift(baseline=False), "

@@ -20,7 +20,7 @@ def draw_parameters(design: Design, rng: np.random.Generator) -> Parameters:
     equation, (times, units) = design.equation, design.growth.shape
     terms, basis, parts = equation.terms, equation.basis, equation.drift
     draw = equation.blank(units)
-    draw.option = np.array([rng.choice(term.options, p=term.lag_prior) for term in terms])
+    draw.option = np.array([rng.choice(term.options, p=term.delay.prior) for term in terms])
     draw.amplitude = _draw_amplitudes(equation, rng)
     for index in np.flatnonzero(draw.amplitude >= 0).tolist():
         draw.option[equation.tied_to(index, draw.amplitude)] = draw.option[index]
@@ -31,7 +31,17 @@ def draw_parameters(design: Design, rng: np.random.Generator) -> Parameters:
         root = np.linalg.cholesky(equation.basis_of(term).covariances[draw.kernel[index]])
         root *= term.amplitudes[draw.amplitude[index]]
         standard = rng.standard_normal((term.width, basis.size))
-        draw.coefficient[equation.features[index]] = standard @ root.T
+        option, rows = draw.option[index], equation.features[index]
+        if len(term.delay.covariances):
+            standard = np.linalg.cholesky(term.delay.covariances[option]) @ standard
+        draw.coefficient[rows] = standard @ root.T
+        if term.delay.free[option]:
+            standard = rng.normal(
+                0, term.amplitudes[draw.amplitude[index]], (term.width, len(term.lags))
+            )
+            draw.departure[rows, : len(term.lags)] = standard @ term.delay.root(option).T
+    if draw.carried.size:
+        [draw.carried] = equation.carried_over(Parameters.join([draw]))
     sds = rng.gamma(prior.PRECISION_SHAPE, 1 / prior.PRECISION_RATE, 2) ** -0.5
     if parts.unit_scale:
         draw.unit_spread = sds[0]

@@ -28,10 +28,17 @@ HALF = 0.5  # added to a count, so that zero has a logarithm
 class Response:
     kind: str = "level"
     hasty: bool = False  # of an older fit: see `read_reports`
+    logged: bool = False  # whether an amount's state is its logarithm; never so in an older fit
 
     @classmethod
     def of(cls, panel: Panel) -> "Response":
-        return cls("total" if panel.accumulated else panel.response_kind)
+        kind = "total" if panel.accumulated else panel.response_kind
+        return cls(kind, logged=kind == "amount" and panel.response_name in panel.logged)
+
+    @property
+    def reads_logs(self) -> bool:
+        """Whether the size of a state is its exponential."""
+        return self.is_count or self.logged
 
     @property
     def lead(self) -> int:
@@ -103,12 +110,13 @@ class Response:
         return whole & np.isfinite(self.outcomes(panel)[:, times])
 
     def recent_size(self, state: Array, positions: Array, steps: int) -> Array:
-        """The mean absolute outcome, or a count's mean rate, over the `steps` before each position.
+        """The mean absolute outcome, over the `steps` before each position.
 
-        Time is the last axis. Missing outcomes are skipped; the result is NaN where all are.
+        A logarithm is first undone, so that its unit does not matter. Time is the last axis.
+        Missing outcomes are skipped; the result is NaN where all are.
         """
         size = np.abs(np.diff(state, axis=-1, prepend=np.nan) if self.carry else state)
-        size = np.exp(state) if self.is_count else size
+        size = np.exp(state) if self.reads_logs else size
         total, count = np.zeros((2, *state.shape[:-1], len(positions)))
         for back in range(steps):
             recent = size[..., np.maximum(positions - back, 0)]

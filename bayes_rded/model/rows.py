@@ -19,3 +19,8 @@ def bridge(values: Array, *, hold: bool = False) -> Array:
     short = (after - before <= LONGEST_BRIDGE + 1) & (before >= 0) & (after < length)
     table = pd.DataFrame(values.T)
     return np.where(short, (table.ffill() if hold else table.interpolate()).to_numpy().T, values)
+
+
+def held_back(values: Array) -> Array:
+    """The values (position x series), with the next one that is known for each that is not."""
+    return pd.DataFrame(values).bfill().to_numpy() if np.isnan(values).any() else values

@@ -15,6 +15,7 @@ from scipy.sparse import csr_array
 from bayes_rded.arrays import Array
 from bayes_rded.model.derived_terms import Neighbours, SharedShock
 from bayes_rded.model.design import Design
+from bayes_rded.model.lag_prior import LagPrior
 from bayes_rded.model.least_squares import LeastSquares
 from bayes_rded.model.terms import Lagged
 
@@ -92,12 +93,10 @@ def _lasting(term: SharedShock, reach: int, size: float) -> SharedShock:
         decay - carried * np.append(0, decay[:-1]) for decay, carried in product(decays, _CARRIED)
     ]
     prior = np.append(np.zeros(reach), np.full(len(spreads), 1 / len(spreads)))
-    lags = np.arange(1, reach + 1)
-    return replace(
-        term, filters=size * term.filters, lags=lags, lag_prior=prior, spreads=np.array(spreads)
-    )
+    delay = LagPrior(lags=np.arange(1, reach + 1), shape_prior=prior, spreads=np.array(spreads))
+    return replace(term, filters=size * term.filters, delay=delay)
 
 
 def _straying(term: SharedShock, reach: int, size: float) -> SharedShock:
     filters = size * term.filters * np.eye(reach)
-    return replace(term, filters=filters, lags=np.ones(1, dtype=int), distributed=True)
+    return replace(term, filters=filters, delay=LagPrior.single(range(1, 2)), distributed=True)

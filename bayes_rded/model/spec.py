@@ -17,8 +17,17 @@ from bayes_rded.model.validation import (
 )
 
 KINDS = ("discrete", "distributed", "instant", "none")
-SWITCHES = ("spread", "rebound", "steady", "quiet_centre", "second_delay")
+SWITCHES = (
+    "spread",
+    "rebound",
+    "steady",
+    "quiet_centre",
+    "second_delay",
+    "free_surface",
+    "clustered",
+)
 NEIGHBOURS = "neighbours"  # the candidate's name
+FREE_LAGS = 16  # in a free surface, the most with weights of their own; later ones are pooled
 _FACTORS = 2
 
 
@@ -178,7 +187,7 @@ class ModelSpec:
     covariates: Mapping[str, Delay] = field(default_factory=dict)
     smooth: str = "gp"
     basis_size: int = Automatic(10)
-    lag_basis_size: int = 6
+    lag_basis_size: int = Automatic(6)
     sparsity: str = "spike-and-slab"
     prior_inclusion: float | None = None
     prior_scale: float = 1.0
@@ -188,6 +197,8 @@ class ModelSpec:
     steady: bool = True
     quiet_centre: bool = True
     second_delay: bool = True
+    free_surface: bool = True
+    clustered: bool = True
     nonlinear: Sequence[str] = ()
     shared: Sequence[str] = ()
     modifier: Sequence[str] | Mapping[str, str] = ()

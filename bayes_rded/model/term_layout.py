@@ -1,6 +1,5 @@
 """Make the own past and each candidate into terms: their delays, their centres and their scales."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -13,9 +12,10 @@ from bayes_rded.data.panel import Panel
 from bayes_rded.errors import InputError
 from bayes_rded.model.curves import lag_basis, lag_bins, lag_means, natural_spline
 from bayes_rded.model.derived_terms import Modifier, Neighbours
+from bayes_rded.model.lag_prior import LagPrior
 from bayes_rded.model.response import Response
-from bayes_rded.model.spec import Delay, ModelSpec
-from bayes_rded.model.spreads import spread_options, with_rebounds
+from bayes_rded.model.rows import held_back
+from bayes_rded.model.spec import FREE_LAGS, NEIGHBOURS, Automatic, Delay, ModelSpec
 from bayes_rded.model.terms import (
     CategoryDriver,
     CurvedDriver,
@@ -30,10 +30,10 @@ from bayes_rded.model.terms import (
 _KNOTS = (0.005, 0.08, 0.27, 0.5, 0.73, 0.92, 0.995)  # quantiles of a nonlinear driver
 _SHOWN = (0.01, 0.99)  # quantiles of a modifier, between which its effect is reported
 ROUNDING = 1e-13  # an sd this small beside the values themselves is rounding error
-_QUIETEST = 0.2  # a share of the units
 # The sizes of the share of an amount that the next carries over. Among the other terms' amplitudes
 # it would seldom be so large, and persistence would be put down to the noise instead.
 _CARRIED = (0.3, 0.8)
+_STILLEST = 0.3  # keeps a unit whose driver hardly moves from setting the mean effect
 Kind = TypeVar("Kind", bound=Lagged)
 
 
@@ -48,39 +48,39 @@ class Rows:
     quiet: bool
 
     @cached_property
+    def outcomes(self) -> Array:
+        """NaN where they are not modelled."""
+        return np.where(self.observed, self.response.outcomes(self.panel)[:, self.window], np.nan)
+
+    @cached_property
     def weights(self) -> Array:
         """Each unit's in a centre. If `quiet`, it falls with the square of its usual change.
 
         A plain mean would pass the moves of the largest units on to those whose noise is a
-        hundredth of theirs. The quietest units count alike, so that none is the centre alone.
+        hundredth of theirs.
         """
         if not self.quiet:
             return np.ones(len(self.observed))
-        outcomes = np.where(
-            self.observed, self.response.outcomes(self.panel)[:, self.window], np.nan
-        )
-        changes = np.ma.masked_invalid(np.abs(np.diff(outcomes)))
+        changes = np.ma.masked_invalid(np.abs(np.diff(self.outcomes)))
         sizes = np.ma.median(np.ma.masked_equal(changes, 0), axis=1)
-        least = np.quantile(sizes.compressed(), _QUIETEST)
-        return (least / sizes.filled(sizes.max()).clip(least)) ** 2
+        return (sizes.min() / sizes.filled(sizes.max())) ** 2
 
 
-def _single(lags: range, weights: Sequence[float] | None = None) -> dict[str, Any]:
+def _single(lags: range) -> dict[str, Any]:
     """The fields of a term that acts at one of these lags."""
-    prior = np.ones(len(lags)) if weights is None else np.array(weights)
-    return {"filters": np.ones((1, 1)), "lags": np.array(lags), "lag_prior": prior / prior.sum()}
+    return {"filters": np.ones((1, 1)), "delay": LagPrior.single(lags)}
 
 
 def _distributed(lags: range, functions: Array) -> dict[str, Any]:
     """The fields of a term that acts at all these lags. Its later functions matter less."""
     filters = functions / np.arange(1, len(functions) + 1)[:, None]
-    return {"filters": filters, "lags": np.array(lags[:1]), "distributed": True}
+    return {"filters": filters, "delay": LagPrior.single(lags[:1]), "distributed": True}
 
 
 def _standardised(term: Kind, rows: Rows) -> Kind:
     """The term with its features' total mean square, over the rows and lags, set to 1."""
     squares = np.sum(term.series(rows.panel, rows.response, rows.window) ** 2, axis=1)
-    used = rows.observed.T
+    used, squares = rows.observed.T, squares[term.delay.further :]
     size = np.sqrt(
         np.mean([squares[o : o + len(used)][used].mean() for o in range(len(term.lags))])
     )
@@ -101,18 +101,75 @@ def own_terms(model: ModelSpec, rows: Rows, amplitudes: Array, scale: float) -> 
     line = np.polynomial.Polynomial.fit(
         steps + first, past[units, steps + first], response.carry, w=np.sqrt(rows.weights[units])
     )
-    delay, kind = _single(lags), OwnPast
-    if model.own_past == "distributed":
-        basis = lag_basis if response.carry else lag_bins
-        kind, basis = (PooledPast, lag_means) if response.is_count else (kind, basis)
-        delay = _distributed(lags, basis(len(lags), model.lag_basis_size))
     centre = line(np.arange(window.stop))[None]
-    term = kind(name=rows.panel.response_name, amplitudes=amplitudes, centre=centre, **delay)
-    terms = [_standardised(replace(term, filters=weights[None]), rows) for weights in term.filters]
+    kind = PooledPast if response.is_count and model.own_past == "distributed" else OwnPast
+    terms = [
+        _standardised(
+            kind(name=rows.panel.response_name, amplitudes=amplitudes, centre=centre, **each), rows
+        )
+        for each in _own_parts(model, response, lags)
+    ]
     if model.steady and response.kind == "amount":
         weight = abs(terms[0].filters.sum()) * scale  # of the last amount, at an amplitude of 1
         terms[0] = replace(terms[0], amplitudes=np.array(_CARRIED) / (weight or 1))
     return terms
+
+
+def _own_parts(model: ModelSpec, response: Response, lags: range) -> list[dict[str, Any]]:
+    """The fields of each term of the own past.
+
+    A free surface is the latest state, and a Gaussian process over the lags of the other outcomes.
+    Any other is a few functions of the lag, each with an amplitude of its own.
+    """
+    if model.own_past != "distributed":
+        return [_single(lags)]
+    if response.is_count or not model.free_surface:
+        basis = lag_means if response.is_count else lag_basis if response.carry else lag_bins
+        whole = _distributed(lags, basis(len(lags), model.lag_basis_size))
+        return [whole | {"filters": weights[None]} for weights in whole["filters"]]
+    states = np.eye(len(lags))
+    latest, outcomes = (
+        _distributed(lags, states[:1]),
+        -np.diff(states, axis=0) if response.carry else states[1:],
+    )
+    size = FREE_LAGS if isinstance(model.lag_basis_size, Automatic) else model.lag_basis_size - 1
+    if not min(size, len(outcomes)):
+        return [latest]
+    functions = 1.0 * (lag_bins(len(outcomes), size) > 0)
+    delay = LagPrior.surface(lags[0], functions, model.smooth)
+    return [latest, latest | {"filters": functions @ outcomes, "delay": delay}]
+
+
+def _moves(values: Array, *, whole: bool = False) -> Array:
+    """The sd of each unit's moves over the mean of those. Unless `whole`, less the units' mean."""
+    known = np.ma.masked_invalid(values)
+    moves = np.ma.diff(known if whole else known - known.mean(axis=0)).std(axis=1)
+    return (moves / moves.mean()).filled(1).clip(1e-3)
+
+
+def _lag_prior(model: ModelSpec, name: str, rows: Rows) -> LagPrior:
+    """A discrete driver's, which its modifiers share."""
+    name = model.modifiers.get(name, (name,))[0]
+    given = model.delay_of(name)
+    delay = LagPrior.single(given.lags(model.max_lag), given.lag_prior)
+    modifiers = [by for driver, by in model.modifiers.values() if driver == name]
+    own = model.own_lags(rows.response.first_lag)
+    if model.spread:  # a bent effect has its second delay instead of free shapes
+        delay = delay.with_spreads(model.smooth, free=name not in (*model.nonlinear, NEIGHBOURS))
+    feeds_back = name in model.derived or rows.panel.response_name in modifiers
+    if (
+        model.rebound
+        and own
+        and given.kind == "discrete"
+        and not (feeds_back or rows.response.is_count)
+    ):
+        delay = replace(delay, further=own[-1])
+    straight = name not in (*model.nonlinear, *rows.panel.levels, *model.derived)
+    if model.drift.unit_effects and straight and not (modifiers or rows.response.is_count):
+        values = covariate(rows.panel, name)[:, : rows.window.stop]
+        sizes = _moves(rows.outcomes), _moves(rows.outcomes, whole=True)
+        delay = delay.with_growths(*sizes, _moves(values) + _STILLEST)
+    return delay
 
 
 def driver_term(model: ModelSpec, name: str, rows: Rows, amplitudes: Array) -> Driver:
@@ -123,16 +180,13 @@ def driver_term(model: ModelSpec, name: str, rows: Rows, amplitudes: Array) -> D
     """
     delay, window = model.delay_of(name), rows.window
     lags = delay.lags(model.max_lag)
-    settings = _single(lags, delay.lag_prior)
+    settings = _single(lags)
     reads = model.modifiers.get(name, (name,))
     asked = model.covariates.get(reads[0], Delay()).kind == "distributed"
     if delay.kind == "distributed" and (asked or name not in rows.panel.levels):
         settings = _distributed(lags, lag_basis(len(lags), model.lag_basis_size))
-    elif len(lags) > 1 and delay.lag_prior is None:
-        options: tuple[Array, Array] = np.zeros(0), settings["lag_prior"]
-        options = spread_options(options[1]) if model.spread else options
-        options = with_rebounds(*options, len(lags)) if model.rebound else options
-        settings["spreads"], settings["lag_prior"] = options
+    else:
+        settings["delay"] = _lag_prior(model, name, rows)
     settings |= {"name": name, "amplitudes": amplitudes, "centre": np.zeros(0)}
     read = np.arange(window.start - lags[-1], window.stop - lags[0])
     read = read[~rows.panel.grid.resting()[read]]
@@ -153,8 +207,19 @@ def driver_term(model: ModelSpec, name: str, rows: Rows, amplitudes: Array) -> D
         centre = np.nansum(channels * weights, axis=1) / weights.sum(axis=1)
     if term.feeds_back or {*reads} <= {*model.shared}:
         centre = np.repeat(np.nanmean(centre[:, read], axis=1, keepdims=True), window.stop, axis=1)
+    if term.delay.further:
+        centre = held_back(centre.T).T
+    if model.steady:
+        term = replace(term, still=_still(channels, centre))
     term = _standardised(replace(term, centre=centre), rows)
     return replace(term, usual_share=_usual_share(term, rows)) if model.drift.baseline else term
+
+
+def _still(channels: Array, centre: Array) -> tuple[int, ...]:
+    """The positions at which no unit's value has moved but by what all units share."""
+    moves = np.abs(np.nan_to_num(np.diff(channels - centre[:, None]))).max(axis=(0, 1))
+    still = moves <= ROUNDING * np.nanmax(np.abs(channels))
+    return tuple((1 + np.flatnonzero(still)).tolist())
 
 
 def _usual_share(term: Driver, rows: Rows) -> float:
@@ -164,7 +229,7 @@ def _usual_share(term: Driver, rows: Rows) -> float:
     effects, as a second set of baselines. With all taken off, a comparison between units would
     count as fresh evidence on the common effect, though it rests on the same own effects.
     """
-    values = term.series(rows.panel, rows.response, rows.window)[:, 0]
+    values = term.series(rows.panel, rows.response, rows.window)[term.delay.further :, 0]
     within, between = values.var(axis=0).mean(), np.mean(values.mean(axis=0) ** 2)
     return 1 - float(np.sqrt(within / between)) if between > within else 0.0
 

@@ -8,7 +8,6 @@ each feature has its own.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -17,24 +16,21 @@ from numpy.lib.stride_tricks import sliding_window_view
 from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
 from bayes_rded.model.curves import harmonics, natural_spline
+from bayes_rded.model.lag_prior import LagPrior
 from bayes_rded.model.response import Response, pooled
+from bayes_rded.model.rows import held_back
 
 Reader = Callable[[Mapping[str, Array], Array], Array]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Term:
-    """Features that share a delay, an amplitude and a kernel, and enter or leave together.
-
-    A draw's `option` is its delay: one of the `lags`, or after those one of the `spreads`.
-    """
+    """Features that share a delay, an amplitude and a kernel, and enter or leave together."""
 
     name: str
     amplitudes: Array  # the grid of prior standard deviations
     filters: Array  # feature x s
-    lags: Array = field(default_factory=lambda: np.zeros(1, dtype=int))  # consecutive
-    lag_prior: Array = field(default_factory=lambda: np.ones(1))  # option
-    spreads: Array = field(default_factory=lambda: np.zeros(0))  # spread x lag: see `profiles`
+    delay: LagPrior = field(default_factory=LagPrior)
     distributed: bool = False
     selectable: bool = False
     usual_share: float = 0.0  # of a unit's mean, from which the unit's own effect acts
@@ -55,52 +51,42 @@ class Term:
         return False
 
     @property
+    def lags(self) -> Array:
+        return self.delay.lags
+
+    @property
     def options(self) -> int:
-        return len(self.lag_prior)
+        return len(self.delay.prior)
+
+    @property
+    def longest(self) -> int:
+        """The longest lag at which it acts."""
+        return int(self.lags[-1]) + self.filters.shape[1] - 1
 
     @property
     def reach(self) -> int:
-        """How many steps back the term can look."""
-        return int(self.lags[-1]) + self.filters.shape[1] - 1
-
-    @cached_property
-    def profiles(self) -> Array:
-        """The share of the effect at each lag (option x lag); negative where it rebounds."""
-        return np.vstack([np.eye(len(self.lags)), self.spreads.reshape(-1, len(self.lags))])
-
-    @cached_property
-    def peaks(self) -> Array:
-        """The lag at the centre of each option."""
-        return self.lags[self.profiles.argmax(axis=1)]
-
-    @cached_property
-    def rebounds(self) -> Array:
-        """Whether each option takes some of its effect back."""
-        return self.profiles.min(axis=1) < 0
-
-    @cached_property
-    def wide(self) -> Array:
-        """Whether each option is reported as spread: no lag has 80% of its effect."""
-        return self.profiles.max(axis=1) < 0.8
+        """How many steps back it can look. Before a series begins, its first value is held."""
+        return self.longest + self.delay.further
 
     def series(self, panel: Panel, response: Response, window: range) -> Array:
         """The features over the window and the lags before it: position x feature x unit."""
         raise NotImplementedError
 
-    def at(self, series: Array, option: int) -> Array:
-        """The features at one delay, from their `series`: time x feature x unit."""
-        last = len(self.lags) - 1
-        times = len(series) - last
-        if option <= last:
-            return series[last - option : last - option + times]
-        return self.at_each(series, np.array([option]))
+    def lagged(self, series: Array) -> Array:
+        """A view of the `series` at each lag that it reads: time x feature x unit x lag."""
+        return sliding_window_view(series, self.delay.span, axis=0)[..., ::-1]
 
-    def at_each(self, series: Array, options: Array) -> Array:
-        """The features at several delays, side by side: time x option * feature x unit."""
-        flat = series.reshape(len(series), -1)
-        windows = sliding_window_view(flat, len(self.lags), axis=0).swapaxes(1, 2)
-        shares = np.ascontiguousarray(self.profiles[options, ::-1])
-        return (shares @ windows).reshape(len(windows), -1, series.shape[2])
+    def at(self, series: Array, weights: Array) -> Array:
+        """The features under `weights` on those lags (row x lag): time x row * feature x unit."""
+        used = np.flatnonzero(weights.any(axis=0))
+        first, last = used.min(initial=weights.shape[1] - 1), used.max(initial=0)
+        first, last = min(first, last), max(first, last)
+        rows = series[self.delay.span - 1 - last : len(series) - first]
+        if weights.shape[0] == 1 and first == last:
+            return rows if weights[0, first] == 1 else rows * weights[0, first]
+        windows = sliding_window_view(rows.reshape(len(rows), -1), last + 1 - first, axis=0)
+        shares = np.ascontiguousarray(weights[:, first : last + 1][:, ::-1])
+        return (shares @ windows.swapaxes(1, 2)).reshape(len(windows), -1, series.shape[2])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -124,6 +110,7 @@ class Lagged(Term):
     """A term that reads a column's past. It has the column's name."""
 
     centre: Array  # channel x position, up to the window's last
+    still: tuple[int, ...] = ()  # the positions at which it does not move apart from its centre
 
     @property
     def rise(self) -> Array:
@@ -135,13 +122,20 @@ class Lagged(Term):
         """The channels at the value where the term is reported as zero."""
         return np.zeros(1)
 
-    @cached_property
-    def taps(self) -> Array:
-        """The weight of the channel's value so many steps back: option x feature x step."""
-        taps = np.zeros((self.options, self.width, self.reach + 1))
-        for lag, shares in zip(self.lags, self.profiles.T, strict=True):
-            taps[..., lag : lag + self.filters.shape[1]] += shares[:, None, None] * self.filters
+    def taps(self, weights: Array) -> Array:
+        """From weights on its lags (n x feature x lag) to those on its channel, by steps back."""
+        taps = np.zeros((len(weights), self.width, self.reach + 1))
+        for lag, shares in enumerate(np.moveaxis(weights, 2, 0), self.lags[0]):
+            taps[..., lag : lag + self.filters.shape[1]] += shares[..., None] * self.filters
         return taps
+
+    def tapped(self, channels: Array, taps: Array) -> Array:
+        """Channels (channel x position x step) under taps (n x row x step): n x position x row.
+
+        The rows go through the features once or more.
+        """
+        rows = channels[np.arange(taps.shape[1]) % len(channels)]
+        return (rows @ taps.transpose(1, 2, 0)).T
 
     def source(self, panel: Panel, response: Response) -> Array:
         """What it reads, on the model's scale. The last axes are unit x position."""
@@ -150,6 +144,8 @@ class Lagged(Term):
         if self.feeds_back:
             states = response.state(panel).T
             columns = {n: v.take(range(len(states)), 0, mode="clip") for n, v in columns.items()}
+        if self.delay.further:  # those lags read rows that no rule on gaps has seen
+            columns = {name: held_back(values) for name, values in columns.items()}
         return self.reader(panel, response)(columns, states).swapaxes(-1, -2)[..., :length]
 
     @property
@@ -179,16 +175,16 @@ class Lagged(Term):
 
     def filtered(self, channels: Array, window: range) -> Array:
         """The filters applied to channel x unit x position, laid out as `series`."""
-        positions = np.arange(window.start - self.lags[-1], window.stop - self.lags[0])
+        positions = np.arange(window.start + 1 - self.delay.span, window.stop) - self.lags[0]
         by_time = np.ascontiguousarray(np.moveaxis(channels, 2, 0))
         total = np.zeros((len(positions), self.width, channels.shape[1]))
         for back, weights in enumerate(self.filters.T):
-            total += weights[:, None] * by_time[positions - back]
+            total += weights[:, None] * by_time[(positions - back).clip(0)]
         return total
 
     def centre_at(self, positions: Array) -> Array:
-        """channel x the axes of `positions`. Past the window it is held."""
-        return self.centre[:, np.minimum(positions, self.centre.shape[1] - 1)]
+        """channel x the axes of `positions`. Beyond its ends it is held."""
+        return self.centre[:, positions.clip(0, self.centre.shape[1] - 1)]
 
     def centre_series(self, window: range) -> Array:
         """What turns `series` into features that are measured from the `origin`."""

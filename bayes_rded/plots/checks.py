@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,7 +15,7 @@ from bayes_rded.errors import FitWarning
 from bayes_rded.plots import style
 from bayes_rded.plots.choosing import Names, choose_units, observed_growth
 from bayes_rded.posterior import prediction
-from bayes_rded.posterior.result import Posterior, filled
+from bayes_rded.posterior.result import Posterior, filled, with_draws
 from bayes_rded.posterior.wording import Words
 
 _UNSEEN = 0.15  # a size of reading errors that would widen a band by a few percent
@@ -162,8 +161,8 @@ def predictive_check(
 
 def _of_units(fit: Posterior, names: list[str]) -> Posterior:
     """The same posterior for some of the units, with their gaps filled as they were in the fit."""
-    draws = fit.draws.of_units(pd.Index(fit.panel.units).get_indexer(names))
-    return replace(fit, panel=filled(fit).select_units(names), draws=draws)
+    units = pd.Index(fit.panel.units).get_indexer(names)
+    return with_draws(fit, lambda d: d.of_units(units), panel=filled(fit).select_units(names))
 
 
 def _quantiles(values: Array, shares: Array) -> Array:

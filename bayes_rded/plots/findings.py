@@ -14,7 +14,7 @@ from bayes_rded.plots.style import percent
 from bayes_rded.posterior import tables
 from bayes_rded.posterior.absences import absences
 from bayes_rded.posterior.bands import BAND_DRAWS
-from bayes_rded.posterior.delays import delay_profile, has_rebound, has_second_delay
+from bayes_rded.posterior.delays import delay_profile, has_rebound, has_second_delay, is_undone
 from bayes_rded.posterior.dependence import delays_by_side, modified_sizes
 from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior, failures
@@ -91,7 +91,7 @@ def findings(fit: Posterior) -> list[Finding]:
             sentences += _spread(fit, term)
         else:
             sentences += _delay(fit, term, lags[lags["covariate"] == term.name])
-        sentences += _rebound(fit, term)
+        sentences += _carrying(fit, term)
         sentences += _movement(row) if linear else []
         sentences += [*_course(fit, curves[term.name]), *_differences(fit, term)] if linear else []
         sentences += under_other_models(fit, term.name)
@@ -166,7 +166,7 @@ def _shape(fit: Posterior, term: Term, row: pd.Series) -> list[str]:
 
 def _spread(fit: Posterior, term: Term) -> list[str]:
     effect, words = effects_of(fit.equation)[term.name], Words.of(fit)
-    profile = delay_profile(fit, effect, fit.draws.pooled(BAND_DRAWS), _MOST)
+    profile = delay_profile(fit, effect, fit.reported.pooled(BAND_DRAWS), _MOST)
     lower, upper = map(words.delay, profile.mean_delay_band)
     largest = profile.table.loc[profile.table["mean"].abs().idxmax()]
     sentences = [
@@ -179,8 +179,11 @@ def _spread(fit: Posterior, term: Term) -> list[str]:
     return sentences
 
 
-def _rebound(fit: Posterior, term: Term) -> list[str]:
-    if not has_rebound(fit, effects_of(fit.equation)[term.name]):
+def _carrying(fit: Posterior, term: Term) -> list[str]:
+    effect = effects_of(fit.equation)[term.name]
+    if is_undone(fit, effect):
+        return ["The response's own past probably does not carry the difference further."]
+    if not has_rebound(fit, effect):
         return []
     return [
         f"The size above is that of the first {Words.of(fit).step}. It does not build up as the "

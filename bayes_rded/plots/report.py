@@ -91,7 +91,7 @@ def _figures(fit: Posterior) -> Iterator[tuple[str, Callable[[], Any]]]:
     effects = effects_of(fit.equation)
     found = found[[not has_second_delay(fit, effects[name]) for name in names]] if names else found
     unsure = list(found["covariate"][found["lag_probability"] < _SURE])
-    unsure += [t.name for t in fit.equation.of_kind(OwnPast).values() if t.options > 1]
+    unsure += [t.name for t in fit.equation.of_kind(OwnPast).values() if len(t.lags) > 1]
     if unsure:
         yield "lags", partial(driver_plots.lags, fit, terms=unsure)
     if spread := list(found["covariate"][found["spread_probability"] > 0.5]):

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_rded.arrays import Array
-from bayes_rded.posterior.datasets import UNIT_PARTS, observed_name, stored_groups
+from bayes_rded.posterior.datasets import WORKING, observed_name, stored_groups
 from bayes_rded.posterior.effects import effects_of, shared_parts
 from bayes_rded.posterior.new_unit import unit_log_likelihood
 from bayes_rded.posterior.on_demand import on_demand
@@ -19,7 +19,7 @@ def arviz_groups(fit: Posterior) -> dict[str, xr.Dataset]:
     The units are in order of name there, since ArviZ pairs different models' units by position.
     """
     groups, (chains, draws) = stored_groups(fit), fit.draws.log_scale.shape
-    posterior = groups["posterior"].drop_vars(UNIT_PARTS, errors="ignore")
+    posterior = groups["posterior"].drop_vars(WORKING, errors="ignore")
     names = np.array(["intercept", *effects_of(fit.equation)], dtype=object)
     sizes = {"chain": chains, "draw": draws, "term": len(names), "time": len(fit.times)}
     effect = on_demand(sizes, partial(_effects, fit))
@@ -40,7 +40,7 @@ def thinned(fit: Posterior, most: int) -> Array:
 
 
 def _effects(fit: Posterior) -> Array:
-    draws, effects = fit.draws.pooled(), effects_of(fit.equation).values()
+    draws, effects = fit.reported.pooled(), effects_of(fit.equation).values()
     values = np.empty((len(draws), 1 + len(effects), len(fit.times)))
     values[:, 0] = shared_parts(fit.equation, draws)[0]
     for number, effect in enumerate(effects, 1):

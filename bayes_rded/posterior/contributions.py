@@ -46,7 +46,7 @@ def contributions(
     """
     check_whole("draws", draws, 1)
     names = fit.panel.units if units is None else fit.panel.select_units(units).units
-    posterior, parts = fit.draws.pooled(draws), []
+    posterior, parts = fit.reported.pooled(draws), []
     shared = np.sum(shared_parts(fit.equation, posterior), axis=0)[..., None]
     for block in fit.design.blocks(pd.Index(fit.panel.units).get_indexer(names)):
         design, own = fit.design.of_units(block), posterior.of_units(block)
@@ -77,12 +77,10 @@ def _added(design: Design, effect: Effect, draws: Parameters) -> Array:
         term = equation.of_kind(Lagged)[index]
         raw = design.series[index] + term.centre_series(equation.window)
         for number in np.flatnonzero(draws.amplitude[:, index] >= 0):
-            option = draws.option[number, index]
-            curves = equation.basis.values @ draws.coefficient[number, equation.features[index]].T
-            features = term.at(raw, option)
-            total[number] += np.einsum("tf,tfu->tu", curves, features)
+            draw = draws[number]
+            total[number] += design.term(index, draw, raw)
             if index in equation.varying:
-                total[number] += (
-                    features[:, 0] * draws.unit_effect[number, index - equation.varying[0]]
-                )
+                [shape] = term.delay.rows(draw.option[[index]], draw.carried)[:, :1]
+                own = draw.unit_effect[index - equation.varying[0]]
+                total[number] += term.at(raw, shape)[:, 0] * own
     return equation.growth_scale * total

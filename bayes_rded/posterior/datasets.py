@@ -18,6 +18,8 @@ _VARIABLES: dict[str, tuple[tuple[str, ...], str | None]] = {
     **{name: ((), part) for name, part in DRIFT_PARAMETERS.items()},
     "log_scale": ((), None),
     "coefficient": (("feature", "basis"), None),
+    "departure": (("feature", "lag_number"), None),
+    "carried": (("step_back",), None),
     "shock": (("time",), "shocks"),
     "unit_log_scale": (("unit",), "unit_scale"),
     "time_log_scale": (("basis",), "time_scale"),
@@ -33,7 +35,15 @@ _VARIABLES: dict[str, tuple[tuple[str, ...], str | None]] = {
     "group_shock": (("group", "time"), None),
 }
 # Working values, and too many to summarise. They are stored, but kept out of `Fit.idata`.
-UNIT_PARTS = ("unit_effect", "unit_coefficient", "trait_coefficient", "factor", "group_shock")
+WORKING = (
+    "unit_effect",
+    "unit_coefficient",
+    "trait_coefficient",
+    "factor",
+    "group_shock",
+    "departure",
+    "carried",
+)
 _INDICES = {"option": "option", "amplitude": "amplitude", "kernel": "shape"}  # and as saved
 
 
@@ -55,23 +65,20 @@ def stored_groups(fit: Posterior) -> dict[str, xr.Dataset]:
         coords |= {axis: np.array(names, dtype=object)} if names else {}
     variables: dict[str, Any] = {}
 
-    effects, pooled = effects_of(equation), draws.pooled()
+    effects, pooled = effects_of(equation), fit.reported.pooled()
     drivers = {n: e for n, e in effects.items() if e.is_driver}
-    delayed = {n: e for n, e in effects.items() if e.term.options > 1}
+    delayed = {n: e for n, e in effects.items() if len(e.term.lags) > 1}
     if drivers:
         coords["covariate"] = np.array(list(drivers), dtype=object)
-        indices = [effect.indices[0] for effect in drivers.values()]
         means = [effect.average(pooled).reshape(shape) for effect in drivers.values()]
-        included = [equation.included(index, draws.amplitude[..., index]) for index in indices]
+        included = [effect.included(fit.reported) for effect in drivers.values()]
         variables["mean_effect"] = ((*_DRAW, "covariate"), np.stack(means, axis=2))
         variables["included"] = ((*_DRAW, "covariate"), np.stack(included, axis=2).astype("int8"))
     if delayed:
         coords["delayed"] = np.array(list(delayed), dtype=object)
-        lags = [e.term.peaks[draws.option[..., e.indices[0]]] for e in delayed.values()]
+        lags = [effect.peaks(pooled).reshape(shape) for effect in delayed.values()]
         variables["lag"] = ((*_DRAW, "delayed"), np.stack(lags, axis=2))
-    for name, (axes, part) in _VARIABLES.items():
-        if getattr(draws, name).size and (part is None or getattr(equation.drift, part)):
-            variables[name] = ((*_DRAW, *axes), getattr(draws, name))
+    variables |= continuous_variables(equation, draws)
 
     verdict = {"converged": int(fit.converged), "verdict": fit.verdict}
     growth = equation.response.seen(fit.panel)[:, np.array(equation.window)]
@@ -84,14 +91,24 @@ def stored_groups(fit: Posterior) -> dict[str, xr.Dataset]:
     return groups
 
 
+def continuous_variables(equation: Equation, draws: Parameters) -> dict[str, Any]:
+    return {
+        name: ((*_DRAW, *axes), getattr(draws, name))
+        for name, (axes, part) in _VARIABLES.items()
+        if getattr(draws, name).size and (part is None or getattr(equation.drift, part))
+    }
+
+
 def index_variables(draws: Parameters) -> dict[str, Any]:
     """The discrete parts of the draws as grid indices, which mean nothing to ArviZ."""
     return {key: ((*_DRAW, "term"), getattr(draws, name)) for name, key in _INDICES.items()}
 
 
-def draws_from(equation: Equation, posterior: xr.Dataset, indices: xr.Dataset) -> Parameters:
+def draws_from(
+    equation: Equation, units: int, posterior: xr.Dataset, indices: xr.Dataset
+) -> Parameters:
     leading = tuple(posterior.sizes[axis] for axis in _DRAW)
-    draws = equation.blank(posterior.sizes["unit"]).kept()
+    draws = equation.blank(units).kept()
     draws = draws.map(lambda values: np.tile(values, (*leading, *[1] * np.ndim(values))))
     vars(draws).update({name: indices[key].to_numpy() for name, key in _INDICES.items()})
     vars(draws).update({n: posterior[n].to_numpy() for n in _VARIABLES if n in posterior})

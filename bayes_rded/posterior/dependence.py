@@ -43,7 +43,7 @@ def delays_by_side(fit: Posterior, name: str) -> list[str]:
     values = np.nanquantile(
         covariate(fit.panel, name), np.linspace(_SIDES["high"], _SIDES["low"], 51)
     )
-    surface = effect.surface(fit.draws.pooled(1000), values).mean(axis=0)
+    surface = effect.surface(fit.reported.pooled(1000), values).mean(axis=0)
     turns = [
         at
         for at in (surface.sum(axis=1).argmin(), surface.sum(axis=1).argmax())

@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.calendars.grid import TimeGrid
+from bayes_rded.inference import clustered, laplace
 from bayes_rded.inference.engines import engine_of
 from bayes_rded.inference.laplace import WALKS
 from bayes_rded.inference.settings import Sample, Sampling
@@ -28,6 +29,15 @@ _SURE = 0.95
 def settled_sample(design: Design, grid: TimeGrid, sampling: Sampling, workers: Workers) -> Sample:
     """The engine's first sample that is good enough, or else its last, with all doubts about it."""
     return first_settled(engine_of(sampling).samples(design, sampling, workers), design, grid)
+
+
+def clustered_samples(
+    design: Design, grid: TimeGrid, sampling: Sampling, workers: Workers
+) -> tuple[Parameters, Sample]:
+    """The default engine's draws of the model itself, and its settled sample of the findings."""
+    own = laplace.model_draws(design, sampling, workers)
+    plain = clustered.plain(design, own)
+    return own, first_settled(clustered.samples(plain, sampling, workers), plain, grid)
 
 
 def first_settled(
@@ -97,7 +107,7 @@ def _quantities(
         yield f"intercept at time {time}", values
     for name, effect in effects_of(equation).items():
         term, index, coefficients = effect.term, effect.indices[0], effect.coefficients(draws)
-        for row in _spaced(len(effect.lags), term.width * len(effect.indices)):
+        for row in _spaced(len(effect.lags), sum(equation.terms[i].width for i in effect.indices)):
             what = f"surface of {name} at lag {effect.lags[row]} and"
             what = what if term.distributed else f"effect of {name} at"
             for time, values in zip(labels, basis[times] @ coefficients[:, row].T, strict=True):
@@ -105,8 +115,11 @@ def _quantities(
         included = equation.included(index, draws.amplitude[:, index])
         if term.selectable:
             yield f"inclusion of {name}", included.astype(float)
-        if term.options > 1:
-            yield f"lag of {name}", np.where(included, term.peaks[draws.option[:, index]], -1.0)
+        if len(term.lags) > 1:
+            yield (
+                f"lag of {name}",
+                np.where(included, effect.peaks(draws), -1.0),
+            )
         if not term.distributed and term.width > 1:
             curves = draws.coefficient[:, equation.features[index]] @ equation.over_time(basis)
             for number, values in enumerate(curves.T, 1):

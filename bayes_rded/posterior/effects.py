@@ -11,11 +11,13 @@ import numpy as np
 from bayes_rded.arrays import Array
 from bayes_rded.model.derived_terms import SharedShock
 from bayes_rded.model.equation import Equation
+from bayes_rded.model.lasting_rise import respond
 from bayes_rded.model.observation import scale_at
 from bayes_rded.model.parameters import Parameters
-from bayes_rded.model.terms import Cycle, Driver, Lagged
+from bayes_rded.model.terms import Cycle, Driver, Lagged, SecondDelay
 
 MOVES = 0.15  # a curve's standard deviation over time, as a share of its root mean square
+_SMALL = 1e-4  # a rise under which a count's own past is as good as linear
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +33,7 @@ class Effect:
 
     @property
     def is_driver(self) -> bool:
-        return isinstance(self.term, Driver)
+        return isinstance(self.term, Driver | SecondDelay)
 
     @property
     def lags(self) -> Array:
@@ -40,26 +42,29 @@ class Effect:
 
     def coefficients(self, draws: Parameters) -> Array:
         """draw x lag x basis, with one row for a discrete effect, whatever its delay."""
-        equation, rise = self.equation, self.term.rise
-        return equation.growth_scale * np.sum(
-            [
-                equation.terms[index].filters.T
-                * rise
-                @ draws.coefficient[:, equation.features[index]]
-                for index in self.indices
-            ],
-            axis=0,
-        )
+        total = np.zeros(())
+        for index in self.indices:
+            curves, taps = self.equation.pieces(draws, index, undoing=False)
+            taps = taps * np.resize(self.term.rise, taps.shape[1])[:, None]
+            if self.term.distributed:
+                weights = taps[..., self.lags]
+            else:  # a rebound is no part of it
+                first = self.equation.terms[index].delay.rebounds[draws.option[:, index]]
+                peaks = self.term.delay.peaks[draws.option[:, index]]
+                weights = np.where(
+                    first[:, None], taps[np.arange(len(taps)), :, peaks], taps.sum(axis=2)
+                )[..., None]
+            total = total + weights.swapaxes(1, 2) @ curves
+        return self.equation.growth_scale * total
 
     def total(self, draws: Parameters) -> Array:
-        """The effect summed over lags, but for any rebound: draw x time."""
+        """The effect summed over lags, before the own past acts on it: draw x time."""
         return self.coefficients(draws).sum(axis=1) @ self.equation.basis.values.T
 
     def average(self, draws: Parameters) -> Array:
-        """`total` averaged over the window: draw."""
-        return self.coefficients(draws).sum(axis=1) @ self.equation.over_time(
-            self.equation.basis.values
-        )
+        """`total` averaged over the times at which it moves: draw."""
+        means = self.equation.averaging(self.indices[0], draws.option[:, self.indices[0]])
+        return np.sum(self.coefficients(draws).sum(axis=1) * means, axis=1)
 
     def varies(self, draws: Parameters) -> float:
         """The share of the draws that include it in which `total` moves over time."""
@@ -70,27 +75,59 @@ class Effect:
         movement = over_time((curves - over_time(curves)) ** 2)
         return float(np.mean(movement > MOVES**2 * over_time(curves**2)))
 
-    def by_lag(self, draws: Parameters) -> Array:
-        """The effect at each lag from 0 up, averaged over the window: draw x lag."""
-        terms, total = self.equation.of_kind(Lagged), np.zeros((len(draws), self.term.reach + 1))
+    def weights(self, draws: Parameters, *, undoing: bool = False) -> Array:
+        """Each feature's on its channel so many steps back, on average: draw x feature x step."""
+        total = np.zeros(())
         for index in self.indices:
-            sizes, taps = self.sizes(draws, index), terms[index].taps[draws.option[:, index]]
-            total += np.einsum("df,dfs->ds", sizes * self.term.rise, taps)
-        return total
+            curves, taps = self.equation.pieces(draws, index, undoing=undoing)
+            means = self.equation.averaging(index, draws.option[:, index])
+            rows = (curves @ means[..., None]) * taps
+            if self.is_driver:
+                rows = np.sum(np.split(rows, rows.shape[1] // self.term.width, axis=1), axis=0)
+            total = total + (rows if self.is_driver else rows.sum(axis=1, keepdims=True))
+        return self.equation.growth_scale * total[..., : None if undoing else self.term.longest + 1]
+
+    def by_lag(self, draws: Parameters, *, undoing: bool = False) -> Array:
+        """The effect at each lag from 0 up, on average over time: draw x lag."""
+        return np.sum(self.weights(draws, undoing=undoing) * self.term.rise[:, None], axis=1)
+
+    def peaks(self, draws: Parameters) -> Array:
+        """The lag at which each draw of a discrete effect is strongest."""
+        options = draws.option[:, self.indices[0]]
+        peaks, free = self.term.delay.peaks[options], self.term.delay.free[options]
+        if (free := free & self.included(draws)).any():
+            peaks[free] = np.abs(self.by_lag(draws[free])).argmax(axis=1)
+        return peaks
+
+    def response(self, draws: Parameters, horizon: int, shares: Array | None = None) -> Array:
+        """The change in the outcome 0 to `horizon` steps after a lasting rise of 1: draw x step.
+
+        Every coefficient is at its mean over time. A count needs the `shares` of `count_feedback`.
+        """
+        pushes = np.pad(self.by_lag(draws, undoing=True), ((0, 0), (0, horizon)))
+        own = self.equation.own_weights(draws)[:, None]
+        rise = 1.0 if shares is None else _SMALL
+        pushes = rise * pushes.cumsum(axis=1)[:, : horizon + 1]
+        return respond(self.equation, own, pushes, shares) / rise
 
     def shape(self, draws: Parameters, values: Array) -> Array:
         """A driver's term at these values less that at its origin, on average: draw x value."""
-        term, sizes = self.term, sum(self.sizes(draws, index) for index in self.indices)
-        return sizes * term.filters.sum(axis=1) @ (term.channels(values) - term.origin[:, None])
+        return self.totals(draws) @ (self.term.channels(values) - self.term.origin[:, None])
+
+    def totals(self, draws: Parameters) -> Array:
+        """The `weights` summed over lags, but for any rebound: draw x feature."""
+        total = np.zeros(())
+        for index in self.indices:
+            weights, options = Effect(self.equation, [index]).weights(draws), draws.option[:, index]
+            first = weights[np.arange(len(weights)), :, self.term.delay.peaks[options]]
+            total = total + np.where(
+                self.term.delay.rebounds[options, None], first, weights.sum(axis=2)
+            )
+        return total
 
     def surface(self, draws: Parameters, values: Array) -> Array:
         """The `shape` at each lag from 0 up: draw x value x lag."""
-        term = self.term  # a second delay has the same taps
-        weights = sum(
-            self.sizes(draws, index)[..., None] * term.taps[draws.option[:, index]]
-            for index in self.indices
-        )
-        return (term.channels(values) - term.origin[:, None]).T @ weights
+        return (self.term.channels(values) - self.term.origin[:, None]).T @ self.weights(draws)
 
     def course_of_one(self, features: Array) -> Array:
         """What a constant effect of 1 adds to the growth, from time x feature x unit."""
@@ -99,15 +136,6 @@ class Effect:
 
     def included(self, draws: Parameters) -> Array:
         return self.equation.included(self.indices[0], draws.amplitude[..., self.indices[0]])
-
-    def sizes(self, draws: Parameters, index: int) -> Array:
-        """A term's curves averaged over the window: draw x feature."""
-        curves = draws.coefficient[:, self.equation.features[index]]
-        return (
-            self.equation.growth_scale
-            * curves
-            @ self.equation.over_time(self.equation.basis.values)
-        )
 
 
 def effects_of(equation: Equation) -> dict[str, Effect]:
@@ -135,20 +163,16 @@ def shared_parts(
     intercept = np.zeros_like(shock)
     for index, term in enumerate(equation.terms):
         present = np.flatnonzero(draws.amplitude[:, index] >= 0)
-        if isinstance(term, Lagged):
-            taken = term.at_each(term.centre_series(equation.window), np.arange(term.options))
-            taken = taken.reshape(len(window), term.options, term.width).swapaxes(0, 1)
-            smooth = -smooth_span @ (smooth_span.T @ taken)
-            rough = -taken - smooth
-        elif isinstance(term, Cycle):
-            smooth = term.course(window)[None]
-            rough = np.zeros_like(smooth)
-        options = draws.option[present, index]
-        for feature in range(term.width):
-            curve = draws.coefficient[present, equation.features[index].start + feature]
-            curve = curve @ basis[times].T
-            intercept[present] += curve * smooth[:, times, feature][options]
-            shock[present] += curve * rough[:, times, feature][options]
+        if isinstance(term, Cycle):
+            curves = draws.coefficient[:, equation.features[index]] @ basis[times].T
+            intercept += np.sum(curves * term.course(window)[times].T, axis=1)
+        elif isinstance(term, Lagged) and len(present):
+            taken = term.centre_under(window) - term.origin[:, None, None]
+            smooth = smooth_span @ (smooth_span.T @ np.nan_to_num(taken))
+            curves, taps = equation.pieces(draws[present], index)
+            curves = (curves @ basis[times].T).swapaxes(1, 2)
+            for total, part in ((intercept, smooth), (shock, np.nan_to_num(taken) - smooth)):
+                total[present] -= np.sum(curves * term.tapped(part[:, times], taps), axis=2)
     return equation.growth_centre + equation.growth_scale * intercept, equation.growth_scale * shock
 
 

@@ -33,9 +33,9 @@ def modifiers(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
     >>> fit.modifiers().empty  # this model has none
     True
     """
-    draws, effects, parts = fit.draws.pooled(BAND_DRAWS), effects_of(fit.equation), []
-    for index, term in fit.equation.of_kind(Modifier).items():
-        sizes = effects[term.name].sizes(draws, index) * term.filters.sum(axis=1)
+    draws, effects, parts = fit.reported.pooled(BAND_DRAWS), effects_of(fit.equation), []
+    for term in fit.equation.of_kind(Modifier).values():
+        sizes = effects[term.name].totals(draws)
         curves = sizes @ term.departures(term.seen)
         if term.driver in effects:
             curves += effects[term.driver].average(draws)[:, None]
@@ -62,7 +62,7 @@ def shapes_by_lag(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
     >>> fit.shapes_by_lag().empty  # this model has no nonlinear or text driver
     True
     """
-    draws, effects, parts = fit.draws.pooled(_SURFACE_DRAWS), effects_of(fit.equation), []
+    draws, effects, parts = fit.reported.pooled(_SURFACE_DRAWS), effects_of(fit.equation), []
     for term in fit.equation.of_kind(Driver).values():
         values, labels = term.telling_values(fit.panel)
         if labels:

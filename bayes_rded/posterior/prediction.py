@@ -174,7 +174,7 @@ def residuals(
     """
     check_between("level", level, 0, 1)
     check_whole("draws", draws, 1)
-    target, posterior = _Target.of(fit, panel), fit.draws.pooled(draws)
+    target, posterior = _Target.of(fit, panel), fit.reported.pooled(draws)
     mean, band = np.empty(target.design.growth.shape), np.empty((2, *target.design.growth.shape))
     for block in target.design.blocks():
         part = target.design.of_units(block)
@@ -256,7 +256,7 @@ def _as_fitted(fit: Posterior, panel: Panel | pd.DataFrame) -> Panel:
         exposure=None if panel.exposure is None else panel.exposures(source),
         notes=notes,
     )
-    first = window.start - fit.equation.reach
+    first = window.start - fit.equation.longest
     return fill_gaps(panel, fit.gaps, first=first, last=last, donor=known.until(window[-1] + lead))
 
 

@@ -1,9 +1,9 @@
 """The result of fitting a model."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ import pandas as pd
 from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import quoted
+from bayes_rded.inference.clustered import plain
 from bayes_rded.inference.settings import Sampling
 from bayes_rded.model.design import Design
 from bayes_rded.model.equation import Equation
@@ -23,6 +24,8 @@ from bayes_rded.posterior.walks import judge_walks
 from bayes_rded.version import __version__
 from bayes_rded.wording import worded
 
+Kind = TypeVar("Kind", bound="Posterior")
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Posterior:
@@ -33,7 +36,7 @@ class Posterior:
     gaps: str
     equation: Equation
     draws: Parameters
-    tables: Array
+    tables: Array  # of the `reported` draws
     stats: dict[str, Array]
     sampling: Sampling
     diagnostics: pd.DataFrame
@@ -44,10 +47,41 @@ class Posterior:
     detectable: Mapping[str, float] = field(default_factory=dict)  # by covariate; none in format 2
     variants: pd.DataFrame | None = None  # the table of `robustness`, unless that was left out
     remarks: tuple[str, ...] = ()  # defaults that were chosen, and advice: no cause for doubt
+    clustered: Parameters | None = None  # draws that allow for how much the units disagree
 
     @cached_property
     def design(self) -> Design:
         return Design.build(self.equation, filled(self))
+
+    @cached_property
+    def reported(self) -> Parameters:
+        """The draws of every effect that is shown. Predictions and scores use `draws`.
+
+        An engine undoes the own past as it is at a mode. Here each draw undoes its own.
+        """
+        draws = self.draws if self.clustered is None else self.clustered
+        if not draws.carried.size:
+            return draws
+        carried = self.equation.carried_over(draws.pooled())
+        return replace(draws, carried=carried.reshape(draws.carried.shape))
+
+    @cached_property
+    def reported_design(self) -> Design:
+        return self.design if self.clustered is None else plain(self.design, self.draws)
+
+    @cached_property
+    def typical(self) -> Parameters:
+        """A reported draw with the usual persistence in its noise, and the usual drivers."""
+        draws = self.reported.pooled(200)
+        present = draws.amplitude >= 0
+        apart = np.abs(present - present.mean(axis=0)).sum(axis=1).round(6)
+        usual = np.flatnonzero(apart == apart.min())
+        return draws[usual[np.argsort(draws.autocorrelation[usual])[len(usual) // 2]]].in_full()
+
+    @cached_property
+    def worked_out(self) -> dict[Any, Any]:
+        """Results that are dear, and asked for many times."""
+        return {}
 
     @property
     def times(self) -> pd.Index:
@@ -118,7 +152,7 @@ class Posterior:
 def filled(fit: Posterior) -> Panel:
     """The panel as the fit read it: cut after the window, with the covariates' gaps filled."""
     equation = fit.equation
-    return filled_panel(fit.panel, equation.response, equation.window, equation.reach, fit.gaps)
+    return filled_panel(fit.panel, equation.response, equation.window, equation.longest, fit.gaps)
 
 
 def outdated(fit: Posterior) -> list[str]:
@@ -152,3 +186,9 @@ def second_opinions(fit: Posterior) -> dict[str, tuple[float, float]]:
     """The least-squares estimate and its standard error, for each driver that has them."""
     rows = () if fit.checked is None else fit.checked.dropna(subset="estimate").itertuples()
     return {row.covariate: (row.estimate, row.error) for row in rows}
+
+
+def with_draws(fit: Kind, change: Callable[[Parameters], Parameters], **others: Any) -> Kind:
+    """The fit with this change to both its sets of draws, and with `others` for some fields."""
+    clustered = None if fit.clustered is None else change(fit.clustered)
+    return replace(fit, draws=change(fit.draws), clustered=clustered, **others)

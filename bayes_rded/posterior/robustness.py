@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.data.phrases import count
-from bayes_rded.posterior.delays import has_second_delay, option_probabilities
+from bayes_rded.posterior.delays import has_second_delay, spread_probability
 from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.posterior.wording import Words, number
@@ -50,7 +50,7 @@ def _slack(fit: Posterior, name: str) -> float:
     effect = effects_of(fit.equation)[name]
     if effect.term.distributed or has_second_delay(fit, effect):
         return np.inf
-    return _SPREAD_SLACK * bool(option_probabilities(fit, effect) @ effect.term.wide > 0.5)
+    return _SPREAD_SLACK * (spread_probability(fit, effect) > 0.5)
 
 
 def _comparison(ours: pd.Series, others: pd.DataFrame, slack: float) -> str:
@@ -81,11 +81,17 @@ def _resized(ours: pd.Series, others: pd.DataFrame) -> pd.Series:
 
 def _typical(fit: Posterior, ours: pd.Series, equal: pd.Series) -> str:
     step, doubt = Words.of(fit).step, "; not converged" * equal["variant"].endswith(UNSETTLED)
+    band = f"{number(equal['mean'])} (90% range: {number(equal['lower'])} to "
+    band += f"{number(equal['upper'])}{doubt})"
+    if fit.clustered is not None:
+        return (
+            f"The fit's mean over the units is {number(ours['mean'])}. With all rows weighed "
+            f"alike, so that the loudest units count most, it is {band}."
+        )
     return (
         f"{'On' if step.endswith('day') else 'In'} a typical {step} its effect is "
         f"{number(ours['mean'])}, as the fit reports. On average, with the loud {step}s and units "
-        f"counted in full, it is {number(equal['mean'])} (90% range: {number(equal['lower'])} to "
-        f"{number(equal['upper'])}{doubt})."
+        f"counted in full, it is {band}."
     )
 
 

@@ -19,15 +19,17 @@ from bayes_rded.inference.settings import Sampling
 from bayes_rded.model import derived_terms, terms, unit_parts
 from bayes_rded.model.curves import TimeBasis
 from bayes_rded.model.equation import Equation
+from bayes_rded.model.lag_prior import LagPrior
 from bayes_rded.model.response import Response
 from bayes_rded.model.selection import Selection
-from bayes_rded.model.spec import AutomaticPeriods, Delay, Drift, ModelSpec
+from bayes_rded.model.spec import Automatic, AutomaticPeriods, Delay, Drift, ModelSpec
 
-FORMAT = 3
+FORMAT = 4
 Saved = dict[str, Any]
 _FIELDS = {
     "shapes": "smoothness",
     "shape_prior": "kernel_prior",
+    "delay_prior": "shape_prior",
     "level_prior": "sparsity_prior",
     "level_offset": "recent_offset",
     "level_centre": "recent_centre",
@@ -50,26 +52,27 @@ class _Record(NamedTuple):
         return self.make(**{_FIELDS.get(key, key): v for key, v in values.items()}, **others)
 
 
-_TERM, _DELAY = (
+_TERM, _SIZES = (
     "name distributed selectable usual_share",
-    "amplitudes filters lags lag_prior spreads",
+    "amplitudes filters",
 )
+_LAGGED = f"{_TERM} still"
 _PART, _TRAITS = "name width", "trait_centre trait_axes"
-_LINKED = f"{_TERM} units neighbours", f"{_DELAY} centre weights"
+_LINKED = f"{_LAGGED} units neighbours", f"{_SIZES} centre weights"
 _KINDS = {
-    "cycle": _Record(terms.Cycle, f"{_TERM} period", _DELAY),
-    "own past": _Record(terms.OwnPast, _TERM, f"{_DELAY} centre"),
-    "pooled past": _Record(terms.PooledPast, _TERM, f"{_DELAY} centre"),
-    "driver": _Record(terms.Driver, _TERM, f"{_DELAY} centre"),
-    "curved driver": _Record(terms.CurvedDriver, _TERM, f"{_DELAY} centre knots heights seen"),
-    "category driver": _Record(terms.CategoryDriver, _TERM, f"{_DELAY} centre codes shares"),
-    "second delay": _Record(terms.SecondDelay, _TERM, f"{_DELAY} centre knots heights seen"),
+    "cycle": _Record(terms.Cycle, f"{_TERM} period", _SIZES),
+    "own past": _Record(terms.OwnPast, _LAGGED, f"{_SIZES} centre"),
+    "pooled past": _Record(terms.PooledPast, _LAGGED, f"{_SIZES} centre"),
+    "driver": _Record(terms.Driver, _LAGGED, f"{_SIZES} centre"),
+    "curved driver": _Record(terms.CurvedDriver, _LAGGED, f"{_SIZES} centre knots heights seen"),
+    "category driver": _Record(terms.CategoryDriver, _LAGGED, f"{_SIZES} centre codes shares"),
+    "second delay": _Record(terms.SecondDelay, _LAGGED, f"{_SIZES} centre knots heights seen"),
     "neighbours": _Record(derived_terms.Neighbours, *_LINKED),
     "shared shock": _Record(derived_terms.SharedShock, *_LINKED),
     "modifier": _Record(
         derived_terms.Modifier,
-        f"{_TERM} driver by source_kind driver_mean labels",
-        f"{_DELAY} centre means seen",
+        f"{_LAGGED} driver by source_kind driver_mean labels",
+        f"{_SIZES} centre means seen",
     ),
     "baseline": _Record(unit_parts.Baseline, f"{_PART} opening", _TRAITS),
     "rhythm": _Record(unit_parts.Rhythm, f"{_PART} period", _TRAITS),
@@ -77,6 +80,9 @@ _KINDS = {
     "echo": _Record(unit_parts.Echo, _PART, f"{_TRAITS} series"),
     "factor": _Record(unit_parts.Factor, f"{_PART} number", _TRAITS),
 }
+_DELAY = _Record(
+    LagPrior, "further", "lags delay_prior spreads roots covariances gains growth_prior"
+)
 _BASIS = _Record(TimeBasis, "smooth", "shapes movements shape_prior values covariances projection")
 _SELECTION = _Record(Selection, "first_included", "amplitudes level_prior weights")
 _DRIFT = _Record(
@@ -86,14 +92,15 @@ _DRIFT = _Record(
 )
 _EQUATION = _Record(
     Equation,
-    "first history growth_centre growth_scale level_offset level_centre scale_floor groups",
+    "first history growth_centre growth_scale level_offset level_centre scale_floor groups "
+    "units older",
 )
 _COVARIATE = _Record(Delay, "kind lag min_lag max_lag lag_prior forced")
 _MODEL = _Record(
     ModelSpec,
-    "own_past drivers history max_lag own_lag smooth basis_size lag_basis_size sparsity "
+    "own_past drivers history max_lag own_lag smooth basis_size sparsity "
     "prior_inclusion prior_scale spread rebound steady quiet_centre second_delay nonlinear "
-    "shared modifier neighbours",
+    "shared modifier neighbours free_surface clustered",
 )
 _PANEL = _Record(
     Panel,
@@ -106,6 +113,9 @@ SAMPLING = _Record(Sampling, "engine draws tune chains seed")
 def dump_model(model: ModelSpec) -> Saved:
     return _MODEL.dump(model) | {
         "periods": None if isinstance(model.periods, AutomaticPeriods) else model.periods,
+        "lag_basis_size": None
+        if isinstance(model.lag_basis_size, Automatic)
+        else model.lag_basis_size,
         "covariates": {name: _COVARIATE.dump(delay) for name, delay in model.covariates.items()},
         "drift": _DRIFT.dump(model.drift),
     }
@@ -115,6 +125,7 @@ def load_model(saved: Saved, kind: type[ModelSpec]) -> ModelSpec:
     return _MODEL._replace(make=kind).load(
         saved,
         periods=AutomaticPeriods() if saved["periods"] is None else saved["periods"],
+        lag_basis_size=saved["lag_basis_size"] or ModelSpec.lag_basis_size,
         covariates={name: _COVARIATE.load(delay) for name, delay in saved["covariates"].items()},
         drift=_DRIFT.load(saved["drift"]),
     )
@@ -151,13 +162,14 @@ def dump_equation(equation: Equation) -> Saved:
         return {"kind": kind, **_KINDS[kind].dump(value)}
 
     return _EQUATION.dump(equation) | {
-        "terms": [tagged(term) for term in equation.terms],
+        "terms": [tagged(term) | _DELAY.dump(term.delay) for term in equation.terms],
         "parts": [tagged(part) for part in equation.parts],
         "basis": _BASIS.dump(equation.basis),
         "selection": _SELECTION.dump(equation.selection),
         "drift": _DRIFT.dump(equation.drift),
         "response": equation.response.kind,
         "hasty": equation.response.hasty,
+        "logged": equation.response.logged,
         "run_in": equation.run_in,
         "idle": equation.idle,
     }
@@ -166,12 +178,14 @@ def dump_equation(equation: Equation) -> Saved:
 def load_equation(saved: Saved) -> Equation:
     return _EQUATION.load(
         saved,
-        terms=tuple(_KINDS[term["kind"]].load(term) for term in saved["terms"]),
+        terms=tuple(
+            _KINDS[term["kind"]].load(term, delay=_DELAY.load(term)) for term in saved["terms"]
+        ),
         parts=tuple(_KINDS[part["kind"]].load(part) for part in saved["parts"]),
         basis=_BASIS.load(saved["basis"]),
         selection=_SELECTION.load(saved["selection"]),
         drift=_DRIFT.load(saved["drift"]),
-        response=Response(saved["response"], saved["hasty"]),
+        response=Response(saved["response"], hasty=saved["hasty"], logged=saved["logged"]),
         run_in=saved["run_in"],
         idle=tuple(saved["idle"]),
     )
@@ -179,7 +193,7 @@ def load_equation(saved: Saved) -> Equation:
 
 def migrate(saved: Saved, version: int) -> None:
     """Bring a description of an earlier format up to this one, in place."""
-    for step in (_from_format_1, _from_format_2)[version - 1 :]:
+    for step in (_from_format_1, _from_format_2, _from_format_3)[version - 1 :]:
         step(saved)
 
 
@@ -216,3 +230,12 @@ def _from_format_2(saved: Saved) -> None:
         "idle": [],
         "hasty": equation["response"] == "count",
     } | equation
+
+
+def _from_format_3(saved: Saved) -> None:
+    """Shapes were fixed and alike in all units, and a logged amount's noise read its logarithm."""
+    saved["model"] |= {"free_surface": False, "clustered": False}
+    saved["equation"] |= {"older": True, "units": [], "logged": False}
+    for term in saved["equation"]["terms"]:
+        term |= {"delay_prior": term["lag_prior"], "roots": [], "covariances": [], "further": 0}
+        term |= {"gains": [[1.0]], "growth_prior": [1.0], "still": []}

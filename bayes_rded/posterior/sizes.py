@@ -21,7 +21,7 @@ def effect_sizes(fit: Posterior, term: Driver, row: pd.Series) -> list[str]:
     """The time-averaged effect, for a difference that occurs in the data, and in the long run."""
     words, window, name = Words.of(fit), fit.equation.window, term.name
     values = term.source(fit.panel, fit.equation.response)
-    values = pd.DataFrame(values[:, window.start - term.reach : window.stop])
+    values = pd.DataFrame(values[:, window.start - term.longest : window.stop])
     shared, logged = name in fit.model.shared, name in fit.panel.logged
     if isinstance(term, Neighbours):
         logged, name = words.relative, "mean among the neighbours"
@@ -43,16 +43,17 @@ def effect_sizes(fit: Posterior, term: Driver, row: pd.Series) -> list[str]:
         if words.relative and sd < 1:  # a ratio for a rise that never occurs would be absurd
             rise = sd
     sentences += [higher(rise)] * bool(rise != sd or not sentences)
-    lasting = long_run(fit, fit.draws.pooled(BAND_DRAWS), [term.name], 0.9, rise)
+    lasting = long_run(fit, fit.reported.pooled(BAND_DRAWS), [term.name], 0.9, rise)
     quantiles = lasting.quantiles[:, 0]
     if np.isinf(quantiles).any():
         sentences.append("The data leave open whether the difference levels off in the long run.")
-    elif quantiles.any() and not np.isnan(quantiles).any():
+    elif np.isnan(quantiles).any():
+        sentences += lasting.doubts * (not fit.equation.older)
+    elif quantiles.any():
         level = lasting.change_in == "level"
-        how = "with what the own past carries forward"
-        how = "once the own past has pulled the growth back" if level else how
+        how = ", once the own past has pulled the growth back" * level
         sentences += [
-            f"In the long run, {how}, a lasting rise of {by(rise)} "
+            f"In the long run{how}, a lasting rise of {by(rise)} "
             + _goes_with(words, *quantiles, level=level)
         ] * (fit.panel.response_name in effects_of(fit.equation))
     return sentences
@@ -73,8 +74,8 @@ def sd_of_unit_effects(fit: Posterior, name: str, probability: float) -> float:
     equation, effect = fit.equation, effects_of(fit.equation)[name]
     if not len(equation.varying):
         return 0.0
-    sds = fit.draws.effect_spread[..., equation.drivers.index(effect.indices[0])]
-    sds = sds[effect.included(fit.draws)]
+    sds = fit.reported.effect_spread[..., equation.drivers.index(effect.indices[0])]
+    sds = sds[effect.included(fit.reported)]
     if not sds.size or np.mean(sds > 0) < probability:
         return 0.0
     return equation.growth_scale * sds.mean() * abs(effect.term.filters[0].sum())

@@ -12,31 +12,40 @@ import xarray as xr
 
 from bayes_rded.errors import InputError
 from bayes_rded.model.spec import ModelSpec
-from bayes_rded.outputs import atomic_file, check_writable
+from bayes_rded.outputs import atomic_file, check_replaceable, check_writable
 from bayes_rded.posterior import schema
-from bayes_rded.posterior.datasets import draws_from, index_variables, stored_groups
+from bayes_rded.posterior.datasets import (
+    continuous_variables,
+    draws_from,
+    index_variables,
+    stored_groups,
+)
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.posterior.robustness import COLUMNS
 from bayes_rded.posterior.schema import FORMAT
 from bayes_rded.version import __version__
 
 FILE_NAME = "posterior.nc"
-_GROUP = "bayes_rded"
+_GROUP, _CLUSTERED = "bayes_rded", "bayes_rded_clustered"
 
 
-def save(fit: Posterior, path: str | PathLike[str]) -> None:
+def save(fit: Posterior, path: str | PathLike[str], *, overwrite: bool = True) -> None:
     """Write the whole fit, data included, to a netCDF file that ArviZ opens too.
 
     Parameters
     ----------
     path
         The file. One that exists is replaced, once the new one is whole.
+    overwrite
+        If false, a file that this package did not write is refused.
 
     Examples
     --------
     >>> fit.save("fit.nc")
     """
     check_writable(Path(path), directory=False)
+    if not overwrite:
+        check_replaceable(path)
     arrays = {
         "response": (("unit", "position"), fit.panel.response),
         "tables": (("term", "lag_option"), fit.tables),
@@ -64,6 +73,9 @@ def save(fit: Posterior, path: str | PathLike[str]) -> None:
     text = json.dumps(description, default=lambda array: array.tolist()).encode()
     arrays["description"] = (("byte",), np.frombuffer(text, dtype=np.uint8))
     groups = {**stored_groups(fit), _GROUP: xr.Dataset(arrays)}
+    if fit.clustered is not None:
+        variables = continuous_variables(fit.equation, fit.clustered)
+        groups[_CLUSTERED] = xr.Dataset(variables | index_variables(fit.clustered))
     root = {"bayes_rded_format": FORMAT, "bayes_rded_version": __version__}
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=root | {"crc32": crc32(text)}), **groups})
     checked = {"zlib": True, "complevel": 1, "fletcher32": True}
@@ -144,12 +156,14 @@ def _restore(tree: xr.DataTree, model_kind: type[ModelSpec]) -> Posterior:
     schema.migrate(saved, int(tree.attrs["bayes_rded_format"]))
     equation = schema.load_equation(saved["equation"])
     stats = tree["sample_stats"].data_vars if "sample_stats" in tree else {}
+    other = tree[_CLUSTERED].to_dataset() if _CLUSTERED in tree else None
     return Posterior(
         model=schema.load_model(saved["model"], model_kind),
         panel=schema.load_panel(saved["panel"], response, covariates, exposure),
         gaps=saved["gaps"],
         equation=equation,
-        draws=draws_from(equation, tree["posterior"].to_dataset(), own),
+        draws=draws_from(equation, len(response), tree["posterior"].to_dataset(), own),
+        clustered=None if other is None else draws_from(equation, len(response), other, other),
         tables=own["tables"].to_numpy(),
         stats={str(name): values.to_numpy() for name, values in stats.items()},
         sampling=schema.SAMPLING.load(saved["sampling"]),

@@ -11,8 +11,9 @@ import xarray as xr
 from bayes_rded.arrays import Array
 from bayes_rded.errors import InputError, suggest
 from bayes_rded.model.terms import Driver
+from bayes_rded.model.validation import check_between
 from bayes_rded.posterior.bands import BAND_DRAWS, summarise
-from bayes_rded.posterior.delays import delay_profile, option_probabilities
+from bayes_rded.posterior.delays import delay_profile, lag_probabilities
 from bayes_rded.posterior.effects import dispersion, effects_of, shared_parts
 from bayes_rded.posterior.long_run import long_run
 from bayes_rded.posterior.result import Posterior
@@ -56,7 +57,7 @@ def inclusion(fit: Posterior) -> pd.DataFrame:
 def lags(fit: Posterior) -> pd.DataFrame:
     """The probability of each lag of each discrete term, given that the term is included.
 
-    A spread delay counts at its centre; `delays` has its profile.
+    A spread delay counts at its strongest lag; `delays` has its profile.
 
     Returns
     -------
@@ -70,9 +71,7 @@ def lags(fit: Posterior) -> pd.DataFrame:
     rows = []
     for name, effect in effects_of(fit.equation).items():
         if not effect.term.distributed:
-            given = np.bincount(
-                effect.term.peaks - effect.lags[0], option_probabilities(fit, effect)
-            )
+            given = lag_probabilities(fit, effect)
             rows += [(name, lag, p) for lag, p in zip(effect.term.lags, given, strict=True)]
     return _marked(fit, pd.DataFrame(rows, columns=["covariate", "lag", "probability"]))
 
@@ -80,8 +79,8 @@ def lags(fit: Posterior) -> pd.DataFrame:
 def effects(fit: Posterior, *, level: float = 0.9, simultaneous: bool = False) -> pd.DataFrame:
     """The intercept and each discrete term's coefficient at each time, with a central band.
 
-    It is the average unit's, and the total over the lags of a spread delay. A nonlinear term has
-    its slope, and a text covariate its other levels less its commonest.
+    It is the mean over the units, and the total over the lags of a spread delay. A nonlinear term
+    has its slope, and a text covariate its other levels less its commonest.
 
     Parameters
     ----------
@@ -153,7 +152,7 @@ def history_surface(
     >>> fit.history_surface()["lag"].unique().tolist()
     [0, 1, 2, 3]
     """
-    draws, basis, parts = fit.draws.pooled(BAND_DRAWS), fit.equation.basis.values, []
+    draws, basis, parts = fit.reported.pooled(BAND_DRAWS), fit.equation.basis.values, []
     for name, effect in effects_of(fit.equation).items():
         if not effect.term.distributed:
             continue
@@ -190,7 +189,7 @@ def shocks(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
     >>> len(fit.shocks()) == len(fit.times)
     True
     """
-    curves = shared_parts(fit.equation, fit.draws.pooled(BAND_DRAWS))[1]
+    curves = shared_parts(fit.equation, fit.reported.pooled(BAND_DRAWS))[1]
     return _marked(fit, pd.DataFrame({"time": fit.times, **summarise(curves, level)}))
 
 
@@ -233,11 +232,10 @@ def drivers(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
 
     `lag` is its most probable lag (missing for a distributed term), `spread_probability` that of
     its acting over several, and `mean_delay` the mean of its `delays`. `mean`, `lower` and `upper`
-    describe its effect averaged over the window and summed over lags, or its first step where it
-    has a rebound. `varies` is the probability, given inclusion, that it changes over time. The
-    `long_run` columns are the median and band of the lasting change that goes with a lasting rise
-    of 1, the own past included. They are empty if the equation does not settle, as
-    `attrs["warnings"]` then says.
+    describe its effect as a mean over the units, averaged over the times at which it moves and
+    summed over lags. `varies` is the probability, given inclusion, that it changes over time. The
+    `long_run` columns are the median and band of the change at which its `response` ends. They are
+    empty if the data do not settle that, as `attrs["warnings"]` then says.
     `lasting_change_in` says what they measure: "growth", "amount", "log rate", or the "level" of a
     response that reverts to its mean. `detectable` is the smallest steady effect that this panel
     would reveal four times in five, in the units of `mean`.
@@ -258,6 +256,13 @@ def drivers(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
     >>> fit.drivers().query("probability > 0.9")["covariate"].tolist()
     ['price']
     """
+    check_between("level", level, 0, 1)
+    if ("drivers", level) not in fit.worked_out:
+        fit.worked_out["drivers", level] = _drivers(fit, level)
+    return fit.worked_out["drivers", level].copy()
+
+
+def _drivers(fit: Posterior, level: float) -> pd.DataFrame:
     table, by_name = inclusion(fit), effects_of(fit.equation)
     chosen = [by_name[name] for name in table["covariate"]]
     likeliest = lags(fit).sort_values("probability", ascending=False, kind="stable")
@@ -265,7 +270,7 @@ def drivers(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
     likeliest = likeliest.reindex(table["covariate"])
     table["lag"] = pd.array(likeliest["lag"], dtype="Int64")
     table["lag_probability"] = likeliest["probability"].to_numpy(float)
-    draws = fit.draws.pooled(BAND_DRAWS)
+    draws = fit.reported.pooled(BAND_DRAWS)
     averages = np.reshape([effect.average(draws) for effect in chosen], (-1, len(draws))).T
     table = table.assign(**summarise(averages, level))
     profiles = [delay_profile(fit, effect, draws, level) for effect in chosen]
@@ -281,7 +286,7 @@ def drivers(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
     table["varies"] = [effect.varies(draws) for effect in chosen]
     table["detectable"] = [fit.detectable.get(name, np.nan) for name in table["covariate"]]
     table = table.sort_values("probability", ascending=False, kind="stable", ignore_index=True)
-    table.attrs["warnings"] = [lasting.doubt] if lasting.doubt else []
+    table.attrs["warnings"] = list(lasting.doubts)
     return _marked(fit, table)
 
 
@@ -304,7 +309,7 @@ def delays(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
     >>> round(float(shares.sum()), 2)
     1.0
     """
-    draws, parts = fit.draws.pooled(BAND_DRAWS), []
+    draws, parts = fit.reported.pooled(BAND_DRAWS), []
     for name, effect in effects_of(fit.equation).items():
         if effect.is_driver:
             parts.append(delay_profile(fit, effect, draws, level).table.assign(covariate=name))
@@ -331,7 +336,7 @@ def shapes(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
     >>> fit.shapes().empty  # this model has no nonlinear or text driver
     True
     """
-    draws, by_name, parts = fit.draws.pooled(BAND_DRAWS), effects_of(fit.equation), []
+    draws, by_name, parts = fit.reported.pooled(BAND_DRAWS), effects_of(fit.equation), []
     for term in fit.equation.of_kind(Driver).values():
         values, labels = term.telling_values(fit.panel)
         if labels:
@@ -359,7 +364,7 @@ def unit_effects(fit: Posterior, *, level: float = 0.9, relative: bool = False) 
     --------
     >>> by_unit = fit.unit_effects().query("term == 'price'")
     """
-    equation, draws, design = fit.equation, fit.draws.pooled(_UNIT_DRAWS), fit.design
+    equation, draws, design = fit.equation, fit.reported.pooled(_UNIT_DRAWS), fit.design
     functions = np.column_stack(
         [
             np.tile(equation.over_time(equation.fixed_functions), (len(draws), 1)),
@@ -379,14 +384,15 @@ def unit_effects(fit: Posterior, *, level: float = 0.9, relative: bool = False) 
     parts, by_name = [], effects_of(equation)
     for row, (index, term) in enumerate(equation.of_kind(Driver).items()):
         own = draws.unit_effect[:, row] if len(equation.varying) else np.zeros_like(baseline)
-        # The own effect multiplies the centred driver; on the raw one, the baseline makes that up.
-        baseline -= own * design.usual(index, draws.option[:, index])
-        own, lasting = (
-            own * term.filters[0].sum(),
-            term.profiles.sum(axis=1)[draws.option[:, index], None],
-        )
-        baseline -= own * lasting * (term.centre[0, equation.first :].mean() - term.origin[0])
-        parts.append(rows(term.name, by_name[term.name].average(draws), own * term.rise[0]))
+        # Own effects multiply the centred driver; on the raw one, the baseline makes that up.
+        options, average = draws.option[:, index], by_name[term.name].average(draws)
+        baseline -= own * design.usual(index, options, draws.carried)
+        own, centre = own * term.filters[0].sum(), term.centre[0, equation.first :].mean()
+        extra = (design.gain(index, term.delay.growth[options]) - 1) * average[:, None]
+        extra /= equation.growth_scale
+        lasting = term.delay.lasting(options, draws.carried)[:, None]
+        baseline -= (own + extra) * lasting * (centre - term.origin[0])
+        parts.append(rows(term.name, average, own * term.rise[0] + extra))
     intercept = rows("intercept", shared_parts(equation, draws)[0].mean(axis=1), baseline)
     return joined(fit, [intercept, *parts], ["unit", "term", "mean", "lower", "upper"])
 
@@ -417,8 +423,48 @@ def effect_draws(fit: Posterior, term: str) -> xr.DataArray:
     )
 
 
+def history_draws(
+    fit: Posterior, term: str | None = None, *, increments: bool = False
+) -> xr.DataArray:
+    """Draws of the history surface: the weight of each lag at each time.
+
+    Parameters
+    ----------
+    term
+        A distributed driver. By default the response's own past.
+    increments
+        Give the same equation as weights on past increments. The weight at lag s is then on
+        X(t - s) - X(t - s - 1), but for the last lag's, which is on X itself.
+
+    Returns
+    -------
+    xarray.DataArray
+        With the dimensions `draw, lag, time`.
+
+    Examples
+    --------
+    >>> surface = fit.history_draws()
+    >>> at_the_end = surface.isel(time=-1).quantile([0.05, 0.95], "draw")
+    """
+    known = {name: e for name, e in effects_of(fit.equation).items() if e.term.distributed}
+    term = fit.panel.response_name if term is None else term
+    if term not in known:
+        raise InputError(
+            f"{term!r} is not a distributed term of this fit, so it has no surface. "
+            + (suggest(term, known) if known else 'Fit a model with own_past = "distributed".')
+        )
+    weights = known[term].coefficients(fit.reported.pooled(BAND_DRAWS))
+    return xr.DataArray(
+        (weights.cumsum(axis=1) if increments else weights) @ fit.equation.basis.values.T,
+        dims=("draw", "lag", "time"),
+        coords={"lag": known[term].lags, "time": fit.times.rename(None)},
+        name=term,
+        attrs={"converged": int(fit.converged)},
+    )
+
+
 def _curves(fit: Posterior, name: str) -> Array:
-    draws, by_name = fit.draws.pooled(BAND_DRAWS), effects_of(fit.equation)
+    draws, by_name = fit.reported.pooled(BAND_DRAWS), effects_of(fit.equation)
     if name == "intercept":
         return shared_parts(fit.equation, draws)[0]
     if name not in by_name:

@@ -9,7 +9,13 @@ import pandas as pd
 from bayes_rded.data.phrases import count
 from bayes_rded.posterior import tables
 from bayes_rded.posterior.absences import absences
-from bayes_rded.posterior.delays import has_rebound, has_second_delay, option_probabilities
+from bayes_rded.posterior.delays import (
+    has_rebound,
+    has_second_delay,
+    is_undone,
+    lag_probabilities,
+    spread_probability,
+)
 from bayes_rded.posterior.dependence import delays_by_side
 from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior, failures, outdated, second_opinions
@@ -136,15 +142,13 @@ def _equation(fit: Posterior, drivers: pd.DataFrame) -> str:
             first, last = effect.lags[[0, -1]]
             terms.append(f"sum over s = {first}..{last} of gamma(s,t) * {labels[name]}(t - s)")
             continue
-        chances = option_probabilities(fit, effect)
-        lag, spread = (
-            np.bincount(term.peaks, chances).argmax(),
-            chances @ term.wide > 0.5 and not has_second_delay(fit, effect),
-        )
+        lag = term.lags[lag_probabilities(fit, effect).argmax()]
+        spread = spread_probability(fit, effect) > 0.5 and not has_second_delay(fit, effect)
         value = f"{labels[name]}({'t - s' if spread else f't - {lag}' if lag else 't'})"
         value = f"f({value}, t)" if term.width > 1 else f"beta(t) * {value}"
         value = f"{value}, averaged over s about {lag}" if spread else value
         value += ", with a rebound" * has_rebound(fit, effect)
+        value += ", which the own past does not carry on" * is_undone(fit, effect)
         terms.append(value + ", and at a second delay" * has_second_delay(fit, effect))
     left = f"{response}(t + 1) - {response}(t)" if kind == "level" else f"{response}(t)"
     return f"{left}\n  = " + "\n  + ".join([*terms, "Z(t)"])

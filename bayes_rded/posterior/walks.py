@@ -113,10 +113,8 @@ def _findings(
             chances = inclusion[:, effect.indices[0]]
             yield f"inclusion of {name}", chances, _INCLUSION_SD
             if chances.mean() > 0.5:
-                # With a rebound, the effect is only one way to split the response to a rise.
-                if effect.term.rebounds[draws.option[:, effect.indices[0]]].mean() < 0.5:
-                    average = effect.average(draws)
-                    yield f"effect of {name}", average, average.std()
+                average = effect.average(draws)
+                yield f"effect of {name}", average, average.std()
                 # Ranks, since a few draws may all but explode.
                 ranks = np.unique(_built_up(equation, effect, draws), return_inverse=True)[1]
                 yield f"response to a lasting rise in {name}", 1.0 * ranks, ranks.std()
@@ -124,10 +122,5 @@ def _findings(
 
 def _built_up(equation: Equation, effect: Effect, draws: Parameters) -> Array:
     """A few steps past the longest lag, with every coefficient at its mean over time."""
-    own = [each.by_lag(draws) for each in effects_of(equation).values() if not each.is_driver]
-    weights = own[0][:, equation.response.first_lag :] if own else np.zeros((len(draws), 1))
-    pushes, states = effect.by_lag(draws).cumsum(axis=1).T, np.zeros_like(weights)
-    for push in (*pushes, *pushes[[-1] * _LATER]):
-        state = equation.response.carry * states[:, 0] + np.sum(weights * states, axis=1) + push
-        states = np.column_stack([state, states])[:, : states.shape[1]]
-    return state
+    outcomes = effect.response(draws, effect.term.longest + _LATER)
+    return outcomes.sum(axis=1) if equation.response.carry else outcomes[:, -1]

@@ -78,7 +78,7 @@ class Words:
 
     def long_run(self, drivers: pd.DataFrame) -> str:
         """What the long run in a table of `drivers` means."""
-        meaning = "The long run adds what the own past carries forward."
+        meaning = "The long run is where the response to a lasting rise ends."
         if drivers["lasting_change_in"].eq("level").any():
             meaning = (
                 f"The long run is the lasting change in {self.level}: the own past pulls it back, "

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ from bayes_rded.model.derived_terms import NeighbourMean
 from bayes_rded.model.validation import check_switch, check_whole
 from bayes_rded.posterior import arviz_versions
 from bayes_rded.posterior.arviz_data import arviz_groups, thinned
-from bayes_rded.posterior.result import Posterior
+from bayes_rded.posterior.result import Posterior, with_draws
 from bayes_rded.scoring.refits import DRAWS, TUNE, Refits
 from bayes_rded.scoring.scored_rows import ScoredRows
 
@@ -258,9 +258,8 @@ def _scored_units(fit: Posterior) -> Array:
 def _importance_sampling(fit: Posterior, units: Array) -> tuple[pd.DataFrame, Any]:
     """The table before any refit, indexed by the units' positions, and ArviZ's result."""
     kept = thinned(fit, _MOST_DRAWS // (2 if fit.equation.parts else 1))  # parts are dear to filter
-    fewer = replace(
-        fit, draws=fit.draws[:, kept], stats={k: v[:, kept] for k, v in fit.stats.items()}
-    )
+    stats = {name: values[:, kept] for name, values in fit.stats.items()}
+    fewer = with_draws(fit, lambda draws: draws[:, kept], stats=stats)
     result = arviz_versions.psis_loo(arviz_versions.inference_data(arviz_groups(fewer)))
     names = [fit.panel.units[unit] for unit in units]
     parts = {"elpd": arviz_versions.pointwise(result), "pareto_k": result.pareto_k}

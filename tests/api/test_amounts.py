@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import bayes_rded as rded
+from bayes_rded.model.lasting_rise import _stable
 from bayes_rded.model.preparation import prepare
 from bayes_rded.plots import findings
-from bayes_rded.posterior.long_run import _stable
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.FitWarning")
 MODEL = rded.DelayModel(max_lag=3, history=2, periods=[], basis_size=5)
@@ -161,11 +161,12 @@ def test_a_backtest_sets_amounts_beside_their_trailing_mean(table):
 
 
 def test_an_own_past_that_does_not_settle_leaves_the_long_run_empty_and_says_so(fit):
-    draws = fit.draws.copy()
+    draws = fit.reported.copy()
     draws.coefficient[:, :, 1] *= 3
-    table = replace(fit, draws=draws).drivers()
+    draws.option[:] %= [len(term.delay.shape_prior) for term in fit.equation.terms]  # carried on
+    table = replace(fit, clustered=draws).drivers()
     assert table.filter(like="long_run").isna().all(axis=None)
-    assert "does not settle" in table.attrs["warnings"][0]
+    assert "do not settle a long run" in table.attrs["warnings"][0]
 
 
 def test_a_level_s_long_run_is_where_its_growth_goes_after_a_lasting_rise(paper_fit):

@@ -10,6 +10,7 @@ import pytest
 from bayes_rded import compare
 from bayes_rded.posterior import arviz_data
 from bayes_rded.posterior.arviz_versions import import_arviz, pointwise
+from tests.conftest import every
 
 az = import_arviz()
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -17,10 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 @pytest.fixture(scope="module")
 def fits(small_fit, paper_fit):
-    return {
-        name: replace(fit, draws=fit.draws[:, ::8])
-        for name, fit in (("a", small_fit), ("b", paper_fit))
-    }
+    return {name: every(8, fit) for name, fit in (("a", small_fit), ("b", paper_fit))}
 
 
 def test_effects_are_labelled_and_in_the_data_s_units(small_fit):

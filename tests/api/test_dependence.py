@@ -10,6 +10,7 @@ import pytest
 
 import bayes_rded as rded
 from bayes_rded.cli.main import main
+from bayes_rded.model.least_squares import LeastSquares
 from bayes_rded.model.preparation import prepare
 from tests.simulators import dependent_truth
 
@@ -41,14 +42,19 @@ def one_draw(fit):
     """With little noise, and curves that go on as they end."""
     draws = fit.draws[:1, :1].copy()
     draws.log_scale[:], draws.shock_scale[:] = -30, 1e-9
-    return replace(fit, draws=draws)
+    return replace(fit, draws=draws, clustered=None)
 
 
 def test_neighbours_are_found_at_their_lag_and_survive_saving(tmp_path):
     fit, _, truth = fitted("spillover")
     found = row(fit, "neighbours")
     assert found["probability"] > 0.99 and found["lag"] == truth["lag"]
-    assert found["mean"] == pytest.approx(truth["size"], abs=0.06)
+    links = pd.crosstab(truth["links"]["unit"], truth["links"]["neighbour"], normalize="index")
+    x, u = fit.panel.response.T, fit.panel.covariates[0].T
+    lags = [(x @ links.to_numpy().T, truth["lag"]), (x, 1), (u, row(fit, "u00")["lag"])]
+    columns = np.array([np.roll(values, lag, axis=0)[8:] for values, lag in lags])
+    slopes, _ = LeastSquares(np.ones_like(x[8:]), np.arange(len(links))).together(x[8:], columns)
+    assert found["mean"] == pytest.approx(slopes[0], abs=0.03)
     fit.save(tmp_path / "fit.nc")
     again = rded.load(tmp_path / "fit.nc")
     assert again.model == fit.model
@@ -112,7 +118,7 @@ def test_a_change_in_one_unit_spreads_as_the_equation_says(late):
         x[t] = own.loc[t].to_numpy() @ x[t - own.columns]
         for name, values in (("u00", u), ("neighbours", x @ links.to_numpy().T)):
             term = shares[name]
-            x[t] += effects[name][t] * term.profiles[options[name]] @ values[t - term.lags]
+            x[t] += effects[name][t] * term.delay.profiles[options[name]] @ values[t - term.lags]
     np.testing.assert_allclose(found["mean"], x[start + 1 : start + 13], atol=2e-3)
     assert np.count_nonzero(np.abs(x[start + 12]) > 0.01) > 3
 

@@ -50,7 +50,7 @@ def test_varies_tells_a_moving_effect_from_a_constant_one():
 
 
 @pytest.mark.slow
-def test_cars_per_head_are_found_in_the_gasoline_panel_with_a_rebound(shared):
+def test_cars_per_head_are_found_in_the_gasoline_panel_and_not_carried_on(shared):
     columns = {"unit": "country", "time": "year", "response": "log_fuel_per_car"}
     panel = rded.Panel.from_file(
         shared / "data/panels/gasoline.csv", **columns, response_kind="amount"
@@ -58,5 +58,5 @@ def test_cars_per_head_are_found_in_the_gasoline_panel_with_a_rebound(shared):
     fit = rded.DelayModel().fit(panel, **RUN)
     cars = fit.drivers().set_index("covariate").loc["log_cars"]
     assert cars["probability"] > 0.95 and cars["lag"] == 0 and -0.8 < cars["mean"] < -0.45
-    assert fit.delays().query("covariate == 'log_cars'")["mean"].iloc[1] < -0.8
-    assert "with a rebound" in str(fit)
+    assert -0.8 < cars["long_run"] < -0.45
+    assert "log_cars(t - s), averaged over s about 0, which the own past does not" in str(fit)

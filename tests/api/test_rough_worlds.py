@@ -59,7 +59,7 @@ def test_with_every_complication_the_drivers_and_each_unit_s_effect_are_found(fi
 def test_the_common_effect_is_no_surer_than_the_number_of_units_allows(fitted):
     """The mean of n units' own effects is uncertain by their sd over root n."""
     fit, truth = fitted("slopes", times=50, covariates=12, noise=0.3, draws=300)
-    draws, rows = fit.draws.pooled(), [fit.panel.covariate_names.index(n) for n in truth["lags"]]
+    draws, rows = fit.reported.pooled(), [*map(fit.panel.covariate_names.index, truth["lags"])]
     means, sds = draws.unit_effect[:, rows].mean(axis=2), draws.effect_spread[:, rows]
     assert np.std(means * np.sqrt(len(fit.panel.units)) / sds) == pytest.approx(1, abs=0.1)
 
@@ -140,7 +140,8 @@ def test_large_effects_of_the_units_are_found_at_a_lag_where_their_average_is_no
     panel = rded.Panel.from_frame(
         frame, unit="unit", time="time", response="x", response_kind="amount"
     )
-    fit = MODEL.fit(panel, **QUICK, cores=1)
+    assert found(MODEL.fit(panel, **QUICK, cores=1)) == {"u": 6}  # where the units' mean moves
+    fit = replace(MODEL, clustered=False).fit(panel, **QUICK, cores=1)
     assert found(fit) == {"u": 2}
     rows = fit.unit_effects().query("term == 'u'")
     assert np.corrcoef(rows["mean"], own[rows["unit"].astype(int)])[0, 1] > 0.9

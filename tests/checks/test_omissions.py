@@ -15,6 +15,7 @@ from bayes_rded.posterior.robustness import under_other_models
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.FitWarning")
 SHAPE = (20, 30)
 MODEL = rded.DelayModel(max_lag=2, history=2)
+OWN = replace(MODEL, clustered=False)  # whose findings weigh each row by how quiet it is
 NAMES = {"unit": "unit", "time": "time", "response": "y", "response_kind": "amount"}
 
 
@@ -62,7 +63,9 @@ def test_one_column_beside_controls_is_least_squares_with_dummies(differences):
 def test_a_driver_that_shows_only_in_loud_rows_fails_a_check_that_blames_the_weights():
     u, idle, noise, chance = normals(4)
     loud = chance > 1.0
-    fit = fitted(y=noise + 12 * u * loud, u=u * np.where(loud, 3, 1), idle=idle)
+    columns = {"y": noise + 12 * u * loud, "u": u * np.where(loud, 3, 1), "idle": idle}
+    assert fitted(**columns).inclusion().set_index("covariate")["probability"]["u"] > 0.9
+    fit = fitted(OWN, **columns)
     checks = fit.checks().query("check == 'second opinion'").set_index("covariate")
     assert checks["passed"].to_dict() == {"u": False, "idle": True}
     assert "loud" in checks["detail"]["u"] and "t = " in checks["detail"]["idle"]
@@ -107,6 +110,7 @@ def test_groups_cannot_acquit_a_candidate_that_is_measured_for_them_alone():
     shocks, u, noise = normals(3)
     group = np.arange(SHAPE[0]) % 2
     fit = fitted(
+        replace(MODEL, prior_inclusion=0.001),  # so that it is left out
         y=(4 * shocks + 1.5 * u)[group] + noise,
         u=u[group],
         region=np.broadcast_to(group[:, None], SHAPE),
@@ -145,7 +149,9 @@ def test_a_panel_too_small_to_tell_says_so():
 def test_the_typical_and_the_average_effect_are_both_named_and_saved(tmp_path):
     """One row in six has an effect of 3.3, and the others 0.3."""
     u, noise, chance = normals(3)
-    fit = fitted(y=0.3 * noise + u * (0.3 + 3 * (chance > 0.97)), u=u, robustness=True)
+    columns = {"y": 0.3 * noise + u * (0.3 + 3 * (chance > 0.97)), "u": u}
+    assert fitted(**columns).drivers()["mean"][0] == pytest.approx(0.8, abs=0.2)
+    fit = fitted(OWN, **columns, robustness=True)
     rows = fit.robustness().set_index("variant")
     assert list(fit.robustness())[1:] == [
         "covariate",
@@ -191,7 +197,7 @@ def test_the_command_writes_the_other_models_unless_told_not_to(tmp_path):
     command = ["fit", str(tmp_path / "panel.csv"), "--out", str(tmp_path), *flags.split()]
     command += ["--draws", "25", "--cores", "1", "--quiet", "--no-report"]
     assert main(command) == 0
-    assert pd.read_csv(tmp_path / "robustness.csv")["variant"].nunique() == 5
+    assert pd.read_csv(tmp_path / "robustness.csv")["variant"].nunique() == 4
     assert main([*command, "--no-robustness"]) == 0
     assert not (tmp_path / "robustness.csv").exists()
 
@@ -219,8 +225,7 @@ def test_a_driver_whose_effect_only_differs_between_units_is_worded_so(tmp_path)
 
 
 @pytest.mark.slow
-def test_a_gap_to_least_squares_that_the_weights_make_is_explained(shared):
-    columns = {"unit": "firm", "time": "year", "response": "inv", "response_kind": "amount"}
-    panel = rded.Panel.from_file(shared / "data/panels/grunfeld.csv", **columns)
-    fit = rded.DelayModel(max_lag=2, history=2).fit(panel, seed=1, cores=1, robustness=False)
+def test_a_gap_to_least_squares_that_the_weights_make_is_explained():
+    u, noise, chance = normals(3)
+    fit = fitted(OWN, y=0.3 * noise + u * (0.3 + 3 * (chance > 0.97)), u=u)
     assert "weights are the cause" in str(fit)

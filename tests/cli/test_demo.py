@@ -29,7 +29,8 @@ def test_the_cigarette_demo_finds_the_known_answer_and_says_how_to_repeat_it(tmp
     assert main(["demo", "cigarettes", "--out", str(tmp_path), "--quiet"]) == 0
     fit = rded.load(tmp_path)
     price = fit.drivers().set_index("covariate").loc["price"]
-    assert fit.converged and price["lag"] == 0 and -0.4 < price["mean"] < -0.2
+    at_once = fit.response().set_index(["covariate", "step"])["mean"]["price", 0]
+    assert fit.converged and price["lag"] == 0 and -0.4 < at_once < -0.2
     again = capsys.readouterr().out.splitlines()[-1].split()[2:-2]
     assert main(["check", *again]) == 0
 

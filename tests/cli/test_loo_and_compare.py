@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +5,7 @@ import pytest
 from bayes_rded import DelayModel
 from bayes_rded.cli.main import main
 from bayes_rded.scoring.refits import Refit
+from tests.conftest import every
 
 pytestmark = pytest.mark.filterwarnings("ignore:NOT CONVERGED")
 BRIEF = ["--draws", "10", "--tune", "0", "--cores", "1", "--quiet"]
@@ -18,7 +17,7 @@ def folder(tmp_path_factory, small_fit, small_panel):
     sampling = {"draws": 30, "tune": 0, "chains": 2, "cores": 1, "seed": 0}
     plain = DelayModel(drivers="none", history=3)
     fits = {
-        "hybrid": replace(small_fit, draws=small_fit.draws[:, ::10]),
+        "hybrid": every(10, small_fit),
         "plain": plain.fit(small_panel, start=small_fit.times[0], **sampling),
         "late": plain.fit(small_panel, start=small_fit.times[3], **sampling),
     }

@@ -14,7 +14,7 @@ from bayes_rded.posterior.diagnostics import unsettled_delays
 from bayes_rded.posterior.walks import Walks
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.FitWarning")
-MODEL = DelayModel(max_lag=4, history=3)
+MODEL = DelayModel(max_lag=4, history=3, clustered=False)  # the model's own posterior
 RUN = {"cores": 1, "seed": 1, "progress": False, "robustness": False}
 
 
@@ -28,8 +28,9 @@ def test_it_agrees_with_the_exact_sampler(small_panel, kind):
     panel = replace(
         small_panel, response=response, response_kind=kind if kind == "count" else "amount"
     )
-    quick = MODEL.fit(panel, **RUN)
-    exact = MODEL.fit(panel, engine="collapsed", chains=1, draws=500, **RUN)
+    model = replace(MODEL, spread=False)  # one chain passes between shapes too seldom to judge by
+    quick = model.fit(panel, **RUN)
+    exact = model.fit(panel, engine="collapsed", chains=1, draws=500, **RUN)
     assert quick.converged and quick.summary()["engine"] == "laplace"
     np.testing.assert_allclose(*(f.inclusion()["probability"] for f in (quick, exact)), atol=0.15)
     ours, theirs = (fit.effect_draws("u0").to_numpy() for fit in (quick, exact))

@@ -41,7 +41,13 @@ def test_draws_follow_the_stated_priors(small_panel):
         assert stats.kstest(values, law.cdf).pvalue > 0.001
     included = np.bincount((draws.amplitude[:, -3:] >= 0).sum(axis=1))
     assert stats.chisquare(included, 1500 * stats.betabinom(3, 1, 4).pmf(range(4))).pvalue > 0.001
-    assert np.bincount(draws.option[:, -1]) / 1500 == pytest.approx([0.25, 0, 0.75], abs=0.04)
+    delay, options = design.equation.terms[-1].delay, draws.option[:, -1]
+    single = options[delay.profiles[options].max(axis=1) == 1]
+    single = delay.peaks[single[~delay.free[single]]]
+    assert np.bincount(single) / len(single) == pytest.approx([0.25, 0, 0.75], abs=0.04)
+    assert not delay.profiles[options, 1].any() and not draws.departure[:, -1, 1].round(8).any()
+    shares = delay.undone[options].mean(), np.mean(delay.growth[options] > 0)
+    assert shares == pytest.approx([0.5, 0.5], abs=0.04)
 
 
 def test_parts_that_are_off_are_not_drawn(small_panel):

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bayes_rded import Delay, DelayModel
+from bayes_rded import Delay, DelayModel, Drift
 from bayes_rded.inference.settings import Sample
 from bayes_rded.posterior.bands import summarise
 from bayes_rded.posterior.chains import judge_chains
@@ -28,7 +28,8 @@ def test_the_reported_equation_rebuilds_the_fitted_growth_from_raw_data(small_pa
         "u1": Delay(kind="distributed", min_lag=1, forced=True),
         "u2": Delay(kind="none"),
     }
-    model = DelayModel(max_lag=4, history=3, covariates=covariates, periods=[7])
+    alike = {"rebound": False, "drift": Drift(unit_effects=False)}
+    model = DelayModel(max_lag=4, history=3, covariates=covariates, periods=[7], **alike)
     fit = model.fit(panel, draws=10, tune=10, chains=1, seed=1, progress=False)
     series = {"x": panel.response, "u0": panel.covariates[0], "u1": panel.covariates[1]}
     times, effects = np.arange(4, 44), fit.effects().groupby("term")["mean"]

@@ -66,12 +66,26 @@ def test_the_first_file_of_format_1_has_its_numbers():
         )
 
 
-@pytest.mark.parametrize("name", ["format-2", "format-2-counts", "format-2-outbreak", "format-3"])
+@pytest.mark.parametrize(
+    "name", ["format-2", "format-2-counts", "format-2-outbreak", "format-3", "format-4"]
+)
 def test_a_fit_of_a_later_format_has_its_numbers(name):
-    """The first has logarithms, groups, and bent and text drivers. The last has neighbours."""
+    """The first has logarithms, groups, and bent and text drivers. Format 3 has neighbours.
+
+    Format 4 has a free shape that grows with the units' scale, and is not carried on.
+    """
     fit = load(SAVED / f"{name}.nc")
     for table, values in json.loads((SAVED / f"{name}.json").read_text()).items():
         np.testing.assert_allclose(getattr(fit, table)()["mean"], values, rtol=1e-6, atol=1e-8)
+
+
+@pytest.mark.parametrize("name", ["format-1-hybrid", "format-2-counts", "format-3", "format-4"])
+def test_a_fit_of_any_format_has_a_response_and_a_forecast(name):
+    fit = load(SAVED / f"{name}.nc")
+    response, forecast = fit.response(), fit.forecast(2, draws=20)
+    assert {*response["covariate"]} == {*fit.drivers()["covariate"]}
+    for table in (response, forecast):
+        assert np.isfinite(table[["lower", "upper"]]).all(axis=None)
 
 
 def test_an_old_fit_that_set_an_outbreak_aside_keeps_its_rows_but_forecasts_from_it(tmp_path):
@@ -106,6 +120,7 @@ def test_the_paper_s_model_has_the_first_release_s_priors(name):
     assert (new.window, new.drift, new.parts) == (old.equation.window, old.equation.drift, ())
     pairs = [(new, old.equation), (new.selection, old.equation.selection)]
     pairs += [(new.basis, old.equation.basis), *zip(new.terms, old.equation.terms, strict=True)]
+    pairs += [(a.delay, b.delay) for a, b in zip(new.terms, old.equation.terms, strict=True)]
     for found, saved in pairs:
         for part in fields(saved):
             if isinstance(value := getattr(saved, part.name), float | np.ndarray):

@@ -9,6 +9,7 @@ from bayes_rded import DelayModel, InputError
 from bayes_rded.posterior.arviz_versions import stacking_weights
 from bayes_rded.scoring.comparison import compare
 from bayes_rded.scoring.loo import kfold, loo
+from tests.conftest import every
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.errors.FitWarning")
 
@@ -21,7 +22,7 @@ def quick(panel, *, history=3, drivers="discrete", start=4, draws=8, **options):
 
 @pytest.fixture(scope="module")
 def small_fit(small_fit):
-    return replace(small_fit, draws=small_fit.draws[:, ::10])
+    return every(10, small_fit)
 
 
 @pytest.fixture(scope="module")

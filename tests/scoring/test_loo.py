@@ -8,6 +8,7 @@ from bayes_rded import DelayModel, FitWarning, InputError
 from bayes_rded.scoring import refits
 from bayes_rded.scoring.comparison import compare
 from bayes_rded.scoring.loo import kfold, loo
+from tests.conftest import every
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.errors.FitWarning")
 BRIEF = {"draws": 10, "tune": 2, "cores": 1}
@@ -15,7 +16,7 @@ BRIEF = {"draws": 10, "tune": 2, "cores": 1}
 
 @pytest.fixture(scope="module")
 def thin_fit(small_fit):
-    return replace(small_fit, draws=small_fit.draws[:, ::10])
+    return every(10, small_fit)
 
 
 @pytest.mark.slow

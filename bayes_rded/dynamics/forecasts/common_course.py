@@ -89,9 +89,10 @@ def _courses(equation: Equation, draws: Parameters) -> Array:
             term.centre_under(np.array(equation.window))
             - usual_centre(equation, term)[:, None, None]
         )
-        features = (under @ term.taps[..., None])[draws.option[used, index], ..., 0]
-        curves = draws.coefficient[used, equation.features[index]] @ equation.basis.values.T
-        total[used] += np.sum(curves * features, axis=1)
+        if len(used):
+            curves, taps = equation.pieces(draws[used], index)
+            curves = equation.basis.values @ curves.swapaxes(1, 2)
+            total[used] += np.sum(curves * term.tapped(under, taps), axis=2)
     return total
 
 

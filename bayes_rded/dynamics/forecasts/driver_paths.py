@@ -53,14 +53,11 @@ class DriverPaths:
     def features(self, kernel: Kernel, source: Array, positions: range) -> Array:
         """Centred, at these positions. The `source`'s rows end with the forecast."""
         first = self._origin.position + self._horizon + 1 - source.shape[-2]
-        rows = source[..., positions.start - kernel.term.reach - first : positions.stop - first, :]
-        return self._centred(kernel, rows, positions)
+        return self._centred(kernel, source, first, positions)
 
     def past_features(self, kernel: Kernel, units: Array, positions: range) -> Array:
-        rows = self._sources[kernel][
-            ..., units, positions.start - kernel.term.reach : positions.stop
-        ]
-        return self._centred(kernel, rows.swapaxes(-1, -2)[..., None, :, :], positions)
+        source = self._sources[kernel][..., units, :].swapaxes(-1, -2)[..., None, :, :]
+        return self._centred(kernel, source, 0, positions)
 
     def follow_common_course(self, kernel: Kernel, plan: Plan, shares: Array, fitted: int) -> None:
         """Move a driver's centre with the units' mean, and add its share of that to the intercept.
@@ -83,7 +80,10 @@ class DriverPaths:
         common = kernel.total(kernel.features(apart[..., None]))[..., 0]
         self._coefficients.intercept[kernel.draws] += shares[kernel.draws, None] * common
 
-    def _centred(self, kernel: Kernel, rows: Array, positions: range) -> Array:
+    def _centred(self, kernel: Kernel, source: Array, first: int, positions: range) -> Array:
+        """The `source` begins at the position `first`. Before the series, that value is held."""
+        read = np.arange(positions.start - kernel.term.reach, positions.stop).clip(0)
+        rows = source[..., read - first, :]
         centres = kernel.centres[:, self._coefficients.times(positions), :, None]
         return kernel.features(kernel.known(kernel.term.channels(rows))) - centres
 

@@ -7,11 +7,10 @@ from bayes_rded.arrays import Array
 from bayes_rded.dynamics.coefficients import Coefficients
 from bayes_rded.dynamics.forecasts.outlook import attributes, check_request, choose_seed
 from bayes_rded.dynamics.forecasts.tables import announce, band_shares, check_level, summarise
-from bayes_rded.dynamics.stepper import step_forward
 from bayes_rded.errors import InputError
-from bayes_rded.model.response import pooled
+from bayes_rded.model.count_feedback import event_shares
+from bayes_rded.model.lasting_rise import respond
 from bayes_rded.model.validation import check_switch
-from bayes_rded.posterior.count_feedback import as_read, event_shares
 from bayes_rded.posterior.result import Posterior
 
 _NEAR = 14  # the steps on either side of an impulse, at least, that tell how sparse the counts are
@@ -69,11 +68,11 @@ def impulse_response(
         raise InputError(f"time must lie between {span}, not at {time}.")
     rng = np.random.default_rng(choose_seed(fit, seed))
     positions = range(start, start + horizon + 1 - equation.response.lead)
-    coefficients = Coefficients.draw(equation, fit.draws.pooled(draws), positions, rng)
+    coefficients = Coefficients.draw(equation, fit.reported.pooled(draws), positions, rng)
     names = [panel.response_name, *(equation.terms[index].name for index in equation.drivers)]
     row = start - window.start
     near = slice(max(row - _NEAR, 0), row + max(horizon, _NEAR))
-    shares = event_shares(fit.design, near) if equation.response.is_count else np.ones(1)
+    shares = event_shares(fit.design, near) if equation.response.is_count else None
     with np.errstate(all="ignore"):
         responses = _responses(coefficients, names, sustained, shares)
     mean, _, lower, upper = summarise(responses, band_shares(level)).swapaxes(1, 2).reshape(4, -1)
@@ -88,7 +87,7 @@ def impulse_response(
 
 
 def _responses(
-    coefficients: Coefficients, names: list[str], sustained: bool, shares: Array
+    coefficients: Coefficients, names: list[str], sustained: bool, shares: Array | None
 ) -> Array:
     """Draw x step x term, where the first term is the response itself.
 
@@ -97,26 +96,15 @@ def _responses(
     equation, response = coefficients.equation, coefficients.equation.response
     steps = np.arange(-equation.reach, len(coefficients.positions))
     impulse = ((steps >= 0) if sustained else (steps == 0)).astype(float)
-    opening = np.zeros((equation.reach + 1, len(shares)))
-
-    def read(pasts: Array) -> Array:
-        pasts = as_read(pasts, shares)
-        return pooled(pasts) if equation.pools_past else pasts
-
-    def follow(draws: Array, push: Array) -> Array:
-        forcing = np.broadcast_to(push, (len(draws), len(coefficients.positions), len(shares)))
-        own, reader = coefficients.own[draws], read if response.is_count else None
-        return step_forward(response, opening, own, forcing, read=reader).mean(axis=2)
-
     outcomes = np.zeros((len(coefficients.draws), len(coefficients.positions), len(names)))
-    outcomes[..., 0] = follow(np.arange(len(outcomes)), impulse[equation.reach :, None])
+    outcomes[..., 0] = impulse[equation.reach :]
     for kernel in coefficients.kernels:
         if (name := kernel.term.name) in names:
             channels = np.outer(kernel.term.rise, impulse[equation.reach - kernel.term.reach :])
             push = kernel.total(kernel.features(channels[:, None, :, None]))
             outcomes[kernel.draws, :, names.index(name)] += push[..., 0]
-    for pushes in np.moveaxis(outcomes[..., 1:], 2, 0):
+    for pushes in np.moveaxis(outcomes, 2, 0):
         if len(draws := np.flatnonzero(pushes.any(axis=1))):
-            pushes[draws] = follow(draws, pushes[draws, :, None])
+            pushes[draws] = respond(equation, coefficients.own[draws], pushes[draws], shares)
     changes = outcomes.cumsum(axis=1) if response.carry else outcomes
     return np.pad(changes, ((0, 0), (response.lead, 0), (0, 0)))

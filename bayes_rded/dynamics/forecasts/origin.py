@@ -11,6 +11,7 @@ import pandas as pd
 from bayes_rded.arrays import Array
 from bayes_rded.data.calendars.seasons import with_breaks
 from bayes_rded.data.gaps import fill_gaps
+from bayes_rded.data.last_period import unfinished_notes
 from bayes_rded.data.matching import matched
 from bayes_rded.data.new_rows import ignored, read_like
 from bayes_rded.data.panel import Panel
@@ -70,6 +71,7 @@ def find_origin(
     past = past.select_units(np.array(past.units, dtype=object)[kept])
     starts = starts[kept]
     notes += equation.lost_neighbours(past.units)
+    notes += unfinished_notes(fit.panel if data is None else known, position)
     filled = fill_gaps(past, donor=seen).covariates
     read = slice(max(0, starts.min() - 1 - lookback), None)
     gaps = np.isnan(past.covariates[:, :, read]).sum(axis=(1, 2))

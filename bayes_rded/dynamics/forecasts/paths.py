@@ -17,13 +17,13 @@ from bayes_rded.dynamics.forecasts.driver_paths import DriverPaths, blocks
 from bayes_rded.dynamics.forecasts.origin import Origin
 from bayes_rded.dynamics.forecasts.scenarios import Plan
 from bayes_rded.dynamics.forecasts.unit_futures import UnitFuture, UnitFutures
-from bayes_rded.dynamics.stepper import carried, ceiling, reader, step_forward
 from bayes_rded.model.derived_terms import NeighbourMean
 from bayes_rded.model.design import log_recent
 from bayes_rded.model.observation import draw_innovations
 from bayes_rded.model.parameters import autoregression
 from bayes_rded.model.reports import NEIGHBOURS, TIMES
 from bayes_rded.model.response import counts_of
+from bayes_rded.model.stepper import carried, ceiling, reader, step_forward
 from bayes_rded.model.terms import Driver
 from bayes_rded.posterior.result import Posterior
 
@@ -215,7 +215,8 @@ class _Simulator:
             if kernel.term.extrapolates(source[..., -self.horizon :, :]):
                 outside.add(kernel.term.name)
             features = self.drivers.features(kernel, source, cohort.ahead)
-            forcing[kernel.draws] += kernel.total(features, times)
+            gain = kernel.gain(self.origin.fitted[cohort.units])
+            forcing[kernel.draws] += gain * kernel.total(features, times)
             forcing[kernel.draws] += cohort.effects(kernel)[:, None] * features[:, :, 0]
         return forcing
 
@@ -279,7 +280,8 @@ class _Simulator:
         varying = {name: np.zeros_like(expected) for name in self.units.names}
         for kernel in coefficients.kernels:
             features = self.drivers.past_features(kernel, units, seen)
-            expected[kernel.draws] += kernel.total(features, times)
+            gain = kernel.gain(self.origin.fitted[units])
+            expected[kernel.draws] += gain * kernel.total(features, times)
             if isinstance(kernel.term, Driver) and kernel.term.name in varying:
                 varying[kernel.term.name][kernel.draws] = features[:, :, 0]
         return expected, varying

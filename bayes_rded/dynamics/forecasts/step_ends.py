@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.calendars.grid import TimeGrid
-from bayes_rded.data.calendars.weeks import SYSTEMS
+from bayes_rded.data.calendars.weeks import is_system
 from bayes_rded.data.panel import Panel
 
 _OPENING = re.compile(r"start|begin|commenc", re.IGNORECASE)
@@ -61,4 +61,4 @@ class StepEnds(NamedTuple):
 def _numbers_weeks(time_format: str) -> bool:
     """A numbered week is read as its first day."""
     by_pattern = re.search("%[UWV]", time_format) and not re.search("%[aAuwd]", time_format)
-    return time_format in SYSTEMS or bool(by_pattern)
+    return is_system(time_format) or bool(by_pattern)

@@ -112,7 +112,7 @@ class UnitFutures:
         )
         usual = np.zeros_like(effects)
         for place, index in enumerate(equation.varying[rows]):
-            usual[:, place] = design.usual(index, draws.option[:, index])
+            usual[:, place] = design.usual(index, draws.option[:, index], draws.carried)
         stacked = stacked - usual[:, :, None]
         observed = response.usable_rows(panel, seen, equation.history, equation.run_in).T
         residual = (response.outcomes(panel)[:, seen].T - expected) / size - drift[:, :past]

@@ -11,10 +11,10 @@ from bayes_rded.arrays import Array
 from bayes_rded.data.calendars.grid import TimeGrid
 from bayes_rded.data.panel import Panel
 from bayes_rded.dynamics.simulator.drift import draw_noise, hump, persistent, unit_parts
-from bayes_rded.dynamics.stepper import step_forward
 from bayes_rded.errors import InputError
 from bayes_rded.model.response import Response
 from bayes_rded.model.spec import Delay, ModelSpec
+from bayes_rded.model.stepper import step_forward
 from bayes_rded.model.validation import check_between, check_choice, check_whole
 from bayes_rded.model.window import with_defaults
 

@@ -3,8 +3,32 @@
 import numpy as np
 
 from bayes_rded.arrays import Array
-from bayes_rded.inference.gaussian.gram import Gram, Terms
+from bayes_rded.inference.gaussian.gram import Gram, Member, Terms
+from bayes_rded.model.equation import Equation
 from bayes_rded.model.parameters import Parameters
+
+
+def set_terms(gram: Gram, terms: Terms, values: Array, draws: Parameters) -> None:
+    """Write the terms' coefficients (column x draw) into the draws."""
+    equation = gram.design.equation
+    for member, blocks in zip(terms.members, gram.split(terms, values), strict=True):
+        set_term(equation, member, gram.priors.of(*member).lift, *blocks, draws)
+
+
+def set_term(
+    equation: Equation,
+    member: Member,
+    lift: Array,
+    moving: Array,
+    constant: Array,
+    draws: Parameters,
+) -> None:
+    """One term's, as `Gram.split` has them."""
+    term, rows = equation.terms[member[0]], equation.features[member[0]]
+    draws.coefficient[:, rows] = moving.transpose(2, 0, 1) @ lift
+    if constant.size:
+        standard = constant.reshape(len(term.lags), term.width, -1).T
+        draws.departure[:, rows, : len(term.lags)] = standard @ term.delay.root(member[1]).T
 
 
 def draw_coefficients(
@@ -17,10 +41,8 @@ def draw_coefficients(
     residuals = design.growth[..., None] - gram.fitted(terms, values) - latent.total
 
     draws = draw.map(lambda value: np.asarray(value)[None].repeat(count, axis=0))
-    draws.coefficient[:] = draws.unit_effect[:] = 0
-    for (index, _), block in zip(terms.members, gram.split(terms, values), strict=True):
-        lifted = block.transpose(2, 0, 1) @ gram.priors[index].lift
-        draws.coefficient[:, design.equation.features[index]] = lifted
+    draws.coefficient[:] = draws.departure[:] = draws.unit_effect[:] = 0
+    set_terms(gram, terms, values, draws)
     series, units = latent.series.transpose(2, 0, 1), latent.units.transpose(2, 0, 1)
     draws.shock, draws.group_shock = series[:, 0], series[:, 1:]
     draws.trait_coefficient = latent.traits.T

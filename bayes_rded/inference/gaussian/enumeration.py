@@ -6,6 +6,9 @@ of the tables are Rao-Blackwellised probabilities (Gelfand and Smith 1990).
 Terms choose among the members of a Gram matrix, its menu. If each delay got on the menu by a known
 chance, and the present ones for certain, then dividing each one's prior by its chance makes every
 update an exact Gibbs step on the space that has the menu in it.
+
+Where a whole table would be dear, a term's delay is redrawn at its present kernel, and then its
+kernel at that delay. An absent term's kernel follows its prior.
 """
 
 from collections import defaultdict
@@ -14,10 +17,13 @@ import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import log_sum, pick
+from bayes_rded.inference.gaussian.curve_priors import ALL
 from bayes_rded.inference.gaussian.gram import Gram, Terms
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.parameters import PRESENCE, Parameters
 from bayes_rded.model.terms import SecondDelay
+
+_WHOLE = 8  # the longest menu that is weighed at every kernel
 
 
 def cell_prior(equation: Equation, draw: Parameters, index: int) -> Array:
@@ -48,21 +54,29 @@ class Enumeration:
         draw: Parameters,
         rng: np.random.Generator | None,
         chances: Array | None = None,
+        *,
+        tied_effects: bool = True,
     ) -> None:
-        """`chances` is term x option."""
+        """`chances` is term x option. Units' effects that are not tied are only more noise."""
         self.gram, self.draw, self._rng, self._equation = gram, draw, rng, gram.design.equation
-        self._varied = self._equation.varied(draw)
+        self._varied = self._equation.varied(draw) & tied_effects
+        self._presence = PRESENCE * tied_effects
         self.menus: dict[int, list[int]] = defaultdict(list)
         for index, option in gram.columns:
             if not self._varied[index] or option == draw.option[index]:
                 self.menus[index].append(option)
         self._log_weights = {}
         for index, options in self.menus.items():
-            weights = self._equation.terms[index].lag_prior[options]
+            weights = self._equation.terms[index].delay.prior[options]
             weights = weights / (1 if chances is None else chances[index, options])
             self._log_weights[index] = np.log(weights)
+        self._held = {
+            index
+            for index, options in self.menus.items()
+            if len(options) > (1 if len(self._equation.terms[index].delay.covariances) else _WHOLE)
+        }
         self._others: dict[int | None, Terms] = {}
-        self._evidence: dict[tuple[int, int | None], Array] = {}
+        self._evidence: dict[tuple[int, int | None, int | None], Array] = {}
 
     def terms(self, without: int | None = None) -> Terms:
         without = self._if_present(without)
@@ -71,13 +85,31 @@ class Enumeration:
         return self._others[without]
 
     def log_evidence(self, index: int, replacing: int | None = None) -> Array:
-        """A term's log Bayes factors (menu x amplitude x kernel), given the other terms."""
-        key = index, self._if_present(index if replacing is None else replacing)
+        """A term's log Bayes factors (menu x amplitude x kernel), given the other terms.
+
+        One whose kernel is held has only that.
+        """
+        kernel = int(self.draw.kernel[index]) if index in self._held else None
+        key = index, self._if_present(index if replacing is None else replacing), kernel
         if key not in self._evidence:
-            members = [(index, option) for option in self.menus[index]]
-            products = self.gram.beside(self.terms(key[1]), members)
-            self._evidence[key] = self.gram.priors[index].log_evidence(*products)
+            kernels = ALL if kernel is None else slice(kernel, kernel + 1)
+            self._evidence[key] = self._weighed(index, self.menus[index], key[1], kernels)
         return self._evidence[key]
+
+    def at_its_delay(self, index: int) -> Array:
+        """A present term's log Bayes factors: amplitude x kernel."""
+        return self._weighed(index, [int(self.draw.option[index])], index, ALL)[0]
+
+    def _weighed(
+        self, index: int, options: list[int], without: int | None, kernels: slice
+    ) -> Array:
+        others, parts, order = self.terms(without), list[Array](), []
+        for places, prior in self.gram.priors.by_kind(index, np.array(options)):
+            if not parts or not len(self._equation.terms[index].delay.covariances):
+                products = self.gram.beside(others, [(index, options[at]) for at in places])
+            parts.append(prior.log_evidence(*products, kernels))
+            order.append(places)
+        return np.concatenate(parts)[np.argsort(np.concatenate(order))]
 
     def log_joint(self, index: int) -> float:
         """The log likelihood times the prior of one term, with its amplitude and kernel summed out.
@@ -89,6 +121,25 @@ class Enumeration:
         own = np.log(cells[0]) if absent else log_sum(self._log_table(index, cells))
         return self.gram.log_base + self.terms(index).log_evidence + float(own)
 
+    def sweep(self, turn: int) -> Array:
+        """Update the terms in a random order, and offer one swap. Returns their tables.
+
+        A term with neither its presence nor its delay in doubt waits every other `turn`.
+        """
+        assert self._rng
+        terms = self._equation.terms
+        tables = np.zeros((len(terms), max(term.options for term in terms)))
+        for index in self._rng.permutation(sorted(self.menus)).tolist():
+            term = terms[index]
+            known = not term.optional and (term.options == 1 or len(term.delay.covariances))
+            if known and not (turn + index) % 2:
+                tables[index, self.draw.option[index]] = 1
+            else:
+                tables[index, : term.options] = self.update(index)
+        if len(replaceable := self.replaceable()):
+            self.swap(int(self._rng.choice(replaceable)))
+        return tables
+
     def update(self, index: int) -> Array:
         """Redraw a term from its exact table. Returns P(included, at each option) from that."""
         term, first = self._equation.terms[index], self._equation.firsts.get(index)
@@ -99,6 +150,8 @@ class Enumeration:
             self._remove(index)
         else:
             self._place(index, weights)
+            if index in self._held:
+                self._new_kernel(index)
         counted = self._equation.included(index, np.arange(len(term.amplitudes)))
         by_option = np.zeros(term.options)
         by_option[self.menus[index]] = weights.sum(axis=2) @ counted
@@ -128,6 +181,13 @@ class Enumeration:
         table = self._log_table(index, cell_prior(self._equation, self.draw, index))
         self._place(index, np.exp(table - table.max()))
 
+    def _new_kernel(self, index: int) -> None:
+        draw, cells = self.draw, cell_prior(self._equation, self.draw, index)
+        table = self.at_its_delay(index) + np.log(
+            np.outer(cells[1:], self._equation.basis.kernel_prior)
+        )
+        self._move(index, draw.option[index], *self._choose(np.exp(table - table.max())))
+
     def _chances(self, index: int) -> tuple[Array, float]:
         cells = cell_prior(self._equation, self.draw, index)
         table = self._log_table(index, cells)
@@ -139,11 +199,12 @@ class Enumeration:
         evidence, weights = self.log_evidence(index, replacing), self._log_weights[index]
         if kin := [i for i in self._equation.tied_to(index, self.draw.amplitude) if i != replacing]:
             weights = np.where(self.menus[index] == self.draw.option[kin[0]], 0.0, -np.inf)
-        differs = PRESENCE * (index in self._equation.varying)
+        differs = self._presence * (index in self._equation.varying)
         prior = weights[:, None] + np.log(
             cells[1:] * (differs if self._varied[index] else 1 - differs)
         )
-        return evidence + prior[..., None] + np.log(self._equation.basis.kernel_prior)
+        kernels = 0 if index in self._held else np.log(self._equation.basis.kernel_prior)
+        return evidence + prior[..., None] + kernels
 
     def _choose(self, weights: Array) -> tuple[int, ...]:
         if self._rng:
@@ -157,11 +218,17 @@ class Enumeration:
         if self.draw.amplitude[index] >= 0:
             self.draw.amplitude[index] = -1
             self._keep_only(index, None)
-        (self.draw.option[index],) = self._choose(self._equation.terms[index].lag_prior)
+        (self.draw.option[index],) = self._choose(self._equation.terms[index].delay.prior)
+        (self.draw.kernel[index],) = self._choose(self._equation.basis.kernel_prior)
 
     def _place(self, index: int, weights: Array) -> None:
-        draw, (choice,) = self.draw, self._choose(weights.sum(axis=(1, 2)))
-        cell = self.menus[index][choice], *self._choose(weights[choice])
+        (choice,) = self._choose(weights.sum(axis=(1, 2)))
+        amplitude, kernel = self._choose(weights[choice])
+        kernel = self.draw.kernel[index] if index in self._held else kernel
+        self._move(index, self.menus[index][choice], amplitude, kernel)
+
+    def _move(self, index: int, *cell: int) -> None:
+        draw = self.draw
         if cell != (draw.option[index], draw.amplitude[index], draw.kernel[index]):
             before = self._if_present(index)
             draw.option[index], draw.amplitude[index], draw.kernel[index] = cell
@@ -171,5 +238,7 @@ class Enumeration:
         """After one term has changed, only what left it out still holds, under its `new` key."""
         self._others = {new: self._others[old]} if old in self._others else {}
         self._evidence = {
-            (i, new): table for (i, key), table in self._evidence.items() if key == old
+            (i, new, kernel): table
+            for (i, key, kernel), table in self._evidence.items()
+            if key == old
         }

@@ -1,20 +1,18 @@
 """Inner products of the growth and of terms at some delays, with the latent blocks integrated out.
 
 The growth is column 0. A member, which is a term at one delay, has a column for each feature and
-each function of time.
+each function of time. A free shape has further ones for its departure.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import groupby
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg.blas import dtrsm
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import cholesky, log_diagonal
-from bayes_rded.inference.gaussian.curve_priors import CurvePrior
+from bayes_rded.inference.gaussian.curve_priors import Priors
 from bayes_rded.inference.gaussian.latent import Latent, Values, products
 from bayes_rded.inference.gaussian.noise import Noise
 from bayes_rded.inference.gaussian.rows import NormalRows
@@ -50,23 +48,24 @@ class Terms:
 
 
 class Gram:
-    def __init__(self, latent: Latent, priors: list[CurvePrior], members: Sequence[Member]) -> None:
+    def __init__(self, latent: Latent, priors: Priors, draw: Parameters) -> None:
+        """With the draw's present terms. Those that undo the own past do so at its weights."""
         self.latent, self.design, self.priors = latent, latent.design, priors
         self.columns: dict[Member, Array] = {}
+        self._carried = draw.carried
         growth = latent.noise.white_residual(self.design.growth[..., None])
-        white = np.concatenate([growth, *self._whitened(members, 1)], axis=2)
+        white = np.concatenate([growth, *self._whitened(present(draw), 1)], axis=2)
         self._white, self._explained = [white], latent.explained(white)
         self.matrix = products(white, white) - self._explained.T @ self._explained
 
     @classmethod
-    def at(
-        cls, design: Design, priors: list[CurvePrior], draw: Parameters, rows: NormalRows
-    ) -> "Gram":
+    def at(cls, design: Design, priors: Priors, draw: Parameters, rows: NormalRows) -> "Gram":
         """Of the terms that are present in the draw, at its sds and its noise."""
-        return cls(Latent(Noise(design, draw, rows), draw), priors, present(draw))
+        return cls(Latent(Noise(design, draw, rows), draw), priors, draw)
 
     def add(self, members: Sequence[Member]) -> None:
-        for white in self._whitened(members, len(self.matrix)):
+        if blocks := self._whitened(members, len(self.matrix)):
+            white = np.concatenate(blocks, axis=2)
             own, cross, explained = self._products(white)
             self.matrix = np.block([[self.matrix, cross], [cross.T, own]])
             self._white.append(white)
@@ -77,10 +76,13 @@ class Gram:
         members = [member for member in present(draw) if member[0] != without]
         columns = np.concatenate([np.zeros(0, int), *(self.columns[each] for each in members)])
         precision, end, value = self.matrix.take(columns, 0).take(columns, 1), 0, 0.0
-        for index, _ in members:
-            prior, component = self.priors[index], (draw.amplitude[index], draw.kernel[index])
+        for index, option in members:
+            prior, component = (
+                self.priors.of(index, option),
+                (draw.amplitude[index], draw.kernel[index]),
+            )
             block, end = slice(end, end + prior.size), end + prior.size
-            precision[block, block] += prior.precisions[component]
+            precision[block, block] += prior.precision(*component)
             value += prior.half_log_determinant[component]
         factor, score = precision, self.matrix[columns, :1]
         if members:
@@ -116,17 +118,24 @@ class Gram:
     def beside(self, others: Terms, members: Sequence[Member]) -> tuple[Array, Array]:
         """The Gram matrix and the score of members of one size, with `others` integrated out."""
         columns = np.array([self.columns[member] for member in members])
-        white = others.whiten(self.matrix.take(columns.ravel(), 1).take(others.columns, 0))
+        white = others.whiten(self.matrix.take(others.columns, 0).take(columns.ravel(), 1))
         white = white.reshape(len(white), *columns.shape).swapaxes(0, 1)
         own = self.matrix[columns[..., None], columns[:, None]] - white.swapaxes(1, 2) @ white
         return own, self.matrix[0, columns] - others.score @ white
 
-    def scan(self, series: Array, profiles: Array, prior: CurvePrior) -> "Scan":
-        """For weighing a term's `series`, or any other, at delays with these `profiles`."""
-        lags = sliding_window_view(series, profiles.shape[1], axis=0)[..., ::-1]
-        features = lags.transpose(0, 2, 3, 1).reshape(*self.design.growth.shape, -1)
-        own, cross, _ = self._products(self.latent.noise.white_curves(features, prior.functions))
-        return Scan(profiles, own, cross)
+    def scan(self, features: Array, functions: Array) -> "Scan":
+        """For weighing any `features` (time x unit x feature) times these functions of time."""
+        return self.products(self.latent.noise.white_curves(features, functions))
+
+    def products(self, white: Array) -> "Scan":
+        return Scan(*self._products(white)[:2])
+
+    def left(self, terms: Terms, white: Array) -> Array:
+        """Whitened columns less their regression on the terms, and on what all units share."""
+        explained = self.latent.explained(white)
+        coefficients = terms.colour(terms.whiten(self._cross(white, explained)[terms.columns]))
+        shared = self.latent.shared(explained - self._explained[:, terms.columns] @ coefficients)
+        return white - self.latent.noise.white(self.fitted(terms, coefficients) + shared)
 
     def solve(self, terms: Terms, white: Array, scores: Array | float = 0.0) -> Array:
         """The posterior mean (time x unit x column) of all but the noise, were these the growth.
@@ -146,32 +155,44 @@ class Gram:
 
     def fitted(self, terms: Terms, coefficients: Array) -> Array:
         """The terms' sum at these coefficients (column x draw): time x unit x draw."""
-        features, curves = [], []
-        for member, block in zip(terms.members, self.split(terms, coefficients), strict=True):
-            features.append(self.design.values(*member))
-            curves.append(self.priors[member[0]].functions @ block)
-        return np.concatenate(features, axis=1).swapaxes(1, 2) @ np.vstack(curves).swapaxes(0, 1)
+        features, curves, blocks = [], [], self.split(terms, coefficients)
+        for member, (moving, constant) in zip(terms.members, blocks, strict=True):
+            functions = self.priors.of(*member).functions
+            features.append(self._features(member))
+            curves += [functions @ moving, constant[:, None].repeat(len(functions), axis=1)]
+        return np.concatenate(features, axis=2) @ np.vstack(curves).swapaxes(0, 1)
 
-    def split(self, terms: Terms, coefficients: Array) -> list[Array]:
-        """For each member, feature x function x draw."""
+    def split(self, terms: Terms, coefficients: Array) -> list[tuple[Array, Array]]:
+        """For each member, its curves' (feature x function x draw) and its constants'."""
         blocks, end = [], 0
-        for index, _ in terms.members:
-            prior = self.priors[index]
+        for member in terms.members:
+            prior = self.priors.of(*member)
             block, end = coefficients[end : end + prior.size], end + prior.size
-            blocks.append(block.reshape(-1, len(prior.lift), coefficients.shape[1]))
+            moving = block[: prior.curves].reshape(-1, len(prior.lift), coefficients.shape[1])
+            blocks.append((moving, block[prior.curves :]))
         return blocks
 
+    def _features(self, member: Member) -> Array:
+        """time x unit x row * feature, for the rows of its delay."""
+        (index, option), design = member, self.design
+        term = design.equation.terms[index]
+        [rows] = term.delay.rows(np.array([option]), self._carried)
+        values, growth = term.at(design.series[index], rows), term.delay.growth[option]
+        return (values * design.gain(index, growth) if growth else values).swapaxes(1, 2)
+
     def _whitened(self, members: Sequence[Member], first: int) -> list[Array]:
-        """The new members' columns, which are numbered from `first`."""
-        new, blocks = [member for member in members if member not in self.columns], []
-        for _, run in groupby(new, lambda member: len(self.priors[member[0]].lift)):
-            features = []
-            for member in run:
-                prior = self.priors[member[0]]
-                self.columns[member], first = first + np.arange(prior.size), first + prior.size
-                features.append(self.design.values(*member))
-            values = np.concatenate(features, axis=1).swapaxes(1, 2)
-            blocks.append(self.latent.noise.white_curves(values, prior.functions))
+        """The new members' columns, which are numbered from `first`. A surface's share theirs."""
+        blocks, noise = [], self.latent.noise
+        for member in (member for member in members if member not in self.columns):
+            term, prior = self.design.equation.terms[member[0]], self.priors.of(*member)
+            twins = [each for each in self.columns if each[0] == member[0]]
+            if len(term.delay.covariances) and twins:
+                self.columns[member] = self.columns[twins[0]]
+                continue
+            self.columns[member], first = first + np.arange(prior.size), first + prior.size
+            moving, constant = np.split(self._features(member), [term.width], axis=2)
+            blocks.append(noise.white_curves(moving, prior.functions))
+            blocks += [noise.white(constant)] if constant.size else []
         return blocks
 
     def _products(self, white: Array) -> tuple[Array, Array, Array]:
@@ -184,19 +205,20 @@ class Gram:
         return plain - self._explained.T @ explained
 
 
+def gram_at(design: Design, draw: Parameters) -> Gram:
+    """Of a finished draw, with normal rows that are matched to its own residuals."""
+    rows = NormalRows.matched(design, draw, design.residual(draw)[None])
+    return Gram.at(design, Priors(design.equation), draw, rows)
+
+
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """A term's columns at each single lag. Those at any other delay are sums of them."""
+    """Columns that are not in the Gram matrix."""
 
-    profiles: Array  # option x lag
     own: Array
     cross: Array  # the Gram matrix's columns x these
 
     def beside(self, others: Terms) -> tuple[Array, Array]:
-        """As `Gram.beside`, for every option."""
-        (options, lags), white = self.profiles.shape, others.whiten(self.cross[others.columns])
-        size = len(self.own) // lags
-        own = (self.own - white.T @ white).reshape(lags, size, lags, size).swapaxes(1, 2)
-        pairs = (self.profiles[:, :, None] * self.profiles[:, None]).reshape(options, -1)
-        score = (self.cross[0] - others.score @ white).reshape(lags, size)
-        return (pairs @ own.reshape(lags**2, -1)).reshape(-1, size, size), self.profiles @ score
+        """Their Gram matrix and their score, with `others` integrated out."""
+        white = others.whiten(self.cross[others.columns])
+        return self.own - white.T @ white, self.cross[0] - others.score @ white

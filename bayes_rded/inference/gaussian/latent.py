@@ -90,6 +90,15 @@ class Latent:
             total += (self._features.swapaxes(0, 1) @ effects).swapaxes(0, 1)
         return Values(traits, series, own, total)
 
+    def shared(self, explained: Array) -> Array:
+        """As the `total` of `values`, but only the shocks and what the traits give."""
+        design, values = self.design, self.values(explained)
+        total = np.tensordot(self._functions, design.traits @ values.traits, (1, 1))
+        total += values.series[0][:, None]
+        if design.equation.groups:
+            total += values.series[1:][design.group_of].swapaxes(0, 1)
+        return total
+
     def _before_traits(self, white: Array) -> Array:
         own = self.units.explained(white)
         scores = self.noise.summed_pull(white, self._groups) - self._taken_up(own)
@@ -99,6 +108,28 @@ class Latent:
         """U times the units' rows of R: group x time x column."""
         pairs = zip(self._groups, self._taken, strict=True)
         return np.array([taken @ _rows(own[members]) for members, taken in pairs])
+
+
+class Widened(Latent):
+    """A latent model with further whitened `columns`, whose coefficients are standard normal.
+
+    They blur what the data say along those columns, and are no part of any draw.
+    """
+
+    def __init__(self, latent: Latent, columns: Array) -> None:
+        vars(self).update(vars(latent))
+        self._columns, self._before = columns, latent.explained(columns)
+        gram = products(columns, columns) - self._before.T @ self._before
+        self._root = inverse_root(gram + np.eye(len(gram)))
+        self.log_constant += log_diagonal(self._root)
+
+    def explained(self, white: Array) -> Array:
+        before = super().explained(white)
+        scores = products(self._columns, white) - self._before.T @ before
+        return np.vstack([before, self._root @ scores])
+
+    def values(self, explained: Array) -> Values:
+        return super().values(explained[: len(self._before)])
 
 
 def _rows(columns: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import polygamma
 
 from bayes_rded.arrays import Array
-from bayes_rded.inference.gaussian.curve_priors import curve_priors
+from bayes_rded.inference.gaussian.curve_priors import Priors
 from bayes_rded.inference.gaussian.enumeration import Enumeration
 from bayes_rded.inference.gaussian.gram import Gram
 from bayes_rded.inference.gaussian.rows import NormalRows
@@ -39,7 +39,7 @@ class Climb:
     ) -> None:
         self.design, self.priors, self._scales = (
             design,
-            curve_priors(design.equation),
+            Priors(design.equation),
             Scales(design),
         )
         self.steps, self.loose = 0, loose

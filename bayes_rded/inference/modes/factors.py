@@ -60,7 +60,7 @@ def _blocks(position: Position) -> dict[int, SeriesBlock]:
 def seek_factor(position: Position) -> Parameters | None:
     """The draw with one more factor, the noise's leading principal component, if it stands out."""
     draw, residual = position.draw.copy(), position.residual
-    if draw.factor.any(axis=1).all():
+    if draw.factor.any(axis=1).all() or position.gram.design.equation.plain:
         return None
     number = int(draw.factor.any(axis=1).argmin())
     design, rho = position.gram.design, position.draw.autocorrelation
@@ -87,7 +87,7 @@ def faint_factor(position: Position) -> Parameters | None:
     A walk would take a hundred steps to form it, with some slow covariate standing in meanwhile.
     """
     draw = position.draw.copy()
-    if draw.factor.any(axis=1).all():
+    if draw.factor.any(axis=1).all() or position.gram.design.equation.plain:
         return None
     times, units, count = position.pulls.shape
     prior = Tridiagonal.autoregression(1.0, _SLOW, times)

@@ -55,6 +55,7 @@ class Mode:
     rows: NormalRows
     guide: Guide
     tables: Array  # term x option: roughly P(included, at that option)
+    rivals: Array  # likewise, in the place of a present term
     log_evidence: float
     log_climbed: float  # the same at its discrete parts, and without their prior
     misfits: Array  # term: nats by which the normal rows miss, two standard errors along its effect
@@ -85,35 +86,40 @@ class Mode:
 def mode_at(climb: Climb, odds: Odds) -> Mode:
     position, equation, rng = climb.position, climb.design.equation, np.random.default_rng(0)
     draw = draw_coefficients(position.gram, position.terms, position.draw, 1, rng)[0][0].copy()
-    tables, (logs, sds) = _tables(odds, 1.0), entrances(position, odds)
+    tables, (logs, sds) = tables_of(odds), entrances(position, odds)
     guide = Guide(
         climb.hypers,
         climb.hypers.read(position.draw),
         np.linalg.inv(climb.information),
-        menu_chances(equation, tables + _tables(odds, 0.5) + _rivals(odds)),
-        _entrance_chances(logs),
+        menu_chances(equation, tables + tables_of(odds, 0.5) + rival_tables(odds)),
+        _entrance_chances(logs, position.draw.amplitude < 0),
         sds,
     )
     climbed = climb.log_evidence()
     evidence = climbed + _log_choices(position, tables)
     misfits, faint = _misfits(position), faint_factor(position)
-    return Mode(draw, position.rows, guide, tables, evidence, climbed, misfits, faint)
+    return Mode(
+        draw, position.rows, guide, tables, rival_tables(odds), evidence, climbed, misfits, faint
+    )
 
 
-def _tables(odds: Odds, power: float) -> Array:
+def tables_of(odds: Odds, power: float = 1.0) -> Array:
+    """Roughly P(included, at each option); flatter for a `power` under 1."""
     tempered = power * odds.beside
     absent = np.where(odds.certain, -np.inf, (1 - power) * np.log(tempered.shape[1]))
     return np.exp(tempered - np.logaddexp(log_sum(tempered, 1), absent)[:, None])
 
 
-def _rivals(odds: Odds) -> Array:
+def rival_tables(odds: Odds) -> Array:
+    """The same, for taking the place of a present term."""
     return np.exp(odds.instead - np.logaddexp(log_sum(odds.instead, 1), 0)[:, None])
 
 
-def _entrance_chances(logs: Array) -> Array:
-    """Offers go to terms that may be in or out, and add up to at most one for each sweep."""
+def _entrance_chances(logs: Array, absent: Array) -> Array:
+    """Offers go to terms that may belong on the other side, and add up to at most one a sweep."""
     totals = log_sum(logs, 1).clip(-700)
-    chances = np.minimum(_OFFERS * np.exp(-np.abs(totals)), 0.5)
+    against = np.where(absent, totals.clip(max=0), totals)
+    chances = np.minimum(_OFFERS * np.exp(-np.abs(against)), 0.5)
     chances *= (chances > _SELDOM) / max(chances.sum(), 1)
     shares = np.exp((logs - totals[:, None]) / 2)
     return chances[:, None] * shares / shares.sum(axis=1, keepdims=True).clip(1e-300)
@@ -126,7 +132,7 @@ def menu_chances(equation: Equation, tables: Array, most: float = _MOST_OFFERS) 
     """
     priors = np.zeros_like(tables)
     for row, term in zip(priors, equation.terms, strict=True):
-        row[: term.options] = term.lag_prior
+        row[: term.options] = term.delay.prior
     widths = np.array([term.width for term in equation.terms])[:, None]
     drivers, factor = equation.drivers, _OFFERS
     while factor > 0.5 and np.sum((factor * tables).clip(max=1)[drivers] * widths[drivers]) > most:
@@ -147,12 +153,12 @@ def _log_choices(position: Position, tables: Array) -> float:
             total -= np.log(max(1 - tables[index].sum(), 0.3))
             continue
         cells, option = cell_prior(equation, entered, index), draw.option[index]
-        evidence = terms.log_evidence(index)[terms.menus[index].index(option)]
+        evidence = terms.at_its_delay(index)
         prior = cells[1:, None] * equation.basis.kernel_prior / (cells[0] or 1)
         total += float(log_sum(evidence + np.log(prior)))
         total -= evidence[draw.amplitude[index], draw.kernel[index]]
         if not equation.tied_to(index, entered.amplitude):
-            total += np.log(term.lag_prior[option] / max(tables[index, option], 0.05))
+            total += np.log(term.delay.prior[option] / max(tables[index, option], 0.05))
         entered.amplitude[index] = draw.amplitude[index]
     return float(total)
 
@@ -164,7 +170,9 @@ def _misfits(position: Position) -> Array:
     excess = rows.excess(design, draw, residuals)
     for index, option in position.terms.members:
         if index in design.equation.drivers:
-            left = position.left_of(design.values(index, option)[:, 0, :, None])[..., 0].T.ravel()
+            left = position.left_of(design.values(index, option, draw.carried)[:, 0, :, None])[
+                ..., 0
+            ].T.ravel()
             left *= 2 / np.sqrt(left @ noise.precision.times(left) + 1e-300)
             shift = left.reshape(design.growth.T.shape).T
             misfits[index] = max(

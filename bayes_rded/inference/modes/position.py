@@ -45,9 +45,10 @@ class Position:
             standard = _normals(key, len(precision.diagonal))
             simulated[key] = self._components[key].scatter(precision.solve(0 * standard, standard))
         scores = []
-        for index, _ in self.terms.members:
-            precision = gram.priors[index].precisions[draw.amplitude[index], draw.kernel[index]]
-            scores.append(cholesky(precision) @ _normals(index, len(precision)))
+        for index, option in self.terms.members:
+            prior = gram.priors.of(index, option)
+            root = cholesky(prior.precision(draw.amplitude[index], draw.kernel[index]))
+            scores.append(root @ _normals(index, len(root)))
         growth = noise.white_residual(design.growth[..., None])
         white = np.concatenate([growth, noise.white(reduce(np.add, simulated.values()))], axis=2)
         self.pulls = self._pull(white, np.pad(np.vstack(scores), ((0, 0), (1, 0))))

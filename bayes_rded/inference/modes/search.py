@@ -11,9 +11,14 @@ from threadpoolctl import threadpool_limits
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import log_sum
+from bayes_rded.inference.gaussian.draws import set_terms
+from bayes_rded.inference.gaussian.gram import Gram
+from bayes_rded.inference.gaussian.latent import Widened
 from bayes_rded.inference.gaussian.rows import NormalRows
+from bayes_rded.inference.gaussian.scans import lag_columns
 from bayes_rded.inference.modes.climb import Climb
 from bayes_rded.inference.modes.mode import Mode, mode_at
+from bayes_rded.inference.modes.position import Position
 from bayes_rded.inference.modes.selection import improved, weigh
 from bayes_rded.inference.workers import Workers, warm_up
 from bayes_rded.model.design import Design
@@ -70,7 +75,7 @@ def _opening(design: Design) -> Parameters:
     """No covariates, and all persistence left to the own past."""
     equation, draw = design.equation, design.equation.blank(design.growth.shape[1])
     drift, factors = equation.drift, len(equation.parts) - equation.drift.factors
-    draw.option[:] = [term.lag_prior.argmax() for term in equation.terms]
+    draw.option[:] = [term.delay.prior.argmax() for term in equation.terms]
     draw.unit_spread, draw.time_spread = 0.5 * drift.unit_scale, 0.5 * drift.time_scale
     draw.degrees_of_freedom = 10.0 if drift.student_t else np.inf
     draw.shock_scale, draw.shock_autocorrelation = 1.0 * drift.shocks, 0.3 * drift.shocks
@@ -120,6 +125,8 @@ def _mode_from(design: Design, draw: Parameters, known: Mode | None) -> Mode | N
             near = climb.run(_STEPS, give_up)
         if give_up():
             return None
+        if draw.carried.size:
+            climb.go_to(_with_carried(climb.position), climb.position.rows)
         odds = weigh(climb.position, hasty=climb.loose)
         draw = improved(climb.position, odds)
         stays = _choices(draw) == _choices(climb.position.draw)
@@ -129,6 +136,25 @@ def _mode_from(design: Design, draw: Parameters, known: Mode | None) -> Mode | N
             climb.loose = False
             climb.go_to(draw, climb.position.rows)
     return mode_at(climb, odds)
+
+
+def _with_carried(position: Position) -> Parameters:
+    """The draw, with what its own past carries over when its drivers have free weights on all lags.
+
+    At their own delays, one that undoes the own past would hold that to the weights that it undoes.
+    """
+    gram, draw, equation = position.gram, position.draw, position.gram.design.equation
+    free = [
+        term.amplitudes[-1] * lag_columns(gram.design, index)
+        for index, term in enumerate(equation.terms)
+        if term.delay.further and draw.amplitude[index] >= 0
+    ]
+    if free:
+        white = gram.latent.noise.white(np.concatenate(free, axis=2))
+        gram = Gram(Widened(gram.latent, white), gram.priors, draw)
+    terms, means = gram.terms(draw), Parameters.join([draw])
+    set_terms(gram, terms, terms.colour(terms.score[:, None]), means)
+    return replace(draw.copy(), carried=equation.carried_over(means)[0])
 
 
 def _choices(draw: Parameters) -> tuple[list[int], list[bool]]:

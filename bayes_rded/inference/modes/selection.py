@@ -7,9 +7,9 @@ import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import log_sum
-from bayes_rded.inference.gaussian.curve_priors import curve_priors
 from bayes_rded.inference.gaussian.enumeration import Enumeration, cell_prior
 from bayes_rded.inference.gaussian.gram import Gram, Scan
+from bayes_rded.inference.gaussian.scans import LagScan
 from bayes_rded.inference.gaussian.unit_block import slope_evidence
 from bayes_rded.inference.modes.position import Position
 from bayes_rded.model.parameters import PRESENCE, Parameters, optional_sd
@@ -22,7 +22,6 @@ _SHARES = np.append(np.full(19, 0.05), 0.05 / 2 ** np.array([1, 2, 3, 4, 4]))
 _SDS = np.array([optional_sd(1 - PRESENCE * (1 - q)) for q in _SHARES.cumsum() - _SHARES / 2])
 _DIFFERS = 1.5  # the log Bayes factor from which a mode has an effect that differs between units
 _LARGE = 1.0  # an sd of units' effects that is far in its prior's tail
-_SMOOTHEST = 4  # functions of time in a hasty look
 
 
 class Odds(NamedTuple):
@@ -34,14 +33,28 @@ class Odds(NamedTuple):
 
 
 def weigh(position: Position, *, hasty: bool = False) -> Odds:
-    gram, draw, equation = position.gram, position.draw, position.gram.design.equation
+    """An effect that differs between units is weighed together with those differences."""
+    draw, varied = position.draw, position.gram.design.equation.varied(position.draw)
+    odds = weigh_terms(position.gram, draw, np.flatnonzero(~varied).tolist(), hasty=hasty)
+    for index in np.flatnonzero(varied).tolist():
+        here = _with_one_effect(position, index)
+        slopes = log_sum(_slope_evidence(here, index), 1)
+        odds.beside[index] = weigh_terms(here.gram, draw, [index], hasty=hasty).beside[index]
+        odds.beside[index, : len(slopes)] += slopes
+    return odds
+
+
+def weigh_terms(
+    gram: Gram, draw: Parameters, indices: list[int], *, hasty: bool = False, sized: bool = False
+) -> Odds:
+    """Unless `sized`, growth with the units' scale is tried only for a present term."""
+    equation = gram.design.equation
     shape = len(equation.terms), max(term.options for term in equation.terms)
     beside, instead = np.full((2, *shape), -np.inf)
-    priors = curve_priors(equation, _SMOOTHEST) if hasty else gram.priors
     rivals = [(i, int(draw.option[i])) for i in equation.selectable if draw.amplitude[i] >= 0]
-    without, varied = cache(partial(gram.terms, draw)), equation.varied(draw)
-    for index in sorted(range(shape[0]), key=lambda index: draw.amplitude[index] < 0):
-        term, prior = equation.terms[index], priors[index]
+    without = cache(partial(gram.terms, draw))
+    for index in sorted(indices, key=lambda index: draw.amplitude[index] < 0):
+        term, absent = equation.terms[index], draw.amplitude[index] < 0
         if term.options == 1 and not term.optional:
             beside[index, 0] = 0
             continue
@@ -49,19 +62,18 @@ def weigh(position: Position, *, hasty: bool = False) -> Odds:
         if not cells[1:].any():
             continue
         with np.errstate(divide="ignore"):
-            log_prior = np.log(term.lag_prior * cells[1:].sum() / (cells[0] or 1))
-        here = _with_one_effect(position, index) if varied[index] else position
-        scan = here.gram.scan(gram.design.series[index], term.profiles, prior)
-        others = here.gram.terms(draw, index) if draw.amplitude[index] >= 0 else position.terms
-        beside[own] = log_prior + prior.mean_evidence(*scan.beside(others), rough=True)
-        if varied[index]:
-            beside[own] += log_sum(_slope_evidence(here, index, np.arange(term.options)), 1)
-        elif term.selectable and draw.amplitude[index] < 0 and rivals:
-            alike = [_likeness(gram, scan, rival) for rival in rivals]
+            log_prior = np.log(term.delay.prior * cells[1:].sum() / (cells[0] or 1))
+        scan = LagScan(gram, index, draw.carried, sized=sized or not absent, hasty=hasty)
+        beside[own] = log_prior + scan.log_evidence(without(None if absent else index))
+        if term.selectable and absent and rivals:
+            alike = [_likeness(gram, scan.scans[0], rival) for rival in rivals]
             if max(alike) > _ALIKE:
                 rival, _ = rivals[int(np.argmax(alike))]
-                evidence = prior.mean_evidence(*scan.beside(without(rival)), rough=True)
-                instead[own] = log_prior + evidence - log_sum(beside[rival])
+                if rival not in indices:
+                    continue
+                instead[own] = (
+                    log_prior + scan.log_evidence(without(rival)) - log_sum(beside[rival])
+                )
     return Odds(beside, instead, np.array([not term.optional for term in equation.terms]))
 
 
@@ -78,19 +90,20 @@ def _likeness(gram: Gram, scan: Scan, member: tuple[int, int]) -> float:
     return np.abs(scan.cross[columns] / np.sqrt(sizes)).max()
 
 
-def _slope_evidence(position: Position, index: int, options: Array) -> Array:
+def _slope_evidence(position: Position, index: int) -> Array:
     """For units' own effects about their mean: option x sd, with the sd's prior."""
     latent, design = position.gram.latent, position.gram.design
     term = design.equation.terms[index]
-    lags, profiles = np.arange(len(term.lags)), term.profiles[options].T
-    features = term.at_each(design.series[index][:, :1], lags) - design.usual(index, lags)
-    features = features.swapaxes(1, 2)
+    options = np.flatnonzero(term.delay.growth == 0)
+    shapes = term.delay.profiles[options, None]
+    profiles = term.delay.pushes(shapes, options, position.draw.carried)[:, 0].T
+    features = term.lagged(design.series[index])[:, 0] - design.usual(index, 0)[:, None]
     information = latent.units.information(latent.noise.white(features))
     information = np.sum(information @ profiles * profiles, axis=1).clip(0)
     scores = position.slope_scores(features) @ profiles
     scores -= information * scores.sum(axis=0) / information.sum(axis=0).clip(1e-300)
     each = [slope_evidence(information, scores, sd) for sd in _SDS]
-    return np.transpose(each) + np.log(_SHARES)
+    return (np.transpose(each) + np.log(_SHARES))[term.delay.alike]
 
 
 def entrances(position: Position, odds: Odds) -> tuple[Array, Array]:
@@ -103,7 +116,7 @@ def entrances(position: Position, odds: Odds) -> tuple[Array, Array]:
             logs[index], sds[index] = odds.beside[index], draw.effect_spread[row]
         elif term.selectable and draw.amplitude[index] < 0:
             evidence, own = (
-                _slope_evidence(position, index, np.arange(term.options)),
+                _slope_evidence(position, index),
                 np.s_[index, : term.options],
             )
             logs[own] = odds.beside[own] + log_sum(evidence, 1)
@@ -146,7 +159,7 @@ def _set_free(position: Position, odds: Odds, draw: Parameters, index: int) -> P
     Large ones may go with another delay, which the term would not take without them.
     """
     equation = position.gram.design.equation
-    evidence = _slope_evidence(position, index, np.arange(equation.terms[index].options))
+    evidence = _slope_evidence(position, index)
     totals, cells, own = log_sum(evidence, 1), evidence.argmax(axis=1), draw.option[index]
     if totals[own] > _DIFFERS:
         draw.effect_spread[equation.varying == index] = _SDS[cells[own]]
@@ -173,6 +186,6 @@ def _better(
 
     def log_odds(each: Parameters) -> float:
         marginal = Gram.at(gram.design, gram.priors, each, position.rows).log_marginal(each)
-        return marginal + np.log(equation.terms[index].lag_prior[each.option[index]])
+        return marginal + np.log(equation.terms[index].delay.prior[each.option[index]])
 
     return trial if log_odds(trial) + gain > log_odds(draw) else draw

@@ -154,7 +154,7 @@ def _recover(
         absent = option < 0
         amplitude[absent] = -1
         for index in np.flatnonzero(absent):
-            option[index] = _pick(terms[index].lag_prior, rng)
+            option[index] = _pick(terms[index].delay.prior, rng)
             kernel[index] = _pick(design.equation.basis.kernel_prior, rng)
         draw = replace(blank, option=option, amplitude=amplitude, kernel=kernel)
         vars(draw).update(zip(names, values, strict=True))

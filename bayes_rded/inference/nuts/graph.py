@@ -99,7 +99,8 @@ class Graph:
         lags = np.arange(max(term.lags[-1] for term in terms.values()) + 1)
         self.model.add_coords({"delay": [names[index] for index in terms], "lag": lags})
         by_lag = [
-            tables[i, : t.options] @ (1.0 * (t.peaks[:, None] == lags)) for i, t in terms.items()
+            tables[i, : t.options] @ (1.0 * (t.delay.peaks[:, None] == lags))
+            for i, t in terms.items()
         ]
         pm.Deterministic("lag_probability", pt.stack(by_lag), dims=("delay", "lag"))
         sizes = np.zeros((len(terms), equation.features[-1].stop))

@@ -47,7 +47,7 @@ def _log_prior(equation: Equation, options: Array) -> Array:
     for head in np.unique(equation.family):
         own = options[:, equation.family == head]
         option = own.max(axis=1)
-        total += np.log(np.append(equation.terms[head].lag_prior, 1)[option])
+        total += np.log(np.append(equation.terms[head].delay.prior, 1)[option])
         total[((own >= 0) & (own != option[:, None])).any(axis=1)] = -np.inf
     for second, first in equation.firsts.items():
         present = options[:, second] >= 0
@@ -60,7 +60,9 @@ class Combinations:
     def __init__(self, design: Design, mixture: CurveMixture) -> None:
         self.design, self.mixture, equation = design, mixture, design.equation
         terms, selection = equation.terms, equation.selection
-        choices = [[-1] * term.optional + np.flatnonzero(term.lag_prior).tolist() for term in terms]
+        choices = [
+            [-1] * term.optional + np.flatnonzero(term.delay.prior).tolist() for term in terms
+        ]
         options = np.array(list(product(*choices)))  # combination x term; -1 is absent
         log_prior = _log_prior(equation, options)
         self.options, self._log_lag_prior = (

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from math import prod
+from typing import Any
 
 from bayes_rded.data.panel import Panel
 from bayes_rded.errors import InputError
@@ -14,9 +15,13 @@ MOST_COMBINATIONS = 20_000
 _MOST_STATES = 120  # the rows are visited once for each pair of states
 _MOST_CELLS = 1e7  # and counts once for each combination
 _SINGLE_LAGS = (
-    "Each delay is taken as a single step, since spread ones and rebounds would be too "
-    "many for PyMC to sum over. Use fewer covariates, a smaller --max-lag (max_lag=) or "
-    "the default engine."
+    "Each delay is taken as a single step, since spread ones would be too many for PyMC to sum "
+    "over. Use fewer covariates, a smaller --max-lag (max_lag=) or the default engine."
+)
+_FIXED_SHAPES = (
+    "PyMC sums over fixed shapes only. So no delay has a free shape or grows with a unit's scale, "
+    "the own past carries every effect on, and its surface is a few functions of the lag, as with "
+    "--without rebound,free_surface. The other engines weigh all of these."
 )
 _NOT_STEADY = (
     "NUTS cannot move between constant and changing effects, so every effect is taken to change "
@@ -29,19 +34,28 @@ def nearest_model(
 ) -> tuple[ModelSpec, Panel, Design, tuple[str, ...]]:
     """The nearest that NUTS can sample, prepared, with a note for each thing that it gives up."""
     changes = [_NOT_STEADY] * model.steady
-    model = replace(settled(model, panel, start, end), steady=False)
-    used, design, notes = prepare(model, panel, start=start, end=end, gaps=gaps)
-    if _too_many_spreads(design):
+    options: dict[str, Any] = {"start": start, "end": end, "gaps": gaps}
+    given = settled(model, panel, start, end)
+    model = replace(given, steady=False, rebound=False, free_surface=False)
+    used, design, notes = prepare(model, panel, **options)
+    if _too_many_spreads(_fixed(design)):
         changes.append(_SINGLE_LAGS)
-        model = replace(model, spread=False, rebound=False)
-        used, design, notes = prepare(model, panel, start=start, end=end, gaps=gaps)
-    check_combinations(design)
+        model = replace(model, spread=False)
+        used, design, notes = prepare(model, panel, **options)
+    free = any(len(t.delay.roots) or len(t.delay.gains) > 1 for t in design.equation.terms)
+    changes += [_FIXED_SHAPES] * (free or given.rebound or given.free_surface)
+    check_combinations(design := _fixed(design))
     return model, used, design, (*notes, *changes)
+
+
+def _fixed(design: Design) -> Design:
+    terms = tuple(replace(term, delay=term.delay.fixed()) for term in design.equation.terms)
+    return replace(design, equation=replace(design.equation, terms=terms))
 
 
 def _too_many_spreads(design: Design) -> bool:
     states = _states(design.equation)
-    spread = any(len(term.spreads) for term in design.equation.terms)
+    spread = any(len(term.delay.spreads) for term in design.equation.terms)
     return spread and (prod(states) > _most(design) or sum(states) > _MOST_STATES)
 
 
@@ -65,4 +79,4 @@ def _most(design: Design) -> int:
 
 
 def _states(equation: Equation) -> list[int]:
-    return [int((term.lag_prior > 0).sum()) + term.optional for term in equation.terms]
+    return [int((term.delay.prior > 0).sum()) + term.optional for term in equation.terms]

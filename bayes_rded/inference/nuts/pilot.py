@@ -75,7 +75,7 @@ class Frame:
         for index, term in enumerate(equation.terms):
             at = draws.option[:, index, None] == np.arange(term.options)
             at = at * (draws.amplitude[:, index, None] >= 0) / len(draws)  # draw x option
-            lags = at.sum(axis=0) + term.lag_prior / len(draws)
+            lags = at.sum(axis=0) + term.delay.prior / len(draws)
             lags = np.where(lags >= _LEAST_SHARE * lags.max(), lags, 0)
             lags /= lags.sum()
             for feature, row in enumerate(

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_rded.arrays import Array
-from bayes_rded.inference.gaussian.curve_priors import curve_priors
+from bayes_rded.inference.gaussian.curve_priors import Priors
 from bayes_rded.inference.gaussian.draws import draw_coefficients
 from bayes_rded.inference.gaussian.enumeration import Enumeration
 from bayes_rded.inference.gaussian.exact_rows import drawn_rows
@@ -64,7 +64,7 @@ def advance(
 
 class Sampler:
     def __init__(self, design: Design) -> None:
-        self.design, self._priors = design, curve_priors(design.equation)
+        self.design, self._priors = design, Priors(design.equation)
         self._scales = Scales(design)
         self._rounds = int(np.clip(design.growth.size // _ROUND_ROWS, 1, BATCH))
 
@@ -103,7 +103,7 @@ class Sampler:
         draw, equation, rng = chain.draw, self.design.equation, chain.rng
         if equation.units_differ:
             update_unit_sds(noise, draw, residual, rng)
-        gram = Gram(Latent(noise, draw), self._priors, present(draw))
+        gram = Gram(Latent(noise, draw), self._priors, draw)
         update_trait_sds(gram, draw, rng)
         if chain.sweeps % 2:
             return gram
@@ -146,13 +146,7 @@ class Sampler:
         ends = np.linspace(0, max(BATCH, keep) if chain.rows else 1, self._rounds + 1).astype(int)
         draws, residuals = [], []
         for turn, count in enumerate(np.diff(ends).tolist(), chain.sweeps):
-            for index in rng.permutation(sorted(terms.menus)).tolist():
-                term, table = equation.terms[index], np.ones(1)
-                if term.optional or term.options > 1 or (turn + index) % 2:
-                    table = terms.update(index)
-                tables[index, : len(table)] += table / self._rounds
-            if len(replaceable := terms.replaceable()):
-                terms.swap(int(rng.choice(replaceable)))
+            tables += terms.sweep(turn) / self._rounds
             if count:
                 some, left = draw_coefficients(gram, terms.terms(), draw, count, rng)
                 draws.append(some)

@@ -3,7 +3,6 @@
 import sys
 from dataclasses import replace
 from functools import partial
-from typing import Self
 
 import numpy as np
 from tqdm import tqdm
@@ -21,25 +20,27 @@ _MOST_LEARNT = 10.0  # delays on a menu
 _LEARNING = 1000  # sweeps after which the menus stay as they are
 
 
-class Chains:
-    """Each mode gets one chain while there are any, and the rest go by the modes' `weights`."""
+def shared_out(weights: Array, count: int) -> Array:
+    """A mode for each chain: one for each mode while there are any, and the rest by `weights`."""
+    numbers = list(range(min(count, len(weights))))
+    while len(numbers) < count:
+        numbers.append(int(np.argmax(weights / np.bincount(numbers))))
+    return np.array(numbers)
 
+
+class Chains:
     def __init__(
         self,
         design: Design,
         modes: list[Mode],
-        weights: Array,
-        count: int,
+        mode_of: Array,
         sampling: Sampling,
         workers: Workers,
         *,
-        exact: bool,
+        exact: bool = False,
     ) -> None:
-        self._design, self._workers = design, workers
-        numbers = list(range(min(count, len(modes))))
-        while len(numbers) < count:
-            numbers.append(int(np.argmax(weights / np.bincount(numbers))))
-        self.mode_of, self._modes = np.array(numbers), [modes[number] for number in numbers]
+        self._design, self._workers, count = design, workers, len(mode_of)
+        self._all_modes, self._modes = modes, [modes[number] for number in mode_of]
         self._chains = [
             Chain.from_mode(mode, np.random.default_rng(seed), exact=exact)
             for mode, seed in zip(
@@ -52,11 +53,12 @@ class Chains:
         options = {"mininterval": pause, "delay": pause, "smoothing": 0, "leave": False}
         self._bar = tqdm(desc="fitting", unit=" sweeps", disable=not workers.progress, **options)
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         self._bar.close()
+
+    def smoothed(self, number: int, tables: Array, sweeps: int) -> Array:
+        """The mean `tables` of so many sweeps about one mode."""
+        return self._all_modes[number].smoothed(tables, sweeps)
 
     def until(self, sweeps: int, keep: int) -> tuple[Parameters, Array]:
         """Go on to so many sweeps. Returns `keep` draws of each, and their tables.

@@ -62,7 +62,7 @@ def new_delay(
     old, offers = draw.option[index], guide.chances[index].clip(max=_ENOUGH)
     (new,), kin = pick(offers, rng), equation.tied_to(index, draw.amplitude)
     trial.option[[index, *kin]] = new
-    odds = offers / equation.terms[index].lag_prior[[old, new]][:, None] ** bool(kin)
+    odds = offers / equation.terms[index].delay.prior[[old, new]][:, None] ** bool(kin)
     return None if new == old else Offer(index, trial, np.log(odds[0, old] / odds[1, new]))
 
 
@@ -90,7 +90,7 @@ def entrance(
         if not sd or not offers[option]:
             return None
         trial.amplitude[index], trial.effect_spread[row] = -1, 0.0
-        (trial.option[index],) = pick(equation.terms[index].lag_prior, rng)
+        (trial.option[index],) = pick(equation.terms[index].delay.prior, rng)
     apart = np.log(sd / guide.entrance_sds[index, option]) / _OFFER_SD
     offered = np.log(offers[option] / _OFFER_SD) - (apart**2 + np.log(2 * np.pi)) / 2
     gain = log_half_cauchy(np.log(sd), PART_SCALE) + np.log(2 / np.pi / PART_SCALE) - offered

@@ -35,7 +35,7 @@ def update_unit_sds(
     if not len(rows):
         return
     block = UnitBlock(white, draw.part_spread[equation.part_of_function])
-    features = [design.own_feature(index, draw.option[index]) for index in equation.varying[rows]]
+    features = [design.own_feature(index, draw) for index in equation.varying[rows]]
     white = noise.white(np.stack(features, axis=2))
     columns = block.left(white).swapaxes(0, 1)
     gram, scores = white.transpose(1, 2, 0) @ columns, left.transpose(1, 2, 0) @ columns

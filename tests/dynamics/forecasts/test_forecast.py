@@ -71,11 +71,11 @@ def test_the_equation_in_data_units_is_the_one_that_was_fitted(small_panel, opti
         "dts,tsu->dtu", found.own, fit.panel.response.T[backs]
     )
     for kernel in found.kernels:
-        rows = covariate(fit.panel, kernel.term.name).T[
-            equation.first - kernel.term.reach : equation.window.stop
-        ]
+        held = np.arange(equation.first - kernel.term.reach, equation.window.stop).clip(0)
+        rows = covariate(fit.panel, kernel.term.name).T[held]
         features = kernel.features(kernel.term.channels(rows[None]))
-        growth[kernel.draws] += kernel.total(features - kernel.centres[..., None])
+        gain = kernel.gain(fit.design.unit_of)
+        growth[kernel.draws] += gain * kernel.total(features - kernel.centres[..., None])
     for index in range(len(draws)):
         scaled = fit.design.fitted(draws[index]) + draws.shock[index, :, None]
         assert growth[index] == pytest.approx(
@@ -220,7 +220,7 @@ def test_a_change_to_all_units_does_not_vanish_past_the_window(small_fit, small_
     assert not wide(table, "upper")[:, :3].any()
     last = table.groupby("unit").last()
     assert (last["lower"] > 0.5).all()
-    assert np.allclose(last["mean"], small_truth["beta"]["u0"][-1], atol=0.5)
+    assert last["mean"].mean() == pytest.approx(small_truth["beta"]["u0"][-1], abs=0.25)
 
 
 def test_a_change_keeps_to_its_units_and_times(paper_fit):

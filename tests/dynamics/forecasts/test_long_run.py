@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import bayes_rded as rded
+from bayes_rded.model.count_feedback import settled_change
 from bayes_rded.plots import findings
-from bayes_rded.posterior.count_feedback import settled_change
 from tests.dynamics.forecasts.worlds import fitted, long_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.FitWarning")
@@ -104,10 +104,11 @@ def test_the_text_and_the_report_say_that_it_is_the_level_s(tmp_path):
     assert "an effect passes" not in str(fit)
 
 
-def test_a_long_run_of_nothing_is_explained():
+def test_an_effect_that_is_all_taken_back_has_a_long_run_near_nothing():
     fit = level_fit(0.5, 1, rebound=1)
-    assert fit.drivers().loc[0, ["probability", "long_run"]].tolist() == pytest.approx([1, 0])
-    assert "It is 0 where an effect passes" in str(fit)
+    [row] = fit.drivers().itertuples()
+    assert row.probability > 0.99 and -0.2 < row.long_run_lower < 0 < row.long_run_upper < 0.2
+    assert fit.checks().query("check == 'second opinion'")["passed"].all()
 
 
 def test_a_level_that_does_not_revert_keeps_the_lasting_change_in_its_growth():

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from bayes_rded import Delay, DelayModel, Drift, simulate
-from bayes_rded.inference.gaussian.curve_priors import curve_priors
+from bayes_rded.inference.gaussian.curve_priors import Priors
 from bayes_rded.inference.gaussian.gram import Gram
 from bayes_rded.inference.gaussian.rows import NormalRows
 from bayes_rded.model.design import Design
@@ -20,6 +20,7 @@ COVARIATES = {
     "plain": Delay(),
 }
 RICH = {"spread": True, "rebound": True, "steady": True, "periods": [3], "nonlinear": ["plain"]}
+RICH |= {"free_surface": True, "history": 2, "lag_basis_size": 3}
 CASES = {
     "shocks": (True, "distributed"),
     "no shocks": (False, "discrete"),
@@ -31,7 +32,7 @@ CASES = {
 class Case:
     def __init__(self, shocks, own_past, rich=False, *, times=12, groups=True):
         drift = Drift(group_shocks=groups) if rich else PAPER.drift
-        self.model = model = replace(
+        model = replace(
             PAPER,
             own_past=own_past,
             history=1,
@@ -41,8 +42,8 @@ class Case:
             prior_inclusion=0.2,
             covariates=COVARIATES,
             drift=replace(drift, shocks=shocks, student_t=False),
-            **RICH if rich else {},
         )
+        self.model = model = replace(model, **RICH if rich else {})
         size = {"units": 4, "times": times, "covariates": 3, "groups": 2}
         truth = simulate(model, active=1, noise=3, seed=1, **size)
         response = truth.panel.response.copy()
@@ -57,17 +58,20 @@ class Case:
         draw.amplitude[-3:] = 1, 2, -1
         if rich:
             draw.group_scale, draw.group_autocorrelation = 0.5 * groups, 0.3
+            draw.carried[:] = (0.5, -0.2)[: len(draw.carried)]
             draw.reading_scale, draw.effect_spread[:] = 0.8, (0, 0.4, 0)
         shape = design.growth.shape
         self.rows = NormalRows(rng.gamma(4, 0.25, shape), rng.normal(0, 0.3, shape))
         self.time, self.unit = np.nonzero(design.observed)
 
+    def menu(self, index):
+        """All delays, or an even spread of them that has every kind."""
+        options = self.equation.terms[index].options
+        return sorted({*range(0, options, 7 if options > 40 else 1), self.draw.option[index]})
+
     def gram(self):
-        """With every delay on the menu."""
-        gram = Gram.at(self.design, curve_priors(self.equation), self.draw, self.rows)
-        gram.add(
-            [(i, o) for i, term in enumerate(self.equation.terms) for o in range(term.options)]
-        )
+        gram = Gram.at(self.design, Priors(self.equation), self.draw, self.rows)
+        gram.add([(i, o) for i in range(len(self.equation.terms)) for o in self.menu(i)])
         return gram
 
     def noise(self):
@@ -98,13 +102,10 @@ class Case:
         functions, apart = equation.functions(draw)[time], np.abs(time[:, None] - time)
         own = functions * draw.part_spread[equation.part_of_function]
         for index, spread in zip(equation.varying, draw.effect_spread, strict=True):
-            option = draw.option[index]
-            usual = (
-                design.series[index][:, 0].mean(axis=0)
-                * equation.terms[index].profiles[option].sum()
-                * equation.terms[index].usual_share
-            )
-            feature = design.values(index, option)[time, 0, unit] - usual[unit]
+            option, term = draw.option[index], equation.terms[index]
+            weights = self.pushes(index, option, term.delay.profiles[option])
+            usual = design.series[index][term.delay.further :, 0].mean(axis=0) * term.usual_share
+            feature = self.features(index, weights)[:, 0] - weights.sum() * usual[unit]
             own = np.column_stack([own, spread * feature])
         errors = draw.reading_scale**2 * (2.0 * (apart == 0) - (apart == 1))
         traits = np.einsum("rk,rkd->rd", functions, design.traits[unit])
@@ -117,23 +118,42 @@ class Case:
     def growth(self):
         return self.design.growth[self.time, self.unit] - self.noise()[0]
 
-    def columns(self, index, option):
-        features = self.design.values(index, option)[self.time, :, self.unit]
-        basis = self.equation.basis.values[self.time]
-        return (features[:, :, None] * basis[:, None]).reshape(len(basis), -1)
+    def pushes(self, index, option, shape):
+        """The weights on the lags: the shape, less what the own past would carry of it."""
+        undone = self.equation.terms[index].delay.undone[option]
+        return np.convolve(shape, np.append(1, -self.draw.carried)) if undone else shape
 
-    def priors(self, index):
-        """The coefficients' prior covariance at each amplitude and shape."""
+    def features(self, index, weights):
+        series, span = self.design.series[index], self.equation.terms[index].delay.span
+        lagged = (series[self.time + span - 1 - lag, :, self.unit] for lag in range(span))
+        return sum(weight * values for weight, values in zip(weights, lagged, strict=False))
+
+    def columns(self, index, option):
+        """The curves' coefficients, and then a free shape's weight on each lag."""
+        delay, basis = self.equation.terms[index].delay, self.equation.basis.values[self.time]
+        shapes = [delay.profiles[option], *(np.eye(len(delay.lags)) if delay.free[option] else ())]
+        first, *others = (self.features(index, self.pushes(index, option, s)) for s in shapes)
+        moving = (first[:, :, None] * basis[:, None]).reshape(len(basis), -1)
+        gain = delay.gains[delay.growth[option]][self.unit, None] if delay.growth[option] else 1
+        return gain * np.hstack([moving, *others])
+
+    def priors(self, index, option):
+        """The covariance of those at each amplitude and kernel."""
         term = self.equation.terms[index]
-        shapes = [np.kron(np.eye(term.width), shape) for shape in self.equation.basis.covariances]
-        return np.multiply.outer(term.amplitudes**2, shapes)
+        delay, each = term.delay, np.eye(term.width)
+        across = delay.covariances[option] if len(delay.covariances) else each
+        roots = [delay.root(option)] if delay.free[option] else []
+        departures = [np.kron(root @ root.T, each) for root in roots]
+        kernels = self.equation.basis.covariances
+        whole = [block_diag(np.kron(across, kernel), *departures) for kernel in kernels]
+        return np.multiply.outer(term.amplitudes**2, whole)
 
     def present(self, but=None):
         """The columns and the prior covariance of the present terms."""
         draw = self.draw
         kept = [index for index in np.flatnonzero(draw.amplitude >= 0) if index != but]
         columns = np.hstack([self.columns(index, draw.option[index]) for index in kept])
-        priors = (self.priors(i)[draw.amplitude[i], draw.kernel[i]] for i in kept)
+        priors = (self.priors(i, draw.option[i])[draw.amplitude[i], draw.kernel[i]] for i in kept)
         return columns, block_diag(*priors)
 
     def covariance(self, but=None):
@@ -147,9 +167,9 @@ class Case:
         weights = np.log(self.rows.weight[self.time, self.unit]).sum()
         return -(squares + np.linalg.slogdet(covariance)[1] + weights) / 2
 
-    def log_evidence(self, index, replacing=None):
+    def log_evidence(self, index, options, replacing=None):
         without, table = self.covariance(index if replacing is None else replacing), []
-        for option in range(self.equation.terms[index].options):
+        for option in options:
             own = self.columns(index, option)
-            table.append(self.log_marginal(without + own @ self.priors(index) @ own.T))
+            table.append(self.log_marginal(without + own @ self.priors(index, option) @ own.T))
         return np.array(table) - self.log_marginal(without)

@@ -5,6 +5,7 @@ import pytest
 from scipy.special import betaln, logsumexp
 
 from bayes_rded.inference.gaussian.enumeration import Enumeration
+from bayes_rded.inference.gaussian.scans import LagScan
 from tests.inference.gaussian.dense import CASES, Case
 
 
@@ -13,11 +14,20 @@ def case(request):
     return Case(*CASES[request.param])
 
 
-def lag_table(case, index):
-    """P(included, lag), with the beta-binomial prior on inclusion in closed form."""
-    evidence, term = case.log_evidence(index), case.equation.terms[index]
-    by_lag = logsumexp(evidence, axis=(1, 2), b=case.equation.basis.kernel_prior)
-    by_lag += np.log(term.lag_prior / evidence.shape[1])
+def at_held_kernel(case, terms, index, dense):
+    """A long menu is weighed at the term's present kernel alone."""
+    whole = terms.log_evidence(index).shape[2] > 1
+    return dense if whole else dense[..., [case.draw.kernel[index]]]
+
+
+def lag_table(case, terms, index):
+    """P(included, delay), with the beta-binomial prior on inclusion in closed form."""
+    term, menu = case.equation.terms[index], terms.menus[index]
+    evidence = at_held_kernel(case, terms, index, case.log_evidence(index, menu))
+    kernels = case.equation.basis.kernel_prior if evidence.shape[2] > 1 else 1
+    by_lag = np.full(term.options, -np.inf)
+    by_lag[menu] = logsumexp(evidence, axis=(1, 2), b=kernels)
+    by_lag += np.log(term.delay.prior / evidence.shape[1])
     absent = -np.inf
     if term.selectable:
         drivers = case.equation.drivers
@@ -42,18 +52,35 @@ def test_the_columns_are_the_lagged_centred_covariates():
 def test_evidence_equals_the_dense_marginal_likelihood(case):
     gram = case.gram()
     terms = Enumeration(gram, case.draw, case.rng)
-    for index, term in enumerate(case.equation.terms):
-        dense, prior = case.log_evidence(index), gram.priors[index]
-        np.testing.assert_allclose(terms.log_evidence(index), dense[terms.menus[index]], atol=1e-4)
-        scan = gram.scan(case.design.series[index], term.profiles, prior)
-        scanned = prior.log_evidence(*scan.beside(terms.terms(index)))
-        np.testing.assert_allclose(scanned, dense, atol=1e-4)
+    for index, menu in terms.menus.items():
+        dense = at_held_kernel(case, terms, index, case.log_evidence(index, menu))
+        np.testing.assert_allclose(terms.log_evidence(index), dense, atol=1e-4)
+
+
+def test_a_scan_of_all_delays_equals_the_dense_marginal_likelihood(case):
+    gram = case.gram()
+    for index in range(len(case.equation.terms)):
+        scan, menu = LagScan(gram, index, case.draw.carried), np.array(case.menu(index))
+        batches = list(scan.beside(gram.terms(case.draw, index), menu))
+        assert sorted(np.concatenate([options for options, *_ in batches])) == list(menu)
+        for options, prior, *products in batches:
+            dense = case.log_evidence(index, options)
+            np.testing.assert_allclose(prior.log_evidence(*products), dense, atol=1e-4)
+
+
+def test_the_rich_case_weighs_every_kind_of_delay():
+    case = Case(*CASES["every part"])
+    delays = [(term.delay, case.menu(index)) for index, term in enumerate(case.equation.terms)]
+    assert any((d.free & d.undone & (d.growth > 0))[menu].any() for d, menu in delays)
+    assert any((d.wide & ~d.free & ~d.undone)[menu].any() for d, menu in delays)
+    assert any(d.covariances.shape[1:] == (2, 2) for d, _ in delays)
 
 
 def test_evidence_for_a_replacement_equals_the_dense_one(case):
     last, terms = len(case.equation.terms) - 1, Enumeration(case.gram(), case.draw, case.rng)
     for leaving in (last - 1, last - 2):
-        dense = case.log_evidence(last, leaving)[terms.menus[last]]
+        dense = case.log_evidence(last, terms.menus[last], leaving)
+        dense = at_held_kernel(case, terms, last, dense)
         np.testing.assert_allclose(terms.log_evidence(last, leaving), dense, atol=1e-4)
 
 
@@ -64,7 +91,7 @@ def test_tables_stay_exact_while_terms_enter_leave_and_change_lag(case):
         if sweep >= 4 and lag_changes and entries:
             break
         for index in np.flatnonzero(~case.equation.varied(draw))[1:]:
-            before, expected = draw.copy(), lag_table(case, index)
+            before, expected = draw.copy(), lag_table(case, terms, index)
             np.testing.assert_allclose(terms.update(index), expected, atol=1e-5)
             stayed = min(before.amplitude[index], draw.amplitude[index]) >= 0
             lag_changes += stayed and before.option[index] != draw.option[index]
@@ -75,12 +102,13 @@ def test_tables_stay_exact_while_terms_enter_leave_and_change_lag(case):
     assert lag_changes and entries
 
 
-def test_a_delay_s_column_is_the_weighted_sum_of_its_lags_columns():
+def test_what_a_drawn_term_adds_is_its_columns_times_its_coefficients():
     case = Case(*CASES["every part"])
-    index = case.equation.drivers[-1]
-    term, single = case.equation.terms[index], [case.design.values(index, lag) for lag in range(4)]
-    assert term.wide.any() and term.rebounds.any() and term.width > 1
-    for option, shares in enumerate(term.profiles):
-        assert (shares.max() if term.rebounds[option] else shares.sum()) == pytest.approx(1)
-        expected = sum(share * values for share, values in zip(shares, single, strict=True))
-        np.testing.assert_allclose(case.design.values(index, option), expected, atol=1e-12)
+    index, draw = case.equation.drivers[0], case.draw
+    rows, term = case.equation.features[index], case.equation.terms[index]
+    draw.coefficient[rows] = case.rng.normal(size=draw.coefficient[rows].shape)
+    departure = draw.departure[rows, : len(term.lags)] = case.rng.normal(size=len(term.lags))
+    for option in case.menu(index):
+        draw.option[index], columns = option, case.columns(index, option)
+        expected = columns @ np.append(draw.coefficient[rows], departure)[: columns.shape[1]]
+        np.testing.assert_allclose(case.design.term(index, draw)[case.time, case.unit], expected)

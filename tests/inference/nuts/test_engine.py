@@ -116,6 +116,7 @@ def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores(panel):
 )
 def test_a_compiled_run_agrees_with_the_collapsed_engine(panel, nutpie, monkeypatch):
     assert nuts.nutpie_serves()
+    monkeypatch.setattr("bayes_rded.model.lag_prior.lag_kernels", lambda *_: [])  # no free shapes
     if not nutpie:  # as if a later version had dropped what we lean on
         monkeypatch.delattr("nutpie.compile_pymc.CompiledPyMCModel")
     fits = [

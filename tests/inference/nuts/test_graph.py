@@ -13,6 +13,7 @@ from scipy.special import logsumexp
 
 from bayes_rded import Delay, DelayModel, Drift, Panel
 from bayes_rded.inference.nuts.graph import Graph
+from bayes_rded.inference.nuts.limit import _fixed
 from bayes_rded.inference.nuts.pilot import run_pilot
 from bayes_rded.inference.pymc_numpy import NUMPY
 from bayes_rded.model import observation
@@ -71,7 +72,7 @@ def panel():
 
 
 def graph_of(model, panel):
-    design = prepare(model, panel, start=None, end=None, gaps="fill")[1]
+    design = _fixed(prepare(replace(model, rebound=False, free_surface=False), panel)[1])
     draws = run_pilot(design, np.random.SeedSequence(0), 1)
     return design, Graph(design, draws), draws[0, -1]
 
@@ -187,7 +188,7 @@ def enumerate_densely(design, draw, weight, log_pseudo_ratio):
             present[-1] += np.log(0.2)
             absent[-1] = np.log(0.8) + slab + log_pseudo_ratio[index]
     logs, tables = [], []
-    for options in product(*[[-1] * t.optional + [*np.flatnonzero(t.lag_prior)] for t in terms]):
+    for options in product(*[[-1] * t.optional + [*np.flatnonzero(t.delay.prior)] for t in terms]):
         chosen = {(type(t), t.name): option for t, option in zip(terms, options, strict=True)}
         driver, modifier = chosen.get((Driver, "a"), -1), chosen.get((Modifier, "a:side"), -1)
         tied = min(driver, modifier) >= 0
@@ -204,7 +205,7 @@ def enumerate_densely(design, draw, weight, log_pseudo_ratio):
             else:
                 by_sparsity += present[index]
                 if not (tied and isinstance(terms[index], Modifier)):
-                    by_sparsity += np.log(terms[index].lag_prior[option])
+                    by_sparsity += np.log(terms[index].delay.prior[option])
                 table[:, index, option] = included[index]
         logs.append(by_sparsity)
         tables.append(table)

@@ -4,20 +4,16 @@ from dataclasses import replace
 
 import pytest
 
-from bayes_rded import Delay, DelayModel, FitWarning
+from bayes_rded import Delay, DelayModel, Drift, FitWarning
 from bayes_rded.errors import InputError
 from bayes_rded.inference.nuts.limit import check_combinations
 from bayes_rded.model.preparation import prepare
 
 
 def design_of(model, panel):
-    return prepare(
-        replace(model, spread=False, rebound=False, max_lag=21, history=14),
-        panel,
-        start=None,
-        end=None,
-        gaps="fill",
-    )[1]
+    fixed = {"spread": False, "rebound": False, "free_surface": False}
+    model = replace(model, **fixed, drift=Drift(unit_effects=False), max_lag=21, history=14)
+    return prepare(model, panel)[1]
 
 
 def test_three_covariates_at_the_default_lags_pass_and_an_unknown_own_lag_on_top_does_not(

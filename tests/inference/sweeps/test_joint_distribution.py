@@ -199,7 +199,7 @@ def test_sweeps_keep_the_joint_distribution(name, monkeypatch):
 def test_wrong_priors_are_caught(monkeypatch):
     def believed(equation):
         terms = list(equation.terms)
-        terms[2] = replace(terms[2], lag_prior=terms[2].lag_prior[[1, 0, 2]])
+        terms[2] = replace(terms[2], lag_prior=terms[2].delay.prior[[1, 0, 2]])
         eager = tiny_design(replace(SPIKE_AND_SLAB, prior_inclusion=0.7)).equation.selection
         return replace(equation, terms=tuple(terms), selection=eager)
 

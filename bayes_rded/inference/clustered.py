@@ -1,0 +1,210 @@
+"""The findings of the default engine: means over units, with bands that rest on whole units.
+
+A noise model that weighs each row by how quiet it is finds the effect in a typical row, and is as
+sure as that model is right. So the findings come from the same equation under a plain one. At each
+of its modes the inner products are computed once, widened by leaving out each unit, and then serve
+every step of the walks over the terms.
+"""
+
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bayes_rded.arrays import Array
+from bayes_rded.inference import laplace
+from bayes_rded.inference.gaussian.curve_priors import Priors
+from bayes_rded.inference.gaussian.draws import draw_coefficients
+from bayes_rded.inference.gaussian.enumeration import Enumeration
+from bayes_rded.inference.gaussian.gram import Gram, present
+from bayes_rded.inference.gaussian.latent import Widened
+from bayes_rded.inference.gaussian.leaving_out import LeavingOut
+from bayes_rded.inference.gaussian.scans import lag_columns
+from bayes_rded.inference.modes.mode import Mode, rival_tables, tables_of
+from bayes_rded.inference.modes.search import find_modes, mode_like
+from bayes_rded.inference.modes.selection import Odds, weigh_terms
+from bayes_rded.inference.settings import Sample, Sampling
+from bayes_rded.inference.sweeps.chains import Chains
+from bayes_rded.inference.workers import Workers
+from bayes_rded.model.design import Design
+from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.terms import Driver, OwnPast, SecondDelay
+
+_WEIGHTS = ("student_t", "time_scale", "level_scale")
+_SURE, _KEPT, _DOUBTED = 0.95, 1e4, 0.03  # a share of draws; the most and least of a factor on odds
+_NEGLIGIBLE = 0.01  # the rough inclusion of a driver that stays out of the walks
+_LIKELIEST = 3  # delays whose movement over time is widened
+_MENU, _OFFERS = 48, 200.0  # a sure driver's delays at most; a delay's chance over its probability
+_COLUMNS, _CELLS = 2400, 6e7  # of all menus, and of those times the rows
+
+
+def plain(design: Design, own: Parameters) -> Design:
+    """With one weight for each unit, and no latent factor that could take up a driver's effect.
+
+    The model's `own` draws move the odds of a driver where they know better. Normal errors take a
+    few wild rows at face value, so one that those draws leave out needs more evidence. And leaving
+    out units tests only a mean effect, so one that surely acts differently in each unit stays in.
+    """
+    equation, terms = design.equation, list(design.equation.terms)
+    differing = equation.varying[np.mean(own.effect_spread > 0, axis=(0, 1)) > _SURE]
+    for index in equation.selectable.tolist():
+        share = np.mean(own.amplitude[..., index] >= 0)
+        odds = _KEPT if index in differing else np.sqrt(2 * share).clip(_DOUBTED, 1)
+        terms[index] = replace(terms[index], delay=terms[index].delay.favoured(odds))
+    drift = replace(equation.drift, **dict.fromkeys(_WEIGHTS, False))
+    return replace(design, equation=replace(equation, terms=tuple(terms), drift=drift, plain=True))
+
+
+def samples(design: Design, sampling: Sampling, workers: Workers) -> Generator[Sample, None, None]:
+    """Of a `plain` design."""
+    modes, weights = find_modes(design, workers)
+    return laplace.walk(Walks, design, modes, weights, sampling, workers)
+
+
+def brief_samples(
+    design: Design, sampling: Sampling, like: Parameters | None
+) -> Generator[Sample, None, None]:
+    """For a check's refit, of a `plain` design or else of the model as it is."""
+    found = find_modes(design, Workers()) if like is None else mode_like(design, like)
+    kind = Walks if design.equation.plain else Chains
+    return laplace.walk(kind, design, *found, sampling, Workers(), brief=True)
+
+
+def widened(gram: Gram, draw: Parameters, tables: Array, indices: list[int]) -> Gram:
+    """The draw's Gram matrix, with the errors that leaving out units shows in some terms.
+
+    Those are sought in each lag's weight and, at the delays that `tables` makes likeliest, in the
+    movement over time and the growth with scale.
+    """
+    design, noise, judge = gram.design, gram.latent.noise, LeavingOut(gram, draw)
+    own = [index for index in indices if index in design.equation.of_kind(OwnPast)]
+    errors = [design.growth[..., None][..., :0]]
+    for group in [*[own] * bool(own), *([index] for index in indices if index not in own)]:
+        steady, moving = [], []
+        for index in group:
+            delay = design.equation.terms[index].delay
+            ranked = np.argsort(-tables[index, : len(delay.prior)])
+            best = ranked[: 1 if index in own else _LIKELIEST]
+            shapes = [design.values(index, option, draw.carried) for option in best]
+            moving.append(np.concatenate(shapes, axis=1).swapaxes(1, 2))
+            steady.append(lag_columns(design, index))
+            if delay.growth.any():
+                gains = design.gain(index, np.unique([*delay.growth[best], 2]))
+                steady += [moving[-1] * gain[:, None] for gain in gains]
+                sized = best[delay.growth[best] > 0]
+                if sized.size:
+                    errors.append(noise.white(_common_course(design, index, sized, draw.carried)))
+        others, functions = judge.others(group), gram.priors.of(group[0], 0).functions[:, 1:]
+        errors.append(judge.errors(others, noise.white(np.concatenate(steady, axis=2))))
+        if functions.size:
+            white = noise.white_curves(np.concatenate(moving, axis=2), functions)
+            errors.append(judge.errors(others, white))
+    return Gram(Widened(gram.latent, np.concatenate(errors, axis=2)), gram.priors, draw)
+
+
+def _common_course(design: Design, index: int, options: Array, carried: Array) -> Array:
+    """What centring took off a driver, as units feel it at these options: time x unit x option.
+
+    The shocks take up only what all feel alike. Left out, this would shrink an effect that grows.
+    """
+    term = design.equation.of_kind(Driver)[index]
+    delay, centre = term.delay, term.centre_series(design.equation.window)
+    pushes = delay.pushes(delay.profiles[options, None], options, carried)[:, 0]
+    course = term.at(centre - centre.mean(axis=0), pushes).swapaxes(1, 2)
+    return term.amplitudes[-1] * course * design.gain(index, delay.growth[options]).T
+
+
+class _Base:
+    """A mode's widened Gram matrix, with a menu of delays for each term that may matter."""
+
+    def __init__(self, design: Design, mode: Mode, rng: np.random.Generator) -> None:
+        equation, self.draw = design.equation, mode.draw
+        gram = Gram.at(design, Priors(equation), mode.draw, mode.rows)
+        guess = mode.tables + mode.rivals
+        near = guess.sum(axis=1) > _NEGLIGIBLE
+        near = np.isin(equation.family, equation.family[near | (mode.draw.amplitude >= 0)])
+        lagged = (
+            equation.of_kind(Driver) | equation.of_kind(SecondDelay) | equation.of_kind(OwnPast)
+        )
+        self.gram = widened(gram, mode.draw, guess, [index for index in lagged if near[index]])
+        odds = weigh_terms(self.gram, mode.draw, np.flatnonzero(near).tolist(), sized=True)
+        self.tables = np.where(near[:, None], tables_of(odds), mode.tables)
+        self.chances = self._chances(near[:, None] * (self.tables + rival_tables(odds)), odds)
+        # Systematic sampling, so that a menu is spread evenly over the delays.
+        ends = self.chances.cumsum(axis=1) + rng.random(len(near))[equation.family, None]
+        offered = (np.floor(ends) > np.floor(ends - self.chances)) | (self.chances == 1)
+        self.gram.add([(index, option) for index, option in np.argwhere(offered).tolist()])
+
+    def _chances(self, tables: Array, odds: Odds) -> Array:
+        equation = self.gram.design.equation
+        wanted = np.sqrt(tables.sum(axis=1).clip(max=1))
+        guess = _shares(tables) + 0.3 * _shares(tables_of(odds, 0.5)) * (wanted > 0)[:, None]
+        sizes = np.array([term.width * equation.basis.size for term in equation.terms])
+        budget = min(_COLUMNS, _CELLS / self.gram.design.growth.size)
+        factors = np.full(len(tables), _OFFERS)
+        most = _MENU * wanted
+        while True:
+            chances = (factors[:, None] * guess).clip(max=1)
+            counts = chances.sum(axis=1)
+            if (counts * sizes)[equation.drivers].sum() > budget and most.max() > 2:
+                most *= 0.9
+            elif not (counts > most.clip(2)).any():
+                break
+            factors[counts > most.clip(2)] *= 0.8
+        for index, option in present(self.draw):
+            chances[index, option] = 1
+        np.maximum.at(chances, equation.family, chances.copy())
+        return chances[equation.family]
+
+    def filled(self, tables: Array) -> Array:
+        """The walks' mean `tables`, where each delay that was offered by chance stands for many."""
+        unsure = self.chances < 1
+        rest = np.sum(tables * unsure, axis=1, keepdims=True) * _shares(self.tables * unsure)
+        walked = self.chances.any(axis=1, keepdims=True)
+        return np.where(walked, np.where(unsure, rest, tables), self.tables)
+
+
+def _shares(tables: Array) -> Array:
+    return tables / tables.sum(axis=1, keepdims=True).clip(1e-300)
+
+
+class Walks:
+    """As `Chains`, but only the terms move. They run here, since a step is only a small solve."""
+
+    def __init__(
+        self, design: Design, modes: list[Mode], mode_of: Array, sampling: Sampling, _: Workers
+    ) -> None:
+        self._rng = np.random.default_rng(sampling.seed)
+        with threadpool_limits(1):
+            self._bases = [_Base(design, mode, self._rng) for mode in modes]
+        self._walks = [self._steps(self._bases[number]) for number in mode_of]
+        self._draws: list[list[Parameters]] = [[] for _ in mode_of]
+        self._tables: list[list[Array]] = [[] for _ in mode_of]
+        self._keep = 0
+
+    def close(self) -> None:
+        self._walks.clear()
+
+    def until(self, sweeps: int, keep: int) -> tuple[Parameters, Array]:
+        self._keep = keep
+        with threadpool_limits(1):
+            for walk, draws, tables in zip(self._walks, self._draws, self._tables, strict=True):
+                draws[:] = [each[:keep] for each in draws]
+                while len(draws) < sweeps:
+                    draw, table = next(walk)
+                    draws.append(draw)
+                    tables.append(table)
+        return Parameters.join([Parameters.join(d) for d in self._draws]), np.array(self._tables)
+
+    def smoothed(self, number: int, tables: Array, sweeps: int) -> Array:
+        return self._bases[number].filled(tables)
+
+    def _steps(self, base: _Base) -> Iterator[tuple[Parameters, Array]]:
+        draw, rng = base.draw.copy(), self._rng
+        terms = Enumeration(base.gram, draw, rng, base.chances, tied_effects=False)
+        for turn in count():
+            tables = terms.sweep(turn).astype(np.float32)
+            draws = draw_coefficients(base.gram, terms.terms(), draw, self._keep, rng)[0]
+            yield draws.kept(), tables

@@ -1,0 +1,66 @@
+"""How much less the data say than the model has it, judged by leaving out each unit in turn.
+
+Along some columns, the model gives the estimate the covariance I. The jackknife over units gives it
+S (MacKinnon, Nielsen and Webb 2023). Where S is larger, an error of covariance S - I is added to
+the columns' coefficients, and integrated out. That widens the bands, and weakens the evidence for a
+driver and for its delay alike.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from bayes_rded.arrays import Array
+from bayes_rded.inference.gaussian.gram import Gram, Terms
+from bayes_rded.model.parameters import Parameters
+
+_SLACK = 0.02  # keeps a unit that alone knows a direction from dividing by zero
+_MODEL = 12.0  # the model's own covariance counts as so many units
+_TAIL = 0.95
+
+
+class LeavingOut:
+    def __init__(self, gram: Gram, draw: Parameters) -> None:
+        self._gram, self._draw = gram, draw
+        growth = gram.latent.noise.white_residual(gram.design.growth[..., None])
+        self._residual = gram.left(gram.terms(draw), growth)
+
+    def others(self, indices: list[int]) -> Terms:
+        """The draw's terms without these."""
+        amplitude = self._draw.amplitude.copy()
+        amplitude[indices] = -1
+        return self._gram.terms(replace(self._draw, amplitude=amplitude))
+
+    def errors(self, others: Terms, white: Array) -> Array:
+        """Combinations of whitened columns, whose standard normal coefficients are the error."""
+        axes, variances = self.covariance(others, white)
+        return white @ (axes * np.sqrt((variances - 1).clip(0)))[:, variances > 1]
+
+    def covariance(self, others: Terms, white: Array) -> tuple[Array, Array]:
+        """Axes (column x axis) along which the model's variance is 1, and the units' along each.
+
+        S is drawn towards its mean variance, the more the fewer units there are for each axis.
+        It is also scaled so that a normal band is as wide as Student's for so many units.
+        """
+        gram = self._gram
+        matrix = gram.products(white).beside(others)[0]
+        sizes = np.sqrt(np.einsum("tuc,tuc->c", white, white)).clip(1e-150)
+        values, axes = np.linalg.eigh(matrix / sizes / sizes[:, None])
+        axes = (axes / sizes[:, None])[:, values > 1e-9] / np.sqrt(values[values > 1e-9])
+        if not (count := axes.shape[1]):
+            return axes, np.ones(0)
+        left = np.concatenate([gram.left(others, white @ axes), self._residual], axis=2)
+        products = gram.latent.units.information(left)
+        leverage, scores = products[:, :-1, :-1], products[:, :-1, -1]
+        scores = scores - leverage @ scores.sum(axis=0)
+        shifts = np.linalg.solve((1 + _SLACK) * np.eye(count) - leverage, scores[..., None])[..., 0]
+        shares = np.trace(leverage, axis1=1, axis2=2).clip(1e-100)
+        units = shares.sum() ** 2 / (shares @ shares)
+        variances, turn = np.linalg.eigh(
+            shifts.T @ shifts * (1 + _SLACK) ** 2 * (1 - 1 / len(shifts))
+        )
+        variances = (len(shifts) * variances + count * variances.mean()) / (len(shifts) + count)
+        variances = (units * variances + _MODEL) / (units + _MODEL)
+        widening = stdtrit(units + _MODEL - 1, _TAIL) / ndtri(_TAIL)
+        return axes @ turn, variances * widening**2

@@ -1,0 +1,64 @@
+"""Draws of a driver given that it is in, for one that a fit's own draws seldom include.
+
+They are exact given the other terms' delays and the noise of one typical draw, for an effect that
+is alike in all units and smooth over time.
+"""
+
+import numpy as np
+
+from bayes_rded.arrays import Array
+from bayes_rded.inference.clustered import widened
+from bayes_rded.inference.gaussian.algebra import log_sum
+from bayes_rded.inference.gaussian.curve_priors import CurvePrior
+from bayes_rded.inference.gaussian.draws import set_term
+from bayes_rded.inference.gaussian.gram import Gram
+from bayes_rded.inference.gaussian.scans import LagScan
+from bayes_rded.model.parameters import Parameters
+
+
+def given_inclusion(
+    gram: Gram,
+    typical: Parameters,
+    tables: Array,
+    index: int,
+    draws: Parameters,
+    rng: np.random.Generator,
+) -> Parameters:
+    """A copy of the `draws` in which this term is in. `gram` is the `typical` draw's."""
+    equation = gram.design.equation
+    term, draws = equation.terms[index], draws.copy()
+    gram = widened(gram, typical, tables, [index]) if equation.plain else gram
+    options = np.flatnonzero(term.delay.prior)
+    if kin := equation.tied_to(index, typical.amplitude):
+        options = typical.option[kin[:1]]
+    scan = LagScan(gram, index, typical.carried, sized=False, hasty=True)
+    counted = np.where(equation.included(index, np.arange(len(term.amplitudes))), 0, -np.inf)
+    cells = counted[:, None] + np.log(equation.basis.kernel_prior)
+    logs, each = [], []
+    for batch, prior, matrices, scores in scan.beside(gram.terms(typical, index), options):
+        evidence = prior.log_evidence(matrices, scores)
+        logs.append(evidence + cells + np.log(term.delay.prior[batch, None, None]))
+        each += [(*one, prior) for one in zip(batch, matrices, scores, strict=True)]
+    table = np.concatenate(logs)
+    counts = rng.multinomial(len(draws), np.exp(table - log_sum(table)).ravel())
+    end = 0
+    for (option, matrix, score, prior), own in zip(each, counts.reshape(table.shape), strict=True):
+        if not own.any():
+            continue
+        some, end = draws[end : end + own.sum()], end + own.sum()
+        some.option[:, index], some.departure[:, equation.features[index]] = option, 0
+        components = np.argwhere(own).repeat(own[own > 0], axis=0)
+        some.amplitude[:, index], some.kernel[:, index] = components.T
+        values = _coefficients(prior, matrix, score, components, rng)
+        moving = values[: prior.curves].reshape(term.width, -1, len(some))
+        set_term(equation, (index, option), prior.lift, moving, values[prior.curves :], some)
+    return draws
+
+
+def _coefficients(
+    prior: CurvePrior, matrix: Array, score: Array, components: Array, rng: np.random.Generator
+) -> Array:
+    """A draw at each amplitude and kernel: column x draw."""
+    roots = np.linalg.cholesky(matrix + [prior.precision(*each) for each in components])
+    white = np.linalg.solve(roots, score[:, None])
+    return np.linalg.solve(roots.swapaxes(1, 2), white + rng.standard_normal(white.shape))[..., 0].T

@@ -1,0 +1,56 @@
+"""What the own past makes of a push: the response step by step, and where it ends."""
+
+import numpy as np
+
+from bayes_rded.arrays import Array
+from bayes_rded.model.count_feedback import as_read, settled_change
+from bayes_rded.model.equation import Equation
+from bayes_rded.model.response import pooled
+from bayes_rded.model.stepper import step_forward
+
+
+def respond(equation: Equation, own: Array, push: Array, shares: Array | None = None) -> Array:
+    """The change in the outcome (draw x step) that goes with this `push` (draw x step).
+
+    `own` is the own past's weights: draw x (step or 1) x s. A count's change is the mean over
+    units with these `shares` of `count_feedback`. Without them the own past is read as it stands.
+    """
+
+    def read(pasts: Array) -> Array:
+        assert shares is not None
+        pasts = as_read(pasts, shares)
+        return pooled(pasts) if equation.pools_past else pasts
+
+    units, backs = 1 if shares is None else len(shares), own.shape[2]
+    return step_forward(
+        equation.response,
+        np.zeros((backs + 1, units)),
+        np.broadcast_to(own, (*push.shape, backs)),
+        np.broadcast_to(push[..., None], (*push.shape, units)),
+        read=None if shares is None else read,
+    ).mean(axis=2)
+
+
+def limit(carried: Array, push: Array, shares: Array | None = None) -> Array:
+    """Where `respond` ends under a lasting `push` (draw), or NaN if it does not settle.
+
+    `carried` is the share of each earlier outcome that the own past carries over: draw x lag.
+    """
+    stable = _stable(carried * (1 if shares is None else shares.max()))
+    lasting, weight = np.where(stable, push, np.nan), carried.sum(axis=1)
+    at = stable & (push != 0)
+    if shares is None:
+        lasting[at] /= 1 - weight[at]
+    else:
+        lasting[at] = settled_change(push[at], weight[at], shares).mean(axis=1)
+    return lasting
+
+
+def _stable(weights: Array) -> Array:
+    """Whether each autoregression (draw x lag) dies away, by the Schur-Cohn recursion."""
+    stable = np.ones(len(weights), dtype=bool)
+    while weights.shape[1]:
+        stable &= np.abs(weights[:, -1]) < 1
+        last, rest = weights[:, -1:] * stable[:, None], weights[:, :-1]
+        weights = (rest + last * rest[:, ::-1]) / (1 - last**2)
+    return stable
