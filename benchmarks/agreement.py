@@ -5,10 +5,11 @@ python benchmarks/agreement.py [NAME]... [--seeds 1] [--chains N --draws N]
 The gap between effects is in the sampler's posterior standard deviations, and is averaged over
 times and over the drivers that either engine finds, as is the ratio of the bands' widths.
 In a simulated world, the RMSE of the true drivers' effects is ours over the sampler's.
---chains and --draws are the sampler's.
+Both give the model's own posterior. --chains and --draws are the sampler's.
 """
 
 import argparse
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,7 @@ def compared(name, seed, sampling):
         model, panel, truth = rded.DelayModel(**STUDIES[name].model), read(STUDIES[name]), {}
     else:
         model, panel, truth = world(name, seed)
+    model = replace(model, clustered=False)
     options = {"seed": seed, "start": truth.get("start"), "end": truth.get("end")}
     fits = [quiet_fit(model, panel, **options, **more) for more in ({}, sampling)]
     ours, exact = (fit.inclusion().set_index("covariate")["probability"] for fit in fits)

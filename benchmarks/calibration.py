@@ -37,10 +37,12 @@ BASE = replace(
         "spread": rded.Delay(kind="distributed"),
     },
 )
+# Undoing is left out: it reads the own past's weights at a mode, which no prior draws.
+OWN_POSTERIOR = dict.fromkeys(SWITCHES, True) | {"clustered": False, "rebound": False}
 MODELS = {
     "spike-and-slab": BASE,
     "horseshoe": replace(BASE, sparsity="horseshoe", smooth="spline", own_past="distributed"),
-    "every part": replace(BASE, drift=rded.Drift(), periods=[3], **dict.fromkeys(SWITCHES, True)),
+    "every part": replace(BASE, drift=rded.Drift(), periods=[3], **OWN_POSTERIOR),
     "counts": replace(BASE, drift=rded.Drift(), steady=True, own_past="distributed", history=2),
 }
 DRIFT = (

@@ -35,14 +35,16 @@ def score(world, seed):
     fit = quiet_fit(model, panel, seed=seed)
     table = fit.drivers().set_index("covariate")
     row, ends = table.loc[truth["driver"]], ["long_run_lower", "long_run_upper"]
+    step = fit.response().set_index(["covariate", "step"]).loc[truth["driver"], truth["lag"]]
     return {
         "world": world,
         "drivers": 1,
+        "found": row["probability"] > 0.5,
         "found at its lag": row["probability"] > 0.5 and row["lag"] == truth["lag"],
         "false": (table.drop(truth["driver"])["probability"] > 0.5).sum(),
-        "mean held": row["lower"] <= truth["effect"] <= row["upper"],
+        "response held": step["lower"] <= truth["effect"] <= step["upper"],
         "long run held": row[ends[0]] <= truth["long_run"] <= row[ends[1]],
-        "open-ended": np.isinf(row[ends].to_numpy(float)).any(),
+        "no long run": row[ends].isna().any(),
         "varies": row["varies"] > 0.5,
         "converged": fit.converged,
         "checks passed": fit.checks()["passed"].all(),

@@ -22,46 +22,42 @@ class Study(NamedTuple):
     columns: str  # unit, time and response
     reading: dict
     model: dict
-    lags: range = range(1)  # of each driver in least squares, beside `own` lags of the response
-    own: int = 2
 
 
 def short(max_lag, history):
     return {"max_lag": max_lag, "history": history}
 
 
-JUICE = "log_price,deal,feature,log_price_minute_maid,log_price_own_label"
+JUICE = "log_price,deal,feature"
 COUNT = {"response_kind": "count"}
 ROADS = COUNT | {"exposure": "population", "covariates": "beertax,unemp,log_income,drinkage"}
 HEAT, COLD = {"shared": ["tmean"]}, {"shared": ["temperature"]}
 WET = {"modifier": "rain_mm=flow_mm"}
 STUDIES = {
-    "gasoline": Study("gasoline", "country year log_fuel_per_car", {}, {}, range(2), 1),
-    "firms": Study("empluk", "firm year log_emp", {"group": "sector"}, short(2, 2), range(2)),
+    "gasoline": Study("gasoline", "country year log_fuel_per_car", {}, {}),
+    "firms": Study("empluk", "firm year log_emp", {"group": "sector"}, short(2, 2)),
     "grunfeld": Study("grunfeld", "firm year inv", {}, short(2, 2)),
     "patents": Study("patents", "firm year patents", COUNT, short(3, 2)),
-    "road deaths": Study("fatalities", "state year fatal", ROADS, short(1, 1), own=1),
-    "democracy": Study("democracy", "country year log_gdp_x100", {}, short(4, 4), own=4),
-    "depression": Study("depression", "patient week score_change", {}, short(1, 1), own=1),
+    "road deaths": Study("fatalities", "state year fatal", ROADS, short(1, 1)),
+    "democracy": Study("democracy", "country year log_gdp_x100", {}, short(4, 4)),
+    "depression": Study("depression", "patient week score_change", {}, short(1, 1)),
     "juice": Study("orange_juice", "store week log_units", {"covariates": JUICE}, short(4, 3)),
-    "cigarettes": Study("cigar", "state year log_sales", {}, {}, own=3),
-    "rivers": Study("rivers", "catchment date flow_mm", {}, {}, own=3),
-    "wet ground": Study("rivers", "catchment date flow_mm", {}, WET, own=3),
-    "log wet ground": Study("rivers", "catchment date flow_mm", {"log": "flow_mm"}, WET, own=3),
-    "london": Study("london_heat", "borough date deaths", HEAT, HEAT, own=0),
+    "cigarettes": Study("cigar", "state year log_sales", {}, {}),
+    "rivers": Study("rivers", "catchment date flow_mm", {}, {}),
+    "wet ground": Study("rivers", "catchment date flow_mm", {}, WET),
+    "log wet ground": Study("rivers", "catchment date flow_mm", {"log": "flow_mm"}, WET),
+    "london": Study("london_heat", "borough date deaths", HEAT, HEAT),
     "deaths": Study(
         "covid_deaths",
         "state date deaths_per_million",
         {"cumulative": True},
         {"max_lag": 28},
-        own=0,
     ),
     "cities": Study(
         "korea_temperature",
         "city date deaths",
         COUNT | COLD | {"covariates": "temperature"},
         COLD | {"nonlinear": ["temperature"]},
-        own=0,
     ),
     "flu": Study(
         "flu",
@@ -80,31 +76,40 @@ def read(study):
 
 
 def least_squares(study, panel):
-    """Each driver's coefficient at lag 0, and its standard error. A count is a log rate."""
+    """Each driver's response at steps 0 and 1, with the latter's standard error.
+
+    It is from first differences, on lags up to 3. A count is a log rate.
+    """
     outcome = np.diff(panel.response, prepend=np.nan) if panel.cumulative else panel.response
     if panel.response_name in panel.logged:
         outcome = np.log(outcome)
     if panel.response_kind == "count":
         outcome = np.log((outcome + 0.5) / panel.exposures(range(outcome.shape[1])))
-    series = [(values, lag) for lag in study.lags for values in panel.covariates]
-    series = [(outcome, 0), *series, *((outcome, 1 + lag) for lag in range(study.own))]
+    lags = min(3, study.model.get("max_lag", 3)) + 1
+    series = [(outcome, 0), *((values, lag) for values in panel.covariates for lag in range(lags))]
     columns = np.array([pd.DataFrame(values.T).shift(lag) for values, lag in series])
     weights, columns = 1.0 * np.isfinite(columns).all(axis=0), np.nan_to_num(columns)
-    method = LeastSquares(weights, np.arange(len(outcome)), "shared" not in study.model)
+    method = LeastSquares(weights, np.arange(len(outcome)), "shared" not in study.model, True)
     slopes, covariance = method.together(columns[0], columns[1:])
-    pairs = zip(panel.covariate_names, slopes, covariance.diagonal() ** 0.5, strict=False)
-    return {name: f"{slope:.3g} ({error:.2g})" for name, slope, error in pairs}
+    steps = {name: slice(n * lags, n * lags + 2) for n, name in enumerate(panel.covariate_names)}
+    return {
+        name: f"{slopes[at][0]:.3g}, {slopes[at].sum():.3g} ({covariance[at, at].sum() ** 0.5:.2g})"
+        for name, at in steps.items()
+    }
 
 
 def described(name, options, reports):
     study = STUDIES[name]
     panel = read(study)
-    fit = quiet_fit(rded.DelayModel(**study.model), panel, robustness=True, **options)
+    fit = quiet_fit(rded.DelayModel(**study.model), panel, robustness=bool(reports), **options)
     if reports:
         fit.write_report(reports / f"{name}.html")
     table = fit.drivers().set_index("covariate")
-    table = table.filter(regex="^(probability|lag|mean|lower|upper|long_run.*|varies|detectable)$")
+    table = table.filter(regex="^(probability|lag|mean_delay|long_run.*|varies|detectable)$")
     if len(table):
+        steps = fit.response().set_index(["step", "covariate"])
+        table["step 0"], table[["step 1", "lower", "upper"]] = steps.loc[0, "mean"], steps.loc[1]
+        table["last step"] = steps.loc[steps.index[-1][0], "mean"]
         table["least squares"] = pd.Series(least_squares(study, panel))
     said = str(fit).rpartition("\n\n")[2]  # the other models, the checks and the notes
     if len(modified := fit.modifiers()):

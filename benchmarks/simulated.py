@@ -22,12 +22,22 @@ def _simulator(name):
     if folder := os.environ.get("BAYES_RDED_SIMULATORS"):
         sys.path.append(folder)
         return runpy.run_path(f"{folder}/{name}.py")["simulate"]
+    return _own(name)
+
+
+def _own(name):
     return runpy.run_path(str(Path(__file__).parents[1] / "tests/simulators.py"))[name]
 
 
 def known_truth(seed, **options):
     """A panel, and the truth behind it."""
     frame, truth = _simulator("known_truth")(seed, **options)
+    return Panel.from_frame(frame, **COLUMNS), truth
+
+
+def surface_truth(seed, shape):
+    """A panel without covariates, and its surface."""
+    frame, truth = _own("surface_truth")(seed, shape)
     return Panel.from_frame(frame, **COLUMNS), truth
 
 
@@ -58,8 +68,7 @@ MODIFIERS = {"trait": "trait", "covariate": "u01", "text": "soil", "own level": 
 
 def dependent_truth(seed, world):
     """The default model with the world's kind of term on offer; a panel; the truth."""
-    simulate = runpy.run_path(str(Path(__file__).parents[1] / "tests/simulators.py"))
-    frame, truth = simulate["dependent_truth"](seed, world)
+    frame, truth = _own("dependent_truth")(seed, world)
     offered, modifier = {"neighbours": truth["links"]}, []
     if world in MODIFIERS:
         modifier = [f"u00={column}" for column in MODIFIERS.values()]
