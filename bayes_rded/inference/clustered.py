@@ -6,7 +6,7 @@ of its modes the inner products are computed once, widened by leaving out each u
 every step of the walks over the terms.
 """
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from dataclasses import replace
 from itertools import count
 
@@ -29,13 +29,14 @@ from bayes_rded.inference.settings import Sample, Sampling
 from bayes_rded.inference.sweeps.chains import Chains
 from bayes_rded.inference.workers import Workers
 from bayes_rded.model.design import Design
+from bayes_rded.model.lag_prior import IN_PROPORTION
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.terms import Driver, OwnPast, SecondDelay
 
 _WEIGHTS = ("student_t", "time_scale", "level_scale")
 _SURE, _KEPT, _DOUBTED = 0.95, 1e4, 0.03  # a share of draws; the most and least of a factor on odds
 _NEGLIGIBLE = 0.01  # the rough inclusion of a driver that stays out of the walks
-_LIKELIEST = 3  # delays whose movement over time is widened
+_LIKELIEST, _ROUNDS = 3, 3  # delays whose movement over time is widened at first; of adding more
 _MENU, _OFFERS = 48, 200.0  # a sure driver's delays at most; a delay's chance over its probability
 _COLUMNS, _CELLS = 2400, 6e7  # of all menus, and of those times the rows
 
@@ -72,27 +73,37 @@ def brief_samples(
     return laplace.walk(kind, design, *found, sampling, Workers(), brief=True)
 
 
-def widened(gram: Gram, draw: Parameters, tables: Array, indices: list[int]) -> Gram:
+def likeliest(design: Design, tables: Array, indices: Iterable[int]) -> dict[int, Array]:
+    """For each of these terms, the options at which it is `widened`."""
+    own = design.equation.of_kind(OwnPast)
+    return {
+        index: np.argsort(-tables[index, : design.equation.terms[index].options])[
+            : 1 if index in own else _LIKELIEST
+        ]
+        for index in indices
+    }
+
+
+def widened(gram: Gram, draw: Parameters, options: dict[int, Array]) -> Gram:
     """The draw's Gram matrix, with the errors that leaving out units shows in some terms.
 
-    Those are sought in each lag's weight and, at the delays that `tables` makes likeliest, in the
-    movement over time and the growth with scale.
+    Those are sought in each lag's weight and, at the terms' `options`, in the movement over time
+    and the growth with scale.
     """
     design, noise, judge = gram.design, gram.latent.noise, LeavingOut(gram, draw)
-    own = [index for index in indices if index in design.equation.of_kind(OwnPast)]
+    own = [index for index in options if index in design.equation.of_kind(OwnPast)]
     errors = [design.growth[..., None][..., :0]]
-    for group in [*[own] * bool(own), *([index] for index in indices if index not in own)]:
+    for group in [*[own] * bool(own), *([index] for index in options if index not in own)]:
         steady, moving = [], []
         for index in group:
-            delay = design.equation.terms[index].delay
-            ranked = np.argsort(-tables[index, : len(delay.prior)])
-            best = ranked[: 1 if index in own else _LIKELIEST]
-            shapes = [design.values(index, option, draw.carried) for option in best]
-            moving.append(np.concatenate(shapes, axis=1).swapaxes(1, 2))
+            delay, best = design.equation.terms[index].delay, options[index]
+            shapes = [design.values(index, option, draw.carried).swapaxes(1, 2) for option in best]
+            felt = design.gain(index, delay.growth[best])
+            moving += [shape * gain[:, None] for shape, gain in zip(shapes, felt, strict=True)]
             steady.append(lag_columns(design, index))
             if delay.growth.any():
-                gains = design.gain(index, np.unique([*delay.growth[best], 2]))
-                steady += [moving[-1] * gain[:, None] for gain in gains]
+                gains = design.gain(index, np.unique([*delay.growth[best], IN_PROPORTION]))
+                steady += [shape * gain[:, None] for shape in shapes for gain in gains]
                 sized = best[delay.growth[best] > 0]
                 if sized.size:
                     errors.append(noise.white(_common_course(design, index, sized, draw.carried)))
@@ -128,9 +139,23 @@ class _Base:
         lagged = (
             equation.of_kind(Driver) | equation.of_kind(SecondDelay) | equation.of_kind(OwnPast)
         )
-        self.gram = widened(gram, mode.draw, guess, [index for index in lagged if near[index]])
-        odds = weigh_terms(self.gram, mode.draw, np.flatnonzero(near).tolist(), sized=True)
-        self.tables = np.where(near[:, None], tables_of(odds), mode.tables)
+        options = likeliest(design, guess, [index for index in lagged if near[index]])
+        # A delay that was not widened has an unfair claim, so one that wins is widened in turn.
+        for _ in range(_ROUNDS):
+            self.gram = widened(gram, mode.draw, options)
+            odds = weigh_terms(self.gram, mode.draw, np.flatnonzero(near).tolist(), sized=True)
+            tables = tables_of(odds)
+            winners = [
+                index
+                for index in equation.drivers
+                if index in options
+                and np.delete(tables[index], options[index]).max(initial=0) > 0.5
+            ]
+            if not winners:
+                break
+            for index, more in likeliest(design, tables, winners).items():
+                options[index] = np.union1d(options[index], more)
+        self.tables = np.where(near[:, None], tables, mode.tables)
         self.chances = self._chances(near[:, None] * (self.tables + rival_tables(odds)), odds)
         # Systematic sampling, so that a menu is spread evenly over the delays.
         ends = self.chances.cumsum(axis=1) + rng.random(len(near))[equation.family, None]

@@ -7,7 +7,7 @@ is alike in all units and smooth over time.
 import numpy as np
 
 from bayes_rded.arrays import Array
-from bayes_rded.inference.clustered import widened
+from bayes_rded.inference.clustered import likeliest, widened
 from bayes_rded.inference.gaussian.algebra import log_sum
 from bayes_rded.inference.gaussian.curve_priors import CurvePrior
 from bayes_rded.inference.gaussian.draws import set_term
@@ -27,7 +27,8 @@ def given_inclusion(
     """A copy of the `draws` in which this term is in. `gram` is the `typical` draw's."""
     equation = gram.design.equation
     term, draws = equation.terms[index], draws.copy()
-    gram = widened(gram, typical, tables, [index]) if equation.plain else gram
+    if equation.plain:
+        gram = widened(gram, typical, likeliest(gram.design, tables, [index]))
     options = np.flatnonzero(term.delay.prior)
     if kin := equation.tied_to(index, typical.amplitude):
         options = typical.option[kin[:1]]

@@ -37,6 +37,7 @@ _GROWTHS = {  # (the two powers, whether the mean is left in): the prior
     (1, 0.7, False): 0.08,
     (1, 0, True): 0.06,
 }
+IN_PROPORTION = list(_GROWTHS).index((1, 0, False))
 _LONG = 8  # lags, from which a process has a short reach to choose as well
 _NUGGET = 1e-3
 
