@@ -21,9 +21,9 @@ from typing import Any, TypeVar
 import loky
 import psutil
 from loky.process_executor import TerminatedWorkerError
-from threadpoolctl import threadpool_limits
 
 from bayes_rded.model.validation import check_whole
+from bayes_rded.threads import one_thread
 
 Result = TypeVar("Result")
 
@@ -150,7 +150,7 @@ def _watched(parent: int, function: Callable[..., object], *arguments: Any) -> N
 def _on_one_thread(function: Callable[..., Result], *arguments: Any) -> Result:
     # Once it has freed a block this large, glibc stops handing smaller ones back to the system.
     bytes(_HEAP_BYTES)
-    with threadpool_limits(1):
+    with one_thread():
         return function(*arguments)
 
 
