@@ -1,6 +1,6 @@
 """Time and memory of whole commands, each in a fresh process, beside their rivals in one run.
 
-python benchmarks/speed.py covid|levels|everything|county|cities|candidates [--seeds 1 2]
+python benchmarks/speed.py small|covid|levels|everything|county|cities|candidates [--seeds 1 2]
 python benchmarks/speed.py peers [--world known|levels|slopes]     (needs R's mgcv, and tigramite)
 
 --release names a checkout of an earlier version to time too, and --patience N stops that once it
@@ -24,6 +24,14 @@ from outside import WINDOW, covid_table, reference
 from simulated import known_truth, rough_truth
 
 SIMULATED = "--unit unit --time time --response x --no-report"
+SMALL = {
+    "gasoline": "--unit country --time year --response log_fuel_per_car",
+    "grunfeld": "--unit firm --time year --response inv --max-lag 2 --history 2",
+    "empluk": "--unit firm --time year --response log_emp --group sector --max-lag 2 --history 2",
+    "cigar": "--unit state --time year --response log_sales",
+    "orange_juice": "--unit store --time week --response log_units --max-lag 4 --history 3 "
+    "--covariates log_price,deal,feature",
+}
 
 
 def measure(command, folder=None, limit=np.inf):
@@ -68,13 +76,24 @@ def fit(label, table, flags, seed, out, checkout=None, limit=np.inf):
 
 
 def beside_release(label, table, flags, args, seed, out):
+    """Returns how many times as long the release takes."""
     seconds = fit(label, table, flags, seed, out)
+    if not args.release:
+        return np.nan
+    (folder := out / "release").mkdir(exist_ok=True)
+    before = fit("  the release", table, flags, seed, folder, args.release, args.patience * seconds)
+    print(f"  {before / seconds:.1f} times as long", flush=True)
+    return before / seconds
+
+
+def small(args, seed, out):
+    ratios = []
+    for name, flags in SMALL.items():
+        table = pd.read_csv(reference(f"data/panels/{name}.csv"))
+        flags = f"{flags} --response-kind amount"
+        ratios.append(beside_release(name, table, flags, args, seed, out))
     if args.release:
-        (folder := out / "release").mkdir(exist_ok=True)
-        before = fit(
-            "  the release", table, flags, seed, folder, args.release, args.patience * seconds
-        )
-        print(f"  {before / seconds:.1f} times as long", flush=True)
+        print(f"{np.exp(np.log(ratios).mean()):.1f} times as long in the geometric mean")
 
 
 def covid(args, seed, out):
@@ -170,7 +189,7 @@ def pcmci(panel, history, max_lag):
 if __name__ == "__main__":
     studies = {
         study.__name__: study
-        for study in (covid, levels, everything, county, cities, candidates, peers)
+        for study in (small, covid, levels, everything, county, cities, candidates, peers)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)

@@ -25,7 +25,7 @@ from bayes_rded.model.parameters import Parameters
 DRAWS = 250
 WALKS, LEAST_DRAWS = 4, 100  # fewer draws are only a trial
 _TUNE, _BRIEF_WALKS, _BRIEF_LENGTHS = 4, 2, 4
-_SHORT, _OPENING = 20, 60  # the first walks' steps: in a large panel, and in a small one
+_SHORT, _OPENING = 20, 40  # the first walks' steps: in a large panel, and in a small one
 _OVERTIME = 2  # further doublings of the walks, for findings that would otherwise be in doubt
 _MISFIT = 1.0  # nats, two standard errors out: a band that is off by about a quarter of its width
 _MATTERS = 0.1  # the probability of a mode whose faults are the fit's

@@ -1,5 +1,9 @@
 """One model against another."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -13,7 +17,9 @@ from bayes_rded.plots.drivers import describe, effect_curves
 from bayes_rded.plots.futures import check_table
 from bayes_rded.posterior import tables
 from bayes_rded.posterior.result import Posterior
-from bayes_rded.replication import Replication
+
+if TYPE_CHECKING:  # it loads scikit-learn
+    from bayes_rded.replication import Replication
 
 
 def comparison(table: pd.DataFrame) -> Axes:

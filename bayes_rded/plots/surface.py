@@ -1,6 +1,9 @@
 """The weight that a distributed term gives each lag at each time."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -18,7 +21,9 @@ from bayes_rded.posterior.bands import summarise
 from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.posterior.wording import Words
-from bayes_rded.replication import Replication
+
+if TYPE_CHECKING:  # it loads scikit-learn
+    from bayes_rded.replication import Replication
 
 _MOST_SLICES = 6
 

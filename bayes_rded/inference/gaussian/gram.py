@@ -20,6 +20,7 @@ from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
 
 Member = tuple[int, int]  # a term's index and its option
+_CACHED = 200_000  # numbers that a processor keeps close at hand
 
 
 def present(draw: Parameters) -> list[Member]:
@@ -56,6 +57,7 @@ class Gram:
         growth = latent.noise.white_residual(self.design.growth[..., None])
         white = np.concatenate([growth, *self._whitened(present(draw), 1)], axis=2)
         self._white, self._explained = [white], latent.explained(white)
+        self._pulled: list[Array] = []
         self.matrix = products(white, white) - self._explained.T @ self._explained
 
     @classmethod
@@ -125,7 +127,10 @@ class Gram:
 
     def scan(self, features: Array, functions: Array) -> "Scan":
         """For weighing any `features` (time x unit x feature) times these functions of time."""
-        return self.products(self.latent.noise.white_curves(features, functions))
+        noise = self.latent.noise
+        self._pulled += [noise.pull(block) for block in self._white[len(self._pulled) :]]
+        plain = np.vstack([_curve_products(each, features, functions) for each in self._pulled])
+        return Scan(*self._products(noise.white_curves(features, functions), plain)[:2])
 
     def products(self, white: Array) -> "Scan":
         return Scan(*self._products(white)[:2])
@@ -195,14 +200,27 @@ class Gram:
             blocks += [noise.white(constant)] if constant.size else []
         return blocks
 
-    def _products(self, white: Array) -> tuple[Array, Array, Array]:
+    def _products(self, white: Array, plain: Array | None = None) -> tuple[Array, Array, Array]:
         explained = self.latent.explained(white)
         own = products(white, white) - explained.T @ explained
-        return own, self._cross(white, explained), explained
+        return own, self._cross(white, explained, plain), explained
 
-    def _cross(self, white: Array, explained: Array) -> Array:
-        plain = np.vstack([products(block, white) for block in self._white])
+    def _cross(self, white: Array, explained: Array, plain: Array | None = None) -> Array:
+        """`plain` is the same with nothing integrated out, if that is known."""
+        if plain is None:
+            plain = np.vstack([products(block, white) for block in self._white])
         return plain - self._explained.T @ explained
+
+
+def _curve_products(columns: Array, features: Array, functions: Array) -> Array:
+    """`products` with each feature times each function of time, summed over the units first."""
+    size = columns.shape[2] * features.shape[2]
+    total, step = np.zeros((functions.shape[1], size)), max(_CACHED // size, 8)
+    for start in range(0, len(columns), step):
+        times = slice(start, start + step)
+        by_time = columns[times].swapaxes(1, 2) @ features[times]
+        total += functions[times].T @ by_time.reshape(-1, size)
+    return total.T.reshape(columns.shape[2], -1)
 
 
 def gram_at(design: Design, draw: Parameters) -> Gram:
