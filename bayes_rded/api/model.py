@@ -166,12 +166,13 @@ class DelayModel(ModelSpec):
         >>> trial.converged
         False
         """
+        from threadpoolctl import threadpool_limits
+
         from bayes_rded.api.fitting import fit_model
         from bayes_rded.inference.settings import Sampling
-        from bayes_rded.threads import one_thread
 
         sampling = Sampling(engine=engine, draws=draws, tune=tune, chains=chains, seed=seed)
-        with one_thread():  # more threads gain little, and would compete with the workers
+        with threadpool_limits(1):  # more threads gain little, and would compete with the workers
             return fit_model(
                 self,
                 panel,

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from bayes_rded.checks.detectable import detectable_effects
 from bayes_rded.checks.outcome import Outcome, Subject
@@ -13,7 +14,6 @@ from bayes_rded.checks.rivals import rival_checks
 from bayes_rded.checks.second_opinion import second_opinions
 from bayes_rded.checks.thin_evidence import thin_evidence
 from bayes_rded.posterior.result import Posterior
-from bayes_rded.threads import one_thread
 from bayes_rded.wording import worded
 
 Fit = TypeVar("Fit", bound=Posterior)
@@ -22,7 +22,7 @@ Fit = TypeVar("Fit", bound=Posterior)
 def examined(fit: Fit) -> Fit:
     """The fit with its checks and its detectable effects, which are the same whenever run."""
     subject = Subject(fit, np.random.default_rng(0))
-    with one_thread():
+    with threadpool_limits(1):
         return replace(fit, checked=_outcomes(subject), detectable=detectable_effects(subject))
 
 

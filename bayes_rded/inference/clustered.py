@@ -11,6 +11,7 @@ from dataclasses import replace
 from itertools import count
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference import laplace
@@ -31,7 +32,6 @@ from bayes_rded.model.design import Design
 from bayes_rded.model.lag_prior import IN_PROPORTION
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.terms import Driver, OwnPast, SecondDelay
-from bayes_rded.threads import one_thread
 
 _WEIGHTS = ("student_t", "time_scale", "level_scale")
 _SURE, _KEPT, _DOUBTED = 0.95, 1e4, 0.03  # a share of draws; the most and least of a factor on odds
@@ -202,7 +202,7 @@ class Walks:
         self, design: Design, modes: list[Mode], mode_of: Array, sampling: Sampling, _: Workers
     ) -> None:
         self._rng = np.random.default_rng(sampling.seed)
-        with one_thread():
+        with threadpool_limits(1):
             self._bases = [_Base(design, mode, self._rng) for mode in modes]
         self._walks = [self._steps(self._bases[number]) for number in mode_of]
         self._draws: list[list[Parameters]] = [[] for _ in mode_of]
@@ -214,7 +214,7 @@ class Walks:
 
     def until(self, sweeps: int, keep: int) -> tuple[Parameters, Array]:
         self._keep = keep
-        with one_thread():
+        with threadpool_limits(1):
             for walk, draws, tables in zip(self._walks, self._draws, self._tables, strict=True):
                 draws[:] = [each[:keep] for each in draws]
                 while len(draws) < sweeps:

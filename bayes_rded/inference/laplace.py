@@ -14,7 +14,7 @@ import numpy as np
 from bayes_rded.arrays import Array
 from bayes_rded.data.phrases import quoted
 from bayes_rded.inference.modes.mode import Mode
-from bayes_rded.inference.modes.search import find_modes
+from bayes_rded.inference.modes.search import find_modes, mode_like
 from bayes_rded.inference.settings import Origins, Sample, Sampling
 from bayes_rded.inference.sweeps.chain import BATCH
 from bayes_rded.inference.sweeps.chains import Chains, shared_out
@@ -54,10 +54,20 @@ def samples(design: Design, sampling: Sampling, workers: Workers) -> Generator[S
     return walk(Chains, design, *find_modes(design, workers), sampling, workers)
 
 
+def short_samples(
+    design: Design, sampling: Sampling, workers: Workers, like: Parameters | None = None
+) -> Generator[Sample, None, None]:
+    """Enough to predict and to score by, where no finding rests on them.
+
+    If the draws will be `like` one that is known, the search for modes has a single start.
+    """
+    found = find_modes(design, workers) if like is None else mode_like(design, like)
+    walks = WALKS if like is None else _BRIEF_WALKS
+    return walk(Chains, design, *found, sampling, workers, opening=_SHORT, walks=walks)
+
+
 def model_draws(design: Design, sampling: Sampling, workers: Workers) -> Parameters:
-    """From short walks: enough to predict and to score by, where no finding rests on them."""
-    found = find_modes(design, workers)
-    with closing(walk(Chains, design, *found, sampling, workers, opening=_SHORT)) as samples:
+    with closing(short_samples(design, sampling, workers)) as samples:
         return next(samples).draws
 
 
@@ -71,10 +81,11 @@ def walk(
     *,
     brief: bool = False,
     opening: int = _OPENING,
+    walks: int = WALKS,
 ) -> Generator[Sample, None, None]:
     """If `brief`, by fewer and shorter walks, which go on only while findings are in doubt."""
     lengths = _lengths(design, sampling, opening)
-    schedule = _Schedule(WALKS, lengths, _TUNE, lengths[-1] / 2**_OVERTIME)
+    schedule = _Schedule(walks, lengths, _TUNE, lengths[-1] / 2**_OVERTIME)
     if brief:
         lengths = [lengths[0] // 2, *lengths[:_BRIEF_LENGTHS]]
         schedule = _Schedule(_BRIEF_WALKS, lengths, _TUNE // 2, 0)

@@ -21,9 +21,9 @@ from typing import Any, TypeVar
 import loky
 import psutil
 from loky.process_executor import TerminatedWorkerError
+from threadpoolctl import threadpool_limits
 
 from bayes_rded.model.validation import check_whole
-from bayes_rded.threads import one_thread
 
 Result = TypeVar("Result")
 
@@ -74,20 +74,25 @@ def run_tasks(
     processes, local = process_count(cores, len(tasks)), executor is None
     if local and processes <= 1:
         for number, task in enumerate(tasks):
-            yield number, _on_one_thread(function, *task)
+            with threadpool_limits(1):
+                result = _on_one_thread(function, *task)
+            yield number, result
         return
     if local:
         executor = _local_pool(processes)
     elif hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)
-    with warnings.catch_warnings():
-        # Data goes with each task on purpose: scattered data would be lost with its worker.
-        warnings.filterwarnings("ignore", "Sending large graph")
-        pending = {executor.submit(_on_one_thread, function, *t): n for n, t in enumerate(tasks)}
+    pending = {}
     try:
-        for future in as_completed(list(pending)):
-            result = future.result()
-            yield pending.pop(future), result
+        with threadpool_limits(1):  # for an executor's threads in this process, until all are done
+            with warnings.catch_warnings():
+                # Data goes with each task on purpose: scattered data would be lost with its worker.
+                warnings.filterwarnings("ignore", "Sending large graph")
+                for number, task in enumerate(tasks):
+                    pending[executor.submit(_on_one_thread, function, *task)] = number
+            for future in as_completed(list(pending)):
+                result = future.result()
+                yield pending.pop(future), result
     except TerminatedWorkerError as error:
         raise MemoryError("a worker was killed, as happens when memory runs out") from error
     finally:
@@ -150,8 +155,8 @@ def _watched(parent: int, function: Callable[..., object], *arguments: Any) -> N
 def _on_one_thread(function: Callable[..., Result], *arguments: Any) -> Result:
     # Once it has freed a block this large, glibc stops handing smaller ones back to the system.
     bytes(_HEAP_BYTES)
-    with one_thread():
-        return function(*arguments)
+    threadpool_limits(1)  # the limit is the process's, so lifting it here would free other tasks
+    return function(*arguments)
 
 
 def _serve(parent: int) -> None:

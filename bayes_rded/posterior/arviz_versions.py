@@ -24,25 +24,30 @@ def bulk_rhat(values: Array) -> Array:
     return import_arviz().rhat(data, method="z_scale")["values"].to_numpy()
 
 
-def psis_loo(container: Any) -> Any:
-    """ArviZ's pointwise `ELPDData`, with its own relative efficiency and threshold for k."""
+def psis_loo(log_likelihood: Array, units: Array) -> Any:
+    """ArviZ's pointwise `ELPDData` from draw x unit, with the units in order of name."""
+    values = xr.Dataset(
+        {"rows": (("chain", "draw", "unit"), log_likelihood[None])}, {"unit": units}
+    )
+    values = values.isel(unit=units.argsort())
+    container = inference_data({"posterior": values, "log_likelihood": values})
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", UserWarning)  # of high k, which the caller acts on
-        return import_arviz().loo(container, pointwise=True)
+        return import_arviz().loo(container, pointwise=True, reff=1.0)
 
 
 def pointwise(result: Any) -> xr.DataArray:
     return result.loo_i if _before_version_1() else result.elpd_i
 
 
-def with_scores(result: Any, elpd: Array, se: float, *, warning: bool) -> Any:
-    """A copy of ArviZ's result, with the units' scores `elpd` for its own."""
+def with_scores(result: Any, elpd: Array, se: float, parameters: float, *, warning: bool) -> Any:
+    """A copy of ArviZ's result, with the units' scores `elpd` and these figures for its own."""
     total, penalty, each = (
         ("elpd_loo", "p_loo", "loo_i") if _before_version_1() else ("elpd", "p", "elpd_i")
     )
     changes = {
         total: elpd.sum(),
-        penalty: getattr(result, penalty) + getattr(result, total) - elpd.sum(),
+        penalty: parameters,
         each: pointwise(result).copy(data=elpd),
         "se": se,
         "warning": warning,
@@ -59,7 +64,8 @@ def stacking_weights(template: Any, scores: Array) -> Array:
     # ArviZ takes exponentials, which a whole unit's score would underflow.
     relative[:, : scores.shape[1]] = (scores - scores.max(axis=0)).clip(-50)
     results = {
-        str(n): with_scores(template, row, 1.0, warning=False) for n, row in enumerate(relative)
+        str(n): with_scores(template, row, 1.0, 0.0, warning=False)
+        for n, row in enumerate(relative)
     }
     options = {} if _before_version_1() else {"round_to": "none"}
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):

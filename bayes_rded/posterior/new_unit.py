@@ -58,27 +58,33 @@ class Rows:
     counts: Array  # time x unit; with no times unless the response is a count
 
     @classmethod
-    def of(cls, design: Design, draws: Parameters, *, new: bool) -> "Rows":
-        """Over the window. Units that are not `new` are the draws' own."""
+    def of(
+        cls, design: Design, draws: Parameters, *, new: bool, shared: Array | None = None
+    ) -> "Rows":
+        """Over the window. Units that are not `new` are the draws' own.
+
+        `shared` (draw x time x unit) stands in for the draws' terms, shocks and traits.
+        """
         equation, each = design.equation, [draws[index] for index in range(len(draws))]
         rows = np.flatnonzero(draws.effect_spread.any(axis=0) & new)
         functions = np.array([equation.functions(draw) for draw in each])
-        residual = design.growth - [design.fitted(draw) + design.shocks(draw) for draw in each]
         features = np.zeros((len(each), len(rows), *design.growth.shape))
         for draw, values in zip(each, features if len(rows) else (), strict=False):
             values[draw.effect_spread[rows] > 0] = design.varied_features(draw)
         expected, sds = unit_prior(design, draws, rows)
-        if new:
-            residual -= functions @ expected.swapaxes(1, 2)
-        else:
-            residual -= [design.unit_drift(draw) for draw in each]
+        if shared is None:
+            shared = np.array([design.fitted(draw) + design.shocks(draw) for draw in each])
+            if new:
+                shared += functions @ expected.swapaxes(1, 2)
+            else:
+                shared += [design.unit_drift(draw) for draw in each]
         return cls(
             equation,
             draws,
             design.observed,
             design.recent,
             np.array([time_log_scale(equation, draw) for draw in each]),
-            residual,
+            design.growth - shared,
             functions,
             features,
             sds * new,
@@ -180,26 +186,41 @@ def unit_prior(design: Design, draws: Parameters, rows: Array) -> tuple[Array, A
     return expected, np.dstack([parts, effects])
 
 
-def unit_log_likelihood(
-    design: Design, draws: Parameters, units: Array, *, together: bool = False
-) -> Array:
-    """log p(a unit's outcomes | draw), with all that is its own integrated out: draw x unit.
+def as_left_out(design: Design, units: Array, *, together: bool = False) -> Design:
+    """The design, in which a unit has no group if no other unit tells of that group's shocks.
 
-    It is a density in the data's own units, so models that scale them differently can be compared.
-    A group's shocks are integrated out too where no other unit tells of them: none outside
-    `units`, if those were left out `together`.
+    Those of `units` do not tell, if they were left out `together`.
     """
     groups, telling = design.group_of, design.observed.sum(axis=0) > 0
     telling[units] &= not together
     others = np.bincount(groups[telling] + 1, minlength=groups.max() + 2)[groups + 1] - telling
-    design = replace(design, group_of=np.where(others > 0, groups, -1))
-    blocks = []
+    return replace(design, group_of=np.where(others > 0, groups, -1))
+
+
+def unit_log_likelihood(
+    design: Design,
+    draws: Parameters,
+    units: Array,
+    *,
+    together: bool = False,
+    shared: Array | None = None,
+) -> Array:
+    """log p(a unit's outcomes | draw), with all that is its own integrated out: draw x unit.
+
+    It is a density in the data's own units, so models that scale them differently can be compared.
+    A group's shocks are the unit's own where `as_left_out` says so. `shared` is as for `Rows.of`.
+    """
+    design = as_left_out(design, units, together=together)
+    blocks, end = [], 0
     for block in design.blocks(units):
+        places, end = slice(end, end + len(block)), end + len(block)
         part = design.of_units(block)
         values, mode = np.empty((len(draws), len(block))), np.zeros(len(block))
         for index in range(len(draws)):
             if not index % _CHUNK:
-                chunk = Rows.of(part, draws[index : index + _CHUNK], new=True)
+                some = slice(index, index + _CHUNK)
+                given = None if shared is None else shared[some, :, places]
+                chunk = Rows.of(part, draws[some], new=True, shared=given)
             rows = chunk[index % _CHUNK : index % _CHUNK + 1]
 
             def density(log_scale: Array, rows: Rows = rows) -> Array:

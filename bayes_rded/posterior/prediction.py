@@ -1,13 +1,11 @@
 """One-step-ahead predictions and residuals, for the fitted units or for new ones."""
 
 import warnings
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import ndtri, stdtrit
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.files.table import is_frame
@@ -20,13 +18,9 @@ from bayes_rded.errors import FitWarning, InputError
 from bayes_rded.model import observation
 from bayes_rded.model.design import Design
 from bayes_rded.model.negative_binomial import draw_counts
-from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.validation import check_between, check_whole
-from bayes_rded.posterior.new_unit import Rows
+from bayes_rded.posterior.one_step import band_ends, observed_rows, one_step, one_step_bands
 from bayes_rded.posterior.result import Posterior
-
-_STRATA = 4  # innovations on each side of zero for each posterior draw
-_EVEN_STEPS = np.array([0.7548776662, 0.5698402910])  # their multiples fill the unit square evenly
 
 
 def predict(
@@ -67,28 +61,7 @@ def predict(
     check_between("level", level, 0, 1)
     check_whole("draws", draws, 1)
     target, posterior = _Target.of(fit, panel), fit.draws.pooled(draws)
-    shares = (0.5 + np.outer(np.arange(len(posterior)), _EVEN_STEPS)) % 1
-    tails = (np.arange(_STRATA)[:, None] + shares[:, 0]) / (2 * _STRATA)
-    half = stdtrit(posterior.degrees_of_freedom, tails)
-    innovation = np.concatenate([half, -half])  # stratum x draw
-    columns = np.empty((4, *target.design.growth.shape))
-    rng, counted = np.random.default_rng(0), fit.equation.response.is_count
-    normal = ndtri((rng.permutation(tails.size) + 0.5) / tails.size)
-    normal = np.concatenate([normal, -normal]).reshape(innovation.shape)
-    for block, centre, doubt, scale in _one_step(target, posterior, shares[:, 1]):
-        columns[0][:, block] = np.mean(
-            np.exp(centre + doubt**2 / 2) if counted else centre, axis=-1
-        )
-        for time in range(len(centre)):
-            values, size = (
-                centre[time, :, None] + doubt[time, :, None] * normal,
-                scale[time, :, None],
-            )
-            values = draw_counts(values, size, rng) if counted else values + size * innovation
-            ordered = np.sort(values.reshape(len(block), -1))
-            columns[1:, time, block] = np.quantile(
-                ordered, [0.5, *_ends(level)], axis=-1, method="nearest" if counted else "linear"
-            )
+    columns = one_step_bands(target.design, posterior, level, new=target.new)
     names = ("observed", "mean", "median", "lower", "upper")
     return target.table(dict(zip(names, [target.design.outcomes(), *columns], strict=True)))
 
@@ -130,7 +103,9 @@ def predictive_draws(
     target, posterior, rng = _Target.of(fit, panel), fit.draws.pooled(), np.random.default_rng(seed)
     posterior = posterior[np.arange(draws) * len(posterior) // draws]
     values = np.empty((*target.design.growth.shape, draws))
-    for block, centre, doubt, scale in _one_step(target, posterior, rng.random(draws)):
+    for block, centre, doubt, scale in one_step(
+        target.design, posterior, rng.random(draws), new=target.new
+    ):
         if fit.equation.response.is_count:
             values[:, block] = draw_counts(rng.normal(centre, doubt), scale, rng)
             continue
@@ -181,14 +156,13 @@ def residuals(
         values = part.growth - [part.fitted(posterior[index]) for index in range(len(posterior))]
         values -= posterior.shock[..., None]
         values *= fit.equation.growth_scale
-        mean[:, block], band[..., block] = values.mean(axis=0), np.quantile(values, _ends(level), 0)
+        mean[:, block], band[..., block] = (
+            values.mean(axis=0),
+            np.quantile(values, band_ends(level), 0),
+        )
     observed = fit.equation.growth_centre + fit.equation.growth_scale * target.design.growth
     parts = {"observed": observed, "fitted": observed - mean, "residual": mean}
     return target.table(parts | {"lower": band[0], "upper": band[1]})
-
-
-def _ends(level: float) -> list[float]:
-    return [(1 - level) / 2, (1 + level) / 2]
 
 
 @dataclass(frozen=True, eq=False)
@@ -219,15 +193,7 @@ class _Target:
         return cls(design, panel.units, fit.times, True, (*doubts, *notes))
 
     def table(self, columns: dict[str, Array]) -> pd.DataFrame:
-        """Arrays of time x unit as a long table of the observed rows."""
-        unit, time = np.nonzero(self.design.observed.T)
-        table = pd.DataFrame(
-            {
-                "unit": np.array(self.units, dtype=object)[unit],
-                "time": self.times[time],
-                **{name: values[time, unit] for name, values in columns.items()},
-            }
-        )
+        table = observed_rows(self.design, self.units, self.times, columns)
         table.attrs["warnings"] = list(self.warnings)
         return table
 
@@ -266,28 +232,3 @@ def _nothing_to_predict(fit: Posterior) -> InputError:
         f"The panel has no increment from {first} to {last}, the fit's window, with "
         f"{fit.equation.history} earlier times. Include them, or use forecast for later times."
     )
-
-
-def _one_step(
-    target: _Target, posterior: Parameters, shares: Array
-) -> Iterator[tuple[Array, Array, Array, Array]]:
-    """Blocks of units, and three arrays of time x unit x draw in the data's units.
-
-    They are the outcome's centre, the standard deviation of what is not yet learnt of the unit, and
-    the innovation's scale. A new unit's own scale is the quantile `shares[draw]` given its past.
-    For a count, the centre is its log mean.
-    """
-    equation = target.design.equation
-    for block in target.design.blocks():
-        part = target.design.of_units(block)
-        draws = posterior if target.new else posterior.of_units(block)
-        rows = Rows.of(part, draws, new=target.new)
-        own = rows.learnt_log_scale(shares)[:, :-1] if target.new else draws.unit_log_scale[:, None]
-        centre, variance, scale = rows.one_step(own)
-        centre = centre + part.growth - rows.residual
-        centre, doubt, scale = (
-            equation.growth_scale * np.moveaxis(values, 0, -1)
-            for values in (centre, np.sqrt(variance), scale)
-        )
-        centre += part.log_exposure[..., None] if equation.response.is_count else 0
-        yield block, equation.growth_centre + centre, doubt, scale

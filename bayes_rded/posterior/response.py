@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.gram import Gram, gram_at
@@ -17,7 +18,6 @@ from bayes_rded.posterior.bands import BAND_DRAWS, summarise
 from bayes_rded.posterior.effects import Effect, effects_of
 from bayes_rded.posterior.result import Posterior, filled
 from bayes_rded.posterior.tables import joined
-from bayes_rded.threads import one_thread
 
 _ENOUGH = 0.2  # the share of the draws that must include a driver, for them to give its band
 _DRAWS = 1000
@@ -68,7 +68,7 @@ def responses_of(
     worker = _Responses(fit)
     for name in names:
         if ("response", name) not in fit.worked_out:
-            with one_thread():
+            with threadpool_limits(1):
                 fit.worked_out["response", name] = worker.draws_of(effects[name])
         draws, before = fit.worked_out["response", name]
         with np.errstate(all="ignore"):

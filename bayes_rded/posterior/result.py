@@ -71,12 +71,7 @@ class Posterior:
 
     @cached_property
     def typical(self) -> Parameters:
-        """A reported draw with the usual persistence in its noise, and the usual drivers."""
-        draws = self.reported.pooled(200)
-        present = draws.amplitude >= 0
-        apart = np.abs(present - present.mean(axis=0)).sum(axis=1).round(6)
-        usual = np.flatnonzero(apart == apart.min())
-        return draws[usual[np.argsort(draws.autocorrelation[usual])[len(usual) // 2]]].in_full()
+        return typical(self.reported)
 
     @cached_property
     def worked_out(self) -> dict[Any, Any]:
@@ -147,6 +142,15 @@ class Posterior:
             "notes": [worded(remark) for remark in self.remarks],
             "version": __version__,
         }
+
+
+def typical(draws: Parameters) -> Parameters:
+    """A draw with the usual persistence in its noise, and the usual drivers."""
+    draws = draws.pooled(200)
+    present = draws.amplitude >= 0
+    apart = np.abs(present - present.mean(axis=0)).sum(axis=1).round(6)
+    usual = np.flatnonzero(apart == apart.min())
+    return draws[usual[np.argsort(draws.autocorrelation[usual])[len(usual) // 2]]].in_full()
 
 
 def filled(fit: Posterior) -> Panel:

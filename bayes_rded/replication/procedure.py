@@ -7,6 +7,7 @@ from numbers import Integral, Real
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.gaps import fill_gaps, refuse_large_fills
@@ -21,7 +22,6 @@ from bayes_rded.replication.history import BANDWIDTHS, history_index, pointwise_
 from bayes_rded.replication.lags import backfit, lag_errors
 from bayes_rded.replication.regression import regress
 from bayes_rded.replication.result import Replication
-from bayes_rded.threads import one_thread
 
 MIN_UNITS, _MIN_TIMES = 4, 5
 
@@ -93,7 +93,7 @@ def run(
     if absent := np.isnan(design.growth).sum():
         cautions.append(f"Left out {absent:,} unit-times whose response or its history has a gap.")
 
-    with one_thread():  # the matrices are tiny: threads only add overhead
+    with threadpool_limits(1):  # the matrices are tiny: threads only add overhead
         surface = pointwise_surface(design.past, design.growth)
         surface = smoothing.smooth_surface(smoothing.spaced(surface, design.positions), *BANDWIDTHS)
         surface = surface[design.positions - design.positions[0]]

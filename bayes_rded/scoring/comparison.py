@@ -10,12 +10,14 @@ import pandas as pd
 from bayes_rded.errors import FitWarning, InputError
 from bayes_rded.posterior.arviz_versions import stacking_weights
 from bayes_rded.posterior.result import Posterior
-from bayes_rded.scoring.loo import CrossValidation, loo, standard_error
+from bayes_rded.scoring.loo import CrossValidation, loo, on_one_scale, standard_error
 from bayes_rded.scoring.scored_rows import ScoredRows, check_same_rows
 
 
 def compare(models: Mapping[str, Posterior | CrossValidation], **options: Any) -> pd.DataFrame:
     """Compare models of the same increments by leave-one-unit-out, best first.
+
+    If only some models take logarithms of the response, all are scored on the response itself.
 
     Parameters
     ----------
@@ -27,10 +29,12 @@ def compare(models: Mapping[str, Posterior | CrossValidation], **options: Any) -
     Returns
     -------
     pandas.DataFrame
-        The columns `model, elpd, se, elpd_diff, dse, refits, weight, converged`. `elpd_diff` is the
-        model's elpd minus the best one's, and `dse` its standard error, paired by unit. `weight` is
-        the model's share in the mixture that predicts best (stacking), not its probability of being
-        true. `attrs["warnings"]` holds each model's warnings.
+        The columns `model, elpd, se, elpd_diff, dse, refits, weight, converged, p_loo, unreliable`.
+        `elpd_diff` is the model's elpd minus the best one's, and `dse` its standard error, paired
+        by unit. `weight` is the model's share in the mixture that predicts best (stacking), not
+        its probability of being true. `p_loo` is its effective number of parameters, and
+        `unreliable` counts the units whose scores needed a refit and had none.
+        `attrs["warnings"]` holds each model's warnings.
 
     Examples
     --------
@@ -44,7 +48,7 @@ def compare(models: Mapping[str, Posterior | CrossValidation], **options: Any) -
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", category=FitWarning, module=__name__)  # named below
             results[name] = model if isinstance(model, CrossValidation) else loo(model, **options)
-    results = dict(sorted(results.items(), key=lambda item: -item[1].elpd))
+    results = dict(sorted(on_one_scale(results).items(), key=lambda item: -item[1].elpd))
     scores = np.array([result.scores for result in results.values()])
     table = pd.DataFrame(
         {
@@ -56,6 +60,8 @@ def compare(models: Mapping[str, Posterior | CrossValidation], **options: Any) -
             "refits": [result.refits for result in results.values()],
             "weight": stacking_weights(next(iter(results.values()))._arviz, scores),
             "converged": [result.converged for result in results.values()],
+            "p_loo": [result.p_loo for result in results.values()],
+            "unreliable": [result.unreliable for result in results.values()],
         }
     )
     doubts = [f"{name}: {doubt}" for name, result in results.items() for doubt in result.warnings]

@@ -1,9 +1,9 @@
 """Score a model on whole units that were left out of its fit."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -15,16 +15,18 @@ from scipy.special import logsumexp
 from bayes_rded.arrays import Array
 from bayes_rded.data.phrases import count, quoted
 from bayes_rded.errors import FitWarning, InputError
+from bayes_rded.inference.workers import Workers
 from bayes_rded.model.derived_terms import NeighbourMean
 from bayes_rded.model.validation import check_switch, check_whole
 from bayes_rded.posterior import arviz_versions
-from bayes_rded.posterior.arviz_data import arviz_groups, thinned
-from bayes_rded.posterior.result import Posterior, with_draws
+from bayes_rded.posterior.one_step import observed_rows
+from bayes_rded.posterior.result import Posterior
 from bayes_rded.scoring.refits import DRAWS, TUNE, Refits
-from bayes_rded.scoring.scored_rows import ScoredRows
+from bayes_rded.scoring.reweighting import Reweighted, reweighted
+from bayes_rded.scoring.scored_rows import ScoredRows, mixes_scales
 
 _LEAST_DRAWS = 50  # fewer leave no tail to fit a Pareto distribution to
-_MOST_DRAWS = 2000
+_MOST_K = 0.7
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,13 +37,18 @@ class CrossValidation:
     `group` and `fold` if groups were left out.
     `converged` is false if the fit did not converge, or that unit's refit did not.
 
+    `predictions` has the columns `unit, time, observed, mean, lower, upper`: each outcome with its
+    90% band, from the unit's earlier rows and the fit without the unit.
+
     Examples
     --------
     >>> worst = fit.loo(refit=False).table.nsmallest(3, "elpd")
     """
 
     table: pd.DataFrame
+    predictions: pd.DataFrame
     warnings: tuple[str, ...]
+    _fitted: float  # as `elpd`, given all units
     _rows: ScoredRows
     _arviz: Any  # its result before any refit
 
@@ -71,6 +78,16 @@ class CrossValidation:
         return int(table["fold"].nunique() if "fold" in table else table["refit"].sum())
 
     @property
+    def p_loo(self) -> float:
+        """The effective number of parameters that units share: what having seen a unit gains."""
+        return self._fitted - self.elpd
+
+    @property
+    def unreliable(self) -> int:
+        """The number of units with a Pareto k above 0.7 and no refit."""
+        return int(_unreliable(self.table).sum())
+
+    @property
     def converged(self) -> bool:
         """Whether the fit and all refits converged."""
         return bool(self.table["converged"].all())
@@ -89,7 +106,10 @@ class CrossValidation:
         10
         """
         elpd = self.table.sort_values("unit")["elpd"].to_numpy()
-        return arviz_versions.with_scores(self._arviz, elpd, self.se, warning=bool(self.warnings))
+        warning = bool(self.warnings)
+        result = arviz_versions.with_scores(self._arviz, elpd, self.se, self.p_loo, warning=warning)
+        result.good_k = _MOST_K
+        return result
 
     def _headline(self) -> str:
         how = f"{self.refits}-fold by unit" if "fold" in self.table else "Leave-one-unit-out"
@@ -127,11 +147,11 @@ def loo(
     executor: Executor | None = None,
     progress: bool = True,
 ) -> CrossValidation:
-    """Leave out one unit at a time, by Pareto-smoothed importance sampling and refits.
+    """Leave out one unit at a time, and score and predict it from the others.
 
-    A unit's score is the log density of all its rows given the other units, with all that is its
-    own integrated out. Where Pareto k exceeds ArviZ's threshold (0.7, or less with few
-    draws), the model is fitted again without the unit.
+    A unit's score is the log density of all its rows given the other units. Coefficients and
+    shocks are integrated out, and Pareto-smoothed importance sampling allows for the rest. Where
+    Pareto k exceeds 0.7, the model is fitted again without the unit.
 
     Parameters
     ----------
@@ -149,14 +169,14 @@ def loo(
     cache
         A folder that keeps each refit as it finishes, so that a later call resumes.
     cores, executor
-        The number of local processes, or an executor (or Dask client) to run refits on.
+        The number of local processes, or an executor (or Dask client) to run on.
     progress
         Show a progress bar.
 
     Returns
     -------
     CrossValidation
-        Each unit's score.
+        Each unit's score and predictions.
 
     Examples
     --------
@@ -179,13 +199,15 @@ def loo(
         executor=executor,
         progress=progress,
     )
-    table, first = _importance_sampling(fit, _scored_units(fit))
+    table, first = _importance_sampling(fit, _scored_units(fit), refits)
     if groups:
         table["group"] = np.array(fit.panel.groups, dtype=object)[table.index]
         table["fold"] = pd.factorize(table["group"], sort=True)[0]
         members = [rows.index.to_numpy() for _, rows in table.groupby("fold")]
         return _completed(fit, table, first, members, refits)
-    again = table.index[exact | (refit & ~(table["pareto_k"] <= first.good_k))]
+    if fit.sampling.engine == "laplace" and not exact:
+        refits = replace(refits, integral=first.integral)
+    again = table.index[exact | (refit & _unreliable(table))]
     return _completed(fit, table, first, [np.array([unit]) for unit in again], refits)
 
 
@@ -215,7 +237,7 @@ def kfold(
     Returns
     -------
     CrossValidation
-        Each unit's score.
+        Each unit's score and predictions.
 
     Examples
     --------
@@ -233,7 +255,7 @@ def kfold(
         executor=executor,
         progress=progress,
     )
-    table, first = _importance_sampling(fit, units)
+    table, first = _importance_sampling(fit, units, refits)
     shuffled = np.random.default_rng(seed).permutation(table.sort_values("unit").index)
     table["fold"] = pd.Series(np.arange(len(units)) % folds, shuffled)
     groups = [units[table["fold"] == fold] for fold in range(folds)]
@@ -255,31 +277,37 @@ def _scored_units(fit: Posterior) -> Array:
     return units
 
 
-def _importance_sampling(fit: Posterior, units: Array) -> tuple[pd.DataFrame, Any]:
-    """The table before any refit, indexed by the units' positions, and ArviZ's result."""
-    kept = thinned(fit, _MOST_DRAWS // (2 if fit.equation.parts else 1))  # parts are dear to filter
-    stats = {name: values[:, kept] for name, values in fit.stats.items()}
-    fewer = with_draws(fit, lambda draws: draws[:, kept], stats=stats)
-    result = arviz_versions.psis_loo(arviz_versions.inference_data(arviz_groups(fewer)))
+def _unreliable(table: pd.DataFrame) -> pd.Series:
+    return ~table["refit"] & ~(table["pareto_k"] <= _MOST_K)
+
+
+def _importance_sampling(
+    fit: Posterior, units: Array, refits: Refits
+) -> tuple[pd.DataFrame, Reweighted]:
+    """The table before any refit, indexed by the units' positions, and what it came from."""
+    first = reweighted(fit, units, Workers(refits.cores, refits.executor))
     names = [fit.panel.units[unit] for unit in units]
-    parts = {"elpd": arviz_versions.pointwise(result), "pareto_k": result.pareto_k}
+    parts = {"elpd": arviz_versions.pointwise(first.arviz), "pareto_k": first.arviz.pareto_k}
     columns = {
         "unit": names,
         **{key: values.sel(unit=names).to_numpy() for key, values in parts.items()},
     }
-    return pd.DataFrame({**columns, "refit": False, "converged": fit.converged}, units), result
+    return pd.DataFrame({**columns, "refit": False, "converged": fit.converged}, units), first
 
 
 def _completed(
     fit: Posterior,
     table: pd.DataFrame,
-    first: Any,
+    first: Reweighted,
     groups: Sequence[Array],
     refits: Refits,
 ) -> CrossValidation:
     """The result, with the scores of each group of units taken from a refit without them."""
     unsettled = np.zeros(len(fit.panel.units), dtype=bool)
-    for units, (values, settled) in zip(groups, refits.run(fit, groups), strict=True):
+    bands = np.zeros((4, *fit.design.growth.shape))
+    bands[..., table.index] = first.predictions
+    for units, (values, settled, predictions) in zip(groups, refits.run(fit, groups), strict=True):
+        bands[..., units] = predictions
         table.loc[units, "elpd"] = logsumexp(values, axis=(0, 1)) - np.log(values[..., 0].size)
         table.loc[units, "refit"] = True
         unsettled[units] = ~settled
@@ -291,9 +319,9 @@ def _completed(
             f"The refits without {quoted(np.array(fit.panel.units)[unsettled])} did not converge. "
             f"Raise --draws (draws=) from {refits.draws}."
         )
-    if unreliable := table["unit"][~table["refit"] & ~(table["pareto_k"] <= first.good_k)].tolist():
+    if unreliable := table["unit"][_unreliable(table)].tolist():
         doubts.append(
-            f"Pareto k exceeds {first.good_k:.2f} for {quoted(unreliable)}, so their scores are "
+            f"Pareto k exceeds {_MOST_K} for {quoted(unreliable)}, so their scores are "
             "probably too high. Allow refits: leave out --no-refit (refit=False)."
         )
     if idle := [name for index, name in enumerate(fit.panel.units) if index not in table.index]:
@@ -306,5 +334,43 @@ def _completed(
         )
     for doubt in doubts:
         warnings.warn(doubt, FitWarning, stacklevel=3)
-    rows = ScoredRows.of(fit)
-    return CrossValidation(table.reset_index(drop=True), tuple(doubts), rows, first)
+    columns = {
+        "observed": fit.design.outcomes(),
+        "mean": bands[0],
+        "lower": bands[2],
+        "upper": bands[3],
+    }
+    return CrossValidation(
+        table.reset_index(drop=True),
+        observed_rows(fit.design, fit.panel.units, fit.times, columns),
+        tuple(doubts),
+        float(first.fitted.sum()),
+        ScoredRows.of(fit),
+        first.arviz,
+    )
+
+
+def on_one_scale(results: Mapping[str, CrossValidation]) -> dict[str, CrossValidation]:
+    """The results, with logarithms undone if some models take them and others do not."""
+    if not mixes_scales(result._rows for result in results.values()):
+        return dict(results)
+    return {name: _unlogged(result) for name, result in results.items()}
+
+
+def _unlogged(result: CrossValidation) -> CrossValidation:
+    """A band's ends carry over exactly. A `mean` of logarithms becomes about a median."""
+    rows, table, predictions = result._rows, result.table, result.predictions
+    if rows.before is None:
+        return result
+    jacobian = table["unit"].map(rows.log_jacobian())
+    labels = rows.grid.labels(rows.grid.locate(pd.Index(predictions["time"])))
+    before = rows.before.unstack()[pd.MultiIndex.from_arrays([predictions["unit"], labels])]
+    columns = ("observed", "mean", "lower", "upper")
+    undone = {name: rows.undone(predictions[name], before.to_numpy()) for name in columns}
+    return replace(
+        result,
+        table=table.assign(elpd=table["elpd"] + jacobian),
+        predictions=predictions.assign(**undone),
+        _fitted=result._fitted + jacobian.sum(),
+        _rows=rows.unlogged(),
+    )

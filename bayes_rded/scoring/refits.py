@@ -5,17 +5,20 @@ import json
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from contextlib import closing
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 from tqdm import tqdm
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.calendars.grid import TimeGrid
 from bayes_rded.errors import FitWarning
-from bayes_rded.inference.settings import Sampling
+from bayes_rded.inference.laplace import short_samples
+from bayes_rded.inference.settings import Sample, Sampling
 from bayes_rded.inference.workers import Workers, run_tasks
 from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
@@ -23,18 +26,24 @@ from bayes_rded.model.validation import check_whole
 from bayes_rded.outputs import write_json
 from bayes_rded.posterior.arviz_versions import bulk_rhat
 from bayes_rded.posterior.diagnostics import settled_sample
-from bayes_rded.posterior.new_unit import unit_log_likelihood
-from bayes_rded.posterior.result import Posterior
+from bayes_rded.posterior.new_unit import as_left_out, unit_log_likelihood
+from bayes_rded.posterior.one_step import one_step_bands
+from bayes_rded.posterior.result import Posterior, typical
+from bayes_rded.posterior.walks import Walks
+from bayes_rded.scoring.reweighting import LEVEL, Integral, spread
 from bayes_rded.version import __version__
 
 CHAINS = 2
 DRAWS, TUNE = 250, 50
 _MOST_RHAT = 1.1
+_BRIEF_DRAWS = (40, 80, 160, 320)  # that are scored, as the walks double in length
+_MOST_ERROR = 0.5  # the standard error of a brief refit's score, in nats
 
 
 class Refit(NamedTuple):
     log_likelihood: Array  # chain x draw x unit
     settled: Array  # unit: whether its score can be relied on
+    predictions: Array  # 4 x time x unit, as of `one_step_bands`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +57,7 @@ class Refits:
     cores: int | None
     executor: Executor | None
     progress: bool
+    integral: Integral | None = None  # makes the refits brief, and each without one unit
 
     def __post_init__(self) -> None:
         check_whole("draws", self.draws, 10)
@@ -57,7 +67,7 @@ class Refits:
             check_whole("cores", self.cores, 1)
 
     def run(self, fit: Posterior, groups: Sequence[Array]) -> list[Refit]:
-        """Each group's scores in a fit without its units, by the fit's engine and from scratch.
+        """Each group's scores in a fit without its units, by the fit's engine.
 
         A group's result does not depend on the other groups, the workers or the cache.
         """
@@ -67,13 +77,14 @@ class Refits:
         done = {
             index: values
             for index, path in enumerate(paths)
-            if (values := _read(path, (CHAINS, self.draws, len(groups[index])))) is not None
+            if (values := _read(path, len(fit.times), len(groups[index]))) is not None
         }
         waiting = [index for index in range(len(groups)) if index not in done]
         tasks = [self._task(fit, groups[index]) for index in waiting]
         quiet = None if self.progress and waiting else True
         with tqdm(total=len(groups), initial=len(done), unit="refit", disable=quiet) as bar:
-            finished = run_tasks(_refit, tasks, cores=self.cores, executor=self.executor)
+            refit = _brief_refit if self.integral else _refit
+            finished = run_tasks(refit, tasks, cores=self.cores, executor=self.executor)
             for task, values in finished if tasks else ():
                 done[waiting[task]] = values
                 if paths and not _write(values, paths[waiting[task]]):
@@ -82,17 +93,25 @@ class Refits:
         return [done[index] for index in range(len(groups))]
 
     def _task(self, fit: Posterior, units: Array) -> tuple:
-        """The arguments of `_refit`."""
+        """The arguments of `_brief_refit`, or else of `_refit`."""
         seed = np.random.SeedSequence(self.seed, spawn_key=tuple(units.tolist())).generate_state(1)
         sampling = replace(
             fit.sampling, draws=self.draws, tune=self.tune, chains=CHAINS, seed=int(seed[0])
         )
+        if self.integral:
+            return fit.design, self.integral, typical(fit.draws), units, sampling
         return fit.design, fit.panel.grid, units, sampling
 
     def _paths(self, fit: Posterior, groups: Sequence[Array]) -> list[Path]:
         if self.cache is None:
             return []
-        key = (_fingerprint(fit), CHAINS, int(self.draws), int(self.tune), int(self.seed))
+        key = (
+            _fingerprint(fit),
+            int(self.draws),
+            int(self.tune),
+            int(self.seed),
+            bool(self.integral),
+        )
         names = [hashlib.sha256(repr((key, units.tolist())).encode()) for units in groups]
         return [Path(self.cache) / f"{name.hexdigest()[:24]}.json" for name in names]
 
@@ -101,7 +120,29 @@ def _refit(design: Design, grid: TimeGrid, units: Array, sampling: Sampling) -> 
     sample = settled_sample(design.without(units), grid, sampling, Workers())
     values = unit_log_likelihood(design, sample.draws.pooled(), units, together=True)
     values = values.reshape(CHAINS, -1, len(units))
-    return Refit(values, (bulk_rhat(values) <= _MOST_RHAT) & (not sample.doubts))
+    settled = (bulk_rhat(values) <= _MOST_RHAT) & (not sample.doubts)
+    return Refit(values, settled, _predictions(design, units, sample))
+
+
+def _brief_refit(
+    design: Design, integral: Integral, like: Parameters, unit: Array, sampling: Sampling
+) -> Refit:
+    """For one unit, whose score is the `integral`'s. The walks go on until that is settled."""
+    with closing(short_samples(design.without(unit), sampling, Workers(), like)) as samples:
+        for count, sample in zip(_BRIEF_DRAWS, samples, strict=False):
+            assert sample.origins
+            some = spread(draws := sample.draws.pooled(), count)
+            values = integral.scores(draws[some], unit).left_out
+            walks = Walks(*(each[some] for each in Walks.of(sample.origins)))
+            if settled := walks.error(count * softmax(values[:, 0])) <= _MOST_ERROR:
+                break
+    return Refit(values[None], np.array([settled]), _predictions(design, unit, sample))
+
+
+def _predictions(design: Design, units: Array, sample: Sample) -> Array:
+    unseen = as_left_out(design, units, together=True).of_units(units)
+    bands = one_step_bands(unseen, sample.draws.pooled(DRAWS), LEVEL, new=True)
+    return np.where(unseen.observed, bands, 0)
 
 
 def _fingerprint(fit: Posterior) -> str:
@@ -121,15 +162,16 @@ def _fingerprint(fit: Posterior) -> str:
     return digest.hexdigest()
 
 
-def _read(path: Path, shape: tuple[int, ...]) -> Refit | None:
+def _read(path: Path, times: int, units: int) -> Refit | None:
     """A cached result, unless it is absent or damaged."""
     try:
         saved = json.loads(path.read_bytes())
-        values, settled = np.array(saved["log_likelihood"], float), np.array(saved["settled"], bool)
+        values, settled, predictions = parts = [np.array(saved[n], float) for n in Refit._fields]
     except (OSError, ValueError, TypeError, KeyError):
         return None
-    whole = (values.shape, settled.shape) == (shape, shape[2:]) and np.isfinite(values).all()
-    return Refit(values, settled) if whole else None
+    shapes = [(*values.shape[:2], units), (units,), (4, times, units)]
+    whole = [part.shape for part in parts if np.isfinite(part).all()] == shapes
+    return Refit(values, settled > 0, predictions) if whole else None
 
 
 def _write(refit: Refit, path: Path) -> bool:

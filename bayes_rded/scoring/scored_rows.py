@@ -1,7 +1,8 @@
 """The increments that a fit is scored on. Scores compare only where these are the same."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from bayes_rded.data.calendars.grid import TimeGrid
 from bayes_rded.data.phrases import count, quoted
 from bayes_rded.errors import InputError
 from bayes_rded.posterior.result import Posterior
+from bayes_rded.posterior.wording import Words
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +21,9 @@ class ScoredRows:
     history: int
     counted: bool
     increments: pd.DataFrame  # time label x unit; NaN where a row is not in the likelihood
+    outcome: str  # what they are, in words
+    carry: int  # 1 if they are changes
+    before: pd.DataFrame | None  # of logarithms: the logarithm that each adds to
 
     @classmethod
     def of(cls, fit: Posterior) -> "ScoredRows":
@@ -26,20 +31,47 @@ class ScoredRows:
         labels = panel.grid.labels(equation.window)
         values = pd.DataFrame(fit.design.outcomes(), labels, list(panel.units))
         values = values.dropna(how="all").dropna(how="all", axis=1).sort_index(axis=1)
+        response, before = equation.response, None
+        if panel.response_name in panel.logged:
+            state = response.state(panel)[:, equation.window].T if response.carry else 0.0
+            before = pd.DataFrame(state, labels, list(panel.units)).reindex_like(values)
         return cls(
             panel.describe()["response"],
             panel.grid,
             equation.history,
-            equation.response.is_count,
+            response.is_count,
             values,
+            Words.of(fit).observed,
+            response.carry,
+            before,
         )
+
+    def undone(self, logs: Any, before: Any) -> Any:
+        """Outcomes in logarithms, as a model of the response itself would have them."""
+        return np.exp(before) * (np.expm1(logs) if self.carry else np.exp(logs))
+
+    def unlogged(self) -> "ScoredRows":
+        if self.before is None:
+            return self
+        return replace(self, increments=self.undone(self.increments, self.before), before=None)
+
+    def log_jacobian(self) -> pd.Series:
+        """What each unit's log density gains when its logarithms are undone."""
+        return -(self.increments + self.before).sum()
 
     def span(self) -> str:
         return f"{self.increments.index[0]} to {self.increments.index[-1]}"
 
 
+def mixes_scales(rows: Iterable[ScoredRows]) -> bool:
+    """Whether some models take logarithms of the response, and others do not."""
+    return len({part.before is None for part in rows}) > 1
+
+
 def check_same_rows(rows: Mapping[str, ScoredRows]) -> None:
     """Raise InputError with the first difference between the models' rows, and its remedy."""
+    if mixes_scales(rows.values()):
+        rows = {name: part.unlogged() for name, part in rows.items()}
     (name, first), *others = rows.items()
     for other, second in others:
         if reason := _difference(first, second, rows):

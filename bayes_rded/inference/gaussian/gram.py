@@ -27,6 +27,15 @@ def present(draw: Parameters) -> list[Member]:
     return [(i, int(draw.option[i])) for i in np.flatnonzero(draw.amplitude >= 0).tolist()]
 
 
+def features_of(design: Design, member: Member, carried: Array) -> Array:
+    """time x unit x row * feature, for the rows of its delay."""
+    index, option = member
+    term = design.equation.terms[index]
+    [rows] = term.delay.rows(np.array([option]), carried)
+    values, growth = term.at(design.series[index], rows), term.delay.growth[option]
+    return (values * design.gain(index, growth) if growth else values).swapaxes(1, 2)
+
+
 @dataclass(frozen=True, eq=False)
 class Terms:
     """Some members at given amplitudes and kernels, and the factor of their posterior precision."""
@@ -163,7 +172,7 @@ class Gram:
         features, curves, blocks = [], [], self.split(terms, coefficients)
         for member, (moving, constant) in zip(terms.members, blocks, strict=True):
             functions = self.priors.of(*member).functions
-            features.append(self._features(member))
+            features.append(features_of(self.design, member, self._carried))
             curves += [functions @ moving, constant[:, None].repeat(len(functions), axis=1)]
         return np.concatenate(features, axis=2) @ np.vstack(curves).swapaxes(0, 1)
 
@@ -177,14 +186,6 @@ class Gram:
             blocks.append((moving, block[prior.curves :]))
         return blocks
 
-    def _features(self, member: Member) -> Array:
-        """time x unit x row * feature, for the rows of its delay."""
-        (index, option), design = member, self.design
-        term = design.equation.terms[index]
-        [rows] = term.delay.rows(np.array([option]), self._carried)
-        values, growth = term.at(design.series[index], rows), term.delay.growth[option]
-        return (values * design.gain(index, growth) if growth else values).swapaxes(1, 2)
-
     def _whitened(self, members: Sequence[Member], first: int) -> list[Array]:
         """The new members' columns, which are numbered from `first`. A surface's share theirs."""
         blocks, noise = [], self.latent.noise
@@ -195,7 +196,9 @@ class Gram:
                 self.columns[member] = self.columns[twins[0]]
                 continue
             self.columns[member], first = first + np.arange(prior.size), first + prior.size
-            moving, constant = np.split(self._features(member), [term.width], axis=2)
+            moving, constant = np.split(
+                features_of(self.design, member, self._carried), [term.width], axis=2
+            )
             blocks.append(noise.white_curves(moving, prior.functions))
             blocks += [noise.white(constant)] if constant.size else []
         return blocks

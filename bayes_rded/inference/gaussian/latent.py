@@ -25,6 +25,17 @@ class Values(NamedTuple):
     total: Array  # time x unit: what they add to the growth
 
 
+def own_block(
+    noise: Noise, draw: Parameters, functions: Array, features: Array
+) -> tuple[Array, UnitBlock]:
+    """Each unit's coefficients on its parts' `functions` and on `features`, and those whitened."""
+    white = noise.white(functions[:, None])
+    if features.size:
+        white = np.concatenate([white, noise.white(features)], axis=2)
+    sds = draw.part_spread[noise.design.equation.part_of_function]
+    return white, UnitBlock(white, np.append(sds, draw.effect_spread[draw.effect_spread > 0]))
+
+
 class Latent:
     def __init__(self, noise: Noise, draw: Parameters) -> None:
         self.noise, self.design = noise, (design := noise.design)
@@ -32,11 +43,7 @@ class Latent:
         self._functions = equation.functions(draw)
         self._features = design.varied_features(draw).transpose(1, 2, 0)
         count = self._functions.shape[1]
-        white = noise.white(self._functions[:, None])
-        if self._features.size:
-            white = np.concatenate([white, noise.white(self._features)], axis=2)
-        sds = draw.part_spread[equation.part_of_function]
-        self.units = UnitBlock(white, np.append(sds, draw.effect_spread[draw.effect_spread > 0]))
+        white, self.units = own_block(noise, draw, self._functions, self._features)
 
         self._groups: list[Array | slice] = [
             np.flatnonzero(design.group_of == group) for group in range(len(equation.groups))

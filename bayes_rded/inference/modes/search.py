@@ -7,6 +7,7 @@ those accounts may be a mode of its own. So there is a start for each.
 from dataclasses import replace
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import log_sum
@@ -23,7 +24,6 @@ from bayes_rded.inference.workers import Workers, warm_up
 from bayes_rded.model.design import Design
 from bayes_rded.model.observation import drift_scale
 from bayes_rded.model.parameters import Parameters
-from bayes_rded.threads import one_thread
 
 _ROUNDS, _STEPS = 6, 15  # of choosing the terms, and of the climb after each
 _OPENING_KERNEL, _ACCOUNTS = 3, 3
@@ -65,7 +65,7 @@ def _with_faint_factor(design: Design, mode: Mode) -> Mode:
     """Where walks and chains should start. They drop the factor if the data do not bear it out."""
     if mode.faint is None:
         return mode
-    with one_thread():
+    with threadpool_limits(1):
         climb = Climb(design, mode.faint, mode.rows, loose=False)
         climb.run(_STEPS)
         return mode_at(climb, weigh(climb.position))

@@ -12,6 +12,7 @@ import pytensor.tensor as pt
 import xarray as xr
 from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt
 from pytensor.compile.mode import Mode
+from threadpoolctl import threadpool_limits
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.nuts.graph import Graph
@@ -23,7 +24,6 @@ from bayes_rded.inference.settings import Sample, Sampling
 from bayes_rded.inference.workers import Processes, Workers, process_count
 from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
-from bayes_rded.threads import one_thread
 
 _TARGET_ACCEPT = 0.9
 _STATS = ("diverging", "energy", "n_steps")
@@ -36,7 +36,7 @@ def sample_nuts(design: Design, sampling: Sampling, workers: Workers) -> Sample:
     chains, draws, tune = sampling.chains, sampling.draws or 0, sampling.tune or 0
     mode = "NUMBA" if chains * (tune + draws) > _WORTH_COMPILING else NUMPY
     pilot_seed, nuts_seed, recovery_seed = np.random.SeedSequence(sampling.seed).spawn(3)
-    with one_thread(), _quiet():
+    with threadpool_limits(1), _quiet():
         pilot = run_pilot(design, pilot_seed, chains)
         graph = Graph(design, pilot)
         processes = process_count(workers.cores, chains)

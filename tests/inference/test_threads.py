@@ -30,3 +30,9 @@ def test_a_task_that_ends_leaves_the_others_on_one_thread():
             first_ended.set()
             assert threads == {1}
         assert blas_threads() == {2}
+
+
+def test_tasks_in_this_process_leave_the_limit_as_it_was():
+    with threadpool_limits(2):
+        assert dict(run_tasks(blas_threads, [()], cores=1)) == {0: {1}}
+        assert blas_threads() == {2}
