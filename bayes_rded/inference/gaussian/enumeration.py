@@ -96,18 +96,18 @@ class Enumeration:
             self._evidence[key] = self._weighed(index, self.menus[index], key[1], kernels)
         return self._evidence[key]
 
-    def at_its_delay(self, index: int) -> Array:
+    def at_its_delay(self, index: int, amplitudes: slice = ALL) -> Array:
         """A present term's log Bayes factors: amplitude x kernel."""
-        return self._weighed(index, [int(self.draw.option[index])], index, ALL)[0]
+        return self._weighed(index, [int(self.draw.option[index])], index, ALL, amplitudes)[0]
 
     def _weighed(
-        self, index: int, options: list[int], without: int | None, kernels: slice
+        self, index: int, options: list[int], without: int | None, *components: slice
     ) -> Array:
         others, parts, order = self.terms(without), list[Array](), []
         for places, prior in self.gram.priors.by_kind(index, np.array(options)):
             if not parts or not len(self._equation.terms[index].delay.covariances):
                 products = self.gram.beside(others, [(index, options[at]) for at in places])
-            parts.append(prior.log_evidence(*products, kernels))
+            parts.append(prior.log_evidence(*products, *components))
             order.append(places)
         return np.concatenate(parts)[np.argsort(np.concatenate(order))]
 
@@ -182,11 +182,14 @@ class Enumeration:
         self._place(index, np.exp(table - table.max()))
 
     def _new_kernel(self, index: int) -> None:
-        draw, cells = self.draw, cell_prior(self._equation, self.draw, index)
-        table = self.at_its_delay(index) + np.log(
-            np.outer(cells[1:], self._equation.basis.kernel_prior)
-        )
-        self._move(index, draw.option[index], *self._choose(np.exp(table - table.max())))
+        """A walk keeps the amplitude meanwhile, which its next table redraws."""
+        draw, cells = self.draw, cell_prior(self._equation, self.draw, index)[1:]
+        first = draw.amplitude[index] if self._rng else 0
+        some = slice(first, first + 1) if self._rng else ALL
+        prior = np.outer(cells[some], self._equation.basis.kernel_prior)
+        table = self.at_its_delay(index, some) + np.log(prior)
+        amplitude, kernel = self._choose(np.exp(table - table.max()))
+        self._move(index, draw.option[index], first + amplitude, kernel)
 
     def _chances(self, index: int) -> tuple[Array, float]:
         cells = cell_prior(self._equation, self.draw, index)
