@@ -12,7 +12,7 @@ from bayes_rded.inference.gaussian.algebra import log_sum
 from bayes_rded.inference.gaussian.curve_priors import CurvePrior
 from bayes_rded.inference.gaussian.draws import set_term
 from bayes_rded.inference.gaussian.gram import Gram
-from bayes_rded.inference.gaussian.scans import SMOOTHEST, LagScan
+from bayes_rded.inference.gaussian.scans import LagScan
 from bayes_rded.model.parameters import Parameters
 
 
@@ -32,7 +32,7 @@ def given_inclusion(
     options = np.flatnonzero(term.delay.prior)
     if kin := equation.tied_to(index, typical.amplitude):
         options = typical.option[kin[:1]]
-    scan = LagScan(gram, index, typical.carried, most=SMOOTHEST)
+    scan = LagScan(gram, index, typical.carried, sized=False, hasty=True)
     counted = np.where(equation.included(index, np.arange(len(term.amplitudes))), 0, -np.inf)
     cells = counted[:, None] + np.log(equation.basis.kernel_prior)
     logs, each = [], []

@@ -1,6 +1,6 @@
 """Weigh every option of a term at once. The columns of each are sums of those at single lags."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from bayes_rded.inference.gaussian.curve_priors import CurvePrior
 from bayes_rded.inference.gaussian.gram import Gram, Terms
 from bayes_rded.model.design import Design
 
-_COLUMNS, SMOOTHEST = 220, 4  # a scan has as many functions of time as fit in so many columns
+_COLUMNS, _SMOOTHEST = 220, 4  # a scan has as many functions of time as fit in so many columns
 
 
 def lag_columns(design: Design, index: int, growth: int = 0) -> Array:
@@ -19,26 +19,19 @@ def lag_columns(design: Design, index: int, growth: int = 0) -> Array:
 
 
 class LagScan:
-    """It has the term's options at some `growths`, by default those that are alike in all units.
-
-    `most` keeps only so many functions of time, the smoothest.
-    """
+    """It has all the term's options or, unless `sized`, those that are alike in all units."""
 
     def __init__(
-        self,
-        gram: Gram,
-        index: int,
-        carried: Array,
-        growths: Iterable[int] = (0,),
-        most: int | None = None,
+        self, gram: Gram, index: int, carried: Array, *, sized: bool = True, hasty: bool = False
     ) -> None:
         self._priors, self._index, self._carried = gram.priors, index, carried
         self._term = term = gram.design.equation.terms[index]
-        self._most = most or max(_COLUMNS // (term.delay.span * term.width), SMOOTHEST)
+        fitting = _COLUMNS // (term.delay.span * term.width)
+        self._most = _SMOOTHEST if hasty else max(fitting, _SMOOTHEST)
         functions = gram.priors.of(index, 0, self._most).functions
         self.scans = {
             growth: gram.scan(lag_columns(gram.design, index, growth), functions)
-            for growth in growths
+            for growth in range(len(term.delay.gains) if sized else 1)
         }
 
     def log_evidence(self, others: Terms) -> Array:

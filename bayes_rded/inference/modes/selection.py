@@ -9,7 +9,7 @@ from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import log_sum
 from bayes_rded.inference.gaussian.enumeration import Enumeration, cell_prior
 from bayes_rded.inference.gaussian.gram import Gram, Scan
-from bayes_rded.inference.gaussian.scans import SMOOTHEST, LagScan
+from bayes_rded.inference.gaussian.scans import LagScan
 from bayes_rded.inference.gaussian.unit_block import slope_evidence
 from bayes_rded.inference.modes.position import Position
 from bayes_rded.model.parameters import PRESENCE, Parameters, optional_sd
@@ -47,7 +47,7 @@ def weigh(position: Position, *, hasty: bool = False) -> Odds:
 def weigh_terms(
     gram: Gram, draw: Parameters, indices: list[int], *, hasty: bool = False, sized: bool = False
 ) -> Odds:
-    """Unless `sized`, growth with scale is tried only for a present term, and roughly."""
+    """Unless `sized`, growth with the units' scale is tried only for a present term."""
     equation = gram.design.equation
     shape = len(equation.terms), max(term.options for term in equation.terms)
     beside, instead = np.full((2, *shape), -np.inf)
@@ -63,20 +63,8 @@ def weigh_terms(
             continue
         with np.errstate(divide="ignore"):
             log_prior = np.log(term.delay.prior * cells[1:].sum() / (cells[0] or 1))
-        growth, others = (
-            0 if absent else term.delay.growth[draw.option[index]],
-            without(None if absent else index),
-        )
-        growths = range(len(term.delay.gains)) if sized else [growth]
-        scan = LagScan(gram, index, draw.carried, growths, SMOOTHEST if hasty else None)
-        evidence = scan.log_evidence(others)
-        if not (sized or absent) and len(term.delay.gains) > 1:
-            # Other growths are scanned as constant effects, and gain as much by moving as this one.
-            steady = LagScan(gram, index, draw.carried, range(len(term.delay.gains)), 1)
-            known = term.delay.growth == growth
-            constant = steady.log_evidence(others)
-            evidence = constant + (evidence - constant)[known][term.delay.alike]
-        beside[own] = log_prior + evidence
+        scan = LagScan(gram, index, draw.carried, sized=sized or not absent, hasty=hasty)
+        beside[own] = log_prior + scan.log_evidence(without(None if absent else index))
         if term.selectable and absent and rivals:
             alike = [_likeness(gram, scan.scans[0], rival) for rival in rivals]
             if max(alike) > _ALIKE:
