@@ -36,7 +36,7 @@ def run(args: argparse.Namespace) -> None:
         for path in filter(None, panel_options.input_files(args)):
             if args.out.resolve() == path.expanduser().resolve():
                 raise InputError(f"--out would overwrite the data, {path}. Name another file.")
-        write = claim_table(args)
+        write = claim_table(args, args.out)
     fields, listed = assemble_file(args.data, **panel_options.panel_options(args))
     panel = Panel(**fields)
     if args.out:

@@ -5,11 +5,10 @@ settled. Refits are kept in each fit's loo-cache folder, as for loo.
 """
 
 import argparse
-import os
 import warnings
 from pathlib import Path
 
-from bayes_rded.cli.loo import add_scoring_arguments, claim_out, score
+from bayes_rded.cli.loo import Outputs, add_scoring_arguments, place_of, score
 from bayes_rded.cli.run_options import load_fit, workers
 from bayes_rded.errors import FitWarning, InputError
 
@@ -23,15 +22,14 @@ def run(args: argparse.Namespace) -> None:
     from bayes_rded.scoring.comparison import check_comparable, compare
 
     paths = _named(args.fits)
-    write = claim_out(args, args.fits)
+    outputs = Outputs(args, args.fits)
     fits = {name: load_fit(path) for name, path in paths.items()}
     check_comparable(fits)
     with workers(args) as pool, warnings.catch_warnings():
         warnings.filterwarnings("ignore", category=FitWarning, module="bayes_rded.cli.loo")
         results = {name: score(fit, paths[name], args, pool) for name, fit in fits.items()}
     table = compare(results)  # repeats those warnings under each model's name
-    if write:
-        write(table)
+    outputs.write(table, results, next(iter(fits.values())).panel.grid)
     print(table.to_string(index=False, float_format="{:.2f}".format))
 
 
@@ -39,8 +37,7 @@ def _named(paths: list[Path]) -> dict[str, Path]:
     """Each fit under its folder's name, or under its whole path where names repeat."""
     if len(paths) < 2:
         raise InputError("compare needs at least two fits. To score one, use: bayes-rded loo DIR")
-    places = [Path(os.path.normpath(path.absolute())) for path in paths]
-    places = [place.parent if place.name == "posterior.nc" else place for place in places]
+    places = [place_of(path) for path in paths]
     names = [place.name for place in places]
     for path, place in zip(paths, places, strict=True):
         if places.count(place) > 1:

@@ -58,6 +58,8 @@ def _results(args: argparse.Namespace) -> str:
     """How a command that stops early leaves --out."""
     if args.claim is None or not args.claim.written:
         return "earlier results are untouched"
+    if args.command in ("loo", "compare"):
+        return "only some of the new results are written"
     lacking = args.command == "fit" and not (args.out / "report.html").exists()
     return f"the new results are in {args.out}{', without a report' * lacking}"
 

@@ -4,7 +4,7 @@ import argparse
 import shutil
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bayes_rded.errors import InputError
 from bayes_rded.outputs import check_table_file, check_writable, write_table
@@ -31,19 +31,26 @@ def claim_results(
     return args.claim
 
 
-def claim_table(args: argparse.Namespace) -> Callable[["pd.DataFrame"], None]:
-    """Hold the file --out until the command ends. Returns what writes a table there."""
-    out = Path(args.out)
+def claim_table(args: argparse.Namespace, out: Path) -> Callable[["pd.DataFrame"], None]:
+    """Hold a file until the command ends. Returns what writes a table there."""
     check_table_file(out)
     if is_stream(out):
         return lambda table: write_table(table, out)
+    return claim_file(args, out, write_table)
+
+
+def claim_file(
+    args: argparse.Namespace, out: Path, writer: Callable[[Any, Path], None]
+) -> Callable[[Any], None]:
+    """As `claim_table`, for whatever the `writer` takes."""
     target = out.resolve()
     free = args.overwrite or (target.is_file() and not target.stat().st_size)
-    args.claim = args.held.enter_context(claim(target.parent, [target.name], overwrite=free))
+    held = args.held.enter_context(claim(target.parent, [target.name], overwrite=free))
 
-    def write(table: "pd.DataFrame") -> None:
-        with args.claim.staged() as stage:
-            write_table(table, stage / out.name)
+    def write(content: Any) -> None:
+        args.claim = held
+        with held.staged() as stage:
+            writer(content, stage / out.name)
             (stage / out.name).rename(stage / target.name)
             if target.is_file():
                 shutil.copymode(target, stage / target.name)

@@ -6,6 +6,7 @@ Only this subpackage imports matplotlib.
 from bayes_rded.plots.checks import fitted, predictive_check, residuals
 from bayes_rded.plots.drivers import delays, effects, inclusion, lags
 from bayes_rded.plots.futures import contrast, forecast
+from bayes_rded.plots.held_out import left_out
 from bayes_rded.plots.models import beside_replication, comparison
 from bayes_rded.plots.modifiers import modifiers
 from bayes_rded.plots.nonlinear import shapes
@@ -26,6 +27,7 @@ __all__ = [
     "history_surface",
     "inclusion",
     "lags",
+    "left_out",
     "modifiers",
     "predictive_check",
     "residuals",

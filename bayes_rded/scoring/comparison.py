@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,8 @@ import pandas as pd
 from bayes_rded.errors import FitWarning, InputError
 from bayes_rded.posterior.arviz_versions import stacking_weights
 from bayes_rded.posterior.result import Posterior
-from bayes_rded.scoring.loo import CrossValidation, loo, on_one_scale, standard_error
-from bayes_rded.scoring.scored_rows import ScoredRows, check_same_rows
+from bayes_rded.scoring.loo import CrossValidation, loo, standard_error
+from bayes_rded.scoring.scored_rows import ScoredRows, check_same_rows, mixes_scales
 
 
 def compare(models: Mapping[str, Posterior | CrossValidation], **options: Any) -> pd.DataFrame:
@@ -48,7 +49,7 @@ def compare(models: Mapping[str, Posterior | CrossValidation], **options: Any) -
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", category=FitWarning, module=__name__)  # named below
             results[name] = model if isinstance(model, CrossValidation) else loo(model, **options)
-    results = dict(sorted(on_one_scale(results).items(), key=lambda item: -item[1].elpd))
+    results = dict(sorted(_on_one_scale(results).items(), key=lambda item: -item[1].elpd))
     scores = np.array([result.scores for result in results.values()])
     table = pd.DataFrame(
         {
@@ -95,3 +96,54 @@ def check_comparable(models: Mapping[str, Posterior | CrossValidation]) -> None:
                 f"Cannot compare {name!r} with {other!r}: they leave out different groups of "
                 "units. Score both with loo, or both with kfold and the same folds and seed."
             )
+
+
+def joined_predictions(results: Mapping[str, CrossValidation]) -> pd.DataFrame:
+    """All models' left-out predictions, on one scale, after a column `model`.
+
+    `attrs["outcome"]` says what is predicted.
+    """
+    if not isinstance(results, Mapping) or not results:
+        raise InputError('Give the results by name, as in {"delays": fit.loo()}.')
+    for name, result in results.items():
+        if not isinstance(result, CrossValidation):
+            raise InputError(
+                f"{name!r} is a {type(result).__name__}. Give the result of a fit's loo or kfold."
+            )
+    parts = {str(name): result.predictions for name, result in _on_one_scale(results).items()}
+    table = pd.concat(parts, names=["model"]).reset_index("model").reset_index(drop=True)
+    seen = table.groupby(["unit", "time"], sort=False)["observed"]
+    if (seen.max() - seen.min()).max() > 1e-9 * table["observed"].abs().max():
+        raise InputError(
+            "The models predict different values. Fit them to the same data, with the same "
+            "--response and --response-kind (response=, response_kind=)."
+        )
+    rows = sorted((each._rows for each in results.values()), key=lambda r: r.before is not None)
+    table.attrs["outcome"] = rows[0].outcome
+    return table
+
+
+def _on_one_scale(results: Mapping[str, CrossValidation]) -> dict[str, CrossValidation]:
+    """The results, with logarithms undone if some models take them and others do not."""
+    if not mixes_scales(result._rows for result in results.values()):
+        return dict(results)
+    return {name: _unlogged(result) for name, result in results.items()}
+
+
+def _unlogged(result: CrossValidation) -> CrossValidation:
+    """A band's ends carry over exactly. A `mean` of logarithms becomes about a median."""
+    rows, table, predictions = result._rows, result.table, result.predictions
+    if rows.before is None:
+        return result
+    jacobian = table["unit"].map(rows.log_jacobian())
+    labels = rows.grid.labels(rows.grid.locate(pd.Index(predictions["time"])))
+    before = rows.before.unstack()[pd.MultiIndex.from_arrays([predictions["unit"], labels])]
+    columns = ("observed", "mean", "lower", "upper")
+    undone = {name: rows.undone(predictions[name], before.to_numpy()) for name in columns}
+    return replace(
+        result,
+        table=table.assign(elpd=table["elpd"] + jacobian),
+        predictions=predictions.assign(**undone),
+        _fitted=result._fitted + jacobian.sum(),
+        _rows=rows.unlogged(),
+    )

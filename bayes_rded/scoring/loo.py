@@ -1,7 +1,7 @@
 """Score a model on whole units that were left out of its fit."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from html import escape
@@ -23,7 +23,7 @@ from bayes_rded.posterior.one_step import observed_rows
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.scoring.refits import DRAWS, TUNE, Refits
 from bayes_rded.scoring.reweighting import Reweighted, reweighted
-from bayes_rded.scoring.scored_rows import ScoredRows, mixes_scales
+from bayes_rded.scoring.scored_rows import ScoredRows
 
 _LEAST_DRAWS = 50  # fewer leave no tail to fit a Pareto distribution to
 _MOST_K = 0.7
@@ -347,30 +347,4 @@ def _completed(
         float(first.fitted.sum()),
         ScoredRows.of(fit),
         first.arviz,
-    )
-
-
-def on_one_scale(results: Mapping[str, CrossValidation]) -> dict[str, CrossValidation]:
-    """The results, with logarithms undone if some models take them and others do not."""
-    if not mixes_scales(result._rows for result in results.values()):
-        return dict(results)
-    return {name: _unlogged(result) for name, result in results.items()}
-
-
-def _unlogged(result: CrossValidation) -> CrossValidation:
-    """A band's ends carry over exactly. A `mean` of logarithms becomes about a median."""
-    rows, table, predictions = result._rows, result.table, result.predictions
-    if rows.before is None:
-        return result
-    jacobian = table["unit"].map(rows.log_jacobian())
-    labels = rows.grid.labels(rows.grid.locate(pd.Index(predictions["time"])))
-    before = rows.before.unstack()[pd.MultiIndex.from_arrays([predictions["unit"], labels])]
-    columns = ("observed", "mean", "lower", "upper")
-    undone = {name: rows.undone(predictions[name], before.to_numpy()) for name in columns}
-    return replace(
-        result,
-        table=table.assign(elpd=table["elpd"] + jacobian),
-        predictions=predictions.assign(**undone),
-        _fitted=result._fitted + jacobian.sum(),
-        _rows=rows.unlogged(),
     )

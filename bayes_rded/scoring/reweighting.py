@@ -86,7 +86,7 @@ def reweighted(fit: Posterior, units: Array, workers: Workers) -> Reweighted:
     design, every, integral = as_left_out(fit.design, units), fit.draws.pooled(), None
     if work_of(design) <= _MOST_WORK:
         [integral] = Workers().map(Integral.of, [(design, every)])
-    draws = every[spread(every, _DRAWS if integral else _PLAIN_DRAWS)]
+    draws = every[spread(every, _DRAWS if integral else min(_PLAIN_DRAWS, len(every)))]
     chunks = np.array_split(np.arange(len(draws)), _TASKS)
     tasks = [(design, integral, draws[some], units, some[0]) for some in chunks]
     left_out, seen, shared = (

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -45,9 +47,23 @@ def test_compare_reuses_the_refits_of_loo(folder, monkeypatch, capsys):
     assert "warning: plain: " in capsys.readouterr().err
 
 
+def test_predictions_and_their_figure_are_written(folder, monkeypatch, capsys):
+    monkeypatch.chdir(folder)
+    flags = ["--no-refit", "--predictions", "rows.csv", *BRIEF]
+    Path("mine.svg").write_text("my own drawing")
+    assert main(["loo", "hybrid", *flags, "--figure", "mine.svg"]) == 2
+    assert "--overwrite" in capsys.readouterr().err
+    assert main(["loo", "hybrid", *flags]) == 0
+    alone = pd.read_csv("rows.csv")
+    assert alone.columns.tolist() == ["unit", "time", "observed", "mean", "lower", "upper"]
+    assert main(["compare", "hybrid", "plain", *flags, "--figure", "both.svg"]) == 0
+    assert pd.read_csv("rows.csv").query("model == 'hybrid'").drop(columns="model").equals(alone)
+    assert "Residuals: plain" in Path("both.svg").read_text()
+
+
 @pytest.mark.parametrize(("flag", "refits"), [("--exact", 12), ("--no-refit", 0)])
 def test_flags_choose_which_units_are_refitted(folder, monkeypatch, capsys, flag, refits):
-    scores = Refit(np.arange(20.0).reshape(2, 10, 1), np.array([False]))
+    scores = Refit(np.arange(20.0).reshape(2, 10, 1), np.array([False]), np.zeros((4, 37, 1)))
     monkeypatch.setattr("bayes_rded.scoring.refits._refit", lambda *_: scores)
     assert main(["loo", str(folder / "late"), flag, *BRIEF]) == 0
     printed = capsys.readouterr().out
@@ -64,6 +80,9 @@ def test_flags_choose_which_units_are_refitted(folder, monkeypatch, capsys, flag
         ("loo absent", "absent"),
         ("loo hybrid --folds 99", "folds"),
         ("loo hybrid --out hybrid/posterior.nc", "overwrite"),
+        ("loo hybrid --predictions hybrid/posterior.nc", "overwrite"),
+        ("loo hybrid --out a.csv --predictions a.csv", "of its own"),
+        ("loo hybrid --figure a.doc", ".png"),
     ],
 )
 def test_mistakes_end_with_a_reason(folder, monkeypatch, capsys, command, reason):

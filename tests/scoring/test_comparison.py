@@ -3,11 +3,12 @@ from dataclasses import replace
 import arviz as az
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 
-from bayes_rded import DelayModel, InputError
+from bayes_rded import DelayModel, InputError, Panel, plots
 from bayes_rded.posterior.arviz_versions import stacking_weights
-from bayes_rded.scoring.comparison import compare
+from bayes_rded.scoring.comparison import compare, joined_predictions
 from bayes_rded.scoring.loo import kfold, loo
 from tests.conftest import every
 
@@ -68,6 +69,56 @@ def test_scores_are_densities_in_the_datas_own_units(small_fit):
     rescaled = replace(small_fit, panel=doubled, equation=quick(doubled).equation)
     change = loo(rescaled, refit=False).elpd - loo(small_fit, refit=False).elpd
     assert change == pytest.approx(-small_fit.design.observed.sum() * np.log(2))
+
+
+@pytest.mark.parametrize("kind", ["amount", "level"])
+def test_a_logged_fit_is_scored_and_drawn_on_the_response_itself(kind):
+    rng = np.random.default_rng(0)
+    logs = rng.normal(0, 0.6, (8, 20))
+    values = 50 * np.exp(logs.cumsum(axis=1) if kind == "level" else logs)
+    table = pd.DataFrame(values).stack().rename_axis(["unit", "time"]).rename("y").reset_index()
+    reading = {"unit": "unit", "time": "time", "response": "y", "response_kind": kind}
+    results = {
+        name: loo(
+            quick(Panel.from_frame(table, log=log, **reading), draws=30), refit=False, cores=1
+        )
+        for name, log in (("plain", []), ("logged", ["y"]))
+    }
+    later = values[:, 4 + (kind == "level") :]
+    scores = compare(results).set_index("model")
+    assert scores["elpd"]["plain"] == pytest.approx(results["plain"].elpd)
+    assert scores["elpd"]["logged"] == pytest.approx(results["logged"].elpd - np.log(later).sum())
+    assert scores["p_loo"]["logged"] == pytest.approx(results["logged"].p_loo)
+    assert scores.index[0] == "logged"
+
+    rows = joined_predictions(results).query("model == 'logged'")
+    np.testing.assert_allclose(rows["observed"], results["plain"].predictions["observed"])
+    own = results["logged"].predictions
+    assert (rows["observed"] < rows["upper"]).tolist() == (own["observed"] < own["upper"]).tolist()
+
+
+def test_left_out_draws_each_unit_and_each_model_s_residuals(results):
+    axes = plots.left_out(results, units=["unit03", "unit00"])
+    titles = ["unit03", "unit00", "Residuals: plain", "Residuals: hybrid"]
+    assert [ax.get_title() for ax in axes] == titles
+    rows = results["hybrid"].predictions.query("unit == 'unit03'")
+    np.testing.assert_allclose(axes[0].lines[2].get_ydata(), rows["mean"])
+    np.testing.assert_allclose(axes[0].lines[3].get_ydata(), rows["observed"])
+    np.testing.assert_allclose(axes[3].lines[0].get_ydata(), rows["observed"] - rows["mean"])
+    assert "NOT CONVERGED" in axes[0].figure.get_suptitle()
+
+
+def test_left_out_refuses_what_it_cannot_draw(results, small_fit):
+    one = results["plain"]
+    other = replace(one, predictions=one.predictions.assign(observed=0.0))
+    for given, reason in (
+        ({"a": small_fit}, "loo or kfold"),
+        (one, "by name"),
+        ({"a": one, "b": other}, "different values"),
+        (dict.fromkeys("abcdefg", one), "at most 6"),
+    ):
+        with pytest.raises(InputError, match=reason):
+            plots.left_out(given)
 
 
 def test_other_times_are_refused_with_the_window_that_mends_it(small_fit, small_panel):

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from bayes_rded import DelayModel, FitWarning, InputError
-from bayes_rded.scoring import refits
+from bayes_rded.posterior.arviz_versions import import_arviz, pointwise
+from bayes_rded.scoring import refits, reweighting
 from bayes_rded.scoring.comparison import compare
 from bayes_rded.scoring.loo import kfold, loo
 from tests.conftest import every
@@ -22,10 +23,47 @@ def thin_fit(small_fit):
 @pytest.mark.slow
 def test_importance_sampling_agrees_with_refits(paper_fit, tmp_path):
     options = {"draws": 40, "tune": 5, "cores": 1, "cache": tmp_path}
-    exact, default = (loo(paper_fit, exact=exact, **options).table for exact in (True, False))
-    assert exact["refit"].all()
-    assert default["refit"].equals(default["pareto_k"] > 1 - 1 / np.log10(600))  # ArviZ's limit
-    assert (default["elpd"] - exact["elpd"])[~default["refit"]].abs().mean() < 1
+    exact, default = (loo(paper_fit, exact=exact, **options) for exact in (True, False))
+    assert exact.table["refit"].all()
+    assert default.table["refit"].equals(default.table["pareto_k"] > 0.7)
+    assert (default.table["elpd"] - exact.table["elpd"]).abs().mean() < 1
+    ours, theirs = (each.predictions.set_index(["unit", "time"]) for each in (default, exact))
+    gaps = (ours - theirs).abs().div(theirs["upper"] - theirs["lower"], axis=0)
+    assert (gaps.mean() < 0.05).all()
+
+
+def test_predictions_cover_the_outcomes_and_are_worse_than_with_the_unit(thin_fit, small_panel):
+    result = loo(thin_fit, refit=False, cores=1)
+    rows, seen = result.predictions, thin_fit.predict(small_panel)
+    assert rows.columns.tolist() == ["unit", "time", "observed", "mean", "lower", "upper"]
+    assert rows.iloc[:, :3].equals(seen.iloc[:, :3])
+    assert 0.85 < rows["observed"].between(rows["lower"], rows["upper"]).mean() < 0.96
+    left_out, within = (np.mean((each["observed"] - each["mean"]) ** 2) for each in (rows, seen))
+    assert within < left_out < 1.5 * within
+    assert 10 < result.p_loo < 100
+
+
+def test_a_long_panel_is_reweighted_as_arviz_would(small_fit, monkeypatch):
+    integrated = loo(small_fit, refit=False, cores=1)
+    monkeypatch.setattr(reweighting, "_MOST_WORK", 0)
+    fit = every(4, small_fit)
+    plain = loo(fit, refit=False, cores=1)
+    theirs = import_arviz().loo(fit.idata, pointwise=True, reff=1.0)
+    np.testing.assert_allclose(plain.table["elpd"], pointwise(theirs), atol=1e-3)
+    assert (plain.table["elpd"] - integrated.table["elpd"]).abs().mean() < 1
+    assert plain.predictions["mean"].corr(integrated.predictions["mean"]) > 0.98
+
+
+@pytest.mark.slow
+def test_units_with_a_high_k_get_a_brief_refit_that_is_kept(thin_fit, tmp_path, monkeypatch):
+    first = loo(thin_fit, refit=False, cores=1).table
+    monkeypatch.setattr("bayes_rded.scoring.loo._MOST_K", first["pareto_k"].nlargest(3).min())
+    result = loo(thin_fit, cache=tmp_path, cores=1)
+    assert (result.refits, result.unreliable) == (2, 0)
+    assert 0 < (result.table["elpd"] - first["elpd"]).abs().max() < 3
+    monkeypatch.setattr(refits, "_brief_refit", lambda *_: 1 / 0)
+    again = loo(thin_fit, cache=tmp_path, cores=2)
+    assert again.table.equals(result.table) and again.predictions.equals(result.predictions)
 
 
 def test_the_true_structure_wins(thin_fit, small_panel):
@@ -87,7 +125,9 @@ def test_an_interrupted_run_resumes_to_the_same_result(thin_fit, tmp_path, monke
 
 
 def test_the_cache_is_not_shared_between_fits_or_settings(thin_fit, tmp_path, monkeypatch):
-    scores = refits.Refit(np.arange(120.0).reshape(2, 10, 6), np.ones(6, dtype=bool))
+    scores = refits.Refit(
+        np.arange(120.0).reshape(2, 10, 6), np.ones(6, dtype=bool), np.zeros((4, 40, 6))
+    )
     monkeypatch.setattr(refits, "_refit", lambda *_: scores)
     fit = thin_fit
     shifted = replace(fit, panel=replace(fit.panel, covariates=fit.panel.covariates + 1e-3))
@@ -112,6 +152,7 @@ def test_unconverged_fits_and_unreliable_units_are_flagged(small_panel):
     assert fit.verdict in str(result)
     table = compare({"a": result, "b": result})
     assert not table["converged"].any()
+    assert (table["unreliable"] == (result.table["pareto_k"] > 0.7).sum()).all()
     assert f"a: {fit.verdict}" in table.attrs["warnings"]
 
 
