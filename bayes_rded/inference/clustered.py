@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference import laplace
+from bayes_rded.inference.gaussian.algebra import row_shares
 from bayes_rded.inference.gaussian.curve_priors import Priors
 from bayes_rded.inference.gaussian.draws import draw_coefficients
 from bayes_rded.inference.gaussian.enumeration import Enumeration
@@ -165,7 +166,7 @@ class _Base:
     def _chances(self, tables: Array, odds: Odds) -> Array:
         equation = self.gram.design.equation
         wanted = np.sqrt(tables.sum(axis=1).clip(max=1))
-        guess = _shares(tables) + 0.3 * _shares(tables_of(odds, 0.5)) * (wanted > 0)[:, None]
+        guess = row_shares(tables) + 0.3 * row_shares(tables_of(odds, 0.5)) * (wanted > 0)[:, None]
         sizes = np.array([term.width * equation.basis.size for term in equation.terms])
         budget = min(_COLUMNS, _CELLS / self.gram.design.growth.size)
         factors = np.full(len(tables), _OFFERS)
@@ -186,13 +187,9 @@ class _Base:
     def filled(self, tables: Array) -> Array:
         """The walks' mean `tables`, where each delay that was offered by chance stands for many."""
         unsure = self.chances < 1
-        rest = np.sum(tables * unsure, axis=1, keepdims=True) * _shares(self.tables * unsure)
+        rest = np.sum(tables * unsure, axis=1, keepdims=True) * row_shares(self.tables * unsure)
         walked = self.chances.any(axis=1, keepdims=True)
         return np.where(walked, np.where(unsure, rest, tables), self.tables)
-
-
-def _shares(tables: Array) -> Array:
-    return tables / tables.sum(axis=1, keepdims=True).clip(1e-300)
 
 
 class Walks:

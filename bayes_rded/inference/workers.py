@@ -82,7 +82,7 @@ def run_tasks(
         executor = _local_pool(processes)
     elif hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)
-    pending = {}
+    pending: dict[Any, int] = {}
     try:
         with threadpool_limits(1):  # for an executor's threads in this process, until all are done
             with warnings.catch_warnings():

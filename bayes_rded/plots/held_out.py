@@ -20,7 +20,7 @@ _MOST_UNITS, _MOST_CURVES = 48, 200
 def left_out(results: Mapping[str, CrossValidation], *, units: Names = None) -> Array:
     """One or more models' left-out predictions beside the data, and their residual curves.
 
-    Each unit has a panel; by default at most 48, from the highest mean outcome to the lowest.
+    Each unit has a panel; by default at most 48, spread over their mean outcomes.
     Then each model has one for its residuals, with a curve for each unit.
 
     Parameters

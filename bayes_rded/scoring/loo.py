@@ -156,7 +156,7 @@ def loo(
     Parameters
     ----------
     exact
-        Refit for every unit.
+        Refit for every unit, and in full. That is slow.
     groups
         Leave out each of the panel's groups instead, in a refit. Its units are scored one by one,
         with the group's shocks unknown, and standard errors are over groups.
@@ -317,7 +317,8 @@ def _completed(
     if unsettled.any():
         doubts.append(
             f"The refits without {quoted(np.array(fit.panel.units)[unsettled])} did not converge. "
-            f"Raise --draws (draws=) from {refits.draws}."
+            f"Raise --draws (draws=) from {refits.draws}"
+            + (", or refit in full with --exact (exact=True)." if refits.integral else ".")
         )
     if unreliable := table["unit"][_unreliable(table)].tolist():
         doubts.append(

@@ -37,7 +37,7 @@ class Scores(NamedTuple):
 
     left_out: Array  # draw x unit: the log density given the other units
     seen: Array  # the same given all units; it may have more draws
-    shared: Array | None  # draw x time x unit: fitted values given the other units
+    shared: Array  # draw x time x unit: fitted values given the other units, if integrated
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,12 +89,10 @@ def reweighted(fit: Posterior, units: Array, workers: Workers) -> Reweighted:
     draws = every[spread(every, _DRAWS if integral else min(_PLAIN_DRAWS, len(every)))]
     chunks = np.array_split(np.arange(len(draws)), _TASKS)
     tasks = [(design, integral, draws[some], units, some[0]) for some in chunks]
-    left_out, seen, shared = (
-        None if parts[0] is None else np.concatenate(parts)
-        for parts in zip(*workers.map(_scores, tasks), strict=True)
-    )
-    assert left_out is not None
-    assert seen is not None
+    parts = workers.map(_scores, tasks)
+    left_out = np.concatenate([part.left_out for part in parts])
+    seen = np.concatenate([part.seen for part in parts])
+    shared = np.concatenate([part.shared for part in parts]) if integral else None
     fewer = np.arange(_DRAWS) * len(draws) // _DRAWS
     weights = softmax(-left_out[fewer], axis=0).cumsum(axis=0)
     picks = np.array([each.searchsorted((np.arange(_DRAWS) + 0.5) / _DRAWS) for each in weights.T])
@@ -120,7 +118,7 @@ def _scores(
     if integral:
         return integral.scores(draws, units, seed)
     values = unit_log_likelihood(design, draws, units)
-    return Scores(values, values, None)
+    return Scores(values, values, np.zeros(0))
 
 
 def _shared_scales(design: Design, draws: Parameters) -> Array:

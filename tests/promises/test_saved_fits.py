@@ -13,6 +13,7 @@ import pytest
 
 from bayes_rded import DelayModel, FitWarning, load
 from bayes_rded.model.preparation import prepare
+from bayes_rded.posterior.result import with_draws
 
 SAVED = Path(__file__).parents[1] / "saved"
 EXPECTED = json.loads((SAVED / "format-1-models.json").read_text())
@@ -86,6 +87,16 @@ def test_a_fit_of_any_format_has_a_response_and_a_forecast(name):
     assert {*response["covariate"]} == {*fit.drivers()["covariate"]}
     for table in (response, forecast):
         assert np.isfinite(table[["lower", "upper"]]).all(axis=None)
+
+
+@pytest.mark.filterwarnings("ignore::bayes_rded.errors.FitWarning")
+@pytest.mark.parametrize("name", ["format-1-hybrid", "format-2-counts", "format-3"])
+def test_a_fit_of_an_old_format_can_be_scored(name):
+    fit = with_draws(load(SAVED / f"{name}.nc"), lambda draws: draws[:, np.arange(32) % 8])
+    result = fit.loo(refit=False, cores=1)
+    rows = result.predictions
+    assert result.p_loo > 0
+    assert 0.8 < rows["observed"].between(rows["lower"], rows["upper"]).mean() < 0.99
 
 
 def test_an_old_fit_that_set_an_outbreak_aside_keeps_its_rows_but_forecasts_from_it(tmp_path):

@@ -79,6 +79,11 @@ def log_sum(values: Array, axis: int | tuple[int, ...] | None = None) -> Array:
         return np.log(np.exp(values - top).sum(axis=axis)) + top.squeeze(axis)
 
 
+def row_shares(table: Array) -> Array:
+    """Each row over its sum. A row of zeros stays so."""
+    return table / table.sum(axis=1, keepdims=True).clip(1e-300)
+
+
 def cholesky(precision: Array) -> Array:
     """The lower factor of a matrix, or of each in a stack.
 

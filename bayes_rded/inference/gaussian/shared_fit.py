@@ -46,8 +46,8 @@ def shared_fit(noise: Noise, draw: Parameters, units: Array, rng: np.random.Gene
     pulled, count = information @ columns, columns.shape[2]
     flat, series = columns.reshape(-1, count), loadings.shape[1]
     pairs = (loadings[:, :, None] * loadings[:, None]).reshape(len(loadings), -1)
-    between = np.tensordot(pairs, information, (0, 0)).reshape(series, series, times, times)
-    between = between.swapaxes(1, 2).reshape(series * times, series * times)
+    blocks = np.tensordot(pairs, information, (0, 0)).reshape(series, series, times, times)
+    between = blocks.swapaxes(1, 2).reshape(series * times, series * times)
     cross = np.tensordot(loadings, pulled, (0, 0)).reshape(series * times, count)
     precision = np.block([[flat.T @ pulled.reshape(-1, count), cross.T], [cross, between]])
     root = inverse_root(precision + block_diag(prior, *priors))

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from bayes_rded.arrays import Array
-from bayes_rded.inference.gaussian.algebra import log_sum
+from bayes_rded.inference.gaussian.algebra import log_sum, row_shares
 from bayes_rded.inference.gaussian.draws import draw_coefficients
 from bayes_rded.inference.gaussian.enumeration import Enumeration, cell_prior
 from bayes_rded.inference.gaussian.rows import NormalRows
@@ -63,14 +63,14 @@ class Mode:
 
     def smoothed(self, tables: Array, sweeps: int) -> Array:
         """The mean `tables` of some sweeps, helped by the mode's where they rest on few menus."""
-        ours = self.tables / self.tables.sum(axis=1, keepdims=True).clip(1e-300)
+        ours = row_shares(self.tables)
         included = tables.sum(axis=1, keepdims=True, dtype=float)
         missed = (1 - self.guide.chances) * ours
         given = sweeps * tables + 2 * missed + 1e-9 * ours
         included = np.where(
             included, included, self.tables.sum(axis=1, keepdims=True).clip(max=1 / sweeps)
         )
-        return given * included.clip(max=1) / given.sum(axis=1, keepdims=True).clip(1e-300)
+        return row_shares(given) * included.clip(max=1)
 
     def holds(self, draw: Parameters) -> bool:
         """Whether a draw has the same terms, and about the same hypers."""
@@ -121,8 +121,7 @@ def _entrance_chances(logs: Array, absent: Array) -> Array:
     against = np.where(absent, totals.clip(max=0), totals)
     chances = np.minimum(_OFFERS * np.exp(-np.abs(against)), 0.5)
     chances *= (chances > _SELDOM) / max(chances.sum(), 1)
-    shares = np.exp((logs - totals[:, None]) / 2)
-    return chances[:, None] * shares / shares.sum(axis=1, keepdims=True).clip(1e-300)
+    return chances[:, None] * row_shares(np.exp((logs - totals[:, None]) / 2))
 
 
 def menu_chances(equation: Equation, tables: Array, most: float = _MOST_OFFERS) -> Array:
