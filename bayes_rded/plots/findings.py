@@ -169,10 +169,15 @@ def _spread(fit: Posterior, term: Term) -> list[str]:
     profile = delay_profile(fit, effect, fit.reported.pooled(BAND_DRAWS), _MOST)
     lower, upper = map(words.delay, profile.mean_delay_band)
     largest = profile.table.loc[profile.table["mean"].abs().idxmax()]
+    when = words.after(int(largest["lag"]))
     sentences = [
         f"The delay is spread out, with a mean of {words.delay(profile.mean_delay)} {words.step}s "
-        f"(90% range: {lower} to {upper}). The largest share, {largest['mean']:.0%}, comes "
-        f"{words.after(int(largest['lag']))}."
+        f"(90% range: {lower} to {upper}). "
+        + (
+            f"The largest share, {largest['mean']:.0%}, comes {when}."
+            if 0 <= largest["mean"] <= 1
+            else f"The largest part comes {when}, and other delays pull the other way."
+        )
     ]
     if profile.table["mean"].iloc[-1] > largest["mean"] / 2 > 0:
         sentences.append("Much of it comes at the longest delay that was tried, so it may run on.")
