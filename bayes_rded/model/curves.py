@@ -58,6 +58,8 @@ class TimeBasis:
             projection @ splines
         )
         covariances = projection @ matrices @ projection.T + _JITTER * np.eye(size)
+        # In the memory order that it has when loaded, since `continuation` magnifies rounding.
+        projection = np.ascontiguousarray(projection)
         return cls(smooth, smoothness, movements, prior, values, covariances, projection)
 
     @property
