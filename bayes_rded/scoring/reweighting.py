@@ -89,10 +89,10 @@ def reweighted(fit: Posterior, units: Array, workers: Workers) -> Reweighted:
     draws = every[spread(every, _DRAWS if integral else min(_PLAIN_DRAWS, len(every)))]
     chunks = np.array_split(np.arange(len(draws)), _TASKS)
     tasks = [(design, integral, draws[some], units, some[0]) for some in chunks]
-    parts = workers.map(_scores, tasks)
-    left_out = np.concatenate([part.left_out for part in parts])
-    seen = np.concatenate([part.seen for part in parts])
-    shared = np.concatenate([part.shared for part in parts]) if integral else None
+    parts = zip(*workers.map(_scores, tasks), strict=True)
+    # In one memory order, whether or not they crossed between processes, so that sums agree.
+    left_out, seen, fitted = (np.ascontiguousarray(np.concatenate(each)) for each in parts)
+    shared = fitted if integral else None
     fewer = np.arange(_DRAWS) * len(draws) // _DRAWS
     weights = softmax(-left_out[fewer], axis=0).cumsum(axis=0)
     picks = np.array([each.searchsorted((np.arange(_DRAWS) + 0.5) / _DRAWS) for each in weights.T])

@@ -1,5 +1,6 @@
 """What a fit says of the drivers that it could have missed, and of its dependence on the model."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -212,7 +213,9 @@ def test_noise_in_proportion_suggests_logarithms_which_are_told_in_per_cent(tmp_
     assert "Logarithms" not in str(fitted(y=20 + 3 * size[:, :1] + noise, price=price))
     logged = fitted(y=y, price=np.exp(price), log=["y", "price"])
     text = page(logged, tmp_path)
-    assert "A price 1% higher goes with y 0.26% lower" in text and "Logarithms" not in text
+    [size] = re.findall(r"A price 1% higher goes with y ([\d.]+)% lower", text)
+    assert float(size) == pytest.approx(0.26, abs=3 * 0.1 / np.sqrt(y.size))
+    assert "Logarithms" not in text
     assert "How the delay is spread" not in text and "After what delay" not in text
 
 
