@@ -128,6 +128,28 @@ def _common_course(design: Design, index: int, options: Array, carried: Array) -
     return term.amplitudes[-1] * course * design.gain(index, delay.growth[options]).T
 
 
+def resample_units(design: Design, draws: Parameters, rng: np.random.Generator) -> None:
+    """Where units have their own effects, make the common one a Bayesian bootstrap's mean of them.
+
+    The model's own is too sure: a unit's scale reflects its effect, so growth with scale takes up
+    some of how units differ. No fitted value changes. The draws share their discrete parts.
+    """
+    equation, draw, units = design.equation, draws[0], design.growth.shape[1]
+    evenness = np.full(units, max(units - 4, 1) / units)  # gives the mean Student's variance
+    for row in np.flatnonzero(draw.effect_spread).tolist():
+        index = equation.varying[row]
+        option, feature = draw.option[index], equation.features[index].start
+        gain = design.gain(index, equation.terms[index].delay.growth[option])
+        common = draws.coefficient[:, feature] @ equation.averaging(index, option)
+        apart = np.outer(common, gain - 1) + draws.unit_effect[:, row]
+        shift = np.sum(rng.dirichlet(evenness, len(draws)) * apart, axis=1)
+        draws.coefficient[:, feature] += np.outer(shift, equation.basis.one)
+        draws.unit_effect[:, row] -= np.outer(shift, gain)
+        if equation.drift.baseline:
+            usual = design.usual(index, option, draw.carried)
+            draws.unit_coefficient[..., 0] -= np.outer(shift, gain * usual)
+
+
 class _Base:
     """A mode's widened Gram matrix, with a menu of delays for each term that may matter."""
 
@@ -229,4 +251,5 @@ class Walks:
         for turn in count():
             tables = terms.sweep(turn).astype(np.float32)
             draws = draw_coefficients(base.gram, terms.terms(), draw, self._keep, rng)[0]
+            resample_units(base.gram.design, draws, rng)
             yield draws.kept(), tables

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import bayes_rded as rded
+from bayes_rded.inference.clustered import resample_units
 from tests.simulators import rough_truth
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.FitWarning")
@@ -59,9 +60,14 @@ def test_with_every_complication_the_drivers_and_each_unit_s_effect_are_found(fi
 def test_the_common_effect_is_no_surer_than_the_number_of_units_allows(fitted):
     """The mean of n units' own effects is uncertain by their sd over root n."""
     fit, truth = fitted("slopes", times=50, covariates=12, noise=0.3, draws=300)
-    draws, rows = fit.reported.pooled(), [*map(fit.panel.covariate_names.index, truth["lags"])]
-    means, sds = draws.unit_effect[:, rows].mean(axis=2), draws.effect_spread[:, rows]
-    assert np.std(means * np.sqrt(len(fit.panel.units)) / sds) == pytest.approx(1, abs=0.1)
+    for name, own in truth["unit_effect"].items():
+        sd = fit.effect_draws(name).to_numpy().mean(axis=1).std()
+        assert 0.9 < sd / (np.std(own) / np.sqrt(len(own))) < 1.2
+    draws = fit.reported.pooled()[np.zeros(1, int)].in_full()
+    before = draws[0].copy()
+    resample_units(fit.design, draws, np.random.default_rng(0))
+    assert not np.allclose(draws.coefficient[0], before.coefficient)
+    assert np.allclose(fit.design.residual(draws[0]), fit.design.residual(before))
 
 
 @pytest.mark.slow
