@@ -85,7 +85,8 @@ def fitted_shapes(fit: Posterior, effect: Effect) -> Shapes:
 def lag_probabilities(fit: Posterior, effect: Effect) -> Array:
     """That each of its lags is the strongest, given inclusion."""
     shapes, lags = fitted_shapes(fit, effect), effect.term.lags
-    return np.bincount(shapes.peaks - lags[0], shapes.chances, len(lags))
+    chances = np.bincount(shapes.peaks - lags[0], shapes.chances, len(lags))
+    return chances / chances.sum()  # so that a sure lag has exactly 1
 
 
 def spread_probability(fit: Posterior, effect: Effect) -> float:
