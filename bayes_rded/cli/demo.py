@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bayes_rded.cli import run_options
-from bayes_rded.cli.fit import RESULTS, STALE, write_results
+from bayes_rded.cli.fit import RESULTS, write_results
 from bayes_rded.cli.results import claim_results
-from bayes_rded.outputs import write_csv
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,10 +42,7 @@ def run(args: argparse.Namespace) -> None:
     if not args.out:
         print("\nAdd --out DIR for the panel, the tables and a report with figures.")
         return
-    with results.staged(replaces=STALE) as folder:
-        for name, table in tables.items():
-            write_csv(table, folder / f"{name}.csv")
-        write_results(fit, folder)
+    write_results(fit, results, args, tables=tables)
     print(f"\nResults are in {args.out}; start with report.html. To fit the panel yourself:")
     print(f"  bayes-rded fit {args.out / 'panel.csv'} {flags} --out my-fit")
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,7 +16,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from bayes_rded.api.fit import Fit
+    from bayes_rded.outputs.claims import Claim
 
+_SMALL = 5e7  # bytes of draws, up to which other processes get a copy of the fit to help with
 _BAND = ["mean", "lower", "upper"]
 _TABLES: dict[str, Callable[[Fit], pd.DataFrame]] = {
     "response": lambda fit: fit.response(),
@@ -60,21 +63,45 @@ def run(args: argparse.Namespace) -> None:
         options = run_options.sampling_options(args) | workers
         options["robustness"] = not args.no_robustness
         fit = model.fit(panel, start=args.start, end=args.end, progress=not args.quiet, **options)
-    with results.staged(replaces=STALE) as folder:
-        write_results(fit, folder, report=False)
-    print(fit)
-    if not args.no_report:  # after the results are safe: nothing in a figure may cost the fit
-        with results.staged() as folder:
-            fit.write_report(folder / "report.html")
+    write_results(fit, results, args, report=not args.no_report, once_safe=partial(print, fit))
     print(f"\nResults are in {args.out}" + ("" if args.no_report else "; start with report.html"))
 
 
-def write_results(fit: Fit, folder: Path, *, report: bool = True) -> None:
-    for name, make in _TABLES.items():
-        write_csv(with_labels(make(fit), fit.panel.grid), folder / f"{name}.csv")
-    if fit.variants is not None:
-        write_csv(fit.robustness(), folder / "robustness.csv")
-    write_json(fit.summary(), folder / "summary.json")
-    fit.save(folder / "posterior.nc")
-    if report:
+def write_results(
+    fit: Fit,
+    results: Claim,
+    args: argparse.Namespace,
+    *,
+    report: bool = True,
+    tables: Mapping[str, pd.DataFrame] | None = None,
+    once_safe: Callable[[], object] = lambda: None,
+) -> None:
+    """With any further `tables`. The report comes last: nothing in a figure may cost the fit."""
+    from bayes_rded.inference.workers import Workers, warm_up
+    from bayes_rded.posterior.response import work_out
+
+    def write() -> None:
+        with results.staged(replaces=STALE) as folder:
+            for name, table in (tables or {}).items():
+                write_csv(table, folder / f"{name}.csv")
+            for name, make in _TABLES.items():
+                write_csv(with_labels(make(fit), fit.panel.grid), folder / f"{name}.csv")
+            if fit.variants is not None:
+                write_csv(fit.robustness(), folder / "robustness.csv")
+            write_json(fit.summary(), folder / "summary.json")
+            fit.save(folder / "posterior.nc")
+        once_safe()
+
+    small = sum(part.nbytes for part in vars(fit.draws).values()) < _SMALL
+    local = args.scheduler is None and fit.sampling.engine != "nuts"
+    workers = Workers(args.cores if small and local else 1)
+    work_out(fit, workers)
+    if not report:
+        write()
+        return
+    warm_up(workers.cores, "bayes_rded.plots.report")
+    from bayes_rded.plots.report import draw_ahead
+
+    draw_ahead(fit, workers, write)
+    with results.staged() as folder:
         fit.write_report(folder / "report.html")

@@ -6,12 +6,14 @@ of its modes the inner products are computed once, widened by leaving out each u
 every step of the walks over the terms.
 """
 
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable
+from contextlib import closing
+from copy import deepcopy
 from dataclasses import replace
-from itertools import count
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference import laplace
@@ -20,16 +22,16 @@ from bayes_rded.inference.gaussian.curve_priors import Priors
 from bayes_rded.inference.gaussian.draws import draw_coefficients
 from bayes_rded.inference.gaussian.enumeration import Enumeration
 from bayes_rded.inference.gaussian.gram import Gram, present
-from bayes_rded.inference.gaussian.latent import Widened
 from bayes_rded.inference.gaussian.leaving_out import LeavingOut
 from bayes_rded.inference.gaussian.scans import lag_columns
 from bayes_rded.inference.modes.mode import Mode, rival_tables, tables_of
-from bayes_rded.inference.modes.search import find_modes, mode_like
+from bayes_rded.inference.modes.search import best_of, favoured, find_modes, mode_like, search
 from bayes_rded.inference.modes.selection import Odds, weigh_terms
 from bayes_rded.inference.settings import Sample, Sampling
 from bayes_rded.inference.sweeps.chains import Chains
 from bayes_rded.inference.workers import Workers
 from bayes_rded.model.design import Design
+from bayes_rded.model.equation import Equation
 from bayes_rded.model.lag_prior import IN_PROPORTION
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.terms import Driver, OwnPast, SecondDelay
@@ -42,27 +44,44 @@ _MENU, _OFFERS = 48, 200.0  # a sure driver's delays at most; a delay's chance o
 _COLUMNS, _CELLS = 2400, 6e7  # of all menus, and of those times the rows
 
 
-def plain(design: Design, own: Parameters) -> Design:
+def plain(design: Design, own: Parameters | None = None) -> Design:
     """With one weight for each unit, and no latent factor that could take up a driver's effect.
 
-    The model's `own` draws move the odds of a driver where they know better. Normal errors take a
-    few wild rows at face value, so one that those draws leave out needs more evidence. And leaving
-    out units tests only a mean effect, so one that surely acts differently in each unit stays in.
+    Given the model's `own` draws, it has their `_favours`.
     """
     equation, terms = design.equation, list(design.equation.terms)
-    differing = equation.varying[np.mean(own.effect_spread > 0, axis=(0, 1)) > _SURE]
-    for index in equation.selectable.tolist():
-        share = np.mean(own.amplitude[..., index] >= 0)
-        odds = _KEPT if index in differing else np.sqrt(2 * share).clip(_DOUBTED, 1)
-        terms[index] = replace(terms[index], delay=terms[index].delay.favoured(odds))
+    if own is not None:
+        for index, factor in enumerate(_favours(equation, own)):
+            if factor != 1:
+                terms[index] = replace(terms[index], delay=terms[index].delay.favoured(factor))
     drift = replace(equation.drift, **dict.fromkeys(_WEIGHTS, False))
     return replace(design, equation=replace(equation, terms=tuple(terms), drift=drift, plain=True))
 
 
-def samples(design: Design, sampling: Sampling, workers: Workers) -> Generator[Sample, None, None]:
-    """Of a `plain` design."""
-    modes, weights = find_modes(design, workers)
-    return laplace.walk(Walks, design, modes, weights, sampling, workers)
+def _favours(equation: Equation, own: Parameters) -> Array:
+    """Factors on each term's odds, where the model's `own` draws know better.
+
+    Normal errors take a few wild rows at face value, so a driver that those draws leave out needs
+    more evidence. And leaving out units tests only a mean effect, so one that surely acts
+    differently in each unit stays in.
+    """
+    factors = np.sqrt(2 * np.mean(own.amplitude >= 0, axis=(0, 1))).clip(_DOUBTED, 1)
+    factors[equation.varying[np.mean(own.effect_spread > 0, axis=(0, 1)) > _SURE]] = _KEPT
+    return np.where([term.selectable for term in equation.terms], factors, 1.0)
+
+
+def samples(
+    design: Design, sampling: Sampling, workers: Workers
+) -> tuple[Parameters, Generator[Sample, None, None]]:
+    """The model's own draws, and ever better samples of the findings."""
+    own_modes, modes = search([design, plain(design)], workers)
+    with closing(
+        laplace.short_samples(design, best_of(design, own_modes), sampling, workers)
+    ) as it:
+        own = next(it).draws
+    factors, design = _favours(design.equation, own), plain(design, own)
+    found = best_of(design, [favoured(design, mode, factors) for mode in modes])
+    return own, laplace.walk(Walks, design, *found, sampling, workers)
 
 
 def brief_samples(
@@ -113,7 +132,7 @@ def widened(gram: Gram, draw: Parameters, options: dict[int, Array]) -> Gram:
         if functions.size:
             white = noise.white_curves(np.concatenate(moving, axis=2), functions)
             errors.append(judge.errors(others, white))
-    return Gram(Widened(gram.latent, np.concatenate(errors, axis=2)), gram.priors, draw)
+    return gram.widened(np.concatenate(errors, axis=2))
 
 
 def _common_course(design: Design, index: int, options: Array, carried: Array) -> Array:
@@ -154,9 +173,9 @@ class _Base:
     """A mode's widened Gram matrix, with a menu of delays for each term that may matter."""
 
     def __init__(self, design: Design, mode: Mode, rng: np.random.Generator) -> None:
-        equation, self.draw = design.equation, mode.draw
+        equation, self._draw = design.equation, mode.draw
         gram = Gram.at(design, Priors(equation), mode.draw, mode.rows)
-        guess = mode.tables + mode.rivals
+        guess = mode.tables + rival_tables(mode.odds)
         near = guess.sum(axis=1) > _NEGLIGIBLE
         near = np.isin(equation.family, equation.family[near | (mode.draw.amplitude >= 0)])
         lagged = (
@@ -166,7 +185,7 @@ class _Base:
         # A delay that was not widened has an unfair claim, so one that wins is widened in turn.
         for _ in range(_ROUNDS):
             self.gram = widened(gram, mode.draw, options)
-            odds = weigh_terms(self.gram, mode.draw, np.flatnonzero(near).tolist(), sized=True)
+            odds = weigh_terms(self.gram, mode.draw, near, Odds.unknown(equation), sized=True)
             tables = tables_of(odds)
             winners = [
                 index
@@ -201,55 +220,95 @@ class _Base:
             elif not (counts > most.clip(2)).any():
                 break
             factors[counts > most.clip(2)] *= 0.8
-        for index, option in present(self.draw):
+        for index, option in present(self._draw):
             chances[index, option] = 1
         np.maximum.at(chances, equation.family, chances.copy())
         return chances[equation.family]
 
-    def filled(self, tables: Array) -> Array:
-        """The walks' mean `tables`, where each delay that was offered by chance stands for many."""
-        unsure = self.chances < 1
-        rest = np.sum(tables * unsure, axis=1, keepdims=True) * row_shares(self.tables * unsure)
-        walked = self.chances.any(axis=1, keepdims=True)
-        return np.where(walked, np.where(unsure, rest, tables), self.tables)
+
+class _Site:
+    """A mode, whose `base` is made wherever it is first needed. That is too large to send."""
+
+    def __init__(self, design: Design, mode: Mode, seed: np.random.SeedSequence) -> None:
+        self._given = design, mode, seed
+
+    def __reduce__(self) -> tuple[type, tuple]:
+        return _Site, self._given
+
+    @cached_property
+    def base(self) -> _Base:
+        design, mode, seed = self._given
+        return _Base(design, mode, np.random.default_rng(seed))
+
+
+class _Stretch(NamedTuple):
+    """Some steps of a walk."""
+
+    walk: tuple[Parameters, np.random.Generator]  # where it now stands
+    draws: Parameters  # step x draw
+    tables: Array  # step x term x option
+    menus: tuple[Array, Array]  # its base's chances and tables
+
+
+def _advance(
+    walks: list[tuple[_Site, Parameters, np.random.Generator]], turns: range, keep: int
+) -> list[_Stretch]:
+    stretches = []
+    for site, start, generator in walks:
+        base, draws, tables = site.base, [], []
+        draw, rng = deepcopy((start, generator))
+        terms = Enumeration(base.gram, draw, rng, base.chances, tied_effects=False)
+        for turn in turns:
+            tables.append(terms.sweep(turn))
+            some = draw_coefficients(base.gram, terms.terms(), draw, keep, rng)[0]
+            resample_units(base.gram.design, some, rng)
+            draws.append(some.kept())
+        steps = Parameters.join(draws), np.array(tables, dtype=np.float32)
+        stretches.append(_Stretch((draw, rng), *steps, (base.chances, base.tables)))
+    return stretches
 
 
 class Walks:
-    """As `Chains`, but only the terms move. They run here, since a step is only a small solve."""
+    """As `Chains`, but only the terms move."""
 
     def __init__(
-        self, design: Design, modes: list[Mode], mode_of: Array, sampling: Sampling, _: Workers
+        self,
+        design: Design,
+        modes: list[Mode],
+        mode_of: Array,
+        sampling: Sampling,
+        workers: Workers,
     ) -> None:
-        self._rng = np.random.default_rng(sampling.seed)
-        with threadpool_limits(1):
-            self._bases = [_Base(design, mode, self._rng) for mode in modes]
-        self._walks = [self._steps(self._bases[number]) for number in mode_of]
-        self._draws: list[list[Parameters]] = [[] for _ in mode_of]
-        self._tables: list[list[Array]] = [[] for _ in mode_of]
-        self._keep = 0
+        self._mode_of, self._workers = mode_of, workers
+        seeds = np.random.SeedSequence([sampling.seed or 0, 1]).spawn(len(modes) + len(mode_of))
+        sites = [_Site(design, mode, seeds.pop()) for mode in modes]
+        self._sites = [sites[number] for number in mode_of]
+        self._walks = [(modes[n].draw, np.random.default_rng(seeds.pop())) for n in mode_of]
+        self._menus: dict[int, tuple[Array, Array]] = {}
+        self._draws: list[Parameters] = []
+        self._tables: list[Array] = []
 
     def close(self) -> None:
-        self._walks.clear()
+        self._sites.clear()
 
     def until(self, sweeps: int, keep: int) -> tuple[Parameters, Array]:
-        self._keep = keep
-        with threadpool_limits(1):
-            for walk, draws, tables in zip(self._walks, self._draws, self._tables, strict=True):
-                draws[:] = [each[:keep] for each in draws]
-                while len(draws) < sweeps:
-                    draw, table = next(walk)
-                    draws.append(draw)
-                    tables.append(table)
-        return Parameters.join([Parameters.join(d) for d in self._draws]), np.array(self._tables)
+        turns = range(sum(tables.shape[1] for tables in self._tables), sweeps)
+        order = np.argsort(self._mode_of, kind="stable")
+        halves = np.array_split(order, 1 + self._workers.parallel)
+        tasks = [
+            ([(self._sites[n], *self._walks[n]) for n in half], turns, keep) for half in halves
+        ]
+        done = [stretch for half in self._workers.map(_advance, tasks) for stretch in half]
+        walks, draws, tables, menus = zip(*(done[place] for place in order.argsort()), strict=True)
+        self._walks, self._menus = list(walks), dict(zip(self._mode_of, menus, strict=True))
+        self._draws = [*(each[:, :, :keep] for each in self._draws), Parameters.join(draws)]
+        self._draws = [Parameters.join(self._draws, partial(np.concatenate, axis=1))]
+        self._tables = [np.concatenate([*self._tables, np.array(tables)], axis=1)]
+        return self._draws[0], self._tables[0]
 
     def smoothed(self, number: int, tables: Array, sweeps: int) -> Array:
-        return self._bases[number].filled(tables)
-
-    def _steps(self, base: _Base) -> Iterator[tuple[Parameters, Array]]:
-        draw, rng = base.draw.copy(), self._rng
-        terms = Enumeration(base.gram, draw, rng, base.chances, tied_effects=False)
-        for turn in count():
-            tables = terms.sweep(turn).astype(np.float32)
-            draws = draw_coefficients(base.gram, terms.terms(), draw, self._keep, rng)[0]
-            resample_units(base.gram.design, draws, rng)
-            yield draws.kept(), tables
+        """The walks' mean `tables`, where each delay that was offered by chance stands for many."""
+        chances, guess = self._menus[number]
+        unsure = chances < 1
+        rest = np.sum(tables * unsure, axis=1, keepdims=True) * row_shares(guess * unsure)
+        return np.where(chances.any(axis=1, keepdims=True), np.where(unsure, rest, tables), guess)

@@ -14,7 +14,7 @@ import numpy as np
 from bayes_rded.arrays import Array
 from bayes_rded.data.phrases import quoted
 from bayes_rded.inference.modes.mode import Mode
-from bayes_rded.inference.modes.search import find_modes, mode_like
+from bayes_rded.inference.modes.search import find_modes
 from bayes_rded.inference.settings import Origins, Sample, Sampling
 from bayes_rded.inference.sweeps.chain import BATCH
 from bayes_rded.inference.sweeps.chains import Chains, shared_out
@@ -55,20 +55,11 @@ def samples(design: Design, sampling: Sampling, workers: Workers) -> Generator[S
 
 
 def short_samples(
-    design: Design, sampling: Sampling, workers: Workers, like: Parameters | None = None
+    design: Design, found: tuple[list[Mode], Array], sampling: Sampling, workers: Workers
 ) -> Generator[Sample, None, None]:
-    """Enough to predict and to score by, where no finding rests on them.
-
-    If the draws will be `like` one that is known, the search for modes has a single start.
-    """
-    found = find_modes(design, workers) if like is None else mode_like(design, like)
-    walks = WALKS if like is None else _BRIEF_WALKS
+    """About modes that were `found`: enough to predict by, where no finding rests on them."""
+    walks = int(np.clip(len(found[0]), _BRIEF_WALKS, WALKS))
     return walk(Chains, design, *found, sampling, workers, opening=_SHORT, walks=walks)
-
-
-def model_draws(design: Design, sampling: Sampling, workers: Workers) -> Parameters:
-    with closing(short_samples(design, sampling, workers)) as samples:
-        return next(samples).draws
 
 
 def walk(

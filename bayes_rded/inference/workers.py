@@ -4,16 +4,18 @@ import atexit
 import gc
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import as_completed
-from contextlib import suppress
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib import import_module
+from itertools import chain, islice
 from multiprocessing.context import BaseContext, SpawnProcess
 from types import ModuleType
 from typing import Any, TypeVar
@@ -28,6 +30,7 @@ from bayes_rded.model.validation import check_whole
 Result = TypeVar("Result")
 
 _WATCH_SECONDS = 0.2
+_USUAL = 4  # tasks for which the pool is kept ready, since a new process is slow to start
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _HEAP_BYTES = 2**25 - 2**16
 
@@ -41,11 +44,10 @@ def process_count(cores: int | None, tasks: int) -> int:
     return min(cores or loky.cpu_count(), tasks)
 
 
-def warm_up(cores: int | None, tasks: int, module: str) -> None:
-    """Let the local processes for so many tasks start and import a module, without waiting."""
-    if (processes := process_count(cores, tasks)) > 1:
-        for _ in range(processes):
-            _local_pool(processes).submit(_load, module)
+def warm_up(cores: int | None, module: str) -> None:
+    """Let the processes of `Workers` start and import a module, without waiting."""
+    for _ in range(others := process_count(cores, _USUAL) - 1):
+        _local_pool(others).submit(_load, module)
 
 
 def _local_pool(processes: int) -> Any:
@@ -84,7 +86,8 @@ def run_tasks(
         executor = executor.get_executor(pure=False)
     pending: dict[Any, int] = {}
     try:
-        with threadpool_limits(1):  # for an executor's threads in this process, until all are done
+        # The limit is for an executor's threads in this process, until all are done.
+        with _watching_memory(), threadpool_limits(1):
             with warnings.catch_warnings():
                 # Data goes with each task on purpose: scattered data would be lost with its worker.
                 warnings.filterwarnings("ignore", "Sending large graph")
@@ -93,8 +96,6 @@ def run_tasks(
             for future in as_completed(list(pending)):
                 result = future.result()
                 yield pending.pop(future), result
-    except TerminatedWorkerError as error:
-        raise MemoryError("a worker was killed, as happens when memory runs out") from error
     finally:
         if pending and local:
             executor.shutdown(wait=False, kill_workers=True)
@@ -103,19 +104,86 @@ def run_tasks(
                 future.cancel()
 
 
+@contextmanager
+def _watching_memory() -> Iterator[None]:
+    try:
+        yield
+    except TerminatedWorkerError as error:
+        raise MemoryError("a worker was killed, as happens when memory runs out") from error
+
+
 @dataclass(frozen=True)
 class Workers:
-    """Where an engine's tasks run, and whether it shows its progress."""
+    """Where a few short tasks run, and whether an engine shows its progress.
+
+    This process counts as one of the `cores`, which saves starting one.
+    """
 
     cores: int | None = 1
     executor: Any = None
     progress: bool = False
 
+    @property
+    def parallel(self) -> bool:
+        return self.executor is not None or process_count(self.cores, 2) > 1
+
     def map(
-        self, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]
+        self,
+        function: Callable[..., Result],
+        tasks: Sequence[tuple[Any, ...]],
+        meanwhile: Callable[[], object] | None = None,
     ) -> list[Result]:
-        done = dict(run_tasks(function, tasks, cores=self.cores, executor=self.executor))
+        """This process calls `meanwhile` before it takes any task. Put the longest tasks first."""
+        others = process_count(self.cores, max(len(tasks), _USUAL)) - 1
+        if self.executor is None and others and len(tasks) + bool(meanwhile) > 1:
+            done = _shared_out(function, tasks, others, meanwhile)
+        else:
+            if meanwhile:
+                meanwhile()
+            done = dict(run_tasks(function, tasks, cores=1, executor=self.executor))
         return [done[number] for number in range(len(tasks))]
+
+
+def _shared_out(
+    function: Callable[..., Result],
+    tasks: Sequence[tuple[Any, ...]],
+    others: int,
+    meanwhile: Callable[[], object] | None,
+) -> dict[int, Result]:
+    """This process and so many others each take the next task whenever they are free."""
+    pool, done, numbers = _local_pool(others), {}, iter(range(len(tasks)))
+    # Packed beforehand, since a task that runs here may fill its arguments' caches.
+    distinct = {id(argument): argument for task in tasks for argument in task}
+    packed = {key: pickle.dumps(argument) for key, argument in distinct.items()}
+
+    def relay() -> None:
+        try:
+            for number in numbers:
+                arguments = [packed[id(argument)] for argument in tasks[number]]
+                done[number] = pool.submit(_unpacked, function, arguments).result()
+        finally:
+            list(numbers)  # after a failure, nobody starts another
+
+    first = list(islice(numbers, not meanwhile))
+    with _watching_memory(), ThreadPoolExecutor(others) as threads:
+        relays = [threads.submit(relay) for _ in range(others)]
+        try:
+            if meanwhile:
+                meanwhile()
+            with threadpool_limits(1):
+                for number in chain(first, numbers):
+                    done[number] = _on_one_thread(function, *tasks[number])
+            for each in relays:
+                each.result()
+        except BaseException:
+            list(numbers)
+            pool.shutdown(wait=False, kill_workers=True)
+            raise
+    return done
+
+
+def _unpacked(function: Callable[..., Result], arguments: list[bytes]) -> Result:
+    return _on_one_thread(function, *map(pickle.loads, arguments))
 
 
 class Processes(BaseContext):

@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 
 from bayes_rded.checks.suite import checks as checks_table
 from bayes_rded.data.phrases import count
+from bayes_rded.inference.workers import Workers
 from bayes_rded.model.terms import Driver, OwnPast
 from bayes_rded.outputs import atomic_file, check_writable
 from bayes_rded.plots import checks, findings, nonlinear, style, surface, units
@@ -71,59 +72,73 @@ def write_report(fit: Posterior, path: str | Path) -> None:
             "gaps": fit.gaps,
         },
         drift=tables.drift(fit).to_dict("records"),
-        figures=[(kind, _image(draw)) for kind, draw in _figures(fit)],
+        figures=fit.worked_out.pop("figures", None) or _drawn(fit, Workers()),
     )
     with atomic_file(path) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _figures(fit: Posterior) -> Iterator[tuple[str, Callable[[], Any]]]:
+def draw_ahead(fit: Posterior, workers: Workers, meanwhile: Callable[[], object]) -> None:
+    """Draw the figures for the fit's next report. This process first calls `meanwhile`."""
+    fit.worked_out["figures"] = _drawn(fit, workers, meanwhile)
+
+
+def _drawn(
+    fit: Posterior, workers: Workers, meanwhile: Callable[[], object] | None = None
+) -> list[tuple[str, str]]:
+    figures = list(_figures(fit))
+    tasks = [(fit, plot) for _, plot in reversed(figures)]  # the slowest first
+    images = reversed(workers.map(_image, tasks, meanwhile))
+    return [(kind, image) for (kind, _), image in zip(figures, images, strict=True)]
+
+
+def _figures(fit: Posterior) -> Iterator[tuple[str, Callable[[Posterior], Any]]]:
     """The figures that show something, each with the name of its caption in the template."""
     terms, drivers = fit.equation.terms, tables.drivers(fit)
     found = drivers[drivers["probability"] >= 0.5][: findings.MOST_FINDINGS]
     names = list(found["covariate"])
     if names:
-        yield "responses", partial(responses, fit, terms=names)
+        yield "responses", partial(responses, terms=names)
     if fit.variants is not None and len(fit.variants):
-        yield "robustness", partial(robustness, fit)
+        yield "robustness", robustness
     if sum(term.selectable for term in terms) > 1:
-        yield "inclusion", partial(driver_plots.inclusion, fit)
+        yield "inclusion", driver_plots.inclusion
     effects = effects_of(fit.equation)
     found = found[[not has_second_delay(fit, effects[name]) for name in names]] if names else found
     unsure = list(found["covariate"][found["lag_probability"] < _SURE])
     unsure += [t.name for t in fit.equation.of_kind(OwnPast).values() if len(t.lags) > 1]
     if unsure:
-        yield "lags", partial(driver_plots.lags, fit, terms=unsure)
+        yield "lags", partial(driver_plots.lags, terms=unsure)
     if spread := list(found["covariate"][found["spread_probability"] > 0.5]):
-        yield "delays", partial(driver_plots.delays, fit, terms=spread)
+        yield "delays", partial(driver_plots.delays, terms=spread)
     own = [fit.panel.response_name] * bool(fit.equation.of_kind(OwnPast))
-    yield "effects", partial(driver_plots.effects, fit, terms=[*names, *own, "intercept"])
+    yield "effects", partial(driver_plots.effects, terms=[*names, *own, "intercept"])
     if bent := [name for name in names if name in {*tables.shapes(fit)["term"]}]:
-        yield "shapes", partial(nonlinear.shapes, fit, terms=bent)
+        yield "shapes", partial(nonlinear.shapes, terms=bent)
     if fit.model.modifiers.keys() & {*drivers["covariate"]}:
-        yield "modifiers", partial(modifiers, fit)
+        yield "modifiers", modifiers
     differ = [name for name in names if sd_of_unit_effects(fit, name, 0.5)]
     if differ := ["intercept"] * fit.equation.drift.baseline + differ:
-        yield "units", partial(units.unit_effects, fit, terms=differ)
+        yield "units", partial(units.unit_effects, terms=differ)
     if names:
-        yield "contributions", partial(units.contributions, fit)
+        yield "contributions", units.contributions
     distributed = {term.name for term in terms if term.distributed}
     likely = [name for name in names if name in distributed]
     for name in likely[:_MOST_DRIVER_SURFACES]:
-        yield "driver surface", partial(surface.history_surface, fit, term=name)
+        yield "driver surface", partial(surface.history_surface, term=name)
     if fit.panel.response_name in distributed:
-        yield "own surface", partial(surface.history_surface, fit)
-    yield "fitted", partial(checks.fitted, fit)
-    yield "residuals", partial(checks.residuals, fit)
-    yield "check", partial(checks.predictive_check, fit)
+        yield "own surface", surface.history_surface
+    yield "fitted", checks.fitted
+    yield "residuals", checks.residuals
+    yield "check", checks.predictive_check
 
 
-def _image(draw: Callable[[], Any]) -> str:
+def _image(fit: Posterior, plot: Callable[[Posterior], Any]) -> str:
     """A figure as the address of an image that holds its own data."""
     content = BytesIO()
     with style.offscreen(), rc_context(_SVG), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = np.ravel(draw())[0].figure
+        figure = np.ravel(plot(fit))[0].figure
         _fix_layout(figure)
         figure.savefig(content, format="svg", metadata={"Date": None, "Creator": None})
     return f"data:image/svg+xml;base64,{b64encode(content.getvalue()).decode()}"

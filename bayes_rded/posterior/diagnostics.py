@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.calendars.grid import TimeGrid
-from bayes_rded.inference import clustered, laplace
+from bayes_rded.inference import clustered
 from bayes_rded.inference.engines import engine_of
 from bayes_rded.inference.laplace import WALKS
 from bayes_rded.inference.settings import Sample, Sampling
@@ -35,9 +35,8 @@ def clustered_samples(
     design: Design, grid: TimeGrid, sampling: Sampling, workers: Workers
 ) -> tuple[Parameters, Sample]:
     """The default engine's draws of the model itself, and its settled sample of the findings."""
-    own = laplace.model_draws(design, sampling, workers)
-    plain = clustered.plain(design, own)
-    return own, first_settled(clustered.samples(plain, sampling, workers), plain, grid)
+    own, samples = clustered.samples(design, sampling, workers)
+    return own, first_settled(samples, design, grid)
 
 
 def first_settled(

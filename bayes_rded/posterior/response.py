@@ -10,6 +10,7 @@ from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.gram import Gram, gram_at
 from bayes_rded.inference.given_inclusion import given_inclusion
 from bayes_rded.inference.leads import LEADS, Leads
+from bayes_rded.inference.workers import Workers
 from bayes_rded.model.count_feedback import event_shares
 from bayes_rded.model.lasting_rise import respond
 from bayes_rded.model.parameters import Parameters
@@ -51,8 +52,25 @@ def response(fit: Posterior, horizon: int | None = None, *, level: float = 0.9) 
     >>> fit.response(2).query("covariate == 'price'")["step"].tolist()
     [-3, -2, -1, 0, 1, 2]
     """
-    names = [name for name, effect in effects_of(fit.equation).items() if effect.is_driver]
-    return responses_of(fit, names, horizon, level)
+    return responses_of(fit, _drivers(fit), horizon, level)
+
+
+def work_out(fit: Posterior, workers: Workers) -> None:
+    """Make now the draws behind every driver's response. They are the same for any `workers`."""
+    names, count = _drivers(fit), 1 + workers.parallel
+    for some in workers.map(_draws_of, [(fit, names[start::count]) for start in range(count)]):
+        fit.worked_out.update(some)
+
+
+def _drivers(fit: Posterior) -> list[str]:
+    return [name for name, effect in effects_of(fit.equation).items() if effect.is_driver]
+
+
+def _draws_of(fit: Posterior, names: list[str]) -> dict[tuple[str, str], tuple[Parameters, Array]]:
+    """Of those that are not yet worked out."""
+    effects, worker = effects_of(fit.equation), _Responses(fit)
+    names = [name for name in names if ("response", name) not in fit.worked_out]
+    return {("response", name): worker.draws_of(effects[name]) for name in names}
 
 
 def responses_of(
@@ -65,14 +83,13 @@ def responses_of(
         horizon = max([fit.model.max_lag, *longest])
     check_whole("horizon", horizon, 0, _LONGEST)
     check_between("level", level, 0, 1)
-    worker = _Responses(fit)
+    with threadpool_limits(1):
+        fit.worked_out.update(_draws_of(fit, names))
+    shares = _Responses(fit).shares
     for name in names:
-        if ("response", name) not in fit.worked_out:
-            with threadpool_limits(1):
-                fit.worked_out["response", name] = worker.draws_of(effects[name])
         draws, before = fit.worked_out["response", name]
         with np.errstate(all="ignore"):
-            after = effects[name].response(draws, horizon, worker.shares)
+            after = effects[name].response(draws, horizon, shares)
             bands = pd.concat([pd.DataFrame(summarise(each, level)) for each in (before, after)])
         parts.append(bands.assign(covariate=name, step=range(-before.shape[1], horizon + 1)))
     return joined(fit, parts, ["covariate", "step", "mean", "lower", "upper"])
@@ -80,7 +97,8 @@ def responses_of(
 
 class _Responses:
     def __init__(self, fit: Posterior) -> None:
-        self._fit, self._draws = fit, fit.reported.pooled(BAND_DRAWS)
+        self._fit = fit
+        self._draws = fit.reported.of_units(np.zeros(0, dtype=int)).pooled(BAND_DRAWS)
         self.shares = event_shares(fit.design) if fit.equation.response.is_count else None
 
     @cached_property
@@ -96,10 +114,9 @@ class _Responses:
         fit, index = self._fit, effect.indices[0]
         rng = np.random.default_rng([fit.sampling.seed or 0, index])
         some = self._draws[np.arange(_DRAWS) * len(self._draws) // _DRAWS]
-        some = some.of_units(np.zeros(0, dtype=int))
         included = effect.included(self._draws)
         if included.mean() >= _ENOUGH:
-            draws = self._draws.of_units(np.zeros(0, dtype=int))[included]
+            draws = self._draws[included]
         else:
             draws = given_inclusion(self._gram, fit.typical, fit.tables, index, some, rng)
         if (pushes := self._leads.pushes(index, _DRAWS, rng)) is None:

@@ -46,7 +46,7 @@ def test_the_page_stands_alone_keeps_names_as_text_and_warns_first(awkward_fit, 
 )
 def test_findings_come_before_the_checks(fit, opening, request, tmp_path, monkeypatch):
     fit = request.getfixturevalue(fit)
-    monkeypatch.setattr(report, "_image", lambda draw: "")
+    monkeypatch.setattr(report, "_image", lambda *_: "")
     report.write_report(fit, tmp_path / "report.html")
     text = Page(tmp_path / "report.html").text
     assert text.index(opening) < text.index("Can the fit be trusted") < text.index(fit.verdict)
@@ -56,7 +56,7 @@ def test_findings_come_before_the_checks(fit, opening, request, tmp_path, monkey
 def test_a_failure_leaves_the_earlier_report(bare_fit, tmp_path, monkeypatch):
     path = tmp_path / "report.html"
     path.write_text("earlier")
-    monkeypatch.setattr(report, "_image", lambda draw: 1 / 0)
+    monkeypatch.setattr(report, "_image", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         report.write_report(bare_fit, path)
     assert path.read_text() == "earlier" and list(tmp_path.iterdir()) == [path]

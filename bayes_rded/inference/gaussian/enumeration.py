@@ -23,7 +23,7 @@ from bayes_rded.model.equation import Equation
 from bayes_rded.model.parameters import PRESENCE, Parameters
 from bayes_rded.model.terms import SecondDelay
 
-_WHOLE = 8  # the longest menu that is weighed at every kernel
+_WHOLE, _CELLS = 8, 1500  # the most options, and of their matrices' cells, to weigh at every kernel
 
 
 def cell_prior(equation: Equation, draw: Parameters, index: int) -> Array:
@@ -70,13 +70,17 @@ class Enumeration:
             weights = self._equation.terms[index].delay.prior[options]
             weights = weights / (1 if chances is None else chances[index, options])
             self._log_weights[index] = np.log(weights)
-        self._held = {
-            index
-            for index, options in self.menus.items()
-            if len(options) > (1 if len(self._equation.terms[index].delay.covariances) else _WHOLE)
-        }
+        self._held = set(filter(self._is_dear, self.menus))
         self._others: dict[int | None, Terms] = {}
         self._evidence: dict[tuple[int, int | None, int | None], Array] = {}
+
+    def _is_dear(self, index: int) -> bool:
+        """A climb weighs a driver's few options whole: an absent one has no kernel to hold."""
+        options = self.menus[index]
+        if len(self._equation.terms[index].delay.covariances) or len(options) > _WHOLE:
+            return True
+        cells = sum(len(self.gram.columns[index, option]) ** 2 for option in options)
+        return bool(self._rng) and len(options) > 1 and cells > _CELLS
 
     def terms(self, without: int | None = None) -> Terms:
         without = self._if_present(without)
@@ -150,8 +154,7 @@ class Enumeration:
             self._remove(index)
         else:
             self._place(index, weights)
-            if index in self._held:
-                self._new_kernel(index)
+            self._new_kernel(index)
         counted = self._equation.included(index, np.arange(len(term.amplitudes)))
         by_option = np.zeros(term.options)
         by_option[self.menus[index]] = weights.sum(axis=2) @ counted
@@ -180,12 +183,15 @@ class Enumeration:
         """As `update`, for a term that stays in."""
         table = self._log_table(index, cell_prior(self._equation, self.draw, index))
         self._place(index, np.exp(table - table.max()))
+        self._new_kernel(index)
 
     def _new_kernel(self, index: int) -> None:
-        """A walk keeps the amplitude meanwhile, which its next table redraws."""
+        """If it was held. A walk keeps the amplitude meanwhile; a climb tries its neighbours."""
+        if index not in self._held:
+            return
         draw, cells = self.draw, cell_prior(self._equation, self.draw, index)[1:]
-        first = draw.amplitude[index] if self._rng else 0
-        some = slice(first, first + 1) if self._rng else ALL
+        first = max(draw.amplitude[index] - (not self._rng), 0)
+        some = slice(first, draw.amplitude[index] + 1 + (not self._rng))
         prior = np.outer(cells[some], self._equation.basis.kernel_prior)
         table = self.at_its_delay(index, some) + np.log(prior)
         amplitude, kernel = self._choose(np.exp(table - table.max()))

@@ -5,7 +5,9 @@ each function of time. A free shape has further ones for its departure.
 """
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg.blas import dtrsm
@@ -13,7 +15,7 @@ from scipy.linalg.blas import dtrsm
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import cholesky, log_diagonal
 from bayes_rded.inference.gaussian.curve_priors import Priors
-from bayes_rded.inference.gaussian.latent import Latent, Values, products
+from bayes_rded.inference.gaussian.latent import Latent, Values, Widened, products
 from bayes_rded.inference.gaussian.noise import Noise
 from bayes_rded.inference.gaussian.rows import NormalRows
 from bayes_rded.model.design import Design
@@ -57,6 +59,18 @@ class Terms:
         return dtrsm(1.0, self.factor, white, lower=1, trans_a=1)
 
 
+@dataclass(frozen=True, eq=False)
+class _Block:
+    """Some whitened columns."""
+
+    noise: Noise
+    white: Array
+
+    @cached_property
+    def pulled(self) -> Array:
+        return self.noise.pull(self.white)
+
+
 class Gram:
     def __init__(self, latent: Latent, priors: Priors, draw: Parameters) -> None:
         """With the draw's present terms. Those that undo the own past do so at its weights."""
@@ -65,8 +79,7 @@ class Gram:
         self._carried = draw.carried
         growth = latent.noise.white_residual(self.design.growth[..., None])
         white = np.concatenate([growth, *self._whitened(present(draw), 1)], axis=2)
-        self._white, self._explained = [white], latent.explained(white)
-        self._pulled: list[Array] = []
+        self._blocks, self._explained = [_Block(latent.noise, white)], latent.explained(white)
         self.matrix = products(white, white) - self._explained.T @ self._explained
 
     @classmethod
@@ -74,12 +87,21 @@ class Gram:
         """Of the terms that are present in the draw, at its sds and its noise."""
         return cls(Latent(Noise(design, draw, rows), draw), priors, draw)
 
+    def widened(self, white: Array) -> "Gram":
+        """A copy with these columns among its latent blocks, as `Widened` has them."""
+        other, latent = copy(self), Widened(self.latent, white)
+        rows = latent.root @ self._cross(white, latent.before).T
+        other.latent, other.columns, other._blocks = latent, dict(self.columns), [*self._blocks]
+        other.matrix = self.matrix - rows.T @ rows
+        other._explained = np.vstack([self._explained, rows])
+        return other
+
     def add(self, members: Sequence[Member]) -> None:
         if blocks := self._whitened(members, len(self.matrix)):
             white = np.concatenate(blocks, axis=2)
             own, cross, explained = self._products(white)
             self.matrix = np.block([[self.matrix, cross], [cross.T, own]])
-            self._white.append(white)
+            self._blocks.append(_Block(self.latent.noise, white))
             self._explained = np.hstack([self._explained, explained])
 
     def terms(self, draw: Parameters, without: int | None = None) -> Terms:
@@ -136,10 +158,8 @@ class Gram:
 
     def scan(self, features: Array, functions: Array) -> "Scan":
         """For weighing any `features` (time x unit x feature) times these functions of time."""
-        noise = self.latent.noise
-        self._pulled += [noise.pull(block) for block in self._white[len(self._pulled) :]]
-        plain = np.vstack([_curve_products(each, features, functions) for each in self._pulled])
-        return Scan(*self._products(noise.white_curves(features, functions), plain)[:2])
+        plain = np.vstack([_curve_products(b.pulled, features, functions) for b in self._blocks])
+        return Scan(*self._products(self.latent.noise.white_curves(features, functions), plain)[:2])
 
     def products(self, white: Array) -> "Scan":
         return Scan(*self._products(white)[:2])
@@ -211,7 +231,7 @@ class Gram:
     def _cross(self, white: Array, explained: Array, plain: Array | None = None) -> Array:
         """`plain` is the same with nothing integrated out, if that is known."""
         if plain is None:
-            plain = np.vstack([products(block, white) for block in self._white])
+            plain = np.vstack([products(block.white, white) for block in self._blocks])
         return plain - self._explained.T @ explained
 
 

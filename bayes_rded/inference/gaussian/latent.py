@@ -125,18 +125,18 @@ class Widened(Latent):
 
     def __init__(self, latent: Latent, columns: Array) -> None:
         vars(self).update(vars(latent))
-        self._columns, self._before = columns, latent.explained(columns)
-        gram = products(columns, columns) - self._before.T @ self._before
-        self._root = inverse_root(gram + np.eye(len(gram)))
-        self.log_constant += log_diagonal(self._root)
+        self._columns, self.before = columns, latent.explained(columns)
+        gram = products(columns, columns) - self.before.T @ self.before
+        self.root = inverse_root(gram + np.eye(len(gram)))
+        self.log_constant += log_diagonal(self.root)
 
     def explained(self, white: Array) -> Array:
         before = super().explained(white)
-        scores = products(self._columns, white) - self._before.T @ before
-        return np.vstack([before, self._root @ scores])
+        scores = products(self._columns, white) - self.before.T @ before
+        return np.vstack([before, self.root @ scores])
 
     def values(self, explained: Array) -> Values:
-        return super().values(explained[: len(self._before)])
+        return super().values(explained[: len(self.before)])
 
 
 def _rows(columns: Array) -> Array:

@@ -54,12 +54,15 @@ class Mode:
     draw: Parameters  # with coefficients from their posterior there
     rows: NormalRows
     guide: Guide
-    tables: Array  # term x option: roughly P(included, at that option)
-    rivals: Array  # likewise, in the place of a present term
+    odds: Odds
     log_evidence: float
     log_climbed: float  # the same at its discrete parts, and without their prior
     misfits: Array  # term: nats by which the normal rows miss, two standard errors along its effect
     faint: Parameters | None  # the draw with a further factor, which the evidence does not count
+
+    @cached_property
+    def tables(self) -> Array:
+        return tables_of(self.odds)
 
     def smoothed(self, tables: Array, sweeps: int) -> Array:
         """The mean `tables` of some sweeps, helped by the mode's where they rest on few menus."""
@@ -98,9 +101,7 @@ def mode_at(climb: Climb, odds: Odds) -> Mode:
     climbed = climb.log_evidence()
     evidence = climbed + _log_choices(position, tables)
     misfits, faint = _misfits(position), faint_factor(position)
-    return Mode(
-        draw, position.rows, guide, tables, rival_tables(odds), evidence, climbed, misfits, faint
-    )
+    return Mode(draw, position.rows, guide, odds, evidence, climbed, misfits, faint)
 
 
 def tables_of(odds: Odds, power: float = 1.0) -> Array:

@@ -4,6 +4,7 @@ Persistence can be put down to the own past, the baselines, the noise or reading
 those accounts may be a mode of its own. So there is a start for each.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -12,35 +13,53 @@ from threadpoolctl import threadpool_limits
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import log_sum
 from bayes_rded.inference.gaussian.draws import set_terms
-from bayes_rded.inference.gaussian.gram import Gram
-from bayes_rded.inference.gaussian.latent import Widened
 from bayes_rded.inference.gaussian.rows import NormalRows
 from bayes_rded.inference.gaussian.scans import lag_columns
 from bayes_rded.inference.modes.climb import Climb
 from bayes_rded.inference.modes.mode import Mode, mode_at
 from bayes_rded.inference.modes.position import Position
-from bayes_rded.inference.modes.selection import improved, weigh
+from bayes_rded.inference.modes.selection import Odds, improved, weigh
 from bayes_rded.inference.workers import Workers, warm_up
 from bayes_rded.model.design import Design
 from bayes_rded.model.observation import drift_scale
 from bayes_rded.model.parameters import Parameters
 
 _ROUNDS, _STEPS = 6, 15  # of choosing the terms, and of the climb after each
-_OPENING_KERNEL, _ACCOUNTS = 3, 3
+_OPENING_KERNEL = 3
 _WIDE = 5.0  # a sd of baselines that leaves them free
 _NEGLIGIBLE, _HOPELESS = 5.0, 20.0  # nats below the best mode: at the end, and on the way
 
 
+class _Needless(Exception):
+    """A climb that can add nothing to a known mode."""
+
+
 def find_modes(design: Design, workers: Workers) -> tuple[list[Mode], Array]:
     """The modes that matter, the best first, and their probabilities. No seed enters them."""
+    return best_of(design, *search([design], workers))
+
+
+def search(designs: list[Design], workers: Workers) -> list[list[Mode]]:
+    """For each design, the modes that its starts lead to."""
     if workers.executor is None:
-        warm_up(workers.cores, _ACCOUNTS, __name__)
-    [first] = Workers().map(_mode_from, [(design, _opening(design), None)])
-    assert first is not None
-    tasks = [(design, draw, first) for draw in _other_accounts(design, first.draw)]
-    found = [first, *filter(None, workers.map(_mode_from, tasks))]
-    found.sort(key=lambda mode: -mode.log_evidence)
-    modes: list[Mode] = []
+        warm_up(workers.cores, __name__)
+    firsts = workers.map(_first_mode, [(design,) for design in designs])
+    starts = [
+        (number, draw)
+        for number, (design, first) in enumerate(zip(designs, firsts, strict=True))
+        for draw in _other_accounts(design, first.draw)
+    ]
+    starts.sort(key=lambda start: -start[1].reading_scale)  # those climb slowest
+    others = workers.map(_mode_from, [(designs[n], draw, firsts[n]) for n, draw in starts])
+    found = [[first] for first in firsts]
+    for (number, _), mode in zip(starts, others, strict=True):
+        found[number] += [mode] if mode else []
+    return found
+
+
+def best_of(design: Design, found: list[Mode]) -> tuple[list[Mode], Array]:
+    """As `find_modes`, from those that were found."""
+    found, modes = sorted(found, key=lambda mode: -mode.log_evidence), list[Mode]()
     for mode in found:
         close = mode.log_evidence > found[0].log_evidence - _NEGLIGIBLE
         if close and not any(kept.holds(mode.draw) for kept in modes):
@@ -50,14 +69,25 @@ def find_modes(design: Design, workers: Workers) -> tuple[list[Mode], Array]:
     return modes, np.exp(evidence - log_sum(evidence))
 
 
+def favoured(design: Design, mode: Mode, factors: Array) -> Mode:
+    """A mode that was found before the `design` multiplied each term's prior odds by a factor."""
+    shift, chances = np.log(factors)[:, None], mode.tables.sum(axis=1).clip(max=1)
+    odds = mode.odds._replace(beside=mode.odds.beside + shift, instead=mode.odds.instead + shift)
+    evidence = mode.log_evidence + np.log1p(chances * (factors - 1)).sum()
+    if ((factors > 1) & (odds.totals > 0) & (mode.draw.amplitude < 0)).any():
+        with threadpool_limits(1):
+            mode = _top(Climb(design, mode.draw, mode.rows, loose=False), odds)
+        odds = mode.odds
+    return replace(mode, odds=odds, log_evidence=evidence)
+
+
 def mode_like(design: Design, other: Parameters) -> tuple[list[Mode], Array]:
     """As `find_modes`, from one start: with persistence where a similar model's draw puts it."""
     drift, draw = design.equation.drift, _opening(design)
     draw.autocorrelation, draw.reading_scale = other.autocorrelation, other.reading_scale
     if drift.baseline:
         draw.part_spread[0], draw.trait_spread[0] = other.part_spread[0], other.trait_spread[0]
-    mode = _mode_from(design, draw, None)
-    assert mode is not None
+    mode = _top(_start(design, draw, None), Odds.unknown(design.equation))
     return [_with_faint_factor(design, mode)], np.ones(1)
 
 
@@ -68,7 +98,7 @@ def _with_faint_factor(design: Design, mode: Mode) -> Mode:
     with threadpool_limits(1):
         climb = Climb(design, mode.faint, mode.rows, loose=False)
         climb.run(_STEPS)
-        return mode_at(climb, weigh(climb.position))
+        return mode_at(climb, weigh(climb.position, ~mode.odds.far(mode.faint), mode.odds))
 
 
 def _opening(design: Design) -> Parameters:
@@ -104,37 +134,64 @@ def _other_accounts(design: Design, draw: Parameters) -> list[Parameters]:
     return starts
 
 
-def _mode_from(design: Design, draw: Parameters, known: Mode | None) -> Mode | None:
+def _first_mode(design: Design) -> Mode:
+    return _top(_start(design, _opening(design), None), Odds.unknown(design.equation))
+
+
+def _mode_from(design: Design, draw: Parameters, known: Mode) -> Mode | None:
     """Nothing if the climb leads to the `known` mode, or has no hope of coming near it."""
+    with suppress(_Needless):
+        return _top(_start(design, draw, known), known.odds, known)
+    return None
+
+
+def _start(design: Design, draw: Parameters, known: Mode | None) -> Climb:
+    """From the draw's sds and correlations, without covariates."""
     terms, draw = design.equation.terms, draw.copy()
     draw.amplitude[:] = [-1 if t.optional else max(len(t.amplitudes) - 2, 0) for t in terms]
     draw.option[:] = draw.option[design.equation.family]
     draw.kernel[:], draw.effect_spread[:] = _OPENING_KERNEL, 0
-    climb = Climb(design, draw, known.rows if known else NormalRows.opening(design))
+    return Climb(design, draw, known.rows if known else NormalRows.opening(design))
+
+
+def _top(climb: Climb, odds: Odds, known: Mode | None = None) -> Mode:
+    """Climb, and choose the terms, by turns.
+
+    Candidates that the `odds` put far out are weighed again only at a top that is the highest yet.
+    """
+
+    def behind() -> float:
+        return -np.inf if known is None else known.log_climbed - climb.log_evidence()
 
     def give_up() -> bool:
         if known is None or climb.loose:
             return False
-        behind = known.log_climbed - climb.log_evidence()
-        hopeless = behind > _HOPELESS + _STEPS / 2 * climb.promise
-        return hopeless or (behind > 0 and known.holds(climb.position.draw))
+        hopeless = (gap := behind()) > _HOPELESS + _STEPS / 2 * climb.promise
+        return hopeless or (gap > 0 and known.holds(climb.position.draw))
 
-    for turn in range(_ROUNDS):
+    for turn in range(not climb.loose, _ROUNDS):
         near = climb.run(_STEPS if turn else 2 if known else 3, give_up)
         while turn and not give_up() and climb.add_factor():
             near = climb.run(_STEPS, give_up)
         if give_up():
-            return None
-        if draw.carried.size:
+            raise _Needless
+        if climb.position.draw.carried.size:
             climb.go_to(_with_carried(climb.position), climb.position.rows)
-        odds = weigh(climb.position, hasty=climb.loose)
-        draw = improved(climb.position, odds)
-        stays = _choices(draw) == _choices(climb.position.draw)
-        if turn == _ROUNDS - 1 or (stays and turn and (near or turn > 1)):
+        position, last = climb.position, turn == _ROUNDS - 1
+        far, top = odds.far(position.draw), turn > 1 or (turn and near)
+        odds = weigh(position, ~far, odds, hasty=climb.loose)
+        draw = improved(position, odds)
+        stays = _choices(draw) == _choices(position.draw)
+        if (last or (stays and top)) and behind() < 0:
+            odds = weigh(position, far, odds)
+            if (far & ~odds.far(position.draw)).any():
+                draw = improved(position, odds)
+                stays = _choices(draw) == _choices(position.draw)
+        if last or (stays and top):
             break
         if not stays or climb.loose:
             climb.loose = False
-            climb.go_to(draw, climb.position.rows)
+            climb.go_to(draw, position.rows)
     return mode_at(climb, odds)
 
 
@@ -150,8 +207,7 @@ def _with_carried(position: Position) -> Parameters:
         if term.delay.further and draw.amplitude[index] >= 0
     ]
     if free:
-        white = gram.latent.noise.white(np.concatenate(free, axis=2))
-        gram = Gram(Widened(gram.latent, white), gram.priors, draw)
+        gram = gram.widened(gram.latent.noise.white(np.concatenate(free, axis=2)))
     terms, means = gram.terms(draw), Parameters.join([draw])
     set_terms(gram, terms, terms.colour(terms.score[:, None]), means)
     return replace(draw.copy(), carried=equation.carried_over(means)[0])

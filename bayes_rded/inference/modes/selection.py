@@ -12,6 +12,7 @@ from bayes_rded.inference.gaussian.gram import Gram, Scan
 from bayes_rded.inference.gaussian.scans import LagScan
 from bayes_rded.inference.gaussian.unit_block import slope_evidence
 from bayes_rded.inference.modes.position import Position
+from bayes_rded.model.equation import Equation
 from bayes_rded.model.parameters import PRESENCE, Parameters, optional_sd
 
 _ALIKE = 0.3  # the correlation from which a term is also weighed in the place of a present one
@@ -31,29 +32,55 @@ class Odds(NamedTuple):
     instead: Array  # against the present term that is most like it
     certain: Array  # term: whether it cannot be absent
 
+    @classmethod
+    def unknown(cls, equation: Equation) -> "Odds":
+        shape = len(equation.terms), max(term.options for term in equation.terms)
+        certain = np.array([not term.optional for term in equation.terms])
+        return cls(np.full(shape, -np.inf), np.full(shape, -np.inf), certain)
 
-def weigh(position: Position, *, hasty: bool = False) -> Odds:
-    """An effect that differs between units is weighed together with those differences."""
+    @property
+    def totals(self) -> Array:
+        """Each term's, over its options and in its better place."""
+        return np.where(self.certain, np.inf, log_sum(np.maximum(self.beside, self.instead), 1))
+
+    def far(self, draw: Parameters) -> Array:
+        """Whether each term is absent from the draw, and was weighed and found wanting."""
+        return np.isfinite(self.totals) & (self.totals <= _PROMISING) & (draw.amplitude < 0)
+
+
+def weigh(position: Position, which: Array, earlier: Odds, *, hasty: bool = False) -> Odds:
+    """The `earlier` odds, with those of some terms weighed again.
+
+    An effect that differs between units is weighed together with those differences.
+    """
     draw, varied = position.draw, position.gram.design.equation.varied(position.draw)
-    odds = weigh_terms(position.gram, draw, np.flatnonzero(~varied).tolist(), hasty=hasty)
-    for index in np.flatnonzero(varied).tolist():
+    odds = weigh_terms(position.gram, draw, which & ~varied, earlier, hasty=hasty)
+    for index in np.flatnonzero(which & varied).tolist():
         here = _with_one_effect(position, index)
         slopes = log_sum(_slope_evidence(here, index), 1)
-        odds.beside[index] = weigh_terms(here.gram, draw, [index], hasty=hasty).beside[index]
+        odds = weigh_terms(here.gram, draw, np.arange(len(which)) == index, odds, hasty=hasty)
         odds.beside[index, : len(slopes)] += slopes
     return odds
 
 
 def weigh_terms(
-    gram: Gram, draw: Parameters, indices: list[int], *, hasty: bool = False, sized: bool = False
+    gram: Gram,
+    draw: Parameters,
+    which: Array,
+    earlier: Odds,
+    *,
+    hasty: bool = False,
+    sized: bool = False,
 ) -> Odds:
     """Unless `sized`, growth with the units' scale is tried only for a present term."""
     equation = gram.design.equation
-    shape = len(equation.terms), max(term.options for term in equation.terms)
-    beside, instead = np.full((2, *shape), -np.inf)
+    beside, instead = np.where(which[:, None], -np.inf, [earlier.beside, earlier.instead])
+    held = equation.varied(draw) & ~which
     rivals = [(i, int(draw.option[i])) for i in equation.selectable if draw.amplitude[i] >= 0]
     without = cache(partial(gram.terms, draw))
-    for index in sorted(indices, key=lambda index: draw.amplitude[index] < 0):
+    for index in sorted(
+        np.flatnonzero(which).tolist(), key=lambda index: draw.amplitude[index] < 0
+    ):
         term, absent = equation.terms[index], draw.amplitude[index] < 0
         if term.options == 1 and not term.optional:
             beside[index, 0] = 0
@@ -69,12 +96,12 @@ def weigh_terms(
             alike = [_likeness(gram, scan.scans[0], rival) for rival in rivals]
             if max(alike) > _ALIKE:
                 rival, _ = rivals[int(np.argmax(alike))]
-                if rival not in indices:
+                if held[rival]:
                     continue
                 instead[own] = (
                     log_prior + scan.log_evidence(without(rival)) - log_sum(beside[rival])
                 )
-    return Odds(beside, instead, np.array([not term.optional for term in equation.terms]))
+    return Odds(beside, instead, earlier.certain)
 
 
 def _with_one_effect(position: Position, index: int) -> Position:
@@ -107,10 +134,13 @@ def _slope_evidence(position: Position, index: int) -> Array:
 
 
 def entrances(position: Position, odds: Odds) -> tuple[Array, Array]:
-    """Rough log odds of being in with units' own effects, and their sd: each term x option."""
+    """Rough log odds of being in with units' own effects, and their sd: each term x option.
+
+    A plain model's walks make no such move.
+    """
     equation, draw = position.gram.design.equation, position.draw
     logs, sds = np.full_like(odds.beside, -np.inf), np.ones_like(odds.beside)
-    for row, index in enumerate(equation.varying.tolist()):
+    for row, index in enumerate([] if equation.plain else equation.varying.tolist()):
         term = equation.terms[index]
         if term.selectable and draw.effect_spread[row]:
             logs[index], sds[index] = odds.beside[index], draw.effect_spread[row]
@@ -127,8 +157,7 @@ def entrances(position: Position, odds: Odds) -> tuple[Array, Array]:
 def improved(position: Position, odds: Odds) -> Parameters:
     """The draw with the likeliest terms and delays, and with the effects that differ set free."""
     gram, draw, equation = position.gram, position.draw.copy(), position.gram.design.equation
-    best = np.maximum(odds.beside, odds.instead)
-    totals = np.where(odds.certain, np.inf, log_sum(best, 1))
+    best, totals = np.maximum(odds.beside, odds.instead), odds.totals
     order = [index for index in np.argsort(-totals).tolist() if totals[index] > _PROMISING]
     order = order[: np.sum(draw.amplitude >= 0) + _MOST_NEW]
     tried = {index: np.argsort(-best[index])[:_TRIED].tolist() for index in order}
