@@ -1,5 +1,7 @@
 """How much memory this process may use: the machine's, a container's, and `ulimit`'s."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -60,3 +62,9 @@ def process_limits() -> dict[str, tuple[int, int]]:
     }
     limits = {name: (resource.getrlimit(kind)[0], taken) for name, (kind, taken) in kinds.items()}
     return {name: pair for name, pair in limits.items() if pair[0] != resource.RLIM_INFINITY}
+
+
+def collect_seldom() -> None:
+    """For a process of our own. Each full search of the libraries' objects for garbage is slow."""
+    gc.set_threshold(2000, 10, 200)
+    atexit.register(gc.freeze)

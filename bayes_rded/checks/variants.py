@@ -77,41 +77,74 @@ def _named(variant: str, converged: bool) -> str:
 def _variants(
     design: Design, names: list[str], usual: Parameters
 ) -> Iterator[tuple[str, Design, Parameters | None]]:
-    """Each with a draw to start like, unless the persistence must find another place."""
+    """Each with a draw to start from, unless the persistence must find another place."""
     drivers = design.equation.of_kind(Driver) | design.equation.of_kind(SecondDelay)
-    design = _without_terms(design, [i for i, term in drivers.items() if term.name not in names])
+    far = [index for index, term in drivers.items() if term.name not in names]
+    design, usual = _without_terms(design, usual, far)
     equation = design.equation
     if own := list(equation.of_kind(OwnPast)):
-        yield "no own past", _without_terms(design, own), None
+        yield "no own past", _without_terms(design, usual, own)[0], None
     if (drift := replace(equation.drift, **_WEIGHTS)) != equation.drift:
-        yield EQUAL_WEIGHTS, replace(design, equation=replace(equation, drift=drift)), usual
+        yield EQUAL_WEIGHTS, replace(design, equation=replace(equation, drift=drift)), _even(usual)
     if any(isinstance(part, Echo if equation.plain else Factor) for part in equation.parts):
-        yield "no factors", _without_factors(design), usual
+        yield "no factors", *_without_factors(design, usual)
     constant = replace(equation, constant_drivers=True)
     yield "constant effects", replace(design, equation=constant), usual
 
 
-def _without_terms(design: Design, indices: list[int]) -> Design:
+def _without_terms(
+    design: Design, draw: Parameters, indices: list[int]
+) -> tuple[Design, Parameters]:
     """The others' prior odds stay what they are while these are absent."""
-    equation, selection = design.equation, design.equation.selection
-    kept = [index for index in range(len(equation.terms)) if index not in indices]
-    absent = np.isin(indices, equation.selectable).sum()
+    before, selection = design.equation, design.equation.selection
+    kept = [index for index in range(len(before.terms)) if index not in indices]
+    absent = np.isin(indices, before.selectable).sum()
     sparsity = (selection.sparsity_prior * selection.weights[:, 0] ** absent).clip(1e-300)
     equation = replace(
-        equation,
-        terms=tuple(equation.terms[index] for index in kept),
+        before,
+        terms=tuple(before.terms[index] for index in kept),
         selection=replace(selection, sparsity_prior=sparsity / sparsity.sum()),
     )
-    return replace(design, equation=equation, series=tuple(design.series[index] for index in kept))
+    blank, varying = equation.blank(0), np.isin(before.varying, kept)
+    features = np.r_[tuple(before.features[index] for index in kept)]
+    draw = replace(
+        draw,
+        option=draw.option[kept],
+        amplitude=draw.amplitude[kept],
+        kernel=draw.kernel[kept],
+        coefficient=draw.coefficient[features],
+        departure=draw.departure[features, : blank.departure.shape[1]],
+        carried=draw.carried[: len(blank.carried)],
+        unit_effect=draw.unit_effect[varying],
+        effect_spread=draw.effect_spread[varying],
+    )
+    series = tuple(design.series[index] for index in kept)
+    return replace(design, equation=equation, series=series), draw
 
 
-def _without_factors(design: Design) -> Design:
+def _even(draw: Parameters) -> Parameters:
+    """With the same noise in every row."""
+    names = ("unit_log_scale", "time_log_scale", "unit_spread", "time_spread", "level_power")
+    zeros = {name: 0 * getattr(draw, name) for name in names}
+    return replace(draw, degrees_of_freedom=np.inf, **zeros)
+
+
+def _without_factors(design: Design, draw: Parameters) -> tuple[Design, Parameters]:
     equation = design.equation
     kept = np.array([not isinstance(part, Echo | Factor) for part in equation.parts])
-    traits = design.traits[:, kept[equation.part_of_function]][..., kept[equation.part_of_trait]]
+    functions, traits = kept[equation.part_of_function], kept[equation.part_of_trait]
     parts = tuple(part for part, stays in zip(equation.parts, kept, strict=True) if stays)
     equation = replace(equation, parts=parts, drift=replace(equation.drift, factors=0))
-    return replace(design, equation=equation, traits=traits)
+    draw = replace(
+        draw,
+        unit_coefficient=draw.unit_coefficient[:, functions],
+        trait_coefficient=draw.trait_coefficient[traits],
+        part_spread=draw.part_spread[kept],
+        trait_spread=draw.trait_spread[kept],
+        factor=draw.factor[:0],
+        factor_autocorrelation=draw.factor_autocorrelation[:0],
+    )
+    return replace(design, equation=equation, traits=design.traits[:, functions][..., traits]), draw
 
 
 def _refitted(

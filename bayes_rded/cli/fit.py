@@ -99,7 +99,7 @@ def write_results(
     if not report:
         write()
         return
-    warm_up(workers.cores, "bayes_rded.plots.report")
+    warm_up(workers.cores, "bayes_rded.plots.report")  # while this process does the same
     from bayes_rded.plots.report import draw_ahead
 
     draw_ahead(fit, workers, write)

@@ -1,8 +1,6 @@
 """Parse the command line, run the command and turn its outcome into an exit status."""
 
 import argparse
-import atexit
-import gc
 import io
 import os
 import sys
@@ -12,7 +10,7 @@ from contextlib import ExitStack
 from importlib import import_module
 
 from bayes_rded.errors import FitWarning, InputError
-from bayes_rded.limits import check_ulimit, process_limits
+from bayes_rded.limits import check_ulimit, collect_seldom, process_limits
 from bayes_rded.version import __version__
 from bayes_rded.wording import command_line
 
@@ -68,7 +66,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Return 0 when done, 2 when the input is at fault, and 1 for anything else."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # users' names, on a terminal that lacks them
         sys.stdout.reconfigure(errors="backslashreplace")
-    atexit.register(gc.freeze)  # collecting the libraries' objects at the end takes a second
+    collect_seldom()
     args = build_parser().parse_args(argv)
     try:
         with warnings.catch_warnings(), command_line(), ExitStack() as args.held:

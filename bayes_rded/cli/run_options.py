@@ -158,7 +158,7 @@ def warm_up_workers(args: argparse.Namespace) -> None:
     from bayes_rded.inference.workers import warm_up
 
     if args.scheduler is None and args.engine not in OWN_PROCESSES:
-        warm_up(args.cores, "bayes_rded.checks.variants")
+        warm_up(args.cores, "bayes_rded.api.fitting")
 
 
 @contextmanager

@@ -25,7 +25,7 @@ from bayes_rded.inference.gaussian.gram import Gram, present
 from bayes_rded.inference.gaussian.leaving_out import LeavingOut
 from bayes_rded.inference.gaussian.scans import lag_columns
 from bayes_rded.inference.modes.mode import Mode, rival_tables, tables_of
-from bayes_rded.inference.modes.search import best_of, favoured, find_modes, mode_like, search
+from bayes_rded.inference.modes.search import best_of, favoured, find_modes, mode_near, search
 from bayes_rded.inference.modes.selection import Odds, weigh_terms
 from bayes_rded.inference.settings import Sample, Sampling
 from bayes_rded.inference.sweeps.chains import Chains
@@ -88,7 +88,7 @@ def brief_samples(
     design: Design, sampling: Sampling, like: Parameters | None
 ) -> Generator[Sample, None, None]:
     """For a check's refit, of a `plain` design or else of the model as it is."""
-    found = find_modes(design, Workers()) if like is None else mode_like(design, like)
+    found = find_modes(design, Workers()) if like is None else mode_near(design, like)
     kind = Walks if design.equation.plain else Chains
     return laplace.walk(kind, design, *found, sampling, Workers(), brief=True)
 

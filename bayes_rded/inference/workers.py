@@ -1,7 +1,5 @@
 """Run independent tasks in this process, in local processes, or on an executor."""
 
-import atexit
-import gc
 import multiprocessing
 import os
 import pickle
@@ -25,6 +23,7 @@ import psutil
 from loky.process_executor import TerminatedWorkerError
 from threadpoolctl import threadpool_limits
 
+from bayes_rded.limits import collect_seldom
 from bayes_rded.model.validation import check_whole
 
 Result = TypeVar("Result")
@@ -229,7 +228,7 @@ def _on_one_thread(function: Callable[..., Result], *arguments: Any) -> Result:
 
 def _serve(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers it
-    atexit.register(gc.freeze)
+    collect_seldom()
     _end_with(parent)
 
 

@@ -14,11 +14,11 @@ import numpy as np
 from bayes_rded.arrays import Array
 from bayes_rded.compiling import compiler
 from bayes_rded.model.response import HALF
+from bayes_rded.posterior.new_unit import EXTRA
 
 compiled = compiler(
     fastmath={"reassoc", "contract", "arcp", "nsz"}, nogil=True, error_model="numpy"
 )
-EXTRA = 4  # places in the state after the coefficients: the shock, two readings' errors, and e
 _NODES = 11
 _HERMITE = np.array(np.polynomial.hermite_e.hermegauss(7))
 _GAUSSIAN = 1e7  # degrees of freedom past any that are drawn

@@ -19,8 +19,8 @@ from bayes_rded.model.design import Design
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.observation import row_gain, scale_at, time_log_scale
 from bayes_rded.model.parameters import Parameters
-from bayes_rded.posterior.filtering import EXTRA, run_filter, weight_nodes
 
+EXTRA = 4  # places in the state after the coefficients: the shock, two readings' errors, and e
 _NODES, _WEIGHTS = hermegauss(9)
 _DIFFERENCE = 0.02  # the step of the finite differences that lead to the mode
 _MOST_STEPS = 60
@@ -102,6 +102,8 @@ class Rows:
 
     @cached_property
     def _nodes(self) -> Array:
+        from bayes_rded.posterior.filtering import weight_nodes
+
         return weight_nodes(self.draws.degrees_of_freedom)
 
     def filter(self, log_scale: Array, *, ends: bool = False) -> Filtered:
@@ -109,6 +111,8 @@ class Rows:
 
         Where u changes over time, each row's own also scales the noise that it inherits.
         """
+        from bayes_rded.posterior.filtering import run_filter  # loads the compiler, so only now
+
         draws, (runs, _, units) = self.draws, log_scale.shape
         rho, power = draws.autocorrelation[:, None, None], draws.level_power[:, None, None]
         over_time, shape = self.over_time[..., None], (runs, *self.observed.shape)

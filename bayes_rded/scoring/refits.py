@@ -18,7 +18,7 @@ from bayes_rded.arrays import Array
 from bayes_rded.data.calendars.grid import TimeGrid
 from bayes_rded.errors import FitWarning
 from bayes_rded.inference.laplace import short_samples
-from bayes_rded.inference.modes.search import mode_like
+from bayes_rded.inference.modes.search import mode_near
 from bayes_rded.inference.settings import Sample, Sampling
 from bayes_rded.inference.workers import Workers, run_tasks
 from bayes_rded.model.design import Design
@@ -130,7 +130,7 @@ def _brief_refit(
 ) -> Refit:
     """For one unit, whose score is the `integral`'s. The walks go on until that is settled."""
     others = design.without(unit)
-    with closing(short_samples(others, mode_like(others, like), sampling, Workers())) as samples:
+    with closing(short_samples(others, mode_near(others, like), sampling, Workers())) as samples:
         for count, sample in zip(_BRIEF_DRAWS, samples, strict=False):
             assert sample.origins
             some = spread(draws := sample.draws.pooled(), count)

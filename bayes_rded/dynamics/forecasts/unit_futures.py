@@ -13,8 +13,7 @@ from bayes_rded.dynamics.forecasts.unlike_units import find_unlike, less, own_lo
 from bayes_rded.model.design import Design, log_recent
 from bayes_rded.model.parameters import continued
 from bayes_rded.model.unit_parts import Wander
-from bayes_rded.posterior.filtering import EXTRA
-from bayes_rded.posterior.new_unit import Rows, unit_prior
+from bayes_rded.posterior.new_unit import EXTRA, Rows, unit_prior
 
 _ENOUGH_ROWS = 10
 # A count's own past up to which its wander is an offset, and stays; and from which it all fades.

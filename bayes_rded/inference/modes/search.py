@@ -81,13 +81,10 @@ def favoured(design: Design, mode: Mode, factors: Array) -> Mode:
     return replace(mode, odds=odds, log_evidence=evidence)
 
 
-def mode_like(design: Design, other: Parameters) -> tuple[list[Mode], Array]:
-    """As `find_modes`, from one start: with persistence where a similar model's draw puts it."""
-    drift, draw = design.equation.drift, _opening(design)
-    draw.autocorrelation, draw.reading_scale = other.autocorrelation, other.reading_scale
-    if drift.baseline:
-        draw.part_spread[0], draw.trait_spread[0] = other.part_spread[0], other.trait_spread[0]
-    mode = _top(_start(design, draw, None), Odds.unknown(design.equation))
+def mode_near(design: Design, draw: Parameters) -> tuple[list[Mode], Array]:
+    """As `find_modes`, from one start that is thought to be close."""
+    rows = NormalRows.matched(design, draw, design.residual(draw)[None])
+    mode = _top(Climb(design, draw, rows, loose=False), Odds.unknown(design.equation))
     return [_with_faint_factor(design, mode)], np.ones(1)
 
 
