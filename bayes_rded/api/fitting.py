@@ -103,9 +103,10 @@ def fit_model(
     max_memory: float | None,
     robustness: bool,
 ) -> Fit:
-    began, given, workers = time.perf_counter(), model, Workers(cores, executor, progress)
+    began, given = time.perf_counter(), model
     check_switch("robustness", robustness)
     processes = process_count(cores, max(sampling.chains, WALKS)) if executor is None else 0
+    workers = Workers(processes or cores, executor, progress)
     options: dict[str, Any] = {"start": start, "end": end, "gaps": gaps, "max_memory": max_memory}
     model, panel, design, notes = plan_fit(model, panel, sampling, processes=processes, **options)
     _warn(notes)

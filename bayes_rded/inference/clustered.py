@@ -6,12 +6,13 @@ of its modes the inner products are computed once, widened by leaving out each u
 every step of the walks over the terms.
 """
 
-from collections.abc import Generator, Iterable
+from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
 from copy import deepcopy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
+from uuid import UUID, uuid4
 
 import numpy as np
 
@@ -88,6 +89,7 @@ def brief_samples(
     design: Design, sampling: Sampling, like: Parameters | None
 ) -> Generator[Sample, None, None]:
     """For a check's refit, of a `plain` design or else of the model as it is."""
+    _sites.clear()
     found = find_modes(design, Workers()) if like is None else mode_near(design, like)
     kind = Walks if design.equation.plain else Chains
     return laplace.walk(kind, design, *found, sampling, Workers(), brief=True)
@@ -226,19 +228,31 @@ class _Base:
         return chances[equation.family]
 
 
+@dataclass(frozen=True, eq=False)
 class _Site:
     """A mode, whose `base` is made wherever it is first needed. That is too large to send."""
 
-    def __init__(self, design: Design, mode: Mode, seed: np.random.SeedSequence) -> None:
-        self._given = design, mode, seed
+    design: Design
+    mode: Mode
+    seed: np.random.SeedSequence
+    name: tuple[UUID, int]  # of its walks, and its own among their modes
 
-    def __reduce__(self) -> tuple[type, tuple]:
-        return _Site, self._given
+    def __reduce__(self) -> tuple[Callable[..., "_Site"], tuple]:
+        return _received, (self.design, self.mode, self.seed, self.name)
 
     @cached_property
     def base(self) -> _Base:
-        design, mode, seed = self._given
-        return _Base(design, mode, np.random.default_rng(seed))
+        return _Base(self.design, self.mode, np.random.default_rng(self.seed))
+
+
+_sites: dict[tuple[UUID, int], _Site] = {}  # in a worker, of the latest walks: they may go on
+
+
+def _received(*given: Any) -> _Site:
+    site = _Site(*given)
+    if any(walks != site.name[0] for walks, _ in list(_sites)):
+        _sites.clear()
+    return _sites.setdefault(site.name, site)
 
 
 class _Stretch(NamedTuple):
@@ -281,7 +295,8 @@ class Walks:
     ) -> None:
         self._mode_of, self._workers = mode_of, workers
         seeds = np.random.SeedSequence([sampling.seed or 0, 1]).spawn(len(modes) + len(mode_of))
-        sites = [_Site(design, mode, seeds.pop()) for mode in modes]
+        name = uuid4()
+        sites = [_Site(design, mode, seeds.pop(), (name, n)) for n, mode in enumerate(modes)]
         self._sites = [sites[number] for number in mode_of]
         self._walks = [(modes[n].draw, np.random.default_rng(seeds.pop())) for n in mode_of]
         self._menus: dict[int, tuple[Array, Array]] = {}

@@ -9,7 +9,7 @@ import pytest
 
 from bayes_rded import load
 from bayes_rded.cli.main import main
-from bayes_rded.inference import laplace
+from bayes_rded.inference import clustered
 
 FLAGS = "--unit unit --time time --response x --max-lag 4 --history 3 --quiet --cores 1"
 SHORT = "--draws 20 --tune 20 --chains 2 --seed 1"
@@ -79,7 +79,7 @@ def test_an_interrupt_or_a_full_disk_leaves_earlier_results_whole(
     ],
 )
 def test_bad_input_fails_before_sampling(command, tmp_path, monkeypatch, capsys, flags, message):
-    monkeypatch.delattr(laplace, "find_modes")
+    monkeypatch.delattr(clustered, "search")
     assert main([*command, *flags.format(data=command[1]).split()]) == 2
     assert message in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
