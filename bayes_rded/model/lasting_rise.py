@@ -8,6 +8,17 @@ from bayes_rded.model.equation import Equation
 from bayes_rded.model.response import pooled
 from bayes_rded.model.stepper import step_forward
 
+_SMALL = 1e-4  # a rise under which a count's own past is as good as linear
+
+
+def after_rise(
+    equation: Equation, by_lag: Array, own: Array, horizon: int, shares: Array | None = None
+) -> Array:
+    """`respond` to a lasting rise of 1, from a driver's and the own past's weights: draw x lag."""
+    rise = 1.0 if shares is None else _SMALL
+    pushes = np.pad(by_lag, ((0, 0), (0, horizon))).cumsum(axis=1)[:, : horizon + 1]
+    return respond(equation, own[:, None], rise * pushes, shares) / rise
+
 
 def respond(equation: Equation, own: Array, push: Array, shares: Array | None = None) -> Array:
     """The change in the outcome (draw x step) that goes with this `push` (draw x step).

@@ -11,13 +11,12 @@ import numpy as np
 from bayes_rded.arrays import Array
 from bayes_rded.model.derived_terms import SharedShock
 from bayes_rded.model.equation import Equation
-from bayes_rded.model.lasting_rise import respond
+from bayes_rded.model.lasting_rise import after_rise
 from bayes_rded.model.observation import scale_at
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.terms import Cycle, Driver, Lagged, SecondDelay
 
 MOVES = 0.15  # a curve's standard deviation over time, as a share of its root mean square
-_SMALL = 1e-4  # a rise under which a count's own past is as good as linear
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,11 +103,8 @@ class Effect:
 
         Every coefficient is at its mean over time. A count needs the `shares` of `count_feedback`.
         """
-        pushes = np.pad(self.by_lag(draws, undoing=True), ((0, 0), (0, horizon)))
-        own = self.equation.own_weights(draws)[:, None]
-        rise = 1.0 if shares is None else _SMALL
-        pushes = rise * pushes.cumsum(axis=1)[:, : horizon + 1]
-        return respond(self.equation, own, pushes, shares) / rise
+        by_lag, own = self.by_lag(draws, undoing=True), self.equation.own_weights(draws)
+        return after_rise(self.equation, by_lag, own, horizon, shares)
 
     def shape(self, draws: Parameters, values: Array) -> Array:
         """A driver's term at these values less that at its origin, on average: draw x value."""

@@ -1,6 +1,7 @@
 """Each driver's response: how the outcome moves, step by step, around a lasting rise."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from bayes_rded.inference.given_inclusion import given_inclusion
 from bayes_rded.inference.leads import LEADS, Leads
 from bayes_rded.inference.workers import Workers
 from bayes_rded.model.count_feedback import event_shares
-from bayes_rded.model.lasting_rise import respond
+from bayes_rded.model.lasting_rise import after_rise, respond
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.validation import check_between, check_whole
 from bayes_rded.posterior.bands import BAND_DRAWS, summarise
@@ -23,6 +24,14 @@ from bayes_rded.posterior.tables import joined
 _ENOUGH = 0.2  # the share of the draws that must include a driver, for them to give its band
 _DRAWS = 1000
 _LONGEST = 10_000
+
+
+class _Weights(NamedTuple):
+    """Draws of a driver's response, given that it is in."""
+
+    by_lag: Array
+    own: Array  # the own past's
+    before: Array  # the response up to step -1
 
 
 def response(fit: Posterior, horizon: int | None = None, *, level: float = 0.9) -> pd.DataFrame:
@@ -66,7 +75,7 @@ def _drivers(fit: Posterior) -> list[str]:
     return [name for name, effect in effects_of(fit.equation).items() if effect.is_driver]
 
 
-def _draws_of(fit: Posterior, names: list[str]) -> dict[tuple[str, str], tuple[Parameters, Array]]:
+def _draws_of(fit: Posterior, names: list[str]) -> dict[tuple[str, str], _Weights]:
     """Of those that are not yet worked out."""
     effects, worker = effects_of(fit.equation), _Responses(fit)
     names = [name for name in names if ("response", name) not in fit.worked_out]
@@ -87,9 +96,9 @@ def responses_of(
         fit.worked_out.update(_draws_of(fit, names))
     shares = _Responses(fit).shares
     for name in names:
-        draws, before = fit.worked_out["response", name]
+        by_lag, own, before = fit.worked_out["response", name]
         with np.errstate(all="ignore"):
-            after = effects[name].response(draws, horizon, shares)
+            after = after_rise(fit.equation, by_lag, own, horizon, shares)
             bands = pd.concat([pd.DataFrame(summarise(each, level)) for each in (before, after)])
         parts.append(bands.assign(covariate=name, step=range(-before.shape[1], horizon + 1)))
     return joined(fit, parts, ["covariate", "step", "mean", "lower", "upper"])
@@ -98,8 +107,19 @@ def responses_of(
 class _Responses:
     def __init__(self, fit: Posterior) -> None:
         self._fit = fit
-        self._draws = fit.reported.of_units(np.zeros(0, dtype=int)).pooled(BAND_DRAWS)
         self.shares = event_shares(fit.design) if fit.equation.response.is_count else None
+
+    @cached_property
+    def _draws(self) -> Parameters:
+        return self._fit.reported.of_units(np.zeros(0, dtype=int)).pooled(BAND_DRAWS)
+
+    @cached_property
+    def _some(self) -> Parameters:
+        return self._draws[np.arange(_DRAWS) * len(self._draws) // _DRAWS]
+
+    @cached_property
+    def _own(self) -> Array:
+        return self._fit.equation.own_weights(self._some)[:, None]
 
     @cached_property
     def _gram(self) -> Gram:
@@ -109,19 +129,17 @@ class _Responses:
     def _leads(self) -> Leads:
         return Leads(self._fit.reported_design, filled(self._fit), self._fit.typical)
 
-    def draws_of(self, effect: Effect) -> tuple[Parameters, Array]:
-        """Draws that include it, and those of its response up to step -1."""
-        fit, index = self._fit, effect.indices[0]
+    def draws_of(self, effect: Effect) -> _Weights:
+        fit, index, some = self._fit, effect.indices[0], self._some
         rng = np.random.default_rng([fit.sampling.seed or 0, index])
-        some = self._draws[np.arange(_DRAWS) * len(self._draws) // _DRAWS]
         included = effect.included(self._draws)
         if included.mean() >= _ENOUGH:
             draws = self._draws[included]
         else:
             draws = given_inclusion(self._gram, fit.typical, fit.tables, index, some, rng)
+        weights = effect.by_lag(draws, undoing=True), fit.equation.own_weights(draws)
         if (pushes := self._leads.pushes(index, _DRAWS, rng)) is None:
-            return draws, np.zeros((_DRAWS, 1))
-        own = fit.equation.own_weights(some)[:, None]
-        own = own if self.shares is None else own * self.shares.mean()
+            return _Weights(*weights, np.zeros((_DRAWS, 1)))
+        own = self._own if self.shares is None else self._own * self.shares.mean()
         before = np.pad(respond(fit.equation, own, pushes.cumsum(axis=1)), ((0, 0), (1, 0)))
-        return draws, before - before[:, [LEADS]]
+        return _Weights(*weights, before - before[:, [LEADS]])
