@@ -1,29 +1,21 @@
-"""The time of a default fit on one core, as the units or the times grow.
+"""The time and the memory of a default fit on one core, as the units or the times grow.
 
 python benchmarks/scaling.py
 """
 
-import time
+import tempfile
+from pathlib import Path
 
-from quiet import quiet_fit
 from simulated import rough_truth
-
-from bayes_rded.inference.workers import run_tasks
+from speed import SIMULATED, fit
 
 SIZES = ((30, 100), (300, 100), (30, 1000))
 
-
-def measure(units, times):
-    model, panel, _ = rough_truth(1, "levels", units=units, times=times)
-    quiet_fit(model, panel.select_units(panel.units[:3]), end=20, draws=8)  # loads the code
-    began = time.process_time()
-    fit = quiet_fit(model, panel, robustness=True)
-    return time.process_time() - began, fit.converged
-
-
 if __name__ == "__main__":
-    results = dict(run_tasks(measure, SIZES))
-    for number, size in enumerate(SIZES):
-        seconds, converged = results[number]
-        print("{} units, {} times:".format(*size), f"{seconds:.0f} s,", end=" ")
-        print(f"{seconds / results[0][0]:.1f} times; converged {converged}")
+    flags, costs = f"{SIMULATED} --max-lag 10 --history 7 --cores 1", []
+    for units, times in SIZES:
+        table = rough_truth(1, "levels", units=units, times=times)[1].to_frame()
+        with tempfile.TemporaryDirectory() as out:
+            costs.append(fit(f"{units} units, {times} times", table, flags, 1, Path(out)))
+        time, memory = (now / first for now, first in zip(costs[-1], costs[0], strict=True))
+        print(f"  {time:.1f} times the time, and {memory:.1f} times the memory", flush=True)

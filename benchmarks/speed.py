@@ -53,7 +53,7 @@ def measure(command, folder=None, limit=np.inf):
 
 
 def fit(label, table, flags, seed, out, checkout=None, limit=np.inf):
-    """Returns the seconds. Python imports the package from the folder that it starts in."""
+    """Returns seconds and gigabytes. Python imports the package from the folder it starts in."""
     table.to_csv(out / "panel.csv", index=False)
     flags = [*flags.split(), "--quiet", "--seed", seed, "--out", out]
     seconds, memory = measure(
@@ -61,7 +61,7 @@ def fit(label, table, flags, seed, out, checkout=None, limit=np.inf):
     )
     if seconds > limit:
         print(f"{label}, seed {seed}: stopped unfinished after {seconds:.0f} s, {memory:.2f} GB")
-        return seconds
+        return seconds, memory
     summary, drivers = (
         json.loads((out / "summary.json").read_text()),
         pd.read_csv(out / "drivers.csv"),
@@ -72,16 +72,17 @@ def fit(label, table, flags, seed, out, checkout=None, limit=np.inf):
         f"{summary['converged']}; found {found}",
         flush=True,
     )
-    return seconds
+    return seconds, memory
 
 
 def beside_release(label, table, flags, args, seed, out):
     """Returns how many times as long the release takes."""
-    seconds = fit(label, table, flags, seed, out)
+    seconds, _ = fit(label, table, flags, seed, out)
     if not args.release:
         return np.nan
     (folder := out / "release").mkdir(exist_ok=True)
-    before = fit("  the release", table, flags, seed, folder, args.release, args.patience * seconds)
+    limit = args.patience * seconds
+    before, _ = fit("  the release", table, flags, seed, folder, args.release, limit)
     print(f"  {before / seconds:.1f} times as long", flush=True)
     return before / seconds
 
@@ -119,14 +120,14 @@ def cities(args, seed, out):
 def county(args, seed, out):
     flags = "--unit county --time date --response cases --response-kind count --cumulative"
     flags += " --exposure population --group state --every week"
-    fit("counties", covid_table(level="county", counts=True), flags, seed, out)
+    beside_release("counties", covid_table(level="county", counts=True), flags, args, seed, out)
 
 
 def candidates(args, seed, out):
     times = []
     for count in (12, 200):
         panel, truth = known_truth(seed, covariates=count, active=5)
-        times.append(fit(f"{count} candidates", panel.to_frame(), SIMULATED, seed, out))
+        times.append(fit(f"{count} candidates", panel.to_frame(), SIMULATED, seed, out)[0])
         print(f"  the truth is {truth['lags']}; {times[-1] / times[0]:.1f} times the time")
 
 
@@ -136,7 +137,8 @@ def peers(args, seed, out):
     else:
         (_, panel, truth), history, max_lag = rough_truth(seed, args.world), 7, 10
     flags = f"{SIMULATED} --history {history} --max-lag {max_lag}"
-    ours, beta = fit(args.world, panel.to_frame(), flags, seed, out), pd.DataFrame(truth["beta"])
+    ours, _ = fit(args.world, panel.to_frame(), flags, seed, out)
+    beta = pd.DataFrame(truth["beta"])
     given = [out / "panel.csv", truth["start"], truth["end"], truth.get("rho", 0.3), ",".join(beta)]
     script = Path(__file__).with_name("backfit_mgcv.R")
     theirs, _ = measure(["Rscript", script, *given, history, max_lag, args.world, out / "mgcv.csv"])

@@ -10,7 +10,7 @@ import time
 import psutil
 import pytest
 
-from bayes_rded.inference.workers import run_tasks
+from bayes_rded.inference.workers import Workers, run_tasks
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs fork and signals")
 
@@ -83,3 +83,24 @@ def test_workers_end_with_their_parent(script, ending, tmp_path):
 def test_a_killed_worker_is_reported_as_a_lack_of_memory():
     with pytest.raises(MemoryError, match="worker was killed"):
         list(run_tasks(signal.raise_signal, [(signal.SIGKILL,)] * 2, cores=2))
+
+
+def test_this_process_shares_the_tasks_with_one_other():
+    def task(number):
+        time.sleep(0.2)
+        return number, os.getpid()
+
+    numbers, processes = zip(*Workers(2).map(task, [(n,) for n in range(4)]), strict=True)
+    assert numbers == (0, 1, 2, 3)
+    assert len(set(processes)) == 2 and os.getpid() in processes
+
+
+@pytest.mark.parametrize("failing", [0, 1], ids=["here", "elsewhere"])
+def test_a_failure_in_either_process_is_raised_and_the_next_call_works(failing):
+    def task(number):
+        time.sleep(0.2)
+        return 1 / (number - failing)
+
+    with pytest.raises(ZeroDivisionError):
+        Workers(2).map(task, [(0,), (1,)])
+    assert Workers(2).map(abs, [(-1,), (-2,)]) == [1, 2]

@@ -8,6 +8,8 @@ from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 from scipy.linalg.blas import dtrsm
@@ -22,6 +24,7 @@ from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
 
 Member = tuple[int, int]  # a term's index and its option
+_AT_ONCE = 4e6  # numbers in the columns that are added together
 _CACHED = 200_000  # numbers that a processor keeps close at hand
 
 
@@ -97,12 +100,22 @@ class Gram:
         return other
 
     def add(self, members: Sequence[Member]) -> None:
-        if blocks := self._whitened(members, len(self.matrix)):
-            white = np.concatenate(blocks, axis=2)
-            own, cross, explained = self._products(white)
-            self.matrix = np.block([[self.matrix, cross], [cross.T, own]])
-            self._blocks.append(_Block(self.latent.noise, white))
-            self._explained = np.hstack([self._explained, explained])
+        """A few at a time, so that the working arrays stay small."""
+        members = [member for member in members if member not in self.columns]
+        cells = (
+            np.cumsum([self.priors.of(*each).size for each in members]) * self.design.growth.size
+        )
+        for _, some in groupby(zip(cells // _AT_ONCE, members, strict=True), itemgetter(0)):
+            if blocks := self._whitened([member for _, member in some], len(self.matrix)):
+                white = np.concatenate(blocks, axis=2)
+                own, cross, explained = self._products(white)
+                self.matrix = np.block([[self.matrix, cross], [cross.T, own]])
+                self._blocks.append(_Block(self.latent.noise, white))
+                self._explained = np.hstack([self._explained, explained])
+
+    def complete(self) -> None:
+        """Let go of the columns themselves. Only their inner products can be used after this."""
+        del self._blocks
 
     def terms(self, draw: Parameters, without: int | None = None) -> Terms:
         """Those that are present in the draw, but for one."""

@@ -60,3 +60,23 @@ def test_coefficients_and_residuals_are_drawn_from_the_dense_posterior(case):
     assert not draws.coefficient[:, ~rows].any()
     values = draws.coefficient[:, rows].reshape(len(draws), -1)
     assert standard_normal(values, covariance @ weighted.T @ case.growth(), covariance)
+
+
+def test_widening_adds_its_columns_to_the_dense_covariance(case):
+    gram, errors = case.gram(), case.rng.normal(size=(*case.design.growth.shape, 2))
+    rows = errors[case.time, case.unit]
+    widened = gram.widened(gram.latent.noise.white(errors))
+    dense = case.log_marginal(case.covariance() + rows @ rows.T)
+    assert widened.log_marginal(case.draw) == pytest.approx(dense, abs=1e-6)
+    assert gram.log_marginal(case.draw) == pytest.approx(case.log_marginal(case.covariance()))
+
+
+def test_columns_added_a_few_at_a_time_have_the_same_products(case, monkeypatch):
+    members = [(index, term.options - 1) for index, term in enumerate(case.equation.terms)]
+    members += [(index, 0) for index in range(len(case.equation.terms))]
+    together, apart = case.gram(), case.gram()
+    together.add(members)
+    monkeypatch.setattr("bayes_rded.inference.gaussian.gram._AT_ONCE", 1)
+    apart.add(members)
+    assert len(together.matrix) > len(case.gram().matrix)
+    np.testing.assert_allclose(apart.matrix, together.matrix, atol=1e-8)
