@@ -42,7 +42,7 @@ _SURE, _KEPT, _DOUBTED = 0.95, 1e4, 0.03  # a share of draws; the most and least
 _NEGLIGIBLE = 0.01  # the rough inclusion of a driver that stays out of the walks
 _LIKELIEST, _ROUNDS = 3, 3  # delays whose movement over time is widened at first; of adding more
 _MENU, _OFFERS = 48, 200.0  # a sure driver's delays at most; a delay's chance over its probability
-_COLUMNS, _CELLS = 2400, 4e7  # of all menus, and of those times the rows
+_COLUMNS, _CELLS = 2400, 3e7  # of all menus, and of those times the rows
 
 
 def plain(design: Design, own: Parameters | None = None) -> Design:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayes_rded import DelayModel, Drift, FitWarning, InputError, Panel, load
+from bayes_rded import DelayModel, Drift, Fit, FitWarning, InputError, Panel, load
 from tests.simulators import known_truth
 
 MODEL = DelayModel(max_lag=4, history=3)
@@ -21,6 +21,8 @@ def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores(small_panel):
     one, two = (quick(MODEL, small_panel, cores=cores, draws=110) for cores in (1, 2))
     for part in fields(one.draws):
         np.testing.assert_array_equal(getattr(one.draws, part.name), getattr(two.draws, part.name))
+    for table in (Fit.drivers, Fit.response, Fit.robustness):
+        pd.testing.assert_frame_equal(table(one), table(two), check_exact=True)
     other = quick(MODEL, small_panel, seed=4, draws=110)
     assert not np.array_equal(one.draws.log_scale, other.draws.log_scale)
 

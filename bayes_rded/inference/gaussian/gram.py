@@ -90,12 +90,17 @@ class Gram:
         """Of the terms that are present in the draw, at its sds and its noise."""
         return cls(Latent(Noise(design, draw, rows), draw), priors, draw)
 
+    def __copy__(self) -> "Gram":
+        """One to which columns can be added, without this one's keeping them."""
+        other = object.__new__(Gram)
+        vars(other).update(vars(self), columns=dict(self.columns), _blocks=[*self._blocks])
+        return other
+
     def widened(self, white: Array) -> "Gram":
         """A copy with these columns among its latent blocks, as `Widened` has them."""
         other, latent = copy(self), Widened(self.latent, white)
         rows = latent.root @ self._cross(white, latent.before).T
-        other.latent, other.columns, other._blocks = latent, dict(self.columns), [*self._blocks]
-        other.matrix = self.matrix - rows.T @ rows
+        other.latent, other.matrix = latent, self.matrix - rows.T @ rows
         other._explained = np.vstack([self._explained, rows])
         return other
 

@@ -1,5 +1,6 @@
 """Weigh every delay of every term at one position, and move to the likeliest set of them."""
 
+from copy import copy
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -156,7 +157,7 @@ def entrances(position: Position, odds: Odds) -> tuple[Array, Array]:
 
 def improved(position: Position, odds: Odds) -> Parameters:
     """The draw with the likeliest terms and delays, and with the effects that differ set free."""
-    gram, draw, equation = position.gram, position.draw.copy(), position.gram.design.equation
+    gram, draw, equation = copy(position.gram), position.draw.copy(), position.gram.design.equation
     best, totals = np.maximum(odds.beside, odds.instead), odds.totals
     order = [index for index in np.argsort(-totals).tolist() if totals[index] > _PROMISING]
     order = order[: np.sum(draw.amplitude >= 0) + _MOST_NEW]
