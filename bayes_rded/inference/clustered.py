@@ -43,6 +43,7 @@ _NEGLIGIBLE = 0.01  # the rough inclusion of a driver that stays out of the walk
 _LIKELIEST, _ROUNDS = 3, 3  # delays whose movement over time is widened at first; of adding more
 _MENU, _OFFERS = 48, 200.0  # a sure driver's delays at most; a delay's chance over its probability
 _COLUMNS, _CELLS = 2400, 3e7  # of all menus, and of those times the rows
+_BRIEF = 1 / 3  # of those sizes, in a check's refit
 
 
 def plain(design: Design, own: Parameters | None = None) -> Design:
@@ -91,7 +92,7 @@ def brief_samples(
     """For a check's refit, of a `plain` design or else of the model as it is."""
     _sites.clear()
     found = find_modes(design, Workers()) if like is None else mode_near(design, like)
-    kind = Walks if design.equation.plain else Chains
+    kind = partial(Walks, menus=_BRIEF) if design.equation.plain else Chains
     return laplace.walk(kind, design, *found, sampling, Workers(), brief=True)
 
 
@@ -174,8 +175,8 @@ def resample_units(design: Design, draws: Parameters, rng: np.random.Generator) 
 class _Base:
     """A mode's widened Gram matrix, with a menu of delays for each term that may matter."""
 
-    def __init__(self, design: Design, mode: Mode, rng: np.random.Generator) -> None:
-        equation, self._draw = design.equation, mode.draw
+    def __init__(self, design: Design, mode: Mode, menus: float, rng: np.random.Generator) -> None:
+        equation, self._draw, self._menus = design.equation, mode.draw, menus
         gram = Gram.at(design, Priors(equation), mode.draw, mode.rows)
         guess = mode.tables + rival_tables(mode.odds)
         near = guess.sum(axis=1) > _NEGLIGIBLE
@@ -212,9 +213,9 @@ class _Base:
         wanted = np.sqrt(tables.sum(axis=1).clip(max=1))
         guess = row_shares(tables) + 0.3 * row_shares(tables_of(odds, 0.5)) * (wanted > 0)[:, None]
         sizes = np.array([term.width * equation.basis.size for term in equation.terms])
-        budget = min(_COLUMNS, _CELLS / self.gram.design.growth.size)
+        budget = self._menus * min(_COLUMNS, _CELLS / self.gram.design.growth.size)
         factors = np.full(len(tables), _OFFERS)
-        most = _MENU * wanted
+        most = self._menus * _MENU * wanted
         while True:
             chances = (factors[:, None] * guess).clip(max=1)
             counts = chances.sum(axis=1)
@@ -235,15 +236,16 @@ class _Site:
 
     design: Design
     mode: Mode
+    menus: float
     seed: np.random.SeedSequence
     name: tuple[UUID, int]  # of its walks, and its own among their modes
 
     def __reduce__(self) -> tuple[Callable[..., "_Site"], tuple]:
-        return _received, (self.design, self.mode, self.seed, self.name)
+        return _received, (self.design, self.mode, self.menus, self.seed, self.name)
 
     @cached_property
     def base(self) -> _Base:
-        return _Base(self.design, self.mode, np.random.default_rng(self.seed))
+        return _Base(self.design, self.mode, self.menus, np.random.default_rng(self.seed))
 
 
 _sites: dict[tuple[UUID, int], _Site] = {}  # in a worker, of the latest walks: they may go on
@@ -293,11 +295,13 @@ class Walks:
         mode_of: Array,
         sampling: Sampling,
         workers: Workers,
+        menus: float = 1.0,
     ) -> None:
+        """`menus` is their share of the usual size."""
         self._mode_of, self._workers = mode_of, workers
         seeds = np.random.SeedSequence([sampling.seed or 0, 1]).spawn(len(modes) + len(mode_of))
         name = uuid4()
-        sites = [_Site(design, mode, seeds.pop(), (name, n)) for n, mode in enumerate(modes)]
+        sites = [_Site(design, mode, menus, seeds.pop(), (name, n)) for n, mode in enumerate(modes)]
         self._sites = [sites[number] for number in mode_of]
         self._walks = [(modes[n].draw, np.random.default_rng(seeds.pop())) for n in mode_of]
         self._menus: dict[int, tuple[Array, Array]] = {}
