@@ -12,6 +12,7 @@ WINDOW = {"start": "2020-04-05", "end": "2020-08-12"}  # the paper's
 COUNTS = {
     "response": "cases",
     "response_kind": "count",
+    "drop_backlogs": True,
     "cumulative": True,
     "exposure": "population",
 }

@@ -13,7 +13,6 @@ from scipy.special import ndtri
 from bayes_rded.arrays import Array
 from bayes_rded.checks.outcome import Subject
 from bayes_rded.inference.gaussian.algebra import log_sum
-from bayes_rded.inference.gaussian.gram import Gram, gram_at
 from bayes_rded.inference.gaussian.leaving_out import LeavingOut
 from bayes_rded.inference.gaussian.scans import lag_columns
 from bayes_rded.model.count_feedback import event_shares
@@ -28,11 +27,9 @@ _MOST_Z = 100.0
 
 def detectable_effects(subject: Subject) -> dict[str, float]:
     """In the units of the drivers' `mean`."""
-    fit, carried = subject.fit, _carried(subject.fit)
-    gram = gram_at(fit.reported_design, fit.typical)
+    carried = _carried(subject.fit)
     return {
-        term.name: _detectable(subject, gram, index, carried)
-        for index, term in subject.drivers.items()
+        term.name: _detectable(subject, index, carried) for index, term in subject.drivers.items()
     }
 
 
@@ -42,9 +39,9 @@ def _carried(fit: Posterior) -> Array:
     return shares * (event_shares(fit.design).mean() if fit.equation.response.is_count else 1)
 
 
-def _detectable(subject: Subject, gram: Gram, index: int, carried: Array) -> float:
-    design, draw, term = gram.design, subject.fit.typical, subject.drivers[index]
-    equation = design.equation
+def _detectable(subject: Subject, index: int, carried: Array) -> float:
+    gram, draw, term = subject.gram, subject.fit.typical, subject.drivers[index]
+    design, equation = gram.design, gram.design.equation
     course = effects_of(equation)[term.name].course_of_one(design.series[index])
     padded = np.pad(course, ((len(carried), 0), (0, 0)), mode="edge")
     weights = np.append(1, -carried)[::-1]

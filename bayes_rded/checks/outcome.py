@@ -1,8 +1,7 @@
 """What a check finds, and what all checks are given."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +9,8 @@ import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
-from bayes_rded.inference.gaussian.curve_priors import Priors
 from bayes_rded.inference.gaussian.exact_rows import drawn_rows
-from bayes_rded.inference.gaussian.gram import Gram, Terms
+from bayes_rded.inference.gaussian.gram import Gram, gram_at
 from bayes_rded.inference.gaussian.noise import Noise
 from bayes_rded.inference.gaussian.rows import NormalRows
 from bayes_rded.model import observation
@@ -24,6 +22,10 @@ from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior, filled
 
 TRY_DEFAULT = "Try the default model, --model hybrid (DelayModel())"
+# That each test fails a right fit, for all its drivers together.
+CHANCE = {"leads": 0.02, "second opinion": 0.01, "curvature": 0.004, "longest lag": 0.004}
+CHANCE |= dict.fromkeys(("unit differences", "rhythm"), 0.001)
+_FOR_FINDINGS = 0.75
 _DRAWS = 3  # each check takes its middle answer over these
 _NEIGHBOURS = 5  # draws for each of those, to match the normal rows to
 
@@ -88,11 +90,15 @@ class Subject:
         ]
 
     @cached_property
-    def grams(self) -> list[tuple[Parameters, Gram, Callable[[int | None], Terms]]]:
-        """For each state, its draw, its Gram matrix, and its terms without any one of them."""
-        priors = Priors(self.fit.equation)
-        grams = [(draw, Gram.at(self.fit.design, priors, draw, rows)) for draw, rows in self.states]
-        return [(draw, gram, cache(partial(gram.terms, draw))) for draw, gram in grams]
+    def gram(self) -> Gram:
+        """Of the findings' typical draw."""
+        return gram_at(self.fit.reported_design, self.fit.typical)
+
+    def share(self, index: int) -> float:
+        """A driver's share of a check's chance. The findings have most, since they matter most."""
+        if index in self.found:
+            return _FOR_FINDINGS / len(self.found)
+        return (1 - _FOR_FINDINGS) / (len(self.drivers) - len(self.found))
 
     def shaped(self, index: int, *, undoing: bool = False) -> Array:
         """A term's features at its likeliest delay: time x feature x unit.

@@ -10,11 +10,11 @@ import numpy as np
 from scipy.special import chdtrc
 
 from bayes_rded.arrays import Array
-from bayes_rded.checks.outcome import TRY_DEFAULT, Outcome, Subject
+from bayes_rded.checks.outcome import CHANCE, TRY_DEFAULT, Outcome, Subject
 from bayes_rded.data.kinds import appearance, doubt_about_kind
 from bayes_rded.model import observation
 
-_CHANCE, _ERRORS = 1e-3, 5.0
+_ERRORS = 5.0
 _MATTERS = 0.1  # a correlation
 _MOST_UNITS, _LONGEST_PERIOD = 300, 31
 
@@ -72,7 +72,7 @@ def _between_units(drift: Array, observed: Array) -> float:
 def _differences(subject: Subject, drifts: list[Array], observed: Array) -> Outcome:
     units = np.count_nonzero(observed.any(axis=0))
     ratio = np.median([_between_units(drift, observed) for drift in drifts])
-    if chdtrc(units, units * ratio) > _CHANCE or ratio < 1.5:
+    if chdtrc(units, units * ratio) > CHANCE["unit differences"] or ratio < 1.5:
         return Outcome("unit differences", "", True, "No unit stays apart from the others.")
     remedy = _rescaling(subject) if subject.fit.equation.drift.baseline else TRY_DEFAULT
     detail = (
@@ -120,7 +120,8 @@ def _rhythm(subject: Subject, scores: Array, observed: Array) -> Outcome:
         # A fortnight's second harmonic belongs to the week.
         own = ratios[np.gcd(np.arange(1, len(ratios) + 1), period) == 1]
         freedom = units * len(own) * (1 if period == 2 else 2)
-        if own.mean() > 1.5 and chdtrc(freedom, freedom * own.mean()) < _CHANCE / len(periods):
+        chance = chdtrc(freedom, freedom * own.mean()) * len(periods)
+        if own.mean() > 1.5 and chance < CHANCE["rhythm"]:
             found.append((own.mean() * np.sqrt(len(own)), period, own.max()))
     if not found:
         return Outcome("rhythm", "", True, "The errors have no rhythm.")

@@ -1,28 +1,33 @@
-"""Least squares on every candidate: does it agree with the findings, and is none overlooked?"""
+"""Least squares on every candidate: does it agree with the findings, and is none overlooked?
+
+It is tried on the values and on their first differences. Where it disagrees, it is tried again
+with the patterns that the fit allows for, which would otherwise mislead it.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from bayes_rded.arrays import Array
-from bayes_rded.checks.outcome import TRY_DEFAULT, Outcome, Subject
+from bayes_rded.checks.outcome import CHANCE, TRY_DEFAULT, Outcome, Subject
 from bayes_rded.model import shared_shocks
 from bayes_rded.model.derived_terms import SharedShock
 from bayes_rded.model.least_squares import LeastSquares, less_groups, less_own_slopes
 from bayes_rded.model.terms import Cycle, Driver, OwnPast, PooledPast
-from bayes_rded.model.unit_parts import Baseline, Rhythm, Wander
+from bayes_rded.model.unit_parts import Baseline, Echo, Factor, Rhythm, Wander
+from bayes_rded.posterior.absences import REACH
 from bayes_rded.posterior.delays import lag_probabilities
 from bayes_rded.posterior.effects import effects_of
+from bayes_rded.posterior.result import typical
 
 _ERRORS, _SHARE = 2.5, 1 / 3  # two answers disagree if they differ by both of these
-_CHANCE = 0.01  # that any lag of any idle candidate passes for a strong one, in either form
 _ENOUGH_GROUPS = 20  # to cluster errors by
 _MOVING_TIMES, _MOVING = 12, 4  # from so many times, a control's slope has so many functions
-_TESTABLE = 0.05  # of a candidate's variance, that rhythms and groups must leave to acquit it
+_TESTABLE = 0.05  # of a candidate's variance, that the patterns must leave to acquit it
 _FORMS = ("in levels", "in first differences")
 _PARTS = {Baseline: "baselines", Wander: "wander", Rhythm: "rhythms"}
 _TERMS: dict[type, str] = {Cycle: "what all units share", SharedShock: shared_shocks.NAME}
@@ -39,6 +44,20 @@ class _Strongest(NamedTuple):
     option: int
     feature: int
     size: float  # the candidate's sum of squares, beside the controls
+    widest: tuple[float, float]  # the slope whose band reaches furthest, and its standard error
+
+
+class _Estimate(NamedTuple):
+    """Of a finding's effect. All are NaN where the other columns leave nothing of it."""
+
+    value: float
+    error: float
+    moved: float  # by the fit's effects' movement over time, since times weigh unequally here
+
+    def __str__(self) -> str:
+        if np.isnan(self.value):
+            return "no estimate"
+        return f"{self.value:.3g} (standard error {self.error:.2g})"
 
 
 def second_opinions(subject: Subject) -> Iterator[Outcome]:
@@ -63,35 +82,41 @@ class _Opinions:
         self._solved, self._beside = cache(self._solve), cache(self._control)
 
     def on_finding(self, index: int, term: Driver) -> Outcome:
-        """It fails if neither form agrees with the effect that the fit has at any time."""
+        """It fails if no form agrees with the fit's mean effect."""
         effect, draws = effects_of(self._equation)[term.name], self._fit.reported.pooled(1000)
         shapes = term.delay.wide | term.delay.free
         peak = term.lags[lag_probabilities(self._fit, effect).argmax()]
         alike = (
             effect.included(draws) & (shapes | (term.delay.peaks == peak))[draws.option[:, index]]
         )
-        draws = draws[alike] if alike.any() else draws
-        ours, curve = effect.average(draws), effect.total(draws).mean(axis=0)
-        forms = [self._estimate(index, term, differences=each) for each in (False, True)]
+        ours = effect.average(draws[alike] if alike.any() else draws)
 
-        def agrees(estimate: float, error: float) -> bool:
-            gap, size = abs(ours.mean() - estimate), max(abs(estimate), abs(ours.mean()))
-            beyond = abs(estimate - np.clip(estimate, *np.quantile(curve, [0.1, 0.9])))
-            return beyond <= _ERRORS * np.hypot(error, ours.std()) or gap < _SHARE * size
+        def differs(form: _Estimate) -> bool:
+            gap = abs(ours.mean() + form.moved - form.value)
+            size = max(abs(form.value), abs(ours.mean()))
+            return gap > max(_ERRORS * np.hypot(form.error, ours.std()), _SHARE * size)
 
-        (estimate, error), (changes, their_error) = forms
+        def agrees(form: _Estimate) -> bool:
+            return not (np.isnan(form.value) or differs(form))
+
+        levels, changes = (self._estimate(index, term, differences=d) for d in (False, True))
         shared = term.name in self._fit.model.shared
         detail = (
-            f"Least squares with unit {'effects' if shared else 'and time effects'} gives "
-            f"{estimate:.3g} (standard error {error:.2g}) for {term.name!r}, or {changes:.3g} "
-            f"({their_error:.2g}) in first differences, and the fit {ours.mean():.3g}."
+            f"For {term.name!r} the fit gives {ours.mean():.3g}. Least squares with unit "
+            f"{'effects' if shared else 'and time effects'} gives {levels}, and in first "
+            f"differences {changes}."
         )
-        passed, by_weights = any(agrees(*form) for form in forms), False
-        if not agrees(estimate, error):
-            weighed, _ = self._estimate(index, term, weighed=True)
-            by_weights = bool(abs(weighed - ours.mean()) < abs(estimate - ours.mean()) / 2)
+        passed = agrees(levels) or agrees(changes) or not (differs(levels) or differs(changes))
+        if not passed and self._patterns:
+            again = self._estimate(index, term, patterned=True)
+            detail += f" Once it allows for {self._patterns}, as the fit does, it gives {again}."
+            passed = agrees(again)
+        by_weights = False
+        if differs(levels):
+            weighed = self._estimate(index, term, weighed=True).value
+            by_weights = bool(abs(weighed - ours.mean()) < abs(levels.value - ours.mean()) / 2)
             detail += self._cause(weighed, by_weights) * (by_weights or not passed)
-        return Outcome("second opinion", term.name, passed, detail, estimate, error, by_weights)
+        return Outcome("second opinion", term.name, passed, detail, *levels[:2], by_weights)
 
     def on_candidate(self, index: int, term: Driver) -> Outcome:
         """It fails if any lag is strong in either form, allowing for the number of all tries."""
@@ -101,34 +126,49 @@ class _Opinions:
         where = _FORMS[differences]
         if not term.distributed:
             where += f" at lag {term.lags[best.option]}"
+        unit = self._equation.growth_scale * term.filters[0, 0]
+        straight = term.width == 1 and not term.distributed
+        widest = unit * np.array(forms[0].widest if straight else (np.nan, np.nan))
+        outcome = partial(Outcome, "second opinion", term.name, estimate=widest[0], error=widest[1])
         if best.strength < 1:
             detail = (
                 f"Least squares finds nothing beyond chance either: at best t = {best.t:.1f}, "
                 f"{where}."
             )
-            return Outcome("second opinion", term.name, True, detail)
-        slope = best.slope * self._equation.growth_scale * term.filters[0, 0]
-        size = f"{slope:.3g}, " * (term.width == 1 and not term.distributed)
+            return outcome(True, detail)
+        size = f"{best.slope * unit:.3g}, " * straight
         if self._patterns and self._acquitted(index, term, forms):
             detail = (
                 f"Least squares finds it {where} ({size}t = {best.t:.1f}), but not once it allows "
                 f"for {self._patterns}, as the fit does."
             )
-            return Outcome("second opinion", term.name, True, detail)
+            return outcome(True, detail)
         detail = (
             f"The fit leaves out {term.name!r}, but least squares finds it {where} "
             f"({size}t = {best.t:.1f}). {self._taker(index, term, best, differences)} To see its "
             f"effect beside that, try --force {term.name!r} "
             f"(covariates={{{term.name!r}: Delay(forced=True)}})."
         )
-        return Outcome("second opinion", term.name, False, detail)
+        return outcome(False, detail)
 
     @cached_property
     def _patterns(self) -> str:
-        """Those that the panel is known to have, beside unit and time effects."""
+        """Those that the fit has, beside unit and time effects."""
         drift = self._equation.drift
-        named = ["each unit's rhythm"] * drift.rhythm + ["the groups' shocks"] * drift.group_shocks
-        return " and ".join(named)
+        named = {
+            "each unit's rhythm": drift.rhythm,
+            "movements that units feel differently": drift.factors,
+            "the groups' shocks": drift.group_shocks,
+        }
+        return " and ".join(name for name, present in named.items() if present)
+
+    @cached_property
+    def _courses(self) -> Array:
+        """The functions of time on which each unit has its own slope: time x function."""
+        equation = self._equation
+        kinds = np.array([isinstance(part, Rhythm | Echo | Factor) for part in equation.parts])
+        functions = equation.functions(typical(self._fit.draws))
+        return np.insert(functions[:, kinds[equation.part_of_function]], 0, 1, axis=1)
 
     def _acquitted(self, index: int, term: Driver, forms: list[_Strongest]) -> bool:
         """Whether it is weak beside the `_patterns`, although they leave enough of it to tell."""
@@ -138,13 +178,10 @@ class _Opinions:
         )
 
     def _less_patterns(self, columns: Array) -> Array:
-        equation, weights = self._equation, self._equal
-        parts = [part for part in equation.parts if isinstance(part, Rhythm)]
-        waves = [part.staples(equation.window) for part in parts]
-        columns = less_own_slopes(
-            columns, weights, np.column_stack([np.ones(len(weights)), *waves])
-        )
-        return less_groups(columns, weights, self._design.group_of) if equation.groups else columns
+        columns = less_own_slopes(columns, self._equal, self._courses)
+        if not self._equation.groups:
+            return columns
+        return less_groups(columns, self._equal, self._design.group_of)
 
     def _method(self, shared: bool, differences: bool, weighed: bool) -> LeastSquares:
         weights = self._subject.precision if weighed else self._equal
@@ -155,27 +192,58 @@ class _Opinions:
             return self._subject.shaped(index, undoing=undoing).swapaxes(0, 1)
         return self._design.values(index, option).swapaxes(0, 1)
 
-    def _solve(self, shared: bool, differences: bool, weighed: bool) -> tuple[Array, Array, Array]:
-        """All findings at once, with each column's term. Differences stand in for the own past."""
+    def _solve(
+        self, shared: bool, differences: bool, weighed: bool, patterned: bool
+    ) -> tuple[Array, Array, Array, Array]:
+        """All findings at once. Differences stand in for the own past.
+
+        Returns the slopes, their covariance, how far they are `moved`, and each one's term.
+        """
         columns = {i: self._columns(i) for i in self._own * (not differences)}
         columns |= {i: self._columns(i) for i in self._cycles * shared}
         columns |= {i: self._columns(i, undoing=not differences) for i in self._subject.found}
+        outcomes = np.array([self._outcome, self._movement(columns)])
         for second, first in self._equation.firsts.items():
             if first in columns and self._fit.tables[second].sum() > 0.5:
                 columns[first] = np.concatenate([columns[first], self._columns(second)])
+        for index, term in self._subject.found.items():
+            if term.name in self._fit.panel.levels:
+                columns[index] = columns[index] * (np.arange(term.width) > 0)[:, None, None]
         method = self._method(shared, differences, weighed)
         owner = np.repeat(list(columns), [len(each) for each in columns.values()])
-        return *method.together(self._outcome, np.concatenate(list(columns.values()))), owner
+        values = np.concatenate(list(columns.values()))
+        if patterned:
+            outcomes, values = self._less_patterns(outcomes), self._less_patterns(values)
+        return *method.together(outcomes[0], values), method.together(outcomes[1], values)[0], owner
+
+    def _movement(self, columns: dict[int, Array]) -> Array:
+        """What the findings add to the outcome by departing from their mean effects."""
+        total, draws = np.zeros_like(self._outcome), self._fit.reported.pooled(200)
+        for index, term in self._subject.found.items():
+            effect = effects_of(self._equation)[term.name]
+            apart = effect.total(draws).mean(axis=0) - effect.average(draws).mean()
+            total += apart[:, None] * effect.course_of_one(columns[index].swapaxes(0, 1))
+        return total
 
     def _estimate(
-        self, index: int, term: Driver, *, differences: bool = False, weighed: bool = False
-    ) -> tuple[float, float]:
+        self,
+        index: int,
+        term: Driver,
+        *,
+        differences: bool = False,
+        weighed: bool = False,
+        patterned: bool = False,
+    ) -> _Estimate:
         shared = term.name in self._fit.model.shared
-        slopes, covariance, owner = self._solved(shared, differences, weighed)
-        total = np.zeros(len(owner))
+        slopes, covariance, moved, owner = self._solved(shared, differences, weighed, patterned)
+        own = np.flatnonzero(owner == index)
         reading = self._equation.growth_scale * term.rise * term.filters.sum(axis=1)
-        total[owner == index] = np.resize(reading, np.sum(owner == index))  # at both of two delays
-        return float(total @ slopes), max(float(total @ covariance @ total), 0.0) ** 0.5
+        reading = np.resize(reading, len(own))  # at both of two delays
+        own, reading = own[reading != 0], reading[reading != 0]
+        if term.name in self._fit.panel.levels:  # its categories add up to 1, so one is left out
+            own, reading = own[1:], reading[1:]
+        variance = reading @ covariance[np.ix_(own, own)] @ reading
+        return _Estimate(reading @ slopes[own], np.sqrt(variance.clip(0)), reading @ moved[own])
 
     def _cause(self, weighed: float, by_weights: bool) -> str:
         if by_weights:
@@ -218,7 +286,7 @@ class _Opinions:
     def _tail(self) -> float:
         """The chance that one try may have on one side."""
         tries = sum(len(term.lags) * term.width for term in self._subject.drivers.values())
-        return _CHANCE / (2 * len(_FORMS) * tries)
+        return CHANCE["second opinion"] / (2 * len(_FORMS) * tries)
 
     def _strongest(
         self,
@@ -240,7 +308,10 @@ class _Opinions:
         strength = np.min(t / needed[:, None], axis=0)
         best = int(strength.argmax())
         place, size = divmod(best, term.width), np.vdot(columns, columns)
-        return _Strongest(strength[best], t[:, best].min(), slopes[best], *place, size)
+        error = np.max(errors, axis=0)
+        far = np.argmax(np.abs(slopes) + REACH * error)
+        widest = (slopes[far], error[far]) if error.all() else (np.nan, np.inf)
+        return _Strongest(strength[best], t[:, best].min(), slopes[best], *place, size, widest)
 
     def _taker(self, index: int, term: Driver, best: _Strongest, differences: bool) -> str:
         """Least squares is linear in the outcome, so its slope splits as the fit splits that."""

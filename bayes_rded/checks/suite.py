@@ -8,9 +8,9 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from bayes_rded.checks.detectable import detectable_effects
+from bayes_rded.checks.omitted_terms import omitted_terms
 from bayes_rded.checks.outcome import Outcome, Subject
 from bayes_rded.checks.patterns import pattern_checks
-from bayes_rded.checks.rivals import rival_checks
 from bayes_rded.checks.second_opinion import second_opinions
 from bayes_rded.checks.thin_evidence import thin_evidence
 from bayes_rded.posterior.result import Posterior
@@ -39,7 +39,7 @@ def weight_remarks(fit: Posterior) -> list[str]:
 
 
 def _outcomes(subject: Subject) -> pd.DataFrame:
-    families = (pattern_checks, rival_checks, second_opinions, thin_evidence)
+    families = (pattern_checks, omitted_terms, second_opinions, thin_evidence)
     outcomes = [outcome for family in families for outcome in family(subject)]
     # The whole fit's come first, and then each driver's, from the most probable.
     order = {name: place for place, name in enumerate(["", *subject.table.index])}

@@ -9,7 +9,8 @@ if TYPE_CHECKING:
     from bayes_rded.data.panel import Panel
 
 
-_MEANINGS = ("response_kind", "cumulative", "exposure", "keep_backlogs", "log", "group")
+_MEANINGS: tuple[str, ...] = ("response_kind", "cumulative", "exposure", "log", "group")
+_MEANINGS += ("drop_backlogs", "keep_backlogs")
 _OF_THE_MODEL = ("shared", "modifier")  # which keep a column that would otherwise be left out
 _PERIODS = ("every", "week_start", "date_marks", "closed")
 _READING = ("missing", "blank", "fill", "decimal", "date_order", "time_format", "time_zone")
@@ -64,7 +65,8 @@ def add_panel_arguments(parser: argparse.ArgumentParser, *, meanings: bool = Tru
         )
         add("--cumulative", action="store_true", help="the column is their running total")
         add("--exposure", metavar="COL", help="what a count is in proportion to: a population")
-        add("--keep-backlogs", action="store_true", help="model counts that look like backlogs too")
+        add("--drop-backlogs", action="store_true", help="leave out counts that look like backlogs")
+        add("--keep-backlogs", action="store_true", help="those are real: keep them without a note")
         add("--log", metavar="A,B", help="take logarithms of these columns")
         add("--group", metavar="COL", help="each unit's group; its units share shocks")
         add(

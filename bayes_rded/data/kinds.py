@@ -15,6 +15,7 @@ APPEARANCES = {
 }
 _LEAST_CHANGES = 20
 _LONGEST_SPAN = 60
+_MOSTLY = 0.85
 _AMOUNT_NAMES = re.compile(r"(?<![a-z])(new|daily|weekly|incidence)(?![a-z])|increase")
 
 
@@ -62,6 +63,13 @@ def doubt_about_kind(looks: str, name: str, *, summed: bool, kind: str) -> str |
             'level (response_kind="level").'
         )
     return None
+
+
+def is_switch(values: Array) -> bool:
+    """Whether a driver is off (0) or on (1), but for a few steps in which it was on for a part."""
+    known = values[np.isfinite(values)].round(9)
+    whole = known.size and (known.min(), known.max()) == (0, 1)
+    return bool(whole and np.mean(known % 1 == 0) >= _MOSTLY)
 
 
 def _mean_square(values: Array) -> Array:

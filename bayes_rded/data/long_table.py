@@ -25,6 +25,12 @@ from bayes_rded.data.tables.sources import Sources
 from bayes_rded.errors import InputError
 from bayes_rded.limits import check_ulimit
 
+_COPY = (
+    "a copy of the response {!r} in another form, which would hide every driver (to keep it, "
+    "name it in --covariates, or covariates=)"
+)
+_ASKED_COPY = "A copy of the response would hide every driver, and there seems to be one"
+
 
 class Assembly(NamedTuple):
     """A panel's fields, and the (unit, time) cells for which the table had a row."""
@@ -101,6 +107,11 @@ def assemble(sources: Sources, request: Request) -> Assembly:
         ):
             left_out.setdefault(reason, []).append(name)
             continue
+        if request.known is None and screening.repeats(values, outcome):
+            if unasked and name not in {*logged, *shared}:
+                left_out.setdefault(_COPY.format(response), []).append(name)
+                continue
+            reader.remarks.setdefault(_ASKED_COPY, []).append(name)
         columns[len(kept)] = values
         kept[name] = columns[len(kept)]
     conventions = reader.conventions(kept)
@@ -131,7 +142,7 @@ def assemble(sources: Sources, request: Request) -> Assembly:
     elif request.known is None:
         looks, kind = appearance(outcome, response), request.response_kind
         if mismatch := doubt_about_kind(looks, response, summed=request.cumulative, kind=kind):
-            notes.append(mismatch)
+            notes.insert(0, mismatch)
     for name in (name for name in kept if name in logged):
         if name == response and request.cumulative:
             steps = np.diff(outcome, prepend=np.nan)
@@ -159,6 +170,7 @@ def assemble(sources: Sources, request: Request) -> Assembly:
         "levels": categories,
         "exposure_name": exposure,
         "exposure": sizes,
+        "drop_backlogs": request.drop_backlogs,
         "keep_backlogs": request.keep_backlogs,
         "conventions": conventions,
     }

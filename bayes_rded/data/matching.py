@@ -22,7 +22,7 @@ def matched(fitted: Panel, new: Panel) -> tuple[Panel, int]:
             "Only one of the fit and the new data has an exposure. Read both with the same "
             "exposure=, or pass the new data as a DataFrame."
         )
-    new = replace(new, keep_backlogs=fitted.keep_backlogs)
+    new = replace(new, drop_backlogs=fitted.drop_backlogs, keep_backlogs=fitted.keep_backlogs)
     if absent := [name for name in fitted.covariate_names if name not in new.covariate_names]:
         raise InputError(
             f"The new data lacks {quoted(absent)}, which the fit uses. Add the columns; they may "

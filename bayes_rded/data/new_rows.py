@@ -56,6 +56,7 @@ def read_like(panel: Panel, source: Any, *, need_response: bool, **options: Any)
         response_kind=panel.response_kind,
         cumulative=panel.cumulative,
         exposure=exposure,
+        drop_backlogs=panel.drop_backlogs,
         keep_backlogs=panel.keep_backlogs,
         log=[name for name in panel.logged if name in columns],
         group=panel.group_name if panel.group_name in columns else None,

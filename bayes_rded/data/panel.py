@@ -67,6 +67,7 @@ class Panel:
     exposure: Array | None = None
     keep_backlogs: bool = False
     conventions: Conventions = field(default_factory=Conventions)
+    drop_backlogs: bool = False
 
     @classmethod
     def from_frame(
@@ -81,6 +82,7 @@ class Panel:
         response_kind: str = "level",
         cumulative: bool = False,
         exposure: str | None = None,
+        drop_backlogs: bool = False,
         keep_backlogs: bool = False,
         log: Sequence[str] = (),
         group: str | None = None,
@@ -116,7 +118,7 @@ class Panel:
         covariates
             The candidate drivers; by default every other numeric column, and every one that moves
             among a few words. One that is constant, empty, a duplicate or equal for all units is
-            left out, with a note.
+            left out, with a note. So is a copy of the response, unless it is named here.
         accumulate
             Use each unit's running total of the response as a level.
         response_kind
@@ -127,8 +129,10 @@ class Panel:
             The column is the running total of that amount or count.
         exposure
             The column that a count is in proportion to, such as the population.
+        drop_backlogs
+            Leave out counts that look like backlogs of late reports. Otherwise a note names them.
         keep_backlogs
-            Model every count as it stands, even one that looks like a backlog of late reports.
+            Those counts are real, so no note is needed.
         log
             Columns to take logarithms of. For a cumulative response, that of its amounts.
         group
@@ -191,6 +195,7 @@ class Panel:
             response_kind=response_kind,
             cumulative=cumulative,
             exposure=exposure,
+            drop_backlogs=drop_backlogs,
             keep_backlogs=keep_backlogs,
             log=log,
             group=group,

@@ -20,6 +20,7 @@ class Request:
     response_kind: str = "level"
     cumulative: bool = False
     exposure: str | None = None
+    drop_backlogs: bool = False
     keep_backlogs: bool = False
     log: Sequence[str] = ()
     group: str | None = None
@@ -60,10 +61,17 @@ class Request:
                 'amount or count. Add --response-kind amount (response_kind="amount") or "count", '
                 "or leave it out."
             )
-        if self.response_kind != "count" and (self.exposure is not None or self.keep_backlogs):
+        given = {"exposure": self.exposure is not None}
+        given |= {"drop_backlogs": self.drop_backlogs, "keep_backlogs": self.keep_backlogs}
+        for name in filter(given.get, given) if self.response_kind != "count" else ():
             raise InputError(
-                "--exposure (exposure=) and --keep-backlogs (keep_backlogs=) are for counts. Add "
-                '--response-kind count (response_kind="count"), or leave them out.'
+                f"--{name.replace('_', '-')} ({name}=) is for counts. Add --response-kind count "
+                '(response_kind="count"), or leave it out.'
+            )
+        if self.drop_backlogs and self.keep_backlogs:
+            raise InputError(
+                "--drop-backlogs (drop_backlogs=) and --keep-backlogs (keep_backlogs=) contradict "
+                "each other. Leave one out."
             )
         gathers = self.every is not None or (self.known is not None and self.known.covers)
         for name in ("week_start", "date_marks", "closed"):

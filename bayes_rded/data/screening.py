@@ -1,6 +1,7 @@
 """Which columns can be drivers at all, and what looks doubtful about them."""
 
 from collections.abc import Iterable
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from bayes_rded.data.conventions import LARGE_SHARE
 
 ROUNDING = 1e-12
 """Differences below this share of a column's size are rounding, at any scale."""
+_COPY, _COMPARED, _LEAST_STEPS = 0.999, 50, 10  # a correlation; over so many units and steps
 
 
 def _range(values: Array, axis: int | None = None) -> Array:
@@ -57,6 +59,39 @@ def reason_to_leave_out(
         if _is_linear(flat[seen], others[number, seen]):
             return f"a duplicate of {list(names)[number]!r}, up to scale and offset"
     return None
+
+
+def repeats(values: Array, response: Array) -> bool:
+    """Whether a (unit, time) column is the response again, in other units or in logarithms, or as
+    its steps or its running total. Their changes then agree in every unit, up to rounding."""
+    some = slice(None, None, 1 + len(values) // _COMPARED)
+    ours, theirs = _forms(values[some]), _forms(response[some])
+    pairs = [*product(ours, theirs), (_steps(ours[0]), theirs[0]), (ours[0], _steps(theirs[0]))]
+    return any(_agreement(*map(_steps, pair)) > _COPY for pair in pairs)
+
+
+def _steps(values: Array) -> Array:
+    return np.diff(values, prepend=np.nan)
+
+
+def _forms(values: Array) -> list[Array]:
+    least = np.fmin.reduce(values, axis=None)
+    return [values, *(np.log(values + shift) for shift in (0, 1) if least + shift > 0)]
+
+
+def _agreement(first: Array, second: Array) -> float:
+    """The size of the units' mean correlation, or 0 if too few values move to tell."""
+    both = np.isfinite(first) & np.isfinite(second)
+    counts, rows = both.sum(axis=1, keepdims=True), []
+    for values in (np.where(both, first, 0), np.where(both, second, 0)):
+        values = values / (np.abs(values).max() or 1)
+        values = (values - values.sum(axis=1, keepdims=True) / counts.clip(1)) * both
+        size = np.linalg.norm(values, axis=1, keepdims=True)
+        rows.append(values / np.where(size > ROUNDING, size, np.inf))
+    moving = rows[0].any(axis=1) | rows[1].any(axis=1)
+    if np.sum(counts[moving] - 2) < _LEAST_STEPS:
+        return 0.0
+    return abs(np.sum(rows[0] * rows[1])) / moving.sum()
 
 
 def _is_linear(values: Array, others: Array) -> Array:

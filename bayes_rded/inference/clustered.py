@@ -24,7 +24,7 @@ from bayes_rded.inference.gaussian.draws import draw_coefficients
 from bayes_rded.inference.gaussian.enumeration import Enumeration
 from bayes_rded.inference.gaussian.gram import Gram, present
 from bayes_rded.inference.gaussian.leaving_out import LeavingOut
-from bayes_rded.inference.gaussian.scans import lag_columns
+from bayes_rded.inference.gaussian.scans import lag_columns, later_growth
 from bayes_rded.inference.modes.mode import Mode, rival_tables, tables_of
 from bayes_rded.inference.modes.search import best_of, favoured, find_modes, mode_near, search
 from bayes_rded.inference.modes.selection import Odds, weigh_terms
@@ -124,6 +124,8 @@ def widened(gram: Gram, draw: Parameters, options: dict[int, Array]) -> Gram:
             felt = design.gain(index, delay.growth[best])
             moving += [shape * gain[:, None] for shape, gain in zip(shapes, felt, strict=True)]
             steady.append(lag_columns(design, index))
+            size = design.equation.terms[index].amplitudes[-1]
+            errors.append(noise.white(size * later_growth(design, index)))
             if delay.growth.any():
                 gains = design.gain(index, np.unique([*delay.growth[best], IN_PROPORTION]))
                 steady += [shape * gain[:, None] for shape in shapes for gain in gains]

@@ -12,6 +12,7 @@ from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
 from bayes_rded.inference.gaussian.gram import gram_at
 from bayes_rded.inference.gaussian.leaving_out import LeavingOut
+from bayes_rded.inference.gaussian.scans import later_growth
 from bayes_rded.model.design import Design
 from bayes_rded.model.lag_prior import LagPrior
 from bayes_rded.model.parameters import Parameters
@@ -31,8 +32,9 @@ class Leads:
             fewer = replace(design, growth=design.growth * kept, observed=design.observed & kept)
             self._gram = gram_at(fewer, typical)
 
-    def pushes(self, index: int, count: int, rng: np.random.Generator) -> Array | None:
-        """Draws of what a rise of 1 adds to the outcome 2 and 1 steps before it: draw x lead.
+    def pushes(self, index: int, *, clustered: bool) -> tuple[Array, Array] | None:
+        """What a rise of 1 adds to the outcome 2 and 1 steps before it: a mean, and a root R of
+        the covariance R'R. If `clustered`, that allows for how much the units disagree.
 
         None if the panel cannot tell, or the term reads the response, whose future is no control.
         """
@@ -44,6 +46,7 @@ class Leads:
             return None
         columns, channels = self._columns(gram.design, term), len(term.rise)
         size = np.sqrt(np.mean(columns[gram.design.observed] ** 2))
+        columns = np.dstack([columns, later_growth(gram.design, index)])
         white, others = gram.latent.noise.white(columns / size), gram.terms(self._typical, index)
         (matrix, score), ahead = gram.products(white).beside(others), LEADS * channels
         ridge = np.eye(len(score) - ahead) / (_WIDE * term.amplitudes[-1]) ** 2
@@ -53,11 +56,9 @@ class Leads:
         if not np.trace(apart.T @ matrix @ apart) > 1e-6 * np.trace(matrix[:ahead, :ahead]):
             return None
         axes, variances = LeavingOut(gram, self._typical).covariance(others, white @ apart)
-        sds = np.sqrt(variances.clip(1)) if equation.plain else 1
-        values = (
-            score @ apart @ axes + sds * rng.standard_normal((count, len(variances)))
-        ) @ axes.T
-        return equation.growth_scale / size * values.reshape(count, LEADS, channels) @ term.rise
+        reading = equation.growth_scale / size * axes.T.reshape(-1, LEADS, channels) @ term.rise
+        sds = np.sqrt(variances.clip(1, None if clustered else 1))
+        return score @ apart @ axes @ reading, sds[:, None] * reading
 
     def _columns(self, design: Design, term: Driver) -> Array:
         """Each channel at the leads, and then at every lag: time x unit x lag * channel."""

@@ -7,23 +7,38 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import pinvh
 
 from bayes_rded.arrays import Array
 
 
-def within(columns: Array, weights: Array, axes: tuple[int, ...] = (-2, -1)) -> Array:
-    """Columns less their weighted means over times (-2) and units (-1), by backfitting."""
-    columns = columns.copy()
-    for _ in range(50):
-        moved = 0.0
-        for axis in axes:
-            totals = weights.sum(axis, keepdims=True).clip(1e-300)
-            means = np.sum(columns * weights, axis, keepdims=True) / totals
-            columns -= means
-            moved = max(moved, np.abs(means).max(initial=0))
-        if moved < 1e-7:
-            break
-    return columns
+class Within:
+    """Takes weighted means over times (axis -2), over units (-1), or both at once, off columns.
+
+    For both, the effects along the longer axis are eliminated, and the others solved for.
+    """
+
+    def __init__(self, weights: Array, axes: tuple[int, ...] = (-2, -1)) -> None:
+        self._weights, self._both = weights, len(axes) > 1
+        self._axis = min(axes, key=lambda axis: weights.shape[axis])
+        self._shares = weights / weights.sum(self._axis, keepdims=True).clip(1e-300)
+        if self._both:
+            ours, shares = (np.moveaxis(each, self._axis, 0) for each in (weights, self._shares))
+            roots = np.sqrt(ours.sum(axis=1)).clip(1e-150)
+            sizes = np.outer(roots, roots)
+            normal = np.eye(len(roots)) - ours @ shares.T / sizes
+            self._solver = pinvh(normal, atol=1e-11, rtol=0) / sizes
+
+    def __call__(self, columns: Array) -> Array:
+        left = self._less_means(columns)
+        if not self._both:
+            return left
+        other = -3 - self._axis
+        effects = np.sum(left * self._weights, other) @ self._solver
+        return left - self._less_means(np.expand_dims(effects, other))
+
+    def _less_means(self, columns: Array) -> Array:
+        return columns - np.sum(columns * self._shares, self._axis, keepdims=True)
 
 
 def less_own_slopes(columns: Array, weights: Array, functions: Array) -> Array:
@@ -53,12 +68,19 @@ class LeastSquares:
     differences: bool = False
 
     def together(self, outcome: Array, columns: Array) -> tuple[Array, Array]:
-        """The slopes on all the columns at once, and their covariance."""
-        [outcome], columns = self._prepared(outcome[None]), self._prepared(columns)
-        solver = np.linalg.pinv(columns @ columns.T, rcond=1e-12, hermitian=True) @ columns
-        slopes = solver @ outcome
-        scores = self._by_cluster(solver * (outcome - slopes @ columns))
-        return slopes, scores @ scores.T
+        """The slopes on all the columns at once, and their covariance.
+
+        Both are NaN for a column of which the effects and the other columns leave nothing.
+        """
+        sizes = np.sqrt(np.sum(columns**2 * self.weights, axis=(1, 2))).clip(1e-150)[:, None]
+        [outcome], columns = self._prepared(outcome[None]), self._prepared(columns) / sizes
+        products = columns @ columns.T
+        inverse = pinvh(products, atol=1e-14, rtol=1e-12)
+        solver = inverse @ columns
+        residuals = outcome - solver @ outcome @ columns
+        solver[np.abs(np.sum(inverse * products, axis=1) - 1) > 1e-3] = np.nan
+        scores = self._by_cluster(solver / sizes * residuals)
+        return solver / sizes @ outcome, scores @ scores.T
 
     def span(self, controls: Array) -> Array:
         """Orthonormal rows that span the controls, for `left`."""
@@ -107,6 +129,10 @@ class LeastSquares:
         return (-1,) if self.differences else (-2, -1)
 
     @cached_property
+    def _within(self) -> Within:
+        return Within(self._weights, self._axes)
+
+    @cached_property
     def _labels(self) -> Array:
         times, units = self._weights.shape
         if self.time_effects:
@@ -115,7 +141,7 @@ class LeastSquares:
 
     def _prepared(self, columns: Array) -> Array:
         columns = np.diff(columns, axis=1) if self.differences else columns
-        centred = within(columns, self._weights, self._axes) * np.sqrt(self._weights)
+        centred = self._within(columns) * np.sqrt(self._weights)
         return centred.reshape(len(columns), self._weights.size)
 
     def _by_cluster(self, scores: Array) -> Array:

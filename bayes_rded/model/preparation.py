@@ -9,7 +9,7 @@ from bayes_rded.data.gaps import fill_gaps, refuse_large_fills
 from bayes_rded.data.last_period import unfinished_notes
 from bayes_rded.data.neighbours import among
 from bayes_rded.data.panel import Panel
-from bayes_rded.data.phrases import count, quoted
+from bayes_rded.data.phrases import count, quoted, some
 from bayes_rded.data.screening import odd_unit
 from bayes_rded.errors import InputError, suggest
 from bayes_rded.model.derived_terms import SharedShock
@@ -48,6 +48,7 @@ def used_covariates(model: ModelSpec, panel: Panel) -> tuple[str, ...]:
                 + suggest(name, panel.covariate_names)
                 + " To keep one that is equal in all units, read the panel with shared= too."
                 * (name in model.shared)
+                + "".join(f" {note}" for note in panel.notes if repr(name) in note)
             )
     read = _modifying_columns(model, panel)
     names = tuple(
@@ -259,28 +260,32 @@ def _shock_notes(design: Design) -> list[str]:
 
 
 def _report_notes(panel: Panel, window: range) -> tuple[list[str], Array]:
-    """On the counts in the window that were set aside, and which those are (unit x time)."""
-    reports, notes, aside = read_reports(panel), [], np.zeros(panel.response.shape, dtype=bool)
-    for marked, what, why in (
-        (reports.falls, "fall", f"in the running total {panel.response_name!r}"),
+    """On the doubtful counts in the window, and which were set aside (unit x time)."""
+    reports, notes, name = read_reports(panel), [], panel.response_name
+    given = np.diff(panel.response, prepend=np.nan) if panel.cumulative else panel.response
+    signs = f"over {TIMES} times any count within {NEIGHBOURS} steps, and since fallen back"
+    if panel.cumulative:
+        signs += ", or a standstill and its catching up"
+    smoothed = "Later rows read a smoothed count there as their history."
+    for marked, what, said, advice in (
+        (reports.falls, "fall", f"in the running total {name!r} out of the likelihood", smoothed),
+        (reports.backlogs, "count", f"in backlogs of {name!r} ({signs}) out of the fit", smoothed),
         (
-            reports.backlogs,
+            reports.suspects,
             "count",
-            f"in backlogs of {panel.response_name!r} (over {TIMES} times any count within "
-            f"{NEIGHBOURS} steps, and since fallen back"
-            f"{', or a standstill and its catching up' * panel.cumulative}; "
-            "--keep-backlogs (keep_backlogs=True) models them)",
+            f"of {name!r} in the fit that may be backlogs of late reports ({signs})",
+            "If they are, --drop-backlogs (drop_backlogs=True) leaves them out.",
         ),
     ):
-        aside |= marked
         units, times = np.nonzero(marked[:, window])
-        if len(units):
-            notes.append(
-                f"Left {count(len(units), what)} {why} out of the likelihood, the first for "
-                f"{panel.units[units[0]]!r} at {panel.grid.labels([window[times[0]]])[0]}. Later "
-                "rows read a smoothed count there as their history."
-            )
-    return notes, aside[:, window]
+        times += window.start
+        cells = [
+            f"{given[unit, time]:.0f} for {panel.units[unit]!r} at {label}"
+            for unit, time, label in zip(units, times, panel.grid.labels(times), strict=True)
+        ]
+        if cells:
+            notes.append(f"Left {count(len(cells), what)} {said}: {some(cells, 3)}. {advice}")
+    return notes, (reports.falls | reports.backlogs)[:, window]
 
 
 def _group_notes(panel: Panel, window: range) -> list[str]:

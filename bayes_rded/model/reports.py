@@ -1,6 +1,9 @@
 """Counts that tell of the reporting, and not of the events. They stay out of the likelihood.
 
 - A fall in a running total.
+
+Where the panel asks to drop backlogs, there are two more kinds. Otherwise those are only named.
+
 - A backlog: a count far above all its neighbours, the 7 steps on either side, once later counts
   have fallen back. Until then it is a leap, which may be an outbreak, and stands.
 - A backlog too: a running total that stands still amid large counts, and the step that catches up.
@@ -31,18 +34,19 @@ class Reports(NamedTuple):
     history: Array  # NaN where missing
     falls: Array
     backlogs: Array
+    suspects: Array  # kept, though they look like backlogs
     leaps: Array  # kept for now, though later counts may yet show them to be backlogs
 
 
 def read_reports(panel: Panel, *, hasty: bool = False) -> Reports:
     """A `hasty` reading takes every leap for a backlog, as fits saved before 0.3.0 did."""
     content = np.asarray(panel.response, float).tobytes(), len(panel.units)
-    return _reports(*content, panel.cumulative, panel.keep_backlogs, hasty)
+    return _reports(*content, panel.cumulative, panel.keep_backlogs, panel.drop_backlogs, hasty)
 
 
 @lru_cache(maxsize=2)
 def _reports(
-    content: bytes, units: int, cumulative: bool, keep_backlogs: bool, hasty: bool
+    content: bytes, units: int, cumulative: bool, keep: bool, drop: bool, hasty: bool
 ) -> Reports:
     """Kept by content, since a fit reads the same counts through many copies of its panel."""
     response = np.frombuffer(content).reshape(units, -1)
@@ -50,7 +54,7 @@ def _reports(
     falls = counts < 0
     around = _around(np.where(falls, np.nan, counts))
     middle, largest, known = _ranked(around)
-    judged = (known >= _LEAST_NEIGHBOURS) & (not keep_backlogs)
+    judged = (known >= _LEAST_NEIGHBOURS) & (not keep)
     high = judged & (counts > TIMES * largest + _MARGIN)
     leaps = high & ~_fallen_back(around[..., NEIGHBOURS:], middle) & (not hasty)
     backlogs = high & ~leaps
@@ -66,7 +70,10 @@ def _reports(
             history[unit, first : stop + 1] = counts[unit, stop] / (stop + 1 - first)
             backlogs[unit, stop] = True
     backlogs |= still
-    reports = Reports(np.where(falls | backlogs, np.nan, counts), history, falls, backlogs, leaps)
+    backlogs, suspects = backlogs & drop, backlogs & (not drop)
+    history = np.where(suspects, counts, history)
+    kept = np.where(falls | backlogs, np.nan, counts)
+    reports = Reports(kept, history, falls, backlogs, suspects, leaps)
     for values in reports:
         values.setflags(write=False)
     return reports

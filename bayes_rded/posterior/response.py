@@ -138,8 +138,10 @@ class _Responses:
         else:
             draws = given_inclusion(self._gram, fit.typical, fit.tables, index, some, rng)
         weights = effect.by_lag(draws, undoing=True), fit.equation.own_weights(draws)
-        if (pushes := self._leads.pushes(index, _DRAWS, rng)) is None:
+        if (leads := self._leads.pushes(index, clustered=fit.clustered is not None)) is None:
             return _Weights(*weights, np.zeros((_DRAWS, 1)))
+        mean, root = leads
+        pushes = mean + rng.standard_normal((_DRAWS, len(root))) @ root
         own = self._own if self.shares is None else self._own * self.shares.mean()
         before = np.pad(respond(fit.equation, own, pushes.cumsum(axis=1)), ((0, 0), (1, 0)))
         return _Weights(*weights, before - before[:, [LEADS]])

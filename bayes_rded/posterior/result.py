@@ -187,7 +187,10 @@ def failures(fit: Posterior, covariate: str | None = None) -> list[str]:
 
 
 def second_opinions(fit: Posterior) -> dict[str, tuple[float, float]]:
-    """The least-squares estimate and its standard error, for each driver that has them."""
+    """The least-squares estimate and its standard error, for each driver that has them.
+
+    For one that was not found, they are at the lag where the band reaches furthest.
+    """
     rows = () if fit.checked is None else fit.checked.dropna(subset="estimate").itertuples()
     return {row.covariate: (row.estimate, row.error) for row in rows}
 

@@ -137,6 +137,7 @@ def dump_panel(panel: Panel) -> Saved:
         "grid": panel.grid.to_dict(),
         "levels": dict(panel.levels),
         "exposure_name": panel.exposure_name,
+        "drop_backlogs": panel.drop_backlogs,
         "keep_backlogs": panel.keep_backlogs,
         "conventions": asdict(panel.conventions),
     }
@@ -151,6 +152,7 @@ def load_panel(saved: Saved, response: Array, covariates: Array, exposure: Array
         covariates=covariates,
         exposure=exposure,
         exposure_name=saved["exposure_name"],
+        drop_backlogs=saved["drop_backlogs"],
         keep_backlogs=saved["keep_backlogs"],
         conventions=Conventions.from_dict(saved["conventions"]),
     )
@@ -235,6 +237,8 @@ def _from_format_2(saved: Saved) -> None:
 def _from_format_3(saved: Saved) -> None:
     """Shapes were fixed and alike in all units, and a logged amount's noise read its logarithm."""
     saved["model"] |= {"free_surface": False, "clustered": False}
+    panel = saved["panel"]
+    panel["drop_backlogs"] = panel["response_kind"] == "count" and not panel["keep_backlogs"]
     saved["equation"] |= {"older": True, "units": [], "logged": False}
     for term in saved["equation"]["terms"]:
         term |= {"delay_prior": term["lag_prior"], "roots": [], "covariances": [], "further": 0}

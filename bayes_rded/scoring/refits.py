@@ -155,7 +155,7 @@ def _fingerprint(fit: Posterior) -> str:
         fit.gaps,
         fit.equation.window,
         fit.panel.units,
-        fit.panel.keep_backlogs,
+        fit.panel.drop_backlogs,
     )
     digest = hashlib.sha256(repr(about).encode())
     draws = [getattr(fit.draws, part.name) for part in fields(Parameters)]

@@ -181,7 +181,7 @@ def _report_notes(past: Panel, since: Array) -> list[str]:
         (
             reports.backlogs,
             "Set aside {} near the origin as part of a backlog: {}. If the counts are real, fit "
-            "with --keep-backlogs (keep_backlogs=True).",
+            "without --drop-backlogs (drop_backlogs=).",
         ),
         (reports.falls, "Set aside {} near the origin where the running total falls: {}."),
         (
