@@ -9,7 +9,7 @@ import runpy
 import sys
 from pathlib import Path
 
-from bayes_rded import DelayModel, Panel
+from bayes_rded import Delay, DelayModel, Panel
 
 COLUMNS = {"unit": "unit", "time": "time", "response": "x"}
 _KINDS = {
@@ -61,6 +61,20 @@ def lean_truth(seed, world):
     flags = dict(zip(truth["flags"][::2], truth["flags"][1::2], strict=True))
     model = DelayModel(max_lag=int(flags["--max-lag"]), history=int(flags["--history"]))
     return model, Panel.from_frame(frame, **COLUMNS, response_kind="amount"), truth
+
+
+def law_truth(seed, **options):
+    """A model that keeps the law in; a panel; the response."""
+    frame, truth = _own("law_truth")(seed, **options)
+    model = DelayModel(max_lag=4, covariates={"law": Delay(forced=True)})
+    return model, Panel.from_frame(frame, **COLUMNS, response_kind="amount"), truth
+
+
+def flawed_truth(seed, flaw, size=0.0):
+    """A model and a panel."""
+    frame, shared = _own("flawed_truth")(seed, flaw, size), ["u"] if flaw == "common trend" else []
+    panel = Panel.from_frame(frame, **COLUMNS, response_kind="amount", shared=shared)
+    return DelayModel(max_lag=3, history=2, shared=shared), panel
 
 
 MODIFIERS = {"trait": "trait", "covariate": "u01", "text": "soil", "own level": "x"}

@@ -280,3 +280,51 @@ def dependent_truth(seed, world, side=6, times=80, max_lag=8):
     names = np.array(table["unit"].unique(), dtype=object)
     pairs = np.argwhere(links)
     return table, truth | {"links": pd.DataFrame(names[pairs], columns=["unit", "neighbour"])}
+
+
+def _long(**columns):
+    unit, time = np.indices(columns["x"].shape)
+    columns = {"unit": unit, "time": time, **columns}
+    return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+
+
+def _background(rng, shape):
+    """Baselines, shocks that all units share, and persistent noise."""
+    baselines, shocks = 2 * rng.normal(size=(shape[0], 1)), rng.normal(size=shape[1])
+    return baselines + shocks + persistent(rng, shape, 0.5)
+
+
+def law_truth(seed, *, treated=24, jump=1.0, growth=0.0, before=0.0, shape=(40, 25)):
+    """An amount, and a `law` that so many units adopt, each at its own time.
+
+    The response jumps, and then grows at each step. Over the six steps `before` it may rise too.
+    The truth is the response at steps 0 to 4.
+    """
+    rng = np.random.default_rng(seed)
+    since = np.arange(shape[1]) - rng.integers(5, shape[1] - 2, (shape[0], 1))
+    adopts = (np.arange(shape[0]) < treated)[:, None]
+    x = adopts * ((since >= 0) * (jump + growth * since) + before * since.clip(-6, 0))
+    table = _long(x=x + _background(rng, shape), law=1.0 * (adopts & (since >= 0)))
+    return table, jump + growth * np.arange(5)
+
+
+def flawed_truth(seed, flaw, size=0.0, shape=(30, 40)):
+    """An amount, with an `idle` covariate and a `u` that has one flaw.
+
+    "lead": u acts at once, and a step early by `size`. "weak": it acts at a random lag by `size`.
+    "trend": it does not act, but units feel one trend in it and in the amount, to like degrees.
+    "common trend": the same, and u is equal in all units.
+    """
+    rng = np.random.default_rng(seed)
+    (u, idle), x = persistent(rng, (2, shape[0], shape[1] + 4), 0.7), _background(rng, shape)
+    if flaw == "lead":
+        x, u = x + u[:, :-4] + size * u[:, 1:-3], u[:, :-4]
+    elif flaw == "weak":
+        x, u = x + size * np.roll(u, rng.integers(4), axis=1)[:, 4:], u[:, 4:]
+    else:
+        trend = np.cumsum(rng.normal(0.15, 0.1, shape[1]))
+        apart = flaw == "trend"
+        felt = 1 + 0.5 * apart * rng.normal(size=(shape[0], 1))
+        x = x + (felt + 0.2 * rng.normal(size=felt.shape)) * trend
+        u = felt * trend + 0.1 * (u if apart else u[:1])[:, 4:]
+    return _long(x=x, u=u, idle=idle[:, 4:])

@@ -26,7 +26,8 @@ def pattern_checks(subject: Subject) -> Iterator[Outcome]:
         scores.append(observation.normal_scores(design, residual, scale, draw, subject.rng))
         drifts.append(scores[-1] if design.equation.response.is_count else residual / scale)
     yield _kind(subject)
-    yield _differences(subject, drifts, design.observed)
+    if not design.equation.drift.baseline:
+        yield _differences(subject, drifts, design.observed)
     for check in (_correlation, _rhythm):
         yield check(subject, np.array(scores), 1.0 * design.observed)
 
@@ -74,10 +75,10 @@ def _differences(subject: Subject, drifts: list[Array], observed: Array) -> Outc
     ratio = np.median([_between_units(drift, observed) for drift in drifts])
     if chdtrc(units, units * ratio) > CHANCE["unit differences"] or ratio < 1.5:
         return Outcome("unit differences", "", True, "No unit stays apart from the others.")
-    remedy = _rescaling(subject) if subject.fit.equation.drift.baseline else TRY_DEFAULT
     detail = (
         f"Units differ in their baselines: their mean errors vary {ratio:.1f} times as much as the "
-        f"model allows. Any covariate that differs between units may be credited with it. {remedy}."
+        f"model allows. Any covariate that differs between units may be credited with it. "
+        f"{TRY_DEFAULT}."
     )
     return Outcome("unit differences", "", False, detail)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.checks.outcome import Outcome, Subject
+from bayes_rded.data.screening import likeness
 from bayes_rded.model.least_squares import LeastSquares, Within, less_own_slopes
 from bayes_rded.model.terms import Driver
 from bayes_rded.posterior.effects import effects_of
@@ -50,27 +51,15 @@ def _hardly_differs(subject: Subject, term: Driver) -> str:
 
 
 def _repeats_response(subject: Subject, term: Driver) -> str:
-    response, observed = subject.fit.equation.response, subject.fit.design.observed
     if (column := subject.column(term)) is None:
         return ""
-    values = _in_window(subject, column)[observed]
-    for series in (
-        subject.panel.response,
-        response.state(subject.panel),
-        response.outcomes(subject.panel),
-    ):
-        other = np.nan_to_num(_in_window(subject, series)[observed])
-        if (
-            values.std()
-            and other.std()
-            and (alike := abs(np.corrcoef(values, other)[0, 1])) > _REPEATS
-        ):
-            return (
-                f"{term.name!r} nearly repeats the response (correlation {alike:.4f}), so it may "
-                "be another measure of it and no driver. Leave it out of --covariates "
-                "(covariates=)."
-            )
-    return ""
+    if (alike := likeness(column, subject.panel.response)) <= _REPEATS:
+        return ""
+    return (
+        f"{term.name!r} nearly repeats the response (their changes have a correlation of "
+        f"{alike:.4f}), so it may be another measure of it and no driver. Leave it out of "
+        "--covariates (covariates=)."
+    )
 
 
 def _rests_on_few(subject: Subject, index: int, term: Driver) -> str:

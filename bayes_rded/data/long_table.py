@@ -107,7 +107,7 @@ def assemble(sources: Sources, request: Request) -> Assembly:
         ):
             left_out.setdefault(reason, []).append(name)
             continue
-        if request.known is None and screening.repeats(values, outcome):
+        if request.known is None and screening.likeness(values, outcome) > screening.COPY:
             if unasked and name not in {*logged, *shared}:
                 left_out.setdefault(_COPY.format(response), []).append(name)
                 continue

@@ -11,7 +11,8 @@ from bayes_rded.data.conventions import LARGE_SHARE
 
 ROUNDING = 1e-12
 """Differences below this share of a column's size are rounding, at any scale."""
-_COPY, _COMPARED, _LEAST_STEPS = 0.999, 50, 10  # a correlation; over so many units and steps
+COPY = 0.999  # a `likeness` that only rounding keeps from 1
+_COMPARED, _LEAST_STEPS = 50, 10  # the most units, and the fewest changes, that it is judged by
 
 
 def _range(values: Array, axis: int | None = None) -> Array:
@@ -61,13 +62,15 @@ def reason_to_leave_out(
     return None
 
 
-def repeats(values: Array, response: Array) -> bool:
-    """Whether a (unit, time) column is the response again, in other units or in logarithms, or as
-    its steps or its running total. Their changes then agree in every unit, up to rounding."""
+def likeness(values: Array, response: Array) -> float:
+    """How nearly a (unit, time) column is the response again: the correlation of their changes.
+
+    It may be in other units, in logarithms, or the response's steps or running total.
+    """
     some = slice(None, None, 1 + len(values) // _COMPARED)
     ours, theirs = _forms(values[some]), _forms(response[some])
     pairs = [*product(ours, theirs), (_steps(ours[0]), theirs[0]), (ours[0], _steps(theirs[0]))]
-    return any(_agreement(*map(_steps, pair)) > _COPY for pair in pairs)
+    return max(_agreement(*map(_steps, pair)) for pair in pairs)
 
 
 def _steps(values: Array) -> Array:

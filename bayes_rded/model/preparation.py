@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.gaps import fill_gaps, refuse_large_fills
+from bayes_rded.data.kinds import is_switch
 from bayes_rded.data.last_period import unfinished_notes
 from bayes_rded.data.neighbours import among
 from bayes_rded.data.panel import Panel
@@ -298,7 +299,8 @@ def _group_notes(panel: Panel, window: range) -> list[str]:
         for name, course, moves, values in zip(
             panel.covariate_names, courses, moving, panel.covariates, strict=True
         )
-        if moves and 3 < 3 * len(np.unique(course)) <= len(course) and odd_unit(values) is None
+        if moves and 3 < 3 * len(np.unique(course)) <= len(course)
+        if odd_unit(values) is None and not is_switch(values)
     ]
     if not grouped or panel.groups:
         return []

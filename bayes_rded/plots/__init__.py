@@ -3,6 +3,7 @@
 Only this subpackage imports matplotlib.
 """
 
+from bayes_rded.plots.adoption import adoption
 from bayes_rded.plots.checks import fitted, predictive_check, residuals
 from bayes_rded.plots.drivers import delays, effects, inclusion, lags
 from bayes_rded.plots.futures import contrast, forecast
@@ -16,6 +17,7 @@ from bayes_rded.plots.surface import history_surface
 from bayes_rded.plots.units import contributions, unit_effects
 
 __all__ = [
+    "adoption",
     "beside_replication",
     "comparison",
     "contrast",

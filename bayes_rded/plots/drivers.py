@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from bayes_rded.arrays import Array
+from bayes_rded.model.terms import Term
 from bayes_rded.plots import style
 from bayes_rded.plots.choosing import MOST_PANELS, Names, chosen_drivers, leading_drivers, named
 from bayes_rded.posterior import tables
@@ -14,6 +15,7 @@ from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.posterior.wording import Words
 
+_SURE = 0.9
 _INCLUSION = "Inclusion: the probability that a driver matters; grey if below 50%."
 
 
@@ -86,14 +88,17 @@ def describe(fit: Posterior, name: str, drivers: pd.DataFrame) -> str:
     if not effect.is_driver:
         return "own past, summed over lags" if term.distributed else "own past"
     row = drivers.set_index("covariate").loc[name]
-    delay = (
-        "summed over lags"
-        if term.distributed or row["spread_probability"] > 0.5 or has_second_delay(fit, effect)
-        else words.lag(int(row["lag"]))
-    )
-    return f"{delay}, " + (
-        f"inclusion {style.percent(row['probability'])}" if term.selectable else "always included"
-    )
+    if term.distributed or row["spread_probability"] > 0.5 or has_second_delay(fit, effect):
+        delay = "summed over lags"
+    elif row["lag_probability"] > 0.5:
+        delay = ("" if row["lag_probability"] >= _SURE else "probably ") + words.lag(row["lag"])
+    else:
+        delay = "delay uncertain"
+    return f"{delay}, {standing(term, row['probability'])}"
+
+
+def standing(term: Term, probability: float) -> str:
+    return f"inclusion {style.percent(probability)}" if term.selectable else "always included"
 
 
 def lags(fit: Posterior, *, terms: Names = None) -> Array:
@@ -134,9 +139,10 @@ def lags(fit: Posterior, *, terms: Names = None) -> Array:
     for ax, name in zip(axes, names, strict=True):
         rows = by_name[name]
         ax.bar(rows["lag"], rows["probability"], color=style.colour_of(probability.get(name, 1)))
-        ax.set(ylim=(0, 1.02), xlabel=Words.of(fit).lag_axis)
+        ax.set(ylim=(0, 1.05 * rows["probability"].max()), xlabel=Words.of(fit).lag_axis)
         ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
-        ax.yaxis.set_major_formatter(PercentFormatter(1))
+        ax.yaxis.set_major_formatter(PercentFormatter(1, 0))
+        ax.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         style.heading(ax, f"{style.label(fit.panel.label(name))}\n{describe(fit, name, drivers)}")
     note = (
         "Bars add up to 100%, given that the driver matters; a spread delay counts at its centre. "

@@ -9,6 +9,7 @@ from bayes_rded.arrays import Array
 from bayes_rded.data.phrases import count, some
 from bayes_rded.model.derived_terms import Modifier, Neighbours
 from bayes_rded.model.terms import Driver, Term
+from bayes_rded.plots import headlines
 from bayes_rded.plots.drivers import effect_curves
 from bayes_rded.plots.style import percent
 from bayes_rded.posterior import tables
@@ -32,7 +33,8 @@ class Finding:
 
     name: str
     certainty: str
-    sentences: list[str]
+    headline: list[str]  # two or three sentences
+    sentences: list[str]  # all else
     doubts: list[str]  # its own failed checks
 
 
@@ -48,24 +50,47 @@ def overview(fit: Posterior) -> list[str]:
     probability = tested["probability"]
     likely = tested["covariate"][probability >= _LIKELY]
     undecided = tested[probability.between(_UNLIKELY, _LIKELY, inclusive="left")]
-    among = f"Of {count(len(tested), 'candidate driver')}"
-    sentences = []
+    among = f"Of {count(len(tested), ('other ' if kept else '') + 'candidate driver')}"
+    opening = _forced(fit, list(forced["covariate"]))
     if len(likely):
         verb = "is" if len(likely) == 1 else "are"
-        sentences.append(
+        opening.append(
             f"{among}, {len(likely)} {verb} more likely than not to be associated with "
             f"{words.outcome}: {some(likely, MOST_FINDINGS)}."
         )
     elif len(tested):
-        sentences.append(f"{among}, none is clearly associated with {words.outcome}.")
-    if len(forced):
-        sentences.append(f"Kept in by the model's settings, untested: {some(forced['covariate'])}.")
+        opening.append(f"{among}, none is clearly associated with {words.outcome}.")
+    sentences = [" ".join(opening)]
     if len(undecided):
         listed = (f"{r.covariate} ({percent(r.probability)})" for r in undecided.itertuples())
         sentences.append(f"Less likely, but not ruled out: {some(listed)}.")
     for name in tested["covariate"][probability < _LIKELY]:
         sentences += [f"{name}: {each}" for each in under_other_models(fit, name)]
     return [*sentences, *absences(fit, drivers)]
+
+
+def _forced(fit: Posterior, names: list[str]) -> list[str]:
+    """Those that the settings keep in, by the last step of their response that is clear."""
+    terms = {term.name: term for term in fit.equation.of_kind(Driver).values()}
+    words, kinds = Words.of(fit), dict[str, list[str]]()
+    for name in names:
+        clear = headlines.clear_steps(fit, terms[name])[1]["mean"]
+        kind = f"no clear association with {words.outcome}"
+        if not _is_linear(terms[name]):
+            kind = "an association that is described below"
+        elif len(clear):
+            more, response = words.more(clear.iloc[-1] > 0), words.name.removeprefix("the rate of ")
+            kind = f"an association with {more} of {response}"
+        kinds.setdefault(kind, []).append(name)
+    clauses = [
+        f"{some(each, MOST_FINDINGS)} {'shows' if len(each) == 1 else 'show'} {kind}"
+        for kind, each in kinds.items()
+    ]
+    return [f"Kept in by the settings, {'; '.join(clauses)}."] if clauses else []
+
+
+def _is_linear(term: Driver) -> bool:
+    return (term.distributed or term.width == 1) and not isinstance(term, Modifier)
 
 
 def findings(fit: Posterior) -> list[Finding]:
@@ -77,26 +102,25 @@ def findings(fit: Posterior) -> list[Finding]:
     found = []
     for _, row in likely.iterrows():
         term = terms[row["covariate"]]
-        linear = (term.distributed or term.width == 1) and not isinstance(term, Modifier)
-        if isinstance(term, Modifier):
-            sentences = modified_sizes(fit, term)
-        elif linear:
-            sentences = units_differ(fit, row) or [_direction(fit, term, row)]
-            sentences += effect_sizes(fit, term, row)
+        linear, delay = _is_linear(term), delays_by_side(fit, term.name)
+        if not delay and row["spread_probability"] > _LIKELY:
+            delay = _spread(fit, term)
+        delay = delay or _delay(fit, term, lags[lags["covariate"] == term.name])
+        if linear:
+            headline = units_differ(fit, row) or headlines.lasting_rise(fit, term)
+            third, *sentences = [*headlines.switchers(fit, term), *delay]
+            headline.append(third)
+            sentences += [_direction(fit, term, row), *effect_sizes(fit, term, row)]
         else:
-            sentences = _shape(fit, term, row)
-        if sides := delays_by_side(fit, term.name):
-            sentences += sides
-        elif row["spread_probability"] > _LIKELY:
-            sentences += _spread(fit, term)
-        else:
-            sentences += _delay(fit, term, lags[lags["covariate"] == term.name])
+            shape = modified_sizes(fit, term) if isinstance(term, Modifier) else None
+            told = [*(shape or _shape(fit, term, row)), *delay]
+            headline, sentences = told[:3], told[3:]
         sentences += _carrying(fit, term)
         sentences += _movement(row) if linear else []
         sentences += [*_course(fit, curves[term.name]), *_differences(fit, term)] if linear else []
         sentences += under_other_models(fit, term.name)
         certainty = _certainty(term, row["probability"], doubted=_doubted(fit, term))
-        found.append(Finding(term.name, certainty, sentences, failures(fit, term.name)))
+        found.append(Finding(term.name, certainty, headline, sentences, failures(fit, term.name)))
     return found
 
 
@@ -118,7 +142,7 @@ def _certainty(term: Term, probability: float, *, doubted: bool) -> str:
 def _when(fit: Posterior, term: Term, row: pd.Series) -> str:
     words = Words.of(fit)
     two = has_second_delay(fit, effects_of(fit.equation)[term.name])
-    if two or row["spread_probability"] > _LIKELY or pd.isna(row["lag"]):
+    if two or row["spread_probability"] > _LIKELY or not row["lag_probability"] > _LIKELY:
         return f" over the {words.step}s that follow"
     return (
         f"{' ' if row['lag_probability'] >= _MOST else ', perhaps '}{words.after(int(row['lag']))}"

@@ -21,6 +21,7 @@ from bayes_rded.model.terms import Driver, OwnPast
 from bayes_rded.outputs import atomic_file, check_writable
 from bayes_rded.plots import checks, findings, nonlinear, style, surface, units
 from bayes_rded.plots import drivers as driver_plots
+from bayes_rded.plots.adoption import adoption
 from bayes_rded.plots.modifiers import modifiers
 from bayes_rded.plots.responses import responses
 from bayes_rded.plots.robustness import robustness
@@ -28,12 +29,13 @@ from bayes_rded.posterior import tables
 from bayes_rded.posterior.absences import absence
 from bayes_rded.posterior.delays import has_second_delay
 from bayes_rded.posterior.effects import effects_of
-from bayes_rded.posterior.result import Posterior, second_opinions
+from bayes_rded.posterior.result import Posterior, second_opinions, wrong_kind
 from bayes_rded.posterior.sizes import sd_of_unit_effects
+from bayes_rded.posterior.switches import switch_of
 from bayes_rded.posterior.wording import Words, number
 from bayes_rded.version import __version__
 
-_MOST_DRIVER_SURFACES = 3
+_MOST_DRIVER_SURFACES, _MOST_SWITCHES = 3, 2
 _SURE = 0.95  # a lag this probable needs no figure
 # The browser sets the text, so that names in any script show; the salt makes pages repeatable.
 _SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "bayes-rded"}
@@ -57,6 +59,7 @@ def write_report(fit: Posterior, path: str | Path) -> None:
         response=panel.response_name,
         words=Words.of(fit),
         checks=checks_table(fit).to_dict("records"),
+        wrong_kind=wrong_kind(fit),
         opinions=second_opinions(fit),
         step=panel.grid.step_name,
         period=panel.grid.labels([window[0], window[-1]]),
@@ -99,6 +102,8 @@ def _figures(fit: Posterior) -> Iterator[tuple[str, Callable[[Posterior], Any]]]
     names = list(found["covariate"])
     if names:
         yield "responses", partial(responses, terms=names)
+    if switches := [name for name in names if switch_of(fit, name)]:
+        yield "adoption", partial(adoption, terms=switches[:_MOST_SWITCHES])
     if fit.variants is not None and len(fit.variants):
         yield "robustness", robustness
     if sum(term.selectable for term in terms) > 1:

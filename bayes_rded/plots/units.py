@@ -10,6 +10,7 @@ from bayes_rded.plots.choosing import Names, choose_units, named, observed_growt
 from bayes_rded.posterior import tables
 from bayes_rded.posterior.contributions import contributions as contribution_table
 from bayes_rded.posterior.result import Posterior
+from bayes_rded.posterior.switches import switch_of
 from bayes_rded.posterior.wording import Words
 
 _MOST_DRIVERS, _MOST_UNITS = 5, 100
@@ -77,7 +78,8 @@ def contributions(
 ) -> Array:
     """What each driver adds to a unit's response over time, for each unit.
 
-    By default six units, and up to four probable drivers.
+    By default up to four probable drivers, in six units. Where a driver is a switch, they are among
+    those that switched.
 
     Parameters
     ----------
@@ -99,13 +101,13 @@ def contributions(
     --------
     >>> axes = rded.plots.contributions(fit, units=panel.units[:2])
     """
-    names, shown = choose_units(observed_growth(fit).mean(axis=1), units, "mean")
-    table, drivers = (
-        contribution_table(fit, units=names, level=level, draws=200),
-        tables.drivers(fit),
-    )
+    drivers = tables.drivers(fit)
     chosen = list(drivers["covariate"][drivers["probability"] >= 0.5][: len(_COLOURS)])
-    chosen = chosen if terms is None else named(terms, list(table["term"].unique()), "term")
+    if terms is not None:
+        known = contribution_table(fit, units=fit.panel.units[:1], draws=1)["term"].unique()
+        chosen = named(terms, list(known), "term")
+    names, shown = _telling_units(fit, chosen, units)
+    table = contribution_table(fit, units=names, level=level, draws=200)
     title = f"How much of {Words.of(fit).outcome} goes with each driver"
     if not chosen:
         figure, axes = style.nothing_to_draw("No driver is more probably in than out.")
@@ -121,3 +123,12 @@ def contributions(
     note = "Each line is a driver's effect in that unit times its value, with a "
     note += f"{level * 100:g}% band. {shown}"
     return style.finish(figure, axes, title, note, converged=fit.converged)
+
+
+def _telling_units(fit: Posterior, drivers: list[str], units: Names) -> tuple[list[str], str]:
+    sizes = observed_growth(fit).mean(axis=1)
+    for name in drivers if units is None else ():
+        if (switch := switch_of(fit, name)) and (changed := switch.changes.any(axis=1)).any():
+            names, shown = choose_units(sizes[changed], None, "mean")
+            return names, f"Only units in which {name} switched. {shown}"
+    return choose_units(sizes, units, "mean")

@@ -186,6 +186,12 @@ def failures(fit: Posterior, covariate: str | None = None) -> list[str]:
     return [worded(detail) for detail in failed["detail"]]
 
 
+def wrong_kind(fit: Posterior) -> list[str]:
+    """What to say before all else, if the response looks like another kind than it was read as."""
+    rows = () if fit.checked is None else fit.checked.query("not passed").itertuples()
+    return [worded(row.detail) for row in rows if row.check == "response kind"]
+
+
 def second_opinions(fit: Posterior) -> dict[str, tuple[float, float]]:
     """The least-squares estimate and its standard error, for each driver that has them.
 

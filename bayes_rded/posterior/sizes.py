@@ -11,9 +11,10 @@ from bayes_rded.posterior.bands import BAND_DRAWS
 from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.long_run import long_run
 from bayes_rded.posterior.result import Posterior
+from bayes_rded.posterior.switches import switch_of
 from bayes_rded.posterior.wording import Words, number
 
-_PER_CENT = np.log(1.01)
+PER_CENT = np.log(1.01)
 _DIFFER = 0.75  # the probability from which units' effects are said to differ
 
 
@@ -25,7 +26,8 @@ def effect_sizes(fit: Posterior, term: Driver, row: pd.Series) -> list[str]:
     shared, logged = name in fit.model.shared, name in fit.panel.logged
     if isinstance(term, Neighbours):
         logged, name = words.relative, "mean among the neighbours"
-    sd, rise = values.std(axis=int(shared)).mean(), _PER_CENT if logged else 1.0
+    sd, rise = values.std(axis=int(shared)).mean(), PER_CENT if logged else 1.0
+    switch = switch_of(fit, term.name)
     held = " throughout those delays" * bool(row["spread_probability"] > 0.5)
     effect, sentences = row[["mean", "lower", "upper"]].to_numpy(float), []
 
@@ -35,9 +37,10 @@ def effect_sizes(fit: Posterior, term: Driver, row: pd.Series) -> list[str]:
     def higher(rise: float, aside: str = "") -> str:
         article = "An" if name[:1].lower() in "aeiou" and not name[1:2].isdigit() else "A"
         how = f"{by(rise)} higher" if logged else f"higher by {by(rise)}"
-        return f"{article} {name} {how}{held}{aside} {_goes_with(words, *rise * effect)}"
+        subject = f"Having {name} on" if switch else f"{article} {name} {how}"
+        return f"{subject}{held}{aside} {goes_with(words, *rise * effect)}"
 
-    if not logged and sd > 0 and not 0.5 < sd < 2:
+    if not (logged or switch) and sd > 0 and not 0.5 < sd < 2:
         typical = "a typical swing" if shared else "a typical gap between units"
         sentences.append(higher(sd, f", {typical},"))
         if words.relative and sd < 1:  # a ratio for a rise that never occurs would be absurd
@@ -52,9 +55,9 @@ def effect_sizes(fit: Posterior, term: Driver, row: pd.Series) -> list[str]:
     elif quantiles.any():
         level = lasting.change_in == "level"
         how = ", once the own past has pulled the growth back" * level
+        change = "having it on" if switch else f"a lasting rise of {by(rise)}"
         sentences += [
-            f"In the long run{how}, a lasting rise of {by(rise)} "
-            + _goes_with(words, *quantiles, level=level)
+            f"In the long run{how}, {change} " + goes_with(words, *quantiles, level=level)
         ] * (fit.panel.response_name in effects_of(fit.equation))
     return sentences
 
@@ -96,11 +99,13 @@ def units_differ(fit: Posterior, row: pd.Series) -> list[str]:
     ]
 
 
-def _goes_with(words: Words, middle: float, *band: float, level: bool = False) -> str:
+def goes_with(
+    words: Words, middle: float, *band: float, level: bool = False, when: str = ""
+) -> str:
     ends = sorted(band, reverse=bool(middle < 0))
     if words.relative and (level or not words.growth):
-        what = f"{words.plain} {_higher_or_lower(middle)}" if middle else "no difference"
-        listed = map(_higher_or_lower, ends)
+        what = f"{words.plain} {higher_or_lower(middle)}" if middle else "no difference"
+        listed = map(higher_or_lower, ends)
     elif words.relative:
         what = f"{_more_or_less(100 * middle)} growth per {words.step}, in percentage points"
         listed = map(_more_or_less, 100 * np.array(ends))
@@ -108,7 +113,7 @@ def _goes_with(words: Words, middle: float, *band: float, level: bool = False) -
         size = f"in {words.level}" if level else words.size if words.growth else f"in {words.size}"
         gap = _more_or_less(middle) if middle or not size.startswith("in ") else "no difference"
         what, listed = f"{gap} {size}", map(_more_or_less, ends)
-    return f"goes with {what} (90% range: {' to '.join(listed)})."
+    return f"goes with {what}{when} (90% range: {' to '.join(listed)})."
 
 
 def _per_cent(log_ratio: float) -> str:
@@ -116,7 +121,7 @@ def _per_cent(log_ratio: float) -> str:
     return "1%" if np.isclose(percent, 1) else f"{number(percent)}%"
 
 
-def _higher_or_lower(log_ratio: float) -> str:
+def higher_or_lower(log_ratio: float) -> str:
     return f"{_per_cent(log_ratio)} {'higher' if log_ratio > 0 else 'lower'}" if log_ratio else "0"
 
 

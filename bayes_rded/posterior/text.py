@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.data.phrases import count
+from bayes_rded.model.terms import Driver
 from bayes_rded.posterior import tables
 from bayes_rded.posterior.absences import absences
 from bayes_rded.posterior.delays import (
@@ -18,7 +19,7 @@ from bayes_rded.posterior.delays import (
 )
 from bayes_rded.posterior.dependence import delays_by_side
 from bayes_rded.posterior.effects import effects_of
-from bayes_rded.posterior.result import Posterior, failures, outdated, second_opinions
+from bayes_rded.posterior.result import Posterior, failures, outdated, second_opinions, wrong_kind
 from bayes_rded.posterior.robustness import under_other_models
 from bayes_rded.posterior.sizes import percent_reading, units_differ
 from bayes_rded.posterior.wording import Words
@@ -32,7 +33,8 @@ def as_text(fit: Posterior) -> str:
     drivers = tables.drivers(fit)
     table, rest = _driver_table(fit, drivers)
     notices = [fit.verdict, *map(worded, outdated(fit))]
-    parts = [_heading(fit), *notices, "", _equation(fit, drivers), ""]
+    first = [f"(!) {doubt}" for doubt in wrong_kind(fit)]
+    parts = [*first, _heading(fit), *notices, "", _equation(fit, drivers), ""]
     if len(table):
         parts += [table.to_string(index=False), *_reading(fit, drivers)]
     parts += [*[rest] * bool(rest), "", *_qualifications(fit, drivers), *_checks(fit)]
@@ -46,8 +48,9 @@ def as_html(fit: Posterior) -> str:
     listing = f"{table.to_html(index=False)}<p>{reading}</p>" if len(table) else ""
     lines = (*_qualifications(fit, drivers), *_checks(fit), *fit.warnings, *_notes(fit))
     notes = "".join(f"<li>{escape(line)}</li>" for line in lines if line != fit.verdict)
+    first = "".join(f"<p><b>{escape(doubt)}</b></p>" for doubt in wrong_kind(fit))
     return (
-        f'<div class="tex2jax_ignore mathjax_ignore"><p>{escape(_heading(fit))}<br>'
+        f'<div class="tex2jax_ignore mathjax_ignore">{first}<p>{escape(_heading(fit))}<br>'
         f"<b>{escape(fit.verdict)}</b></p><pre>{escape(_equation(fit, drivers))}</pre>"
         f"{listing}<p>{rest}</p><ul>{notes}</ul></div>"
     )
@@ -163,19 +166,20 @@ def _driver_table(fit: Posterior, drivers: pd.DataFrame) -> tuple[pd.DataFrame, 
         return f"{row.rate_ratio:.4g} ({row.rate_ratio_lower:.4g} to {row.rate_ratio_upper:.4g})"
 
     opinions = second_opinions(fit)
+    forced = {term.name for term in fit.equation.of_kind(Driver).values() if not term.selectable}
     shown = drivers[drivers["probability"] >= _SHOWN]
     table = pd.DataFrame(
         [
             {
                 "driver": row.covariate + " (!)" * bool(failures(fit, row.covariate)),
-                "inclusion": f"{row.probability:.2f}",
+                "inclusion": "forced" if row.covariate in forced else f"{row.probability:.2f}",
                 "lag": f"spread, mean {row.mean_delay:.1f}" if spread else str(row.lag),
                 "P(lag)": "" if spread else f"{row.lag_probability:.2f}",
                 "effect": f"{row.mean:.3g}",
                 "90% band": band(row.lower, row.upper),
                 **({"rate ratio": ratio(row)} if "rate_ratio" in drivers else {}),
                 "least squares": "{:.3g} ({:.2g})".format(*opinions[row.covariate])
-                if row.covariate in opinions
+                if row.covariate in opinions and row.probability >= 0.5
                 else "",
                 "varies": "" if pd.isna(row.varies) else f"{row.varies:.2f}",
                 "long run": "" if pd.isna(row.long_run) else f"{row.long_run:.3g}",
