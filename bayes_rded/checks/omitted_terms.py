@@ -22,7 +22,7 @@ from bayes_rded.posterior.response import responses_of
 from bayes_rded.posterior.switches import switch_of
 from bayes_rded.posterior.wording import Words, number
 
-_BEYOND = 3  # lags that are tried past the longest
+_BEYOND, _RUN_UP = 3, 6  # lags that are tried past the longest; steps of a pre-trend
 _CLIP = 3.0  # standard deviations, so that a few outliers do not pass for a curve
 
 
@@ -47,13 +47,16 @@ def _leads(subject: Subject, leads: Leads, index: int, term: Driver) -> Iterator
     mean, root = pushes
     chance = chdtrc(LEADS, mean @ np.linalg.pinv(root.T @ root, hermitian=True) @ mean)
     switch = switch_of(subject.fit, term.name)
-    if chance > CHANCE["leads"] * subject.share(index):
+    allowed = CHANCE["leads"] * subject.share(index) / (2 if switch else 1)
+    if chance > allowed and not (switch and _stands_out(subject, _run_up(subject, term), allowed)):
         detail = "It shows no pre-trend" if switch else "The steps before a rise in it are near 0"
         yield Outcome("leads", term.name, True, f"{detail} (p = {chance:.2g}).")
         return
     words, steps = Words.of(subject.fit), responses_of(subject.fit, [term.name], 0, 0.9)
     sizes = " and ".join(map(number, steps["mean"][:LEADS]))
     evidence = f"steps -3 and -2 are {sizes}, where both should be 0 (p = {chance:.1g})"
+    if chance > allowed:
+        evidence = f"it has a slope over the {_RUN_UP} {words.step}s before"
     if switch:
         detail = (
             f"There is a pre-trend: {words.outcome} was already moving before {term.name!r} was "
@@ -71,6 +74,13 @@ def _leads(subject: Subject, leads: Leads, index: int, term: Driver) -> Iterator
             '(response_kind="amount").'
         )
     yield Outcome("leads", term.name, False, detail)
+
+
+def _run_up(subject: Subject, term: Driver) -> Array:
+    """A switch's next values added up, which rise in a straight line before it comes on."""
+    values = subject.column(term)
+    assert values is not None
+    return _at_lags(subject, term, values, range(-_RUN_UP, 0)).sum(axis=2, keepdims=True)
 
 
 def _curvature(subject: Subject, index: int, term: Driver, values: Array) -> Outcome:
@@ -108,7 +118,7 @@ def _longest_lag(subject: Subject, index: int, term: Driver, values: Array) -> O
 def _at_lags(subject: Subject, term: Driver, values: Array, lags: range) -> Array:
     """A column (unit x position), centred as the driver is: time x unit x lag.
 
-    Before its start the first value is held, and a gap counts as the units' mean.
+    Beyond its ends the last value is held, and a gap counts as the units' mean.
     """
     window = subject.fit.equation.window
     positions = np.arange(window.start - lags[-1], window.stop - lags[0])

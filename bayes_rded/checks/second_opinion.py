@@ -128,8 +128,9 @@ class _Opinions:
             where += f" at lag {term.lags[best.option]}"
         unit = self._equation.growth_scale * term.filters[0, 0]
         straight = term.width == 1 and not term.distributed
-        widest = unit * np.array(forms[0].widest if straight else (np.nan, np.nan))
-        outcome = partial(Outcome, "second opinion", term.name, estimate=widest[0], error=widest[1])
+        widest = max((form.widest for form in forms), key=lambda e: abs(e[0]) + REACH * e[1])
+        slope, error = (unit * widest[0], abs(unit) * widest[1]) if straight else (np.nan, np.nan)
+        outcome = partial(Outcome, "second opinion", term.name, estimate=slope, error=error)
         if best.strength < 1:
             detail = (
                 f"Least squares finds nothing beyond chance either: at best t = {best.t:.1f}, "
@@ -310,7 +311,7 @@ class _Opinions:
         place, size = divmod(best, term.width), np.vdot(columns, columns)
         error = np.max(errors, axis=0)
         far = np.argmax(np.abs(slopes) + REACH * error)
-        widest = (slopes[far], error[far]) if error.all() else (np.nan, np.inf)
+        widest = (slopes[far], error[far]) if error.all() else (0.0, np.inf)
         return _Strongest(strength[best], t[:, best].min(), slopes[best], *place, size, widest)
 
     def _taker(self, index: int, term: Driver, best: _Strongest, differences: bool) -> str:

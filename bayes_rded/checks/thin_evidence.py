@@ -10,13 +10,14 @@ from bayes_rded.data.screening import likeness
 from bayes_rded.model.least_squares import LeastSquares, Within, less_own_slopes
 from bayes_rded.model.terms import Driver
 from bayes_rded.posterior.effects import effects_of
+from bayes_rded.posterior.switches import switch_of
 
 _FEW = 3.0  # units or times, in effect
 _HARDLY = 0.03  # of a driver's variance over time
 _REPEATS = 0.99
 _ONE_COURSE = 0.8  # of a driver's variance
 _SLOW = 0.5  # a course's squared changes over its squared values; 2 for independent ones
-_BORNE_OUT = 2.0  # standard errors
+_BORNE_OUT = 3.0  # standard errors; more than usual, since the delay was chosen on these data
 
 
 def thin_evidence(subject: Subject) -> Iterator[Outcome]:
@@ -24,7 +25,8 @@ def thin_evidence(subject: Subject) -> Iterator[Outcome]:
         doubt = _hardly_differs(subject, term)
         if index in subject.found:
             doubt = _repeats_response(subject, term) or _rests_on_few(subject, index, term) or doubt
-            yield _shared_trend(subject, index, term)
+            if not switch_of(subject.fit, term.name):  # for which a pre-trend is the test
+                yield _shared_trend(subject, index, term)
         if doubt or index in subject.found:
             yield Outcome(
                 "thin evidence", term.name, not doubt, doubt or "It rests on many units and times."
@@ -104,7 +106,12 @@ def _shared_trend(subject: Subject, index: int, term: Driver) -> Outcome:
     t = (slopes / np.sqrt(covariance.diagonal().clip(1e-300)))[owner == index]
     signed = np.abs(t) if term.width > 1 else t * np.sign(subject.table["mean"][term.name])
     if (signed > _BORNE_OUT).any():
-        return Outcome("shared trend", term.name, True, "Its changes bear the finding out.")
+        return Outcome(
+            "shared trend",
+            term.name,
+            True,
+            f"Its changes bear it out (t = {np.nanmax(signed):.1f}).",
+        )
     detail = (
         f"{term.name!r} follows one slow course in all units ({share:.0%} of its movement), and "
         "its changes from step to step do not bear the finding out. Anything else with such a "

@@ -195,7 +195,7 @@ def wrong_kind(fit: Posterior) -> list[str]:
 def second_opinions(fit: Posterior) -> dict[str, tuple[float, float]]:
     """The least-squares estimate and its standard error, for each driver that has them.
 
-    For one that was not found, they are at the lag where the band reaches furthest.
+    For one that was not found, they are at the lag and in the form where the band reaches furthest.
     """
     rows = () if fit.checked is None else fit.checked.dropna(subset="estimate").itertuples()
     return {row.covariate: (row.estimate, row.error) for row in rows}
