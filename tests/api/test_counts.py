@@ -132,3 +132,14 @@ def test_the_commands_take_a_running_total_to_quantiles_of_its_sums(tmp_path):
     assert (paths.diff("time") >= 0).all() and (
         paths[..., 0] >= table.groupby("unit")["x"].last().values
     ).all()
+
+
+def test_promotions_of_one_step_keep_their_rate_ratio():
+    rng, (unit, time) = np.random.default_rng(0), np.indices((10, 60))
+    promotion = 1.0 * (time % 30 == 3 + 2 * unit)
+    columns = {"unit": unit, "time": time, "x": rng.poisson(40 * 6**promotion), "sale": promotion}
+    table = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+    panel = rded.Panel.from_frame(table, **NAMES, response_kind="count")
+    fit = rded.DelayModel(max_lag=2, history=2, periods=[]).fit(panel, **QUICK)
+    assert fit.drivers()["rate_ratio"][0] == pytest.approx(6, rel=0.1)
+    assert any("--drop-backlogs" in note or "drop_backlogs" in note for note in fit.warnings)

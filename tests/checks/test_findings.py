@@ -7,12 +7,16 @@ import pandas as pd
 import pytest
 
 import bayes_rded as rded
-from bayes_rded.model.least_squares import LeastSquares
+from bayes_rded.model.least_squares import LeastSquares, Within
 from bayes_rded.plots.report import write_report
+from tests.simulators import flawed_truth
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.FitWarning")
 SHAPE = (24, 70)
 PAPER = replace(rded.DelayModel.from_toml("paper"), max_lag=4, history=2)
+DEFAULT = rded.DelayModel(max_lag=3, history=2)
+NAMES = {"unit": "unit", "time": "time", "response_kind": "amount"}
+RUN = {"draws": 60, "cores": 1, "seed": 1, "progress": False, "robustness": False}
 
 
 def fitted(fault=lambda u, rng: 0, *, driver=None, model=PAPER, **columns):
@@ -25,7 +29,7 @@ def fitted(fault=lambda u, rng: 0, *, driver=None, model=PAPER, **columns):
     table = {"unit": unit, "time": time, "y": y, "u": u, "idle": rng.normal(size=SHAPE), **columns}
     frame = pd.DataFrame({name: values.ravel() for name, values in table.items()})
     names = {"unit": "unit", "time": "time", "response": "y", "response_kind": "amount"}
-    panel = rded.Panel.from_frame(frame, **names)
+    panel = rded.Panel.from_frame(frame, **names, covariates=["u", "idle", *columns])
     return model.fit(panel, chains=1, draws=60, tune=60, seed=1, progress=False, robustness=False)
 
 
@@ -40,7 +44,7 @@ def sound():
 
 def test_a_sound_fit_passes_every_kind_of_check(sound):
     assert failed(sound).empty
-    kinds = {"placebos", "leads", "second opinion", "curvature", "thin evidence", "sensitivity"}
+    kinds = {"leads", "second opinion", "curvature", "thin evidence", "shared trend", "rhythm"}
     assert kinds <= set(sound.checks()["check"])
 
 
@@ -64,6 +68,54 @@ FAULTS = {
 def test_a_planted_fault_fails_its_check_which_names_a_remedy(check):
     fault, remedy = FAULTS[check]
     assert remedy in failed(fitted(fault))[check]
+
+
+@pytest.mark.parametrize("steps", [1, 2])
+def test_a_lead_smaller_than_the_effect_is_caught(steps):
+    fit = fitted(lambda u, rng: 0.3 * np.roll(u, -steps, axis=1), model=DEFAULT)
+    assert list(failed(fit).index) == [("leads", "u")]
+
+
+@pytest.mark.parametrize("flaw", ["trend", "common trend"])
+def test_a_driver_that_only_shares_a_trend_is_caught_and_one_that_also_acts_is_not(flaw):
+    frame, shared = flawed_truth(1, flaw), ["u"] if flaw == "common trend" else []
+    for effect in (0, 8):
+        table = frame.assign(x=frame["x"] + effect * frame["u"])
+        panel = rded.Panel.from_frame(table, **NAMES, response="x", shared=shared)
+        fit = replace(DEFAULT, shared=shared).fit(panel, **RUN)
+        assert (("shared trend", "u") in failed(fit)) == (not effect)
+
+
+def test_an_effect_at_one_time_does_not_stand_in_for_the_mean(sound):
+    """The fit is made to give an effect of 1 early on, as least squares does, and 0 later."""
+    equation, draws = sound.equation, sound.draws.copy()
+    [index] = [index for index, term in enumerate(equation.terms) if term.name == "u"]
+    curves = draws.coefficient[..., equation.features[index], :] @ equation.basis.values.T
+    early = np.linspace(1, -1, curves.shape[-1]).clip(0) ** 0.5
+    draws.coefficient[..., equation.features[index], :] = (
+        1.2 * curves * early @ np.linalg.pinv(equation.basis.values.T)
+    )
+    assert ("second opinion", "u") in failed(replace(sound, draws=draws, checked=None))
+
+
+def test_a_slope_that_cannot_be_told_apart_is_missing_and_the_others_stand():
+    y, x, z = np.random.default_rng(0).normal(size=(3, 9, 6))
+    method = LeastSquares(np.ones((9, 6)), np.arange(6))
+    slopes, covariance = method.together(y, np.array([x, 1e3 * z[:1] + z[:, :1], z, 2 * z]))
+    assert np.isnan(slopes[1:]).all() and np.isnan(covariance.diagonal()[1:]).all()
+    assert slopes[0] == pytest.approx(method.together(y, np.array([x, z]))[0][0])
+
+
+@pytest.mark.parametrize("shape", [(100, 30), (30, 100)])
+def test_two_way_means_come_off_exactly_where_units_enter_and_leave(shape):
+    rng, (time, unit) = np.random.default_rng(0), np.indices(shape)
+    first = unit * shape[0] // shape[1]
+    weights = rng.uniform(0.5, 2, shape) * ((first <= time) & (time < first + 12))
+    column, root = rng.normal(size=shape) + time + unit, np.sqrt(weights).ravel()
+    dummies = np.hstack([np.eye(shape[0])[time.ravel()], np.eye(shape[1])[unit.ravel()]])
+    effects = np.linalg.lstsq(root[:, None] * dummies, root * column.ravel())[0]
+    expected = root * (column.ravel() - dummies @ effects)
+    np.testing.assert_allclose(root * Within(weights)(column).ravel(), expected, atol=1e-7)
 
 
 def test_a_copy_of_the_response_is_called_one_beside_its_finding(tmp_path):

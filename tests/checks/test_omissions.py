@@ -11,6 +11,7 @@ from scipy.signal import lfilter
 import bayes_rded as rded
 from bayes_rded.cli.main import main
 from bayes_rded.model.least_squares import LeastSquares, less_groups, less_own_slopes
+from bayes_rded.posterior.absences import RULED_OUT, absence
 from bayes_rded.posterior.robustness import under_other_models
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.FitWarning")
@@ -129,6 +130,18 @@ def test_detectable_is_four_to_five_standard_errors_of_least_squares(memory):
     error = 1 / (5 * np.sqrt(19 * 28 * (1 + memory**2)))
     assert 3 < fit.drivers()["detectable"][0] / error < 5
     assert "probably no effect above" in str(fit)
+
+
+def test_a_claim_of_absence_leaves_room_for_what_least_squares_finds():
+    u, noise = normals(2)
+    fit = fitted(y=noise, u=u)
+    size = fit.drivers()["detectable"][0]
+    checked = fit.checked.assign(estimate=-1.5 * size, error=0.2 * size)
+    assert absence(replace(fit, checked=checked), "u") == (RULED_OUT, pytest.approx(1.829 * size))
+    for seed in range(3):
+        u, noise = normals(2, seed)
+        missed = fitted(replace(MODEL, prior_inclusion=0.001), y=noise + 0.13 * u, u=u)
+        assert absence(missed, "u")[1] > 0.13
 
 
 @pytest.mark.slow

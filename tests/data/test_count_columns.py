@@ -63,7 +63,7 @@ def test_an_exposure_is_no_candidate_and_its_gaps_are_filled_aloud(table):
 def test_falls_and_backlogs_are_set_aside_counted_and_smoothed(table):
     table.loc[[20, 60, 100, 101, 102], "cases"] = [-30, 900, 0, 0, 300]
     table["cases"] = table.groupby("town")["cases"].cumsum()
-    panel = Panel.from_frame(table, **NAMES, cumulative=True, exposure="people")
+    panel = Panel.from_frame(table, **NAMES, cumulative=True, exposure="people", drop_backlogs=True)
     reports = read_reports(panel)
     assert np.argwhere(reports.falls).tolist() == [[0, 20]]
     assert np.argwhere(reports.backlogs).tolist() == [[1, 20], [2, 20], [2, 21], [2, 22]]
@@ -74,6 +74,20 @@ def test_falls_and_backlogs_are_set_aside_counted_and_smoothed(table):
     assert "1 fall" in " ".join(notes) and "4 counts in backlogs" in " ".join(notes)
     kept = read_reports(Panel.from_frame(table, **NAMES, cumulative=True, keep_backlogs=True))
     assert np.nansum(kept.counts[1:, 20:23] >= 300) == 2 and kept.falls.sum() == 1
+
+
+def test_counts_that_look_like_backlogs_stay_and_are_named_unless_the_user_decides(table):
+    table.loc[60, "cases"] = 900
+    model = DelayModel(max_lag=3, history=7)
+    _, design, notes = prepare(model, Panel.from_frame(table, **NAMES, exposure="people"))
+    assert design.observed.all() and design.counts.max() == 900
+    [note] = (note for note in notes if "backlog" in note)
+    assert "900 for 'b'" in note and "--drop-backlogs" in note
+    assert "backlog" not in str(
+        prepare(model, Panel.from_frame(table, **NAMES, keep_backlogs=True))[2]
+    )
+    with pytest.raises(InputError, match="contradict"):
+        Panel.from_frame(table, **NAMES, keep_backlogs=True, drop_backlogs=True)
 
 
 def test_the_own_past_reads_logarithms_of_mean_rates(table):

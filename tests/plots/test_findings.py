@@ -6,11 +6,14 @@ import pandas as pd
 import pytest
 
 from bayes_rded.plots import findings, style
+from bayes_rded.plots.drivers import describe
 
 
 def test_the_true_driver_is_told_with_its_delay_direction_and_size(small_fit, small_truth):
     [found] = findings.findings(small_fit)
-    text = " ".join(found.sentences)
+    text = " ".join(found.headline + found.sentences)
+    first = small_fit.response().query("covariate == 'u0' and step == 2")["mean"].item()
+    assert len(found.headline) == 3 and f"goes with {findings.number(first)} more" in text[:60]
     assert found.name == "u0" and found.certainty.startswith("Very likely")
     assert (
         "grow faster" in text and "between 2 and 3 days later" in text and "well determined" in text
@@ -37,10 +40,19 @@ def test_a_doubtful_driver_is_told_with_its_doubts(small_fit, down, words):
         "upper": 1,
     }
     row = pd.Series(
-        {"probability": 0.8, "lag": 3, "lag_probability": 0.5, "spread_probability": 0, **signs}
+        {"probability": 0.8, "lag": 3, "lag_probability": 0.6, "spread_probability": 0, **signs}
     )
     text = findings._direction(small_fit, small_fit.equation.terms[-1], row)
     assert words in text and "perhaps between 3 and 4 days later" in text
+
+
+def test_no_title_or_sentence_names_a_lag_that_is_improbable(small_fit):
+    drivers = small_fit.drivers().assign(lag_probability=0.12)
+    assert describe(small_fit, "u0", small_fit.drivers()).startswith("2 to 3 days later")
+    assert describe(small_fit, "u0", drivers).startswith("delay uncertain")
+    assert "later" not in findings._direction(
+        small_fit, small_fit.equation.terms[-1], drivers.loc[0]
+    )
 
 
 def test_an_uncertain_delay_at_the_limit_says_both(small_fit):
@@ -58,7 +70,9 @@ def test_a_change_of_direction_is_dated(small_fit):
 
 def test_a_driver_that_was_kept_in_is_not_called_a_discovery(small_panel, quick_fit):
     fit = quick_fit(small_panel, sparsity="none")
-    assert findings.overview(fit) == ["Kept in by the model's settings, untested: u0, u1, u2."]
+    [headline] = findings.overview(fit)
+    assert headline.startswith("Kept in by the settings, u0 shows an association with faster")
+    assert "u1, u2 show no clear association" in headline
     assert {found.certainty for found in findings.findings(fit)} == {"Kept in by the settings"}
 
 

@@ -176,12 +176,17 @@ def _report_notes(past: Panel, since: Array) -> list[str]:
     """On the doubtful counts after each unit's position `since`, the latest first."""
     reports, notes = read_reports(past), []
     given = np.diff(past.response, prepend=np.nan) if past.cumulative else past.response
-    near = np.arange(len(past.grid)) > since[:, None]
+    near, aside = np.arange(len(past.grid)) > since[:, None], np.isnan(reports.counts)
     for marked, text in (
         (
             reports.backlogs,
             "Set aside {} near the origin as part of a backlog: {}. If the counts are real, fit "
             "without --drop-backlogs (drop_backlogs=).",
+        ),
+        (
+            reports.suspects,
+            "Kept {} near the origin that may be part of a backlog: {}. To leave those out, fit "
+            "with --drop-backlogs (drop_backlogs=True).",
         ),
         (reports.falls, "Set aside {} near the origin where the running total falls: {}."),
         (
@@ -194,7 +199,7 @@ def _report_notes(past: Panel, since: Array) -> list[str]:
         times, units = (at[::-1] for at in np.nonzero((marked & near).T))
         cells = [
             f"{given[unit, time]:.0f} for {past.units[unit]!r} at {label}"
-            + ("" if reports.leaps[unit, time] else f" (read as {reports.history[unit, time]:.0f})")
+            + (f" (read as {reports.history[unit, time]:.0f})" if aside[unit, time] else "")
             for unit, time, label in zip(units, times, past.grid.labels(times), strict=True)
         ]
         if cells:

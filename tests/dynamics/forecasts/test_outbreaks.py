@@ -1,5 +1,7 @@
 """Counts that leap, or are set aside, near the origin."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -14,7 +16,7 @@ def reports(counts, cumulative=False):
     values = np.cumsum(counts) if cumulative else np.array(counts)
     names = {"unit": "unit", "time": "time", "response": "y", "response_kind": "count"}
     table = long_table(y=1.0 * values[None])
-    return read_reports(Panel.from_frame(table, **names, cumulative=cumulative))
+    return read_reports(Panel.from_frame(table, **names, cumulative=cumulative, drop_backlogs=True))
 
 
 @pytest.mark.parametrize(
@@ -85,7 +87,10 @@ def test_a_fit_learns_from_an_outbreak_at_its_end(counts):
 def test_a_forecast_repeats_what_was_set_aside_near_its_origin_only(fit, counts):
     counts = counts.copy()
     counts[1, -3] = counts[2, 10] = 9_000
-    note = said(fit.forecast(1, data=long_table(y=counts), draws=20), "Set aside")
+    kept = said(fit.forecast(1, data=long_table(y=counts), draws=20), "--drop-backlogs")
+    assert "Kept 1 count" in kept and "read as" not in kept
+    dropping = replace(fit, panel=replace(fit.panel, drop_backlogs=True))
+    note = said(dropping.forecast(1, data=long_table(y=counts), draws=20), "Set aside")
     assert "1 count" in note and "9000 for 'u1' at 2023-09-18 (read as" in note
 
 
