@@ -14,8 +14,8 @@ from bayes_rded.arrays import Array
 from bayes_rded.checks.outcome import CHANCE, Outcome, Subject
 from bayes_rded.data.phrases import count
 from bayes_rded.inference.gaussian.leaving_out import LeavingOut
-from bayes_rded.inference.gaussian.scans import later_growth
 from bayes_rded.inference.leads import LEADS, Leads
+from bayes_rded.inference.staggered import later_growth
 from bayes_rded.model.terms import Driver
 from bayes_rded.posterior import tables
 from bayes_rded.posterior.response import responses_of

@@ -65,8 +65,8 @@ class Request:
         given |= {"drop_backlogs": self.drop_backlogs, "keep_backlogs": self.keep_backlogs}
         for name in filter(given.get, given) if self.response_kind != "count" else ():
             raise InputError(
-                f"--{name.replace('_', '-')} ({name}=) is for counts. Add --response-kind count "
-                '(response_kind="count"), or leave it out.'
+                f"Options like --{name.replace('_', '-')} ({name}=) are for counts. Add "
+                '--response-kind count (response_kind="count"), or leave it out.'
             )
         if self.drop_backlogs and self.keep_backlogs:
             raise InputError(

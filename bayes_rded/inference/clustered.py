@@ -24,11 +24,12 @@ from bayes_rded.inference.gaussian.draws import draw_coefficients
 from bayes_rded.inference.gaussian.enumeration import Enumeration
 from bayes_rded.inference.gaussian.gram import Gram, present
 from bayes_rded.inference.gaussian.leaving_out import LeavingOut
-from bayes_rded.inference.gaussian.scans import lag_columns, later_growth
+from bayes_rded.inference.gaussian.scans import lag_columns
 from bayes_rded.inference.modes.mode import Mode, rival_tables, tables_of
 from bayes_rded.inference.modes.search import best_of, favoured, find_modes, mode_near, search
 from bayes_rded.inference.modes.selection import Odds, weigh_terms
 from bayes_rded.inference.settings import Sample, Sampling
+from bayes_rded.inference.staggered import later_growth
 from bayes_rded.inference.sweeps.chains import Chains
 from bayes_rded.inference.workers import Workers
 from bayes_rded.model.design import Design

@@ -12,7 +12,7 @@ from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
 from bayes_rded.inference.gaussian.gram import gram_at
 from bayes_rded.inference.gaussian.leaving_out import LeavingOut
-from bayes_rded.inference.gaussian.scans import later_growth
+from bayes_rded.inference.staggered import later_growth
 from bayes_rded.model.design import Design
 from bayes_rded.model.lag_prior import LagPrior
 from bayes_rded.model.parameters import Parameters

@@ -83,9 +83,8 @@ def test_counts_that_look_like_backlogs_stay_and_are_named_unless_the_user_decid
     assert design.observed.all() and design.counts.max() == 900
     [note] = (note for note in notes if "backlog" in note)
     assert "900 for 'b'" in note and "--drop-backlogs" in note
-    assert "backlog" not in str(
-        prepare(model, Panel.from_frame(table, **NAMES, keep_backlogs=True))[2]
-    )
+    kept = Panel.from_frame(table, **NAMES, keep_backlogs=True)
+    assert "backlog" not in str(prepare(model, kept)[2])
     with pytest.raises(InputError, match="contradict"):
         Panel.from_frame(table, **NAMES, keep_backlogs=True, drop_backlogs=True)
 

@@ -5,11 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayes_rded.arrays import Array
-from bayes_rded.data.kinds import is_switch
 from bayes_rded.inference.gaussian.curve_priors import CurvePrior
 from bayes_rded.inference.gaussian.gram import Gram, Terms
 from bayes_rded.model.design import Design
-from bayes_rded.model.terms import Driver
 
 _COLUMNS, _SMOOTHEST = 220, 4  # a scan has as many functions of time as fit in so many columns
 
@@ -18,22 +16,6 @@ def lag_columns(design: Design, index: int, growth: int = 0) -> Array:
     """A term's features at each lag that it reads: time x unit x lag * feature."""
     lagged = design.equation.terms[index].lagged(design.series[index] * design.gain(index, growth))
     return lagged.transpose(0, 2, 3, 1).reshape(*design.growth.shape, -1)
-
-
-def later_growth(design: Design, index: int) -> Array:
-    """For a switch, the steps since it changed, counted from its longest lag: time x unit x 1.
-
-    Where units switch at different times, early ones serve as controls for late ones. An effect
-    that still grows in them would be taken off the others' (Goodman-Bacon 2021), unless this has a
-    free coefficient. Any other term has no such column.
-    """
-    term, window = design.equation.terms[index], design.equation.window
-    if type(term) is Driver and not term.distributed:
-        values = (design.series[index] + term.centre_series(window))[:, 0]
-        if is_switch(values / term.filters[0, 0]):
-            delayed = np.pad(values - values[0], ((term.longest + 1 - term.lags[0], 0), (0, 0)))
-            return delayed.cumsum(axis=0)[len(values) - len(window) : len(values), :, None]
-    return np.zeros((*design.growth.shape, 0))
 
 
 class LagScan:

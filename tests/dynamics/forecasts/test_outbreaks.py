@@ -87,7 +87,7 @@ def test_a_fit_learns_from_an_outbreak_at_its_end(counts):
 def test_a_forecast_repeats_what_was_set_aside_near_its_origin_only(fit, counts):
     counts = counts.copy()
     counts[1, -3] = counts[2, 10] = 9_000
-    kept = said(fit.forecast(1, data=long_table(y=counts), draws=20), "--drop-backlogs")
+    kept = said(fit.forecast(1, data=long_table(y=counts), draws=20), "drop_backlogs")
     assert "Kept 1 count" in kept and "read as" not in kept
     dropping = replace(fit, panel=replace(fit.panel, drop_backlogs=True))
     note = said(dropping.forecast(1, data=long_table(y=counts), draws=20), "Set aside")

@@ -72,8 +72,8 @@ def test_widening_adds_its_columns_to_the_dense_covariance(case):
 
 
 def test_columns_added_a_few_at_a_time_have_the_same_products(case, monkeypatch):
-    members = [(index, term.options - 1) for index, term in enumerate(case.equation.terms)]
-    members += [(index, 0) for index in range(len(case.equation.terms))]
+    terms = enumerate(case.equation.terms)
+    members = [(index, option) for index, term in terms for option in range(term.options)[:4]]
     together, apart = case.gram(), case.gram()
     together.add(members)
     monkeypatch.setattr("bayes_rded.inference.gaussian.gram._AT_ONCE", 1)
