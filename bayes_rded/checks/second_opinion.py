@@ -43,7 +43,7 @@ class _Strongest(NamedTuple):
     slope: float
     option: int
     feature: int
-    size: float  # the candidate's sum of squares, beside the controls
+    size: float  # the candidate's sum of squares at one lag, beside the controls
     widest: tuple[float, float]  # the slope whose band reaches furthest, and its standard error
 
 
@@ -172,11 +172,13 @@ class _Opinions:
         return np.insert(functions[:, kinds[equation.part_of_function]], 0, 1, axis=1)
 
     def _acquitted(self, index: int, term: Driver, forms: list[_Strongest]) -> bool:
-        """Whether it is weak beside the `_patterns`, although they leave enough of it to tell."""
-        again = [self._strongest(index, term, differences=d, patterned=True) for d in (False, True)]
-        return (
-            max(each.strength for each in again) < 1 and again[0].size > _TESTABLE * forms[0].size
-        )
+        """Whether its strong lags are weak beside the `_patterns`, which leave enough to tell."""
+        again = [
+            self._strongest(index, term, differences=differences, again=form.option)
+            for differences, form in zip((False, True), forms, strict=True)
+        ]
+        stays = (min(a.strength, b.strength) >= 1 for a, b in zip(forms, again, strict=True))
+        return not any(stays) and again[0].size > _TESTABLE * forms[0].size
 
     def _less_patterns(self, columns: Array) -> Array:
         columns = less_own_slopes(columns, self._equal, self._courses)
@@ -296,19 +298,23 @@ class _Opinions:
         *,
         differences: bool,
         weighed: bool = False,
-        patterned: bool = False,
+        again: int | None = None,
     ) -> _Strongest:
-        """Few clusters can make their error too small by luck, so the rows' own must agree."""
-        shared = term.name in self._fit.model.shared
+        """Of all its lags, or of one that is tried `again` beside the `_patterns`.
+
+        Few clusters can make their error too small by luck, so the rows' own must agree.
+        """
+        shared, patterned = term.name in self._fit.model.shared, again is not None
+        lags = range(len(term.lags)) if again is None else [again]
         method, span, outcome = self._beside(shared, differences, weighed, patterned)
-        columns = np.concatenate([self._columns(index, lag) for lag in range(len(term.lags))])
+        columns = np.concatenate([self._columns(index, lag) for lag in lags])
         columns = method.left(self._less_patterns(columns) if patterned else columns, span)
         slopes, *errors = method.singly(outcome, columns, len(span))
         t = np.abs(slopes) / np.clip(errors, 1e-300, None)
         needed = -np.array([stdtrit(method.freedom, self._tail), ndtri(self._tail)])
         strength = np.min(t / needed[:, None], axis=0)
         best = int(strength.argmax())
-        place, size = divmod(best, term.width), np.vdot(columns, columns)
+        place, size = divmod(best, term.width), np.vdot(columns, columns) / len(lags)
         error = np.max(errors, axis=0)
         far = np.argmax(np.abs(slopes) + REACH * error)
         widest = (slopes[far], error[far]) if error.all() else (0.0, np.inf)

@@ -23,6 +23,8 @@ from bayes_rded.model.equation import Equation
 from bayes_rded.model.negative_binomial import NegativeBinomial
 from bayes_rded.model.parameters import Parameters, autoregression
 
+EXTRA = 4  # in a filter's state, after the coefficients: the shock, two readings' errors, and e
+
 
 class Linked(Protocol):
     """Which rows are observed, and which of those follow an observed one."""

@@ -13,8 +13,8 @@ import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.compiling import compiler
+from bayes_rded.model.observation import EXTRA
 from bayes_rded.model.response import HALF
-from bayes_rded.posterior.new_unit import EXTRA
 
 compiled = compiler(
     fastmath={"reassoc", "contract", "arcp", "nsz"}, nogil=True, error_model="numpy"

@@ -17,10 +17,9 @@ from scipy.special import logsumexp
 from bayes_rded.arrays import Array
 from bayes_rded.model.design import Design
 from bayes_rded.model.equation import Equation
-from bayes_rded.model.observation import row_gain, scale_at, time_log_scale
+from bayes_rded.model.observation import EXTRA, row_gain, scale_at, time_log_scale
 from bayes_rded.model.parameters import Parameters
 
-EXTRA = 4  # places in the state after the coefficients: the shock, two readings' errors, and e
 _NODES, _WEIGHTS = hermegauss(9)
 _DIFFERENCE = 0.02  # the step of the finite differences that lead to the mode
 _MOST_STEPS = 60

@@ -11,9 +11,10 @@ from bayes_rded.data.panel import Panel
 from bayes_rded.dynamics.coefficients import Coefficients
 from bayes_rded.dynamics.forecasts.unlike_units import find_unlike, less, own_log_scale, own_mean
 from bayes_rded.model.design import Design, log_recent
+from bayes_rded.model.observation import EXTRA
 from bayes_rded.model.parameters import continued
 from bayes_rded.model.unit_parts import Wander
-from bayes_rded.posterior.new_unit import EXTRA, Rows, unit_prior
+from bayes_rded.posterior.new_unit import Rows, unit_prior
 
 _ENOUGH_ROWS = 10
 # A count's own past up to which its wander is an offset, and stays; and from which it all fades.
