@@ -16,7 +16,7 @@ _FEW = 3.0  # units or times, in effect
 _HARDLY = 0.03  # of a driver's variance over time
 _REPEATS = 0.99
 _ONE_COURSE = 0.8  # of a driver's variance
-_SLOW = 0.5  # a course's squared changes over its squared values; 2 for independent ones
+_SLOW = 0.25  # a course's squared changes over its squared values; 2 for independent ones
 _BORNE_OUT = 3.0  # standard errors; more than usual, since the delay was chosen on these data
 
 

@@ -196,12 +196,12 @@ def _spread(fit: Posterior, term: Term) -> list[str]:
     when = words.after(int(largest["lag"]))
     sentences = [
         f"The delay is spread out, with a mean of {words.delay(profile.mean_delay)} {words.step}s "
-        f"(90% range: {lower} to {upper}). "
-        + (
+        f"(90% range: {lower} to {upper}).",
+        (
             f"The largest share, {largest['mean']:.0%}, comes {when}."
             if 0 <= largest["mean"] <= 1
             else f"The largest part comes {when}, and other delays pull the other way."
-        )
+        ),
     ]
     if profile.table["mean"].iloc[-1] > largest["mean"] / 2 > 0:
         sentences.append("Much of it comes at the longest delay that was tried, so it may run on.")
@@ -244,15 +244,17 @@ def _delay(fit: Posterior, term: Term, rows: pd.DataFrame) -> list[str]:
     order = np.argsort(-shares, kind="stable")
     best, needed = order[0], order[: np.searchsorted(np.cumsum(shares[order]), _MOST) + 1]
     if len(needed) == 1:
-        sentences = [f"The delay is well determined (probability {percent(shares[best])})."]
+        when, chance = Words.of(fit).after(lags[best]), percent(shares[best])
+        sentences = [f"The delay is well determined: it comes {when} (probability {chance})."]
     else:
         runs = _runs(np.isin(np.arange(len(lags)), needed))
         runs = runs if len(runs) <= 3 else [(runs[0][0], runs[-1][1])]
         spans = " or ".join(f"{lags[a]}" if a == b else f"{lags[a]} to {lags[b]}" for a, b in runs)
         step = fit.panel.grid.step_name
         sentences = [
-            f"The delay is uncertain: the lag could be {spans} {step}s. The best guess is "
-            f"{Words.of(fit).after(lags[best])} (probability {percent(shares[best])})."
+            f"The delay is uncertain: the lag could be {spans} {step}s.",
+            f"The best guess is {Words.of(fit).after(lags[best])} (probability "
+            f"{percent(shares[best])}).",
         ]
     if best == len(lags) - 1:
         sentences.append("That is the longest delay that was tried, so the true one may be longer.")
