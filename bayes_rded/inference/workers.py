@@ -31,6 +31,8 @@ Result = TypeVar("Result")
 _WATCH_SECONDS = 0.2
 _USUAL = 4  # tasks for which the pool is kept ready, since a new process is slow to start
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# loky would take the inner products that a worker keeps for a leak, and restart it with a warning.
+_ENVIRONMENT = _ONE_THREAD | {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
 _HEAP_BYTES = 2**25 - 2**16
 
 
@@ -51,7 +53,7 @@ def warm_up(cores: int | None, module: str) -> None:
 
 def _local_pool(processes: int) -> Any:
     return loky.get_reusable_executor(
-        processes, timeout=60, env=_ONE_THREAD, initializer=_serve, initargs=(os.getpid(),)
+        processes, timeout=60, env=_ENVIRONMENT, initializer=_serve, initargs=(os.getpid(),)
     )
 
 
