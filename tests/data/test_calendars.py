@@ -236,7 +236,7 @@ def test_a_response_at_each_months_end_keeps_its_dates():
 def test_a_quarters_amount_in_its_last_month_goes_with_its_own_three_months():
     frame = table(MONTHS).assign(z=lambda f: f.x * (1.0 + f.index // 24))
     frame["x"] = frame.x.where(frame.t.dt.month % 3 == 0)
-    panel = read(frame, every="quarter", response_kind="amount")
+    panel = read(frame, every="quarter", response_kind="amount", covariates=["z"])
     assert (panel.response[0, :2].tolist(), panel.covariates[0, 0, :2].tolist()) == ([2, 5], [1, 4])
 
 

@@ -94,7 +94,7 @@ def test_a_measure_is_the_response_and_the_others_are_candidates(headings):
     assert (panel.covariate_names, panel.groups) == (("PRICES",), ("in", "out", "in"))
     assert_array_equal(panel.response, VALUES[0])
     assert_array_equal(panel.covariates.ravel(), [*VALUES[1].ravel()[:-1], np.nan])
-    assert "differs between measures: 'UNIT'" in panel.notes[0]
+    assert "differs between measures: 'UNIT'" in " ".join(panel.notes)
     assert_array_equal(read_like(panel, frame, need_response=True).covariates, panel.covariates)
 
 

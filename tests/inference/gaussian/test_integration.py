@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from bayes_rded.inference.gaussian import noise, series
+from bayes_rded.inference.gaussian.curve_priors import Priors
 from bayes_rded.inference.gaussian.draws import draw_coefficients
+from bayes_rded.inference.gaussian.gram import Gram
 from tests.inference.gaussian.dense import CASES, Case
 
 
@@ -74,9 +76,11 @@ def test_widening_adds_its_columns_to_the_dense_covariance(case):
 def test_columns_added_a_few_at_a_time_have_the_same_products(case, monkeypatch):
     terms = enumerate(case.equation.terms)
     members = [(index, option) for index, term in terms for option in range(term.options)[:4]]
-    together, apart = case.gram(), case.gram()
+    bare, together, apart = (
+        Gram.at(case.design, Priors(case.equation), case.draw, case.rows) for _ in range(3)
+    )
     together.add(members)
     monkeypatch.setattr("bayes_rded.inference.gaussian.gram._AT_ONCE", 1)
     apart.add(members)
-    assert len(together.matrix) > len(case.gram().matrix)
+    assert len(together.matrix) > len(bare.matrix)
     np.testing.assert_allclose(apart.matrix, together.matrix, atol=1e-8)
