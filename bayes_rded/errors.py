@@ -3,8 +3,6 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-from bayes_rded.wording import worded
-
 
 class InputError(ValueError):
     """The data, a setting or a file is at fault. The message names the cause and the remedy."""
@@ -12,9 +10,6 @@ class InputError(ValueError):
 
 class FitWarning(UserWarning):
     """A result was produced, but something about it should be known before it is used."""
-
-    def __str__(self) -> str:
-        return worded(super().__str__())
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -18,9 +18,8 @@ from scipy import stats
 
 import bayes_rded as rded
 from bayes_rded.inference.workers import run_tasks
-from bayes_rded.model import observation
 from bayes_rded.model.preparation import prepare
-from bayes_rded.model.prior import draw_growth, draw_parameters
+from bayes_rded.model.prior_draws import draw_growth, draw_parameters
 from bayes_rded.model.spec import SWITCHES
 
 KEPT = 19
@@ -75,9 +74,7 @@ def tiny_design(model):
 def quantities(design, draw):
     equation = design.equation
     middle = draw.coefficient @ equation.basis.values[6]
-    density = observation.log_density(
-        design, design.residual(draw), observation.drift_scale(design, draw), draw
-    )
+    density = design.likelihood(draw, design.residual(draw)).log_density()
     values = {name: getattr(draw, name) for name in DRIFT if equation.parts or name in DRIFT[:8]}
     values |= {"log likelihood": density.sum(), "a shock": draw.shock[6]}
     if equation.parts:
@@ -89,7 +86,7 @@ def quantities(design, draw):
             "a group's shock": draw.group_shock[0, 6],
         }
         values |= {
-            "a trait": draw.trait_coefficient[0],
+            "a trait": draw.mundlak_coefficient[0],
             "a unit's own effect": draw.unit_effect[0, 0],
         }
     values["a unit's scale"] = draw.unit_log_scale[0]
@@ -104,7 +101,7 @@ def replicate(model, panel, design, seed, engine):
     while True:  # a choice by the data alone leaves the ranks uniform
         truth = draw_parameters(design, rng)
         data = replace(design, growth=draw_growth(design, truth, rng))
-        if data.counts.max(initial=0) < 1e9:
+        if (0 if data.equation.family.additive else data.seen.max()) < 1e9:
             break
     # The priors and features stay those that the truth was drawn with.
     with mock.patch.multiple(

@@ -12,7 +12,7 @@ from quiet import quiet_fit
 
 from bayes_rded import Delay, DelayModel, replication
 from bayes_rded.inference.workers import run_tasks
-from bayes_rded.posterior.prediction import predict, predictive_draws
+from bayes_rded.posterior.predictive.prediction import predict, predictive_draws
 
 ROW = ["unit", "time"]
 MEMBERS, FOLDS = 500, 4

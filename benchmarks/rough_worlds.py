@@ -1,4 +1,4 @@
-"""Selection, lags, coverage and error on panels with the complications that real ones have.
+"""Sparsity, lags, coverage and error on panels with the complications that real ones have.
 
 python benchmarks/rough_worlds.py [--world NAME]... [--seeds 20] [--first-seed 1] [--engine NAME]
 """

@@ -15,7 +15,7 @@ from simulated import flawed_truth, law_truth, rough_truth
 
 import bayes_rded as rded
 from bayes_rded.inference.workers import run_tasks
-from bayes_rded.posterior.absences import RULED_OUT, absence
+from bayes_rded.posterior.sentences.absences import RULED_OUT, absence
 
 # Each fault, with the check that should fail.
 CASES = {

@@ -12,7 +12,7 @@ from bayes_rded import DelayModel, InputError, limits
 from bayes_rded.cli import check
 from bayes_rded.cli.main import main
 from bayes_rded.compiling import compiler
-from bayes_rded.posterior import on_demand
+from bayes_rded.posterior.arviz import on_demand
 
 resource = pytest.importorskip("resource")
 CHECK = ["check", "a.csv", "--unit", "u", "--time", "t", "--response", "x"]

@@ -11,8 +11,6 @@ from bayes_rded import Delay, DelayModel, simulate
 
 # Chains this short are enough to find the truth, but not to be called converged.
 pytestmark = [
-    pytest.mark.slow,
-    pytest.mark.study,
     pytest.mark.filterwarnings("ignore::bayes_rded.FitWarning"),
 ]
 
@@ -61,22 +59,30 @@ def recover_shipped(name, smooth):
     return recover(model, seed=FAMILY.index(name))
 
 
+@pytest.mark.slow
+@pytest.mark.study
 @pytest.mark.parametrize("smooth", ["gp", "spline"])
 @pytest.mark.parametrize("name", FAMILY)
 def test_each_model_recovers_itself(name, smooth):
     recover_shipped(name, smooth)
 
 
+@pytest.mark.slow
+@pytest.mark.study
 @pytest.mark.parametrize("smooth", ["gp", "spline"])
 def test_bands_cover_the_truth_over_the_family(smooth):
     """A curve's errors move together, so one panel says little about coverage."""
     assert 0.8 < np.mean([recover_shipped(name, smooth)[2] for name in FAMILY]) < 0.98
 
 
+@pytest.mark.slow
+@pytest.mark.study
 def test_the_horseshoe_selects_the_active_covariates():
     recover(replace(SMALL, sparsity="horseshoe"), seed=5)
 
 
+@pytest.mark.slow
+@pytest.mark.study
 def test_a_mixed_model_recovers_each_kind_of_term():
     covariates = {
         "spread": Delay(kind="distributed", min_lag=1),
@@ -86,6 +92,8 @@ def test_a_mixed_model_recovers_each_kind_of_term():
     recover(replace(SMALL, covariates=covariates), seed=6, active=3)
 
 
+@pytest.mark.slow
+@pytest.mark.study
 def test_a_weekly_cycle_goes_to_the_intercept_and_not_to_the_shocks():
     fit, truth, _ = recover(replace(SMALL, periods=[7]), seed=7)
     unaware = fitted(SMALL, truth.panel)
@@ -93,6 +101,8 @@ def test_a_weekly_cycle_goes_to_the_intercept_and_not_to_the_shocks():
     assert errors[0] < errors[1] / 3
 
 
+@pytest.mark.slow
+@pytest.mark.study
 def test_a_lag_prior_reweights_what_the_data_leave_open():
     weights = np.array([1, 1, 8, 1, 1])
     flat = replace(SMALL, covariates={"ad": Delay(forced=True)})
@@ -103,9 +113,22 @@ def test_a_lag_prior_reweights_what_the_data_leave_open():
     np.testing.assert_allclose(after, before * weights / (before @ weights), atol=0.05)
 
 
+@pytest.mark.slow
+@pytest.mark.study
 def test_a_lag_prior_gives_way_to_clear_data():
     truth = simulate(
         replace(SMALL, covariates={"ad": Delay(lag=4)}), covariates=1, times=30, seed=9
     )
     model = replace(SMALL, covariates={"ad": Delay(lag_prior=[100, 1, 1, 1, 1])})
     assert fitted(model, truth.panel).lags().probability[4] > 0.99
+
+
+@pytest.mark.parametrize("seed", [10, 11])
+def test_the_default_model_and_engine_recover_their_own_drivers(seed):
+    model = DelayModel(max_lag=4, history=3)
+    truth = simulate(model, units=24, times=40, covariates=4, noise=0.5, seed=seed)
+    fit = model.fit(truth.panel, cores=1, seed=0, progress=False, robustness=False)
+    active = set(truth.inclusion.query("truth").covariate)
+    assert set(fit.inclusion().query("probability > 0.5").covariate) == active
+    rows = fit.effects().merge(truth.effects).query("term in @active")
+    assert np.linalg.norm(rows["mean"] - rows.truth) < 0.25 * np.linalg.norm(rows.truth)

@@ -17,10 +17,9 @@ from bayes_rded.dynamics.forecasts.tables import check_level, forecast
 from bayes_rded.errors import FitWarning, InputError
 from bayes_rded.inference.settings import OWN_PROCESSES
 from bayes_rded.inference.workers import Workers
-from bayes_rded.model.response import Response
+from bayes_rded.model.families import family_of
 from bayes_rded.model.validation import check_whole
 from bayes_rded.scoring.backtest import Backtest, beside_baseline
-from bayes_rded.wording import command_line, on_command_line
 
 
 def backtest(
@@ -70,13 +69,13 @@ def backtest(
     check_request(horizon, 2, options.get("seed"))
     check_level(level)
     if end is not None:
-        panel = panel.until(panel.grid.position(end) + Response.of(panel).lead)
+        panel = panel.until(panel.grid.position(end) + family_of(panel).lead)
     positions = _positions(panel, origins, horizon)
     workers, options = Workers(), {"start": start, "robustness": False, **options}
     if len(positions) > 1 and options.get("engine") not in OWN_PROCESSES:
         workers = Workers(options.get("cores"), options.get("executor"))
         options |= {"cores": 1, "executor": None, "progress": False}
-    shared = model, panel, horizon, level, options, on_command_line()
+    shared = model, panel, horizon, level, options
     tables, notes = [], dict[str, list[str]]()
     results = workers.map(_from_origin, [(position, *shared) for position in positions])
     for label, (table, doubts) in zip(panel.grid.labels(positions), results, strict=True):
@@ -96,11 +95,10 @@ def _from_origin(
     horizon: int,
     level: float,
     options: dict[str, Any],
-    flags: bool,
 ) -> tuple[pd.DataFrame, list[str]]:
-    """One origin's forecasts and warnings, which name `flags` or else arguments."""
+    """One origin's forecasts and warnings."""
     [label] = panel.grid.labels([position])
-    with warnings.catch_warnings(action="ignore", category=FitWarning), command_line(flags):
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
         try:
             fit = model.fit(_as_known(panel, position), **options)
             table = forecast(fit, horizon, level=level)

@@ -12,15 +12,16 @@ from bayes_rded.dynamics.forecasts.impulses import impulse_response
 from bayes_rded.dynamics.forecasts.tables import forecast, forecast_draws, forecast_quantiles
 from bayes_rded.dynamics.replicates import posterior_predictive, replicates_for_arviz
 from bayes_rded.outputs import check_replaceable
-from bayes_rded.posterior import storage, text
-from bayes_rded.posterior import tables as table
-from bayes_rded.posterior.arviz_data import arviz_groups
-from bayes_rded.posterior.arviz_versions import inference_data
-from bayes_rded.posterior.contributions import contributions
-from bayes_rded.posterior.modifiers import modifiers, shapes_by_lag
-from bayes_rded.posterior.prediction import predict, predictive_draws, residuals
-from bayes_rded.posterior.response import response
+from bayes_rded.posterior.arviz.groups import arviz_groups
+from bayes_rded.posterior.arviz.versions import inference_data
+from bayes_rded.posterior.predictive.prediction import predict, predictive_draws, residuals
 from bayes_rded.posterior.result import Posterior
+from bayes_rded.posterior.saving import storage
+from bayes_rded.posterior.sentences import text
+from bayes_rded.posterior.summaries import tables as table
+from bayes_rded.posterior.summaries.contributions import contributions
+from bayes_rded.posterior.summaries.modifiers import modifiers, shapes_by_lag
+from bayes_rded.posterior.summaries.response import response
 from bayes_rded.scoring.loo import kfold, loo
 
 
@@ -31,8 +32,8 @@ class Fit(Posterior):
     `DelayModel.fit` and `load` make one. `panel` holds the units and covariates that were used,
     unfilled, and `diagnostics` the R-hat and ESS of each quantity. `equation`, `draws`,
     `clustered`, `reported`, `typical`, `tables`, `stats`, `sampling`, `checked`, `detectable`,
-    `variants`, `remarks`, `design`, `reported_design` and `worked_out` are internal, and may change
-    between releases.
+    `variants`, `remarks`, `inputs`, `design`,
+    `reported_design` and `worked_out` are internal, and may change between releases.
 
     Examples
     --------

@@ -15,7 +15,7 @@ from bayes_rded.checks.variants import run_variants
 from bayes_rded.data.panel import Panel
 from bayes_rded.errors import FitWarning, InputError
 from bayes_rded.inference.engines import engine_of
-from bayes_rded.inference.laplace import LEAST_DRAWS, WALKS
+from bayes_rded.inference.laplace import CHAINS, LEAST_DRAWS
 from bayes_rded.inference.memory import check_memory
 from bayes_rded.inference.nuts import before_pymc
 from bayes_rded.inference.nuts.limit import nearest_model
@@ -31,7 +31,7 @@ from bayes_rded.model.preparation import (
 )
 from bayes_rded.model.spec import ModelSpec
 from bayes_rded.model.validation import check_switch
-from bayes_rded.posterior.diagnostics import (
+from bayes_rded.posterior.convergence.diagnostics import (
     clustered_samples,
     diagnose,
     settled_sample,
@@ -105,7 +105,7 @@ def fit_model(
 ) -> Fit:
     began, given = time.perf_counter(), model
     check_switch("robustness", robustness)
-    processes = process_count(cores, max(sampling.chains, WALKS)) if executor is None else 0
+    processes = process_count(cores, max(sampling.chains, CHAINS)) if executor is None else 0
     workers = Workers(processes or cores, executor, progress)
     options: dict[str, Any] = {"start": start, "end": end, "gaps": gaps, "max_memory": max_memory}
     model, panel, design, notes = plan_fit(model, panel, sampling, processes=processes, **options)

@@ -7,8 +7,8 @@ from bayes_rded.api.fit import Fit
 from bayes_rded.api.model import DelayModel
 from bayes_rded.checks.suite import examined
 from bayes_rded.errors import FitWarning
-from bayes_rded.posterior import storage
-from bayes_rded.posterior.result import outdated
+from bayes_rded.posterior.older_fits import outdated
+from bayes_rded.posterior.saving import storage
 
 
 def load(path: str | PathLike[str]) -> Fit:
@@ -33,6 +33,6 @@ def load(path: str | PathLike[str]) -> Fit:
     fit = Fit(**vars(storage.read(path, DelayModel)))
     if fit.checked is None:
         fit = examined(fit)
-    for note in outdated(fit):
+    for note in outdated(fit.equation, fit.panel):
         warnings.warn(note, FitWarning, stacklevel=2)
     return fit

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from bayes_rded.data.panel import Panel
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class DelayModel(ModelSpec):
     """X'(t) = alpha(t) + own past + drivers + Z(t). The defaults give the hybrid model.
 

@@ -8,10 +8,10 @@ from scipy.special import chdtrc
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.phrases import quoted
-from bayes_rded.model import observation
 from bayes_rded.model.curves import lag_basis
+from bayes_rded.model.parts.noise import innovations
 from bayes_rded.posterior.effects import effects_of
-from bayes_rded.posterior.result import Posterior, filled
+from bayes_rded.posterior.result import Posterior
 
 _SIGNIFICANCE = 1e-5
 
@@ -25,13 +25,13 @@ def basis_notes(fit: Posterior) -> tuple[str, ...]:
     equation, design, few = fit.equation, fit.design, fit.draws.pooled(40)
     size = equation.basis.size
     typical = few.map(lambda values: values.mean(axis=0))
-    scale, rho = observation.drift_scale(design, typical), typical.autocorrelation
+    scale, rho = design.noise_scale(typical), typical.autocorrelation
     residual = np.mean([design.residual(few[draw]) for draw in range(len(few))], axis=0)
-    pull = observation.influence(design, residual, scale, typical)
+    pull = design.likelihood(typical, residual, scale).influence()
 
     def missed(values: Array, frequencies: slice) -> bool:
         """`values` is time x feature x unit."""
-        products = pull * observation.innovations(design, values.swapaxes(0, 1) / scale, rho)
+        products = pull * innovations(design, values.swapaxes(0, 1) / scale, rho)
         scores = products.sum(axis=2) / np.sqrt(np.sum(products**2, axis=2) + 1e-300)
         waves = dct(scores, norm="ortho")[:, frequencies]
         return bool(waves.size and chdtrc(waves.size, np.sum(waves**2)) < _SIGNIFICANCE)
@@ -48,17 +48,15 @@ def basis_notes(fit: Posterior) -> tuple[str, ...]:
             over_time.append(name)
         if term.distributed and used.shape[1] < len(effect.lags):
             further = lag_basis(len(effect.lags), used.shape[1] + 2)[used.shape[1] :]
-            values = replace(term, filters=further).series(
-                filled(fit), equation.response, equation.window
-            )
+            values = replace(term, filters=further).series(fit.inputs, equation.window)
             if missed(values, slice(3)):
                 over_lags.append(name)
     notes = [
         f"The basis may be too small: the effect of {quoted(names)} varies over {axis} in more "
         f"detail than it can follow, so bands there may miss. Refit with a larger {setting}."
         for names, axis, setting in (
-            (over_time, "time", "--basis-size (basis_size)"),
-            (over_lags, "lags", "--lag-basis-size (lag_basis_size)"),
+            (over_time, "time", "--basis-size (basis_size=)"),
+            (over_lags, "lags", "--lag-basis-size (lag_basis_size=)"),
         )
         if names
     ]

@@ -15,7 +15,6 @@ from bayes_rded.checks.outcome import Subject
 from bayes_rded.inference.gaussian.algebra import log_sum
 from bayes_rded.inference.gaussian.leaving_out import LeavingOut
 from bayes_rded.inference.gaussian.scans import lag_columns
-from bayes_rded.model.count_feedback import event_shares
 from bayes_rded.model.terms import Driver
 from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior
@@ -36,7 +35,8 @@ def detectable_effects(subject: Subject) -> dict[str, float]:
 def _carried(fit: Posterior) -> Array:
     """The share of the outcome 1, 2, ... steps earlier that the own past carries over."""
     shares = fit.equation.carried_over(fit.reported.pooled(200)).mean(axis=0)
-    return shares * (event_shares(fit.design).mean() if fit.equation.response.is_count else 1)
+    damping = fit.design.damping()
+    return shares * damping.gains.mean() if damping else shares
 
 
 def _detectable(subject: Subject, index: int, carried: Array) -> float:

@@ -17,10 +17,10 @@ from bayes_rded.inference.gaussian.leaving_out import LeavingOut
 from bayes_rded.inference.leads import LEADS, Leads
 from bayes_rded.inference.staggered import later_growth
 from bayes_rded.model.terms import Driver
-from bayes_rded.posterior import tables
-from bayes_rded.posterior.response import responses_of
-from bayes_rded.posterior.switches import switch_of
-from bayes_rded.posterior.wording import Words, number
+from bayes_rded.posterior.sentences.words import Words, number
+from bayes_rded.posterior.summaries import tables
+from bayes_rded.posterior.summaries.response import responses_of
+from bayes_rded.posterior.summaries.switches import switch_of
 
 _BEYOND, _RUN_UP = 3, 6  # lags that are tried past the longest; steps of a pre-trend
 _CLIP = 3.0  # standard deviations, so that a few outliers do not pass for a curve
@@ -28,7 +28,7 @@ _CLIP = 3.0  # standard deviations, so that a few outliers do not pass for a cur
 
 def omitted_terms(subject: Subject) -> Iterator[Outcome]:
     fit = subject.fit
-    leads = Leads(fit.reported_design, subject.panel, fit.typical) if subject.drivers else None
+    leads = Leads(fit.reported_design, fit.inputs, fit.typical) if subject.drivers else None
     for index, term in subject.drivers.items():
         assert leads
         yield from _leads(subject, leads, index, term)

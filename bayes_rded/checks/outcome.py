@@ -9,17 +9,16 @@ import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
-from bayes_rded.inference.gaussian.exact_rows import drawn_rows
 from bayes_rded.inference.gaussian.gram import Gram, gram_at
-from bayes_rded.inference.gaussian.noise import Noise
-from bayes_rded.inference.gaussian.rows import NormalRows
-from bayes_rded.model import observation
-from bayes_rded.model.parameters import PRESENCE, Parameters
-from bayes_rded.model.terms import Driver, covariate
-from bayes_rded.posterior import tables
+from bayes_rded.inference.gaussian.whitening import Noise
+from bayes_rded.model import priors
+from bayes_rded.model.families.likelihood import NormalRows
+from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.terms import Driver
 from bayes_rded.posterior.bands import BAND_DRAWS
 from bayes_rded.posterior.effects import effects_of
-from bayes_rded.posterior.result import Posterior, filled
+from bayes_rded.posterior.result import Posterior
+from bayes_rded.posterior.summaries import tables
 
 TRY_DEFAULT = "Try the default model, --model hybrid (DelayModel())"
 # That each test fails a right fit, for all its drivers together.
@@ -58,7 +57,7 @@ class Subject:
 
     @cached_property
     def panel(self) -> Panel:
-        return filled(self.fit)
+        return self.fit.inputs.panel
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -71,7 +70,7 @@ class Subject:
     def column(self, term: Driver) -> Array | None:
         """The numeric covariate (unit x position) that a driver is, if it is one."""
         numeric = term.name in self.panel.covariate_names and term.name not in self.panel.levels
-        return covariate(self.panel, term.name) if numeric else None
+        return self.fit.inputs.column(term.name) if numeric else None
 
     @cached_property
     def found(self) -> dict[int, Driver]:
@@ -84,10 +83,7 @@ class Subject:
         design, draws = self.fit.design, self.fit.draws.pooled(_DRAWS * _NEIGHBOURS)
         whole = [self._with_errors(draws[index].in_full()) for index in range(len(draws))]
         residuals = np.array([design.residual(draw) for draw in whole])
-        return [
-            State(draw, NormalRows.matched(design, draw, residuals))
-            for draw in whole[::_NEIGHBOURS]
-        ]
+        return [State(draw, design.normal_rows(draw, residuals)) for draw in whole[::_NEIGHBOURS]]
 
     @cached_property
     def gram(self) -> Gram:
@@ -120,25 +116,28 @@ class Subject:
     def log_prior_odds(self, draw: Parameters, index: int | None = None) -> float:
         """Of this term or of one more, with an effect that is the same in all units."""
         equation, others = self.fit.equation, self.fit.equation.selectable
-        cells = equation.selection.given(draw.amplitude[others[others != index]] + 1)
-        included = cells[1 + equation.selection.first_included :].sum()
-        return np.log(included / (1 - included) * (1 - PRESENCE * equation.drift.unit_effects))
+        cells = equation.sparsity.given(draw.amplitude[others[others != index]] + 1)
+        included = cells[1 + equation.sparsity.first_included :].sum()
+        return np.log(
+            included
+            / (1 - included)
+            * (1 - priors.EFFECT_SPREAD.presence * equation.error_model.unit_effects)
+        )
 
     def _with_errors(self, draw: Parameters) -> Parameters:
         design = self.fit.design
-        residual, rows = design.residual(draw), NormalRows.opening(design)
+        residual, rows = design.residual(draw), design.equation.family.opening_rows(design)
         for _ in range(3 * bool(draw.reading_scale)):
             errors = Noise(design, draw, rows).reading_errors(residual[..., None], self.rng)
             draw.reading = errors[..., 0]
-            rows = drawn_rows(design, draw, design.residual(draw), self.rng)
+            rows = design.likelihood(draw, design.residual(draw)).drawn_rows(self.rng)
         return draw
 
     @cached_property
     def precision(self) -> Array:
         """How much the findings weigh each row: time x unit."""
-        design, counted = self.fit.reported_design, self.fit.equation.response.is_count
-        if self.fit.clustered is not None and not counted:
-            return design.observed / observation.drift_scale(design, self.fit.typical) ** 2
-        scales = (1 if counted else observation.drift_scale(design, s.draw) for s in self.states)
-        each = [s.rows.weight / scale**2 for s, scale in zip(self.states, scales, strict=True)]
+        design = self.fit.reported_design
+        if self.fit.clustered is not None and design.equation.family.additive:
+            return design.observed / design.noise_scale(self.fit.typical) ** 2
+        each = [rows.weight / design.row_scale(draw) ** 2 for draw, rows in self.states]
         return np.mean(each, axis=0) * design.observed

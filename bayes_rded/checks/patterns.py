@@ -12,7 +12,6 @@ from scipy.special import chdtrc
 from bayes_rded.arrays import Array
 from bayes_rded.checks.outcome import CHANCE, TRY_DEFAULT, Outcome, Subject
 from bayes_rded.data.kinds import appearance, doubt_about_kind
-from bayes_rded.model import observation
 
 _ERRORS = 5.0
 _MATTERS = 0.1  # a correlation
@@ -20,14 +19,14 @@ _MOST_UNITS, _LONGEST_PERIOD = 300, 31
 
 
 def pattern_checks(subject: Subject) -> Iterator[Outcome]:
-    design, scores, drifts = subject.fit.design, [], []
+    design, scores, errors = subject.fit.design, [], []
     for draw, *_ in subject.states:
-        residual, scale = design.residual(draw), observation.drift_scale(design, draw)
-        scores.append(observation.normal_scores(design, residual, scale, draw, subject.rng))
-        drifts.append(scores[-1] if design.equation.response.is_count else residual / scale)
+        residual, scale = design.residual(draw), design.noise_scale(draw)
+        scores.append(design.likelihood(draw, residual, scale).normal_scores(subject.rng))
+        errors.append(residual / scale if design.equation.family.additive else scores[-1])
     yield _kind(subject)
-    if not design.equation.drift.baseline:
-        yield _differences(subject, drifts, design.observed)
+    if not design.equation.error_model.baseline:
+        yield _differences(subject, errors, design.observed)
     for check in (_correlation, _rhythm):
         yield check(subject, np.array(scores), 1.0 * design.observed)
 
@@ -42,37 +41,31 @@ def _kind(subject: Subject) -> Outcome:
     return Outcome("response kind", "", not doubt, doubt or "The response looks like its kind.")
 
 
-def _rescaling(subject: Subject) -> str:
-    if subject.fit.equation.response.is_count:
-        return "Try a shorter window with --start (start=)"
-    return "Try --log (log=) on the response"
-
-
-def _between_units(drift: Array, observed: Array) -> float:
-    """The F ratio of units' means, with the autocorrelation that the drift has within units.
+def _between_units(error: Array, observed: Array) -> float:
+    """The F ratio of units' means, with the autocorrelation that the errors have within units.
 
     The fit's own autocorrelation would not do, since it rises to absorb any baselines.
     """
     # Skewed errors would otherwise pass for baselines.
-    middle = np.median(drift[observed])
-    limit = 4 * np.median(np.abs(drift[observed] - middle))
-    drift = np.clip(drift - middle, -limit, limit)
-    drift -= drift[observed].mean()
+    middle = np.median(error[observed])
+    limit = 4 * np.median(np.abs(error[observed] - middle))
+    error = np.clip(error - middle, -limit, limit)
+    error -= error[observed].mean()
     pairs = observed[1:] & observed[:-1]
     rows = pairs.sum(axis=0).clip(1)
     now, before = (
-        (part - np.sum(part * pairs, axis=0) / rows) * pairs for part in (drift[1:], drift[:-1])
+        (part - np.sum(part * pairs, axis=0) / rows) * pairs for part in (error[1:], error[:-1])
     )
     rho = np.sum(now * before) / (np.sum(before**2) or 1)
     rho = min(rho + (1 + rho) / max(rows.mean() - 1, 1), 1)  # the bias of Nickell (1981)
-    sums = np.sum((drift[1:] - rho * drift[:-1]) * pairs, axis=0)
+    sums = np.sum((error[1:] - rho * error[:-1]) * pairs, axis=0)
     within = np.sum((now - rho * before) ** 2) / max(np.sum(rows - 1), 1)
     return np.sum(sums**2 / rows) / max(pairs.any(axis=0).sum(), 1) / (within or np.inf)
 
 
-def _differences(subject: Subject, drifts: list[Array], observed: Array) -> Outcome:
+def _differences(subject: Subject, errors: list[Array], observed: Array) -> Outcome:
     units = np.count_nonzero(observed.any(axis=0))
-    ratio = np.median([_between_units(drift, observed) for drift in drifts])
+    ratio = np.median([_between_units(error, observed) for error in errors])
     if chdtrc(units, units * ratio) > CHANCE["unit differences"] or ratio < 1.5:
         return Outcome("unit differences", "", True, "No unit stays apart from the others.")
     detail = (
@@ -95,9 +88,9 @@ def _correlation(subject: Subject, scores: Array, observed: Array) -> Outcome:
     typical = np.sqrt(max(excess, 0) / max(common[pairs].sum(), 1))
     if excess < _ERRORS * np.sqrt(2 * max(pairs.sum(), 1)) or typical < _MATTERS:
         return Outcome("unit correlation", "", True, "Units' errors do not move together.")
-    drift = subject.fit.equation.drift
+    switches = subject.fit.equation.error_model
     remedy = "Name the groups with --group (group=), or raise factors in the model's drift"
-    if not drift.factors:
+    if not switches.factors:
         remedy = f"{TRY_DEFAULT}, and name any groups with --group (group=)"
     detail = (
         f"Units move together in ways that the model lacks (typical correlation {typical:.2f}), so "
@@ -132,7 +125,8 @@ def _rhythm(subject: Subject, scores: Array, observed: Array) -> Outcome:
         remedy = f"{TRY_DEFAULT} with --period {period} (periods=[{period}])"
     elif any(getattr(term, "period", 0) == period for term in subject.fit.equation.terms):
         remedy = (
-            f"It changes in strength. {_rescaling(subject)}, or longer steps with --every (every=)"
+            f"It changes in strength. {subject.fit.equation.family.rescaling}, or longer steps "
+            "with --every (every=)"
         )
     detail = (
         f"Errors repeat every {period} {subject.panel.grid.step_name}s, {size:.1f} times as "

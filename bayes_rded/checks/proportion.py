@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes_rded.posterior.result import Posterior, filled
+from bayes_rded.posterior.result import Posterior
 
 _POWER = 0.7  # of the response, with which the noise grows; counting alone would give 0.5
 _RANGE, _BINS, _LEAST_ROWS = 2.0, 5, 50
@@ -10,10 +10,10 @@ _RANGE, _BINS, _LEAST_ROWS = 2.0, 5, 50
 
 def log_advice(fit: Posterior) -> list[str]:
     """By the typical residual in each fifth of the rows, from the smallest to the largest."""
-    panel, response, design = filled(fit), fit.equation.response, fit.design
-    if response.kind not in ("level", "amount") or panel.response_name in panel.logged:
+    panel, design = fit.panel, fit.design
+    if fit.equation.family.kind not in ("level", "amount") or panel.response_name in panel.logged:
         return []
-    values = response.state(panel)
+    values = fit.inputs.state
     sizes = values[:, fit.equation.window].T
     rows = design.observed & np.isfinite(sizes)
     if not np.nanmin(values) > 0 or rows.sum() < _LEAST_ROWS:

@@ -17,19 +17,19 @@ from bayes_rded.checks.outcome import CHANCE, TRY_DEFAULT, Outcome, Subject
 from bayes_rded.model import shared_shocks
 from bayes_rded.model.derived_terms import SharedShock
 from bayes_rded.model.least_squares import LeastSquares, less_groups, less_own_slopes
+from bayes_rded.model.parts.unit_parts import Baseline, CovariateFactor, Factor, RandomWalk, Rhythm
 from bayes_rded.model.terms import Cycle, Driver, OwnPast, PooledPast
-from bayes_rded.model.unit_parts import Baseline, Echo, Factor, Rhythm, Wander
-from bayes_rded.posterior.absences import REACH
-from bayes_rded.posterior.delays import lag_probabilities
 from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import typical
+from bayes_rded.posterior.sentences.absences import REACH
+from bayes_rded.posterior.summaries.delays import lag_probabilities
 
 _ERRORS, _SHARE = 2.5, 1 / 3  # two answers disagree if they differ by both of these
 _ENOUGH_GROUPS = 20  # to cluster errors by
 _MOVING_TIMES, _MOVING = 12, 4  # from so many times, a control's slope has so many functions
 _TESTABLE = 0.05  # of a candidate's variance, that the patterns must leave to acquit it
 _FORMS = ("in levels", "in first differences")
-_PARTS = {Baseline: "baselines", Wander: "wander", Rhythm: "rhythms"}
+_PARTS = {Baseline: "baselines", RandomWalk: "slow changes", Rhythm: "rhythms"}
 _TERMS: dict[type, str] = {Cycle: "what all units share", SharedShock: shared_shocks.NAME}
 _TERMS |= dict.fromkeys((OwnPast, PooledPast), "the own past")
 _NOISE = "the noise"
@@ -72,7 +72,7 @@ class _Opinions:
         self._subject, self._fit = subject, (fit := subject.fit)
         self._design, self._equation = fit.design, fit.equation
         self._outcome, self._equal = fit.design.growth, 1.0 * fit.design.observed
-        if fit.equation.response.is_count:  # the logarithms of small counts understate any effect
+        if not fit.equation.family.additive:  # it takes the working response
             offset = np.mean([state.rows.offset for state in subject.states], axis=0)
             self._outcome, self._equal = self._outcome - offset, subject.precision
         grouped = len(fit.equation.groups) >= _ENOUGH_GROUPS
@@ -155,11 +155,11 @@ class _Opinions:
     @cached_property
     def _patterns(self) -> str:
         """Those that the fit has, beside unit and time effects."""
-        drift = self._equation.drift
+        switches = self._equation.error_model
         named = {
-            "each unit's rhythm": drift.rhythm,
-            "movements that units feel differently": drift.factors,
-            "the groups' shocks": drift.group_shocks,
+            "each unit's rhythm": switches.rhythm,
+            "movements that units feel differently": switches.factors,
+            "the groups' shocks": switches.group_shocks,
         }
         return " and ".join(name for name, present in named.items() if present)
 
@@ -167,7 +167,9 @@ class _Opinions:
     def _courses(self) -> Array:
         """The functions of time on which each unit has its own slope: time x function."""
         equation = self._equation
-        kinds = np.array([isinstance(part, Rhythm | Echo | Factor) for part in equation.parts])
+        kinds = np.array(
+            [isinstance(part, Rhythm | CovariateFactor | Factor) for part in equation.parts]
+        )
         functions = equation.functions(typical(self._fit.draws))
         return np.insert(functions[:, kinds[equation.part_of_function]], 0, 1, axis=1)
 
@@ -256,7 +258,7 @@ class _Opinions:
                 f"{weighed:.3g}. The fit gives the effect {ours}, and it is another in the loud "
                 "rows, which weigh most in least squares."
             )
-        remedy = f" {TRY_DEFAULT}." * (not self._equation.drift.baseline)
+        remedy = f" {TRY_DEFAULT}." * (not self._equation.error_model.baseline)
         return (
             f" The noise model's weights are not the cause: with them it gives {weighed:.3g}. The "
             "effect may differ between units, or go with slow or shared movements that only one of "
@@ -356,5 +358,5 @@ class _Opinions:
                 name = f"the units' {_PARTS[type(part)]}" if type(part) in _PARTS else "factors"
                 add(name, functions[:, own] @ draw.unit_coefficient[:, own].T)
             alone = replace(draw, unit_coefficient=0 * draw.unit_coefficient)
-            add("the units' own effects of the drivers", design.unit_drift(alone))
+            add("the units' own effects of the drivers", design.random_effects(alone))
         return parts | {_NOISE: self._outcome - sum(parts.values())}

@@ -14,7 +14,6 @@ from bayes_rded.checks.patterns import pattern_checks
 from bayes_rded.checks.second_opinion import second_opinions
 from bayes_rded.checks.thin_evidence import thin_evidence
 from bayes_rded.posterior.result import Posterior
-from bayes_rded.wording import worded
 
 Fit = TypeVar("Fit", bound=Posterior)
 
@@ -62,7 +61,7 @@ def checks(fit: Posterior) -> pd.DataFrame:
     """
     table = (examined(fit) if fit.checked is None else fit).checked
     assert table is not None
-    table = table[["check", "covariate", "passed"]].assign(detail=table["detail"].map(worded))
+    table = table[["check", "covariate", "passed", "detail"]]
     table = table.sort_values("passed", kind="stable", ignore_index=True)
     table.attrs["converged"] = fit.converged
     return table

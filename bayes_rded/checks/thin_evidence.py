@@ -10,7 +10,7 @@ from bayes_rded.data.screening import likeness
 from bayes_rded.model.least_squares import LeastSquares, Within, less_own_slopes
 from bayes_rded.model.terms import Driver
 from bayes_rded.posterior.effects import effects_of
-from bayes_rded.posterior.switches import switch_of
+from bayes_rded.posterior.summaries.switches import switch_of
 
 _FEW = 3.0  # units or times, in effect
 _HARDLY = 0.03  # of a driver's variance over time

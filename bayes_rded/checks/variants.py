@@ -1,7 +1,8 @@
 """Fit the findings and the near misses again, under a few other reasonable models.
 
 Each variant is the fit's own equation with one thing changed, and without the candidates that came
-nowhere near. The traits still come from all of them, so the guards against false drivers stay.
+nowhere near. The Mundlak terms still come from all of them, so the guards against false drivers
+stay.
 """
 
 from collections.abc import Iterator
@@ -18,16 +19,16 @@ from bayes_rded.inference.settings import Sampling
 from bayes_rded.inference.workers import Workers
 from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.parts.unit_parts import CovariateFactor, Factor
 from bayes_rded.model.terms import Driver, OwnPast, SecondDelay
-from bayes_rded.model.unit_parts import Echo, Factor
-from bayes_rded.posterior import tables
 from bayes_rded.posterior.bands import summarise
-from bayes_rded.posterior.delays import shapes_of
-from bayes_rded.posterior.diagnostics import first_settled
+from bayes_rded.posterior.convergence.batch_means import Batches
+from bayes_rded.posterior.convergence.diagnostics import first_settled
 from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior
-from bayes_rded.posterior.robustness import AS_FITTED, COLUMNS, EQUAL_WEIGHTS, UNSETTLED
-from bayes_rded.posterior.walks import Walks
+from bayes_rded.posterior.sentences.robustness import AS_FITTED, COLUMNS, EQUAL_WEIGHTS, UNSETTLED
+from bayes_rded.posterior.summaries import tables
+from bayes_rded.posterior.summaries.delays import shapes_of
 
 _NEAR, _MOST = 0.1, 8  # the inclusion of a near miss, and how many drivers there may be with those
 _WEIGHTS = dict.fromkeys(("student_t", "unit_scale", "time_scale", "level_scale"), False)
@@ -84,9 +85,15 @@ def _variants(
     equation = design.equation
     if own := list(equation.of_kind(OwnPast)):
         yield "no own past", _without_terms(design, usual, own)[0], None
-    if (drift := replace(equation.drift, **_WEIGHTS)) != equation.drift:
-        yield EQUAL_WEIGHTS, replace(design, equation=replace(equation, drift=drift)), _even(usual)
-    if any(isinstance(part, Echo if equation.plain else Factor) for part in equation.parts):
+    if (even := replace(equation.error_model, **_WEIGHTS)) != equation.error_model:
+        yield (
+            EQUAL_WEIGHTS,
+            replace(design, equation=replace(equation, error_model=even)),
+            _even(usual),
+        )
+    if any(
+        isinstance(part, CovariateFactor if equation.plain else Factor) for part in equation.parts
+    ):
         yield "no factors", *_without_factors(design, usual)
     constant = replace(equation, constant_drivers=True)
     yield "constant effects", replace(design, equation=constant), usual
@@ -96,14 +103,14 @@ def _without_terms(
     design: Design, draw: Parameters, indices: list[int]
 ) -> tuple[Design, Parameters]:
     """The others' prior odds stay what they are while these are absent."""
-    before, selection = design.equation, design.equation.selection
+    before, selection = design.equation, design.equation.sparsity
     kept = [index for index in range(len(before.terms)) if index not in indices]
     absent = np.isin(indices, before.selectable).sum()
     sparsity = (selection.sparsity_prior * selection.weights[:, 0] ** absent).clip(1e-300)
     equation = replace(
         before,
         terms=tuple(before.terms[index] for index in kept),
-        selection=replace(selection, sparsity_prior=sparsity / sparsity.sum()),
+        sparsity=replace(selection, sparsity_prior=sparsity / sparsity.sum()),
     )
     blank, varying = equation.blank(0), np.isin(before.varying, kept)
     features = np.r_[tuple(before.features[index] for index in kept)]
@@ -131,20 +138,22 @@ def _even(draw: Parameters) -> Parameters:
 
 def _without_factors(design: Design, draw: Parameters) -> tuple[Design, Parameters]:
     equation = design.equation
-    kept = np.array([not isinstance(part, Echo | Factor) for part in equation.parts])
-    functions, traits = kept[equation.part_of_function], kept[equation.part_of_trait]
+    kept = np.array([not isinstance(part, CovariateFactor | Factor) for part in equation.parts])
+    functions, mundlak = kept[equation.part_of_function], kept[equation.part_of_mundlak]
     parts = tuple(part for part, stays in zip(equation.parts, kept, strict=True) if stays)
-    equation = replace(equation, parts=parts, drift=replace(equation.drift, factors=0))
+    equation = replace(equation, parts=parts, error_model=replace(equation.error_model, factors=0))
     draw = replace(
         draw,
         unit_coefficient=draw.unit_coefficient[:, functions],
-        trait_coefficient=draw.trait_coefficient[traits],
+        mundlak_coefficient=draw.mundlak_coefficient[mundlak],
         part_spread=draw.part_spread[kept],
-        trait_spread=draw.trait_spread[kept],
+        mundlak_spread=draw.mundlak_spread[kept],
         factor=draw.factor[:0],
         factor_autocorrelation=draw.factor_autocorrelation[:0],
     )
-    return replace(design, equation=equation, traits=design.traits[:, functions][..., traits]), draw
+    return replace(
+        design, equation=equation, mundlak=design.mundlak[:, functions][..., mundlak]
+    ), draw
 
 
 def _refitted(
@@ -158,12 +167,12 @@ def _refitted(
     sample = first_settled(clustered.brief_samples(design, sampling, like), design, grid, found)
     draws, effects, rows = sample.draws.pooled(), effects_of(design.equation), []
     assert sample.origins
-    walks = Walks.of(sample.origins)
+    batches = Batches.of(sample.origins)
     for index, term in design.equation.of_kind(Driver).items():
         chances: Array = sample.tables[effects[term.name].indices, : term.options].sum(axis=0)
         shapes = shapes_of(effects[term.name], chances, draws)
         bands = summarise(effects[term.name].average(draws)[:, None], 0.9)
-        doubts = walks.doubts(design.equation, draws, about=[term.name])[0]
+        doubts = batches.doubts(design.equation, draws, about=[term.name])[0]
         doubts += [doubt for doubt in sample.doubts if repr(term.name) in doubt]
         rows.append(
             {

@@ -78,7 +78,7 @@ def write_results(
 ) -> None:
     """With any further `tables`. The report comes last: nothing in a figure may cost the fit."""
     from bayes_rded.inference.workers import Workers, warm_up
-    from bayes_rded.posterior.response import work_out
+    from bayes_rded.posterior.summaries.response import work_out
 
     def write() -> None:
         with results.staged(replaces=STALE) as folder:

@@ -12,7 +12,6 @@ from importlib import import_module
 from bayes_rded.errors import FitWarning, InputError
 from bayes_rded.limits import check_ulimit, collect_seldom, process_limits
 from bayes_rded.version import __version__
-from bayes_rded.wording import command_line
 
 COMMANDS = ("demo", "check", "fit", "loo", "compare", "forecast", "backtest", "replicate", "data")
 _LIBRARIES = 1e9  # bytes of address space that loading the numerical libraries takes
@@ -69,7 +68,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     collect_seldom()
     args = build_parser().parse_args(argv)
     try:
-        with warnings.catch_warnings(), command_line(), ExitStack() as args.held:
+        with warnings.catch_warnings(), ExitStack() as args.held:
             warnings.simplefilter("default", FitWarning)
             warnings.showwarning = _show_warning  # type: ignore[assignment]
             _respect_ulimit()

@@ -22,7 +22,6 @@ from bayes_rded.data.request import Request
 from bayes_rded.data.tables.keys import Key
 from bayes_rded.data.tables.sources import Sources, open_sources
 from bayes_rded.errors import InputError, suggest
-from bayes_rded.wording import worded
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -365,7 +364,7 @@ class Panel:
         }
 
     def _lines(self) -> list[tuple[str, str]]:
-        return [*self.describe().items(), *(("note", worded(note)) for note in self.notes)]
+        return [*self.describe().items(), *(("note", note) for note in self.notes)]
 
     def __repr__(self) -> str:
         return "\n".join(["Panel", *(f"  {key:<11}{text}" for key, text in self._lines())])

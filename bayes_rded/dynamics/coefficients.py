@@ -1,6 +1,6 @@
 """The drawn equations in the data's own units, at times inside the window and after it.
 
-    outcome(t) = intercept(t) + sum_s own(t, s) S(t - s) + the drivers' kernels + drift(t)
+    outcome(t) = intercept(t) + sum_s own(t, s) S(t - s) + the drivers' kernels + Z(t)
 
 The intercept takes in the cycles, the shocks and the centring of the own past.
 """
@@ -13,10 +13,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from bayes_rded.arrays import Array
 from bayes_rded.model.design import log_recent
 from bayes_rded.model.equation import Equation
-from bayes_rded.model.negative_binomial import counts_at
-from bayes_rded.model.observation import scale_at
-from bayes_rded.model.parameters import TIME_SCALE_KERNEL, Parameters, continued
-from bayes_rded.model.response import HALF
+from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.parts.shocks import OF_ALL
+from bayes_rded.model.priors import TIME_SCALE_KERNEL
 from bayes_rded.model.terms import Cycle, Lagged, OwnPast
 
 
@@ -73,10 +72,8 @@ class Coefficients:
     ) -> "Coefficients":
         """Each draw's equation at `positions`, with one random continuation past the window."""
         extender, at = _Curves(equation, positions, rng), np.array(positions)
-        size, first_lag = equation.growth_scale, equation.response.first_lag
-        intercept = equation.growth_centre + size * continued(
-            draws.shock, draws.shock_scale, draws.shock_autocorrelation, at - equation.first, rng
-        )
+        size, first_lag = equation.growth_scale, equation.family.first_lag
+        intercept = equation.growth_centre + size * OF_ALL.forward(draws, at - equation.first, rng)
         own, kernels = np.zeros((len(draws), len(at), 0)), []
         for index, term in enumerate(equation.terms):
             used = np.flatnonzero(draws.amplitude[:, index] >= 0)
@@ -86,7 +83,7 @@ class Coefficients:
                 draws.coefficient[used, equation.features[index]],
                 term.amplitudes[draws.amplitude[used, index]],
                 draws.kernel[used, index],
-                flat=equation.response.is_count and not index,  # the own past compounds a trend
+                flat=equation.family.compounds and not index,
             )
             if equation.basis_of(term) is not equation.basis:
                 steady = (
@@ -124,16 +121,11 @@ class Coefficients:
         Their `log_recent` counts up to the `highest`.
         """
         equation, power = self.equation, self.draws.level_power[:, None]
-        recent = states[:, -equation.drift.level_window - 1 :].swapaxes(1, 2)
+        recent = states[:, -equation.error_model.level_window - 1 :].swapaxes(1, 2)
         size = log_recent(equation, recent, np.array([recent.shape[2] - 1]))[..., 0]
         over_time = self.log_scale[:, position - self.positions.start, None]
-        scale = scale_at(equation, over_time, unit_log_scale, power, np.minimum(size, highest))
+        scale = equation.noise.scale_at(over_time, unit_log_scale, power, np.minimum(size, highest))
         return equation.growth_scale * scale
-
-
-def counted(log_mean: Array, variation: Array, shares: Array) -> Array:
-    """log(count + 1/2) for counts of this mean, at the `shares` of `counts_at`."""
-    return np.log(counts_at(log_mean, variation, shares) + HALF)
 
 
 class _Curves:

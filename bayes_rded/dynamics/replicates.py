@@ -9,21 +9,22 @@ import xarray as xr
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
-from bayes_rded.dynamics.coefficients import Coefficients, counted
+from bayes_rded.dynamics.coefficients import Coefficients
 from bayes_rded.dynamics.feedback import Feedback
 from bayes_rded.errors import FitWarning
 from bayes_rded.model.design import Design
-from bayes_rded.model.observation import draw_noise
+from bayes_rded.model.families.discrete import Discrete
 from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.parts import readings
+from bayes_rded.model.parts.noise import draw_noise
 from bayes_rded.model.preparation import prepare
-from bayes_rded.model.prior import draw_growth, draw_parameters, draw_reading
+from bayes_rded.model.prior_draws import draw_growth, draw_parameters
 from bayes_rded.model.spec import ModelSpec
 from bayes_rded.model.stepper import carried, ceiling, reader, step_forward
-from bayes_rded.model.terms import covariate
 from bayes_rded.model.validation import check_choice, check_whole
-from bayes_rded.posterior.arviz_data import thinned
-from bayes_rded.posterior.on_demand import on_demand
-from bayes_rded.posterior.result import Posterior, filled
+from bayes_rded.posterior.arviz.groups import thinned
+from bayes_rded.posterior.arviz.on_demand import on_demand
+from bayes_rded.posterior.result import Posterior
 
 _EXPLOSIVE = 100  # times the largest observed increment
 _ARVIZ_DRAWS, _ARVIZ_VALUES = 200, 10_000_000  # at most
@@ -41,7 +42,7 @@ def prior_predictive(
 ) -> xr.DataArray:
     """Increments (draw x unit x time) that the prior allows; NaN where the panel has none to model.
 
-    They condition on the observed past: the own-past term and the drift's scale read the observed
+    They condition on the observed past: the own-past term and the noise's scale read the observed
     response, not the drawn one, so a draw is not a path of the equation. The priors take their
     scale from the panel, as they do in a fit. `start`, `end` and `gaps` are those of `fit`.
     """
@@ -68,7 +69,7 @@ def posterior_predictive(
         Makes the result repeatable.
     past
         With "observed", replicates condition on the observed past: the own-past term and the
-        drift's scale read the observed response. With "simulated" they read the replicate's own,
+        noise's scale read the observed response. With "simulated" they read the replicate's own,
         so that each is a path of the equation from the start of the window. Use that to check
         totals, variance or autocorrelation, which depend on the feedback.
 
@@ -84,16 +85,13 @@ def posterior_predictive(
     check_choice("past", past, ("observed", "simulated"))
     rng, design, posterior = _generator(draws, seed), fit.design, fit.draws.pooled()
     posterior = posterior[np.arange(draws) * len(posterior) // draws]
-    doubts, is_count = [] if fit.converged else [fit.verdict], fit.equation.response.is_count
+    doubts, additive = [] if fit.converged else [fit.verdict], fit.equation.family.additive
     if past == "observed":
         return _labelled(_given_the_past(design, posterior, rng), design, fit.panel, doubts)
     with np.errstate(over="ignore", invalid="ignore"):
-        growth = (_count_paths if is_count else _paths)(fit, posterior, rng)
-        sizes = np.nan_to_num(design.as_observed(growth)) if is_count else np.abs(growth)
-    calm = (
-        sizes.max(axis=(1, 2))
-        <= _EXPLOSIVE * np.abs(design.counts if is_count else design.growth).max()
-    )
+        growth = (_paths if additive else _discrete_paths)(fit, posterior, rng)
+        sizes = np.abs(np.nan_to_num(design.as_observed(growth), posinf=np.inf, neginf=np.inf))
+    calm = sizes.max(axis=(1, 2)) <= _EXPLOSIVE * np.abs(design.seen).max()
     if not calm.all():
         doubts.append(
             f"{np.sum(~calm)} of {draws} replicates explode, to increments over {_EXPLOSIVE} times "
@@ -120,8 +118,13 @@ def _by_chain(fit: Posterior, kept: Array) -> Array:
 
 
 def _given_the_past(design: Design, draws: Parameters, rng: np.random.Generator) -> Array:
-    each = (draw_reading(design, draws[index], rng) for index in range(len(draws)))
+    each = (_read_anew(design, draws[index], rng) for index in range(len(draws)))
     return np.array([draw_growth(design, draw, rng) for draw in each])
+
+
+def _read_anew(design: Design, draw: Parameters, rng: np.random.Generator) -> Parameters:
+    readings.redraw(draw, len(design.growth), rng)
+    return draw
 
 
 def _paths(fit: Posterior, draws: Parameters, rng: np.random.Generator) -> Array:
@@ -134,12 +137,12 @@ def _paths(fit: Posterior, draws: Parameters, rng: np.random.Generator) -> Array
     each, size = [draws[index] for index in range(len(draws))], equation.growth_scale
     noise = np.array([draw_noise(design, draw, rng) for draw in each])
     expected = np.array(
-        [design.fitted(d) + design.latent(draw_reading(design, d, rng)) for d in each]
+        [design.fitted(d) + design.latent(_read_anew(design, d, rng)) for d in each]
     )
     coefficients = Coefficients.draw(equation, draws, window, rng)
     state, memory = (
-        equation.response.state(fit.panel).T,
-        max(equation.drift.level_window, equation.reach) + 1,
+        fit.inputs.state.T,
+        max(equation.error_model.level_window, equation.reach) + 1,
     )
     feedbacks, given = _feedbacks(fit, coefficients, state)
 
@@ -153,15 +156,17 @@ def _paths(fit: Posterior, draws: Parameters, rng: np.random.Generator) -> Array
 
     opening = np.zeros((equation.reach + memory, state.shape[1]))
     forcing = size * (expected - design.growth) - given
-    departures = step_forward(equation.response, opening, coefficients.own, forcing, finish)
+    departures = step_forward(equation.family, opening, coefficients.own, forcing, finish)
     return design.growth + departures / size
 
 
-def _count_paths(fit: Posterior, draws: Parameters, rng: np.random.Generator) -> Array:
-    """As `_paths`, for a count. A row that is not modelled keeps the state that it has."""
+def _discrete_paths(fit: Posterior, draws: Parameters, rng: np.random.Generator) -> Array:
+    """As `_paths`, for a discrete family. A row that is not modelled keeps its state."""
     design, equation, window = fit.design, fit.equation, fit.equation.window
+    family = equation.family
+    assert isinstance(family, Discrete)
     coefficients, read = Coefficients.draw(equation, draws, window, rng), reader(design)
-    state, size = equation.response.state(fit.panel).T, equation.growth_scale
+    state, size = fit.inputs.state.T, equation.growth_scale
     each = (draws[index] for index in range(len(draws)))
     forcing = equation.growth_centre + size * np.array(
         [design.fitted(d) + design.latent(d) for d in each]
@@ -169,18 +174,18 @@ def _count_paths(fit: Posterior, draws: Parameters, rng: np.random.Generator) ->
     feedbacks, given = _feedbacks(fit, coefficients, state)
     forcing -= carried(coefficients.own, state, window, read) + given
 
-    def finish(step: int, log_rate: Array, states: Array) -> Array:
+    def finish(step: int, predictor: Array, states: Array) -> Array:
         for each in feedbacks:
-            each.add_to(log_rate, window[step], np.where(np.isfinite(states), states, np.nan))
-        offset, shares = design.log_exposure[step], rng.random((2, *log_rate.shape))
-        log_mean = np.where(design.observed[step], log_rate + offset, 0)
+            each.add_to(predictor, window[step], np.where(np.isfinite(states), states, np.nan))
+        exposure, shares = design.exposure[step], rng.random((2, *predictor.shape))
+        predictor = np.where(design.observed[step], predictor, -np.log(exposure))
         states = np.where(np.isfinite(states[:, -memory:]), states[:, -memory:], np.nan)
-        variation = coefficients.noise_scale(window[step], states, draws.unit_log_scale)
-        drawn = counted(log_mean, variation, shares)
-        return np.where(design.observed[step], drawn - offset, state[window[step] + 1])
+        scale = coefficients.noise_scale(window[step], states, draws.unit_log_scale)
+        drawn = family.as_outcomes(family.observe_at(predictor, scale, exposure, shares), exposure)
+        return np.where(design.observed[step], drawn, state[window[step] + 1])
 
-    opening, memory = state[: window.start + 1], equation.drift.level_window + 1
-    outcomes = step_forward(equation.response, opening, coefficients.own, forcing, finish, read)
+    opening, memory = state[: window.start + 1], equation.error_model.level_window + 1
+    outcomes = step_forward(equation.family, opening, coefficients.own, forcing, finish, read)
     return (outcomes - equation.growth_centre) / size
 
 
@@ -188,14 +193,14 @@ def _feedbacks(
     fit: Posterior, coefficients: Coefficients, state: Array
 ) -> tuple[list[Feedback], Array]:
     """Those terms, and what they add along the observed `state`: draw x time x unit."""
-    equation, draws, panel, feedbacks = fit.equation, coefficients.draws, filled(fit), []
+    equation, draws, inputs, feedbacks = fit.equation, coefficients.draws, fit.inputs, []
     rows = {equation.terms[index]: row for row, index in enumerate(equation.varying)}
     for kernel in (kernel for kernel in coefficients.kernels if kernel.term.feeds_back):
         term, effects = kernel.term, np.zeros(())
         if term in rows:
             effects = equation.growth_scale * draws.unit_effect[kernel.draws, rows[term]]
-        columns = {name: covariate(panel, name).T[None] for name in term.columns}
-        read, highest = term.reader(panel, equation.response), ceiling(fit.design)
+        columns = {name: inputs.column(name).T[None] for name in term.columns}
+        read, highest = term.reader(inputs), ceiling(fit.design)
         feedbacks.append(Feedback(kernel, equation.first, read, columns, 0, effects, highest))
     given = np.zeros((len(draws), *fit.design.growth.shape))
     states = np.broadcast_to(state, (len(draws), *state.shape))

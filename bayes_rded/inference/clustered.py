@@ -3,7 +3,7 @@
 A noise model that weighs each row by how quiet it is finds the effect in a typical row, and is as
 sure as that model is right. So the findings come from the same equation under a plain one. At each
 of its modes the inner products are computed once, widened by leaving out each unit, and then serve
-every step of the walks over the terms.
+every step of the chains over the terms.
 """
 
 from collections.abc import Callable, Generator, Iterable
@@ -25,7 +25,7 @@ from bayes_rded.inference.gaussian.enumeration import Enumeration
 from bayes_rded.inference.gaussian.gram import Gram, present
 from bayes_rded.inference.gaussian.leaving_out import LeavingOut
 from bayes_rded.inference.gaussian.scans import lag_columns
-from bayes_rded.inference.modes.mode import Mode, rival_tables, tables_of
+from bayes_rded.inference.modes.mode import Mode, swap_tables, tables_of
 from bayes_rded.inference.modes.search import best_of, favoured, find_modes, mode_near, search
 from bayes_rded.inference.modes.selection import Odds, weigh_terms
 from bayes_rded.inference.settings import Sample, Sampling
@@ -40,7 +40,7 @@ from bayes_rded.model.terms import Driver, OwnPast, SecondDelay
 
 _WEIGHTS = ("student_t", "time_scale", "level_scale")
 _SURE, _KEPT, _DOUBTED = 0.95, 1e4, 0.03  # a share of draws; the most and least of a factor on odds
-_NEGLIGIBLE = 0.01  # the rough inclusion of a driver that stays out of the walks
+_NEGLIGIBLE = 0.01  # the rough inclusion of a driver that stays out of the chains
 _LIKELIEST, _ROUNDS = 3, 3  # delays whose movement over time is widened at first; of adding more
 _MENU, _OFFERS = 48, 200.0  # a sure driver's delays at most; a delay's chance over its probability
 _COLUMNS, _CELLS = 2400, 3e7  # of all menus, and of those times the rows
@@ -57,8 +57,10 @@ def plain(design: Design, own: Parameters | None = None) -> Design:
         for index, factor in enumerate(_favours(equation, own)):
             if factor != 1:
                 terms[index] = replace(terms[index], delay=terms[index].delay.favoured(factor))
-    drift = replace(equation.drift, **dict.fromkeys(_WEIGHTS, False))
-    return replace(design, equation=replace(equation, terms=tuple(terms), drift=drift, plain=True))
+    error_model = replace(equation.error_model, **dict.fromkeys(_WEIGHTS, False))
+    return replace(
+        design, equation=replace(equation, terms=tuple(terms), error_model=error_model, plain=True)
+    )
 
 
 def _favours(equation: Equation, own: Parameters) -> Array:
@@ -84,7 +86,7 @@ def samples(
         own = next(it).draws
     factors, design = _favours(design.equation, own), plain(design, own)
     found = best_of(design, [favoured(design, mode, factors) for mode in modes])
-    return own, laplace.walk(Walks, design, *found, sampling, workers)
+    return own, laplace.short_chains(TermChains, design, *found, sampling, workers)
 
 
 def brief_samples(
@@ -93,8 +95,8 @@ def brief_samples(
     """For a check's refit, of a `plain` design or else of the model as it is."""
     _sites.clear()
     found = find_modes(design, Workers()) if like is None else mode_near(design, like)
-    kind = partial(Walks, menus=_BRIEF) if design.equation.plain else Chains
-    return laplace.walk(kind, design, *found, sampling, Workers(), brief=True)
+    kind = partial(TermChains, menus=_BRIEF) if design.equation.plain else Chains
+    return laplace.short_chains(kind, design, *found, sampling, Workers(), brief=True)
 
 
 def likeliest(design: Design, tables: Array, indices: Iterable[int]) -> dict[int, Array]:
@@ -170,7 +172,7 @@ def resample_units(design: Design, draws: Parameters, rng: np.random.Generator) 
         shift = np.sum(rng.dirichlet(evenness, len(draws)) * apart, axis=1)
         draws.coefficient[:, feature] += np.outer(shift, equation.basis.one)
         draws.unit_effect[:, row] -= np.outer(shift, gain)
-        if equation.drift.baseline:
+        if equation.error_model.baseline:
             usual = design.usual(index, option, draw.carried)
             draws.unit_coefficient[..., 0] -= np.outer(shift, gain * usual)
 
@@ -181,9 +183,9 @@ class _Base:
     def __init__(self, design: Design, mode: Mode, menus: float, rng: np.random.Generator) -> None:
         equation, self._draw, self._menus = design.equation, mode.draw, menus
         gram = Gram.at(design, Priors(equation), mode.draw, mode.rows)
-        guess = mode.tables + rival_tables(mode.odds)
+        guess = mode.tables + swap_tables(mode.odds)
         near = guess.sum(axis=1) > _NEGLIGIBLE
-        near = np.isin(equation.family, equation.family[near | (mode.draw.amplitude >= 0)])
+        near = np.isin(equation.leader, equation.leader[near | (mode.draw.amplitude >= 0)])
         lagged = (
             equation.of_kind(Driver) | equation.of_kind(SecondDelay) | equation.of_kind(OwnPast)
         )
@@ -204,9 +206,9 @@ class _Base:
             for index, more in likeliest(design, tables, winners).items():
                 options[index] = np.union1d(options[index], more)
         self.tables = np.where(near[:, None], tables, mode.tables)
-        self.chances = self._chances(near[:, None] * (self.tables + rival_tables(odds)), odds)
+        self.chances = self._chances(near[:, None] * (self.tables + swap_tables(odds)), odds)
         # Systematic sampling, so that a menu is spread evenly over the delays.
-        ends = self.chances.cumsum(axis=1) + rng.random(len(near))[equation.family, None]
+        ends = self.chances.cumsum(axis=1) + rng.random(len(near))[equation.leader, None]
         offered = (np.floor(ends) > np.floor(ends - self.chances)) | (self.chances == 1)
         self.gram.add([(index, option) for index, option in np.argwhere(offered).tolist()])
         self.gram.complete()
@@ -229,8 +231,8 @@ class _Base:
             factors[counts > most.clip(2)] *= 0.8
         for index, option in present(self._draw):
             chances[index, option] = 1
-        np.maximum.at(chances, equation.family, chances.copy())
-        return chances[equation.family]
+        np.maximum.at(chances, equation.leader, chances.copy())
+        return chances[equation.leader]
 
 
 @dataclass(frozen=True, eq=False)
@@ -241,7 +243,7 @@ class _Site:
     mode: Mode
     menus: float
     seed: np.random.SeedSequence
-    name: tuple[UUID, int]  # of its walks, and its own among their modes
+    name: tuple[UUID, int]  # of its chains, and its own among their modes
 
     def __reduce__(self) -> tuple[Callable[..., "_Site"], tuple]:
         return _received, (self.design, self.mode, self.menus, self.seed, self.name)
@@ -251,30 +253,30 @@ class _Site:
         return _Base(self.design, self.mode, self.menus, np.random.default_rng(self.seed))
 
 
-_sites: dict[tuple[UUID, int], _Site] = {}  # in a worker, of the latest walks: they may go on
+_sites: dict[tuple[UUID, int], _Site] = {}  # in a worker, of the latest chains: they may go on
 
 
 def _received(*given: Any) -> _Site:
     site = _Site(*given)
-    if any(walks != site.name[0] for walks, _ in list(_sites)):
+    if any(chains != site.name[0] for chains, _ in list(_sites)):
         _sites.clear()
     return _sites.setdefault(site.name, site)
 
 
 class _Stretch(NamedTuple):
-    """Some steps of a walk."""
+    """Some steps of a chain."""
 
-    walk: tuple[Parameters, np.random.Generator]  # where it now stands
+    chain: tuple[Parameters, np.random.Generator]  # where it now stands
     draws: Parameters  # step x draw
     tables: Array  # step x term x option
     menus: tuple[Array, Array]  # its base's chances and tables
 
 
 def _advance(
-    walks: list[tuple[_Site, Parameters, np.random.Generator]], turns: range, keep: int
+    chains: list[tuple[_Site, Parameters, np.random.Generator]], turns: range, keep: int
 ) -> list[_Stretch]:
     stretches = []
-    for site, start, generator in walks:
+    for site, start, generator in chains:
         base, draws, tables = site.base, [], []
         draw, rng = deepcopy((start, generator))
         terms = Enumeration(base.gram, draw, rng, base.chances, tied_effects=False)
@@ -288,7 +290,7 @@ def _advance(
     return stretches
 
 
-class Walks:
+class TermChains:
     """As `Chains`, but only the terms move."""
 
     def __init__(
@@ -306,7 +308,7 @@ class Walks:
         name = uuid4()
         sites = [_Site(design, mode, menus, seeds.pop(), (name, n)) for n, mode in enumerate(modes)]
         self._sites = [sites[number] for number in mode_of]
-        self._walks = [(modes[n].draw, np.random.default_rng(seeds.pop())) for n in mode_of]
+        self._chains = [(modes[n].draw, np.random.default_rng(seeds.pop())) for n in mode_of]
         self._menus: dict[int, tuple[Array, Array]] = {}
         self._draws: list[Parameters] = []
         self._tables: list[Array] = []
@@ -319,18 +321,18 @@ class Walks:
         order = np.argsort(self._mode_of, kind="stable")
         halves = np.array_split(order, 1 + self._workers.parallel)
         tasks = [
-            ([(self._sites[n], *self._walks[n]) for n in half], turns, keep) for half in halves
+            ([(self._sites[n], *self._chains[n]) for n in half], turns, keep) for half in halves
         ]
         done = [stretch for half in self._workers.map(_advance, tasks) for stretch in half]
-        walks, draws, tables, menus = zip(*(done[place] for place in order.argsort()), strict=True)
-        self._walks, self._menus = list(walks), dict(zip(self._mode_of, menus, strict=True))
+        chains, draws, tables, menus = zip(*(done[place] for place in order.argsort()), strict=True)
+        self._chains, self._menus = list(chains), dict(zip(self._mode_of, menus, strict=True))
         self._draws = [*(each[:, :, :keep] for each in self._draws), Parameters.join(draws)]
         self._draws = [Parameters.join(self._draws, partial(np.concatenate, axis=1))]
         self._tables = [np.concatenate([*self._tables, np.array(tables)], axis=1)]
         return self._draws[0], self._tables[0]
 
     def smoothed(self, number: int, tables: Array, sweeps: int) -> Array:
-        """The walks' mean `tables`, where each delay that was offered by chance stands for many."""
+        """The mean `tables`, where each delay that was offered by chance stands for many."""
         chances, guess = self._menus[number]
         unsure = chances < 1
         rest = np.sum(tables * unsure, axis=1, keepdims=True) * row_shares(guess * unsure)

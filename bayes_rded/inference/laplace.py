@@ -1,6 +1,6 @@
-"""The default engine: the modes, weighed by Laplace's method, and short walks about each.
+"""The default engine: the modes, weighed by Laplace's method, and short chains about each.
 
-At a mode the rows have normal stand-ins, so every coefficient is integrated out exactly. A walk
+At a mode the rows have normal stand-ins, so every coefficient is integrated out exactly. A chain
 then integrates over the hyperparameters, the factors and the sets of terms, and each of its steps
 yields a batch of independent draws. Those are dealt into chains at random.
 """
@@ -23,23 +23,23 @@ from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
 
 DRAWS = 250
-WALKS, LEAST_DRAWS = 4, 100  # fewer draws are only a trial
-_TUNE, _BRIEF_WALKS, _BRIEF_LENGTHS = 4, 2, 4
-_SHORT, _OPENING = 20, 40  # the first walks' steps: in a large panel, and in a small one
-_OVERTIME = 2  # further doublings of the walks, for findings that would otherwise be in doubt
+CHAINS, LEAST_DRAWS = 4, 100  # fewer draws are only a trial
+_TUNE, _BRIEF_CHAINS, _BRIEF_LENGTHS = 4, 2, 4
+_SHORT, _OPENING = 20, 40  # the first chains' steps: in a large panel, and in a small one
+_OVERTIME = 2  # further doublings of the chains, for findings that would otherwise be in doubt
 _MISFIT = 1.0  # nats, two standard errors out: a band that is off by about a quarter of its width
 _MATTERS = 0.1  # the probability of a mode whose faults are the fit's
 
 
 class _Schedule(NamedTuple):
-    walks: int
-    lengths: list[int]  # the steps of each walk after which to ask whether that is enough
+    chains: int
+    lengths: list[int]  # the steps of each chain after which to ask whether that is enough
     tune: int  # the fewest steps before those
     overtime: float  # the length from which only a doubt is reason to go on
 
 
-class Walker(Protocol):
-    """Some walks about the modes. `Chains` says what each method does."""
+class Runner(Protocol):
+    """Some chains about the modes. `Chains` says what each method does."""
 
     def until(self, sweeps: int, keep: int) -> tuple[Parameters, Array]: ...
     def smoothed(self, number: int, tables: Array, sweeps: int) -> Array: ...
@@ -51,19 +51,19 @@ def most_draws(sampling: Sampling, rows: int) -> int:
 
 
 def samples(design: Design, sampling: Sampling, workers: Workers) -> Generator[Sample, None, None]:
-    return walk(Chains, design, *find_modes(design, workers), sampling, workers)
+    return short_chains(Chains, design, *find_modes(design, workers), sampling, workers)
 
 
 def short_samples(
     design: Design, found: tuple[list[Mode], Array], sampling: Sampling, workers: Workers
 ) -> Generator[Sample, None, None]:
     """About modes that were `found`: enough to predict by, where no finding rests on them."""
-    walks = int(np.clip(len(found[0]), _BRIEF_WALKS, WALKS))
-    return walk(Chains, design, *found, sampling, workers, opening=_SHORT, walks=walks)
+    chains = int(np.clip(len(found[0]), _BRIEF_CHAINS, CHAINS))
+    return short_chains(Chains, design, *found, sampling, workers, opening=_SHORT, chains=chains)
 
 
-def walk(
-    kind: Callable[[Design, list[Mode], Array, Sampling, Workers], Walker],
+def short_chains(
+    kind: Callable[[Design, list[Mode], Array, Sampling, Workers], Runner],
     design: Design,
     modes: list[Mode],
     weights: Array,
@@ -72,32 +72,34 @@ def walk(
     *,
     brief: bool = False,
     opening: int = _OPENING,
-    walks: int = WALKS,
+    chains: int = CHAINS,
 ) -> Generator[Sample, None, None]:
-    """If `brief`, by fewer and shorter walks, which go on only while findings are in doubt."""
+    """If `brief`, by fewer and shorter chains, which go on only while findings are in doubt."""
     lengths = _lengths(design, sampling, opening)
-    schedule = _Schedule(walks, lengths, _TUNE, lengths[-1] / 2**_OVERTIME)
+    schedule = _Schedule(chains, lengths, _TUNE, lengths[-1] / 2**_OVERTIME)
     if brief:
         lengths = [lengths[0] // 2, *lengths[:_BRIEF_LENGTHS]]
-        schedule = _Schedule(_BRIEF_WALKS, lengths, _TUNE // 2, 0)
-    walks, shape = schedule.walks, (sampling.chains, sampling.draws or DRAWS)
-    modes, weights = modes[:walks], weights[:walks] / weights[:walks].sum()
+        schedule = _Schedule(_BRIEF_CHAINS, lengths, _TUNE // 2, 0)
+    chains, shape = schedule.chains, (sampling.chains, sampling.draws or DRAWS)
+    modes, weights = modes[:chains], weights[:chains] / weights[:chains].sum()
     dealt = np.random.default_rng(sampling.seed).permutation(np.prod(shape)).reshape(shape)
-    mode_of = shared_out(weights, walks)
-    with closing(kind(design, modes, mode_of, sampling, workers)) as chains:
+    mode_of = shared_out(weights, chains)
+    with closing(kind(design, modes, mode_of, sampling, workers)) as runner:
         wanted = np.diff(np.rint(weights.cumsum() * dealt.size), prepend=0).astype(int)
         each = wanted / np.bincount(mode_of)
         for length in schedule.lengths:
             keep = max(1, int(np.ceil(each.max() / length)))
             tune = max(schedule.tune, length // 8)
-            draws, tables = chains.until(tune + length, keep)
+            draws, tables = runner.until(tune + length, keep)
             draws, tables = draws[:, tune:], tables[:, tune:]
             places = np.hstack(
                 [_spaced(np.flatnonzero(mode_of == m), length, n) for m, n in enumerate(wanted)]
             )
             which, sweep, _ = places = places[:, dealt]
             by_mode = [
-                chains.smoothed(number, tables[mode_of == number].mean(axis=(0, 1)), length * walks)
+                runner.smoothed(
+                    number, tables[mode_of == number].mean(axis=(0, 1)), length * chains
+                )
                 for number in range(len(modes))
             ]
             yield Sample(
@@ -119,17 +121,17 @@ def _lengths(design: Design, sampling: Sampling, opening: int) -> list[int]:
     length = int(np.clip(50_000 // rows, _SHORT, opening))
     if draws < LEAST_DRAWS:
         return [max(draws // BATCH, 2)]
-    lengths = [max(min(length, draws // WALKS), draws // (2 * WALKS * BATCH))]
+    lengths = [max(min(length, draws // CHAINS), draws // (2 * CHAINS * BATCH))]
     while 2 * lengths[-1] <= 2**_OVERTIME * np.clip(1_000_000 // rows, 40, 320):
         lengths.append(2 * lengths[-1])
     return lengths
 
 
-def _spaced(walks: Array, length: int, count: int) -> Array:
-    """The walk, the step and the place in its batch of `count` draws, evenly over these walks."""
-    steps = np.arange(count) * len(walks) * length // max(count, 1)
+def _spaced(chains: Array, length: int, count: int) -> Array:
+    """The chain, the step and the place in its batch of `count` draws, evenly over these chains."""
+    steps = np.arange(count) * len(chains) * length // max(count, 1)
     return np.array(
-        [walks[steps // length], steps % length, np.arange(count) - steps.searchsorted(steps)]
+        [chains[steps // length], steps % length, np.arange(count) - steps.searchsorted(steps)]
     )
 
 

@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_rded.arrays import Array
-from bayes_rded.data.panel import Panel
 from bayes_rded.inference.gaussian.gram import gram_at
 from bayes_rded.inference.gaussian.leaving_out import LeavingOut
 from bayes_rded.inference.staggered import later_growth
 from bayes_rded.model.design import Design
+from bayes_rded.model.inputs import Inputs
 from bayes_rded.model.lag_prior import LagPrior
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.terms import Driver
@@ -24,9 +24,8 @@ _WIDE = 1e3  # times the largest effect that the model allows
 
 
 class Leads:
-    def __init__(self, design: Design, panel: Panel, typical: Parameters) -> None:
-        """`panel` is the design's, filled."""
-        self._panel, self._typical, self._gram = panel, typical, None
+    def __init__(self, design: Design, inputs: Inputs, typical: Parameters) -> None:
+        self._inputs, self._typical, self._gram = inputs, typical, None
         kept = (np.arange(len(design.growth)) < len(design.growth) - LEADS)[:, None]
         if (design.observed & kept).any(axis=1).sum() >= _LEAST_TIMES:
             fewer = replace(design, growth=design.growth * kept, observed=design.observed & kept)
@@ -64,7 +63,7 @@ class Leads:
         """Each channel at the leads, and then at every lag: time x unit x lag * channel."""
         equation, lags = design.equation, LagPrior.single(range(LEADS + term.reach + 1))
         flat = replace(term, delay=lags, filters=np.ones((len(term.rise), 1)))
-        source = term.channels(term.source(self._panel, equation.response))
+        source = term.channels(term.source(self._inputs))
         centred = source[..., : equation.window.stop] - term.centre[:, None]
         lagged = flat.lagged(np.nan_to_num(flat.filtered(centred, equation.window)))
         lagged = np.roll(lagged, -LEADS, axis=0).transpose(0, 2, 3, 1)

@@ -40,14 +40,14 @@ def check_memory(
         features, series = features + width, series + width * (times + lags)
         widest, longest = max(widest, width * lags), max(longest, lags * model.spread)
         kept_in += width * (delay.forced or model.sparsity != "spike-and-slab")
-    drift = model.drift
-    functions = drift.baseline + 6 * drift.rhythm + drift.wander * min(times // 10, 20)
-    functions += 2 * drift.factors
+    parts = model.drift
+    functions = parts.baseline + 6 * parts.rhythm + parts.wander * min(times // 10, 20)
+    functions += 2 * parts.factors
     columns = model.basis_size * (fixed + kept_in + max(widest, _MENU * bool(covariates)))
     design = units * (series + 3 * times)
     working = units * times * (_COPIES * (columns + functions) + _WORKING)
     working += _COPIES * (columns**2 + min(times, units * functions) ** 2)
-    own = units * (functions + drift.unit_effects * len(covariates)) + drift.factors * times
+    own = units * (functions + parts.unit_effects * len(covariates)) + parts.factors * times
     draws *= 1 + model.clustered
     kept = draws * (
         features * (model.basis_size + longest) + times + units + 3 * len(covariates) + own / 2

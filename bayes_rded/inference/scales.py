@@ -1,4 +1,4 @@
-"""Move all of the drift's log scales at once: by Fisher scoring, or by Hamiltonian steps.
+"""Move all of the noise's log scales at once: by Fisher scoring, or by Hamiltonian steps.
 
 Their Fisher information is known and nearly constant, so it also serves as the mass matrix of
 Hamiltonian Monte Carlo (Neal 2011), and no tuning but a step size is needed. It is an arrow:
@@ -13,10 +13,8 @@ from scipy.linalg import block_diag
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import inverse_root, log_diagonal
-from bayes_rded.model import observation
-from bayes_rded.model import parameters as prior
+from bayes_rded.model import priors
 from bayes_rded.model.design import Design
-from bayes_rded.model.negative_binomial import NegativeBinomial
 from bayes_rded.model.parameters import Parameters
 
 _PATH_LENGTH, _MOST_STEPS = 1.5, 16
@@ -44,10 +42,10 @@ class _Metric:
 
 class Scales:
     def __init__(self, design: Design) -> None:
-        self.design, parts, basis = design, design.equation.drift, design.equation.basis
+        self.design, parts, basis = design, design.equation.error_model, design.equation.basis
         self._free = np.array([True, *[parts.time_scale] * basis.size, parts.level_scale])
         self._by_time = np.column_stack([np.ones(len(basis.values)), basis.values])
-        self._curve_precision = basis.precisions[prior.TIME_SCALE_KERNEL]
+        self._curve_precision = basis.precisions[priors.TIME_SCALE_KERNEL]
         self._rows = design.observed.astype(float)
         self._sums = self._summed(self._rows)
 
@@ -70,11 +68,11 @@ class Scales:
         """
         metric, parts = (
             self._metric(draw, residuals.mean(axis=0), total),
-            self.design.equation.drift,
+            self.design.equation.error_model,
         )
         slope = self._slope(draw, residuals).mean(axis=0)
         if total is not None:
-            overall = slope.sum() - draw.log_scale / prior.LOG_SCALE_SD**2
+            overall = slope.sum() - draw.log_scale / priors.LOG_SCALE.sd**2
             slope -= self._rows * overall / self._rows.sum()
         gradient = self._gradient(draw, slope, metric)
         shared, units = metric.displacement(gradient)
@@ -94,15 +92,17 @@ class Scales:
 
     def log_volume(self, draw: Parameters, residual: Array, total: float | None) -> float:
         """The log prior of the scales times their posterior's width, but for the overall scale."""
-        metric, parts = self._metric(draw, residual, total), self.design.equation.drift
-        value = self._log_prior(draw, metric) + (draw.log_scale / prior.LOG_SCALE_SD) ** 2 / 2
+        metric, parts = self._metric(draw, residual, total), self.design.equation.error_model
+        value = self._log_prior(draw, metric) + (draw.log_scale / priors.LOG_SCALE.sd) ** 2 / 2
         value += log_diagonal(metric.shared_root) + np.linalg.slogdet(metric.shared_prior)[1] / 2
         if total is not None:
             value += np.log(total) / 2
         if parts.unit_scale:
             value += np.log(metric.unit_root / draw.unit_spread).sum()
         for sd in filter(None, (draw.unit_spread, draw.time_spread)):
-            value -= 2 * prior.PRECISION_SHAPE * np.log(sd) + prior.PRECISION_RATE / sd**2
+            value -= (
+                2 * priors.SCALE_PRECISION.shape * np.log(sd) + priors.SCALE_PRECISION.rate / sd**2
+            )
         return float(value)
 
     def squares(self, draw: Parameters) -> tuple[float, float]:
@@ -117,8 +117,7 @@ class Scales:
         metric, trial = self._metric(draw, residual), copy(draw)
 
         def energy() -> float:
-            scale = observation.drift_scale(self.design, trial)
-            density = observation.log_density(self.design, residual, scale, trial).sum()
+            density = self.design.likelihood(trial, residual).log_density().sum()
             return momentum @ momentum / 2 - density - self._log_prior(trial, metric)
 
         gradient = self._gradient(trial, self._slope(trial, residual), metric)
@@ -151,18 +150,21 @@ class Scales:
 
     def _metric(self, draw: Parameters, residual: Array, total: float | None = None) -> _Metric:
         equation, (information, by_unit, counts) = self.design.equation, self._sums
-        if equation.response.is_count:
-            information, by_unit, counts = self._summed(_telling_share(self.design, residual) ** 2)
+        if (share := self.design.likelihood(draw, residual).telling_share()) is not None:
+            information, by_unit, counts = self._summed(share**2)
         per_row = 2 / (1 + 3 / draw.degrees_of_freedom)
         if total is not None:
             per_row = min(per_row, total / counts.sum())
         shared_prior = np.zeros((len(self._free), len(self._free)))
-        shared_prior[0, 0], shared_prior[-1, -1] = prior.LOG_SCALE_SD**-2, prior.LEVEL_POWER_SD**-2
-        if equation.drift.time_scale:
+        shared_prior[0, 0], shared_prior[-1, -1] = (
+            priors.LOG_SCALE.sd**-2,
+            priors.LEVEL_POWER.sd**-2,
+        )
+        if equation.error_model.time_scale:
             shared_prior[1:-1, 1:-1] = self._curve_precision / draw.time_spread**2
         shared_prior = shared_prior[self._free][:, self._free]
         unit_prior, unit_root = 0.0, np.zeros_like(counts)
-        if equation.drift.unit_scale:
+        if equation.error_model.unit_scale:
             unit_prior = draw.unit_spread**-2
             unit_root = (per_row * counts + unit_prior) ** -0.5
         coupling = per_row * by_unit * unit_root
@@ -171,8 +173,8 @@ class Scales:
 
     def _slope(self, draw: Parameters, residual: Array) -> Array:
         """Of the log likelihood, in each row's exponent."""
-        scale = observation.drift_scale(self.design, draw)
-        slope = observation.slope_in_log_scale(self.design, residual, scale, draw)
+        scale = self.design.noise_scale(draw)
+        slope = self.design.likelihood(draw, residual, scale).slope_in_log_scale()
         return slope * (1 - self.design.equation.scale_floor / scale)
 
     def _gradient(self, draw: Parameters, slope: Array, metric: _Metric) -> Array:
@@ -189,17 +191,5 @@ class Scales:
 
 
 def _expected_sd(count: int, squares: float) -> float:
-    return ((prior.PRECISION_RATE + squares / 2) / (prior.PRECISION_SHAPE + count / 2)) ** 0.5
-
-
-def _telling_share(design: Design, residual: Array) -> Array:
-    """Roughly, the share of each count's variance that its scale governs (time x unit).
-
-    It comes from Pearson's statistic, since a mass matrix may not depend on the scales themselves.
-    """
-    log_mean = NegativeBinomial.at(design, residual, np.ones(())).log_mean
-    mean, rows = np.exp(log_mean.clip(-3, 40)), design.observed.sum(axis=0).clip(1)
-    squares = np.sum((design.counts - mean) ** 2 / mean * design.observed, axis=0)
-    pooled = max(1 - rows.sum() / squares.sum(), 2 / rows.sum() ** 0.5)
-    own = 1 - rows / squares.clip(1e-9) - np.sqrt(2 / rows)
-    return np.maximum(own, (pooled + np.median(own).clip(0)) / 2).clip(max=1) * design.observed
+    precision = priors.SCALE_PRECISION.given(count, squares)
+    return (precision.rate / precision.shape) ** 0.5

@@ -38,8 +38,8 @@ class Origins(NamedTuple):
     """Where draws come from that are not in the order of chains. Each is chain x draw."""
 
     mode: Array
-    walk: Array
-    half: Array  # of its walk: 0 or 1
+    chain: Array
+    half: Array  # of its chain: 0 or 1
     inclusion: Array  # x term: in the tables of its step
 
 

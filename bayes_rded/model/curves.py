@@ -7,12 +7,12 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from bayes_rded.arrays import Array
+from bayes_rded.model import priors
 
 # Time runs from 0 at the window's first step to 1 at its last.
 _NODES = np.linspace(0, 1, 201)
 _JITTER, _STEADY = 1e-9, 1e-10
-# Curves that are constant or nearly so: their movement, its prior probability, and its kernel.
-_MOVEMENTS, _STEADY_PRIOR, _MOVING_KERNEL = (0.5, 0.22, 0.0), (0.18, 0.2, 0.32), 2
+_MOVING_KERNEL = 2  # the one that a nearly constant curve moves by
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,14 +38,10 @@ class TimeBasis:
     @classmethod
     def build(cls, smooth: str, size: int, times: int, *, steady: bool = False) -> "TimeBasis":
         smoothness = np.geomspace(1.2 / size, 0.8, 6) if smooth == "gp" else np.geomspace(4, 0.3, 6)
-        moving, movements = (
-            len(smoothness),
-            np.append(np.ones(len(smoothness)), _MOVEMENTS * steady),
-        )
-        smoothness = np.append(smoothness, [smoothness[_MOVING_KERNEL]] * (len(movements) - moving))
-        prior = np.append(
-            np.full(moving, (1 - sum(_STEADY_PRIOR * steady)) / moving), _STEADY_PRIOR * steady
-        )
+        moving, calm = len(smoothness), priors.STEADY_KERNELS if steady else {}
+        movements = np.append(np.ones(moving), [*calm])
+        smoothness = np.append(smoothness, [smoothness[_MOVING_KERNEL]] * len(calm))
+        prior = np.append(np.full(moving, (1 - sum(calm.values())) / moving), [*calm.values()])
         pairs = zip(smoothness, movements, strict=True)
         matrices = np.array([_covariance(smooth, size, *pair, _NODES, _NODES) for pair in pairs])
         splines = _splines(size, _NODES, size)

@@ -8,8 +8,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from bayes_rded.arrays import Array
-from bayes_rded.data.panel import Panel
-from bayes_rded.model.response import Response
+from bayes_rded.model.inputs import Inputs
 from bayes_rded.model.terms import Driver, Lagged, Reader
 
 
@@ -38,11 +37,11 @@ class NeighbourMean(Lagged):
         known = (rows >= 0) & (others >= 0)
         return csr_array((self.weights[known], (rows[known], others[known])), (len(units),) * 2)
 
-    def reader(self, panel: Panel, response: Response) -> Reader:
-        matrix = self.matrix(panel.units)
+    def reader(self, inputs: Inputs) -> Reader:
+        matrix = self.matrix(inputs.panel.units)
 
         def read(_: Mapping[str, Array], states: Array) -> Array:
-            values = np.roll(states, -response.first_lag, axis=-2)  # no lag reads the last row
+            values = np.roll(states, -inputs.family.first_lag, axis=-2)  # no lag reads the last
             flat = values.reshape(-1, values.shape[-1]).T
             with np.errstate(invalid="ignore", divide="ignore"):
                 means = matrix @ np.where(np.isnan(flat), 0, flat) / (matrix @ ~np.isnan(flat))
@@ -99,8 +98,8 @@ class Modifier(Driver):
         each = [values == code for code in self.seen] if self.labels else [values]
         return np.array([value - mean for value, mean in zip(each, self.means, strict=True)])
 
-    def reader(self, panel: Panel, response: Response) -> Reader:
-        groups = pd.Index(self.labels).get_indexer(panel.groups)
+    def reader(self, inputs: Inputs) -> Reader:
+        groups = pd.Index(self.labels).get_indexer(inputs.panel.groups)
 
         def read(columns: Mapping[str, Array], states: Array) -> Array:
             driver = columns[self.driver] - self.driver_mean

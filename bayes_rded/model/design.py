@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
-from bayes_rded.data.panel import Panel
 from bayes_rded.model.equation import Equation
+from bayes_rded.model.families.damping import Damping
+from bayes_rded.model.families.likelihood import Likelihood, NormalRows
+from bayes_rded.model.inputs import Inputs
 from bayes_rded.model.parameters import Parameters
-from bayes_rded.model.response import counts_of
+from bayes_rded.model.parts.shocks import OF_ALL, Shocks
+from bayes_rded.model.parts.unit_parts import Evidence, UnitPart
 from bayes_rded.model.terms import Driver, OwnPast, Term
-from bayes_rded.model.unit_parts import Evidence
 
 _BLOCK_ROWS = 8_000
 
@@ -30,51 +32,79 @@ class Design:
     observed: Array  # time x unit
     recent: Array  # time x unit: the centred log of the trailing growth
     series: tuple[Array, ...]  # for each term, (time + lags - 1) x feature x unit
-    traits: Array  # unit x function x trait
+    mundlak: Array  # unit x function x Mundlak term
     group_of: Array  # unit: its number among the equation's groups, or -1 if it has none there
-    log_exposure: Array  # time x unit; with no times unless the response is a count
+    exposure: Array  # time x unit
     unit_of: Array  # unit: its number among the equation's units, or -1
 
     @classmethod
-    def build(cls, equation: Equation, panel: Panel) -> "Design":
-        """`panel` starts where the fitted panel does, and its covariates' gaps are filled."""
-        response, window, times = equation.response, equation.window, np.array(equation.window)
-        observed = response.usable_rows(panel, window, equation.history, equation.run_in)
-        growth = response.outcomes(panel)[:, times] - equation.growth_centre
-        recent = log_recent(equation, response.state(panel), times)
+    def build(cls, equation: Equation, inputs: Inputs) -> "Design":
+        """The `inputs` start where the fitted ones do."""
+        panel, window, times = inputs.panel, equation.window, np.array(equation.window)
+        observed = inputs.usable(window, equation.history, equation.run_in)
+        growth = (inputs.outcomes[:, times] - equation.growth_centre) / equation.growth_scale
+        recent = log_recent(equation, inputs.state, times)
         design = cls(
             equation,
-            np.ascontiguousarray(np.where(observed, growth / equation.growth_scale, 0).T),
+            np.ascontiguousarray(np.where(observed, growth, 0).T),
             np.ascontiguousarray(observed.T),
             np.ascontiguousarray(np.where(observed, recent, 0).T),
-            tuple(term.series(panel, response, window) for term in equation.terms),
-            np.zeros((len(growth), len(equation.part_of_function), len(equation.part_of_trait))),
+            tuple(term.series(inputs, window) for term in equation.terms),
+            np.zeros(0),
             pd.Index(equation.groups).get_indexer(panel.groups or [None] * len(growth)),
-            np.ascontiguousarray(
-                np.log(panel.exposures(times[: len(times) * response.is_count])).T
-            ),
+            np.ascontiguousarray(panel.exposures(times).T),
             pd.Index(equation.units).get_indexer(pd.Index(panel.units)),
         )
-        if design.traits.size:
-            evidence = design.evidence()
-            for number, part in enumerate(equation.parts):
-                block = np.outer(
-                    equation.part_of_function == number, equation.part_of_trait == number
-                )
-                design.traits[:, block] = part.traits_of(evidence, window).reshape(len(growth), -1)
-        return design
+        return design.with_parts(equation.parts)
+
+    def with_parts(self, parts: Sequence[UnitPart]) -> "Design":
+        """With these unit parts, and each unit's Mundlak terms for them."""
+        equation, units = replace(self.equation, parts=tuple(parts)), len(self.unit_of)
+        functions, terms = equation.part_of_function, equation.part_of_mundlak
+        mundlak = np.zeros((units, len(functions), len(terms)))
+        if mundlak.size:
+            evidence = replace(self, equation=equation).evidence()
+            for number, part in enumerate(parts):
+                values = part.mundlak_of(evidence, equation.window).reshape(units, -1)
+                mundlak[:, np.outer(functions == number, terms == number)] = values
+        return replace(self, equation=equation, mundlak=mundlak)
 
     @cached_property
     def linked(self) -> Array:
-        """Rows whose previous row is observed too. The drift starts afresh at the others."""
+        """Rows whose previous row is observed too. The noise starts afresh at the others."""
         return self.observed & np.pad(self.observed[:-1], ((1, 0), (0, 0)))
 
     @cached_property
-    def counts(self) -> Array:
-        """Zero where not observed, and with no times unless the response is a count."""
-        if not self.equation.response.is_count:
-            return self.log_exposure
-        return np.nan_to_num(self.as_observed(self.growth))
+    def seen(self) -> Array:
+        """The `outcomes`, with zeros where they are not modelled."""
+        return np.nan_to_num(self.outcomes())
+
+    @property
+    def growth_scale(self) -> float:
+        return self.equation.growth_scale
+
+    def noise_scale(self, draw: Parameters) -> Array:
+        return self.equation.noise.scale(draw, self.recent)
+
+    def row_scale(self, draw: Parameters) -> Array:
+        """What a residual is divided by, on its way to the innovation of `NormalRows`."""
+        additive = self.equation.family.additive
+        return self.noise_scale(draw) if additive else np.ones_like(self.growth)
+
+    def likelihood(
+        self, draw: Parameters, residual: Array, scale: Array | None = None
+    ) -> Likelihood:
+        """`scale` is the draw's `noise_scale`, if that is at hand."""
+        scale = self.noise_scale(draw) if scale is None else scale
+        return self.equation.family.likelihood(self, residual, scale, draw)
+
+    def normal_rows(self, draw: Parameters, residuals: Array | None = None) -> NormalRows:
+        """Matched to these residuals (draw x time x unit), or else to the draw's own."""
+        residuals = self.residual(draw)[None] if residuals is None else residuals
+        return self.likelihood(draw, residuals).matched_rows()
+
+    def damping(self, times: slice = slice(None)) -> Damping | None:
+        return self.equation.family.damping(self, times)
 
     def evidence(self) -> Evidence:
         def features(kind: type[Term], *, oldest: bool = False) -> Array:
@@ -124,11 +154,17 @@ class Design:
         return total * self.gain(index, growth) if growth else total
 
     def fitted(self, draw: Parameters, indices: Sequence[int] | None = None) -> Array:
-        """The terms of one draw, or some of them, added up without shocks or drift: time x unit."""
+        """The terms of one draw, or some of them, added up without Z: time x unit."""
         total = np.zeros_like(self.growth)
         for index in np.flatnonzero(draw.amplitude >= 0).tolist() if indices is None else indices:
             total += self.term(index, draw)
         return total
+
+    def members(self, shocks: Shocks) -> Array:
+        """Whether each unit feels each series of these: series x unit."""
+        if shocks is OF_ALL:
+            return np.ones((1, len(self.group_of)))
+        return 1.0 * (self.group_of == np.arange(len(self.equation.groups))[:, None])
 
     def shocks(self, draw: Parameters) -> Array:
         """What each unit shares with all others, and with its group if that is known."""
@@ -161,7 +197,7 @@ class Design:
         values = [self.own_feature(index, draw) for index in indices]
         return np.reshape(values, (len(indices), *self.growth.shape))
 
-    def unit_drift(self, draw: Parameters) -> Array:
+    def random_effects(self, draw: Parameters) -> Array:
         """The unit parts and the units' own effects, added up: time x unit."""
         total = self.equation.functions(draw) @ draw.unit_coefficient.T
         own = draw.unit_effect[draw.effect_spread > 0]
@@ -171,7 +207,7 @@ class Design:
 
     def latent(self, draw: Parameters) -> Array:
         """All that a draw has beside the terms and the noise: time x unit."""
-        total = self.shocks(draw) + self.unit_drift(draw)
+        total = self.shocks(draw) + self.random_effects(draw)
         return total + np.diff(draw.reading, axis=0) if draw.reading.size else total
 
     def residual(self, draw: Parameters) -> Array:
@@ -187,7 +223,7 @@ class Design:
             growth=self.growth * kept,
             observed=self.observed & kept,
             recent=self.recent * kept,
-            traits=self.traits * kept[:, None, None],
+            mundlak=self.mundlak * kept[:, None, None],
         )
 
     def of_units(self, units: Array) -> "Design":
@@ -198,9 +234,9 @@ class Design:
             observed=self.observed.take(units, axis=-1),
             recent=self.recent.take(units, axis=-1),
             series=tuple(values.take(units, axis=-1) for values in self.series),
-            traits=self.traits[units],
+            mundlak=self.mundlak[units],
             group_of=self.group_of[units],
-            log_exposure=self.log_exposure.take(units, axis=-1),
+            exposure=self.exposure.take(units, axis=-1),
             unit_of=self.unit_of[units],
         )
 
@@ -217,12 +253,11 @@ class Design:
     def as_observed(self, growth: Array) -> Array:
         """Any growth (... x time x unit) in the terms of `outcomes`."""
         values = self.equation.growth_centre + self.equation.growth_scale * growth
-        if self.equation.response.is_count:
-            values = counts_of(values, self.log_exposure)
-        return np.where(self.observed, values, np.nan)
+        seen = self.equation.family.as_observed(values, self.exposure)
+        return np.where(self.observed, seen, np.nan)
 
 
 def log_recent(equation: Equation, state: Array, positions: Array) -> Array:
     """The centred log of the trailing growth, with time last; zero where there is none yet."""
-    trailing = equation.response.recent_size(state, positions, equation.drift.level_window)
+    trailing = equation.family.recent_size(state, positions, equation.error_model.level_window)
     return np.nan_to_num(np.log(trailing + equation.recent_offset) - equation.recent_centre)

@@ -1,10 +1,7 @@
 """The model laid out for one panel: its terms, priors and scaling constants.
 
-With y = (outcome - growth_centre) / growth_scale, which is called the growth for any response,
-
-    y(t) = sum over terms and their features of curve(t) * feature(t) + shock(t) + drift(t).
-
-Everything here belongs to the fit: prediction reuses it and a saved fit holds it.
+The model is in `priors.py`. Its outcome, less `growth_centre` and over `growth_scale`, is called
+the growth for any family. All here belongs to the fit: prediction reuses it, and its file holds it.
 """
 
 from dataclasses import dataclass
@@ -17,9 +14,12 @@ from bayes_rded.arrays import Array
 from bayes_rded.data.phrases import quoted
 from bayes_rded.model.curves import TimeBasis
 from bayes_rded.model.derived_terms import NeighbourMean, SharedShock
-from bayes_rded.model.parameters import Parameters
-from bayes_rded.model.response import Response
-from bayes_rded.model.selection import Selection
+from bayes_rded.model.families.base import Family
+from bayes_rded.model.parameters import UNKNOWNS, Parameters
+from bayes_rded.model.parts.noise import NoiseModel
+from bayes_rded.model.parts.shocks import OF_ALL, OF_GROUPS, Shocks
+from bayes_rded.model.parts.unit_parts import UnitPart
+from bayes_rded.model.sparsity import Sparsity
 from bayes_rded.model.spec import Drift
 from bayes_rded.model.terms import (
     CurvedDriver,
@@ -30,7 +30,6 @@ from bayes_rded.model.terms import (
     SecondDelay,
     Term,
 )
-from bayes_rded.model.unit_parts import UnitPart
 
 Kind = TypeVar("Kind", bound=Term)
 
@@ -39,16 +38,16 @@ Kind = TypeVar("Kind", bound=Term)
 class Equation:
     terms: tuple[Term, ...]  # the intercept comes first, and the drivers stand together
     basis: TimeBasis
-    selection: Selection
-    drift: Drift  # without the parts that the panel has no use for
+    sparsity: Sparsity
+    error_model: Drift  # without the parts that the panel has no use for
     first: int  # the grid position of the window's first time
     history: int  # a row needs the response this many steps back
     growth_centre: float
     growth_scale: float
     recent_offset: float  # added to the trailing growth, so that standing still has a logarithm
     recent_centre: float
-    scale_floor: float  # the least scale of the drift, in units of growth_scale
-    response: Response
+    scale_floor: float  # the least scale of the noise, in units of growth_scale
+    family: Family
     parts: tuple[UnitPart, ...]  # the factors come last
     groups: tuple[str, ...]
     run_in: int = 0  # the steps after a break that only supply lags
@@ -95,7 +94,7 @@ class Equation:
         for index in self.of_kind(OwnPast):
             curves, taps = self.pieces(draws, index)
             sizes = self.growth_scale * curves @ self.over_time(self.basis.values)
-            own = np.einsum("df,dfs->ds", sizes, taps[..., self.response.first_lag :])
+            own = np.einsum("df,dfs->ds", sizes, taps[..., self.family.first_lag :])
             weights = weights + own if weights.size else own
         return weights
 
@@ -106,9 +105,19 @@ class Equation:
         Their sum pulls on the level itself, and is taken out of them evenly.
         """
         weights = self.own_weights(draws)
-        if not self.response.carry or not weights.size:
+        if not self.family.carry or not weights.size:
             return weights
         return np.cumsum(weights - weights.mean(axis=1, keepdims=True), axis=1)[:, :-1]
+
+    @cached_property
+    def noise(self) -> NoiseModel:
+        return NoiseModel(self.error_model, self.basis, self.scale_floor)
+
+    @property
+    def shocks(self) -> list[Shocks]:
+        """The kinds that it has."""
+        kinds = {OF_ALL: self.error_model.shocks, OF_GROUPS: self.groups}
+        return [kind for kind, present in kinds.items() if present]
 
     @property
     def window(self) -> range:
@@ -149,7 +158,7 @@ class Equation:
         return {index: drivers[term.name] for index, term in self.of_kind(SecondDelay).items()}
 
     @cached_property
-    def family(self) -> Array:
+    def leader(self) -> Array:
         """For each term, the first that shares its delay, as a driver's modifiers do."""
         keys = {i: getattr(t, "driver", t.name) for i, t in self.of_kind(Driver).items()}
         heads = {key: index for index, key in reversed(keys.items())}
@@ -157,7 +166,7 @@ class Equation:
 
     def tied_to(self, index: int, amplitude: Array) -> list[int]:
         """The other terms that are present, and hold this one to their delay."""
-        kin = np.flatnonzero((self.family == self.family[index]) & (amplitude >= 0))
+        kin = np.flatnonzero((self.leader == self.leader[index]) & (amplitude >= 0))
         return [each for each in kin.tolist() if each != index]
 
     def is_needed(self, index: int, amplitude: Array) -> bool:
@@ -170,21 +179,22 @@ class Equation:
         here = {*units}
         pairs = (pair for term in links for pair in zip(term.units, term.neighbours, strict=True))
         lost = dict.fromkeys(other for unit, other in pairs if unit in here and other not in here)
-        note = (
+        if not lost:
+            return []
+        return [
             f"The neighbours {quoted(lost)} are not among the units, so the others stand for them."
-        )
-        return [note] * bool(lost)
+        ]
 
     def included(self, index: int, amplitude: Array) -> Array:
         """Whether a term counts as included at these amplitude numbers."""
-        return amplitude >= (self.selection.first_included if self.terms[index].selectable else 0)
+        return amplitude >= (self.sparsity.first_included if self.terms[index].selectable else 0)
 
     def basis_of(self, term: Term) -> TimeBasis:
-        """What reads a count's past stays constant, since forecasts would compound any drift.
+        """What reads a discrete past stays constant, since forecasts would compound any drift.
 
         So do neighbours that share shocks, which a curve that moves would follow.
         """
-        held = self.response.is_count and term.feeds_back
+        held = not self.family.additive and term.feeds_back
         held |= isinstance(term, NeighbourMean) and bool(self.of_kind(SharedShock))
         held |= self.constant_drivers and isinstance(term, Driver | SecondDelay)
         return self.basis.held if held else self.basis
@@ -197,12 +207,12 @@ class Equation:
     @property
     def units_differ(self) -> bool:
         """Whether a unit has anything of its own beside its noise."""
-        return bool(self.parts or self.drift.unit_effects or self.drift.reading_error)
+        return bool(self.parts or self.error_model.unit_effects or self.error_model.reading_error)
 
     @cached_property
     def varying(self) -> Array:
         """The terms whose effect may differ between units: the rows of a draw's `unit_effect`."""
-        return np.array(self.drivers * self.drift.unit_effects, dtype=int)
+        return np.array(self.drivers if self.error_model.unit_effects else [], dtype=int)
 
     def varied(self, draw: Parameters) -> Array:
         """For each term, whether its effect differs between units in this draw."""
@@ -215,46 +225,44 @@ class Equation:
         return np.repeat(np.arange(len(self.parts)), [part.width for part in self.parts])
 
     @cached_property
-    def part_of_trait(self) -> Array:
-        return np.repeat(np.arange(len(self.parts)), [part.traits for part in self.parts])
+    def part_of_mundlak(self) -> Array:
+        return np.repeat(np.arange(len(self.parts)), [part.mundlak for part in self.parts])
 
     @cached_property
     def fixed_functions(self) -> Array:
         """The unit parts' functions, but for the factors: time x function."""
         window = self.window
         values = [part.functions(window, np.array(window)) for part in self.parts]
-        return np.hstack([np.zeros((len(window), 0)), *values[: len(values) - self.drift.factors]])
+        return np.hstack(
+            [np.zeros((len(window), 0)), *values[: len(values) - self.error_model.factors]]
+        )
 
     def functions(self, draw: Parameters) -> Array:
         """The unit parts' functions in one draw: time x function."""
         return np.hstack([self.fixed_functions, draw.factor.T])
 
+    def has(self, unknown: str) -> bool:
+        """Whether its part is switched on."""
+        switch = UNKNOWNS[unknown].switch
+        return switch is None or bool(getattr(self.error_model, switch))
+
     def blank(self, units: int) -> Parameters:
-        """A draw with no term present, and every part of the drift at zero."""
-        times, terms, factors = len(self.window), len(self.terms), self.drift.factors
-        return Parameters(
-            option=np.zeros(terms, dtype=int),
-            amplitude=np.full(terms, -1),
-            kernel=np.zeros(terms, dtype=int),
-            coefficient=np.zeros((self.features[-1].stop, self.basis.size)),
-            departure=np.zeros(
-                (
-                    self.features[-1].stop,
-                    max(len(t.lags) * bool(len(t.delay.roots)) for t in self.terms),
-                )
-            ),
-            carried=np.zeros(max(term.delay.further for term in self.terms)),
-            shock=np.zeros(times),
-            unit_log_scale=np.zeros(units),
-            time_log_scale=np.zeros(self.basis.size),
-            unit_coefficient=np.zeros((units, len(self.part_of_function))),
-            trait_coefficient=np.zeros(len(self.part_of_trait)),
-            part_spread=np.zeros(len(self.parts)),
-            trait_spread=np.zeros(len(self.parts)),
-            factor=np.zeros((factors, times)),
-            factor_autocorrelation=np.zeros(factors),
-            group_shock=np.zeros((len(self.groups), times)),
-            unit_effect=np.zeros((len(self.varying), units)),
-            effect_spread=np.zeros(len(self.varying)),
-            reading=np.zeros((0, units)),
-        )
+        """A draw with no term present, and every part of Z at zero."""
+        delays = [term.delay for term in self.terms]
+        sizes = {
+            "unit": units,
+            "time": len(self.window),
+            "basis": self.basis.size,
+            "term": len(self.terms),
+            "feature": self.features[-1].stop,
+            "lag_number": max((len(each.lags) for each in delays if len(each.roots)), default=0),
+            "step_back": max(each.further for each in delays),
+            "covariate": len(self.varying),
+            "group": len(self.groups),
+            "part": len(self.parts),
+            "function": len(self.part_of_function),
+            "trait": len(self.part_of_mundlak),
+            "factor_number": self.error_model.factors,
+            "reading": 0,
+        }
+        return Parameters.blank(sizes)

@@ -21,23 +21,9 @@ from itertools import product
 import numpy as np
 
 from bayes_rded.arrays import Array
+from bayes_rded.model import priors
 
-_WIDTHS = (0.9, 1.5, 2.4, 3.9, 6.3, 10.0, 16.0)  # of bells: standard deviations, in steps
-_DECAYS = (0.15, 0.3, 0.45, 0.6, 0.72, 0.82, 0.9)  # the share left after each step
-_SINGLE, _BELL, _DECAY, _FREE = 0.45, 0.14, 0.06, 0.35  # prior probabilities
-_CARRIED = 0.5  # the prior probability that the own past carries an effect on
-# A gain is a power of the size of the unit's moves over a power of its driver's. Taking the units'
-# mean off those moves passes the large units' on to the small, so one gain leaves it in.
-_GROWTHS = {  # (the two powers, whether the mean is left in): the prior
-    (0, 0, False): 0.5,
-    (0.5, 0, False): 0.12,
-    (1, 0, False): 0.13,
-    (1.6, 0, False): 0.07,
-    (-0.4, 0, False): 0.04,
-    (1, 0.7, False): 0.08,
-    (1, 0, True): 0.06,
-}
-IN_PROPORTION = list(_GROWTHS).index((1, 0, False))
+IN_PROPORTION = list(priors.GAINS).index((1, 0, False))
 _LONG = 8  # lags, from which a process has a short reach to choose as well
 _NUGGET = 1e-3
 
@@ -90,12 +76,12 @@ class LagPrior:
         first = 1.0 * (lags == np.flatnonzero(weights)[0])
         fading = [kernel for kernel, outline in kernels if outline[-1] < outline[0]]
         kernels += [(kernel, first) for kernel in fading[:: 1 + (len(lags) >= _LONG)]]
-        outlines = [(outline, _FREE / len(kernels)) for _, outline in kernels]
+        outlines = [(outline, priors.FREE_SHAPE / len(kernels)) for _, outline in kernels]
         shapes, prior = map(np.array, zip(*_bells(lags), *_decays(lags), *outlines, strict=True))
         prior *= shapes @ weights / shapes.sum(axis=1)
         shapes = shapes * (weights > 0)
         covariances = [np.sqrt(np.outer(weights, weights)) * kernel for kernel, _ in kernels]
-        prior = np.append(_SINGLE * self.shape_prior, prior)
+        prior = np.append(priors.SINGLE_LAG * self.shape_prior, prior)
         return replace(
             self,
             spreads=shapes / shapes.sum(axis=1, keepdims=True).clip(1e-300),
@@ -106,8 +92,10 @@ class LagPrior:
     def with_growths(self, moves: Array, whole_moves: Array, driver_moves: Array) -> "LagPrior":
         """For units whose outcomes move by so much, without and with their mean's moves."""
         sizes = moves, whole_moves
-        gains = np.array([sizes[whole] ** up / driver_moves**down for up, down, whole in _GROWTHS])
-        prior = np.array([*_GROWTHS.values()])
+        gains = np.array(
+            [sizes[whole] ** up / driver_moves**down for up, down, whole in priors.GAINS]
+        )
+        prior = np.array([*priors.GAINS.values()])
         return replace(self, gains=gains / gains.mean(axis=1, keepdims=True), growth_prior=prior)
 
     def favoured(self, factor: float) -> "LagPrior":
@@ -136,7 +124,7 @@ class LagPrior:
     @cached_property
     def prior(self) -> Array:
         """Of each option."""
-        ways = [_CARRIED, 1 - _CARRIED] if self.further else [1.0]
+        ways = [priors.CARRIED_ON, 1 - priors.CARRIED_ON] if self.further else [1.0]
         return np.multiply.outer(np.outer(ways, self.growth_prior), self.shape_prior).ravel()
 
     @cached_property
@@ -212,10 +200,9 @@ class LagPrior:
         """The lag at the centre of each option's shape."""
         return self.lags[self.profiles.argmax(axis=1)]
 
-    @cached_property
-    def rebounds(self) -> Array:
-        """Whether each shape takes some of its effect back, as those of format 3 could."""
-        return self.profiles.min(axis=1) < 0
+    def total(self, taps: Array, options: Array) -> Array:
+        """The size of an effect with these options, from its `taps`: n x row x step."""
+        return taps.sum(axis=2)
 
     @cached_property
     def wide(self) -> Array:
@@ -254,17 +241,18 @@ def _correlation(lags: Array, order: int, reach: float, smooth: str) -> Array:
 
 def _bells(lags: Array) -> list[tuple[Array, float]]:
     """At any centre, on a grid that coarsens with the width: at most a third of the lags."""
-    widths, bells = [width for width in _WIDTHS if width <= len(lags) / 3] or [_WIDTHS[0]], []
+    longest, bells = max(len(lags) / 3, priors.BELL_WIDTHS[0]), []
+    widths = [width for width in priors.BELL_WIDTHS if width <= longest]
     for width in widths:
         centres = lags[:: int(np.ceil(width / 1.6))]
-        chance = _BELL / len(widths) / len(centres)
+        chance = priors.BELL / len(widths) / len(centres)
         bells += [(np.exp(-0.5 * ((lags - centre) / width) ** 2), chance) for centre in centres]
     return bells
 
 
 def _decays(lags: Array) -> list[tuple[Array, float]]:
-    shares = [share for share in _DECAYS if share / (1 - share) <= len(lags) / 2]
-    return [(share**lags, _DECAY / len(shares)) for share in shares]
+    shares = [share for share in priors.DECAY_SHARES if share / (1 - share) <= len(lags) / 2]
+    return [(share**lags, priors.DECAY / len(shares)) for share in shares]
 
 
 def _root(covariance: Array) -> Array:

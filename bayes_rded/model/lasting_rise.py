@@ -3,57 +3,57 @@
 import numpy as np
 
 from bayes_rded.arrays import Array
-from bayes_rded.model.count_feedback import as_read, settled_change
 from bayes_rded.model.equation import Equation
-from bayes_rded.model.response import pooled
+from bayes_rded.model.families.damping import Damping
 from bayes_rded.model.stepper import step_forward
+from bayes_rded.model.terms import pooled
 
-_SMALL = 1e-4  # a rise under which a count's own past is as good as linear
+_SMALL = 1e-4  # a rise under which a damped own past is as good as linear
 
 
 def after_rise(
-    equation: Equation, by_lag: Array, own: Array, horizon: int, shares: Array | None = None
+    equation: Equation, by_lag: Array, own: Array, horizon: int, damping: Damping | None = None
 ) -> Array:
     """`respond` to a lasting rise of 1, from a driver's and the own past's weights: draw x lag."""
-    rise = 1.0 if shares is None else _SMALL
+    rise = 1.0 if damping is None else _SMALL
     pushes = np.pad(by_lag, ((0, 0), (0, horizon))).cumsum(axis=1)[:, : horizon + 1]
-    return respond(equation, own[:, None], rise * pushes, shares) / rise
+    return respond(equation, own[:, None], rise * pushes, damping) / rise
 
 
-def respond(equation: Equation, own: Array, push: Array, shares: Array | None = None) -> Array:
+def respond(equation: Equation, own: Array, push: Array, damping: Damping | None = None) -> Array:
     """The change in the outcome (draw x step) that goes with this `push` (draw x step).
 
-    `own` is the own past's weights: draw x (step or 1) x s. A count's change is the mean over
-    units with these `shares` of `count_feedback`. Without them the own past is read as it stands.
+    `own` is the own past's weights: draw x (step or 1) x s. With `damping`, the change is the
+    mean over its units. Without it the own past is read as it stands.
     """
 
     def read(pasts: Array) -> Array:
-        assert shares is not None
-        pasts = as_read(pasts, shares)
+        assert damping is not None
+        pasts = damping.read(pasts)
         return pooled(pasts) if equation.pools_past else pasts
 
-    units, backs = 1 if shares is None else len(shares), own.shape[2]
+    units, backs = 1 if damping is None else len(damping.gains), own.shape[2]
     return step_forward(
-        equation.response,
+        equation.family,
         np.zeros((backs + 1, units)),
         np.broadcast_to(own, (*push.shape, backs)),
         np.broadcast_to(push[..., None], (*push.shape, units)),
-        read=None if shares is None else read,
+        read=None if damping is None else read,
     ).mean(axis=2)
 
 
-def limit(carried: Array, push: Array, shares: Array | None = None) -> Array:
+def limit(carried: Array, push: Array, damping: Damping | None = None) -> Array:
     """Where `respond` ends under a lasting `push` (draw), or NaN if it does not settle.
 
     `carried` is the share of each earlier outcome that the own past carries over: draw x lag.
     """
-    stable = _stable(carried * (1 if shares is None else shares.max()))
+    stable = _stable(carried * (1 if damping is None else damping.gains.max()))
     lasting, weight = np.where(stable, push, np.nan), carried.sum(axis=1)
     at = stable & (push != 0)
-    if shares is None:
+    if damping is None:
         lasting[at] /= 1 - weight[at]
     else:
-        lasting[at] = settled_change(push[at], weight[at], shares).mean(axis=1)
+        lasting[at] = damping.settled(push[at], weight[at]).mean(axis=1)
     return lasting
 
 

@@ -4,21 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_rded.arrays import Array
-from bayes_rded.data.gaps import fill_gaps, refuse_large_fills
-from bayes_rded.data.kinds import is_switch
+from bayes_rded.data.gaps import refuse_large_fills
 from bayes_rded.data.last_period import unfinished_notes
 from bayes_rded.data.neighbours import among
 from bayes_rded.data.panel import Panel
-from bayes_rded.data.phrases import count, quoted, some
-from bayes_rded.data.screening import odd_unit
+from bayes_rded.data.phrases import count, quoted
 from bayes_rded.errors import InputError, suggest
-from bayes_rded.model.derived_terms import SharedShock
 from bayes_rded.model.design import Design
+from bayes_rded.model.families import family_of
+from bayes_rded.model.inputs import Inputs, read_inputs
 from bayes_rded.model.layout import lay_out, needed_history, needed_run_in
-from bayes_rded.model.reports import NEIGHBOURS, TIMES, read_reports
-from bayes_rded.model.response import Response
-from bayes_rded.model.rows import LONGEST_BRIDGE
+from bayes_rded.model.layout_notes import layout_notes
 from bayes_rded.model.spec import Delay, ModelSpec
 from bayes_rded.model.terms import Driver
 from bayes_rded.model.window import (
@@ -95,7 +91,7 @@ def model_window(model: ModelSpec, panel: Panel, start: object, end: object) -> 
     the terms do not use them, so that models fitted with the same settings share their rows.
     """
     reach = _reach(model, panel, used_covariates(model, panel))
-    window = choose_window(panel, Response.of(panel), reach=reach, start=start, end=end)
+    window = choose_window(panel, family_of(panel), reach=reach, start=start, end=end)
     room = min(max(model.history + panel.cumulative, model.max_lag), window.stop - MIN_TIMES)
     return range(max(window.start, room), window.stop) if start is None else window
 
@@ -105,63 +101,56 @@ def prepare(
 ) -> tuple[Panel, Design, tuple[str, ...]]:
     """The units and covariates that are used, unfilled; their design; and notes on both."""
     model = settled(model, panel, start, end)
-    window, history = model_window(model, panel, start, end), needed_history(model, panel)
+    window = model_window(model, panel, start, end)
     choices = _lost_rows(model, panel, window) if start is None else []
     if model.neighbours is not None:
         links, remarks = among(model.neighbours, panel.units)
         model, choices = replace(model, neighbours=links), [*choices, *remarks]
-    panel = panel.select_covariates(used_covariates(model, panel))
-    run_in = needed_run_in(model, panel)
-    check_seasons(panel.grid, window, run_in)
-    usable = Response.of(panel).usable_rows(panel, window, history, run_in).any(axis=1)
-    if not usable.all():
-        units = np.array(panel.units, dtype=object)
-        note = (
-            f"Left out {count((~usable).sum(), 'unit')} with no row in the window that has "
-            f"{history} steps of history before it: {quoted(units[~usable])}."
-        )
-        _check_units(int(usable.sum()), f"{note} A smaller --history would keep more. ")
-        panel = replace(panel.select_units(units[usable]), notes=(*panel.notes, note))
+    panel = _usable_units(model, panel.select_covariates(used_covariates(model, panel)), window)
     reach = _reach(model, panel, panel.covariate_names)
     if gaps == "fill":
         refuse_large_fills(panel, window.start - reach, window[-1])
-    filled = filled_panel(panel, Response.of(panel), window, reach, gaps)
-    _check_units(len(filled.units), "")
-    design = Design.build(lay_out(model, filled, window), filled)
+    inputs = read_inputs(panel, family_of(panel), window, reach, gaps)
+    _check_units(len(inputs.panel.units), "")
+    design = lay_out(model, inputs, window)
     if left_out := _not_assessable(model, design):
         out = dict.fromkeys(left_out, Delay(kind="none"))
-        model = replace(
-            model,
-            covariates={**model.covariates, **out},
-            nonlinear=[name for name in model.nonlinear if name not in out],
-        )
-        filled = filled.select_covariates(used_covariates(model, filled))
-        filled = replace(filled, notes=(*filled.notes, *filter(None, left_out.values())))
-        design = Design.build(lay_out(model, filled, window), filled)
-    if filled.units != panel.units:
-        panel = panel.select_units(filled.units)
+        nonlinear = [name for name in model.nonlinear if name not in out]
+        model = replace(model, covariates={**model.covariates, **out}, nonlinear=nonlinear)
+        design = lay_out(model, inputs, window)
+    names = used_covariates(model, panel)
     notes = (
-        *filled.notes,
-        *unfinished_notes(panel, window[-1] + design.equation.response.lead),
+        *inputs.panel.notes,
+        *filter(None, left_out.values()),
+        *unfinished_notes(panel, window[-1] + inputs.family.lead),
         *choices,
-        *_row_notes(filled, design),
-        *_shock_notes(design),
-        *_group_notes(filled, window),
+        *layout_notes(inputs, design, names),
     )
-    return panel.select_covariates(filled.covariate_names), design, tuple(dict.fromkeys(notes))
+    if inputs.panel.units != panel.units:
+        panel = panel.select_units(inputs.panel.units)
+    return panel.select_covariates(names), design, tuple(dict.fromkeys(notes))
 
 
-def filled_panel(panel: Panel, response: Response, window: range, reach: int, gaps: str) -> Panel:
-    """Cut after the window's last outcome, then filled: later data never changes a fit."""
-    known = panel.until(window[-1] + response.lead)
-    return fill_gaps(known, gaps, first=window.start - reach, last=window[-1])
+def _usable_units(model: ModelSpec, panel: Panel, window: range) -> Panel:
+    history, run_in = needed_history(model, panel), needed_run_in(model, panel)
+    check_seasons(panel.grid, window, run_in)
+    usable = Inputs(panel, family_of(panel)).usable(window, history, run_in).any(axis=1)
+    if usable.all():
+        return panel
+    units = np.array(panel.units, dtype=object)
+    note = (
+        f"Left out {count((~usable).sum(), 'unit')} with no row in the window that has "
+        f"{history} steps of history before it: {quoted(units[~usable])}."
+    )
+    _check_units(int(usable.sum()), f"{note} A smaller --history (history=) would keep more. ")
+    return replace(panel.select_units(units[usable]), notes=(*panel.notes, note))
 
 
 def _reach(model: ModelSpec, panel: Panel, covariates: tuple[str, ...]) -> int:
     drivers = (
         model.delay_of(name).lags(model.max_lag)[-1] for name in (*covariates, *model.derived)
     )
-    return max([0, *model.own_lags(Response.of(panel).first_lag)[-1:], *drivers])
+    return max([0, *model.own_lags(family_of(panel).first_lag)[-1:], *drivers])
 
 
 def _not_assessable(model: ModelSpec, design: Design) -> dict[str, str]:
@@ -216,95 +205,3 @@ def _check_units(units: int, context: str) -> None:
             f"{context}Too few units: {units}. Effects are learnt by comparing units, so a fit "
             f"needs at least {MIN_UNITS}. Check that --unit names the right column, or add units."
         )
-
-
-def _row_notes(panel: Panel, design: Design) -> list[str]:
-    equation, notes = design.equation, list[str]()
-    rows = "increments" if equation.response.lead else "amounts"
-    rows = "counts" if equation.response.is_count else rows
-    possible = np.delete(design.observed, list(equation.idle), axis=0)
-    missing = int((~possible).sum())
-    if equation.response.is_count:
-        notes, aside = _report_notes(panel, equation.window)
-        missing -= int(np.delete(aside, list(equation.idle), axis=1).sum())
-    if missing:
-        notes.append(
-            f"Left {missing:,} of {possible.size:,} {rows} out of the likelihood, "
-            f"because {panel.response_name!r} is missing there or in the history before."
-        )
-    span = slice(max(equation.first - equation.history, 0), equation.window.stop)
-    bridged = int(equation.response.bridged(panel)[:, span].sum())
-    if bridged:
-        how = "Interpolated" if equation.response.lead else f"Took the last {rows[:-1]} for"
-        notes.append(
-            f"{how} {count(bridged, 'value')} of {panel.response_name!r}, in gaps of up to "
-            f"{LONGEST_BRIDGE} steps, for use as history only."
-        )
-    if equation.scale_floor > 0.1:
-        notes.append(
-            f"{2 * equation.scale_floor:.0%} of the {rows} repeat the one before exactly, as "
-            "sparse counts do. The model treats them as continuous, so its bands are approximate. "
-            'For numbers of events, use --response-kind count (response_kind="count").'
-        )
-    return notes
-
-
-def _shock_notes(design: Design) -> list[str]:
-    if not (terms := [*design.equation.of_kind(SharedShock).values()]):
-        return []
-    slope = terms[0].filters[0, 0] * design.equation.growth_scale
-    return [
-        f"Neighbours share shocks: a unit's error moves by {slope:.2f} with its neighbours' in the "
-        "same step. A shock that lasts looks like an effect at the first lag, so one of up to "
-        "about that size is not credited to them. Forecasts use it all the same."
-    ]
-
-
-def _report_notes(panel: Panel, window: range) -> tuple[list[str], Array]:
-    """On the doubtful counts in the window, and which were set aside (unit x time)."""
-    reports, notes, name = read_reports(panel), [], panel.response_name
-    given = np.diff(panel.response, prepend=np.nan) if panel.cumulative else panel.response
-    signs = f"over {TIMES} times any count within {NEIGHBOURS} steps, and since fallen back"
-    if panel.cumulative:
-        signs += ", or a standstill and its catching up"
-    smoothed = "Later rows read a smoothed count there as their history."
-    for marked, what, said, advice in (
-        (reports.falls, "fall", f"in the running total {name!r} out of the likelihood", smoothed),
-        (reports.backlogs, "count", f"in backlogs of {name!r} ({signs}) out of the fit", smoothed),
-        (
-            reports.suspects,
-            "count",
-            f"of {name!r} in the fit that may be backlogs of late reports ({signs})",
-            "If they are, --drop-backlogs (drop_backlogs=True) leaves them out.",
-        ),
-    ):
-        units, times = np.nonzero(marked[:, window])
-        times += window.start
-        cells = [
-            f"{given[unit, time]:.0f} for {panel.units[unit]!r} at {label}"
-            for unit, time, label in zip(units, times, panel.grid.labels(times), strict=True)
-        ]
-        if cells:
-            notes.append(f"Left {count(len(cells), what)} {said}: {some(cells, 3)}. {advice}")
-    return notes, (reports.falls | reports.backlogs)[:, window]
-
-
-def _group_notes(panel: Panel, window: range) -> list[str]:
-    """Covariates measured for groups of units, as a state's are for its counties."""
-    probe = np.random.default_rng(0).random(len(window))
-    courses = (panel.covariates[:, :, window.start : window.stop] * probe).sum(axis=2)
-    moving = np.ptp(panel.covariates[:, :, window.start : window.stop], axis=2).any(axis=1)
-    grouped = [
-        name
-        for name, course, moves, values in zip(
-            panel.covariate_names, courses, moving, panel.covariates, strict=True
-        )
-        if moves and 3 < 3 * len(np.unique(course)) <= len(course)
-        if odd_unit(values) is None and not is_switch(values)
-    ]
-    if not grouped or panel.groups:
-        return []
-    return [
-        f"Groups of units share the same series of {quoted(grouped)}. If they also share their "
-        "noise, bands are too narrow and inclusion too sure. Name the groups with --group (group=)."
-    ]

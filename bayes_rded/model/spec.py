@@ -39,6 +39,19 @@ class AutomaticPeriods(tuple[float, ...]):
     """Periods that were not given. It reads as none, and a fit of dated days takes a week."""
 
 
+class _Settings:
+    """Two are equal only if they also leave the same settings to the fit."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def _key(self) -> tuple[tuple[Any, bool], ...]:
+        return tuple((v, isinstance(v, Automatic | AutomaticPeriods)) for v in vars(self).values())
+
+
 @dataclass(frozen=True, kw_only=True)
 class Delay:
     """How one covariate enters the equation, where that differs from the model's default.
@@ -113,8 +126,8 @@ class Delay:
         return range(self.min_lag, (max_lag if self.max_lag is None else self.max_lag) + 1)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Drift:
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Drift(_Settings):
     """The parts of the unexplained process Z. Switching one off can make the bands too narrow.
 
     Parameters
@@ -175,8 +188,8 @@ class Drift:
                 check_switch(part.name, getattr(self, part.name))
 
 
-@dataclass(frozen=True, kw_only=True)
-class ModelSpec:
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ModelSpec(_Settings):
     """A model's settings as plain data. `DelayModel` documents them, and adds the methods."""
 
     own_past: str = "distributed"

@@ -6,38 +6,36 @@ import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.model.design import Design
-from bayes_rded.model.response import Response, pooled
+from bayes_rded.model.families.base import Family
+from bayes_rded.model.terms import pooled
 
 Finish = Callable[[int, Array, Array], Array]
 Reader = Callable[[Array], Array]
-_CEILING = 10  # times the highest rate seen
 
 
 def ceiling(design: Design, states: Array | None = None) -> Array | float:
-    """The highest state that the equation reads: only a count has one.
+    """The highest state that the equation reads, if the family has one.
 
     A unit's known `states` (position x unit) raise its own, if they exceed the fit's.
     """
     equation = design.equation
-    if not equation.response.is_count:
-        return np.inf
     highest = equation.growth_centre + equation.growth_scale * design.growth.max()
     if states is not None:
-        highest = np.fmax(highest, np.fmax.reduce(states[equation.first :], axis=0))
-    return highest + np.log(_CEILING)
+        highest = np.fmax(
+            highest, np.fmax.reduce(states[equation.first :], axis=0, initial=-np.inf)
+        )
+    return highest + equation.family.headroom
 
 
 def reader(design: Design, states: Array | None = None) -> Reader | None:
-    """How a count's own past reads the states (... x s x unit): never above their `ceiling`."""
+    """How the own past reads the states (... x s x unit), unless that is as they are."""
     equation, highest = design.equation, ceiling(design, states)
-    if not equation.response.is_count:
-        return None
 
     def read(pasts: Array) -> Array:
         pasts = np.minimum(pasts, highest)
         return pooled(pasts) if equation.pools_past else pasts
 
-    return read
+    return read if equation.pools_past or np.isfinite(highest).any() else None
 
 
 def carried(weights: Array, states: Array, positions: range, read: Reader | None) -> Array:
@@ -47,7 +45,7 @@ def carried(weights: Array, states: Array, positions: range, read: Reader | None
 
 
 def step_forward(
-    response: Response,
+    family: Family,
     opening: Array,
     weights: Array,
     forcing: Array,
@@ -73,5 +71,5 @@ def step_forward(
             outcome = finish(step, outcome, states[:, :row]) if finish else outcome
             lost = np.copysign(np.inf, states[:, row - 1])
             outcomes[:, step] = outcome = np.where(np.isfinite(outcome), outcome, lost)
-            states[:, row] = states[:, row - 1] + outcome if response.carry else outcome
+            states[:, row] = states[:, row - 1] + outcome if family.carry else outcome
     return outcomes

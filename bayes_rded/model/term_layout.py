@@ -10,11 +10,13 @@ from scipy.linalg import eigh
 from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
 from bayes_rded.errors import InputError
-from bayes_rded.model.curves import lag_basis, lag_bins, lag_means, natural_spline
+from bayes_rded.model import priors
+from bayes_rded.model.bridges import held_back
+from bayes_rded.model.curves import lag_basis, lag_bins, natural_spline
 from bayes_rded.model.derived_terms import Modifier, Neighbours
+from bayes_rded.model.families.base import Family
+from bayes_rded.model.inputs import Inputs
 from bayes_rded.model.lag_prior import LagPrior
-from bayes_rded.model.response import Response
-from bayes_rded.model.rows import held_back
 from bayes_rded.model.spec import FREE_LAGS, NEIGHBOURS, Automatic, Delay, ModelSpec
 from bayes_rded.model.terms import (
     CategoryDriver,
@@ -24,33 +26,36 @@ from bayes_rded.model.terms import (
     OwnPast,
     PooledPast,
     SecondDelay,
-    covariate,
 )
 
 _KNOTS = (0.005, 0.08, 0.27, 0.5, 0.73, 0.92, 0.995)  # quantiles of a nonlinear driver
 _SHOWN = (0.01, 0.99)  # quantiles of a modifier, between which its effect is reported
 ROUNDING = 1e-13  # an sd this small beside the values themselves is rounding error
-# The sizes of the share of an amount that the next carries over. Among the other terms' amplitudes
-# it would seldom be so large, and persistence would be put down to the noise instead.
-_CARRIED = (0.3, 0.8)
 _STILLEST = 0.3  # keeps a unit whose driver hardly moves from setting the mean effect
 Kind = TypeVar("Kind", bound=Lagged)
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class Modelled:
     """The rows that are modelled."""
 
-    panel: Panel
-    response: Response
+    inputs: Inputs
     window: range
     observed: Array  # unit x time
     quiet: bool
 
+    @property
+    def panel(self) -> Panel:
+        return self.inputs.panel
+
+    @property
+    def family(self) -> Family:
+        return self.inputs.family
+
     @cached_property
     def outcomes(self) -> Array:
         """NaN where they are not modelled."""
-        return np.where(self.observed, self.response.outcomes(self.panel)[:, self.window], np.nan)
+        return np.where(self.observed, self.inputs.outcomes[:, self.window], np.nan)
 
     @cached_property
     def weights(self) -> Array:
@@ -77,45 +82,45 @@ def _distributed(lags: range, functions: Array) -> dict[str, Any]:
     return {"filters": filters, "delay": LagPrior.single(lags[:1]), "distributed": True}
 
 
-def _standardised(term: Kind, rows: Rows) -> Kind:
+def _standardised(term: Kind, rows: Modelled) -> Kind:
     """The term with its features' total mean square, over the rows and lags, set to 1."""
-    squares = np.sum(term.series(rows.panel, rows.response, rows.window) ** 2, axis=1)
+    squares = np.sum(term.series(rows.inputs, rows.window) ** 2, axis=1)
     used, squares = rows.observed.T, squares[term.delay.further :]
     size = np.sqrt(
         np.mean([squares[o : o + len(used)][used].mean() for o in range(len(term.lags))])
     )
-    values = term.channels(term.source(rows.panel, rows.response)[..., : rows.window.stop])
+    values = term.channels(term.source(rows.inputs)[..., : rows.window.stop])
     if size <= ROUNDING * np.nanmax(np.abs(values)):
         return replace(term, filters=np.zeros_like(term.filters))
     return replace(term, filters=term.filters / size)
 
 
-def own_terms(model: ModelSpec, rows: Rows, amplitudes: Array, scale: float) -> list[OwnPast]:
+def own_terms(model: ModelSpec, rows: Modelled, amplitudes: Array, scale: float) -> list[OwnPast]:
     """The own past, centred on a line that a forecast can extend: for an amount, a flat one."""
-    response, window = rows.response, rows.window
-    lags = model.own_lags(response.first_lag)
+    family, window = rows.family, rows.window
+    lags = model.own_lags(family.first_lag)
     if not lags:
         return []
-    past, first = response.state(rows.panel)[:, response.first_lag :], window.start - lags[-1]
-    units, steps = np.nonzero(np.isfinite(past[:, first : window.stop - response.first_lag]))
+    past, first = rows.inputs.state[:, family.first_lag :], window.start - lags[-1]
+    units, steps = np.nonzero(np.isfinite(past[:, first : window.stop - family.first_lag]))
     line = np.polynomial.Polynomial.fit(
-        steps + first, past[units, steps + first], response.carry, w=np.sqrt(rows.weights[units])
+        steps + first, past[units, steps + first], family.carry, w=np.sqrt(rows.weights[units])
     )
     centre = line(np.arange(window.stop))[None]
-    kind = PooledPast if response.is_count and model.own_past == "distributed" else OwnPast
+    kind = PooledPast if family.pools and model.own_past == "distributed" else OwnPast
     terms = [
         _standardised(
             kind(name=rows.panel.response_name, amplitudes=amplitudes, centre=centre, **each), rows
         )
-        for each in _own_parts(model, response, lags)
+        for each in _own_parts(model, family, lags)
     ]
-    if model.steady and response.kind == "amount":
+    if model.steady and family.kind == "amount":
         weight = abs(terms[0].filters.sum()) * scale  # of the last amount, at an amplitude of 1
-        terms[0] = replace(terms[0], amplitudes=np.array(_CARRIED) / (weight or 1))
+        terms[0] = replace(terms[0], amplitudes=np.array(priors.LAST_AMOUNT) / (weight or 1))
     return terms
 
 
-def _own_parts(model: ModelSpec, response: Response, lags: range) -> list[dict[str, Any]]:
+def _own_parts(model: ModelSpec, family: Family, lags: range) -> list[dict[str, Any]]:
     """The fields of each term of the own past.
 
     A free surface is the latest state, and a Gaussian process over the lags of the other outcomes.
@@ -123,14 +128,13 @@ def _own_parts(model: ModelSpec, response: Response, lags: range) -> list[dict[s
     """
     if model.own_past != "distributed":
         return [_single(lags)]
-    if response.is_count or not model.free_surface:
-        basis = lag_means if response.is_count else lag_basis if response.carry else lag_bins
-        whole = _distributed(lags, basis(len(lags), model.lag_basis_size))
+    if not (family.additive and model.free_surface):
+        whole = _distributed(lags, family.lag_functions(len(lags), model.lag_basis_size))
         return [whole | {"filters": weights[None]} for weights in whole["filters"]]
     states = np.eye(len(lags))
     latest, outcomes = (
         _distributed(lags, states[:1]),
-        -np.diff(states, axis=0) if response.carry else states[1:],
+        -np.diff(states, axis=0) if family.carry else states[1:],
     )
     size = FREE_LAGS if isinstance(model.lag_basis_size, Automatic) else model.lag_basis_size - 1
     if not min(size, len(outcomes)):
@@ -147,32 +151,28 @@ def _moves(values: Array, *, whole: bool = False) -> Array:
     return (moves / moves.mean()).filled(1).clip(1e-3)
 
 
-def _lag_prior(model: ModelSpec, name: str, rows: Rows) -> LagPrior:
+def _lag_prior(model: ModelSpec, name: str, rows: Modelled) -> LagPrior:
     """A discrete driver's, which its modifiers share."""
     name = model.modifiers.get(name, (name,))[0]
     given = model.delay_of(name)
     delay = LagPrior.single(given.lags(model.max_lag), given.lag_prior)
     modifiers = [by for driver, by in model.modifiers.values() if driver == name]
-    own = model.own_lags(rows.response.first_lag)
+    own = model.own_lags(rows.family.first_lag)
     if model.spread:  # a bent effect has its second delay instead of free shapes
         delay = delay.with_spreads(model.smooth, free=name not in (*model.nonlinear, NEIGHBOURS))
     feeds_back = name in model.derived or rows.panel.response_name in modifiers
-    if (
-        model.rebound
-        and own
-        and given.kind == "discrete"
-        and not (feeds_back or rows.response.is_count)
-    ):
+    linear = rows.family.additive
+    if model.rebound and own and given.kind == "discrete" and linear and not feeds_back:
         delay = replace(delay, further=own[-1])
     straight = name not in (*model.nonlinear, *rows.panel.levels, *model.derived)
-    if model.drift.unit_effects and straight and not (modifiers or rows.response.is_count):
-        values = covariate(rows.panel, name)[:, : rows.window.stop]
+    if model.drift.unit_effects and straight and linear and not modifiers:
+        values = rows.inputs.column(name)[:, : rows.window.stop]
         sizes = _moves(rows.outcomes), _moves(rows.outcomes, whole=True)
         delay = delay.with_growths(*sizes, _moves(values) + _STILLEST)
     return delay
 
 
-def driver_term(model: ModelSpec, name: str, rows: Rows, amplitudes: Array) -> Driver:
+def driver_term(model: ModelSpec, name: str, rows: Modelled, amplitudes: Array) -> Driver:
     """A driver, centred across units at each time: what all units share cannot become an effect.
 
     One that the model names as shared is centred on its overall mean instead. So is one that reads
@@ -196,12 +196,12 @@ def driver_term(model: ModelSpec, name: str, rows: Rows, amplitudes: Array) -> D
         units, neighbours, sizes = zip(*model.neighbours, strict=True)
         term = Neighbours(**settings, units=units, neighbours=neighbours, weights=np.array(sizes))
     elif name in rows.panel.levels:
-        term = _category_driver(settings, covariate(rows.panel, name)[:, read])
+        term = _category_driver(settings, rows.inputs.column(name)[:, read])
     elif name in model.nonlinear:
-        term = _curved_driver(settings, covariate(rows.panel, name)[:, read])
+        term = _curved_driver(settings, rows.inputs.column(name)[:, read])
     else:
         term = Driver(**settings)
-    channels = term.channels(term.source(rows.panel, rows.response)[..., : window.stop])
+    channels = term.channels(term.source(rows.inputs)[..., : window.stop])
     weights = np.isfinite(channels) * rows.weights[:, None]
     with np.errstate(invalid="ignore"):  # no lag reaches a time without any value
         centre = np.nansum(channels * weights, axis=1) / weights.sum(axis=1)
@@ -222,14 +222,14 @@ def _still(channels: Array, centre: Array) -> tuple[int, ...]:
     return tuple((1 + np.flatnonzero(still)).tolist())
 
 
-def _usual_share(term: Driver, rows: Rows) -> float:
+def _usual_share(term: Driver, rows: Modelled) -> float:
     """So much of the units' means that what is left is no larger than their moves about them.
 
     With none taken off, a covariate that differs mostly between units could enter through their own
     effects, as a second set of baselines. With all taken off, a comparison between units would
     count as fresh evidence on the common effect, though it rests on the same own effects.
     """
-    values = term.series(rows.panel, rows.response, rows.window)[term.delay.further :, 0]
+    values = term.series(rows.inputs, rows.window)[term.delay.further :, 0]
     within, between = values.var(axis=0).mean(), np.mean(values.mean(axis=0) ** 2)
     return 1 - float(np.sqrt(within / between)) if between > within else 0.0
 
@@ -239,15 +239,17 @@ def second_delay(first: CurvedDriver, amplitudes: Array) -> SecondDelay:
     return replace(SecondDelay(**own), selectable=False, amplitudes=amplitudes)
 
 
-def _modifier(settings: dict[str, Any], rows: Rows, read: Array, driver: str, by: str) -> Modifier:
+def _modifier(
+    settings: dict[str, Any], rows: Modelled, read: Array, driver: str, by: str
+) -> Modifier:
     panel, labels = rows.panel, rows.panel.levels.get(by, ())
     if by == panel.response_name:
-        kind, values = "response", rows.response.state(panel)[:, read]
+        kind, values = "response", rows.inputs.state[:, read]
     elif by == panel.group_name:
         names, values = np.unique(panel.groups, return_inverse=True)
         kind, labels = "group", tuple(names.tolist())
     else:
-        kind, values = "covariate", covariate(panel, by)[:, read]
+        kind, values = "covariate", rows.inputs.column(by)[:, read]
     values = values[np.isfinite(values)]
     means, seen = (
         values.mean()[None],
@@ -269,7 +271,7 @@ def _modifier(settings: dict[str, Any], rows: Rows, read: Array, driver: str, by
         driver=driver,
         by=by,
         source_kind=kind,
-        driver_mean=float(covariate(panel, driver)[:, read].mean()),
+        driver_mean=float(rows.inputs.column(driver)[:, read].mean()),
         means=means,
         seen=np.arange(len(seen)) if kind == "group" else seen,
         labels=labels,

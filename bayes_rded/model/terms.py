@@ -8,19 +8,31 @@ each feature has its own.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
+from bayes_rded.model.bridges import held_back
 from bayes_rded.model.curves import harmonics, natural_spline
+from bayes_rded.model.inputs import Inputs
 from bayes_rded.model.lag_prior import LagPrior
-from bayes_rded.model.response import Response, pooled
-from bayes_rded.model.rows import held_back
+from bayes_rded.model.parts.unknowns import unknown
 
 Reader = Callable[[Mapping[str, Array], Array], Array]
+
+
+@dataclass(eq=False)
+class TermUnknowns:
+    # Indices into a term's delays, its amplitudes and the basis's kernels. While it is absent, the
+    # amplitude is -1, the other two follow their priors, and its coefficients are zero.
+    option: Array = unknown("term", blank=0)
+    amplitude: Array = unknown("term", blank=-1)
+    kernel: Array = unknown("term", blank=0, saved_as="shape")
+    coefficient: Array = unknown("feature", "basis")
+    departure: Array = unknown("feature", "lag_number")  # of a free shape
+    carried: Array = unknown("step_back")  # the own past's weights, as an effect undoes them
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,7 +80,7 @@ class Term:
         """How many steps back it can look. Before a series begins, its first value is held."""
         return self.longest + self.delay.further
 
-    def series(self, panel: Panel, response: Response, window: range) -> Array:
+    def series(self, inputs: Inputs, window: range) -> Array:
         """The features over the window and the lags before it: position x feature x unit."""
         raise NotImplementedError
 
@@ -101,8 +113,8 @@ class Cycle(Term):
             return np.ones((len(positions), 1))
         return harmonics(self.period, self.width, positions) * self.filters[:, 0]
 
-    def series(self, panel: Panel, response: Response, window: range) -> Array:
-        return np.repeat(self.course(np.array(window))[..., None], len(panel.units), axis=2)
+    def series(self, inputs: Inputs, window: range) -> Array:
+        return np.repeat(self.course(np.array(window))[..., None], len(inputs.panel.units), axis=2)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -137,23 +149,23 @@ class Lagged(Term):
         rows = channels[np.arange(taps.shape[1]) % len(channels)]
         return (rows @ taps.transpose(1, 2, 0)).T
 
-    def source(self, panel: Panel, response: Response) -> Array:
+    def source(self, inputs: Inputs) -> Array:
         """What it reads, on the model's scale. The last axes are unit x position."""
-        states, length = np.zeros(0), panel.response.shape[1]
-        columns = {name: covariate(panel, name).T for name in self.columns}
+        states, length = np.zeros(0), inputs.panel.response.shape[1]
+        columns = {name: inputs.column(name).T for name in self.columns}
         if self.feeds_back:
-            states = response.state(panel).T
+            states = inputs.state.T
             columns = {n: v.take(range(len(states)), 0, mode="clip") for n, v in columns.items()}
         if self.delay.further:  # those lags read rows that no rule on gaps has seen
             columns = {name: held_back(values) for name, values in columns.items()}
-        return self.reader(panel, response)(columns, states).swapaxes(-1, -2)[..., :length]
+        return self.reader(inputs)(columns, states).swapaxes(-1, -2)[..., :length]
 
     @property
     def columns(self) -> tuple[str, ...]:
         """The covariates that it reads."""
         return (self.name,)
 
-    def reader(self, panel: Panel, response: Response) -> Reader:
+    def reader(self, inputs: Inputs) -> Reader:
         """Makes the `source` of the panel's units, from any paths of its `columns` and states.
 
         All end in the axes position x unit.
@@ -168,8 +180,8 @@ class Lagged(Term):
         """Whether the median of some `paths` (draw x ...) lies where the fit has not learnt it."""
         return False
 
-    def series(self, panel: Panel, response: Response, window: range) -> Array:
-        channels = self.channels(self.source(panel, response)[..., : window.stop])
+    def series(self, inputs: Inputs, window: range) -> Array:
+        channels = self.channels(self.source(inputs)[..., : window.stop])
         centred = channels - self.centre_at(np.arange(window.stop))[:, None]
         return np.nan_to_num(self.filtered(centred, window), copy=False)
 
@@ -203,8 +215,8 @@ class OwnPast(Lagged):
     def feeds_back(self) -> bool:
         return True
 
-    def source(self, panel: Panel, response: Response) -> Array:
-        return response.state(panel)[:, response.first_lag :]
+    def source(self, inputs: Inputs) -> Array:
+        return inputs.state[:, inputs.family.first_lag :]
 
     def centre_at(self, positions: Array) -> Array:
         """A straight line, which goes on past the window."""
@@ -264,8 +276,6 @@ class SecondDelay(Curved):
     Together they let high values act sooner or later than low ones.
     """
 
-    prior: ClassVar[float] = 0.2  # its odds are prior / (1 - prior)
-
     @property
     def optional(self) -> bool:
         return True
@@ -309,7 +319,11 @@ class CategoryDriver(Driver):
         return self.codes, [panel.levels[self.name][int(code)] for code in self.codes]
 
 
-def covariate(panel: Panel, name: str) -> Array:
-    """A covariate (unit x position), in logarithms if the panel says so."""
-    values = panel.covariates[panel.covariate_names.index(name)]
-    return np.log(values) if name in panel.logged else values
+def pooled(pasts: Array) -> Array:
+    """Log rates (... x lag x unit, the latest first) as a `PooledPast` reads them.
+
+    The mean of the first n of the result is the logarithm of the mean of the first n rates. So
+    equal weights on recent lags read smoothed counts, which a single zero hardly moves.
+    """
+    steps = np.arange(1, pasts.shape[-2] + 1)[:, None]
+    return np.diff(steps * np.log(np.exp(pasts).cumsum(axis=-2) / steps), axis=-2, prepend=0)

@@ -9,13 +9,14 @@ from bayes_rded.data.calendars.gathering import advice
 from bayes_rded.data.calendars.grid import TimeGrid
 from bayes_rded.data.panel import Panel
 from bayes_rded.errors import InputError
-from bayes_rded.model.response import Response
-from bayes_rded.model.spec import Automatic, ModelSpec
+from bayes_rded.model.families import Family, family_of
+from bayes_rded.model.spec import Automatic, Drift, ModelSpec
 
 Model = TypeVar("Model", bound=ModelSpec)
+Settings = TypeVar("Settings", bound=ModelSpec | Drift)
 MIN_TIMES, _SEASON_TIMES = 2, 5
 _FACTOR_TIMES = 6  # in the window, for each latent factor
-# The default max_lag and history, where they are not those of daily data.
+# The default max_lag and history for long steps. Days and undated steps have the `ModelSpec`'s.
 _USUAL = {"week": (13, 8), "month": (12, 12), "quarter": (4, 4), "year": (3, 3)}
 
 
@@ -24,22 +25,23 @@ def with_defaults(model: Model, step_name: str, room: int) -> Model:
     max_lag, history = _USUAL.get(step_name, (ModelSpec.max_lag, ModelSpec.history))
     least = max((delay.min_lag for delay in model.covariates.values()), default=0)
     chosen = {"max_lag": max(min(max_lag, room), least), "history": min(history, room)}
-    left_open: dict[str, Any] = {
-        name: int(steps)
-        for name, steps in chosen.items()
-        if isinstance(getattr(model, name), Automatic)
-    }
-    return replace(model, **left_open)
+    return _chosen(model, chosen)
 
 
 def sized_to(model: Model, times: int) -> Model:
     """The model with the basis and the factors that it left open, for a window of so many times."""
-    basis_size, factors = model.basis_size, model.drift.factors
-    if isinstance(basis_size, Automatic):
-        basis_size = min(int(basis_size), max(times, 4))
-    if isinstance(factors, Automatic):
-        factors = min(int(factors), times // _FACTOR_TIMES)
-    return replace(model, basis_size=basis_size, drift=replace(model.drift, factors=factors))
+    drift = _chosen(model.drift, {"factors": min(Drift.factors, times // _FACTOR_TIMES)})
+    sizes = {"basis_size": min(ModelSpec.basis_size, max(times, 4))}
+    return _chosen(replace(model, drift=drift), sizes)
+
+
+def _chosen(settings: Settings, values: dict[str, int]) -> Settings:
+    """With these values where it left them open. One that reads as its value stays as it is."""
+    left_open = {name for name in values if isinstance(getattr(settings, name), Automatic)}
+    changes: dict[str, Any] = {
+        n: int(values[n]) for n in left_open if values[n] != getattr(settings, n)
+    }
+    return replace(settings, **changes)
 
 
 def room_for_lags(panel: Panel, start: object, end: object) -> int:
@@ -52,7 +54,7 @@ def room_for_lags(panel: Panel, start: object, end: object) -> int:
         return room if start is None else min(room, max(panel.grid.position(start), 1))
     if start is not None:
         return max(panel.grid.position(start), 1)
-    seen = np.flatnonzero(np.isfinite(Response.of(panel).outcomes(panel)).any(axis=0))
+    seen = np.flatnonzero(np.isfinite(family_of(panel).outcomes(panel)).any(axis=0))
     last = seen.max(initial=0) if end is None else panel.grid.position(end)
     return max(min(int(last + 1) // 3, int(last + 1) - MIN_TIMES), 0)
 
@@ -69,15 +71,15 @@ def check_seasons(grid: TimeGrid, window: range, run_in: int) -> None:
 
 
 def choose_window(
-    panel: Panel, response: Response, *, reach: int, start: object = None, end: object = None
+    panel: Panel, family: Family, *, reach: int, start: object = None, end: object = None
 ) -> range:
     """Grid positions of the modelled outcomes, looking `reach` steps back.
 
     Without `start` or `end`, the window runs as far as the response does.
     """
     grid = panel.grid
-    growing = np.flatnonzero(np.isfinite(response.outcomes(panel)).any(axis=0))
-    what = f"{'the growth of ' * response.lead}{panel.response_name!r}"
+    growing = np.flatnonzero(np.isfinite(family.outcomes(panel)).any(axis=0))
+    what = f"{'the growth of ' * family.lead}{panel.response_name!r}"
     if len(growing) < MIN_TIMES:
         raise InputError(
             f"Too few times: {what} is seen at {len(growing)}, and a fit needs {MIN_TIMES}. "
@@ -97,7 +99,7 @@ def choose_window(
         if given is not None and not earliest <= position <= latest:
             raise InputError(
                 f"--{flag} {label(position)} is outside the data. "
-                + "Growth at a time needs the next time too. " * response.lead
+                + "Growth at a time needs the next time too. " * family.lead
                 + f"Choose it between {label(earliest)} and {label(latest)}."
             )
     if start is not None and first < reach:
@@ -117,6 +119,6 @@ def choose_window(
     advised = min(fits, (last + 1) // 4)
     raise InputError(
         f"The series are too short for lags and history of {reach} steps: they have "
-        f"{last + 1 + response.lead} times, so at most {fits} fits. "
+        f"{last + 1 + family.lead} times, so at most {fits} fits. "
         f"Try --max-lag {advised} --history {advised}."
     )

@@ -7,7 +7,7 @@ from bayes_rded.arrays import Array
 from bayes_rded.plots import style
 from bayes_rded.plots.choosing import Names, named
 from bayes_rded.posterior.result import Posterior
-from bayes_rded.posterior.switches import switch_of
+from bayes_rded.posterior.summaries.switches import switch_of
 
 _NAMED, _MOST_SWITCHES = 60, 4  # units whose names fit; panels by default
 _COLOURS = LinearSegmentedColormap.from_list("switch", ["#E6E6E6", style.BLUE])

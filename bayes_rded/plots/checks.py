@@ -14,9 +14,9 @@ from bayes_rded.dynamics.replicates import posterior_predictive
 from bayes_rded.errors import FitWarning
 from bayes_rded.plots import style
 from bayes_rded.plots.choosing import Names, choose_units, observed_growth
-from bayes_rded.posterior import prediction
-from bayes_rded.posterior.result import Posterior, filled, with_draws
-from bayes_rded.posterior.wording import Words
+from bayes_rded.posterior.predictive import prediction
+from bayes_rded.posterior.result import Posterior, with_draws
+from bayes_rded.posterior.sentences.words import Words
 
 _UNSEEN = 0.15  # a size of reading errors that would widen a band by a few percent
 _CHECKED = 150  # units in a predictive check
@@ -162,7 +162,7 @@ def predictive_check(
 def _of_units(fit: Posterior, names: list[str]) -> Posterior:
     """The same posterior for some of the units, with their gaps filled as they were in the fit."""
     units = pd.Index(fit.panel.units).get_indexer(names)
-    return with_draws(fit, lambda d: d.of_units(units), panel=filled(fit).select_units(names))
+    return with_draws(fit, lambda d: d.of_units(units), panel=fit.inputs.panel.select_units(names))
 
 
 def _quantiles(values: Array, shares: Array) -> Array:

@@ -51,7 +51,7 @@ def leading_drivers(drivers: pd.DataFrame) -> tuple[list[str], str]:
 
 def observed_growth(fit: Posterior) -> pd.DataFrame:
     """The increments, amounts or counts as unit x time over the window, NaN where unobserved."""
-    growth = fit.equation.response.seen(fit.panel)[:, fit.equation.window]
+    growth = fit.equation.family.seen(fit.panel)[:, fit.equation.window]
     return pd.DataFrame(growth, index=list(fit.panel.units), columns=fit.times)
 
 

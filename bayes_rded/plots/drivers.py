@@ -9,11 +9,11 @@ from bayes_rded.arrays import Array
 from bayes_rded.model.terms import Term
 from bayes_rded.plots import style
 from bayes_rded.plots.choosing import MOST_PANELS, Names, chosen_drivers, leading_drivers, named
-from bayes_rded.posterior import tables
-from bayes_rded.posterior.delays import has_second_delay
 from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior
-from bayes_rded.posterior.wording import Words
+from bayes_rded.posterior.sentences.words import Words
+from bayes_rded.posterior.summaries import tables
+from bayes_rded.posterior.summaries.delays import has_second_delay
 
 _SURE = 0.9
 _INCLUSION = "Inclusion: the probability that a driver matters; grey if below 50%."

@@ -12,16 +12,22 @@ from bayes_rded.model.terms import Driver, Term
 from bayes_rded.plots import headlines
 from bayes_rded.plots.drivers import effect_curves
 from bayes_rded.plots.style import percent
-from bayes_rded.posterior import tables
-from bayes_rded.posterior.absences import absences
 from bayes_rded.posterior.bands import BAND_DRAWS
-from bayes_rded.posterior.delays import delay_profile, has_rebound, has_second_delay, is_undone
-from bayes_rded.posterior.dependence import delays_by_side, modified_sizes
 from bayes_rded.posterior.effects import effects_of
+from bayes_rded.posterior.older_fits import has_rebound
 from bayes_rded.posterior.result import Posterior, failures
-from bayes_rded.posterior.robustness import under_other_models
-from bayes_rded.posterior.sizes import effect_sizes, sd_of_unit_effects, units_differ
-from bayes_rded.posterior.wording import Words, number
+from bayes_rded.posterior.sentences.absences import absences
+from bayes_rded.posterior.sentences.dependence import delays_by_side, modified_sizes
+from bayes_rded.posterior.sentences.robustness import under_other_models
+from bayes_rded.posterior.sentences.sizes import effect_sizes, sd_of_unit_effects, units_differ
+from bayes_rded.posterior.sentences.words import Words, number
+from bayes_rded.posterior.summaries import tables
+from bayes_rded.posterior.summaries.delays import (
+    delay_profile,
+    has_second_delay,
+    is_undone,
+    option_probabilities,
+)
 
 MOST_FINDINGS = 8
 _SURE, _MOST, _LIKELY, _UNLIKELY = 0.95, 0.9, 0.5, 0.2
@@ -156,7 +162,7 @@ def _direction(fit: Posterior, term: Term, row: pd.Series) -> str:
         opening = f"When {words.name} has been high among a unit's neighbours"
     elif term.name in fit.model.shared:
         opening = f"When {name} is higher"
-    elif fit.equation.drift.baseline:
+    elif fit.equation.error_model.baseline:
         opening = f"When {name} is unusually high for a unit, beside the others"
     up, down = row["probability_positive"], row["probability_negative"]
     if row["lower"] <= 0 <= row["upper"] and max(up, down) <= _SURE * (up + down):
@@ -212,7 +218,7 @@ def _carrying(fit: Posterior, term: Term) -> list[str]:
     effect = effects_of(fit.equation)[term.name]
     if is_undone(fit, effect):
         return ["The response's own past probably does not carry the difference further."]
-    if not has_rebound(fit, effect):
+    if not has_rebound(effect.term, option_probabilities(fit, effect)):
         return []
     return [
         f"The size above is that of the first {Words.of(fit).step}. It does not build up as the "

@@ -8,11 +8,16 @@ import pandas as pd
 
 from bayes_rded.data.phrases import count
 from bayes_rded.model.terms import Driver
-from bayes_rded.posterior.response import responses_of
 from bayes_rded.posterior.result import Posterior
-from bayes_rded.posterior.sizes import PER_CENT, goes_with, higher_or_lower, percent_reading
-from bayes_rded.posterior.switches import FEW, switch_of
-from bayes_rded.posterior.wording import Words
+from bayes_rded.posterior.sentences.sizes import (
+    PER_CENT,
+    goes_with,
+    higher_or_lower,
+    percent_reading,
+)
+from bayes_rded.posterior.sentences.words import Words
+from bayes_rded.posterior.summaries.response import responses_of
+from bayes_rded.posterior.summaries.switches import FEW, switch_of
 
 _LOGARITHM = re.compile(r"(log|ln)[_ .(]", re.IGNORECASE)
 _LARGEST_LOG = 50  # a column with larger values was scaled

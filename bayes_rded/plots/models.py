@@ -15,8 +15,8 @@ from bayes_rded.plots import style
 from bayes_rded.plots.choosing import Names, named
 from bayes_rded.plots.drivers import describe, effect_curves
 from bayes_rded.plots.futures import check_table
-from bayes_rded.posterior import tables
 from bayes_rded.posterior.result import Posterior
+from bayes_rded.posterior.summaries import tables
 
 if TYPE_CHECKING:  # it loads scikit-learn
     from bayes_rded.replication import Replication

@@ -5,10 +5,10 @@ from bayes_rded.model.derived_terms import Modifier
 from bayes_rded.plots import style
 from bayes_rded.plots.choosing import Names, named
 from bayes_rded.plots.drivers import describe
-from bayes_rded.posterior import tables
-from bayes_rded.posterior.modifiers import modifiers as modifier_table
 from bayes_rded.posterior.result import Posterior
-from bayes_rded.posterior.wording import Words, modifier_label
+from bayes_rded.posterior.sentences.words import Words, modifier_label
+from bayes_rded.posterior.summaries import tables
+from bayes_rded.posterior.summaries.modifiers import modifiers as modifier_table
 
 
 def modifiers(fit: Posterior, *, terms: Names = None, level: float = 0.9) -> Array:

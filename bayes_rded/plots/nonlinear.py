@@ -9,10 +9,10 @@ from bayes_rded.arrays import Array
 from bayes_rded.plots import style
 from bayes_rded.plots.choosing import Names, named
 from bayes_rded.plots.drivers import describe
-from bayes_rded.posterior import tables
-from bayes_rded.posterior.modifiers import shapes_by_lag
 from bayes_rded.posterior.result import Posterior
-from bayes_rded.posterior.wording import Words
+from bayes_rded.posterior.sentences.words import Words
+from bayes_rded.posterior.summaries import tables
+from bayes_rded.posterior.summaries.modifiers import shapes_by_lag
 
 _MOST_TERMS = 6
 

@@ -25,14 +25,14 @@ from bayes_rded.plots.adoption import adoption
 from bayes_rded.plots.modifiers import modifiers
 from bayes_rded.plots.responses import responses
 from bayes_rded.plots.robustness import robustness
-from bayes_rded.posterior import tables
-from bayes_rded.posterior.absences import absence
-from bayes_rded.posterior.delays import has_second_delay
 from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior, second_opinions, wrong_kind
-from bayes_rded.posterior.sizes import sd_of_unit_effects
-from bayes_rded.posterior.switches import switch_of
-from bayes_rded.posterior.wording import Words, number
+from bayes_rded.posterior.sentences.absences import absence
+from bayes_rded.posterior.sentences.sizes import sd_of_unit_effects
+from bayes_rded.posterior.sentences.words import Words, number
+from bayes_rded.posterior.summaries import tables
+from bayes_rded.posterior.summaries.delays import has_second_delay
+from bayes_rded.posterior.summaries.switches import switch_of
 from bayes_rded.version import __version__
 
 _MOST_DRIVER_SURFACES, _MOST_SWITCHES = 3, 2
@@ -123,7 +123,7 @@ def _figures(fit: Posterior) -> Iterator[tuple[str, Callable[[Posterior], Any]]]
     if fit.model.modifiers.keys() & {*drivers["covariate"]}:
         yield "modifiers", modifiers
     differ = [name for name in names if sd_of_unit_effects(fit, name, 0.5)]
-    if differ := ["intercept"] * fit.equation.drift.baseline + differ:
+    if differ := ["intercept"] * fit.equation.error_model.baseline + differ:
         yield "units", partial(units.unit_effects, terms=differ)
     if names:
         yield "contributions", units.contributions

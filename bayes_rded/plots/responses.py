@@ -9,13 +9,13 @@ from bayes_rded.arrays import Array
 from bayes_rded.plots import style
 from bayes_rded.plots.choosing import Names, chosen_drivers
 from bayes_rded.plots.drivers import standing
-from bayes_rded.posterior import tables
 from bayes_rded.posterior.effects import effects_of
-from bayes_rded.posterior.response import responses_of
 from bayes_rded.posterior.result import Posterior
-from bayes_rded.posterior.sizes import percent_reading
-from bayes_rded.posterior.switches import Switch, switch_of
-from bayes_rded.posterior.wording import Words
+from bayes_rded.posterior.sentences.sizes import percent_reading
+from bayes_rded.posterior.sentences.words import Words
+from bayes_rded.posterior.summaries import tables
+from bayes_rded.posterior.summaries.response import responses_of
+from bayes_rded.posterior.summaries.switches import Switch, switch_of
 
 _LEAST_STEPS, _LATER = 3, 1.5  # a figure runs on to so many times the longest lag
 _MOST_TICKS, _LARGEST_LOG = 9, 50

@@ -7,8 +7,8 @@ from bayes_rded.checks.variants import robustness as robustness_table
 from bayes_rded.plots import style
 from bayes_rded.plots.choosing import Names, named
 from bayes_rded.posterior.result import Posterior
-from bayes_rded.posterior.robustness import UNSETTLED
-from bayes_rded.posterior.wording import Words
+from bayes_rded.posterior.sentences.robustness import UNSETTLED
+from bayes_rded.posterior.sentences.words import Words
 
 
 def robustness(fit: Posterior, *, terms: Names = None) -> Array:

@@ -7,11 +7,11 @@ import numpy as np
 from bayes_rded.arrays import Array
 from bayes_rded.plots import style
 from bayes_rded.plots.choosing import Names, choose_units, named, observed_growth
-from bayes_rded.posterior import tables
-from bayes_rded.posterior.contributions import contributions as contribution_table
 from bayes_rded.posterior.result import Posterior
-from bayes_rded.posterior.switches import switch_of
-from bayes_rded.posterior.wording import Words
+from bayes_rded.posterior.sentences.words import Words
+from bayes_rded.posterior.summaries import tables
+from bayes_rded.posterior.summaries.contributions import contributions as contribution_table
+from bayes_rded.posterior.summaries.switches import switch_of
 
 _MOST_DRIVERS, _MOST_UNITS = 5, 100
 _COLOURS = (style.BLUE, style.VERMILION, style.GREEN, style.ORANGE)
@@ -43,7 +43,7 @@ def unit_effects(fit: Posterior, *, terms: Names = None, level: float = 0.9) -> 
     own, apart = (tables.unit_effects(fit, level=level, relative=flag) for flag in (False, True))
     drivers = tables.drivers(fit).set_index("covariate")
     names = ["intercept", *drivers.index[drivers["probability"] >= 0.5][:_MOST_DRIVERS]]
-    names = names if fit.equation.drift.unit_effects else names[:1]
+    names = names if fit.equation.error_model.unit_effects else names[:1]
     names = names if terms is None else named(terms, ["intercept", *drivers.index], "term")
     figure, axes = style.grid(len(names), height=2.6)
     ranks = np.unique(np.linspace(0, len(fit.panel.units) - 1, _MOST_UNITS).round().astype(int))

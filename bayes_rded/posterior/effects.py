@@ -11,8 +11,8 @@ import numpy as np
 from bayes_rded.arrays import Array
 from bayes_rded.model.derived_terms import SharedShock
 from bayes_rded.model.equation import Equation
+from bayes_rded.model.families.damping import Damping
 from bayes_rded.model.lasting_rise import after_rise
-from bayes_rded.model.observation import scale_at
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.terms import Cycle, Driver, Lagged, SecondDelay
 
@@ -47,12 +47,9 @@ class Effect:
             taps = taps * np.resize(self.term.rise, taps.shape[1])[:, None]
             if self.term.distributed:
                 weights = taps[..., self.lags]
-            else:  # a rebound is no part of it
-                first = self.equation.terms[index].delay.rebounds[draws.option[:, index]]
-                peaks = self.term.delay.peaks[draws.option[:, index]]
-                weights = np.where(
-                    first[:, None], taps[np.arange(len(taps)), :, peaks], taps.sum(axis=2)
-                )[..., None]
+            else:
+                delay = self.equation.terms[index].delay
+                weights = delay.total(taps, draws.option[:, index])[..., None]
             total = total + weights.swapaxes(1, 2) @ curves
         return self.equation.growth_scale * total
 
@@ -98,28 +95,24 @@ class Effect:
             peaks[free] = np.abs(self.by_lag(draws[free])).argmax(axis=1)
         return peaks
 
-    def response(self, draws: Parameters, horizon: int, shares: Array | None = None) -> Array:
+    def response(self, draws: Parameters, horizon: int, damping: Damping | None = None) -> Array:
         """The change in the outcome 0 to `horizon` steps after a lasting rise of 1: draw x step.
 
-        Every coefficient is at its mean over time. A count needs the `shares` of `count_feedback`.
+        Every coefficient is at its mean over time.
         """
         by_lag, own = self.by_lag(draws, undoing=True), self.equation.own_weights(draws)
-        return after_rise(self.equation, by_lag, own, horizon, shares)
+        return after_rise(self.equation, by_lag, own, horizon, damping)
 
     def shape(self, draws: Parameters, values: Array) -> Array:
         """A driver's term at these values less that at its origin, on average: draw x value."""
         return self.totals(draws) @ (self.term.channels(values) - self.term.origin[:, None])
 
     def totals(self, draws: Parameters) -> Array:
-        """The `weights` summed over lags, but for any rebound: draw x feature."""
-        total = np.zeros(())
-        for index in self.indices:
-            weights, options = Effect(self.equation, [index]).weights(draws), draws.option[:, index]
-            first = weights[np.arange(len(weights)), :, self.term.delay.peaks[options]]
-            total = total + np.where(
-                self.term.delay.rebounds[options, None], first, weights.sum(axis=2)
-            )
-        return total
+        """The `weights` summed over lags: draw x feature."""
+        each = [
+            (Effect(self.equation, [i]).weights(draws), draws.option[:, i]) for i in self.indices
+        ]
+        return np.sum([self.term.delay.total(*pair) for pair in each], axis=0)
 
     def surface(self, draws: Parameters, values: Array) -> Array:
         """The `shape` at each lag from 0 up: draw x value x lag."""
@@ -175,5 +168,5 @@ def shared_parts(
 def dispersion(equation: Equation, draws: Parameters) -> Array:
     """A typical count's negative binomial shape k, where variance = mean + mean^2 / k: draw."""
     over_time = draws.log_scale + draws.time_log_scale @ equation.over_time(equation.basis.values)
-    scale = scale_at(equation, over_time, draws.unit_log_scale.mean(axis=1), 0, np.zeros(()))
+    scale = equation.noise.scale_at(over_time, draws.unit_log_scale.mean(axis=1), 0, np.zeros(()))
     return (equation.growth_scale * scale) ** -2.0

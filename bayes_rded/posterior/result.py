@@ -10,19 +10,17 @@ import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
-from bayes_rded.data.phrases import quoted
 from bayes_rded.inference.clustered import plain
 from bayes_rded.inference.settings import Sampling
 from bayes_rded.model.design import Design
 from bayes_rded.model.equation import Equation
+from bayes_rded.model.inputs import Inputs, read_inputs
 from bayes_rded.model.parameters import Parameters
-from bayes_rded.model.preparation import filled_panel
-from bayes_rded.model.reports import read_reports
 from bayes_rded.model.spec import ModelSpec
-from bayes_rded.posterior.chains import judge_chains
-from bayes_rded.posterior.walks import judge_walks
+from bayes_rded.posterior.convergence.batch_means import judge_batches
+from bayes_rded.posterior.convergence.rhat import judge_chains
+from bayes_rded.posterior.older_fits import outdated
 from bayes_rded.version import __version__
-from bayes_rded.wording import worded
 
 Kind = TypeVar("Kind", bound="Posterior")
 
@@ -50,8 +48,16 @@ class Posterior:
     clustered: Parameters | None = None  # draws that allow for how much the units disagree
 
     @cached_property
+    def inputs(self) -> Inputs:
+        """The panel as the fit read it."""
+        equation = self.equation
+        return read_inputs(
+            self.panel, equation.family, equation.window, equation.longest, self.gaps
+        )
+
+    @cached_property
     def design(self) -> Design:
-        return Design.build(self.equation, filled(self))
+        return Design.build(self.equation, self.inputs)
 
     @cached_property
     def reported(self) -> Parameters:
@@ -90,18 +96,18 @@ class Posterior:
     @property
     def verdict(self) -> str:
         """One sentence on convergence."""
-        return worded(self._judgement[1])
+        return self._judgement[1]
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """Everything to know before using the results."""
-        notes = map(worded, (*outdated(self), *self.notes))
-        return (*[self.verdict] * (not self.converged), *notes)
+        notes = (*outdated(self.equation, self.panel), *self.notes)
+        return notes if self.converged else (self.verdict, *notes)
 
     @cached_property
     def _judgement(self) -> tuple[bool, str]:
         if self.sampling.engine == "laplace":
-            return judge_walks(self.doubts, self.sampling.chains * (self.sampling.draws or 0))
+            return judge_batches(self.doubts, self.sampling.chains * (self.sampling.draws or 0))
         divergences = int(np.sum(self.stats.get("diverging", 0)))
         return judge_chains(self.diagnostics, self.sampling.chains, divergences)
 
@@ -139,7 +145,7 @@ class Posterior:
             "checks_passed": not failures(self),
             "seconds": self.seconds,
             "warnings": list(self.warnings),
-            "notes": [worded(remark) for remark in self.remarks],
+            "notes": list(self.remarks),
             "version": __version__,
         }
 
@@ -153,43 +159,19 @@ def typical(draws: Parameters) -> Parameters:
     return draws[usual[np.argsort(draws.autocorrelation[usual])[len(usual) // 2]]].in_full()
 
 
-def filled(fit: Posterior) -> Panel:
-    """The panel as the fit read it: cut after the window, with the covariates' gaps filled."""
-    equation = fit.equation
-    return filled_panel(fit.panel, equation.response, equation.window, equation.longest, fit.gaps)
-
-
-def outdated(fit: Posterior) -> list[str]:
-    """What is known to be wrong with a fit that an earlier release made."""
-    if fit.equation.response.hasty and (leaps := read_reports(filled(fit)).leaps).any():
-        units = np.array(fit.panel.units)[leaps.any(axis=1)]
-        return [
-            "This fit was made by an earlier release, which took a count for a backlog before "
-            f"later ones had fallen back. It left out such a count for {quoted(units)}. Forecasts "
-            "now start from it; fit again to learn from it too."
-        ]
-    if not fit.panel.accumulated or fit.equation.response.kind != "level":
-        return []
-    return [
-        "This fit was made by an earlier release, whose --accumulate paired each driver with the "
-        "next step's amount. Its lags are one short, and it could not find an effect in the same "
-        "step. Fit again to correct that."
-    ]
-
-
 def failures(fit: Posterior, covariate: str | None = None) -> list[str]:
     """The details of the failed checks: all, or those of one covariate ("" for the whole fit)."""
     if fit.checked is None:
         return []
     failed = fit.checked[~fit.checked["passed"]]
     failed = failed if covariate is None else failed[failed["covariate"] == covariate]
-    return [worded(detail) for detail in failed["detail"]]
+    return list(failed["detail"])
 
 
 def wrong_kind(fit: Posterior) -> list[str]:
     """What to say before all else, if the response looks like another kind than it was read as."""
     rows = () if fit.checked is None else fit.checked.query("not passed").itertuples()
-    return [worded(row.detail) for row in rows if row.check == "response kind"]
+    return [row.detail for row in rows if row.check == "response kind"]
 
 
 def second_opinions(fit: Posterior) -> dict[str, tuple[float, float]]:

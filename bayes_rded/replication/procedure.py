@@ -14,7 +14,7 @@ from bayes_rded.data.gaps import fill_gaps, refuse_large_fills
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import quoted
 from bayes_rded.errors import FitWarning, InputError
-from bayes_rded.model.response import Response
+from bayes_rded.model.families import Level
 from bayes_rded.model.window import check_seasons, choose_window
 from bayes_rded.replication import lasso, smoothing, voting
 from bayes_rded.replication.design import Design
@@ -73,7 +73,7 @@ def run(
     names = panel.covariate_names
     kept = None if keep is None else panel.select_covariates(keep).covariate_names
     reach = max(max_lag, history)
-    window = np.array(choose_window(panel, Response(), reach=reach, start=start, end=end))
+    window = np.array(choose_window(panel, Level(), reach=reach, start=start, end=end))
     check_seasons(panel.grid, range(window[0], window[-1] + 1), reach)
     window = window[panel.grid.since_break()[window] >= reach]
     refuse_large_fills(panel, window[0] - reach, window[-1])

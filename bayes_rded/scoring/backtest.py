@@ -10,7 +10,7 @@ from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import count
 from bayes_rded.errors import InputError
-from bayes_rded.model.response import Response
+from bayes_rded.model.families import Level
 
 MODEL, BASELINE = "model", "trailing mean"
 _TRAILING = 7  # the steps of growth that the baseline averages
@@ -101,7 +101,7 @@ def trailing_mean(
     table = pd.DataFrame(response.T)
     mean = (table.diff() if summed else table).rolling(_TRAILING, min_periods=1).mean().to_numpy().T
     base, slope = (response, mean) if summed else (mean, np.zeros_like(mean))
-    size = Response().recent_size(response, times, _TRAILING)
+    size = Level().recent_size(response, times, _TRAILING)
     size += 0.1 * np.nanmean(size[:, -_TRACK_RECORD:]) or 1.0  # a unit at rest can move again
     steps = np.arange(1, horizon + 1)
     multiple = np.full(horizon, np.nan)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.errors import FitWarning, InputError
-from bayes_rded.posterior.arviz_versions import stacking_weights
+from bayes_rded.posterior.arviz.versions import stacking_weights
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.scoring.loo import CrossValidation, loo, standard_error
 from bayes_rded.scoring.scored_rows import ScoredRows, check_same_rows, mixes_scales

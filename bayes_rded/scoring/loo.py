@@ -18,8 +18,8 @@ from bayes_rded.errors import FitWarning, InputError
 from bayes_rded.inference.workers import Workers
 from bayes_rded.model.derived_terms import NeighbourMean
 from bayes_rded.model.validation import check_switch, check_whole
-from bayes_rded.posterior import arviz_versions
-from bayes_rded.posterior.one_step import observed_rows
+from bayes_rded.posterior.arviz import versions
+from bayes_rded.posterior.predictive.one_step import observed_rows
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.scoring.refits import DRAWS, TUNE, Refits
 from bayes_rded.scoring.reweighting import Reweighted, reweighted
@@ -107,7 +107,7 @@ class CrossValidation:
         """
         elpd = self.table.sort_values("unit")["elpd"].to_numpy()
         warning = bool(self.warnings)
-        result = arviz_versions.with_scores(self._arviz, elpd, self.se, self.p_loo, warning=warning)
+        result = versions.with_scores(self._arviz, elpd, self.se, self.p_loo, warning=warning)
         result.good_k = _MOST_K
         return result
 
@@ -287,7 +287,7 @@ def _importance_sampling(
     """The table before any refit, indexed by the units' positions, and what it came from."""
     first = reweighted(fit, units, Workers(refits.cores, refits.executor))
     names = [fit.panel.units[unit] for unit in units]
-    parts = {"elpd": arviz_versions.pointwise(first.arviz), "pareto_k": first.arviz.pareto_k}
+    parts = {"elpd": versions.pointwise(first.arviz), "pareto_k": first.arviz.pareto_k}
     columns = {
         "unit": names,
         **{key: values.sel(unit=names).to_numpy() for key, values in parts.items()},

@@ -25,19 +25,19 @@ from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.validation import check_whole
 from bayes_rded.outputs import write_json
-from bayes_rded.posterior.arviz_versions import bulk_rhat
-from bayes_rded.posterior.diagnostics import settled_sample
-from bayes_rded.posterior.new_unit import as_left_out, unit_log_likelihood
-from bayes_rded.posterior.one_step import one_step_bands
+from bayes_rded.posterior.arviz.versions import bulk_rhat
+from bayes_rded.posterior.convergence.batch_means import Batches
+from bayes_rded.posterior.convergence.diagnostics import settled_sample
+from bayes_rded.posterior.predictive.new_unit import as_left_out, unit_log_likelihood
+from bayes_rded.posterior.predictive.one_step import one_step_bands
 from bayes_rded.posterior.result import Posterior, typical
-from bayes_rded.posterior.walks import Walks
 from bayes_rded.scoring.reweighting import LEVEL, Integral, spread
 from bayes_rded.version import __version__
 
 CHAINS = 2
 DRAWS, TUNE = 250, 50
 _MOST_RHAT = 1.1
-_BRIEF_DRAWS = (40, 80, 160, 320)  # that are scored, as the walks double in length
+_BRIEF_DRAWS = (40, 80, 160, 320)  # that are scored, as the chains double in length
 _MOST_ERROR = 0.5  # the standard error of a brief refit's score, in nats
 
 
@@ -128,15 +128,15 @@ def _refit(design: Design, grid: TimeGrid, units: Array, sampling: Sampling) -> 
 def _brief_refit(
     design: Design, integral: Integral, like: Parameters, unit: Array, sampling: Sampling
 ) -> Refit:
-    """For one unit, whose score is the `integral`'s. The walks go on until that is settled."""
+    """For one unit, whose score is the `integral`'s. The chains go on until that is settled."""
     others = design.without(unit)
     with closing(short_samples(others, mode_near(others, like), sampling, Workers())) as samples:
         for count, sample in zip(_BRIEF_DRAWS, samples, strict=False):
             assert sample.origins
             some = spread(draws := sample.draws.pooled(), count)
             values = integral.scores(draws[some], unit).left_out
-            walks = Walks(*(each[some] for each in Walks.of(sample.origins)))
-            if settled := walks.error(count * softmax(values[:, 0])) <= _MOST_ERROR:
+            batches = Batches(*(each[some] for each in Batches.of(sample.origins)))
+            if settled := batches.error(count * softmax(values[:, 0])) <= _MOST_ERROR:
                 break
     return Refit(values[None], np.array([settled]), _predictions(design, unit, sample))
 
@@ -159,7 +159,7 @@ def _fingerprint(fit: Posterior) -> str:
     )
     digest = hashlib.sha256(repr(about).encode())
     draws = [getattr(fit.draws, part.name) for part in fields(Parameters)]
-    for values in (fit.panel.response, fit.panel.covariates, fit.design.log_exposure, *draws):
+    for values in (fit.panel.response, fit.panel.covariates, fit.design.exposure, *draws):
         digest.update(np.where(np.isnan(values), np.inf, values).astype(float).tobytes())
     return digest.hexdigest()
 

@@ -14,16 +14,15 @@ from scipy.special import softmax
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import log_sum
-from bayes_rded.inference.gaussian.noise import Noise
-from bayes_rded.inference.gaussian.rows import NormalRows
 from bayes_rded.inference.gaussian.shared_fit import shared_fit, work_of
+from bayes_rded.inference.gaussian.whitening import Noise
 from bayes_rded.inference.workers import Workers
 from bayes_rded.model.design import Design
-from bayes_rded.model.observation import time_log_scale
+from bayes_rded.model.families.likelihood import NormalRows
 from bayes_rded.model.parameters import Parameters
-from bayes_rded.posterior import arviz_versions
-from bayes_rded.posterior.new_unit import as_left_out, unit_log_likelihood
-from bayes_rded.posterior.one_step import one_step_bands
+from bayes_rded.posterior.arviz import versions
+from bayes_rded.posterior.predictive.new_unit import as_left_out, unit_log_likelihood
+from bayes_rded.posterior.predictive.one_step import one_step_bands
 from bayes_rded.posterior.result import Posterior
 
 LEVEL = 0.9  # of the predictions' bands
@@ -55,11 +54,11 @@ class Integral:
         scales = np.mean(draws.unit_log_scale + _shared_scales(design, draws), axis=0)
         residuals = np.array([design.residual(draws[n]) for n in range(len(draws))])
         draw = _at_scales(design, draws, scales)[len(draws) // 2]
-        rows = NormalRows.matched(design, draw, residuals)
+        rows = design.normal_rows(draw, residuals)
         for _ in range(_ROUNDS if draw.reading_scale else 0):
             errors = Noise(design, draw, rows).reading_errors(residuals.transpose(1, 2, 0), rng)
             left = residuals - np.diff(errors, axis=0).transpose(2, 0, 1)
-            rows = NormalRows.matched(design, draw, left * design.observed)
+            rows = design.normal_rows(draw, left * design.observed)
         return cls(design, rows, scales)
 
     def scores(self, draws: Parameters, units: Array, seed: int = 0) -> Scores:
@@ -99,7 +98,7 @@ def reweighted(fit: Posterior, units: Array, workers: Workers) -> Reweighted:
     predictions = one_step_bands(
         design.of_units(units), draws[fewer], LEVEL, new=True, shared=shared, picks=picks
     )
-    arviz = arviz_versions.psis_loo(left_out, np.array(fit.panel.units, dtype=object)[units])
+    arviz = versions.psis_loo(left_out, np.array(fit.panel.units, dtype=object)[units])
     return Reweighted(arviz, log_sum(seen, 0) - np.log(len(seen)), predictions, integral)
 
 
@@ -123,11 +122,11 @@ def _scores(
 
 def _shared_scales(design: Design, draws: Parameters) -> Array:
     """The mean log scale that units share: draw x 1."""
-    return np.array([[time_log_scale(design.equation, draws[n]).mean()] for n in range(len(draws))])
+    return np.array([[design.equation.noise.over_time(draws[n]).mean()] for n in range(len(draws))])
 
 
 def _at_scales(design: Design, draws: Parameters, scales: Array) -> Parameters:
     """A unit's own scale is integrated out of its score, so its draws would add only noise."""
-    if not design.equation.drift.unit_scale:
+    if not design.equation.error_model.unit_scale:
         return draws
     return replace(draws, unit_log_scale=scales - _shared_scales(design, draws))

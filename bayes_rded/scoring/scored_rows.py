@@ -11,7 +11,7 @@ from bayes_rded.data.calendars.grid import TimeGrid
 from bayes_rded.data.phrases import count, quoted
 from bayes_rded.errors import InputError
 from bayes_rded.posterior.result import Posterior
-from bayes_rded.posterior.wording import Words
+from bayes_rded.posterior.sentences.words import Words
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,18 +31,18 @@ class ScoredRows:
         labels = panel.grid.labels(equation.window)
         values = pd.DataFrame(fit.design.outcomes(), labels, list(panel.units))
         values = values.dropna(how="all").dropna(how="all", axis=1).sort_index(axis=1)
-        response, before = equation.response, None
+        family, before = equation.family, None
         if panel.response_name in panel.logged:
-            state = response.state(panel)[:, equation.window].T if response.carry else 0.0
+            state = fit.inputs.state[:, equation.window].T if family.carry else 0.0
             before = pd.DataFrame(state, labels, list(panel.units)).reindex_like(values)
         return cls(
             panel.describe()["response"],
             panel.grid,
             equation.history,
-            response.is_count,
+            not family.additive,
             values,
             Words.of(fit).observed,
-            response.carry,
+            family.carry,
             before,
         )
 

@@ -83,7 +83,7 @@ def test_one_missing_amount_costs_one_row_and_the_next_does_not_read_itself(tabl
     assert np.argwhere(~design.observed).tolist() == [[20 - design.equation.first, 0]]
     np.testing.assert_allclose(design.outcomes()[21 - design.equation.first, 0], table["sales"][21])
     other = read(holed.assign(sales=holed["sales"] + 99 * (table.index == 21)), **options)
-    states = [design.equation.response.state(p)[0] for p in (read(holed, **options), other)]
+    states = [design.equation.family.state(p)[0] for p in (read(holed, **options), other)]
     np.testing.assert_array_equal(states[0][:22], states[1][:22])
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from bayes_rded import compare
-from bayes_rded.posterior import arviz_data
-from bayes_rded.posterior.arviz_versions import import_arviz, pointwise
+from bayes_rded.posterior.arviz import groups as arviz_data
+from bayes_rded.posterior.arviz.versions import import_arviz, pointwise
 from tests.conftest import every
 
 az = import_arviz()

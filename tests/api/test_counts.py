@@ -11,8 +11,7 @@ from scipy.special import logsumexp
 
 import bayes_rded as rded
 from bayes_rded.cli.main import main
-from bayes_rded.model.observation import drift_scale
-from bayes_rded.posterior.new_unit import Rows
+from bayes_rded.posterior.predictive.new_unit import UnitRows
 from tests.conftest import every
 from tests.simulators import rough_truth
 
@@ -80,11 +79,11 @@ def test_replicates_look_like_the_counts(fit, past):
 def test_a_new_unit_s_probability_is_that_of_an_integral_over_its_parts(fit):
     design, draws = fit.design.of_units(np.arange(6)), fit.draws.pooled(1).of_units(np.arange(6))
     design = replace(design, observed=design.observed & (np.arange(len(fit.times)) < 12)[:, None])
-    rows = Rows.of(design, draws, new=True)
+    rows = UnitRows.of(design, draws, new=True)
     found = rows.filter(draws.unit_log_scale[:, None]).log_density[0].sum(axis=0)
     size, rng = fit.equation.growth_scale, np.random.default_rng(0)
-    shapes = (size * drift_scale(design, draws[0])[:12]) ** -2
-    for unit, counts in enumerate(design.counts[:12].T):
+    shapes = (size * design.noise_scale(draws[0])[:12]) ** -2
+    for unit, counts in enumerate(design.seen[:12].T):
         columns = np.column_stack([rows.functions[0], rows.features[0, ..., unit].T])[:12]
         parts = rng.normal(0, rows.sds[0, unit], (40_000, columns.shape[1])) @ columns.T
         mean, shape = (

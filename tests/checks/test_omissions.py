@@ -11,8 +11,8 @@ from scipy.signal import lfilter
 import bayes_rded as rded
 from bayes_rded.cli.main import main
 from bayes_rded.model.least_squares import LeastSquares, less_groups, less_own_slopes
-from bayes_rded.posterior.absences import RULED_OUT, absence
-from bayes_rded.posterior.robustness import under_other_models
+from bayes_rded.posterior.sentences.absences import RULED_OUT, absence
+from bayes_rded.posterior.sentences.robustness import under_other_models
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.FitWarning")
 SHAPE = (20, 30)

@@ -14,7 +14,7 @@ from bayes_rded.data.matching import with_fitted_categories
 from bayes_rded.data.new_rows import read_like
 from bayes_rded.data.panel import Panel
 from bayes_rded.errors import InputError
-from bayes_rded.posterior.schema import dump_panel, load_panel
+from bayes_rded.posterior.saving.schema import dump_panel, load_panel
 
 NAMES = {"unit": "shop", "time": "day", "response": "sales", "response_kind": "amount"}
 FLAGS = "--unit shop --time day --response sales --response-kind amount --max-lag 2 --history 2"

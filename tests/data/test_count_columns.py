@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from bayes_rded import DelayModel, InputError, Panel
+from bayes_rded.data.backlogs import read_reports
 from bayes_rded.model.preparation import prepare
-from bayes_rded.model.reports import read_reports
 
 NAMES = {"unit": "town", "time": "day", "response": "cases", "response_kind": "count"}
 
@@ -80,7 +80,7 @@ def test_counts_that_look_like_backlogs_stay_and_are_named_unless_the_user_decid
     table.loc[60, "cases"] = 900
     model = DelayModel(max_lag=3, history=7)
     _, design, notes = prepare(model, Panel.from_frame(table, **NAMES, exposure="people"))
-    assert design.observed.all() and design.counts.max() == 900
+    assert design.observed.all() and design.seen.max() == 900
     [note] = (note for note in notes if "backlog" in note)
     assert "900 for 'b'" in note and "--drop-backlogs" in note
     kept = Panel.from_frame(table, **NAMES, keep_backlogs=True)

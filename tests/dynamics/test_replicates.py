@@ -6,9 +6,9 @@ import pytest
 
 from bayes_rded import DelayModel, Drift, FitWarning, InputError, simulate
 from bayes_rded.dynamics.replicates import posterior_predictive, prior_predictive
-from bayes_rded.model import observation
 from bayes_rded.model.design import Design
-from bayes_rded.model.observation import draw_noise
+from bayes_rded.model.inputs import Inputs
+from bayes_rded.model.parts.noise import draw_noise
 
 
 def observed(fit):
@@ -42,9 +42,11 @@ def test_a_simulated_path_solves_the_equation_on_its_own_past(paper_fit):
     equation, draw = paper_fit.equation, paper_fit.draws[0, 0]
     response, first = paper_fit.panel.response.copy(), equation.first
     response[:, first + 1 :] = response[:, [first]] + increments.cumsum(axis=1)
-    design = Design.build(equation, replace(paper_fit.panel, response=response))
+    design = Design.build(
+        equation, Inputs(replace(paper_fit.panel, response=response), equation.family)
+    )
     np.testing.assert_allclose(
-        design.residual(draw) / observation.drift_scale(design, draw),
+        design.residual(draw) / design.noise_scale(draw),
         draw_noise(design, draw, np.random.default_rng(3)),
         atol=1e-8,
     )

@@ -10,8 +10,8 @@ from bayes_rded import DelayModel, load
 from bayes_rded.compiling import import_arviz
 from bayes_rded.inference import laplace
 from bayes_rded.inference.settings import Origins
-from bayes_rded.posterior.diagnostics import unsettled_delays
-from bayes_rded.posterior.walks import Walks
+from bayes_rded.posterior.convergence.batch_means import Batches
+from bayes_rded.posterior.convergence.diagnostics import unsettled_delays
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.FitWarning")
 MODEL = DelayModel(max_lag=4, history=3, clustered=False)  # the model's own posterior
@@ -41,11 +41,11 @@ def test_it_agrees_with_the_exact_sampler(small_panel, kind):
 def doubts(fit, mode, inclusion):
     """Of the fit's draws, were they from these modes, with this inclusion of `u1`."""
     shape = fit.draws.log_scale.shape
-    walk, half = np.divmod(np.arange(np.prod(shape)).reshape(shape) % 8, 2)
+    chain, half = np.divmod(np.arange(np.prod(shape)).reshape(shape) % 8, 2)
     chances = np.zeros((*shape, len(fit.equation.terms)))
-    chances[..., fit.equation.drivers[1]] = inclusion(walk)
-    walks = Walks.of(Origins(mode(walk), walk, half, chances))
-    return " ".join(walks.doubts(fit.equation, fit.draws.pooled())[0])
+    chances[..., fit.equation.drivers[1]] = inclusion(chain)
+    batches = Batches.of(Origins(mode(chain), chain, half, chances))
+    return " ".join(batches.doubts(fit.equation, fit.draws.pooled())[0])
 
 
 @pytest.mark.parametrize(
@@ -53,25 +53,25 @@ def doubts(fit, mode, inclusion):
     [(20, 0.5, 0, 0.05), (320, 0.5, 0, 0.05), (20, 0.02, 0.85, 1), (320, 0.01, 0.85, 1)],
 )
 def test_a_delay_that_seldom_changes_is_warned_of(steps, switch, least, most):
-    """Four walks that pass between two equally likely lags, with this chance at each step."""
-    rng, (walk, step) = np.random.default_rng(0), np.divmod(np.arange(4 * steps), steps)
-    walks, warned = Walks(0 * walk, walk, 2 * walk + 2 * step // steps, np.empty(0)), []
+    """Four chains that pass between two equally likely lags, with this chance at each step."""
+    rng, (chain, step) = np.random.default_rng(0), np.divmod(np.arange(4 * steps), steps)
+    batches, warned = Batches(0 * chain, chain, 2 * chain + 2 * step // steps, np.empty(0)), []
     for _ in range(200):
         lags = (rng.integers(2, size=(4, 1)) + (rng.random((4, steps)) < switch).cumsum(axis=1)) % 2
         share = max(lags.mean(), 1 - lags.mean())
         drivers = pd.DataFrame({"covariate": ["u"], "probability": 1.0, "lag_probability": share})
-        size = walks.rhat_and_ess(1.0 * lags.ravel())[1]
+        size = batches.rhat_and_ess(1.0 * lags.ravel())[1]
         sizes = pd.DataFrame({"quantity": ["lag of u"], "ess_bulk": size})
         if share < 0.95:
             warned.append(bool(list(unsettled_delays(drivers, sizes, max(4, steps // 8)))))
     assert least <= np.mean(warned) <= most
 
 
-def test_walks_that_differ_have_not_settled_and_modes_that_differ_disagree(small_fit):
-    def split(walk):
-        return 1 * (walk > 1)
+def test_chains_that_differ_have_not_settled_and_modes_that_differ_disagree(small_fit):
+    def split(chain):
+        return 1 * (chain > 1)
 
-    assert not doubts(small_fit, split, lambda walk: 0.3)
+    assert not doubts(small_fit, split, lambda chain: 0.3)
     assert "inclusion of u1 has not settled" in doubts(small_fit, np.zeros_like, split)
     assert "disagree about the inclusion of u1" in doubts(small_fit, split, split)
 

@@ -51,7 +51,7 @@ def test_the_centre_keeps_a_loud_unit_s_moves_from_the_quiet_ones(small_panel):
 def test_three_rows_give_a_lag_and_two_modelled_times(small_panel, name):
     panel = replace(small_panel.until(2), response_kind="amount")
     equation = prepare(DelayModel.from_toml(name), panel)[1].equation
-    assert (equation.window, equation.longest, equation.drift.factors) == (range(1, 3), 1, 0)
+    assert (equation.window, equation.longest, equation.error_model.factors) == (range(1, 3), 1, 0)
 
 
 @pytest.mark.parametrize("shared", [True, False])

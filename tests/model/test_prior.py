@@ -3,10 +3,10 @@ import pytest
 from scipy import stats
 
 from bayes_rded.api.model import DelayModel
-from bayes_rded.model import observation
 from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.parts.noise import innovations
 from bayes_rded.model.preparation import prepare
-from bayes_rded.model.prior import draw_growth, draw_parameters
+from bayes_rded.model.prior_draws import draw_growth, draw_parameters
 from bayes_rded.model.spec import Delay, Drift
 
 
@@ -23,7 +23,7 @@ def test_draws_follow_the_stated_priors(small_panel):
     curve = draws.coefficient[:, 0] @ basis.values[20]
     curve /= intercept.amplitudes[draws.amplitude[:, 0]]
     curve /= np.sqrt(basis.values[20] @ basis.covariances @ basis.values[20])[draws.kernel[:, 0]]
-    loading = draws.unit_coefficient[:, 0, -1] - draws.trait_coefficient @ design.traits[0, -1]
+    loading = draws.unit_coefficient[:, 0, -1] - draws.mundlak_coefficient @ design.mundlak[0, -1]
     for values, law in [
         (curve, stats.norm()),
         (draws.log_scale, stats.norm(0, 1.5)),
@@ -54,7 +54,7 @@ def test_parts_that_are_off_are_not_drawn(small_panel):
     parts = Drift(**{name: False for name, value in vars(Drift()).items() if value is True})
     design = design_of(small_panel, drift=parts)
     draw = draw_parameters(design, np.random.default_rng(0))
-    assert np.ptp(observation.drift_scale(design, draw)) == 0 and not draw.shock.any()
+    assert np.ptp(design.noise_scale(draw)) == 0 and not draw.shock.any()
     assert (draw.autocorrelation, draw.degrees_of_freedom) == (0, np.inf)
 
 
@@ -63,9 +63,7 @@ def test_drawn_growth_has_the_innovations_that_the_likelihood_expects(small_pane
     draw = draw_parameters(design, rng)
     draw.autocorrelation, draw.degrees_of_freedom = 0.8, 4.0
     growth = np.array([draw_growth(design, draw, rng) for _ in range(100)])
-    scaled = (growth - design.fitted(draw) - design.latent(draw)) / observation.drift_scale(
-        design, draw
-    )
-    innovations = observation.innovations(design, scaled, 0.8)
-    for rows in (innovations[:, 0], innovations[:, 1:]):
+    scaled = (growth - design.fitted(draw) - design.latent(draw)) / design.noise_scale(draw)
+    each = innovations(design, scaled, 0.8)
+    for rows in (each[:, 0], each[:, 1:]):
         assert stats.kstest(rows.ravel(), stats.t(4).cdf).pvalue > 0.001

@@ -3,7 +3,7 @@ import pytest
 from scipy.interpolate import BSpline
 
 from bayes_rded.model.curves import TimeBasis, lag_basis
-from bayes_rded.model.selection import horseshoe, spike_and_slab
+from bayes_rded.model.sparsity import horseshoe, spike_and_slab
 
 SLAB = np.geomspace(0.1, 6.4, 7)
 

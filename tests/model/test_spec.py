@@ -99,3 +99,18 @@ def test_a_code_page_is_remarked_on_only_where_it_matters(tmp_path):
     path.write_text('[covariates."цена"]\nlag = 2', encoding="cp1251")
     with pytest.raises(InputError, match="save the file as UTF-8"):
         DelayModel.from_toml(path)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"max_lag": 21},
+        {"history": 14},
+        {"basis_size": 10},
+        {"lag_basis_size": 6},
+        {"periods": []},
+        {"drift": Drift(factors=2)},
+    ],
+)
+def test_a_setting_that_is_left_to_the_fit_is_not_equal_to_one_that_is_given(given):
+    assert DelayModel() != DelayModel(**given) == DelayModel(**given)

@@ -6,12 +6,12 @@ from scipy import stats
 from scipy.special import logsumexp
 
 from bayes_rded import DelayModel, Drift, simulate
-from bayes_rded.model import observation
 from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.parts.noise import innovations
 from bayes_rded.model.preparation import prepare
-from bayes_rded.model.prior import draw_growth, draw_parameters
-from bayes_rded.posterior import new_unit
-from bayes_rded.posterior.new_unit import Rows, unit_log_likelihood
+from bayes_rded.model.prior_draws import draw_growth, draw_parameters
+from bayes_rded.posterior.predictive import new_unit
+from bayes_rded.posterior.predictive.new_unit import UnitRows, unit_log_likelihood
 
 FINE = np.linspace(-9, 9, 9001)
 
@@ -57,7 +57,9 @@ def test_quadrature_follows_the_narrow_integrand_of_a_long_series():
 @pytest.mark.parametrize("share", [0.1, 0.5, 0.9])
 def test_a_new_units_scale_is_a_quantile_given_its_earlier_rows(paper_fit, share):
     design, draw = paper_fit.design.of_units(np.array([3])), paper_fit.draws[0, 7]
-    learnt = Rows.of(design, paper_fit.draws[0, 7:8], new=True).learnt_log_scale([share])[0, :, 0]
+    learnt = UnitRows.of(design, paper_fit.draws[0, 7:8], new=True).learnt_log_scale([share])[
+        0, :, 0
+    ]
     rows = slow_rows(design, draw, 0)
     for time in (0, 1, 5, len(learnt) - 1):
         joint = rows[:, :time].sum(axis=1) + stats.norm.logpdf(FINE, 0, draw.unit_spread)
@@ -81,7 +83,7 @@ def rich_unit(degrees, seed):
     )
     draw.part_spread[:], draw.effect_spread[:] = 0.6, (0.5, 0)
     draw.group_scale, draw.group_autocorrelation, draw.reading_scale = 0.4, 0.7, 0.5
-    draw.unit_coefficient = design.traits @ draw.trait_coefficient
+    draw.unit_coefficient = design.mundlak @ draw.mundlak_coefficient
     draw.group_shock[:], draw.unit_effect[:], draw.reading = 0, 0, draw.reading[:0]
     design = replace(
         design, growth=draw_growth(design, draw, rng) + design.observed * rng.normal(size=(25, 6))
@@ -98,7 +100,7 @@ def rich_unit(degrees, seed):
 def dense_log_density(design, draw, covariance, weights):
     """Given the innovations' gamma weights (any x time), the unit's rows are jointly normal."""
     seen, identity = design.observed[:, 0], np.eye(len(covariance))[..., None]
-    whiten = observation.innovations(design, identity / observation.drift_scale(design, draw), 0.5)
+    whiten = innovations(design, identity / design.noise_scale(draw), 0.5)
     colour = np.linalg.inv(whiten[seen][:, seen, 0].T)
     total = (colour / weights[:, None, seen]) @ colour.T + covariance[np.ix_(seen, seen)]
     residual = design.residual(draw)[seen, 0]

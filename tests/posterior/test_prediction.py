@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 from bayes_rded import DelayModel, FitWarning, InputError, Panel
-from bayes_rded.posterior import new_unit
-from bayes_rded.posterior.prediction import predict, predictive_draws, residuals
+from bayes_rded.posterior.predictive import new_unit
+from bayes_rded.posterior.predictive.prediction import predict, predictive_draws, residuals
 from tests.simulators import known_truth
 
 BAND = ["mean", "median", "lower", "upper"]
@@ -135,3 +135,9 @@ def test_plain_noise_gives_normal_bands_and_a_normal_likelihood(small_panel, two
     assert values.sum() == pytest.approx(
         stats.norm.logpdf(table["observed"], table["mean"], scale).sum()
     )
+
+
+def test_draws_are_made_where_nothing_is_left_to_learn_of_a_unit(paper_fit):
+    draws, rows = predictive_draws(paper_fit, draws=400, seed=1), predict(paper_fit)
+    apart = draws.median("draw").to_numpy().ravel() - rows["median"]
+    assert (apart.abs() < 0.2 * (rows["upper"] - rows["lower"])).all()

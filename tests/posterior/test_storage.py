@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from bayes_rded import DelayModel, InputError, Panel, load
-from bayes_rded.posterior.arviz_versions import import_arviz
+from bayes_rded.posterior.arviz.versions import import_arviz
 
 TABLES = ("inclusion", "lags", "effects", "history_surface", "shocks", "drift", "drivers")
 TABLES += ("delays", "shapes", "unit_effects")

@@ -6,8 +6,8 @@ import pytest
 from bayes_rded import Delay, DelayModel, Drift
 from bayes_rded.inference.settings import Sample
 from bayes_rded.posterior.bands import summarise
-from bayes_rded.posterior.chains import judge_chains
-from bayes_rded.posterior.diagnostics import diagnose
+from bayes_rded.posterior.convergence.diagnostics import diagnose
+from bayes_rded.posterior.convergence.rhat import judge_chains
 
 
 def test_the_tables_find_the_driver_its_lag_and_its_size(small_fit, small_truth):

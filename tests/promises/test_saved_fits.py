@@ -128,8 +128,12 @@ def test_the_paper_s_model_has_the_first_release_s_priors(name):
     model = replace(DelayModel.from_toml("paper"), **{k: getattr(old.model, k) for k in kept})
     assert model == old.model
     new = prepare(model, old.panel)[1].equation
-    assert (new.window, new.drift, new.parts) == (old.equation.window, old.equation.drift, ())
-    pairs = [(new, old.equation), (new.selection, old.equation.selection)]
+    assert (new.window, new.error_model, new.parts) == (
+        old.equation.window,
+        old.equation.error_model,
+        (),
+    )
+    pairs = [(new, old.equation), (new.sparsity, old.equation.sparsity)]
     pairs += [(new.basis, old.equation.basis), *zip(new.terms, old.equation.terms, strict=True)]
     pairs += [(a.delay, b.delay) for a, b in zip(new.terms, old.equation.terms, strict=True)]
     for found, saved in pairs:

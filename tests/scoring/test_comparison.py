@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from bayes_rded import DelayModel, InputError, Panel, plots
-from bayes_rded.posterior.arviz_versions import stacking_weights
+from bayes_rded.posterior.arviz.versions import stacking_weights
 from bayes_rded.scoring.comparison import compare, joined_predictions
 from bayes_rded.scoring.loo import kfold, loo
 from tests.conftest import every

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from bayes_rded import DelayModel, FitWarning, InputError
-from bayes_rded.posterior.arviz_versions import import_arviz, pointwise
+from bayes_rded.posterior.arviz.versions import import_arviz, pointwise
 from bayes_rded.scoring import refits, reweighting
 from bayes_rded.scoring.comparison import compare
 from bayes_rded.scoring.loo import kfold, loo

@@ -94,9 +94,14 @@ class Blanks:
             and not self._fitted
             and name not in self._told.fill
         ):
-            meaning, hint = _implied(cells, blank, used), " (--blank or --fill changes that)"
+            meaning, hint = (
+                _implied(cells, blank, used),
+                " (--blank or --fill, blank= or fill=, changes that)",
+            )
             if meaning is None and name not in self._told.every_fill and _like_zeros(cells, blank):
-                self._remark("Blanks are gaps (if they mean zero, say so with --blank)", name)
+                self._remark(
+                    "Blanks are gaps (if they mean zero, say so with --blank, or blank=)", name
+                )
         if meaning is None:
             return cells
         self._meanings[name] = meaning

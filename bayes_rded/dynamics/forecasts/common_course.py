@@ -15,12 +15,12 @@ from scipy.special import logsumexp, softmax
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.curve_priors import CurvePrior
-from bayes_rded.inference.gaussian.noise import Noise
-from bayes_rded.inference.gaussian.rows import NormalRows
 from bayes_rded.inference.gaussian.series_block import SeriesBlock
+from bayes_rded.inference.gaussian.whitening import Noise
 from bayes_rded.model.design import Design
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.parts.shocks import OF_ALL
 from bayes_rded.model.terms import Lagged
 
 _SHARES, _PRIOR = np.array([0.0, 0.5, 1.0]), np.array([0.15, 0.05, 0.8])
@@ -102,8 +102,8 @@ def _log_evidence(design: Design, draw: Parameters, course: Array, prior: CurveP
     The shocks, the intercept, its amplitude and its kernel are integrated out.
     """
     residual, basis = design.residual(draw), design.equation.basis.values
-    noise = Noise(design, draw, NormalRows.matched(design, draw, residual[None]))
-    block = SeriesBlock.of_all(noise.bands)
+    noise = Noise(design, draw, design.normal_rows(draw, residual[None]))
+    block = SeriesBlock.of_shocks(noise.bands, design.members(OF_ALL))
     common = basis @ draw.coefficient[0] + design.latent(draw).mean(axis=1)
     score = block.gather(noise.slope(residual + common[:, None]))
     pulled, log_scale, values = block.information.times(course), np.log(draw.shock_scale or 1), []

@@ -12,6 +12,7 @@ from bayes_rded.dynamics.forecasts.future_covariates import future_of
 from bayes_rded.dynamics.forecasts.origin import Origin
 from bayes_rded.dynamics.forecasts.scenarios import Plan
 from bayes_rded.errors import InputError
+from bayes_rded.model.inputs import Inputs
 
 _CELLS = 2_000_000  # the size of the largest arrays
 
@@ -30,7 +31,7 @@ class DriverPaths:
                 self._draws[name] = draws = np.unique(np.concatenate(readers))
                 self._futures[name] = future_of(panel, name, measured, resampling[draws], rng)
         self._sources = {
-            kernel: kernel.term.source(panel, origin.equation.response)
+            kernel: kernel.term.source(Inputs(panel, origin.equation.family))
             for kernel in coefficients.kernels
         }
 
@@ -47,7 +48,7 @@ class DriverPaths:
         """As `columns`, made into what a term reads that does not feed back."""
         origin = self._origin
         panel = origin.panel.select_units(origin.panel.units[unit] for unit in units)
-        read = kernel.term.reader(panel, origin.equation.response)
+        read = kernel.term.reader(Inputs(panel, origin.equation.family))
         return read(self.columns(kernel, units, plan, first), np.zeros(0))
 
     def features(self, kernel: Kernel, source: Array, positions: range) -> Array:

@@ -8,7 +8,7 @@ from bayes_rded.dynamics.coefficients import Coefficients
 from bayes_rded.dynamics.forecasts.outlook import attributes, check_request, choose_seed
 from bayes_rded.dynamics.forecasts.tables import announce, band_shares, check_level, summarise
 from bayes_rded.errors import InputError
-from bayes_rded.model.count_feedback import event_shares
+from bayes_rded.model.families.damping import Damping
 from bayes_rded.model.lasting_rise import respond
 from bayes_rded.model.validation import check_switch
 from bayes_rded.posterior.result import Posterior
@@ -28,7 +28,7 @@ def impulse_response(
 ) -> pd.DataFrame:
     """The difference in the average unit's response, step by step, after a covariate is 1 higher.
 
-    The difference follows the equation without its intercept and drift, on the model's scale: that
+    The difference follows the equation without its intercept and Z, on the model's scale: that
     of a level or of an amount, in logarithms where those were taken, or the logarithm of a mean
     count. The rows under the response's own name follow an extra growth, amount or log rate of 1.
     A draw that excludes a covariate counts as 0. The unit's neighbours stay as they were.
@@ -67,14 +67,13 @@ def impulse_response(
         span = " and ".join(panel.grid.labels([window.start, window.stop]))
         raise InputError(f"time must lie between {span}, not at {time}.")
     rng = np.random.default_rng(choose_seed(fit, seed))
-    positions = range(start, start + horizon + 1 - equation.response.lead)
+    positions = range(start, start + horizon + 1 - equation.family.lead)
     coefficients = Coefficients.draw(equation, fit.reported.pooled(draws), positions, rng)
     names = [panel.response_name, *(equation.terms[index].name for index in equation.drivers)]
     row = start - window.start
     near = slice(max(row - _NEAR, 0), row + max(horizon, _NEAR))
-    shares = event_shares(fit.design, near) if equation.response.is_count else None
     with np.errstate(all="ignore"):
-        responses = _responses(coefficients, names, sustained, shares)
+        responses = _responses(coefficients, names, sustained, fit.design.damping(near))
     mean, _, lower, upper = summarise(responses, band_shares(level)).swapaxes(1, 2).reshape(4, -1)
     steps = np.arange(horizon + 1)
     table = pd.DataFrame(
@@ -87,13 +86,10 @@ def impulse_response(
 
 
 def _responses(
-    coefficients: Coefficients, names: list[str], sustained: bool, shares: Array | None
+    coefficients: Coefficients, names: list[str], sustained: bool, damping: Damping | None
 ) -> Array:
-    """Draw x step x term, where the first term is the response itself.
-
-    A count's is the mean over units with these `shares` of `count_feedback`.
-    """
-    equation, response = coefficients.equation, coefficients.equation.response
+    """Draw x step x term, where the first term is the response itself."""
+    equation, family = coefficients.equation, coefficients.equation.family
     steps = np.arange(-equation.reach, len(coefficients.positions))
     impulse = ((steps >= 0) if sustained else (steps == 0)).astype(float)
     outcomes = np.zeros((len(coefficients.draws), len(coefficients.positions), len(names)))
@@ -105,6 +101,6 @@ def _responses(
             outcomes[kernel.draws, :, names.index(name)] += push[..., 0]
     for pushes in np.moveaxis(outcomes, 2, 0):
         if len(draws := np.flatnonzero(pushes.any(axis=1))):
-            pushes[draws] = respond(equation, coefficients.own[draws], pushes[draws], shares)
-    changes = outcomes.cumsum(axis=1) if response.carry else outcomes
-    return np.pad(changes, ((0, 0), (response.lead, 0), (0, 0)))
+            pushes[draws] = respond(equation, coefficients.own[draws], pushes[draws], damping)
+    changes = outcomes.cumsum(axis=1) if family.carry else outcomes
+    return np.pad(changes, ((0, 0), (family.lead, 0), (0, 0)))

@@ -15,10 +15,10 @@ from bayes_rded.data.last_period import unfinished_notes
 from bayes_rded.data.matching import matched
 from bayes_rded.data.new_rows import ignored, read_like
 from bayes_rded.data.panel import Panel
-from bayes_rded.data.phrases import count, quoted, some
+from bayes_rded.data.phrases import count, quoted
 from bayes_rded.errors import InputError
 from bayes_rded.model.equation import Equation
-from bayes_rded.model.reports import NEIGHBOURS, read_reports
+from bayes_rded.posterior.older_fits import as_read_today
 from bayes_rded.posterior.result import Posterior
 
 Data: TypeAlias = Panel | pd.DataFrame | str | PathLike[str]
@@ -39,7 +39,7 @@ class Origin:
     exposure: Array  # unit x position, up to the horizon
     starts: Array  # unit: the position of its last response
     fitted: Array  # unit: its number in the fit, or -1 if the fit has not seen this series
-    reach: int  # how many steps back the equation and the drift's scale look
+    reach: int  # how many steps back the equation and the noise's scale look
     notes: tuple[str, ...]
 
 
@@ -47,9 +47,9 @@ def find_origin(
     fit: Posterior, horizon: int, data: Data | None = None, time: object = None
 ) -> Origin:
     """By default the last response that the fit saw, or else the last that `data` holds."""
-    equation = replace(fit.equation, response=replace(fit.equation.response, hasty=False))
+    equation = as_read_today(fit.equation)
     # The rows in which the window's first and last outcome are seen.
-    first, end = (t + equation.response.lead for t in (equation.first, equation.window[-1]))
+    first, end = (t + equation.family.lead for t in (equation.first, equation.window[-1]))
     seen = fit.panel.until(end)
     known = replace(seen, notes=()) if data is None else _joined(seen, data, horizon)
     answered = np.flatnonzero(np.isfinite(known.response).any(axis=0))
@@ -80,8 +80,7 @@ def find_origin(
             f"Filled {count(gaps.sum(), 'missing value')} that the lags reach before the origin, "
             f"in {quoted(names)}, as a fit would; the bands take them as known."
         )
-    if equation.response.is_count:
-        notes += _report_notes(past, starts - max(equation.history, NEIGHBOURS))
+    notes += equation.family.origin_notes(past, starts - equation.history)
     if position < end:
         notes.append(
             "The origin lies inside the fit's window, so the coefficients and shocks rest on "
@@ -106,7 +105,7 @@ def find_origin(
         exposure=known.exposures(range(position + 1 + horizon))[kept],
         starts=starts,
         fitted=_fitted_units(seen, past),
-        reach=max(lookback, equation.drift.level_window),
+        reach=max(lookback, equation.error_model.level_window),
         notes=(*known.notes, *notes),
     )
 
@@ -144,13 +143,13 @@ def _joined(seen: Panel, data: Data, horizon: int) -> Panel:
 
 def _starts(equation: Equation, past: Panel) -> tuple[Array, list[str]]:
     """The position that each unit's paths start from, or -1, and notes on the exceptions."""
-    origin, history, response = len(past.grid) - 1, equation.history, equation.response
+    origin, history, family = len(past.grid) - 1, equation.history, equation.family
     starts = np.where(np.isfinite(past.response), np.arange(origin + 1), -1).max(axis=1)
-    earliest = max(origin - LONGEST_SILENCE, equation.first + response.lead)
-    needed = max(history + response.carry, 1)
-    recent = np.maximum(starts[:, None] + 1 - response.lead - np.arange(needed), response.first_lag)
+    earliest = max(origin - LONGEST_SILENCE, equation.first + family.lead)
+    needed = max(history + family.carry, 1)
+    recent = np.maximum(starts[:, None] + 1 - family.lead - np.arange(needed), family.first_lag)
     silent = starts < earliest
-    short = ~silent & np.isnan(np.take_along_axis(response.state(past), recent, 1)).any(axis=1)
+    short = ~silent & np.isnan(np.take_along_axis(family.state(past), recent, 1)).any(axis=1)
     early = ~silent & ~short & (starts < origin)
     name, units = past.response_name, np.array(past.units, dtype=object)
     since, until = past.grid.labels([earliest, origin])
@@ -170,41 +169,6 @@ def _starts(equation: Equation, past: Panel) -> tuple[Array, list[str]]:
         if which.any()
     ]
     return np.where(silent | short, -1, starts), notes
-
-
-def _report_notes(past: Panel, since: Array) -> list[str]:
-    """On the doubtful counts after each unit's position `since`, the latest first."""
-    reports, notes = read_reports(past), []
-    given = np.diff(past.response, prepend=np.nan) if past.cumulative else past.response
-    near, aside = np.arange(len(past.grid)) > since[:, None], np.isnan(reports.counts)
-    for marked, text in (
-        (
-            reports.backlogs,
-            "Set aside {} near the origin as part of a backlog: {}. If the counts are real, fit "
-            "without --drop-backlogs (drop_backlogs=).",
-        ),
-        (
-            reports.suspects,
-            "Kept {} near the origin that may be part of a backlog: {}. To leave those out, fit "
-            "with --drop-backlogs (drop_backlogs=True).",
-        ),
-        (reports.falls, "Set aside {} near the origin where the running total falls: {}."),
-        (
-            reports.leaps,
-            "Kept {} far above those before, since none after has fallen back: {}. The forecast "
-            "carries such a count on only as far as the fitted own past does. If it is a backlog, "
-            "leave its cell empty.",
-        ),
-    ):
-        times, units = (at[::-1] for at in np.nonzero((marked & near).T))
-        cells = [
-            f"{given[unit, time]:.0f} for {past.units[unit]!r} at {label}"
-            + (f" (read as {reports.history[unit, time]:.0f})" if aside[unit, time] else "")
-            for unit, time, label in zip(units, times, past.grid.labels(times), strict=True)
-        ]
-        if cells:
-            notes.append(text.format(count(len(cells), "count"), some(cells)))
-    return notes
 
 
 def _fitted_units(seen: Panel, past: Panel) -> Array:

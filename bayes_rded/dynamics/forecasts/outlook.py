@@ -13,7 +13,6 @@ from bayes_rded.dynamics.forecasts.scenarios import Scenario, make_plan
 from bayes_rded.dynamics.forecasts.totals import Totals
 from bayes_rded.model.validation import check_whole
 from bayes_rded.posterior.result import Posterior
-from bayes_rded.wording import worded
 
 _MOST_DRAWS = 100_000
 
@@ -78,7 +77,7 @@ class Outlook:
                 "saw. There a shape goes on as a straight line, and a new category counts as the "
                 "commonest."
             )
-        beyond = origin.position + self.horizon - equation.window[-1] - equation.response.lead
+        beyond = origin.position + self.horizon - equation.window[-1] - equation.family.lead
         if beyond > len(equation.window):
             notes.append(
                 f"The paths run {count(beyond, origin.panel.grid.step_name)} past a window of "
@@ -114,5 +113,5 @@ def choose_seed(fit: Posterior, seed: int | None) -> int:
 
 def attributes(fit: Posterior, notes: Sequence[str]) -> dict:
     doubts = [] if fit.converged else [fit.verdict]
-    said = dict.fromkeys(map(worded, [*doubts, *notes]))
+    said = dict.fromkeys([*doubts, *notes])
     return {"warnings": list(said), "converged": bool(fit.converged)}

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
+from bayes_rded.data.backlogs import NEIGHBOURS, TIMES
 from bayes_rded.data.panel import Panel
-from bayes_rded.dynamics.coefficients import Coefficients, Kernel, counted
+from bayes_rded.dynamics.coefficients import Coefficients, Kernel
 from bayes_rded.dynamics.feedback import Feedback
 from bayes_rded.dynamics.forecasts.catching_up import catch_up, newest
 from bayes_rded.dynamics.forecasts.common_course import draw_shares, without_common
@@ -19,19 +20,17 @@ from bayes_rded.dynamics.forecasts.scenarios import Plan
 from bayes_rded.dynamics.forecasts.unit_futures import UnitFuture, UnitFutures
 from bayes_rded.model.derived_terms import NeighbourMean
 from bayes_rded.model.design import log_recent
-from bayes_rded.model.observation import draw_innovations
-from bayes_rded.model.parameters import autoregression
-from bayes_rded.model.reports import NEIGHBOURS, TIMES
-from bayes_rded.model.response import counts_of
+from bayes_rded.model.families.discrete import Discrete
+from bayes_rded.model.inputs import Inputs
+from bayes_rded.model.parts import noise
 from bayes_rded.model.stepper import carried, ceiling, reader, step_forward
 from bayes_rded.model.terms import Driver
 from bayes_rded.posterior.result import Posterior
 
 EXPLOSIVE = 100
 """A path is explosive once a step of it is this many times the unit's largest step so far."""
-_Finish = Callable[[Array, int, Array, Array], Array]  # the stepper's, after the log exposure
+_Finish = Callable[[Array, int, Array, Array], Array]  # the stepper's, after the exposure
 _LEAST_ROWS = 100
-_LEAST_COUNT = 10  # stands for the largest so far, in a unit that has hardly had any
 _WIDEST = 1.0  # a standard deviation of gamma noise: above it, the likeliest value is zero
 _READING_ROWS = 20  # from which the error of a fitted unit's last reading is learnt
 
@@ -48,7 +47,7 @@ class Paths:
 def simulate_paths(
     fit: Posterior, origin: Origin, plans: Sequence[Plan], *, horizon: int, draws: int, seed: int
 ) -> Iterator[Paths]:
-    """Every plan meets the same coefficients, shocks, drift innovations and default covariates."""
+    """Every plan meets the same coefficients, shocks, innovations and default covariates."""
     simulator = _Simulator(fit, origin, plans[-1], horizon, draws, np.random.default_rng(seed))
     together = []
     for start, new in sorted(set(zip(origin.starts.tolist(), origin.fitted < 0, strict=True))):
@@ -101,7 +100,7 @@ class _Simulator:
         first = self.seen(origin.starts.min(), new=origin.fitted.min() < 0).start
         late = newest(self.equation, origin.position)
         first = min(first, late.start)
-        positions = range(first, origin.position + horizon + 1 - self.equation.response.lead)
+        positions = range(first, origin.position + horizon + 1 - self.equation.family.lead)
         self.coefficients = Coefficients.draw(self.equation, self.draws, positions, rng)
         self.drivers = DriverPaths(self.coefficients, origin, horizon, rng)
         for kernel in self.coefficients.kernels:
@@ -115,35 +114,35 @@ class _Simulator:
     def _catch_up(self, units: Array, late: range) -> None:
         origin, times = self.origin, self.coefficients.times(late)
         panel = origin.panel.select_units(origin.panel.units[unit] for unit in units)
-        expected, _ = self._explained(units, self.equation.response.state(panel).T, late)
+        expected, _ = self._explained(units, self.equation.family.state(panel).T, late)
         rest = expected - self.coefficients.intercept[:, times, None]
         rest += self.units.fitted_parts(origin.fitted[units], times)
         catch_up(self.coefficients, panel, late, rest, self.rng)
 
     def seen(self, start: int, *, new: bool) -> range:
         """The outcomes to learn from, for units that were last seen in the row `start`."""
-        equation, stop = self.equation, start + 1 - self.equation.response.lead
-        recent = _READING_ROWS if equation.drift.reading_error else 1
+        equation, stop = self.equation, start + 1 - self.equation.family.lead
+        recent = _READING_ROWS if equation.error_model.reading_error else 1
         return range(equation.first if new else max(equation.first, stop - recent), stop)
 
     def cohort(self, units: Array, start: int) -> _Cohort:
-        origin, response = self.origin, self.equation.response
+        origin, family = self.origin, self.equation.family
         panel = origin.panel.select_units(origin.panel.units[unit] for unit in units)
         fitted = origin.fitted[units] if origin.fitted[units[0]] >= 0 else None
         seen = self.seen(start, new=fitted is None)
         ahead = range(seen.stop, self.coefficients.positions.stop)
-        state = response.state(panel.until(start)).T
+        state = family.state(panel.until(start)).T
         future = self.units.learn(panel, fitted, seen, *self._explained(units, state, seen))
-        if response.is_count:
-            finish = self._counting(future, ahead, state)
+        if isinstance(family, Discrete):
+            finish = self._counting(family, future, ahead, state)
         else:
             finish = self._adding_noise(future, ahead)
         return _Cohort(units, start, panel, state, ahead, future, finish)
 
     def run(self, cohorts: list[_Cohort], plans: Sequence[Plan]) -> Iterator[Paths]:
         """The paths of some cohorts, which take each step together."""
-        origin, response, outside = self.origin, self.equation.response, set[str]()
-        least = _LEAST_COUNT if response.is_count else self.equation.growth_scale
+        origin, family, outside = self.origin, self.equation.family, set[str]()
+        least = family.least_step or self.equation.growth_scale
         with np.errstate(all="ignore"):
             by_plan = [self._outcomes(cohorts, plan, outside) for plan in plans]
         for cohort, *outcomes in zip(cohorts, *by_plan, strict=True):
@@ -152,14 +151,14 @@ class _Simulator:
                 [],
                 np.zeros(cohort.future.noise.shape, bool),
             )
-            largest = np.fmax.reduce(np.abs(response.seen(panel)), axis=1, initial=least)
+            largest = np.fmax.reduce(np.abs(family.seen(panel)), axis=1, initial=least)
             for plan, values in zip(plans, outcomes, strict=True):
                 exposure = self._exposure(cohort, plan)
                 grown = np.maximum(exposure / origin.exposure[cohort.units, cohort.start], 1)
                 with np.errstate(all="ignore"):
-                    values = counts_of(values, np.log(exposure)) if response.is_count else values
+                    values = family.as_observed(values, exposure)
                     explosive |= ~(np.abs(values) <= EXPLOSIVE * largest * grown).all(axis=1)
-                    column = response.column(panel, values, panel.response[:, cohort.start])
+                    column = family.column(panel, values, panel.response[:, cohort.start])
                 responses.append(column[:, -self.horizon :])
             yield Paths(cohort.units, responses, explosive, outside, cohort.future.unlike)
 
@@ -171,7 +170,7 @@ class _Simulator:
 
     def _outcomes(self, cohorts: list[_Cohort], plan: Plan, outside: set[str]) -> list[Array]:
         """Each cohort's, from its own start. Until then it keeps to what was seen of it."""
-        response, ahead = self.equation.response, max((c.ahead for c in cohorts), key=len)
+        family, ahead = self.equation.family, max((c.ahead for c in cohorts), key=len)
         waits = [len(ahead) - len(cohort.ahead) for cohort in cohorts]
         ends = np.cumsum([0, *(len(cohort.units) for cohort in cohorts)])
         places = [slice(first, stop) for first, stop in pairwise(ends)]
@@ -181,18 +180,18 @@ class _Simulator:
         for cohort, wait, place in zip(cohorts, waits, places, strict=True):
             forcing[:, wait:, place] = self._forcing(cohort, plan, outside)
         feedbacks = list(self._feedbacks(cohorts, plan, state))
-        logs = [np.log(self._exposure(cohort, plan)) for cohort in cohorts]
+        sizes = [self._exposure(cohort, plan) for cohort in cohorts]
 
         def finish(step: int, outcome: Array, states: Array) -> Array:
             for each in feedbacks:
                 each.add_to(outcome, ahead[step], states)
-            for cohort, wait, place, log in zip(cohorts, waits, places, logs, strict=True):
+            for cohort, wait, place, size in zip(cohorts, waits, places, sizes, strict=True):
                 if step < wait:
                     before, after = state[ahead[step] : ahead[step] + 2, place]
-                    outcome[:, place] = after - response.carry * before
+                    outcome[:, place] = after - family.carry * before
                 else:
                     own = outcome[:, place], states[..., place]
-                    outcome[:, place] = cohort.finish(log, step - wait, *own)
+                    outcome[:, place] = cohort.finish(size, step - wait, *own)
             return outcome
 
         opening = state[: ahead.start + 1][-self.origin.reach - 1 :]
@@ -200,7 +199,7 @@ class _Simulator:
             self.coefficients.own[:, self.coefficients.times(ahead)],
             reader(self.design, state),
         )
-        outcomes = step_forward(response, opening, weights, forcing, finish, read)
+        outcomes = step_forward(family, opening, weights, forcing, finish, read)
         return [outcomes[:, wait:, place] for wait, place in zip(waits, places, strict=True)]
 
     def _forcing(self, cohort: _Cohort, plan: Plan, outside: set[str]) -> Array:
@@ -209,7 +208,7 @@ class _Simulator:
             self.coefficients.times(cohort.ahead),
             max(0, cohort.start - self.origin.reach),
         )
-        forcing = self.coefficients.intercept[:, times, None] + cohort.future.drift
+        forcing = self.coefficients.intercept[:, times, None] + cohort.future.rest
         for kernel in (k for k in self.coefficients.kernels if not k.term.feeds_back):
             source = self.drivers.source(kernel, cohort.units, plan, first)
             if kernel.term.extrapolates(source[..., -self.horizon :, :]):
@@ -228,7 +227,7 @@ class _Simulator:
             yield Feedback(
                 kernel,
                 self.coefficients.positions.start,
-                kernel.term.reader(panel, self.equation.response),
+                kernel.term.reader(Inputs(panel, self.equation.family)),
                 self.drivers.columns(kernel, units, plan, first),
                 first,
                 np.hstack([cohort.effects(kernel) for cohort in cohorts]),
@@ -236,22 +235,24 @@ class _Simulator:
             )
 
     def _adding_noise(self, future: UnitFuture, ahead: range) -> _Finish:
-        innovations = draw_innovations(
-            self.draws.degrees_of_freedom[:, None], future.drift.swapaxes(0, 1).shape, self.rng
+        innovations = noise.draw_innovations(
+            self.draws.degrees_of_freedom[:, None], future.rest.swapaxes(0, 1).shape, self.rng
         )
         rho = self.draws.autocorrelation[:, None]
         innovations[0] += rho * future.noise * future.linked
         linked = np.ones((len(ahead), 1, len(future.linked)), dtype=bool)
         linked[0] = future.linked
-        noise = autoregression(innovations, rho, linked)
+        standard = noise.forward(innovations, rho, linked)
 
         def finish(_: Array, step: int, outcome: Array, states: Array) -> Array:
             scale = self.coefficients.noise_scale(ahead[step], states, future.log_scale)
-            return outcome + noise[step] * scale
+            return outcome + standard[step] * scale
 
         return finish
 
-    def _counting(self, future: UnitFuture, ahead: range, state: Array) -> _Finish:
+    def _counting(
+        self, family: Discrete, future: UnitFuture, ahead: range, state: Array
+    ) -> _Finish:
         """A fit takes part of an outbreak for noise, and wide gamma noise is nearly always zero.
 
         So that the highest rates do not get the lowest forecasts, a rate above a unit's usual one
@@ -263,12 +264,12 @@ class _Simulator:
         earlier = np.fmax.reduce(state[:-NEIGHBOURS], axis=0, initial=-np.inf)
         outbreak = np.isfinite(earlier) & (state[-1] > earlier + np.log(TIMES))
 
-        def finish(log_exposure: Array, step: int, log_rate: Array, states: Array) -> Array:
+        def finish(exposure: Array, step: int, predictor: Array, states: Array) -> Array:
             known = (ahead[step], states, future.log_scale)
             widest = np.where(outbreak, _WIDEST, np.maximum(scale(*known, usual), _WIDEST))
             variation = np.minimum(scale(*known), widest)
-            log_mean = log_rate + log_exposure[step]
-            return counted(log_mean, variation, shares[step]) - log_exposure[step]
+            seen = family.observe_at(predictor, variation, exposure[step], shares[step])
+            return family.as_outcomes(seen, exposure[step])
 
         return finish
 

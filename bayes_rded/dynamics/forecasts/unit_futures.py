@@ -11,13 +11,15 @@ from bayes_rded.data.panel import Panel
 from bayes_rded.dynamics.coefficients import Coefficients
 from bayes_rded.dynamics.forecasts.unlike_units import find_unlike, less, own_log_scale, own_mean
 from bayes_rded.model.design import Design, log_recent
-from bayes_rded.model.observation import EXTRA
-from bayes_rded.model.parameters import continued
-from bayes_rded.model.unit_parts import Wander
-from bayes_rded.posterior.new_unit import Rows, unit_prior
+from bayes_rded.model.inputs import Inputs
+from bayes_rded.model.parts import readings
+from bayes_rded.model.parts.shocks import OF_GROUPS, continued
+from bayes_rded.model.parts.unit_parts import RandomWalk
+from bayes_rded.posterior.predictive.new_unit import UnitRows, unit_prior
+from bayes_rded.posterior.predictive.state import EXTRA
 
 _ENOUGH_ROWS = 10
-# A count's own past up to which its wander is an offset, and stays; and from which it all fades.
+# A count's own past up to which its random walk stays, as an offset; and from which it fades.
 _OFFSET_OR_GROWTH = (0.75, 0.9)
 
 
@@ -25,7 +27,7 @@ _OFFSET_OR_GROWTH = (0.75, 0.9)
 class UnitFuture:
     """One draw of some units for each draw of the equation."""
 
-    drift: Array  # draw x step x unit, in the data's units: all but the noise and the own effects
+    rest: Array  # draw x step x unit, in the data's units: all but the noise and the own effects
     effects: Mapping[str, Array]  # draw x unit: added to the curve of the driver's first feature
     log_scale: Array  # draw x unit
     noise: Array  # draw x unit: e at the last row
@@ -43,9 +45,9 @@ class UnitFutures:
             coefficients.draws,
             np.array(coefficients.positions),
         )
-        parts = [part.drawn(equation.window, at, draws, rng) for part in equation.parts]
+        parts = [part.forward(equation.window, at, draws, rng) for part in equation.parts]
         for number, part in enumerate(equation.parts):
-            if isinstance(part, Wander) and part.fades:
+            if isinstance(part, RandomWalk) and part.fades:
                 lasting = replace(part, fades=False).functions(equation.window, at)
                 carried = coefficients.own[:, -1].sum(axis=1)[:, None, None]
                 parts[number] += np.interp(carried, _OFFSET_OR_GROWTH, (1, 0)) * (
@@ -53,7 +55,7 @@ class UnitFutures:
                 )
         self._functions = np.dstack([np.zeros((len(draws), len(at), 0)), *parts])
         self._group = (draws.group_scale[:, None], draws.group_autocorrelation[:, None])
-        self._group_shocks = continued(draws.group_shock, *self._group, at - equation.first, rng)
+        self._group_shocks = OF_GROUPS.forward(draws, at - equation.first, rng)
         roaming = np.array([part.roaming(equation.window) for part in equation.parts])
         self._roaming = np.linalg.norm(draws.part_spread * roaming, axis=1)
         self.names = {
@@ -88,8 +90,8 @@ class UnitFutures:
             coefficients.draws,
             coefficients.equation.growth_scale,
         )
-        response, past, rows = (
-            equation.response,
+        inputs, past, rows = (
+            Inputs(panel, equation.family),
             len(seen),
             np.array([*self.names.values()], dtype=int),
         )
@@ -103,7 +105,7 @@ class UnitFutures:
                 draws.unit_effect[:, rows][..., fitted],
             )
             sds = 0 * sds
-        drift = functions @ parts.swapaxes(1, 2) + self._unseen_drift(
+        rest = functions @ parts.swapaxes(1, 2) + self._unseen_rest(
             design, seen, functions.shape[1]
         )
 
@@ -114,26 +116,27 @@ class UnitFutures:
         for place, index in enumerate(equation.varying[rows]):
             usual[:, place] = design.usual(index, draws.option[:, index], draws.carried)
         stacked = stacked - usual[:, :, None]
-        observed = response.usable_rows(panel, seen, equation.history, equation.run_in).T
-        residual = (response.outcomes(panel)[:, seen].T - expected) / size - drift[:, :past]
+        observed = inputs.usable(seen, equation.history, equation.run_in).T
+        residual = (inputs.outcomes[:, seen].T - expected) / size - rest[:, :past]
         residual -= np.einsum("dftu,dfu->dtu", stacked, effects)
-        known = Rows(
+        known = UnitRows(
             equation,
             draws,
             observed,
-            log_recent(equation, response.state(panel), np.array(seen)).T,
+            log_recent(equation, inputs.state, np.array(seen)).T,
             coefficients.log_scale[:, times][:, :past],
             np.where(observed, residual, 0),
             functions[:, :past],
             np.nan_to_num(stacked),
             sds,
             design.group_of < 0,
-            np.nan_to_num(response.seen(panel)[:, seen].T)[: past * response.is_count],
+            np.nan_to_num(equation.family.seen(panel)[:, seen].T),
+            panel.exposures(seen).T,
         )
         unlike = find_unlike(known) if fitted is None else np.zeros(units, dtype=bool)
         if unlike.any():
-            mean = unlike * own_mean(known, coefficients, response.state(panel).T, seen, rng)
-            known, drift = less(known, mean), drift + mean
+            mean = unlike * own_mean(known, coefficients, inputs.state.T, seen, rng)
+            known, rest = less(known, mean), rest + mean
         if fitted is None:
             log_scale = own_log_scale(known, unlike, partial(self._new_scales, seen=seen), rng)
         else:
@@ -146,20 +149,19 @@ class UnitFutures:
 
         count, steps = functions.shape[2], np.arange(1, functions.shape[1] - past + 1)
         shock, _, error, noise = np.moveaxis(state[..., -EXTRA:], 2, 0)
-        drift = drift[:, past:] + functions[:, past:] @ state[..., :count].swapaxes(1, 2)
+        rest = rest[:, past:] + functions[:, past:] @ state[..., :count].swapaxes(1, 2)
         if equation.groups and known.new_group.any():
             shocks = continued(shock[..., None], *self._group, steps, rng).swapaxes(1, 2)
-            drift += shocks * known.new_group
-        if equation.drift.reading_error:
-            errors = draws.reading_scale[:, None, None] * rng.standard_normal(drift.shape)
-            drift += np.diff(errors, axis=1, prepend=error[:, None])
+            rest += shocks * known.new_group
+        if equation.error_model.reading_error:
+            rest += readings.forward(draws, error, len(steps), rng)
         effects = effects + state[..., count:-EXTRA].swapaxes(1, 2)
-        drift -= np.sum(effects * usual, axis=1, keepdims=True)
+        rest -= np.sum(effects * usual, axis=1, keepdims=True)
         own = dict(zip(self.names, size * effects.swapaxes(0, 1), strict=True))
-        return UnitFuture(size * drift, own, log_scale, noise, observed[-1], unlike)
+        return UnitFuture(size * rest, own, log_scale, noise, observed[-1], unlike)
 
-    def _unseen_drift(self, design: Design, seen: range, times: int) -> Array:
-        """Known groups' shocks, and each unit's wander past the window: draw x time x unit."""
+    def _unseen_rest(self, design: Design, seen: range, times: int) -> Array:
+        """Known groups' shocks, and each unit's random walk past the window: draw x time x unit."""
         equation, total = design.equation, np.zeros(())
         if equation.groups:
             shocks = self._group_shocks[:, design.group_of, -times:].swapaxes(1, 2)
@@ -171,7 +173,7 @@ class UnitFutures:
             total = total + moves.cumsum(axis=1)
         return total
 
-    def _new_scales(self, rows: Rows, seen: range) -> Array:
+    def _new_scales(self, rows: UnitRows, seen: range) -> Array:
         """Past the window a residual also holds the error of the extended coefficients.
 
         So those rows count only for a unit that has too few others.
@@ -183,7 +185,7 @@ class UnitFutures:
 
 
 def _window_design(coefficients: Coefficients, panel: Panel) -> Design:
-    """For the units' traits and groups. The panel may end before the window does."""
+    """For the units' Mundlak terms and groups. The panel may end before the window does."""
     length = coefficients.equation.window.stop + 1
     missing = ((0, 0), (0, 0), (0, max(0, length - len(panel.grid))))
     padded = replace(
@@ -191,4 +193,4 @@ def _window_design(coefficients: Coefficients, panel: Panel) -> Design:
         response=np.pad(panel.response, missing[1:], constant_values=np.nan),
         covariates=np.pad(panel.covariates, missing, mode="edge"),
     )
-    return Design.build(coefficients.equation, padded)
+    return Design.build(coefficients.equation, Inputs(padded, coefficients.equation.family))

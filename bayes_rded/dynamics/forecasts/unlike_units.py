@@ -1,7 +1,7 @@
 """New units whose rows contradict what the fitted units say of a unit's mean.
 
 A normal prior would hold such a unit near the others, and put the gap down to noise. Instead it
-gets a mean and a size of noise from its own rows. Arrays are standardised, as `Rows` are.
+gets a mean and a size of noise from its own rows. Arrays are standardised, as `UnitRows` are.
 """
 
 from collections.abc import Callable
@@ -11,16 +11,15 @@ import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.dynamics.coefficients import Coefficients
-from bayes_rded.model.observation import scale_at
-from bayes_rded.model.response import HALF
+from bayes_rded.model.families.discrete import Discrete
 from bayes_rded.model.terms import OwnPast
-from bayes_rded.posterior.new_unit import Rows
+from bayes_rded.posterior.predictive.new_unit import UnitRows
 
 _FAR = 3.5  # standard deviations of a unit's mean residual, under the prior
 _LEAST_DEGREES = 2  # of freedom, in a variance that is learnt from a few rows
 
 
-def find_unlike(rows: Rows) -> Array:
+def find_unlike(rows: UnitRows) -> Array:
     """For each unit, whether most draws find its mean residual too far out."""
     gap, error = _gap(rows, if_none=True)
     weights = _weights(rows)
@@ -36,7 +35,7 @@ def find_unlike(rows: Rows) -> Array:
 
 
 def own_mean(
-    rows: Rows, coefficients: Coefficients, state: Array, seen: range, rng: np.random.Generator
+    rows: UnitRows, coefficients: Coefficients, state: Array, seen: range, rng: np.random.Generator
 ) -> Array:
     """What to add to each unit's equation from the first position `seen` on: draw x time x unit.
 
@@ -52,7 +51,7 @@ def own_mean(
 
 
 def own_log_scale(
-    rows: Rows, unlike: Array, learn: Callable[[Rows], Array], rng: np.random.Generator
+    rows: UnitRows, unlike: Array, learn: Callable[[UnitRows], Array], rng: np.random.Generator
 ) -> Array:
     """What `learn` gives (draw x unit), but that `unlike` units are held to no usual size.
 
@@ -60,7 +59,7 @@ def own_log_scale(
     """
     usual = unlike * _usual_recent(rows)
     log_scale = learn(replace(rows, recent=rows.recent - usual))
-    if unlike.any() and not rows.equation.response.is_count:
+    if unlike.any() and rows.equation.family.additive:
         before = np.pad(rows.residual[:, :-1], ((0, 0), (1, 0), (0, 0))) * rows.linked
         innovations = rows.residual - rows.draws.autocorrelation[:, None, None] * before
         squares = np.sum((innovations / _scale(rows)) ** 2, axis=1)
@@ -71,7 +70,7 @@ def own_log_scale(
     return log_scale - np.outer(rows.draws.level_power / 2, usual)
 
 
-def _swings(rows: Rows, coefficients: Coefficients, state: Array, seen: range) -> Array:
+def _swings(rows: UnitRows, coefficients: Coefficients, state: Array, seen: range) -> Array:
     """The own past of the distance between a unit's line and the one that the fit centred on."""
     equation, positions = rows.equation, np.arange(seen.start, coefficients.positions.stop)
     own = coefficients.own[:, seen.start - coefficients.positions.start :]
@@ -80,53 +79,60 @@ def _swings(rows: Rows, coefficients: Coefficients, state: Array, seen: range) -
     for unit, observed in enumerate(rows.observed.T if terms else ()):
         at = np.array(seen)[observed]
         if len(at):
-            apart = state[at, unit] - terms[0].centre_at(at - equation.response.first_lag)[0]
-            line = np.polyfit(at, apart, min(equation.response.carry, len(at) - 1))
+            apart = state[at, unit] - terms[0].centre_at(at - equation.family.first_lag)[0]
+            line = np.polyfit(at, apart, min(equation.family.carry, len(at) - 1))
             distance[..., unit] = np.polyval(line, positions[:, None] - np.arange(own.shape[2]))
     return np.einsum("dts,tsu->dtu", own, distance) / equation.growth_scale
 
 
-def less(rows: Rows, drift: Array) -> Rows:
-    """The rows with a `drift` (draw x time x unit, which may run on past them) accounted for."""
-    return replace(rows, residual=(rows.residual - drift[:, : len(rows.observed)]) * rows.observed)
+def less(rows: UnitRows, known: Array) -> UnitRows:
+    """The rows less what is `known`: draw x time x unit, which may run on past them."""
+    return replace(rows, residual=(rows.residual - known[:, : len(rows.observed)]) * rows.observed)
 
 
-def _gap(rows: Rows, *, if_none: bool = False) -> tuple[Array, Array]:
+def _gap(rows: UnitRows, *, if_none: bool = False) -> tuple[Array, Array]:
     """The constant that best fits each unit's residuals, and its standard error: draw x unit.
 
     A count's error depends on its mean, so it may be asked for as it is `if_none` is needed.
     """
     size, number = rows.equation.growth_scale, rows.observed.sum(axis=0).clip(1)
     noise, rho = _mean(rows, _scale(rows) ** 2), rows.draws.autocorrelation[:, None]
-    if rows.equation.response.is_count:
-        events = np.sum(rows.counts * rows.observed, axis=0) + HALF
-        expected = number * _mean(rows, (rows.counts + HALF) * np.exp(-size * rows.residual))
-        gap = np.log(events / np.where(expected, expected, events)) / size
-        mean = np.maximum(events, expected * if_none)
-        return gap, np.sqrt(noise / number + 1 / (size**2 * mean))
+    if isinstance(family := rows.equation.family, Discrete):
+        predictor = family.as_outcomes(rows.seen, rows.exposure) - size * rows.residual
+        events, expected, exposure = (
+            np.sum(each * rows.observed, axis=-2)
+            for each in (rows.seen, family.expected(predictor, rows.exposure), rows.exposure)
+        )
+        seen = rows.observed.any(axis=0)
+        gap = family.gap(events, np.where(seen, expected, 0.5), np.where(seen, exposure, 1)) * seen
+        variance = family.variance(events, exposure)
+        variance = (
+            np.maximum(variance, family.variance(expected, exposure)) if if_none else variance
+        )
+        return gap / size, np.sqrt(noise / number + 1 / (size**2 * variance))
     variance = np.maximum(_variance(rows), noise / (1 - rho**2)).clip(1e-12)
     independent = np.clip(number * (1 - rho) / (1 + rho), 1, number)
     return _mean(rows, rows.residual), np.sqrt(variance / independent)
 
 
-def _scale(rows: Rows) -> Array:
+def _scale(rows: UnitRows) -> Array:
     """The noise's scale in a typical unit, whose response moves as these units' do."""
     power, recent = rows.draws.level_power[:, None, None], rows.recent - _usual_recent(rows)
-    return scale_at(rows.equation, rows.over_time[..., None], 0, power, recent)
+    return rows.equation.noise.scale_at(rows.over_time[..., None], 0, power, recent)
 
 
-def _usual_recent(rows: Rows) -> Array:
+def _usual_recent(rows: UnitRows) -> Array:
     return np.sum(rows.recent * _weights(rows), axis=0)
 
 
-def _variance(rows: Rows) -> Array:
+def _variance(rows: UnitRows) -> Array:
     return _mean(rows, (rows.residual - _mean(rows, rows.residual)[:, None]) ** 2)
 
 
-def _mean(rows: Rows, values: Array) -> Array:
+def _mean(rows: UnitRows, values: Array) -> Array:
     """Over each unit's observed rows, from draw x time x unit."""
     return np.einsum("dtu,tu->du", values, _weights(rows))
 
 
-def _weights(rows: Rows) -> Array:
+def _weights(rows: UnitRows) -> Array:
     return rows.observed / rows.observed.sum(axis=0).clip(1)

@@ -10,9 +10,9 @@ import pandas as pd
 from bayes_rded.arrays import Array
 from bayes_rded.data.calendars.grid import TimeGrid
 from bayes_rded.data.panel import Panel
-from bayes_rded.dynamics.simulator.drift import draw_noise, hump, persistent, unit_parts
+from bayes_rded.dynamics.simulator.unexplained import draw_noise, hump, persistent, unit_parts
 from bayes_rded.errors import InputError
-from bayes_rded.model.response import Response
+from bayes_rded.model.families import Level
 from bayes_rded.model.spec import Delay, ModelSpec
 from bayes_rded.model.stepper import step_forward
 from bayes_rded.model.validation import check_between, check_choice, check_whole
@@ -170,7 +170,7 @@ def simulate(
         forcing += np.sum(lagged * term.weights, axis=2) + apart[name][:, None] * lagged.mean(
             axis=2
         )
-    [growth] = step_forward(Response(), response[:, : start + 1].T, own[None], forcing.T[None])
+    [growth] = step_forward(Level(), response[:, : start + 1].T, own[None], forcing.T[None])
     response[:, start + 1 :] = response[:, start, None] + growth.T.cumsum(axis=1)
     response += 0.3 * noise * model.drift.reading_error * rng.standard_normal(response.shape)
 

@@ -45,7 +45,7 @@ def draw_coefficients(
     set_terms(gram, terms, values, draws)
     series, units = latent.series.transpose(2, 0, 1), latent.units.transpose(2, 0, 1)
     draws.shock, draws.group_shock = series[:, 0], series[:, 1:]
-    draws.trait_coefficient = latent.traits.T
+    draws.mundlak_coefficient = latent.mundlak.T
     draws.unit_coefficient, effects = np.split(units, [draw.unit_coefficient.shape[1]], axis=2)
     draws.unit_effect[:, draw.effect_spread > 0] = effects.swapaxes(1, 2)
     draws.reading = draws.reading[:, :0]

@@ -19,9 +19,9 @@ from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import log_sum, pick
 from bayes_rded.inference.gaussian.curve_priors import ALL
 from bayes_rded.inference.gaussian.gram import Gram, Terms
+from bayes_rded.model import priors
 from bayes_rded.model.equation import Equation
-from bayes_rded.model.parameters import PRESENCE, Parameters
-from bayes_rded.model.terms import SecondDelay
+from bayes_rded.model.parameters import Parameters
 
 _WHOLE, _CELLS = 8, 1500  # the most options, and of their matrices' cells, to weigh at every kernel
 
@@ -30,12 +30,12 @@ def cell_prior(equation: Equation, draw: Parameters, index: int) -> Array:
     """The prior of a term's being absent and of each amplitude, given the other terms."""
     count = len(equation.terms[index].amplitudes)
     if index in equation.firsts:
-        chance = SecondDelay.prior * (draw.amplitude[equation.firsts[index]] >= 0)
+        chance = priors.SECOND_DELAY * (draw.amplitude[equation.firsts[index]] >= 0)
         return np.append(1 - chance, np.full(count, chance / count))
     if not equation.terms[index].selectable:
         return np.append(0.0, np.full(count, 1 / count))
     others = equation.selectable[equation.selectable != index]
-    cells = equation.selection.given(draw.amplitude[others] + 1)
+    cells = equation.sparsity.given(draw.amplitude[others] + 1)
     cells[0] *= not equation.is_needed(index, draw.amplitude)
     return cells
 
@@ -60,7 +60,7 @@ class Enumeration:
         """`chances` is term x option. Units' effects that are not tied are only more noise."""
         self.gram, self.draw, self._rng, self._equation = gram, draw, rng, gram.design.equation
         self._varied = self._equation.varied(draw) & tied_effects
-        self._presence = PRESENCE * tied_effects
+        self._presence = priors.EFFECT_SPREAD.presence * tied_effects
         self.menus: dict[int, list[int]] = defaultdict(list)
         for index, option in gram.columns:
             if not self._varied[index] or option == draw.option[index]:
@@ -186,7 +186,7 @@ class Enumeration:
         self._new_kernel(index)
 
     def _new_kernel(self, index: int) -> None:
-        """If it was held. A walk keeps the amplitude meanwhile; a climb tries its neighbours."""
+        """If it was held. A chain keeps the amplitude meanwhile; a climb tries its neighbours."""
         if index not in self._held:
             return
         draw, cells = self.draw, cell_prior(self._equation, self.draw, index)[1:]

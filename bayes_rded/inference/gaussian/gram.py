@@ -18,9 +18,9 @@ from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import cholesky, log_diagonal
 from bayes_rded.inference.gaussian.curve_priors import Priors
 from bayes_rded.inference.gaussian.latent import Latent, Values, Widened, products
-from bayes_rded.inference.gaussian.noise import Noise
-from bayes_rded.inference.gaussian.rows import NormalRows
+from bayes_rded.inference.gaussian.whitening import Noise
 from bayes_rded.model.design import Design
+from bayes_rded.model.families.likelihood import NormalRows
 from bayes_rded.model.parameters import Parameters
 
 Member = tuple[int, int]  # a term's index and its option
@@ -151,19 +151,20 @@ class Gram:
         """The log likelihood of the normal rows, with every coefficient integrated out."""
         return self.log_base + self.terms(draw).log_evidence
 
-    def set_trait_sds(self, draw: Parameters, choose: Callable[[Array, Array], Array]) -> None:
-        """Set the traits' sds to what `choose` makes of their Gram matrix and their score.
+    def set_mundlak_sds(self, draw: Parameters, choose: Callable[[Array, Array], Array]) -> None:
+        """Set the Mundlak terms' sds to what `choose` makes of their Gram matrix and their score.
 
-        Those have the draw's terms integrated out too, since a baseline's traits trade with them.
+        Those have the draw's terms integrated out too, since a baseline's Mundlak terms trade with
+        them.
         """
-        scores, rows = self.latent.trait_rows(self._explained)
+        scores, rows = self.latent.mundlak_rows(self._explained)
         self.matrix += rows.T @ rows
         terms = self.terms(draw)
         white = terms.whiten(scores[:, terms.columns].T)
-        self.latent.set_trait_sds(
-            choose(self.latent.trait_gram - white.T @ white, scores[:, 0] - terms.score @ white)
+        self.latent.set_mundlak_sds(
+            choose(self.latent.mundlak_gram - white.T @ white, scores[:, 0] - terms.score @ white)
         )
-        rows = self._explained[-len(rows) :] = self.latent.trait_rows(self._explained)[1]
+        rows = self._explained[-len(rows) :] = self.latent.mundlak_rows(self._explained)[1]
         self.matrix -= rows.T @ rows
 
     def beside(self, others: Terms, members: Sequence[Member]) -> tuple[Array, Array]:
@@ -266,7 +267,7 @@ def _curve_products(columns: Array, features: Array, functions: Array) -> Array:
 
 def gram_at(design: Design, draw: Parameters) -> Gram:
     """Of a finished draw, with normal rows that are matched to its own residuals."""
-    rows = NormalRows.matched(design, draw, design.residual(draw)[None])
+    rows = design.normal_rows(draw)
     return Gram.at(design, Priors(design.equation), draw, rows)
 
 

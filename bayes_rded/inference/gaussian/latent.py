@@ -1,4 +1,4 @@
-"""Integrate out all that a draw has beside its terms: units, then shocks, then traits.
+"""Integrate out all that a draw has beside its terms: units, then shocks, then Mundlak terms.
 
 Each step is exact. For whitened columns X, what is left is the Gram matrix X'X - R'R, where R is
 what the three steps explain. Columns are time x unit x column.
@@ -10,16 +10,16 @@ import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import inverse_root, log_diagonal
-from bayes_rded.inference.gaussian.noise import Noise
 from bayes_rded.inference.gaussian.series import integrated_series
 from bayes_rded.inference.gaussian.unit_block import UnitBlock
+from bayes_rded.inference.gaussian.whitening import Noise
 from bayes_rded.model.parameters import Parameters
 
 
 class Values(NamedTuple):
     """Of the latent blocks. The last axis has one for each column."""
 
-    traits: Array  # trait
+    mundlak: Array  # Mundlak term
     series: Array  # the shocks of all, and then of each group x time
     units: Array  # unit x (function, then effect that varies)
     total: Array  # time x unit: what they add to the growth
@@ -52,61 +52,63 @@ class Latent:
         self._taken = [pulled[:, members].reshape(times, -1) for members in self._groups]
         self._series = integrated_series(noise, draw, self._groups, self._taken)
 
-        coupling = self.units.coupling(design.traits)
-        through = _rows(self.units.explained(white[..., :count]) @ design.traits)
+        coupling = self.units.coupling(design.mundlak)
+        through = _rows(self.units.explained(white[..., :count]) @ design.mundlak)
         shared = self._series.explained(self._taken_up(coupling))
-        self._explained_traits = np.vstack([through, shared])
-        self._coupling = np.vstack([_rows(coupling), -shared])  # from R to the traits' scores
-        self.trait_gram = self._coupling.T @ self._explained_traits
-        self.set_trait_sds(draw.trait_spread[equation.part_of_trait])
+        self._explained_mundlak = np.vstack([through, shared])
+        self._coupling = np.vstack(
+            [_rows(coupling), -shared]
+        )  # from R to the Mundlak terms' scores
+        self.mundlak_gram = self._coupling.T @ self._explained_mundlak
+        self.set_mundlak_sds(draw.mundlak_spread[equation.part_of_mundlak])
 
-    def set_trait_sds(self, sds: Array) -> None:
-        """Set the traits' prior standard deviations."""
-        self._traits = inverse_root(self.trait_gram + np.diag(sds**-2.0))
-        self.log_constant = log_diagonal(self._traits) - np.log(sds).sum()
+    def set_mundlak_sds(self, sds: Array) -> None:
+        """Set the Mundlak terms' prior standard deviations."""
+        self._mundlak = inverse_root(self.mundlak_gram + np.diag(sds**-2.0))
+        self.log_constant = log_diagonal(self._mundlak) - np.log(sds).sum()
         for step in (self.noise, self.units, self._series):
             self.log_constant += step.log_constant
 
-    def trait_rows(self, explained: Array) -> tuple[Array, Array]:
-        """From R, the scores that go with `trait_gram`, and the traits' rows at their sds."""
+    def mundlak_rows(self, explained: Array) -> tuple[Array, Array]:
+        """From R, the scores that go with `mundlak_gram`, and those terms' rows at their sds."""
         scores = self._coupling.T @ explained[: len(self._coupling)]
-        return scores, self._traits @ scores
+        return scores, self._mundlak @ scores
 
     def explained(self, white: Array) -> Array:
         """R: row x column."""
-        before = self._before_traits(white)
-        return np.vstack([before, self.trait_rows(before)[1]])
+        before = self._before_mundlak(white)
+        return np.vstack([before, self.mundlak_rows(before)[1]])
 
     def values(self, explained: Array) -> Values:
         """The blocks' means given R; or a draw, if standard normals are added to R."""
         design, (units, count, _) = self.design, self.units.axes.shape
-        before, last = np.split(explained, [len(self._explained_traits)])
-        traits = self._traits.T @ last
-        own, shared = np.split(before - self._explained_traits @ traits, [units * count])
-        series, own = self._series.values(shared), own.reshape(units, count, traits.shape[1])
+        before, last = np.split(explained, [len(self._explained_mundlak)])
+        mundlak = self._mundlak.T @ last
+        own, shared = np.split(before - self._explained_mundlak @ mundlak, [units * count])
+        series, own = self._series.values(shared), own.reshape(units, count, mundlak.shape[1])
         felt = series[:1] + series[1:] if design.equation.groups else series
-        total = np.empty((*design.growth.shape, traits.shape[1]))
+        total = np.empty((*design.growth.shape, mundlak.shape[1]))
         for members, taken, values in zip(self._groups, self._taken, felt, strict=True):
             own[members] -= (taken.T @ values).reshape(own[members].shape)
             total[:, members] = values[:, None]
         own = self.units.coefficients(own)
         parts, effects = np.split(own, [self._functions.shape[1]], axis=1)
-        parts += design.traits @ traits
+        parts += design.mundlak @ mundlak
         total += np.tensordot(self._functions, parts, (1, 1))
         if effects.size:
             total += (self._features.swapaxes(0, 1) @ effects).swapaxes(0, 1)
-        return Values(traits, series, own, total)
+        return Values(mundlak, series, own, total)
 
     def shared(self, explained: Array) -> Array:
-        """As the `total` of `values`, but only the shocks and what the traits give."""
+        """As the `total` of `values`, but only the shocks and what the Mundlak terms give."""
         design, values = self.design, self.values(explained)
-        total = np.tensordot(self._functions, design.traits @ values.traits, (1, 1))
+        total = np.tensordot(self._functions, design.mundlak @ values.mundlak, (1, 1))
         total += values.series[0][:, None]
         if design.equation.groups:
             total += values.series[1:][design.group_of].swapaxes(0, 1)
         return total
 
-    def _before_traits(self, white: Array) -> Array:
+    def _before_mundlak(self, white: Array) -> Array:
         own = self.units.explained(white)
         scores = self.noise.summed_pull(white, self._groups) - self._taken_up(own)
         return np.vstack([_rows(own), self._series.explained(scores)])

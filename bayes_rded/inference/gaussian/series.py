@@ -12,7 +12,7 @@ from scipy.linalg.lapack import dpbtrf, dtbtrs
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import Tridiagonal, inverse_root, log_diagonal
-from bayes_rded.inference.gaussian.noise import Noise
+from bayes_rded.inference.gaussian.whitening import Noise
 from bayes_rded.model.parameters import Parameters
 
 _NEGLIGIBLE = 1e-11  # of the diagonal: where a band that reading errors widen is cut off
@@ -33,7 +33,7 @@ def integrated_series(
 ) -> Series:
     """`taken` is each group's U. A panel without groups is one, with no shocks of its own."""
     equation, times = noise.design.equation, len(draw.shock)
-    of_all = (draw.shock_scale, draw.shock_autocorrelation) if equation.drift.shocks else None
+    of_all = (draw.shock_scale, draw.shock_autocorrelation) if equation.error_model.shocks else None
     of_group = (draw.group_scale, draw.group_autocorrelation) if equation.groups else None
     priors = [pair and Tridiagonal.autoregression(*pair, times) for pair in (of_all, of_group)]
     rank = sum(each.shape[1] for each in taken)

@@ -13,7 +13,6 @@ from scipy.sparse import csr_array
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import Tridiagonal
-from bayes_rded.model.design import Design
 
 _FEW_GROUPS = 16  # for which a dense product is the quicker
 
@@ -35,14 +34,8 @@ class SeriesBlock:
         return cls(loadings, Tridiagonal((squares @ bands[:, 1].T).ravel(), beside))
 
     @classmethod
-    def of_all(cls, bands: Array) -> "SeriesBlock":
-        return cls.of(bands, np.ones((1, bands.shape[2])))
-
-    @classmethod
-    def of_groups(cls, bands: Array, design: Design) -> "SeriesBlock":
-        units, count = len(design.group_of), len(design.equation.groups)
-        members = csr_array((np.ones(units), (design.group_of, np.arange(units))), (count, units))
-        return cls.of(bands, members.toarray() if count <= _FEW_GROUPS else members)
+    def of_shocks(cls, bands: Array, members: Array) -> "SeriesBlock":
+        return cls.of(bands, members if len(members) <= _FEW_GROUPS else csr_array(members))
 
     @cached_property
     def count(self) -> int:

@@ -1,8 +1,8 @@
 """What all units together say of each one's fitted values, and what the others alone say.
 
 At one draw's sds, delays, factors and noise, those values are linear in normal unknowns that units
-share: the terms' coefficients, the traits', and the shocks. So a unit is left out exactly, by
-taking off its inner products. Arrays here have the unit first.
+share: the terms' coefficients, the Mundlak terms', and the shocks. So a unit is left out exactly,
+by taking off its inner products. Arrays here have the unit first.
 """
 
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from bayes_rded.inference.gaussian.algebra import Tridiagonal, cholesky, inverse
 from bayes_rded.inference.gaussian.curve_priors import Priors
 from bayes_rded.inference.gaussian.gram import features_of, present
 from bayes_rded.inference.gaussian.latent import own_block
-from bayes_rded.inference.gaussian.noise import Noise
+from bayes_rded.inference.gaussian.whitening import Noise
 from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
 
@@ -33,7 +33,7 @@ class SharedFit(NamedTuple):
 def work_of(design: Design) -> float:
     """Roughly, the multiplications in `shared_fit` that grow fastest with times and groups."""
     (times, units), equation = design.growth.shape, design.equation
-    series = equation.drift.shocks + len(equation.groups)
+    series = equation.error_model.shocks + len(equation.groups)
     return float(units * times**2 * (times + series**2) + (series * times) ** 3)
 
 
@@ -101,10 +101,10 @@ def _likelihood(noise: Noise, draw: Parameters) -> tuple[Array, Array]:
 
 
 def _columns(design: Design, draw: Parameters) -> tuple[Array, Array]:
-    """The present terms' and the traits' (unit x time x column), and their prior precision."""
+    """Those of the present and the Mundlak terms (unit x time x column), and their precision."""
     equation, priors = design.equation, Priors(design.equation)
-    columns = [equation.functions(draw) @ design.traits]
-    precisions = [np.diag(draw.trait_spread[equation.part_of_trait] ** -2.0)]
+    columns = [equation.functions(draw) @ design.mundlak]
+    precisions = [np.diag(draw.mundlak_spread[equation.part_of_mundlak] ** -2.0)]
     for index, option in present(draw):
         prior, width = priors.of(index, option), equation.terms[index].width
         features = features_of(design, (index, option), draw.carried).swapaxes(0, 1)
@@ -119,9 +119,11 @@ def _columns(design: Design, draw: Parameters) -> tuple[Array, Array]:
 
 def _series(design: Design, draw: Parameters) -> tuple[Array, list[Array]]:
     """How each unit feels the shocks and each group's (unit x series), and their precisions."""
-    equation, (times, units) = design.equation, design.growth.shape
-    each = [(np.ones(units), draw.shock_scale, draw.shock_autocorrelation)] * equation.drift.shocks
-    for group in range(len(equation.groups)):
-        each.append((design.group_of == group, draw.group_scale, draw.group_autocorrelation))
-    loadings = np.array([felt for felt, _, _ in each], dtype=float).reshape(-1, units).T
-    return loadings, [Tridiagonal.autoregression(sd, phi, times).dense() for _, sd, phi in each]
+    (times, units), loadings, precisions = design.growth.shape, [], []
+    for shocks in design.equation.shocks:
+        members = design.members(shocks)
+        loadings += list(members)
+        precisions += [Tridiagonal.autoregression(*shocks.of(draw)[1:], times).dense()] * len(
+            members
+        )
+    return np.reshape(loadings, (-1, units)).T, precisions

@@ -10,14 +10,19 @@ from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.curve_priors import Priors
 from bayes_rded.inference.gaussian.enumeration import Enumeration
 from bayes_rded.inference.gaussian.gram import Gram
-from bayes_rded.inference.gaussian.rows import NormalRows
-from bayes_rded.inference.modes.components import NOISE
 from bayes_rded.inference.modes.factors import log_factor_volume, move_factors, seek_factor
-from bayes_rded.inference.modes.hyperparameters import OPTIONAL, Hyperparameters, Key, set_value
+from bayes_rded.inference.modes.hyperparameters import (
+    NOISE,
+    Hyperparameters,
+    Key,
+    optional,
+    set_value,
+)
 from bayes_rded.inference.modes.position import Position
 from bayes_rded.inference.scales import Scales
-from bayes_rded.model import parameters as prior
+from bayes_rded.model import priors
 from bayes_rded.model.design import Design
+from bayes_rded.model.families.likelihood import NormalRows
 from bayes_rded.model.parameters import Parameters
 
 _NEAR, _NEAR_EACH = 1.0, 2e-4  # the climb ends at so many nats to gain, or so many for each row
@@ -86,8 +91,10 @@ class Climb:
         position, draw = self.position, self.position.draw
         value = _height(position) + self.hypers.log_prior(draw)
         value -= np.linalg.slogdet(self.information / (2 * np.pi))[1] / 2
-        if np.isfinite(excess := draw.degrees_of_freedom - prior.LEAST_DEGREES):
-            value += prior.TAIL_SHAPE * np.log(excess) - prior.TAIL_RATE * excess
+        if np.isfinite(excess := draw.degrees_of_freedom - priors.LEAST_DEGREES):
+            value += (
+                priors.EXCESS_DEGREES.shape * np.log(excess) - priors.EXCESS_DEGREES.rate * excess
+            )
         return value + self._scales.log_volume(draw, position.residual, self._on_scale)
 
     def _position(self, draw: Parameters, rows: NormalRows) -> Position:
@@ -113,7 +120,7 @@ class Climb:
         draw = position.draw.copy()
         residuals = move_factors(position, draw)
         gain = self._scales.climb(draw, residuals, pace, self._on_scale)
-        if design.equation.drift.student_t:
+        if design.equation.error_model.student_t:
             gain += self._climb_tails(draw, pace)
         gradient = self._gradient + self.hypers.priors(position.draw)[1]
         # Far from the top the log evidence is more like an exponential than a parabola.
@@ -122,10 +129,10 @@ class Climb:
         for key, slope, information in zip(
             keys, gradient, self.information.diagonal(), strict=True
         ):
-            if key[0] in OPTIONAL and information < _IMMATERIAL and slope < 1 and self.steps > 1:
+            if optional(key) and information < _IMMATERIAL and slope < 1 and self.steps > 1:
                 set_value(draw, key, 0.0)
                 gain += self._near
-        matched = NormalRows.matched(design, draw, residuals)
+        matched = design.normal_rows(draw, residuals)
         return draw, position.rows.towards(matched, pace), gain + gradient @ step / 2
 
     def _restrained(self, step: Array) -> Array:
@@ -142,19 +149,22 @@ class Climb:
         """A scoring step in log(degrees - 2), with the scale moved so that it stays at its best."""
         position, rows = self.position, self.design.observed.sum()
         degrees = position.draw.degrees_of_freedom
-        excess = degrees - prior.LEAST_DEGREES
+        excess = degrees - priors.LEAST_DEGREES
         trial = replace(position.draw, degrees_of_freedom=degrees + 1e-4 * excess)
         slope = (
-            position.rows.excess(self.design, trial, position.residuals) - position.excess
+            self.design.likelihood(trial, position.residuals).excess(position.rows)
+            - position.excess
         ) / 1e-4
-        slope += prior.TAIL_SHAPE - prior.TAIL_RATE * excess
+        slope += priors.EXCESS_DEGREES.shape - priors.EXCESS_DEGREES.rate * excess
         own = np.diff(polygamma(1, [(degrees + 1) / 2, degrees / 2]))[0] / 4
         own -= (degrees + 5) / (2 * degrees * (degrees + 1) * (degrees + 3))
         follows = 1 / (degrees * (degrees + 1))  # the best log scale, for each degree
         own -= 2 * follows / ((degrees + 1) * (degrees + 3))
         slope += follows * excess * self._gradient[0]
-        step = slope / (rows * own * excess**2 + prior.TAIL_RATE * excess + abs(slope) / 2)
-        draw.degrees_of_freedom = prior.LEAST_DEGREES + excess * np.exp(pace * step)
+        step = slope / (
+            rows * own * excess**2 + priors.EXCESS_DEGREES.rate * excess + abs(slope) / 2
+        )
+        draw.degrees_of_freedom = priors.LEAST_DEGREES + excess * np.exp(pace * step)
         draw.log_scale += np.log1p(1 / degrees) - np.log1p(1 / draw.degrees_of_freedom)
         return slope * step / 2
 

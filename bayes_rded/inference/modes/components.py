@@ -12,18 +12,15 @@ import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import Tridiagonal
-from bayes_rded.inference.gaussian.noise import Noise
-from bayes_rded.inference.gaussian.rows import NormalRows
-from bayes_rded.inference.modes.hyperparameters import Key, value_of
+from bayes_rded.inference.gaussian.whitening import Noise
+from bayes_rded.inference.modes.hyperparameters import NOISE, Key, value_of
 from bayes_rded.model.design import Design
+from bayes_rded.model.families.likelihood import NormalRows
 from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.parts.shocks import OF_ALL, OF_GROUPS, Shocks
 
-NOISE: Key = ("log_scale", None)
-_OWNERS = {
-    "autocorrelation": "log_scale",
-    "shock_autocorrelation": "shock_scale",
-    "group_autocorrelation": "group_scale",
-}
+_OWNERS = {each.autocorrelation: each.scale for each in (OF_ALL, OF_GROUPS)}
+_OWNERS["autocorrelation"] = "log_scale"
 
 
 class Component(NamedTuple):
@@ -57,19 +54,19 @@ def components(design: Design, draw: Parameters, rows: NormalRows) -> dict[Key, 
 
     def add_part(number: int) -> None:
         own = equation.part_of_function == number
-        values, traits = functions[:, own], design.traits[:, own]
-        traits = traits[..., equation.part_of_trait == number].reshape(units * own.sum(), -1)
+        values, mundlak = functions[:, own], design.mundlak[:, own]
+        mundlak = mundlak[..., equation.part_of_mundlak == number].reshape(units * own.sum(), -1)
 
         def gather(columns: Array) -> Array:
-            return (values.T @ columns.swapaxes(0, 1)).reshape(len(traits), -1)
+            return (values.T @ columns.swapaxes(0, 1)).reshape(len(mundlak), -1)
 
         def scatter(each: Array) -> Array:
             return np.tensordot(values, each.reshape(units, own.sum(), -1), (1, 1))
 
-        add(("part_spread", number), len(traits), gather, scatter)
-        if count := traits.shape[1]:
-            key = "trait_spread", number
-            add(key, count, lambda p: traits.T @ gather(p), lambda each: scatter(traits @ each))
+        add(("part_spread", number), len(mundlak), gather, scatter)
+        if count := mundlak.shape[1]:
+            key = "mundlak_spread", number
+            add(key, count, lambda p: mundlak.T @ gather(p), lambda each: scatter(mundlak @ each))
 
     def add_effect(row: int, feature: Array) -> None:
         add(
@@ -79,24 +76,20 @@ def components(design: Design, draw: Parameters, rows: NormalRows) -> dict[Key, 
             lambda each: feature[..., None] * each,
         )
 
-    def add_series(name: str, group_of: Array, count: int) -> None:
-        members = np.eye(count)[:, group_of]
-        found[f"{name}_scale", None] = Component(
+    def add_shocks(shocks: Shocks) -> None:
+        count, series_of = len(members := design.members(shocks)), members.argmax(axis=0)
+        found[shocks.scale, None] = Component(
             lambda columns: (members @ columns).swapaxes(0, 1).reshape(count * times, -1),
-            lambda values: values.reshape(count, times, -1).swapaxes(0, 1)[:, group_of],
-            lambda at: Tridiagonal.autoregression(
-                getattr(at, f"{name}_scale"), getattr(at, f"{name}_autocorrelation"), times, count
-            ),
+            lambda values: values.reshape(count, times, -1).swapaxes(0, 1)[:, series_of],
+            lambda at: Tridiagonal.autoregression(*shocks.of(at)[1:], times, count),
         )
 
     for number in range(len(equation.parts)):
         add_part(number)
     for row in np.flatnonzero(draw.effect_spread).tolist():
         add_effect(row, next(features))
-    if equation.drift.shocks:
-        add_series("shock", np.zeros(units, dtype=int), 1)
-    if equation.groups:
-        add_series("group", design.group_of, len(equation.groups))
+    for shocks in equation.shocks:
+        add_shocks(shocks)
     if draw.reading_scale:
         add(
             ("reading_scale", None),

@@ -6,8 +6,9 @@ from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import Tridiagonal
 from bayes_rded.inference.gaussian.series_block import SeriesBlock
 from bayes_rded.inference.modes.position import Position
-from bayes_rded.model import observation
-from bayes_rded.model.parameters import PART_SCALE, Parameters
+from bayes_rded.model import priors
+from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.parts.noise import innovations
 
 _ABOVE_NOISE = 1.08  # times the largest singular value that noise alone would have
 _CLIP, _POWERS = 4.0, 30
@@ -47,12 +48,12 @@ def _blocks(position: Position) -> dict[int, SeriesBlock]:
     design, blocks = position.gram.design, {}
     equation, bands = design.equation, position.gram.latent.noise.bands
     for number in np.flatnonzero(position.draw.factor.any(axis=1)).tolist():
-        place = number - equation.drift.factors
+        place = number - equation.error_model.factors
         part = len(equation.parts) + place
         loadings = position.mean(("part_spread", part))
-        if equation.parts[part].traits:
-            traits = design.traits[:, place, equation.part_of_trait == part]
-            loadings = loadings + traits @ position.mean(("trait_spread", part))
+        if equation.parts[part].mundlak:
+            mundlak = design.mundlak[:, place, equation.part_of_mundlak == part]
+            loadings = loadings + mundlak @ position.mean(("mundlak_spread", part))
         blocks[number] = SeriesBlock.of(bands, loadings[None])
     return blocks
 
@@ -64,10 +65,10 @@ def seek_factor(position: Position) -> Parameters | None:
         return None
     number = int(draw.factor.any(axis=1).argmin())
     design, rho = position.gram.design, position.draw.autocorrelation
-    scale = observation.drift_scale(design, position.draw)
-    if design.equation.response.is_count:
+    scale = design.noise_scale(position.draw)
+    if not design.equation.family.additive:
         scale = position.rows.weight**-0.5
-    white = observation.innovations(design, residual / scale, rho).clip(-_CLIP, _CLIP)
+    white = innovations(design, residual / scale, rho).clip(-_CLIP, _CLIP)
     _, values, loadings = np.linalg.svd(white, full_matrices=False)
     edge = np.sqrt(np.sum(white**2) / design.observed.sum()) * np.sqrt(white.shape).sum()
     if values[0] <= _ABOVE_NOISE * edge:
@@ -83,8 +84,9 @@ def seek_factor(position: Position) -> Parameters | None:
 def faint_factor(position: Position) -> Parameters | None:
     """The draw with one more factor, if a slow one shows in the rows more than in simulated ones.
 
-    The units' wander hides such a factor from `seek_factor`, and `log_factor_volume` underrates it.
-    A walk would take a hundred steps to form it, with some slow covariate standing in meanwhile.
+    The units' random walks hide such a factor from `seek_factor`, and `log_factor_volume`
+    underrates it. A chain would take a hundred steps to form it, with some slow covariate standing
+    in meanwhile.
     """
     draw = position.draw.copy()
     if draw.factor.any(axis=1).all() or position.gram.design.equation.plain:
@@ -104,7 +106,7 @@ def faint_factor(position: Position) -> Parameters | None:
         return None
     number = int(draw.factor.any(axis=1).argmin())
     _set(draw, number, (right[0] @ direction[0])[:, 0])
-    draw.part_spread[number - len(draw.factor)] = PART_SCALE
+    draw.part_spread[number - len(draw.factor)] = priors.PART_SPREAD.median
     return draw
 
 

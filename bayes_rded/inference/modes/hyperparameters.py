@@ -1,4 +1,4 @@
-"""The drift's sds and correlations as one point, on scales where they are nearly normal.
+"""The sds and correlations of Z as one point, on scales where they are nearly normal.
 
 A sd is read as its logarithm, a correlation as its Fisher transform, and the noise's scale as
 the mean exponent of its rows.
@@ -9,17 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_rded.arrays import Array
-from bayes_rded.model import parameters as prior
+from bayes_rded.model.distributions import Coordinated, ZeroOrHalfCauchy
 from bayes_rded.model.equation import Equation
-from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.parameters import UNKNOWNS, Parameters
 
 Key = tuple[str, int | None]  # a field of a draw, and the place in it if it is an array
-_BOUNDS = {
-    "autocorrelation": prior.AUTOCORRELATION_BOUND,
-    "shock_autocorrelation": prior.SHOCK_AUTOCORRELATION_BOUND,
-    "group_autocorrelation": prior.SHOCK_AUTOCORRELATION_BOUND,
-}
-OPTIONAL = ("reading_scale", "effect_spread")  # these may be exactly zero
+NOISE: Key = ("log_scale", None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,16 +24,18 @@ class Hyperparameters:
 
     @classmethod
     def of(cls, equation: Equation, draw: Parameters) -> "Hyperparameters":
-        """Those that the draw has. A count's scale is not among them, nor an empty factor's."""
-        drift = equation.drift
-        names = ["log_scale"] * (not equation.response.is_count)
-        names += ["autocorrelation"] * drift.autocorrelation
-        names += ["reading_scale"] * bool(draw.reading_scale)
-        names += ["shock_scale", "shock_autocorrelation"] * drift.shocks
-        names += ["group_scale", "group_autocorrelation"] * bool(equation.groups)
-        used = np.append(np.ones(len(equation.parts) - drift.factors), draw.factor.any(axis=1))
+        """Those that the draw has. An empty factor's are not among them."""
+        fixed = len(equation.parts) - len(draw.factor)
+        used = np.append(np.ones(fixed), draw.factor.any(axis=1))
+        has = {
+            "log_scale": equation.family.additive,
+            "autocorrelation": equation.error_model.autocorrelation,
+            "reading_scale": draw.reading_scale,
+        }
+        names = [name for name in has if has[name]]
+        names += [name for each in equation.shocks for name in (each.scale, each.autocorrelation)]
         keys: list[Key] = [(name, None) for name in names]
-        for name, mask in (("part_spread", used), ("trait_spread", used), ("effect_spread", 1)):
+        for name, mask in (("part_spread", used), ("mundlak_spread", used), ("effect_spread", 1)):
             keys += [(name, at) for at in np.flatnonzero(getattr(draw, name) * mask).tolist()]
         return cls(tuple(keys), equation.basis.values.mean(axis=0))
 
@@ -46,31 +43,17 @@ class Hyperparameters:
         return Hyperparameters(tuple(self.keys[at] for at in np.flatnonzero(used)), self.mean_basis)
 
     def in_use(self, draw: Parameters) -> Array:
-        return np.array(
-            [key[0] not in OPTIONAL or value_of(draw, key) > 0 for key in self.keys], bool
-        )
+        return np.array([not optional(key) or value_of(draw, key) > 0 for key in self.keys], bool)
 
     def read(self, draw: Parameters) -> Array:
-        point = []
-        for key in self.keys:
-            value = value_of(draw, key)
-            if key[0] == "log_scale":
-                point.append(value + self._shared_exponent(draw))
-            else:
-                bound = _BOUNDS.get(key[0])
-                point.append(np.arctanh(value / bound) if bound else np.log(value))
-        return np.array(point)
+        point = [_prior(key).coordinate(value_of(draw, key)) for key in self.keys]
+        return np.array(point) + self._offsets(draw)
 
     def written(self, draw: Parameters, point: Array) -> Parameters:
         """A copy of the draw, moved to this point."""
         draw = draw.copy()
-        for key, value in zip(self.keys, point.clip(-30, 30), strict=True):
-            if key[0] == "log_scale":
-                value -= self._shared_exponent(draw)
-            else:
-                bound = _BOUNDS.get(key[0])
-                value = bound * np.tanh(value) if bound else np.exp(value)
-            set_value(draw, key, value)
+        for key, value in zip(self.keys, point.clip(-30, 30) - self._offsets(draw), strict=True):
+            set_value(draw, key, _prior(key).value(value))
         return draw
 
     def log_prior(self, draw: Parameters) -> float:
@@ -79,25 +62,23 @@ class Hyperparameters:
 
     def priors(self, draw: Parameters) -> Array:
         """Each coordinate's log density, and its slope."""
-        rows = []
-        for key in self.keys:
-            name, value = key[0], value_of(draw, key)
-            if name == "log_scale":
-                size = prior.LOG_SCALE_SD
-                density = -((value / size) ** 2 + np.log(2 * np.pi * size**2)) / 2
-                rows.append((density, -value / size**2))
-            elif name in _BOUNDS:
-                share = value / _BOUNDS[name]
-                rows.append((np.log((1 - share**2) / 2) if share**2 < 1 else -np.inf, -2 * share))
-            else:
-                ratio = value / (prior.SHOCK_SCALE if name == "shock_scale" else prior.PART_SCALE)
-                density = np.log(2 / np.pi * ratio / (1 + ratio**2))
-                inside = abs(np.log(value)) < prior.LOG_SD_BOUND
-                rows.append((density if inside else -np.inf, (1 - ratio**2) / (1 + ratio**2)))
+        rows = [_prior(key).log_density(value_of(draw, key)) for key in self.keys]
         return np.reshape(rows, (-1, 2)).T
 
-    def _shared_exponent(self, draw: Parameters) -> float:
-        return self.mean_basis @ draw.time_log_scale + draw.unit_log_scale.mean()
+    def _offsets(self, draw: Parameters) -> Array:
+        shared = self.mean_basis @ draw.time_log_scale + draw.unit_log_scale.mean()
+        return np.array([shared if key == NOISE else 0.0 for key in self.keys])
+
+
+def _prior(key: Key) -> Coordinated:
+    prior = UNKNOWNS[key[0]].prior
+    assert prior
+    return prior
+
+
+def optional(key: Key) -> bool:
+    """Whether it may be exactly zero."""
+    return isinstance(_prior(key), ZeroOrHalfCauchy)
 
 
 def value_of(draw: Parameters, key: Key) -> float:

@@ -1,4 +1,4 @@
-"""What walks and chains need of a mode: its evidence, and a guide to their proposals."""
+"""What chains need of a mode: its evidence, and a guide to their proposals."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,13 +9,13 @@ from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import log_sum, row_shares
 from bayes_rded.inference.gaussian.draws import draw_coefficients
 from bayes_rded.inference.gaussian.enumeration import Enumeration, cell_prior
-from bayes_rded.inference.gaussian.rows import NormalRows
 from bayes_rded.inference.modes.climb import Climb
 from bayes_rded.inference.modes.factors import faint_factor
 from bayes_rded.inference.modes.hyperparameters import Hyperparameters
 from bayes_rded.inference.modes.position import Position
 from bayes_rded.inference.modes.selection import Odds, entrances
 from bayes_rded.model.equation import Equation
+from bayes_rded.model.families.likelihood import NormalRows
 from bayes_rded.model.parameters import Parameters
 
 _SAME = 8.0  # the squared standard distance within which two modes are one
@@ -94,7 +94,7 @@ def mode_at(climb: Climb, odds: Odds) -> Mode:
         climb.hypers,
         climb.hypers.read(position.draw),
         np.linalg.inv(climb.information),
-        menu_chances(equation, tables + tables_of(odds, 0.5) + rival_tables(odds)),
+        menu_chances(equation, tables + tables_of(odds, 0.5) + swap_tables(odds)),
         _entrance_chances(logs, position.draw.amplitude < 0),
         sds,
     )
@@ -111,7 +111,7 @@ def tables_of(odds: Odds, power: float = 1.0) -> Array:
     return np.exp(tempered - np.logaddexp(log_sum(tempered, 1), absent)[:, None])
 
 
-def rival_tables(odds: Odds) -> Array:
+def swap_tables(odds: Odds) -> Array:
     """The same, for taking the place of a present term."""
     return np.exp(odds.instead - np.logaddexp(log_sum(odds.instead, 1), 0)[:, None])
 
@@ -139,8 +139,8 @@ def menu_chances(equation: Equation, tables: Array, most: float = _MOST_OFFERS) 
         factor *= 0.8
     strays = _STRAYS * priors / max(widths[drivers].sum(), 1)
     chances = (factor * tables + strays).clip(max=1) * (priors > 0)
-    np.maximum.at(chances, equation.family, chances.copy())
-    return chances[equation.family]
+    np.maximum.at(chances, equation.leader, chances.copy())
+    return chances[equation.leader]
 
 
 def _log_choices(position: Position, tables: Array) -> float:
@@ -166,8 +166,8 @@ def _log_choices(position: Position, tables: Array) -> float:
 def _misfits(position: Position) -> Array:
     design, misfits = position.gram.design, np.zeros(len(position.draw.amplitude))
     noise, draw, residuals = position.gram.latent.noise, position.draw, position.residuals
-    rows = NormalRows.matched(design, draw, residuals)  # as a walk has them: the climb's lag behind
-    excess = rows.excess(design, draw, residuals)
+    rows = design.normal_rows(draw, residuals)  # as a chain has them: the climb's lag behind
+    excess = design.likelihood(draw, residuals).excess(rows)
     for index, option in position.terms.members:
         if index in design.equation.drivers:
             left = position.left_of(design.values(index, option, draw.carried)[:, 0, :, None])[
@@ -176,7 +176,7 @@ def _misfits(position: Position) -> Array:
             left *= 2 / np.sqrt(left @ noise.precision.times(left) + 1e-300)
             shift = left.reshape(design.growth.T.shape).T
             misfits[index] = max(
-                abs(rows.excess(design, draw, moved) - excess)
+                abs(design.likelihood(draw, moved).excess(rows) - excess)
                 for moved in (residuals + shift, residuals - shift)
             )
     return misfits

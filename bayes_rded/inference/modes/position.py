@@ -16,10 +16,10 @@ from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import cholesky
 from bayes_rded.inference.gaussian.gram import Gram
 from bayes_rded.inference.gaussian.latent import products
-from bayes_rded.inference.gaussian.noise import Noise
-from bayes_rded.inference.gaussian.rows import NormalRows
-from bayes_rded.inference.modes.components import NOISE, components, owner
-from bayes_rded.inference.modes.hyperparameters import Hyperparameters, Key
+from bayes_rded.inference.gaussian.whitening import Noise
+from bayes_rded.inference.modes.components import components, owner
+from bayes_rded.inference.modes.hyperparameters import NOISE, Hyperparameters, Key
+from bayes_rded.model.families.likelihood import NormalRows
 from bayes_rded.model.parameters import Parameters
 
 _SIMULATED = 12
@@ -62,7 +62,7 @@ class Position:
         self.residual = (means[..., 0] + self._offset) * design.observed
         apart = (simulated[NOISE] - means[..., 1:]).transpose(2, 0, 1) * design.observed
         self.residuals = self.residual + np.concatenate([apart, -apart])  # posterior draws
-        self.excess = rows.excess(design, draw, self.residuals)
+        self.excess = design.likelihood(draw, self.residuals).excess(rows)
         self.log_evidence = gram.log_marginal(draw) + self.excess
 
     def mean(self, key: Key) -> Array:
@@ -85,7 +85,7 @@ class Position:
             if part == NOISE and np.isfinite(degrees := draw.degrees_of_freedom):
                 offset = self._noise_mean(Noise(design, replace(trial, reading_scale=0.0), rows))
                 change = np.vdot(self.pulls[..., 0], offset - self._offset)
-                change += rows.excess(design, trial, self.residuals) - self.excess
+                change += design.likelihood(trial, self.residuals).excess(rows) - self.excess
                 gradient[place] += change / _STEP
                 if key == NOISE:  # heavy tails say less of their scale than normal rows would
                     moves[..., place] *= np.sqrt(degrees * (degrees + 1)) / (degrees + 3)

@@ -1,7 +1,7 @@
 """Find the modes from several starts, and weigh them by their evidence.
 
 Persistence can be put down to the own past, the baselines, the noise or reading errors, and each of
-those accounts may be a mode of its own. So there is a start for each.
+those explanations may be a mode of its own. So there is a start for each.
 """
 
 from contextlib import suppress
@@ -13,7 +13,6 @@ from threadpoolctl import threadpool_limits
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import log_sum
 from bayes_rded.inference.gaussian.draws import set_terms
-from bayes_rded.inference.gaussian.rows import NormalRows
 from bayes_rded.inference.gaussian.scans import lag_columns
 from bayes_rded.inference.modes.climb import Climb
 from bayes_rded.inference.modes.mode import Mode, mode_at
@@ -21,7 +20,6 @@ from bayes_rded.inference.modes.position import Position
 from bayes_rded.inference.modes.selection import Odds, improved, weigh
 from bayes_rded.inference.workers import Workers, warm_up
 from bayes_rded.model.design import Design
-from bayes_rded.model.observation import drift_scale
 from bayes_rded.model.parameters import Parameters
 
 _ROUNDS, _STEPS = 6, 15  # of choosing the terms, and of the climb after each
@@ -47,7 +45,7 @@ def search(designs: list[Design], workers: Workers) -> list[list[Mode]]:
     starts = [
         (number, draw)
         for number, (design, first) in enumerate(zip(designs, firsts, strict=True))
-        for draw in _other_accounts(design, first.draw)
+        for draw in _other_starts(design, first.draw)
     ]
     starts.sort(key=lambda start: -start[1].reading_scale)  # those climb slowest
     others = workers.map(_mode_from, [(designs[n], draw, firsts[n]) for n, draw in starts])
@@ -83,13 +81,13 @@ def favoured(design: Design, mode: Mode, factors: Array) -> Mode:
 
 def mode_near(design: Design, draw: Parameters) -> tuple[list[Mode], Array]:
     """As `find_modes`, from one start that is thought to be close."""
-    rows = NormalRows.matched(design, draw, design.residual(draw)[None])
+    rows = design.normal_rows(draw)
     mode = _top(Climb(design, draw, rows, loose=False), Odds.unknown(design.equation))
     return [_with_faint_factor(design, mode)], np.ones(1)
 
 
 def _with_faint_factor(design: Design, mode: Mode) -> Mode:
-    """Where walks and chains should start. They drop the factor if the data do not bear it out."""
+    """Where chains should start. They drop the factor if the data do not bear it out."""
     if mode.faint is None:
         return mode
     with threadpool_limits(1):
@@ -101,32 +99,32 @@ def _with_faint_factor(design: Design, mode: Mode) -> Mode:
 def _opening(design: Design) -> Parameters:
     """No covariates, and all persistence left to the own past."""
     equation, draw = design.equation, design.equation.blank(design.growth.shape[1])
-    drift, factors = equation.drift, len(equation.parts) - equation.drift.factors
+    switches, factors = equation.error_model, len(equation.parts) - equation.error_model.factors
     draw.option[:] = [term.delay.prior.argmax() for term in equation.terms]
-    draw.unit_spread, draw.time_spread = 0.5 * drift.unit_scale, 0.5 * drift.time_scale
-    draw.degrees_of_freedom = 10.0 if drift.student_t else np.inf
-    draw.shock_scale, draw.shock_autocorrelation = 1.0 * drift.shocks, 0.3 * drift.shocks
+    draw.unit_spread, draw.time_spread = 0.5 * switches.unit_scale, 0.5 * switches.time_scale
+    draw.degrees_of_freedom = 10.0 if switches.student_t else np.inf
+    draw.shock_scale, draw.shock_autocorrelation = 1.0 * switches.shocks, 0.3 * switches.shocks
     if equation.groups:
         draw.group_scale, draw.group_autocorrelation = 0.5, 0.3
     draw.part_spread[:] = np.where(np.arange(len(equation.parts)) < factors, 0.5, 0.05)
-    draw.trait_spread[equation.part_of_trait] = draw.part_spread[equation.part_of_trait]
+    draw.mundlak_spread[equation.part_of_mundlak] = draw.part_spread[equation.part_of_mundlak]
     return draw
 
 
-def _other_accounts(design: Design, draw: Parameters) -> list[Parameters]:
+def _other_starts(design: Design, draw: Parameters) -> list[Parameters]:
     """A mode's draw, with its persistence put down to each of the other parts in turn."""
-    drift, starts = design.equation.drift, []
-    if drift.baseline:
+    switches, starts = design.equation.error_model, []
+    if switches.baseline:
         starts.append(apart := replace(draw.copy(), autocorrelation=0.0))
-        apart.part_spread[0], apart.trait_spread[0] = _WIDE, _WIDE * bool(draw.trait_spread[0])
-    if drift.autocorrelation:
+        apart.part_spread[0], apart.mundlak_spread[0] = _WIDE, _WIDE * bool(draw.mundlak_spread[0])
+    if switches.autocorrelation:
         starts.append(noisy := draw.copy())
         noisy.autocorrelation = 0.95 if draw.autocorrelation < 0.7 else 0.0
-        if drift.baseline and draw.autocorrelation < 0.7:
-            noisy.part_spread[0], noisy.trait_spread[0] = _WIDE, apart.trait_spread[0]
-    if drift.reading_error:
-        scale = np.exp(np.log(drift_scale(design, draw))[design.observed].mean())
-        blurred = {"reading_scale": 0.6 * scale, "autocorrelation": 0.3 * drift.autocorrelation}
+        if switches.baseline and draw.autocorrelation < 0.7:
+            noisy.part_spread[0], noisy.mundlak_spread[0] = _WIDE, apart.mundlak_spread[0]
+    if switches.reading_error:
+        scale = np.exp(np.log(design.noise_scale(draw))[design.observed].mean())
+        blurred = {"reading_scale": 0.6 * scale, "autocorrelation": 0.3 * switches.autocorrelation}
         starts.append(replace(draw.copy(), log_scale=draw.log_scale - 0.7, **blurred))
     return starts
 
@@ -146,9 +144,9 @@ def _start(design: Design, draw: Parameters, known: Mode | None) -> Climb:
     """From the draw's sds and correlations, without covariates."""
     terms, draw = design.equation.terms, draw.copy()
     draw.amplitude[:] = [-1 if t.optional else max(len(t.amplitudes) - 2, 0) for t in terms]
-    draw.option[:] = draw.option[design.equation.family]
+    draw.option[:] = draw.option[design.equation.leader]
     draw.kernel[:], draw.effect_spread[:] = _OPENING_KERNEL, 0
-    return Climb(design, draw, known.rows if known else NormalRows.opening(design))
+    return Climb(design, draw, known.rows if known else design.equation.family.opening_rows(design))
 
 
 def _top(climb: Climb, odds: Odds, known: Mode | None = None) -> Mode:

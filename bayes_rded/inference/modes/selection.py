@@ -13,15 +13,16 @@ from bayes_rded.inference.gaussian.gram import Gram, Scan
 from bayes_rded.inference.gaussian.scans import LagScan
 from bayes_rded.inference.gaussian.unit_block import slope_evidence
 from bayes_rded.inference.modes.position import Position
+from bayes_rded.model import priors
 from bayes_rded.model.equation import Equation
-from bayes_rded.model.parameters import PRESENCE, Parameters, optional_sd
+from bayes_rded.model.parameters import Parameters
 
 _ALIKE = 0.3  # the correlation from which a term is also weighed in the place of a present one
 _TRIED, _PROMISING = 3, -4.0  # a term's best options are tried if its rough log odds reach this
 _MOST_NEW = 8
 # Stretches of the prior of the units' effects' sd, finer in its tail: their shares, and middles.
 _SHARES = np.append(np.full(19, 0.05), 0.05 / 2 ** np.array([1, 2, 3, 4, 4]))
-_SDS = np.array([optional_sd(1 - PRESENCE * (1 - q)) for q in _SHARES.cumsum() - _SHARES / 2])
+_SDS = priors.EFFECT_SPREAD.median * np.tan(np.pi / 2 * (_SHARES.cumsum() - _SHARES / 2))
 _DIFFERS = 1.5  # the log Bayes factor from which a mode has an effect that differs between units
 _LARGE = 1.0  # an sd of units' effects that is far in its prior's tail
 
@@ -77,7 +78,7 @@ def weigh_terms(
     equation = gram.design.equation
     beside, instead = np.where(which[:, None], -np.inf, [earlier.beside, earlier.instead])
     held = equation.varied(draw) & ~which
-    rivals = [(i, int(draw.option[i])) for i in equation.selectable if draw.amplitude[i] >= 0]
+    present = [(i, int(draw.option[i])) for i in equation.selectable if draw.amplitude[i] >= 0]
     without = cache(partial(gram.terms, draw))
     for index in sorted(
         np.flatnonzero(which).tolist(), key=lambda index: draw.amplitude[index] < 0
@@ -93,14 +94,14 @@ def weigh_terms(
             log_prior = np.log(term.delay.prior * cells[1:].sum() / (cells[0] or 1))
         scan = LagScan(gram, index, draw.carried, sized=sized or not absent, hasty=hasty)
         beside[own] = log_prior + scan.log_evidence(without(None if absent else index))
-        if term.selectable and absent and rivals:
-            alike = [_likeness(gram, scan.scans[0], rival) for rival in rivals]
+        if term.selectable and absent and present:
+            alike = [_likeness(gram, scan.scans[0], leaving) for leaving in present]
             if max(alike) > _ALIKE:
-                rival, _ = rivals[int(np.argmax(alike))]
-                if held[rival]:
+                leaving, _ = present[int(np.argmax(alike))]
+                if held[leaving]:
                     continue
                 instead[own] = (
-                    log_prior + scan.log_evidence(without(rival)) - log_sum(beside[rival])
+                    log_prior + scan.log_evidence(without(leaving)) - log_sum(beside[leaving])
                 )
     return Odds(beside, instead, earlier.certain)
 
@@ -137,7 +138,7 @@ def _slope_evidence(position: Position, index: int) -> Array:
 def entrances(position: Position, odds: Odds) -> tuple[Array, Array]:
     """Rough log odds of being in with units' own effects, and their sd: each term x option.
 
-    A plain model's walks make no such move.
+    A plain model's chains make no such move.
     """
     equation, draw = position.gram.design.equation, position.draw
     logs, sds = np.full_like(odds.beside, -np.inf), np.ones_like(odds.beside)
@@ -163,8 +164,8 @@ def improved(position: Position, odds: Odds) -> Parameters:
     order = order[: np.sum(draw.amplitude >= 0) + _MOST_NEW]
     tried = {index: np.argsort(-best[index])[:_TRIED].tolist() for index in order}
     members = [(i, option) for i in order for option in tried[i] if np.isfinite(best[i, option])]
-    family, members = equation.family, [*members, *gram.columns]
-    members = [(k, o) for i, o in members for k in np.flatnonzero(family == family[i]).tolist()]
+    leader, members = equation.leader, [*members, *gram.columns]
+    members = [(k, o) for i, o in members for k in np.flatnonzero(leader == leader[i]).tolist()]
     gram.add(list(dict.fromkeys(members)))
     terms = Enumeration(gram, draw, None)
     for _ in range(2):

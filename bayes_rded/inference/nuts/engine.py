@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 import pymc as pm
@@ -23,7 +23,7 @@ from bayes_rded.inference.pymc_numpy import NUMPY
 from bayes_rded.inference.settings import Sample, Sampling
 from bayes_rded.inference.workers import Processes, Workers, process_count
 from bayes_rded.model.design import Design
-from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.parameters import UNKNOWNS, Parameters
 
 _TARGET_ACCEPT = 0.9
 _STATS = ("diverging", "energy", "n_steps")
@@ -136,11 +136,12 @@ def _recover(
     model, combinations = graph.model, graph.combinations
     design = combinations.design
     terms, blank = design.equation.terms, design.equation.blank(design.growth.shape[1])
-    names = [part.name for part in fields(Parameters) if part.name in model.named_vars]
+    names = {n: u.saved_as or n for n, u in UNKNOWNS.items()}
+    names = {name: shown for name, shown in names.items() if shown in model.named_vars}
     lags = graph.lags
     outputs = [lags.combinations, lags.sparsities, graph.curves.components, lags.tables]
     evaluate = pytensor.function(
-        model.free_RVs, outputs + [model[name] for name in names], on_unused_input="ignore"
+        model.free_RVs, outputs + [model[name] for name in names.values()], on_unused_input="ignore"
     )
     free = [posterior[variable.name].to_numpy() for variable in model.free_RVs]
     shape, draws, tables = free[0].shape[:2], [], 0.0

@@ -10,12 +10,12 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from bayes_rded.arrays import Array
-from bayes_rded.inference.nuts.curves import CurveMixture
-from bayes_rded.inference.nuts.drift import DriftPrior
-from bayes_rded.inference.nuts.lags import Combinations, Effects
-from bayes_rded.inference.nuts.latent import LatentPrior
+from bayes_rded.inference.nuts.coefficients import CurveMixture
+from bayes_rded.inference.nuts.combinations import Combinations, Effects
 from bayes_rded.inference.nuts.limit import check_combinations
+from bayes_rded.inference.nuts.noise import NoisePrior
 from bayes_rded.inference.nuts.pilot import Frame, run_pilot
+from bayes_rded.inference.nuts.random_effects import LatentPrior
 from bayes_rded.model.design import Design
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.parameters import Parameters
@@ -44,7 +44,7 @@ class Graph:
         times: Sequence[Any] | None = None,
     ) -> None:
         equation, frame = design.equation, Frame.build(design, pilot)
-        self.mixture, self.drift = CurveMixture(equation, frame), DriftPrior(design)
+        self.mixture, self.noise = CurveMixture(equation, frame), NoisePrior(design)
         self.latent = LatentPrior(design, frame.precision)
         self.combinations = combinations = Combinations(design, self.mixture)
         names = _numbered([term.name for term in equation.terms])
@@ -76,18 +76,18 @@ class Graph:
     ) -> TensorVariable | float:
         """Add the noise. Returns what each combination of lags adds to the log density."""
         combinations = self.combinations
-        if combinations.design.equation.response.is_count:
-            return self.drift.add_counts(combinations.residuals(effects, residual))
-        whitening = self.drift.add_whitening()
+        if not combinations.design.equation.family.additive:
+            return self.noise.add_events(combinations.residuals(effects, residual))
+        whitening = self.noise.add_whitening()
         innovation = whitening(residual)
-        weight = self.drift.add_innovations(innovation, bool(combinations.undecided))
+        weight = self.noise.add_innovations(innovation, bool(combinations.undecided))
         if not combinations.undecided:
             return 0.0
         return combinations.log_likelihoods(effects, innovation, whitening, weight)
 
     def start(self, draw: Parameters) -> dict[str, Array]:
         """The free variables that a draw of the collapsed sampler fixes."""
-        return self.mixture.start(draw) | self.drift.start(draw) | self.latent.start(draw)
+        return self.mixture.start(draw) | self.noise.start(draw) | self.latent.start(draw)
 
     def _add_summaries(self, equation: Equation, names: list[str], curves: TensorVariable) -> None:
         """Inclusion, and the lags and effects of discrete terms in the panel's own units."""

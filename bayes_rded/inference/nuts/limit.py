@@ -4,6 +4,8 @@ from dataclasses import replace
 from math import prod
 from typing import Any
 
+import numpy as np
+
 from bayes_rded.data.panel import Panel
 from bayes_rded.errors import InputError
 from bayes_rded.model.design import Design
@@ -21,7 +23,8 @@ _SINGLE_LAGS = (
 _FIXED_SHAPES = (
     "PyMC sums over fixed shapes only. So no delay has a free shape or grows with a unit's scale, "
     "the own past carries every effect on, and its surface is a few functions of the lag, as with "
-    "--without rebound,free_surface. The other engines weigh all of these."
+    "--without rebound,free_surface (rebound=False, free_surface=False). The other engines weigh "
+    "all of these."
 )
 _NOT_STEADY = (
     "NUTS cannot move between constant and changing effects, so every effect is taken to change "
@@ -75,7 +78,9 @@ def check_combinations(design: Design) -> None:
 
 
 def _most(design: Design) -> int:
-    return int(min(MOST_COMBINATIONS, max(_MOST_CELLS // max(design.counts.size, 1), 1)))
+    if design.equation.family.additive:
+        return MOST_COMBINATIONS
+    return int(np.clip(_MOST_CELLS // design.growth.size, 1, MOST_COMBINATIONS))
 
 
 def _states(equation: Equation) -> list[int]:

@@ -12,9 +12,9 @@ from bayes_rded.arrays import Array
 from bayes_rded.inference import collapsed
 from bayes_rded.inference.settings import Sampling
 from bayes_rded.inference.workers import Workers
-from bayes_rded.model import observation
 from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.parts.noise import innovations
 
 _TUNE, _DRAWS = 20, 40
 _REFERENCE_KERNEL = 3  # the other kernels are nearly diagonal along this one's axes
@@ -43,23 +43,16 @@ class Frame:
     score: Array  # feature x axis
     reference: Array  # feature x time x unit: the features, averaged over lags and absence
     usual: Array  # feature x 1 x unit: `Design.usual`, likewise
-    precision: Array  # time x unit: one over the drift's variance, or zero if not observed
+    precision: Array  # time x unit: one over the noise's variance, or zero if not observed
 
     @classmethod
     def build(cls, design: Design, pilot: Parameters) -> "Frame":
         equation, draws = design.equation, pilot.pooled(160)
         typical = draws.map(lambda values: np.mean(values, axis=0))
-        rho, degrees = typical.autocorrelation, typical.degrees_of_freedom
-        scale = observation.drift_scale(design, typical)
+        rho, scale = typical.autocorrelation, design.row_scale(typical)
         residual = np.mean([design.residual(draws[i]) for i in range(len(draws))], axis=0)
-        weight = np.ones_like(scale)
-        if equation.response.is_count:
-            normal, weight = observation.linearised(design, residual, scale)
-            residual = residual + normal.growth - design.growth
-        elif np.isfinite(degrees):
-            weight = (degrees + 1) / (
-                degrees + observation.innovations(design, residual / scale, rho) ** 2
-            )
+        rows = design.normal_rows(typical, residual[None])
+        weight, residual = rows.weight, residual - rows.offset * scale * design.observed
         precision = design.observed * weight * (1 - rho**2) / scale**2
         total = precision.sum(axis=1, keepdims=True)
         absorbed = 1 - (1 + typical.shock_scale**2 * total) ** -0.5
@@ -68,7 +61,7 @@ class Frame:
         def whiten(values: Array) -> Array:
             """Innovations, less the part that shocks would take up."""
             values = values - np.sum(values * shares, axis=-1, keepdims=True)
-            white = observation.innovations(design, values / scale, rho) * np.sqrt(weight)
+            white = innovations(design, values / scale, rho) * np.sqrt(weight)
             return white.reshape(*values.shape[:-2], -1)
 
         basis, parts = equation.basis, []

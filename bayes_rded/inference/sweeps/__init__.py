@@ -1,1 +1,1 @@
-"""The collapsed Gibbs sampler, which is the default engine."""
+"""The collapsed Gibbs sampler."""

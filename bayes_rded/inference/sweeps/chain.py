@@ -13,18 +13,17 @@ from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.curve_priors import Priors
 from bayes_rded.inference.gaussian.draws import draw_coefficients
 from bayes_rded.inference.gaussian.enumeration import Enumeration
-from bayes_rded.inference.gaussian.exact_rows import drawn_rows
 from bayes_rded.inference.gaussian.gram import Gram, present
 from bayes_rded.inference.gaussian.latent import Latent
-from bayes_rded.inference.gaussian.noise import Noise
-from bayes_rded.inference.gaussian.rows import NormalRows
+from bayes_rded.inference.gaussian.whitening import Noise
 from bayes_rded.inference.modes.mode import Guide, Mode
 from bayes_rded.inference.scales import Scales
 from bayes_rded.inference.sweeps import noise as noise_steps
 from bayes_rded.inference.sweeps.proposals import entrance, new_delay, new_hyperparameters
 from bayes_rded.inference.sweeps.shocks import update_series
-from bayes_rded.inference.sweeps.unit_sds import update_trait_sds, update_unit_sds
+from bayes_rded.inference.sweeps.unit_sds import update_mundlak_sds, update_unit_sds
 from bayes_rded.model.design import Design
+from bayes_rded.model.families.likelihood import NormalRows
 from bayes_rded.model.parameters import Parameters
 
 BATCH = 10  # the least draws of one sweep on approximate rows, which are matched to them
@@ -72,10 +71,10 @@ class Sampler:
         """Returns draws to keep, and P(included, at each option) for each term."""
         design, draw, rng = self.design, chain.draw, chain.rng
         residual = design.residual(draw)
-        rows = chain.rows or drawn_rows(design, draw, residual, rng)
+        rows = chain.rows or design.likelihood(draw, residual).drawn_rows(rng)
         noise = Noise(design, draw, rows)
         residual = update_series(noise, draw, residual, rng)
-        if design.equation.drift.reading_error:
+        if design.equation.error_model.reading_error:
             residual = noise_steps.update_reading(noise, draw, residual, rng)
         held = {}
         if draw.reading_scale and not chain.guide.reads:  # small errors are cheaper to hold
@@ -91,7 +90,7 @@ class Sampler:
         draws.reading_scale[:] = chain.draw.reading_scale
         self._update_noise(chain, residuals[-1])
         if chain.rows:
-            matched = NormalRows.matched(self.design, chain.draw, residuals)
+            matched = self.design.normal_rows(chain.draw, residuals)
             chain.rows = chain.rows.towards(matched, _REFRESH)
         chain.sweeps += 1
         return draws[np.arange(keep) * len(draws) // keep].kept(), tables
@@ -104,7 +103,7 @@ class Sampler:
         if equation.units_differ:
             update_unit_sds(noise, draw, residual, rng)
         gram = Gram(Latent(noise, draw), self._priors, draw)
-        update_trait_sds(gram, draw, rng)
+        update_mundlak_sds(gram, draw, rng)
         if chain.sweeps % 2:
             return gram
         trial, gain = new_hyperparameters(chain.guide, draw, rng)
@@ -139,8 +138,8 @@ class Sampler:
         )
         offered = rng.random(chances.shape) < chances
         for index, option in present(draw):
-            offered[equation.family[index], option] = True
-        offered = offered[equation.family] & ~equation.varied(draw)[:, None]
+            offered[equation.leader[index], option] = True
+        offered = offered[equation.leader] & ~equation.varied(draw)[:, None]
         gram.add([(index, option) for index, option in np.argwhere(offered).tolist()])
         terms, tables = Enumeration(gram, draw, rng, chances), np.zeros_like(chances)
         ends = np.linspace(0, max(BATCH, keep) if chain.rows else 1, self._rounds + 1).astype(int)

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_rded.inference.gaussian.algebra import pick
-from bayes_rded.inference.modes.components import NOISE
+from bayes_rded.inference.modes.hyperparameters import NOISE
 from bayes_rded.inference.modes.mode import Guide
+from bayes_rded.model import priors
 from bayes_rded.model.equation import Equation
-from bayes_rded.model.parameters import PART_SCALE, Parameters, log_half_cauchy
+from bayes_rded.model.parameters import Parameters
 
 _DEGREES = 8.0
 _ENOUGH = 0.3  # delays with this chance of the menu, or more, are offered alike
@@ -54,7 +55,7 @@ def new_delay(
     equation: Equation, guide: Guide, draw: Parameters, rng: np.random.Generator
 ) -> Offer | None:
     """For a term that the enumeration leaves at its delay: its effect differs, or it is tied."""
-    sizes = np.bincount(equation.family, draw.amplitude >= 0)[equation.family]
+    sizes = np.bincount(equation.leader, draw.amplitude >= 0)[equation.leader]
     held = np.flatnonzero(equation.varied(draw) | ((sizes > 1) & (draw.amplitude >= 0)))
     if not len(held):
         return None
@@ -93,5 +94,5 @@ def entrance(
         (trial.option[index],) = pick(equation.terms[index].delay.prior, rng)
     apart = np.log(sd / guide.entrance_sds[index, option]) / _OFFER_SD
     offered = np.log(offers[option] / _OFFER_SD) - (apart**2 + np.log(2 * np.pi)) / 2
-    gain = log_half_cauchy(np.log(sd), PART_SCALE) + np.log(2 / np.pi / PART_SCALE) - offered
+    gain = priors.EFFECT_SPREAD.log_density(sd)[0] - offered
     return Offer(index, trial, gain if comes else -gain)

@@ -9,12 +9,13 @@ import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import Tridiagonal, draw_normal
-from bayes_rded.inference.gaussian.noise import Noise
 from bayes_rded.inference.gaussian.series_block import SeriesBlock
+from bayes_rded.inference.gaussian.whitening import Noise
 from bayes_rded.inference.sweeps.slice_sampling import slice_sd, slice_step
-from bayes_rded.model import parameters as prior
+from bayes_rded.model import priors
 from bayes_rded.model.design import Design
-from bayes_rded.model.parameters import LOG_SD_BOUND, PART_SCALE, Parameters, log_half_cauchy
+from bayes_rded.model.distributions import HalfCauchy
+from bayes_rded.model.parameters import Parameters
 
 
 def update_series(
@@ -24,9 +25,9 @@ def update_series(
     design, bands = noise.design, noise.bands
 
     def redrawn(
-        block: SeriesBlock, values: Array, scale: float, phi: float, typical: float | None
+        block: SeriesBlock, values: Array, scale: float, phi: float, prior: HalfCauchy | None
     ) -> tuple[Array, float, float]:
-        """The scale stays as it is unless its prior has a `typical` one."""
+        """The scale stays as it is unless it has a `prior`."""
         nonlocal residual
         residual = residual + block.scatter(values)
         score = block.gather(noise.slope(residual))
@@ -34,21 +35,16 @@ def update_series(
         def evidence(scale: float, phi: float) -> float:
             return block.integrated(np.log(scale), phi, score[:, None])[0]
 
-        if typical:
-            scale = slice_sd(lambda each: evidence(each, phi), scale, rng, typical)
+        if prior:
+            scale = slice_sd(lambda each: evidence(each, phi), scale, rng, prior)
         phi = _slice_autocorrelation(lambda each: evidence(scale, each), phi, rng)
         values = block.posterior(scale, phi).draw(score, rng).reshape(values.shape)
         residual = residual - block.scatter(values)
         return values, scale, phi
 
-    if design.equation.drift.shocks:
-        given = draw.shock, draw.shock_scale, draw.shock_autocorrelation, prior.SHOCK_SCALE
-        new = redrawn(SeriesBlock.of_all(bands), *given)
-        draw.shock, draw.shock_scale, draw.shock_autocorrelation = new
-    if design.equation.groups:
-        given = draw.group_shock, draw.group_scale, draw.group_autocorrelation, PART_SCALE
-        new = redrawn(SeriesBlock.of_groups(bands, design), *given)
-        draw.group_shock, draw.group_scale, draw.group_autocorrelation = new
+    for shocks in design.equation.shocks:
+        block = SeriesBlock.of_shocks(bands, design.members(shocks))
+        shocks.set(draw, *redrawn(block, *shocks.of(draw), shocks.prior))
     for number, phi in enumerate(draw.factor_autocorrelation):
         block = SeriesBlock.of(bands, draw.unit_coefficient[None, :, number - len(draw.factor)])
         new = redrawn(block, draw.factor[number], 1.0, phi, None)
@@ -60,7 +56,7 @@ def update_series(
 def _slice_autocorrelation(
     log_density: Callable[[float], float], phi: float, rng: np.random.Generator
 ) -> float:
-    return slice_step(log_density, phi, 1, rng, prior.SHOCK_AUTOCORRELATION_BOUND)
+    return slice_step(log_density, phi, 1, rng, priors.SERIES_AUTOCORRELATION.bound)
 
 
 def _recentre_factor(
@@ -79,18 +75,20 @@ def _recentre_factor(
     prior = Tridiagonal.autoregression(1.0, draw.factor_autocorrelation[number], len(series))
     if count := fixed.shape[1]:
         precisions = draw.part_spread[equation.part_of_function[:count]] ** -2.0
-        apart = (draw.unit_coefficient - design.traits @ draw.trait_coefficient)[:, :count]
+        apart = (draw.unit_coefficient - design.mundlak @ draw.mundlak_coefficient)[:, :count]
         pulled = prior.times(fixed)
         precision = fixed.T @ pulled + np.diag(loadings @ loadings * precisions)
         shift = draw_normal(precision, loadings @ apart * precisions - series @ pulled, rng)
         series += fixed @ shift
         draw.unit_coefficient[:, :count] -= np.outer(loadings, shift)
     stretch = np.sqrt(rng.chisquare(len(series)) / (series @ prior.times(series)))
-    sds = np.array([draw.part_spread[place], draw.trait_spread[place]])
-    logs = np.log(sds[sds > 0] / [[1], [stretch]])
-    before, after = log_half_cauchy(logs, PART_SCALE).sum(axis=1)
-    if after - before > -rng.exponential() and np.abs(logs[1]).max() < LOG_SD_BOUND:
+    sds = np.array([draw.part_spread[place], draw.mundlak_spread[place]])
+    before, after = (
+        sum(priors.PART_SPREAD.log_density(sd)[0] for sd in sds[sds > 0] / each)
+        for each in (1, stretch)
+    )
+    if after - before > -rng.exponential():
         series *= stretch
         loadings /= stretch
-        draw.trait_coefficient[equation.part_of_trait == len(equation.parts) + place] /= stretch
-        draw.part_spread[place], draw.trait_spread[place] = sds / stretch
+        draw.mundlak_coefficient[equation.part_of_mundlak == len(equation.parts) + place] /= stretch
+        draw.part_spread[place], draw.mundlak_spread[place] = sds / stretch

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayes_rded.model import parameters as prior
+from bayes_rded.model import priors
+from bayes_rded.model.distributions import LOG_SD_BOUND, HalfCauchy
 
 _MOST_STEPS = 50
 
@@ -44,25 +45,25 @@ def slice_sd(
     log_likelihood: Callable[[float], float],
     sd: float,
     rng: np.random.Generator,
-    typical: float = prior.PART_SCALE,
+    prior: HalfCauchy = priors.PART_SPREAD,
 ) -> float:
-    """A new value for a sd whose prior is half-Cauchy, with the median `typical`."""
+    """A new value for a sd with this prior."""
 
     def log_density(x: float) -> float:
-        return log_likelihood(np.exp(x)) + prior.log_half_cauchy(x, typical)
+        return log_likelihood(np.exp(x)) + prior.log_density(np.exp(x))[0]
 
-    return np.exp(slice_step(log_density, np.log(sd), 1.5, rng, prior.LOG_SD_BOUND))
+    return np.exp(slice_step(log_density, np.log(sd), 1.5, rng, LOG_SD_BOUND))
 
 
 def slice_quantile(
     log_likelihood: Callable[[float], float], sd: float, rng: np.random.Generator
 ) -> float:
-    """A new value for a sd that may be zero, by shrinking over the quantiles of its prior."""
+    """A new value for an effect_spread, by shrinking over the quantiles of its prior."""
     height = log_likelihood(sd) - rng.exponential()
-    quantile, left, right = prior.optional_quantile(sd, rng), 0.0, 1.0
+    quantile, left, right = priors.EFFECT_SPREAD.quantile(sd, rng), 0.0, 1.0
     while right - left > 1e-12:
         proposal = rng.uniform(left, right)
-        if log_likelihood(prior.optional_sd(proposal)) >= height:
-            return prior.optional_sd(proposal)
+        if log_likelihood(priors.EFFECT_SPREAD.at(proposal)) >= height:
+            return priors.EFFECT_SPREAD.at(proposal)
         left, right = (proposal, right) if proposal < quantile else (left, proposal)
     return sd

@@ -1,4 +1,4 @@
-"""How much units differ: the sds of their parts, of their traits and of their effects.
+"""How much units differ: the sds of their parts, of their Mundlak terms and of their effects.
 
 Each is drawn with the coefficients that it sds integrated out, since a small sd and the
 coefficients that it holds small would otherwise keep each other so. The draw's coefficients are
@@ -12,8 +12,8 @@ import numpy as np
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import bordered, log_integral
 from bayes_rded.inference.gaussian.gram import Gram
-from bayes_rded.inference.gaussian.noise import Noise
 from bayes_rded.inference.gaussian.unit_block import UnitBlock, slope_evidence
+from bayes_rded.inference.gaussian.whitening import Noise
 from bayes_rded.inference.sweeps.slice_sampling import slice_quantile, slice_sd
 from bayes_rded.model.parameters import Parameters
 
@@ -24,7 +24,7 @@ def update_unit_sds(
     """Of the parts and the effects. The `residual` holds the reading errors."""
     design, equation = noise.design, noise.design.equation
     functions = equation.functions(draw)
-    own = draw.unit_coefficient - design.traits @ draw.trait_coefficient
+    own = draw.unit_coefficient - design.mundlak @ draw.mundlak_coefficient
     left = noise.white_residual((residual + functions @ own.T)[..., None])
     white = noise.white(functions[:, None])
     across = white.transpose(1, 2, 0)
@@ -51,15 +51,15 @@ def update_unit_sds(
         draw.effect_spread[row], draw.unit_effect[row] = sd, effects
 
 
-def update_trait_sds(gram: Gram, draw: Parameters, rng: np.random.Generator) -> None:
-    owner = gram.design.equation.part_of_trait
+def update_mundlak_sds(gram: Gram, draw: Parameters, rng: np.random.Generator) -> None:
+    owner = gram.design.equation.part_of_mundlak
 
     def choose(matrix: Array, score: Array) -> Array:
-        _update_some(bordered(matrix, score), draw.trait_spread, owner, rng)
-        return draw.trait_spread[owner]
+        _update_some(bordered(matrix, score), draw.mundlak_spread, owner, rng)
+        return draw.mundlak_spread[owner]
 
     if len(owner):
-        gram.set_trait_sds(draw, choose)
+        gram.set_mundlak_sds(draw, choose)
 
 
 def _update_some(both: Array, sds: Array, owner: Array, rng: np.random.Generator) -> None:

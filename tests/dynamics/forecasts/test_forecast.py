@@ -13,8 +13,6 @@ from bayes_rded.dynamics.forecasts.impulses import impulse_response
 from bayes_rded.dynamics.forecasts.scenarios import Change
 from bayes_rded.dynamics.forecasts.tables import forecast
 from bayes_rded.errors import FitWarning, InputError
-from bayes_rded.model.observation import drift_scale
-from bayes_rded.model.terms import covariate
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.errors.FitWarning")
 
@@ -72,7 +70,7 @@ def test_the_equation_in_data_units_is_the_one_that_was_fitted(small_panel, opti
     )
     for kernel in found.kernels:
         held = np.arange(equation.first - kernel.term.reach, equation.window.stop).clip(0)
-        rows = covariate(fit.panel, kernel.term.name).T[held]
+        rows = fit.inputs.column(kernel.term.name).T[held]
         features = kernel.features(kernel.term.channels(rows[None]))
         gain = kernel.gain(fit.design.unit_of)
         growth[kernel.draws] += gain * kernel.total(features - kernel.centres[..., None])
@@ -89,7 +87,7 @@ def test_the_first_step_continues_the_last_residual_at_the_likelihoods_scale(pap
     design, draw, row = fit.design, fit.draws[0, 0], 25
     position = fit.equation.first + row
     table = forecast(fit, 1, data=fit.panel.until(position), draws=20_000)
-    residual, scale = design.residual(draw), drift_scale(design, draw)
+    residual, scale = design.residual(draw), design.noise_scale(draw)
     innovation = residual[row] - 0.8 * residual[row - 1] * scale[row] / scale[row - 1]
     unit = fit.equation.growth_scale
     expected = fit.panel.response[:, position + 1] - unit * innovation
@@ -175,7 +173,9 @@ def test_explosive_paths_are_counted_and_kept(paper_fit):
 
 
 def test_every_result_of_an_unconverged_fit_says_so(early_fit):
-    fit = replace(early_fit, diagnostics=early_fit.diagnostics.assign(rhat=2.0))
+    sound = replace(early_fit, doubts=(), sampling=replace(early_fit.sampling, draws=1000))
+    fit = replace(sound, doubts=("the effect of u0 has not settled",))
+    assert forecast(sound, 2).attrs["converged"] and "u0 has not settled" in fit.verdict
     change = {"scenario": Change("u0", add=1)}
     for function, options in ((forecast, {}), (contrast, change), (impulse_response, {})):
         with pytest.warns(FitWarning) as caught:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayes_rded as rded
-from bayes_rded.model.count_feedback import settled_change
+from bayes_rded.model.families.counts import CountDamping
 from bayes_rded.plots import findings
 from tests.dynamics.forecasts.worlds import fitted, long_table
 
@@ -34,13 +34,13 @@ def true_change(mean, weights, push):
 def test_a_count_settles_where_simulated_counts_do(mean, weights, push):
     seen, expected = true_change(mean, weights, push)
     weight, share = sum(weights.values()), seen / (seen + 0.5)
-    found = settled_change(np.array([push]), np.array([weight]), np.array([share]))
+    found = CountDamping(np.array([share])).settled(np.array([push]), np.array([weight]))
     assert found.item() == pytest.approx(expected, rel=0.08)
 
 
 def test_a_count_that_runs_away_has_nowhere_to_settle():
     """m = a (m + 1/2)^2 has roots only while a is at most 1/2. Here a starts at 0.32."""
-    found = settled_change(np.log([1.5, 1.6]), np.full(2, 2.0), np.array([0.2]))[:, 0]
+    found = CountDamping(np.array([0.2])).settled(np.log([1.5, 1.6]), np.full(2, 2.0))[:, 0]
     assert 0.125 * np.exp(found[0]) == pytest.approx(1 / 3) and np.isnan(found[1])
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bayes_rded import Panel
-from bayes_rded.model.reports import read_reports
+from bayes_rded.data.backlogs import read_reports
 from tests.dynamics.forecasts.worlds import fitted, long_table, said
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.FitWarning")

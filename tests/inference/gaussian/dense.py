@@ -8,10 +8,11 @@ from scipy.linalg import block_diag
 from bayes_rded import Delay, DelayModel, Drift, simulate
 from bayes_rded.inference.gaussian.curve_priors import Priors
 from bayes_rded.inference.gaussian.gram import Gram
-from bayes_rded.inference.gaussian.rows import NormalRows
-from bayes_rded.model.design import Design
+from bayes_rded.model.families import Level
+from bayes_rded.model.families.likelihood import NormalRows
+from bayes_rded.model.inputs import Inputs
 from bayes_rded.model.layout import lay_out
-from bayes_rded.model.prior import draw_parameters
+from bayes_rded.model.prior_draws import draw_parameters
 
 PAPER = DelayModel.from_toml("paper")
 COVARIATES = {
@@ -49,8 +50,10 @@ class Case:
         response = truth.panel.response.copy()
         response[0, 8] = response[1, :6] = response[2, -2:] = np.nan
         self.panel = replace(truth.panel, response=response)
-        self.equation = lay_out(model, self.panel, range(truth.start, truth.end + 1))
-        self.design = design = Design.build(self.equation, self.panel)
+        self.design = design = lay_out(
+            model, Inputs(self.panel, Level()), range(truth.start, truth.end + 1)
+        )
+        self.equation = design.equation
         self.rng = rng = np.random.default_rng(2)
         self.draw = draw = draw_parameters(design, rng)
         draw.log_scale, draw.autocorrelation, draw.level_power = 0.1, 0.6, 0.5
@@ -108,8 +111,8 @@ class Case:
             feature = self.features(index, weights)[:, 0] - weights.sum() * usual[unit]
             own = np.column_stack([own, spread * feature])
         errors = draw.reading_scale**2 * (2.0 * (apart == 0) - (apart == 1))
-        traits = np.einsum("rk,rkd->rd", functions, design.traits[unit])
-        traits *= draw.trait_spread[equation.part_of_trait]
+        traits = np.einsum("rk,rkd->rd", functions, design.mundlak[unit])
+        traits *= draw.mundlak_spread[equation.part_of_mundlak]
         group = design.group_of[unit]
         total = (unit[:, None] == unit) * (own @ own.T + errors) + traits @ traits.T
         total += (group[:, None] == group) * draw.group_scale**2 * draw.group_autocorrelation**apart

@@ -34,7 +34,7 @@ def lag_table(case, terms, index):
         others = sum(case.draw.amplitude[i] >= 0 for i in drivers if i != index)
         rest = 1 / case.model.prior_inclusion - 1 + len(drivers) - 1 - others
         absent = betaln(1 + others, rest + 1) - betaln(2 + others, rest)
-        absent += np.log(2) * case.equation.drift.unit_effects  # it enters alike in all units
+        absent += np.log(2) * case.equation.error_model.unit_effects  # it enters alike in all units
     return np.exp(by_lag - logsumexp([*by_lag, absent]))
 
 

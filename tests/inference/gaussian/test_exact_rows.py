@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import polygamma
 
-from bayes_rded.inference.gaussian.exact_rows import normal_for
+from bayes_rded.model.families.auxiliary_mixture import normal_for
 
 
 @pytest.mark.parametrize("power", [0.1, 1, 4, 30, 1e4, 1e8])

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from bayes_rded.inference.gaussian import noise, series
+from bayes_rded.inference.gaussian import series
+from bayes_rded.inference.gaussian import whitening as noise
 from bayes_rded.inference.gaussian.curve_priors import Priors
 from bayes_rded.inference.gaussian.draws import draw_coefficients
 from bayes_rded.inference.gaussian.gram import Gram

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
-from bayes_rded.inference.gaussian.noise import Noise
 from bayes_rded.inference.gaussian.shared_fit import shared_fit
+from bayes_rded.inference.gaussian.whitening import Noise
 from tests.inference.gaussian.dense import CASES, Case
 
 UNITS = np.array([2, 0])
@@ -25,7 +25,7 @@ def case(request):
 def conditional(case, unit):
     """The mean and covariance of a unit's rows given the others', and the covariance of its own."""
     total, mine, bare = case.covariance(), case.unit == unit, copy(case)
-    bare.draw = replace(case.draw, shock_scale=0, trait_spread=0 * case.draw.trait_spread)
+    bare.draw = replace(case.draw, shock_scale=0, mundlak_spread=0 * case.draw.mundlak_spread)
     bare.draw.group_scale *= case.design.group_of[unit] < 0
     weights = np.linalg.solve(total[~mine][:, ~mine], total[~mine][:, mine]).T
     covariance = (total[mine] - weights @ total[~mine])[:, mine]

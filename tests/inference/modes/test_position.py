@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from bayes_rded.inference.gaussian.rows import NormalRows
 from bayes_rded.inference.modes import position
 from bayes_rded.inference.modes.hyperparameters import Hyperparameters
 from tests.inference.gaussian.dense import CASES, Case
@@ -12,7 +11,7 @@ def test_the_gradient_and_the_information_are_the_dense_ones(monkeypatch):
     monkeypatch.setattr(position, "_SIMULATED", 3000)
     monkeypatch.setattr(position, "_normals", position._normals.__wrapped__)
     case = Case(*CASES["every part"])
-    case.rows, start = NormalRows.opening(case.design), case.draw
+    case.rows, start = case.design.equation.family.opening_rows(case.design), case.draw
     spreads = Hyperparameters.of(case.equation, start)
     gradient, information = position.Position(case.gram(), start, case.rows).slopes(spreads)
     names = {key[0] for key in spreads.keys}

@@ -16,9 +16,9 @@ from bayes_rded.inference.nuts.graph import Graph
 from bayes_rded.inference.nuts.limit import _fixed
 from bayes_rded.inference.nuts.pilot import run_pilot
 from bayes_rded.inference.pymc_numpy import NUMPY
-from bayes_rded.model import observation
-from bayes_rded.model import parameters as prior
+from bayes_rded.model import priors
 from bayes_rded.model.derived_terms import Modifier
+from bayes_rded.model.parts.noise import innovations
 from bayes_rded.model.preparation import prepare
 from bayes_rded.model.terms import CurvedDriver, Driver, SecondDelay
 
@@ -89,34 +89,36 @@ def log_gaussian(rows, covariance):
 
 
 def log_drift_prior(equation, v):
-    parts, total = equation.drift, stats.norm.logpdf(v["log_scale"], 0, prior.LOG_SCALE_SD)
-    spread = stats.gamma(prior.PRECISION_SHAPE, scale=1 / prior.PRECISION_RATE)
+    parts, total = equation.error_model, stats.norm.logpdf(v["log_scale"], 0, priors.LOG_SCALE.sd)
+    spread = stats.gamma(priors.SCALE_PRECISION.shape, scale=1 / priors.SCALE_PRECISION.rate)
     if parts.unit_scale:
         total += spread.logpdf(v["unit_precision"])
         total += stats.norm.logpdf(v["unit_log_scale"], 0, v["unit_precision"] ** -0.5).sum()
     if parts.time_scale:
-        covariance = equation.basis.covariances[prior.TIME_SCALE_KERNEL] / v["time_precision"]
+        covariance = equation.basis.covariances[priors.TIME_SCALE_KERNEL] / v["time_precision"]
         total += spread.logpdf(v["time_precision"])
         total += log_gaussian(v["time_log_scale"][None], covariance)
     if parts.level_scale:
-        total += stats.norm.logpdf(v["level_power"], 0, prior.LEVEL_POWER_SD)
+        total += stats.norm.logpdf(v["level_power"], 0, priors.LEVEL_POWER.sd)
     if parts.autocorrelation:
-        total -= np.log(2 * prior.AUTOCORRELATION_BOUND)
+        total -= np.log(2 * priors.AUTOCORRELATION.bound)
     if parts.student_t:
-        tails = stats.gamma(prior.TAIL_SHAPE, prior.LEAST_DEGREES, 1 / prior.TAIL_RATE)
+        tails = stats.gamma(
+            priors.EXCESS_DEGREES.shape, priors.LEAST_DEGREES, 1 / priors.EXCESS_DEGREES.rate
+        )
         total += tails.logpdf(v["degrees_of_freedom"])
     if parts.shocks:
         apart = np.abs(np.subtract.outer(equation.window, equation.window))
         covariance = v["shock_scale"] ** 2 * v["shock_autocorrelation"] ** apart
         total += log_gaussian(v["shock"][None], covariance)
-        total += stats.halfcauchy.logpdf(v["shock_scale"], 0, prior.SHOCK_SCALE)
-        total -= np.log(2 * prior.SHOCK_AUTOCORRELATION_BOUND)
+        total += stats.halfcauchy.logpdf(v["shock_scale"], 0, priors.SHOCK_SCALE.median)
+        total -= np.log(2 * priors.SERIES_AUTOCORRELATION.bound)
     return total
 
 
 def with_unit_parts(design, draw, v):
     """The draw with the parts that the graph builds from standard normals, and their log prior."""
-    equation, size = design.equation, stats.halfcauchy(scale=prior.PART_SCALE)
+    equation, size = design.equation, stats.halfcauchy(scale=priors.PART_SPREAD.median)
     total = sum(stats.norm.logpdf(value).sum() for name, value in v.items() if "standard" in name)
     if not equation.parts:
         return draw, total
@@ -129,7 +131,7 @@ def with_unit_parts(design, draw, v):
     ]
     shared = (
         v["trait_standard"]
-        * v["trait_size"][np.unique(equation.part_of_trait, return_inverse=True)[1]]
+        * v["trait_size"][np.unique(equation.part_of_mundlak, return_inverse=True)[1]]
     )
     spreads = size.ppf(2 * v["effect_quantile"] - 1), size.ppf(2 * v.get("reading_quantile", 1) - 1)
     draw = replace(
@@ -139,23 +141,21 @@ def with_unit_parts(design, draw, v):
         unit_effect=spreads[0][:, None] * v["unit_effect_standard"],
         reading=spreads[1] * v["reading_standard"] if "reading_standard" in v else draw.reading,
     )
-    expected, spread = design.traits @ shared, v["part_spread"][equation.part_of_function]
+    expected, spread = design.mundlak @ shared, v["part_spread"][equation.part_of_function]
     total += stats.norm.logpdf(v["unit_coefficient"], expected, spread).sum()
     total += log_gaussian(
         v["group_shock"], v["group_scale"] ** 2 * v["group_autocorrelation"] ** apart
     )
     total += size.logpdf([*v["part_spread"], *v["trait_size"], v["group_scale"]]).sum()
-    return draw, total - (len(phi) + 1) * np.log(2 * prior.SHOCK_AUTOCORRELATION_BOUND)
+    return draw, total - (len(phi) + 1) * np.log(2 * priors.SERIES_AUTOCORRELATION.bound)
 
 
 def log_likelihood(design, draw, weight):
-    residual, scale = design.residual(draw), observation.drift_scale(design, draw)
+    residual, scale = design.residual(draw), design.noise_scale(draw)
     if weight is None:
-        return observation.log_density(design, residual, scale, draw).sum()
-    innovation = observation.innovations(design, residual / scale, draw.autocorrelation)
-    normal = observation.log_density(
-        design, residual, scale, replace(draw, degrees_of_freedom=np.inf)
-    )
+        return design.likelihood(draw, residual).log_density().sum()
+    innovation = innovations(design, residual / scale, draw.autocorrelation)
+    normal = design.likelihood(replace(draw, degrees_of_freedom=np.inf), residual).log_density()
     normal += design.observed * (np.log(weight) + (1 - weight) * innovation**2) / 2
     # A row that is not observed has a spare weight, as if its innovation were zero.
     shape = (draw.degrees_of_freedom + ~design.observed) / 2
@@ -164,7 +164,7 @@ def log_likelihood(design, draw, weight):
 
 def enumerate_densely(design, draw, weight, log_pseudo_ratio):
     """The log of the sum over all discrete unknowns, and the table of included lags."""
-    equation, terms, selection = design.equation, design.equation.terms, design.equation.selection
+    equation, terms, sparsity = design.equation, design.equation.terms, design.equation.sparsity
     present, absent, included = [], [], []  # term x level
     for index, term in enumerate(terms):
         rows, shapes = (
@@ -174,16 +174,16 @@ def enumerate_densely(design, draw, weight, log_pseudo_ratio):
         cells = [[log_gaussian(rows, a**2 * s) for s in shapes] for a in term.amplitudes]
         cells = logsumexp(cells, axis=1, b=equation.basis.kernel_prior)
         weights = (
-            selection.weights[:, 1:] if term.selectable else np.full(len(cells), 1 / len(cells))
+            sparsity.weights[:, 1:] if term.selectable else np.full(len(cells), 1 / len(cells))
         )
-        weights = np.broadcast_to(weights, (len(selection.weights), len(cells)))
+        weights = np.broadcast_to(weights, (len(sparsity.weights), len(cells)))
         cells = np.log(weights) + cells
         present.append(logsumexp(cells, axis=1))
         counted = equation.included(index, np.arange(len(term.amplitudes)))
         included.append(np.exp(logsumexp(cells[:, counted], axis=1) - present[-1]))
-        slab = logsumexp(present[-1], b=selection.sparsity_prior)
-        slab -= np.log(selection.sparsity_prior @ weights.sum(axis=1))
-        absent.append(np.log(selection.weights[:, 0]) + slab + log_pseudo_ratio[index])
+        slab = logsumexp(present[-1], b=sparsity.sparsity_prior)
+        slab -= np.log(sparsity.sparsity_prior @ weights.sum(axis=1))
+        absent.append(np.log(sparsity.weights[:, 0]) + slab + log_pseudo_ratio[index])
         if isinstance(term, SecondDelay):
             present[-1] += np.log(0.2)
             absent[-1] = np.log(0.8) + slab + log_pseudo_ratio[index]
@@ -197,7 +197,7 @@ def enumerate_densely(design, draw, weight, log_pseudo_ratio):
             continue
         state = replace(draw, option=np.array(options), amplitude=np.minimum(options, 0))
         state.effect_spread = draw.effect_spread * (state.amplitude[equation.varying] >= 0)
-        by_sparsity = np.log(selection.sparsity_prior) + log_likelihood(design, state, weight)
+        by_sparsity = np.log(sparsity.sparsity_prior) + log_likelihood(design, state, weight)
         table = np.zeros((len(by_sparsity), len(terms), max(t.options for t in terms)))
         for index, option in enumerate(options):
             if option < 0:

@@ -6,6 +6,7 @@ independent replicates give a z-score that needs no allowance for slow mixing.
 """
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -19,12 +20,13 @@ from bayes_rded.inference.modes.mode import Guide
 from bayes_rded.inference.scales import Scales
 from bayes_rded.inference.sweeps import noise
 from bayes_rded.inference.sweeps.chain import Chain, Sampler
-from bayes_rded.model import observation
-from bayes_rded.model import parameters as prior
-from bayes_rded.model.design import Design
+from bayes_rded.model import priors
+from bayes_rded.model.distributions import Gamma, HalfCauchy, Normal
+from bayes_rded.model.families import family_of
+from bayes_rded.model.inputs import Inputs
 from bayes_rded.model.layout import lay_out
-from bayes_rded.model.parameters import PRECISION_RATE
-from bayes_rded.model.prior import draw_growth, draw_parameters
+from bayes_rded.model.parts import noise as noise_part
+from bayes_rded.model.prior_draws import draw_growth, draw_parameters
 from bayes_rded.model.spec import SWITCHES, Delay, Drift
 
 LIMIT = 4.2  # a correct sampler passes it on each statistic 99,997 times in 100,000
@@ -67,23 +69,22 @@ def tiny_design(model):
         exposure = np.geomspace(0.3, 300, units)[:, None] * np.ones_like(panel.response)
         counts = np.random.default_rng(0).poisson(exposure) + 0 * panel.response
         panel = replace(panel, response=counts, response_kind="count", exposure=exposure)
-    equation = lay_out(model, panel, range(truth.start, truth.end + 1))
-    return Design.build(equation, panel)
+    return lay_out(model, Inputs(panel, family_of(panel)), range(truth.start, truth.end + 1))
 
 
 def unit_statistics(design, draw):
     """Each spread, and the size of what it spreads."""
     equation, values = design.equation, {}
-    apart = draw.unit_coefficient - design.traits @ draw.trait_coefficient
+    apart = draw.unit_coefficient - design.mundlak @ draw.mundlak_coefficient
     for number, part in enumerate(equation.parts):
         own, spread = apart[:, equation.part_of_function == number], draw.part_spread[number]
         values[f"{part.name} spread"] = np.log(spread)
         values[f"{part.name} size"] = np.abs(own / spread).sum()
         values[f"{part.name} mean"] = np.abs(own.mean(axis=0) / spread).sum()
-        if part.traits:
-            shared = draw.trait_coefficient[equation.part_of_trait == number]
-            values[f"{part.name} trait spread"] = np.log(draw.trait_spread[number])
-            values[f"{part.name} traits"] = np.abs(shared / draw.trait_spread[number]).sum()
+        if part.mundlak:
+            shared = draw.mundlak_coefficient[equation.part_of_mundlak == number]
+            values[f"{part.name} trait spread"] = np.log(draw.mundlak_spread[number])
+            values[f"{part.name} traits"] = np.abs(shared / draw.mundlak_spread[number]).sum()
     for name, spread, scattered in (
         ("groups", draw.group_scale, draw.group_shock),
         ("reading", draw.reading_scale, draw.reading),
@@ -98,8 +99,8 @@ def unit_statistics(design, draw):
 
 def statistics(design, draw):
     equation = design.equation
-    scale, residual = observation.drift_scale(design, draw), design.residual(draw)
-    innovations = observation.innovations(design, residual / scale, draw.autocorrelation)
+    scale, residual = design.noise_scale(draw), design.residual(draw)
+    innovations = noise_part.innovations(design, residual / scale, draw.autocorrelation)
     present = draw.amplitude >= 0
     centred = {
         "log_scale": draw.log_scale / 1.5,
@@ -113,7 +114,7 @@ def statistics(design, draw):
     }
     values = centred | {f"|{name}|": abs(value) for name, value in centred.items()}
     values |= {
-        "log likelihood": observation.log_density(design, residual, scale, draw).sum(),
+        "log likelihood": design.likelihood(draw, residual).log_density().sum(),
         "innovations": np.log1p(innovations**2).sum(),
         "unit scales": np.abs(draw.unit_log_scale / draw.unit_spread).sum(),
         "time scale": np.abs(draw.time_log_scale / draw.time_spread).sum(),
@@ -137,14 +138,14 @@ def statistics(design, draw):
 
 def arbitrary_guide(equation, draw, rng):
     """A made-up mode, and short menus that are offered with lopsided chances."""
-    every = replace(draw, reading_scale=rng.integers(2) * equation.drift.reading_error)
+    every = replace(draw, reading_scale=rng.integers(2) * equation.error_model.reading_error)
     spreads = Hyperparameters.of(equation, replace(every, effect_spread=1 + draw.effect_spread))
     size, terms = len(spreads.keys), equation.terms
     root = rng.normal(0, 0.3 / np.sqrt(size), (size, size)) + 0.3 * np.eye(size)
     chances = np.zeros((len(terms), max(term.options for term in terms)))
     for row, term in zip(chances, terms, strict=True):
         row[: term.options] = (2 * rng.dirichlet(np.full(term.options, 3))).clip(max=1)
-    chances = chances[equation.family]
+    chances = chances[equation.leader]
     entrances = rng.random(chances.shape) * (chances > 0)
     entrances *= np.isin(np.arange(len(terms)), equation.varying)[:, None] / entrances.sum()
     offered = np.exp(rng.normal(-1, 0.5, chances.shape))
@@ -160,7 +161,9 @@ def z_scores(model, replicates, *, sweeps=4, believed=None):
         rng = np.random.default_rng(seed.spawn(1)[0])
         truth = draw_parameters(design, rng)
         data = replace(design, growth=draw_growth(design, truth, rng))
-        if data.counts.max(initial=0) > 1e9:  # a choice by the data leaves each posterior as it is
+        if (
+            0 if data.equation.family.additive else data.seen.max()
+        ) > 1e9:  # a choice by the data leaves each posterior as it is
             continue
         sampler = Sampler(replace(data, equation=equation))
         chain = Chain(truth.copy(), arbitrary_guide(equation, truth, rng), rng, sweeps=100)
@@ -198,21 +201,21 @@ def test_sweeps_keep_the_joint_distribution(name, monkeypatch):
 @pytest.mark.study
 def test_wrong_priors_are_caught(monkeypatch):
     def believed(equation):
-        terms = list(equation.terms)
-        terms[2] = replace(terms[2], lag_prior=terms[2].delay.prior[[1, 0, 2]])
-        eager = tiny_design(replace(SPIKE_AND_SLAB, prior_inclusion=0.7)).equation.selection
-        return replace(equation, terms=tuple(terms), selection=eager)
+        terms, delay = list(equation.terms), equation.terms[2].delay
+        terms[2] = replace(terms[2], delay=replace(delay, shape_prior=delay.prior[[1, 0, 2]]))
+        eager = tiny_design(replace(SPIKE_AND_SLAB, prior_inclusion=0.7)).equation.sparsity
+        return replace(equation, terms=tuple(terms), sparsity=eager)
 
     update_spreads = noise.update_scale_sds
 
     def with_wrong_rate(*arguments):
         with monkeypatch.context() as patch:
-            patch.setattr("bayes_rded.model.parameters.PRECISION_RATE", 3 * PRECISION_RATE)
+            patch.setattr(priors, "SCALE_PRECISION", Gamma(2.0, 3 * priors.SCALE_PRECISION.rate))
             update_spreads(*arguments)
 
     def with_a_narrow_power(*arguments, update=Scales.update):
         with monkeypatch.context() as patch:
-            patch.setattr(prior, "LEVEL_POWER_SD", 0.3)
+            patch.setattr(priors, "LEVEL_POWER", Normal(0.3))
             return update(*arguments)
 
     monkeypatch.setattr(noise, "update_scale_sds", with_wrong_rate)
@@ -225,9 +228,12 @@ def test_wrong_priors_are_caught(monkeypatch):
 @pytest.mark.slow
 @pytest.mark.study
 def test_wrong_priors_of_the_unit_parts_are_caught(monkeypatch):
-    right = prior.log_half_cauchy
-    monkeypatch.setattr(prior, "log_half_cauchy", lambda value, scale: right(value, 5 * scale))
-    monkeypatch.setattr(enumeration, "PRESENCE", 0.01)
+    right = HalfCauchy.log_density
+    monkeypatch.setattr(HalfCauchy, "log_density", lambda prior, sd: right(prior, sd / 5))
+    rare = replace(priors.EFFECT_SPREAD, presence=0.01)
+    monkeypatch.setattr(
+        enumeration, "priors", SimpleNamespace(**vars(priors) | {"EFFECT_SPREAD": rare})
+    )
     scores = z_scores(EVERY_PART, 400)
     for name in ("baseline spread", "wander spread", "groups spread", "present"):
         assert abs(scores[name]) > LIMIT, name

@@ -1,0 +1,76 @@
+"""What to say of a design: the rows that it lacks, and what its units share."""
+
+import numpy as np
+
+from bayes_rded.data.kinds import is_switch
+from bayes_rded.data.panel import Panel
+from bayes_rded.data.phrases import count, quoted
+from bayes_rded.data.screening import odd_unit
+from bayes_rded.model.bridges import LONGEST_BRIDGE
+from bayes_rded.model.derived_terms import SharedShock
+from bayes_rded.model.design import Design
+from bayes_rded.model.inputs import Inputs
+
+
+def layout_notes(inputs: Inputs, design: Design, covariates: tuple[str, ...]) -> list[str]:
+    grouped = _group_notes(inputs.panel.select_covariates(covariates), design.equation.window)
+    return [*_row_notes(inputs, design), *_shock_notes(design), *grouped]
+
+
+def _row_notes(inputs: Inputs, design: Design) -> list[str]:
+    equation, panel, rows = design.equation, inputs.panel, f"{inputs.family.row_name}s"
+    aside, notes = inputs.family.set_aside(panel, equation.window)
+    possible = np.delete(design.observed | aside.T, list(equation.idle), axis=0)
+    missing = int((~possible).sum())
+    if missing:
+        notes.append(
+            f"Left {missing:,} of {possible.size:,} {rows} out of the likelihood, "
+            f"because {panel.response_name!r} is missing there or in the history before."
+        )
+    span = slice(max(equation.first - equation.history, 0), equation.window.stop)
+    bridged = int(inputs.bridged()[:, span].sum())
+    if bridged:
+        how = "Interpolated" if equation.family.lead else f"Took the last {rows[:-1]} for"
+        notes.append(
+            f"{how} {count(bridged, 'value')} of {panel.response_name!r}, in gaps of up to "
+            f"{LONGEST_BRIDGE} steps, for use as history only."
+        )
+    if equation.scale_floor > 0.1:
+        notes.append(
+            f"{2 * equation.scale_floor:.0%} of the {rows} repeat the one before exactly, as "
+            "sparse counts do. The model treats them as continuous, so its bands are approximate. "
+            'For numbers of events, use --response-kind count (response_kind="count").'
+        )
+    return notes
+
+
+def _shock_notes(design: Design) -> list[str]:
+    if not (terms := [*design.equation.of_kind(SharedShock).values()]):
+        return []
+    slope = terms[0].filters[0, 0] * design.equation.growth_scale
+    return [
+        f"Neighbours share shocks: a unit's error moves by {slope:.2f} with its neighbours' in the "
+        "same step. A shock that lasts looks like an effect at the first lag, so one of up to "
+        "about that size is not credited to them. Forecasts use it all the same."
+    ]
+
+
+def _group_notes(panel: Panel, window: range) -> list[str]:
+    """Covariates measured for groups of units, as a state's are for its counties."""
+    probe = np.random.default_rng(0).random(len(window))
+    courses = (panel.covariates[:, :, window.start : window.stop] * probe).sum(axis=2)
+    moving = np.ptp(panel.covariates[:, :, window.start : window.stop], axis=2).any(axis=1)
+    grouped = [
+        name
+        for name, course, moves, values in zip(
+            panel.covariate_names, courses, moving, panel.covariates, strict=True
+        )
+        if moves and 3 < 3 * len(np.unique(course)) <= len(course)
+        if odd_unit(values) is None and not is_switch(values)
+    ]
+    if not grouped or panel.groups:
+        return []
+    return [
+        f"Groups of units share the same series of {quoted(grouped)}. If they also share their "
+        "noise, bands are too narrow and inclusion too sure. Name the groups with --group (group=)."
+    ]

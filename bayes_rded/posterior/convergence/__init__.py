@@ -1,0 +1,1 @@
+"""Whether an engine's draws can be relied on."""

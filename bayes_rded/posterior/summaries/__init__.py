@@ -1,0 +1,1 @@
+"""From draws to the tables of a fit."""
