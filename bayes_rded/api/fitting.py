@@ -140,7 +140,7 @@ def fit_model(
         notes=(*notes, *findings),
         remarks=(
             *chosen_defaults(given, model, panel),
-            *[_OWN_BANDS] * (model.clustered and fit.clustered is None),
+            *([_OWN_BANDS] if model.clustered and fit.clustered is None else []),
             *weight_remarks(fit),
             *log_advice(fit),
         ),

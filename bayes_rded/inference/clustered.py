@@ -119,7 +119,7 @@ def widened(gram: Gram, draw: Parameters, options: dict[int, Array]) -> Gram:
     design, noise, judge = gram.design, gram.latent.noise, LeavingOut(gram, draw)
     own = [index for index in options if index in design.equation.of_kind(OwnPast)]
     errors = [design.growth[..., None][..., :0]]
-    for group in [*[own] * bool(own), *([index] for index in options if index not in own)]:
+    for group in filter(None, [own, *([index] for index in options if index not in own)]):
         steady, moving = [], []
         for index in group:
             delay, best = design.equation.terms[index].delay, options[index]

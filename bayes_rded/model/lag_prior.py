@@ -220,8 +220,9 @@ def lag_kernels(span: int, smooth: str) -> list[tuple[Array, Array]]:
     The outline is the standard deviation at each lag: level, or dying away. A spline's correlations
     come from a penalty on differences between neighbouring lags, and a process's from a Matern.
     """
-    lags, reaches = np.arange(span), [span / 2, *[span / 7] * (span >= _LONG)]
-    orders = [(1, reach) for reach in reaches] + [(2, span / 2)] * (span >= _LONG)
+    lags, reaches, orders = np.arange(span), [span / 2], [(1, span / 2)]
+    if span >= _LONG:
+        reaches, orders = [*reaches, span / 7], [*orders, (1, span / 7), (2, span / 2)]
     correlations = [np.eye(span), *(_correlation(lags, *each, smooth) for each in orders)]
     outlines = [np.exp(-lags / reach) for reach in (np.inf, *reaches)]
     return [

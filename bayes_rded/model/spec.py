@@ -276,7 +276,7 @@ class ModelSpec(_Settings):
     @property
     def derived(self) -> tuple[str, ...]:
         """The candidates that are no column of the panel."""
-        return (*self.modifiers, *[NEIGHBOURS] * (self.neighbours is not None))
+        return (*self.modifiers,) if self.neighbours is None else (*self.modifiers, NEIGHBOURS)
 
     def delay_of(self, covariate: str) -> Delay:
         """The candidate's `Delay`, with its kind settled."""

@@ -94,6 +94,6 @@ def _draw_unit(ax: Axes, unit: str, wide: dict[object, pd.DataFrame]) -> None:
 
 
 def _named(name: str, result: CrossValidation) -> str:
-    doubts = ["not converged"] * (not result.converged)
-    doubts += [f"{result.unreliable} unreliable"] * bool(result.unreliable)
+    doubts = [] if result.converged else ["not converged"]
+    doubts += [f"{result.unreliable} unreliable"] if result.unreliable else []
     return style.label(name, 24) + "".join(f"\n ({doubt})" for doubt in doubts)

@@ -116,14 +116,16 @@ def _figures(fit: Posterior) -> Iterator[tuple[str, Callable[[Posterior], Any]]]
         yield "lags", partial(driver_plots.lags, terms=unsure)
     if spread := list(found["covariate"][found["spread_probability"] > 0.5]):
         yield "delays", partial(driver_plots.delays, terms=spread)
-    own = [fit.panel.response_name] * bool(fit.equation.of_kind(OwnPast))
+    own = [fit.panel.response_name] if fit.equation.of_kind(OwnPast) else []
     yield "effects", partial(driver_plots.effects, terms=[*names, *own, "intercept"])
     if bent := [name for name in names if name in {*tables.shapes(fit)["term"]}]:
         yield "shapes", partial(nonlinear.shapes, terms=bent)
     if fit.model.modifiers.keys() & {*drivers["covariate"]}:
         yield "modifiers", modifiers
     differ = [name for name in names if sd_of_unit_effects(fit, name, 0.5)]
-    if differ := ["intercept"] * fit.equation.error_model.baseline + differ:
+    if fit.equation.error_model.baseline:
+        differ = ["intercept", *differ]
+    if differ:
         yield "units", partial(units.unit_effects, terms=differ)
     if names:
         yield "contributions", units.contributions

@@ -87,7 +87,7 @@ def run(
             f"The fewest units at a time is {room + 3}, which supports {room} covariates at most. "
             "Name fewer in --keep (keep=)."
         )
-    cautions = [f"Left out {quoted(text)}: the procedure takes no text."] * bool(text)
+    cautions = [f"Left out {quoted(text)}: the procedure takes no text."] if text else []
     if skipped := len(window) - len(design.positions):
         cautions.append(f"Left out {skipped} times with fewer than {MIN_UNITS} usable units.")
     if absent := np.isnan(design.growth).sum():

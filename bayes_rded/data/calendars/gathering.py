@@ -100,7 +100,7 @@ def choose_grid(
         f"Took each time for the {'start' if covers == 'opens' else 'end'} of its "
         f"{grid.step_name}, {why}. --date-marks (date_marks=) changes that."
     )
-    return replace(grid, covers=covers), [note] * bool(why)
+    return replace(grid, covers=covers), [note] if why else []
 
 
 def _dated(grid: TimeGrid, fine: TimeGrid, every: str, dating: Dating) -> TimeGrid:

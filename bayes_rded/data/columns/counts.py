@@ -45,4 +45,4 @@ def filled_exposure(
     filled = pd.DataFrame(values.T).ffill().bfill().fillna(1.0).to_numpy().T
     gaps = int(np.sum(np.isnan(values) & counted))
     note = f"Took the unit's last known {name!r}, or else its first, for {count(gaps, 'count')}."
-    return filled, [note] * bool(gaps)
+    return filled, [note] if gaps else []

@@ -108,7 +108,7 @@ class NumberReader:
             dotted = self.decimal is None and _has_dotted_thousands(text)
             if dotted or (quick := self._read_plain(text)) is None:
                 numbers = self._read_spelled(text, name, "," if dotted else self.decimal)
-                numbers.remarks += [_DOTTED] * dotted
+                numbers.remarks += [_DOTTED] if dotted else []
             else:
                 numbers = Numbers(quick, strays)
             if stored is not None:

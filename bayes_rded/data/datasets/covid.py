@@ -45,7 +45,7 @@ def build(
         ) from error
     if not counts:
         table.insert(2, "cases_per_million", table.pop("cases") / table.pop("population") * 1e6)
-        table = table.drop(columns=["state"] * (level == "county"))
+        table = table.drop(columns=["state"] if level == "county" else [])
     table = table.sort_values([level, "date"], ignore_index=True)
     table.attrs["note"] = note
     return table

@@ -23,7 +23,7 @@ class Header(NamedTuple):
 
     def notes(self) -> list[str]:
         rows, names = self.end - self.first, quoted(filter(None, self.names), 8)
-        return [f"The header takes {rows} rows, and was read as {names}."] * (rows > 1)
+        return [f"The header takes {rows} rows, and was read as {names}."] if rows > 1 else []
 
 
 def packed_names(heading: str) -> list[str]:

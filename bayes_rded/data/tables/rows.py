@@ -153,7 +153,7 @@ def _without_units(
     dropped = [own[at] for at in dict.fromkeys(places)]
     if len(dropped) == len(own):
         raise InputError("--drop-units (drop_units=) names every unit. Keep some.")
-    notes += [f"Left out {quoted(dropped)}, as asked."] * bool(dropped)
+    notes += [f"Left out {quoted(dropped)}, as asked."] if dropped else []
     return kept[~np.isin(names, dropped)[units[kept]]]
 
 

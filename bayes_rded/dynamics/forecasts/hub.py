@@ -44,7 +44,7 @@ class Round:
             size = 1 if period is None or period in FREQUENCIES else int(period)
             ends = steps.at(outlook.origin.position + size * (numbers + 1))
             given = None if given is None else steps.plain(given)
-            notes = [steps.guess] * bool(steps.guess)
+            notes = [steps.guess] if steps.guess else []
         place = _FURTHEST - 1 if given is None else _place(ends, given[0], reference_date)
         forecast = slice(_FURTHEST, _FURTHEST + len(times))
         horizons = numbers[forecast] - numbers[place]

@@ -115,7 +115,7 @@ class _Banded:
         of_group: Tridiagonal | None,
     ) -> None:
         groups, reach, times = bands.shape
-        self._used = np.flatnonzero([of_all is not None, *[True] * groups * bool(of_group)])
+        self._used = np.flatnonzero([of_all is not None, *[of_group is not None] * groups])
         self._all_series = 1 + groups * bool(of_group)
         self._feels = np.vstack([np.ones(groups), np.eye(groups)])[self._used]  # series x group
         count, packed = len(self._used), np.zeros((reach * len(self._used), times, len(self._used)))

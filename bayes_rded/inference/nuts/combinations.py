@@ -61,7 +61,7 @@ class Combinations:
         self.design, self.mixture, equation = design, mixture, design.equation
         terms, selection = equation.terms, equation.sparsity
         choices = [
-            [-1] * term.optional + np.flatnonzero(term.delay.prior).tolist() for term in terms
+            (np.flatnonzero([term.optional, *term.delay.prior]) - 1).tolist() for term in terms
         ]
         options = np.array(list(product(*choices)))  # combination x term; -1 is absent
         log_prior = _log_prior(equation, options)

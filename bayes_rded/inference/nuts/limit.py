@@ -36,7 +36,7 @@ def nearest_model(
     model: ModelSpec, panel: Panel, *, start: object, end: object, gaps: str
 ) -> tuple[ModelSpec, Panel, Design, tuple[str, ...]]:
     """The nearest that NUTS can sample, prepared, with a note for each thing that it gives up."""
-    changes = [_NOT_STEADY] * model.steady
+    changes = [_NOT_STEADY] if model.steady else []
     options: dict[str, Any] = {"start": start, "end": end, "gaps": gaps}
     given = settled(model, panel, start, end)
     model = replace(given, steady=False, rebound=False, free_surface=False)
@@ -46,7 +46,8 @@ def nearest_model(
         model = replace(model, spread=False)
         used, design, notes = prepare(model, panel, **options)
     free = any(len(t.delay.roots) or len(t.delay.gains) > 1 for t in design.equation.terms)
-    changes += [_FIXED_SHAPES] * (free or given.rebound or given.free_surface)
+    if free or given.rebound or given.free_surface:
+        changes.append(_FIXED_SHAPES)
     check_combinations(design := _fixed(design))
     return model, used, design, (*notes, *changes)
 

@@ -64,13 +64,13 @@ def _comparison(ours: pd.Series, others: pd.DataFrame, slack: float) -> str:
     if resized.any() or not (opposite & settled).any():
         differences["size"] = resized, "mean"
     held = [f"the {what}" for what, (differs, _) in differences.items() if not differs.any()]
-    clauses = [f"{_joined(held)} hold{'s' * (len(held) == 1)}"] * bool(held)
+    clauses = [f"{_joined(held)} hold{'s' * (len(held) == 1)}"] if held else []
     changes = [
         f"the {what} differs with {_listed(others[differs], column)}"
         for what, (differs, column) in differences.items()
         if differs.any()
     ]
-    return ", but ".join([*clauses, *[", and ".join(changes)] * bool(changes)])
+    return ", but ".join([*clauses, ", and ".join(changes)] if changes else clauses)
 
 
 def _resized(ours: pd.Series, others: pd.DataFrame) -> pd.Series:

@@ -46,20 +46,21 @@ def effect_sizes(fit: Posterior, term: Driver, row: pd.Series) -> list[str]:
         sentences.append(higher(sd, f", {typical},"))
         if words.relative and sd < 1:  # a ratio for a rise that never occurs would be absurd
             rise = sd
-    sentences += [higher(rise)] * bool(rise != sd or not sentences)
+    if rise != sd or not sentences:
+        sentences.append(higher(rise))
     lasting = long_run(fit, fit.reported.pooled(BAND_DRAWS), [term.name], 0.9, rise)
     quantiles = lasting.quantiles[:, 0]
     if np.isinf(quantiles).any():
         sentences.append("The data leave open whether the difference levels off in the long run.")
     elif np.isnan(quantiles).any():
         sentences += lasting.doubts
-    elif quantiles.any():
+    elif quantiles.any() and fit.panel.response_name in effects_of(fit.equation):
         level = lasting.change_in == "level"
         how = ", once the own past has pulled the growth back" * level
         change = "having it on" if switch else f"a lasting rise of {by(rise)}"
         sentences += [
             f"In the long run{how}, {change} " + goes_with(words, *quantiles, level=level)
-        ] * (fit.panel.response_name in effects_of(fit.equation))
+        ]
     return sentences
 
 

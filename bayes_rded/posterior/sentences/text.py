@@ -37,7 +37,7 @@ def as_text(fit: Posterior) -> str:
     parts = [*first, _heading(fit), *notices, "", _equation(fit, drivers), ""]
     if len(table):
         parts += [table.to_string(index=False), *_reading(fit, drivers)]
-    parts += [*[rest] * bool(rest), "", *_qualifications(fit, drivers), *_checks(fit)]
+    parts += [*([rest] if rest else []), "", *_qualifications(fit, drivers), *_checks(fit)]
     return "\n".join([*parts, *_notes(fit)]).rstrip()
 
 
@@ -80,15 +80,10 @@ def _checks(fit: Posterior) -> list[str]:
     failed, total = failures(fit), len(fit.checked)
     if not failed:
         return [f"The fit passed its {total} checks of what it found and what it left out."]
-    more = [f"And {len(failed) - _MOST_FAILURES} more: see checks()."] * (
-        len(failed) > _MOST_FAILURES
-    )
     lines = [f"(!) {detail}" for detail in failed[:_MOST_FAILURES]]
-    return [
-        f"The fit FAILED {len(failed)} of its {total} checks, so read it with caution.",
-        *lines,
-        *more,
-    ]
+    if len(failed) > _MOST_FAILURES:
+        lines.append(f"And {len(failed) - _MOST_FAILURES} more: see checks().")
+    return [f"The fit FAILED {len(failed)} of its {total} checks, so read it with caution.", *lines]
 
 
 def _reading(fit: Posterior, drivers: pd.DataFrame) -> list[str]:
@@ -106,7 +101,7 @@ def _reading(fit: Posterior, drivers: pd.DataFrame) -> list[str]:
         *percent_reading(fit, shown),
         *(meaning for meaning, names in meanings.items() if names),
         *drivers.attrs["warnings"],
-        *[Words.of(fit).long_run(drivers)] * bool(drivers["long_run"].notna().any()),
+        *([Words.of(fit).long_run(drivers)] if drivers["long_run"].notna().any() else []),
     ]
 
 
