@@ -80,12 +80,10 @@ def samples(
 ) -> tuple[Parameters, Generator[Sample, None, None]]:
     """The model's own draws, and ever better samples of the findings."""
     own_modes, modes = search([design, plain(design)], workers)
-    with closing(
-        laplace.short_samples(design, best_of(design, own_modes), sampling, workers)
-    ) as it:
+    with closing(laplace.short_samples(design, best_of(own_modes), sampling, workers)) as it:
         own = next(it).draws
     factors, design = _favours(design.equation, own), plain(design, own)
-    found = best_of(design, [favoured(design, mode, factors) for mode in modes])
+    found = best_of([favoured(design, mode, factors) for mode in modes])
     return own, laplace.short_chains(TermChains, design, *found, sampling, workers)
 
 

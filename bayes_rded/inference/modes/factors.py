@@ -6,13 +6,11 @@ from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import Tridiagonal
 from bayes_rded.inference.gaussian.series_block import SeriesBlock
 from bayes_rded.inference.modes.position import Position
-from bayes_rded.model import priors
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.parts.noise import innovations
 
 _ABOVE_NOISE = 1.08  # times the largest singular value that noise alone would have
-_CLIP, _POWERS = 4.0, 30
-_SLOW, _BEYOND = 0.9, 3.0  # a faint factor's autocorrelation; standard deviations beyond chance
+_CLIP = 4.0
 
 
 def move_factors(position: Position, draw: Parameters) -> Array:
@@ -65,9 +63,7 @@ def seek_factor(position: Position) -> Parameters | None:
         return None
     number = int(draw.factor.any(axis=1).argmin())
     design, rho = position.gram.design, position.draw.autocorrelation
-    scale = design.noise_scale(position.draw)
-    if not design.equation.family.additive:
-        scale = position.rows.weight**-0.5
+    scale = design.row_scale(position.draw) * position.rows.weight**-0.5
     white = innovations(design, residual / scale, rho).clip(-_CLIP, _CLIP)
     _, values, loadings = np.linalg.svd(white, full_matrices=False)
     edge = np.sqrt(np.sum(white**2) / design.observed.sum()) * np.sqrt(white.shape).sum()
@@ -78,35 +74,6 @@ def seek_factor(position: Position) -> Parameters | None:
     _set(draw, number, series * np.sign(series[np.abs(series).argmax()]))
     sd = np.sqrt(np.mean(series**2) * np.mean((size * loadings[0]) ** 2))
     draw.part_spread[number - len(draw.factor)] = sd
-    return draw
-
-
-def faint_factor(position: Position) -> Parameters | None:
-    """The draw with one more factor, if a slow one shows in the rows more than in simulated ones.
-
-    The units' random walks hide such a factor from `seek_factor`, and `log_factor_volume`
-    underrates it. A chain would take a hundred steps to form it, with some slow covariate standing
-    in meanwhile.
-    """
-    draw = position.draw.copy()
-    if draw.factor.any(axis=1).all() or position.gram.design.equation.plain:
-        return None
-    times, units, count = position.pulls.shape
-    prior = Tridiagonal.autoregression(1.0, _SLOW, times)
-    smooth = prior.solve(position.pulls.reshape(times, -1)).reshape(times, units, count)
-    products = position.pulls.transpose(2, 1, 0), smooth.transpose(2, 0, 1)
-    sizes = np.einsum("cut,ctu->u", products[0][1:], products[1][1:]).clip(1e-300) ** 0.5
-    left, right = products[0] / sizes[:, None], products[1] / sizes
-    direction = np.random.default_rng(0).standard_normal((count, units, 1))
-    for _ in range(_POWERS):
-        direction = left @ (right @ (direction / np.linalg.norm(direction, axis=1, keepdims=True)))
-        direction += 1e-100
-    strengths = np.linalg.norm(direction, axis=(1, 2)) ** 0.5
-    if strengths[0] <= strengths[1:].mean() + _BEYOND * strengths[1:].std(ddof=1) + 1e-9:
-        return None
-    number = int(draw.factor.any(axis=1).argmin())
-    _set(draw, number, (right[0] @ direction[0])[:, 0])
-    draw.part_spread[number - len(draw.factor)] = priors.PART_SPREAD.median
     return draw
 
 

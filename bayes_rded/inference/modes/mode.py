@@ -10,7 +10,6 @@ from bayes_rded.inference.gaussian.algebra import log_sum, row_shares
 from bayes_rded.inference.gaussian.draws import draw_coefficients
 from bayes_rded.inference.gaussian.enumeration import Enumeration, cell_prior
 from bayes_rded.inference.modes.climb import Climb
-from bayes_rded.inference.modes.factors import faint_factor
 from bayes_rded.inference.modes.hyperparameters import Hyperparameters
 from bayes_rded.inference.modes.position import Position
 from bayes_rded.inference.modes.selection import Odds, entrances
@@ -58,7 +57,6 @@ class Mode:
     log_evidence: float
     log_climbed: float  # the same at its discrete parts, and without their prior
     misfits: Array  # term: nats by which the normal rows miss, two standard errors along its effect
-    faint: Parameters | None  # the draw with a further factor, which the evidence does not count
 
     @cached_property
     def tables(self) -> Array:
@@ -100,8 +98,7 @@ def mode_at(climb: Climb, odds: Odds) -> Mode:
     )
     climbed = climb.log_evidence()
     evidence = climbed + _log_choices(position, tables)
-    misfits, faint = _misfits(position), faint_factor(position)
-    return Mode(draw, position.rows, guide, odds, evidence, climbed, misfits, faint)
+    return Mode(draw, position.rows, guide, odds, evidence, climbed, _misfits(position))
 
 
 def tables_of(odds: Odds, power: float = 1.0) -> Array:

@@ -34,7 +34,7 @@ class _Needless(Exception):
 
 def find_modes(design: Design, workers: Workers) -> tuple[list[Mode], Array]:
     """The modes that matter, the best first, and their probabilities. No seed enters them."""
-    return best_of(design, *search([design], workers))
+    return best_of(*search([design], workers))
 
 
 def search(designs: list[Design], workers: Workers) -> list[list[Mode]]:
@@ -55,7 +55,7 @@ def search(designs: list[Design], workers: Workers) -> list[list[Mode]]:
     return found
 
 
-def best_of(design: Design, found: list[Mode]) -> tuple[list[Mode], Array]:
+def best_of(found: list[Mode]) -> tuple[list[Mode], Array]:
     """As `find_modes`, from those that were found."""
     found, modes = sorted(found, key=lambda mode: -mode.log_evidence), list[Mode]()
     for mode in found:
@@ -63,7 +63,6 @@ def best_of(design: Design, found: list[Mode]) -> tuple[list[Mode], Array]:
         if close and not any(kept.holds(mode.draw) for kept in modes):
             modes.append(mode)
     evidence = np.array([mode.log_evidence for mode in modes])
-    modes = [_with_faint_factor(design, mode) for mode in modes]
     return modes, np.exp(evidence - log_sum(evidence))
 
 
@@ -83,17 +82,7 @@ def mode_near(design: Design, draw: Parameters) -> tuple[list[Mode], Array]:
     """As `find_modes`, from one start that is thought to be close."""
     rows = design.normal_rows(draw)
     mode = _top(Climb(design, draw, rows, loose=False), Odds.unknown(design.equation))
-    return [_with_faint_factor(design, mode)], np.ones(1)
-
-
-def _with_faint_factor(design: Design, mode: Mode) -> Mode:
-    """Where chains should start. They drop the factor if the data do not bear it out."""
-    if mode.faint is None:
-        return mode
-    with threadpool_limits(1):
-        climb = Climb(design, mode.faint, mode.rows, loose=False)
-        climb.run(_STEPS)
-        return mode_at(climb, weigh(climb.position, ~mode.odds.far(mode.faint), mode.odds))
+    return [mode], np.ones(1)
 
 
 def _opening(design: Design) -> Parameters:

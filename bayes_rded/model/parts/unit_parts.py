@@ -17,7 +17,7 @@ from bayes_rded.model.curves import harmonics
 from bayes_rded.model.parts.shocks import continued
 from bayes_rded.model.parts.units import UnitUnknowns
 
-LONG_WINDOW, _FLIPS = 40, 50
+LONG_WINDOW = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,7 +185,7 @@ class _Loaded(UnitPart):
 
     What moves the response in some units may move their covariates too. So the Mundlak terms are
     the unit's loadings on the covariates' own leading factors. In a short window those are much of
-    any one covariate, and could rebuild it. There they count only if the covariates share them.
+    any one covariate, and could rebuild it. So there it has none.
     """
 
     most_mundlak: ClassVar[int] = 3
@@ -194,17 +194,7 @@ class _Loaded(UnitPart):
         return np.zeros((len(window), 0))
 
     def with_mundlak(self, evidence: Evidence, window: range) -> "UnitPart":
-        if len(window) < LONG_WINDOW:
-            moves = np.moveaxis(
-                evidence.drivers - evidence.drivers.mean(axis=1, keepdims=True), 2, 0
-            )
-            moves /= np.linalg.norm(moves, axis=2, keepdims=True).clip(
-                1e-9
-            )  # or large units decide
-            courses = self._telling(moves.reshape(len(moves), 1, -1), evidence)
-            if not _share_a_factor(courses.reshape(moves.shape)):
-                return self
-        return super().with_mundlak(evidence, window)
+        return self if len(window) < LONG_WINDOW else super().with_mundlak(evidence, window)
 
     def _raw_mundlak(self, evidence: Evidence, window: range) -> Array:
         return np.moveaxis(evidence.drivers, 2, 0).reshape(len(evidence.group_of), 1, -1)
@@ -263,22 +253,3 @@ class Factor(_Loaded):
     ) -> Array:
         series, phi = draws.factor[:, self.number], draws.factor_autocorrelation[:, self.number]
         return continued(series, 1.0, phi, positions - window.start, rng)[..., None]
-
-
-def _share_a_factor(courses: Array) -> bool:
-    """Whether the leading component of unit x covariate x time is more than one covariate's own.
-
-    It must beat all of many copies in which each unit's course of each covariate has a random sign
-    (parallel analysis: Hong, Sheng and Dobriban 2020).
-    """
-    if courses.shape[1] < 2 or np.abs(courses).max() < 1e-9:
-        return False
-    courses = courses[:: len(courses) // 200 + 1]
-    signs = np.random.default_rng(0).choice([-1, 1], (_FLIPS, *courses.shape[:2], 1))
-
-    def leading(values: Array) -> float:
-        flat = values.reshape(len(values), -1)
-        return np.linalg.eigvalsh(flat @ flat.T)[-1]
-
-    own = leading(courses)
-    return all(own > leading(courses * each) for each in signs)
