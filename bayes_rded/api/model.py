@@ -67,9 +67,13 @@ class DelayModel(ModelSpec):
     second_delay
         Let a nonlinear driver's high and low values act after different delays.
     nonlinear
-        Covariates whose effect has a shape to learn.
+        Covariates whose effect has a shape to learn. The response's name lets growth bend with its
+        own level.
     shared
         Covariates to learn from what the units have in common too, with the shocks as noise.
+    between
+        Covariates that are constant within units, such as a treatment arm. They are kept in, and
+        judged by comparing units. Those that the panel was read with count too.
     modifier
         Effects that may depend on another column, as in `{"rain": "soil"}` or `["rain=soil"]`.
         Each is a candidate called DRIVER:COL. The column may be text, the groups or the response.

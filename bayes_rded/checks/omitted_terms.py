@@ -32,7 +32,7 @@ def omitted_terms(subject: Subject) -> Iterator[Outcome]:
     for index, term in subject.drivers.items():
         assert leads
         yield from _leads(subject, leads, index, term)
-        if (values := subject.column(term)) is None:
+        if (values := subject.column(term)) is None or term.between:
             continue
         if term.name not in fit.model.nonlinear and len(np.unique(values[np.isfinite(values)])) > 2:
             yield _curvature(subject, index, term, values)
@@ -125,7 +125,7 @@ def _at_lags(subject: Subject, term: Driver, values: Array, lags: range) -> Arra
     series = np.ma.masked_invalid(values.take(positions, axis=1, mode="clip").T)
     shared = term.name in subject.fit.model.shared
     series = (series - (series.mean() if shared else series.mean(axis=1, keepdims=True))).filled(0)
-    return sliding_window_view(series, len(lags), axis=0)
+    return subject.fit.design.over_spans(sliding_window_view(series, len(lags), axis=0))
 
 
 def _stands_out(subject: Subject, columns: Array, chance: float) -> bool:

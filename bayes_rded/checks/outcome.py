@@ -111,7 +111,7 @@ class Subject:
         undone = undoing and chances @ delay.undone > chances.sum() / 2
         option = np.array([term.options - 1 if undone else 0])
         [pushes] = delay.pushes(weights[None, None], option, fit.typical.carried)
-        return term.at(fit.design.series[index], pushes)
+        return fit.design.at(index, pushes)
 
     def log_prior_odds(self, draw: Parameters, index: int | None = None) -> float:
         """Of this term or of one more, with an effect that is the same in all units."""

@@ -18,7 +18,7 @@ from bayes_rded.model import shared_shocks
 from bayes_rded.model.derived_terms import SharedShock
 from bayes_rded.model.least_squares import LeastSquares, less_groups, less_own_slopes
 from bayes_rded.model.parts.unit_parts import Baseline, CovariateFactor, Factor, RandomWalk, Rhythm
-from bayes_rded.model.terms import Cycle, Driver, OwnPast, PooledPast
+from bayes_rded.model.terms import Bend, Cycle, Driver, OwnPast, PooledPast
 from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import typical
 from bayes_rded.posterior.sentences.absences import REACH
@@ -54,6 +54,14 @@ class _Estimate(NamedTuple):
     error: float
     moved: float  # by the fit's effects' movement over time, since times weigh unequally here
 
+    def differs(self, ours: Array) -> bool:
+        """From the fit's draws."""
+        gap, size = (
+            abs(ours.mean() + self.moved - self.value),
+            max(abs(self.value), abs(ours.mean())),
+        )
+        return bool(gap > max(_ERRORS * np.hypot(self.error, ours.std()), _SHARE * size))
+
     def __str__(self) -> str:
         if np.isnan(self.value):
             return "no estimate"
@@ -64,7 +72,7 @@ def second_opinions(subject: Subject) -> Iterator[Outcome]:
     opinions = _Opinions(subject)
     for index, term in subject.drivers.items():
         judge = opinions.on_finding if index in subject.found else opinions.on_candidate
-        yield judge(index, term)
+        yield (opinions.on_arms if term.between else judge)(index, term)
 
 
 class _Opinions:
@@ -77,7 +85,7 @@ class _Opinions:
             self._outcome, self._equal = self._outcome - offset, subject.precision
         grouped = len(fit.equation.groups) >= _ENOUGH_GROUPS
         self._clusters = fit.design.group_of if grouped else np.arange(len(fit.panel.units))
-        self._own = list(fit.equation.of_kind(OwnPast))
+        self._own = [*fit.equation.of_kind(OwnPast), *fit.equation.of_kind(Bend)]
         self._cycles = list(fit.equation.of_kind(Cycle))[1:]
         self._solved, self._beside = cache(self._solve), cache(self._control)
 
@@ -91,13 +99,8 @@ class _Opinions:
         )
         ours = effect.average(draws[alike] if alike.any() else draws)
 
-        def differs(form: _Estimate) -> bool:
-            gap = abs(ours.mean() + form.moved - form.value)
-            size = max(abs(form.value), abs(ours.mean()))
-            return gap > max(_ERRORS * np.hypot(form.error, ours.std()), _SHARE * size)
-
         def agrees(form: _Estimate) -> bool:
-            return not (np.isnan(form.value) or differs(form))
+            return not (np.isnan(form.value) or form.differs(ours))
 
         levels, changes = (self._estimate(index, term, differences=d) for d in (False, True))
         shared = term.name in self._fit.model.shared
@@ -106,17 +109,38 @@ class _Opinions:
             f"{'effects' if shared else 'and time effects'} gives {levels}, and in first "
             f"differences {changes}."
         )
-        passed = agrees(levels) or agrees(changes) or not (differs(levels) or differs(changes))
+        passed = (
+            agrees(levels) or agrees(changes) or not (levels.differs(ours) or changes.differs(ours))
+        )
         if not passed and self._patterns:
             again = self._estimate(index, term, patterned=True)
             detail += f" Once it allows for {self._patterns}, as the fit does, it gives {again}."
             passed = agrees(again)
         by_weights = False
-        if differs(levels):
+        if levels.differs(ours):
             weighed = self._estimate(index, term, weighed=True).value
             by_weights = bool(abs(weighed - ours.mean()) < abs(levels.value - ours.mean()) / 2)
             detail += self._cause(weighed, by_weights) * (by_weights or not passed)
         return Outcome("second opinion", term.name, passed, detail, *levels[:2], by_weights)
+
+    def on_arms(self, index: int, term: Driver) -> Outcome:
+        """Units are compared at each time. For a level, that is at the same level."""
+        others = [i for i in self._subject.found if i != index]
+        others += [*self._own[: self._equation.family.carry], *self._equation.of_kind(Bend)]
+        own = self._columns(index)[term.name in self._fit.panel.levels :]
+        columns = np.concatenate([own, *map(self._columns, others)])
+        method = LeastSquares(self._equal, self._clusters, unit_effects=False)
+        slopes, covariance = method.together(self._outcome, columns)
+        reading = (self._equation.growth_scale * term.rise * term.filters[:, 0])[-len(own) :]
+        variance = reading @ covariance[: len(own), : len(own)] @ reading
+        theirs = _Estimate(float(reading @ slopes[: len(own)]), float(np.sqrt(variance)), 0.0)
+        ours = effects_of(self._equation)[term.name].average(self._fit.reported.pooled(1000))
+        detail = (
+            f"For {term.name!r} the fit gives {ours.mean():.3g}. Least squares with time effects, "
+            f"comparing units, gives {theirs}."
+        )
+        passed = not theirs.differs(ours) or not self._equation.family.additive
+        return Outcome("second opinion", term.name, passed, detail, *theirs[:2])
 
     def on_candidate(self, index: int, term: Driver) -> Outcome:
         """It fails if any lag is strong in either form, allowing for the number of all tries."""

@@ -22,6 +22,8 @@ _BORNE_OUT = 3.0  # standard errors; more than usual, since the delay was chosen
 
 def thin_evidence(subject: Subject) -> Iterator[Outcome]:
     for index, term in subject.drivers.items():
+        if term.between:
+            continue
         doubt = _hardly_differs(subject, term)
         if index in subject.found:
             doubt = _repeats_response(subject, term) or _rests_on_few(subject, index, term) or doubt

@@ -20,7 +20,7 @@ from bayes_rded.inference.workers import Workers
 from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.parts.unit_parts import CovariateFactor, Factor
-from bayes_rded.model.terms import Driver, OwnPast, SecondDelay
+from bayes_rded.model.terms import Bend, Driver, OwnPast, SecondDelay
 from bayes_rded.posterior.bands import summarise
 from bayes_rded.posterior.convergence.batch_means import Batches
 from bayes_rded.posterior.convergence.diagnostics import first_settled
@@ -83,7 +83,7 @@ def _variants(
     far = [index for index, term in drivers.items() if term.name not in names]
     design, usual = _without_terms(design, usual, far)
     equation = design.equation
-    if own := list(equation.of_kind(OwnPast)):
+    if own := [*equation.of_kind(OwnPast), *equation.of_kind(Bend)]:
         yield "no own past", _without_terms(design, usual, own)[0], None
     if (even := replace(equation.error_model, **_WEIGHTS)) != equation.error_model:
         yield (

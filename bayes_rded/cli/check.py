@@ -41,7 +41,8 @@ def run(args: argparse.Namespace) -> None:
     panel = Panel(**fields)
     if args.out:
         frame = panel.to_frame()
-        frame[panel.time_name] = panel.grid.labels() * len(panel.units)
+        if not panel.grid.uneven:
+            frame[panel.time_name] = panel.grid.labels() * len(panel.units)
         write(frame[listed.ravel()])
     possible = listed[:, ~panel.grid.resting() | listed.any(axis=0)].size
     lines = {"rows": f"{listed.sum():,} of a possible {possible:,}", **panel.describe()}

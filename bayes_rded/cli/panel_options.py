@@ -10,11 +10,11 @@ if TYPE_CHECKING:
 
 
 _MEANINGS: tuple[str, ...] = ("response_kind", "cumulative", "exposure", "log", "group")
-_MEANINGS += ("drop_backlogs", "keep_backlogs")
-_OF_THE_MODEL = ("shared", "modifier")  # which keep a column that would otherwise be left out
+_MEANINGS += ("drop_backlogs", "keep_backlogs", "step")
+_OF_THE_MODEL = ("shared", "modifier", "between")  # which keep a column that would be left out
 _PERIODS = ("every", "week_start", "date_marks", "closed")
 _READING = ("missing", "blank", "fill", "decimal", "date_order", "time_format", "time_zone")
-_ROWS = ("drop_units", "latest")
+_ROWS = ("drop_units", "latest", "average")
 _LAYOUT = ("join", "encoding", "separator", "sheet")
 
 
@@ -67,6 +67,19 @@ def add_panel_arguments(parser: argparse.ArgumentParser, *, meanings: bool = Tru
         add("--exposure", metavar="COL", help="what a count is in proportion to: a population")
         add("--drop-backlogs", action="store_true", help="leave out counts that look like backlogs")
         add("--keep-backlogs", action="store_true", help="those are real: keep them without a note")
+        add(
+            "--step",
+            type=float,
+            metavar="N",
+            help="for uneven visits: one step, in time units or days (default: the usual gap)",
+        )
+        add(
+            "--between",
+            action="append",
+            default=[],
+            metavar="A,B",
+            help="columns that are constant within units, such as a treatment arm",
+        )
         add("--log", metavar="A,B", help="take logarithms of these columns")
         add("--group", metavar="COL", help="each unit's group; its units share shocks")
         add(
@@ -126,6 +139,7 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="A,B",
         help="units to leave out, such as a national total (repeatable)",
     )
+    add("--average", action="store_true", help="take the mean of rows with one unit and time")
     add("--latest", metavar="COL", help="of a row's versions, keep the latest by this column")
     add(
         "--join",

@@ -54,7 +54,7 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME",
-        help="learn the shape of this driver's effect (repeatable)",
+        help="learn the shape of this driver's effect, or of the response's own (repeatable)",
     )
     add(
         "--neighbours",
@@ -85,7 +85,7 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def read_model(args: argparse.Namespace) -> DelayModel:
-    """Also completes `args.shared` and `args.modifier`, so that the panel keeps their columns."""
+    """Also completes the `args` that name columns which the panel must keep."""
     model = read_model_file(args.model, DelayModel, names=column_names(args))
     changes = {name: getattr(args, name) for name in _MODEL_FLAGS}
     changes |= {"periods": args.period, "neighbours": args.neighbours}
@@ -110,6 +110,7 @@ def read_model(args: argparse.Namespace) -> DelayModel:
     changes["drift"] = replace(model.drift, **off)
     given_changes = {name: value for name, value in changes.items() if value is not None}
     args.shared, args.modifier = list(changes["shared"]), list(changes["modifier"])
+    args.between = [*model.between, *args.between]
     return replace(model, covariates=covariates, **given_changes)
 
 

@@ -7,8 +7,10 @@ import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.calendars.closures import within_series
+from bayes_rded.data.calendars.grid import TimeGrid
 from bayes_rded.data.columns.categories import commonest, indicator
 from bayes_rded.data.conventions import refuse_large_shares
+from bayes_rded.data.expected_values import column_of
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import count, quoted, some
 from bayes_rded.errors import InputError, suggest
@@ -23,14 +25,16 @@ def fill_gaps(
     first: int = 0,
     last: int | None = None,
     donor: Panel | None = None,
+    straight: bool = False,
 ) -> Panel:
     """A panel whose covariates are complete at positions `first` to `last`, both included.
 
-    "fill" interpolates a covariate linearly inside a unit's series, holds it at the ends, and
-    takes the other units' mean at each time where a unit has no value at all (the mean of
-    `donor`'s units, if given). Values outside the span are used, but not filled. The response is
-    never filled. "drop-unit" drops, and "error" refuses, units with a gap in a covariate or in
-    the response, which is read one step further. What was done is appended to the notes.
+    "fill" gives a number its `expected_values` or, if `straight`, interpolates it linearly and
+    holds it at the ends. Where a unit has no value at all, it takes the other units' mean at each
+    time (that of `donor`'s units, if given). Values outside the span are used, but not filled. The
+    response is never filled. "drop-unit" drops, and "error" refuses, units with a gap in a
+    covariate or in the response, which is read one step further. What was done is appended to the
+    notes.
 
     Each season is filled from its own values. A break is no gap: no modelled row reads it, and it
     holds the next season's first values only so that the arrays are finite.
@@ -40,7 +44,7 @@ def fill_gaps(
     first = max(first, 0)
     stop = len(panel.grid) if last is None else max(min(last + 1, len(panel.grid)), first)
     if policy == "fill":
-        return _fill(panel, slice(first, stop), donor)
+        return _fill(panel, slice(first, stop), donor, straight)
     names = (panel.response_name, *panel.covariate_names)
     read = [panel.response[:, first : stop + 1], *panel.covariates[:, :, first:stop]]
     active = ~panel.grid.resting()[first:]
@@ -83,7 +87,7 @@ def refuse_large_fills(panel: Panel, first: int, last: int) -> None:
     refuse_large_shares(shares, "at the times that the model reads")
 
 
-def _fill(panel: Panel, span: slice, donor: Panel | None) -> Panel:
+def _fill(panel: Panel, span: slice, donor: Panel | None, straight: bool) -> Panel:
     covariates, notes = panel.covariates, list(panel.notes)
     filled: dict[str, int] = {}
     ways, active = np.zeros(3, dtype=int), ~panel.grid.resting()
@@ -97,6 +101,11 @@ def _fill(panel: Panel, span: slice, donor: Panel | None) -> Panel:
         complete, inside, empty = _complete(panel, name, span, donor)
         if name in panel.levels:
             complete = _complete_text(panel, name, span, donor)
+        elif not straight:
+            logged = name in panel.logged
+            expected = by_season(np.log(values) if logged else values, panel.grid)[0]
+            expected = np.exp(expected) if logged else expected
+            complete = np.where(np.isnan(values) & np.isfinite(expected), expected, complete)
         covariates[index, :, span] = complete[:, span]
         if not missing.any():
             continue
@@ -104,18 +113,35 @@ def _fill(panel: Panel, span: slice, donor: Panel | None) -> Panel:
         interpolated, borrowed = (missing & inside[:, span]).sum(), (missing & empty[:, span]).sum()
         ways += (interpolated, filled[name] - interpolated - borrowed, borrowed)
     if filled:
-        words = ("interpolated", "held at a series' end", "set to the other units' mean")
+        words = ("within a series", "beyond a series' end", "set to the other units' mean")
+        words = ("interpolated", "held at a series' end", words[2]) if straight else words
         how = ", ".join(f"{n:,} {word}" for n, word in zip(ways, words, strict=True) if n)
         size = len(panel.units) * active[span].sum()
         worst = sorted(filled, key=lambda name: -filled[name])
         where = some((f"{name!r} ({100 * filled[name] / size:.3g}%)" for name in worst), 3)
-        notes.append(f"Filled {count(ways.sum(), 'missing covariate value')} ({how}) in {where}.")
-    if absent := (np.isnan(panel.response) & active)[:, span.start : span.stop + 1].sum():
+        notes.append(
+            f"Filled {count(ways.sum(), 'missing covariate value')} ({how}) in {where}."
+            + ("" if straight else " Each has its expected value, and its rows count for less.")
+        )
+    absent = (np.isnan(panel.response) & active)[:, span.start : span.stop + 1].sum()
+    if absent and not panel.grid.uneven:
         notes.append(
             f"{panel.response_name!r} lacks {count(absent, 'value')}; the response is never "
             "filled, so the rows that need them are left out."
         )
     return replace(panel, covariates=covariates, notes=tuple(dict.fromkeys(notes)))
+
+
+def by_season(values: Array, grid: TimeGrid) -> tuple[Array, Array]:
+    """The expected values (unit x time), NaN in an empty season, and their errors' variance."""
+    expected, doubt = values.copy(), np.zeros_like(values)
+    for season in grid.seasons():
+        at = np.s_[:, season.start : season.stop]
+        if np.isnan(values[at]).any() and np.isfinite(values[at]).any():
+            column = column_of(values[at])
+            expected[at], doubt[at] = column.smoothed, column.doubt
+            doubt[at][np.isnan(column.smoothed)] = np.nanvar(values[at] - column.usual)
+    return expected, doubt
 
 
 def _complete(panel: Panel, name: str, span: slice, donor: Panel | None) -> tuple[Array, ...]:

@@ -14,6 +14,8 @@ from bayes_rded.data.columns import blanks
 from bayes_rded.data.columns.categories import MOST_CATEGORIES
 from bayes_rded.data.columns.counts import filled_exposure
 from bayes_rded.data.columns.reader import ColumnReader, NotNumbers
+from bayes_rded.data.columns.unit_columns import FIXED, coded, of_each_unit
+from bayes_rded.data.columns.wild_cells import wild_cells
 from bayes_rded.data.files.table import Table
 from bayes_rded.data.kinds import appearance, doubt_about_kind
 from bayes_rded.data.modifiers import modifier_pairs
@@ -49,6 +51,14 @@ def assemble(sources: Sources, request: Request) -> Assembly:
     logged = _listed(request.log, table, "log")
     shared = _listed(request.shared, table, "shared")
     pairs = [_listed(pair, table, "modifier") for pair in modifier_pairs(request.modifier)]
+    given = [request.between] if isinstance(request.between, str) else request.between or ()
+    between = list(dict.fromkeys(n for each in given for n in _listed(each, table, "between")))
+    for name in {unit, time, response, exposure, group}.intersection(between):
+        raise InputError(
+            f"{name!r} has another role, so it cannot be in --between (between=) too. Take it out "
+            "of one, or copy the column."
+        )
+    candidates += [name for name in between if name not in candidates]
     taken = {unit, time, response, group, exposure, *candidates}
     candidates += dict.fromkeys(name for pair in pairs for name in pair if name not in taken)
     modifying = {pair[-1] for pair in pairs}
@@ -63,7 +73,7 @@ def assemble(sources: Sources, request: Request) -> Assembly:
         )
     names = [response, *filter(None, [exposure]), *candidates]
     told = _told(request, table, names, candidates)
-    reader = ColumnReader(sources, request, names, told)
+    reader = ColumnReader(sources, request, names, told, between)
     groups = () if group is None else reader.labels(group)
     outcome = reader.read_response(response)
     rows, grid = reader.rows, reader.grid
@@ -85,15 +95,21 @@ def assemble(sources: Sources, request: Request) -> Assembly:
         try:
             values = reader.read(name)
         except NotNumbers:
-            if request.covariates is not None or name in {*logged, *modifying}:
+            if request.covariates is not None or name in {*logged, *modifying, *between}:
                 raise
             left_out.setdefault("not numbers", []).append(name)
             continue
         if name in reader.categories and name in logged:
             raise InputError(f"{name!r} holds text. Leave it out of --log (log=).")
+        if name in between:
+            columns[len(kept)] = of_each_unit(
+                values, name, rows.units, new=request.known is not None
+            )
+            kept[name] = columns[len(kept)]
+            continue
         unasked = request.covariates is None and name not in modifying
         if name in reader.categories and unasked and screening.is_fixed(values):
-            left_out.setdefault("not numbers", []).append(name)  # it describes the units
+            left_out.setdefault(FIXED, []).append(name)
             continue
         unknown = name in {*told.fill, *told.every_fill}
         if screen and (
@@ -121,18 +137,35 @@ def assemble(sources: Sources, request: Request) -> Assembly:
     for name, each in categories.items() if request.known is None else ():
         notes.append(f"{name!r} holds text: its categories are {quoted(each, MOST_CATEGORIES)}.")
     for name, values in kept.items() if screen else ():
-        for doubt in screening.doubts(values, rows.units, lagged=name not in modifying):
+        for doubt in screening.doubts(
+            values, rows.units, lagged=name not in {*modifying, *between}
+        ):
             reader.remarks.setdefault(doubt, []).append(name)
+    for name in (name for name in kept if name not in categories and request.known is None):
+        if name != response or request.response_kind != "count":  # those may be backlogs
+            notes += _wild_notes(kept[name], name, rows.units, grid)
+    notes += [
+        note for name in between if name not in categories for note in coded(kept[name], name)
+    ]
     notes += [f"{remark} in {quoted(names)}." for remark, names in reader.remarks.items()]
     grid = seasons.with_breaks(
-        grid, (kept[name] for name in kept if name == response or name not in conventions.blank)
+        grid,
+        (
+            kept[name]
+            for name in kept
+            if name == response or name not in {*conventions.blank, *between}
+        ),
     )
     if request.known is None and grid.breaks:
         notes.append(
             f"The data come in {seasons.describe(grid)}. No lag, history or fill reaches across "
             "a break."
         )
-    if request.known is None and (advice := gathering.advice(outcome, grid, response)):
+    if (
+        request.known is None
+        and not grid.uneven
+        and (advice := gathering.advice(outcome, grid, response))
+    ):
         notes.append(advice)
     notes += odd_units.aggregates(outcome, rows.units, response)
     if request.known is None:
@@ -173,8 +206,20 @@ def assemble(sources: Sources, request: Request) -> Assembly:
         "drop_backlogs": request.drop_backlogs,
         "keep_backlogs": request.keep_backlogs,
         "conventions": conventions,
+        "between": tuple(between),
+        "offsets": reader.offsets,
     }
     return Assembly(fields, reader.listed())
+
+
+def _wild_notes(values: Array, name: str, units: tuple[str, ...], grid: TimeGrid) -> list[str]:
+    if not (wild := wild_cells(values)).any():
+        return []
+    return [
+        f"{name!r} is {first_cell(values, wild, units, grid)}, far from the values around it and "
+        "unlike any other step. One such cell can decide a fit. If it is a slip, correct it or "
+        "leave it blank."
+    ]
 
 
 def _all_columns(sources: Sources) -> Table:

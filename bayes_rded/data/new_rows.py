@@ -61,6 +61,7 @@ def read_like(panel: Panel, source: Any, *, need_response: bool, **options: Any)
         log=[name for name in panel.logged if name in columns],
         group=panel.group_name if panel.group_name in columns else None,
         known=panel.grid,
+        between=[name for name in panel.between if name in columns and need_response],
         text=tuple(panel.levels),
         absent=[name for name in own if name not in columns],
         fitted=_conventions(panel, observed=need_response),

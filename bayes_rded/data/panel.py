@@ -39,6 +39,8 @@ class Panel:
     `groups` names each unit's group, if `group_name` is set. A covariate in `levels` holds text,
     as each value's place among its categories. A count's `exposure` is (unit, time), with no gaps.
     `conventions` records what blanks and closed days were taken for, to read further rows alike.
+    The covariates in `between` are constant within units. Where visits are uneven, `offsets` (unit,
+    time) says by how many steps each response was read after its time on the grid.
 
     Examples
     --------
@@ -67,6 +69,8 @@ class Panel:
     keep_backlogs: bool = False
     conventions: Conventions = field(default_factory=Conventions)
     drop_backlogs: bool = False
+    between: tuple[str, ...] = ()
+    offsets: Array | None = None
 
     @classmethod
     def from_frame(
@@ -101,6 +105,9 @@ class Panel:
         closed: Sequence[object] | str = (),
         drop_units: Sequence[str] | str = (),
         latest: str | None = None,
+        step: float | None = None,
+        average: bool = False,
+        between: Sequence[str] = (),
     ) -> "Panel":
         """Read a table of pandas, polars or pyarrow, one row for each unit and time, in any order.
 
@@ -175,6 +182,14 @@ class Panel:
         latest
             Where a row comes in several versions, the column of their dates or numbers. The
             latest of each row is kept.
+        step
+            For uneven visits, the length of one step: in the time column's units, or in days. By
+            default the usual gap between visits.
+        average
+            Take the mean of rows that have the same unit and time, instead of refusing them.
+        between
+            Columns that are constant within units, such as a treatment arm. One row of each unit
+            may give them. A model keeps them in, and judges them by comparing units.
 
         Returns
         -------
@@ -213,6 +228,9 @@ class Panel:
             closed=closed,
             drop_units=drop_units,
             latest=latest,
+            step=step,
+            average=average,
+            between=between,
         )
         sources = open_sources(
             as_pandas(frame), unit=unit, time=time, response=response, group=group, join=join
@@ -333,6 +351,7 @@ class Panel:
         active = ~grid.resting()
         size = len(self.units) * active.sum()
         span += f", in {seasons.describe(grid)}" if len(grid.seasons()) > 1 else ""
+        span += ", with uneven visits" if grid.uneven else ""
         gaps = [
             f"{name} {missing:,}"
             for name, values in zip(
@@ -382,6 +401,8 @@ class Panel:
     def to_frame(self) -> pd.DataFrame:
         """The long table, with a row for every unit at every time of the grid.
 
+        An uneven visit has its own time.
+
         Returns
         -------
         pandas.DataFrame
@@ -393,9 +414,12 @@ class Panel:
         ['unit', 'time', 'response', 'price', 'rain']
         """
         at = np.tile(np.arange(len(self.grid)), len(self.units))
+        times = self.grid.values()[at]
+        if self.offsets is not None:
+            times = self.grid.times_after(at + self.offsets.ravel())
         columns = {
             self.unit_name: np.repeat(np.array(self.units, dtype=object), len(self.grid)),
-            self.time_name: self.grid.values()[at],
+            self.time_name: times,
             self.response_name: self.response.ravel(),
         }
         for name, values in zip(self.covariate_names, self.covariates, strict=True):
@@ -435,6 +459,7 @@ class Panel:
             groups=tuple(self.groups[i] for i in at) if self.groups else (),
             response=self.response[at],
             exposure=None if self.exposure is None else self.exposure[at],
+            offsets=None if self.offsets is None else self.offsets[at],
             covariates=self.covariates.take(at, axis=1),
         )
 
@@ -463,6 +488,7 @@ class Panel:
             self,
             covariate_names=tuple(self.covariate_names[i] for i in at),
             covariates=self.covariates[at],
+            between=tuple(n for n in self.between if self.covariate_names.index(n) in at),
             levels={
                 n: each for n, each in self.levels.items() if self.covariate_names.index(n) in at
             },
@@ -478,6 +504,7 @@ class Panel:
             grid=self.grid.resized(length),
             response=self.response[:, :length],
             exposure=None if self.exposure is None else self.exposure[:, :length],
+            offsets=None if self.offsets is None else self.offsets[:, :length],
             covariates=self.covariates[:, :, :length],
         )
 
@@ -489,6 +516,13 @@ def _indices(names: Iterable[str], known: tuple[str, ...], kind: str) -> list[in
         if name not in index:
             raise InputError(f"The panel has no {kind} {name!r}. {suggest(name, known)}")
     return [index[name] for name in wanted]
+
+
+def offsets_at(panel: Panel, positions: Iterable[int]) -> Array:
+    """Its visits' `offsets` (unit x position); zero outside its times, or if it has none."""
+    at = np.fromiter(positions, int)
+    offsets = np.zeros((len(panel.units), 1)) if panel.offsets is None else panel.offsets
+    return offsets.take(at, axis=1, mode="clip") * ((at >= 0) & (at < offsets.shape[1]))
 
 
 def open_tables(source: Any, options: dict[str, Any], **names: Any) -> Sources:

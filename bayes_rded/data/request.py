@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from math import inf
+from numbers import Real
 
 from bayes_rded.data.calendars.grid import TimeGrid
 from bayes_rded.data.conventions import Conventions
@@ -39,12 +41,31 @@ class Request:
     fill: Sequence[str] = ()
     drop_units: Sequence[str] | str = ()
     latest: str | None = None
+    step: float | None = None
+    average: bool = False
+    between: Sequence[str] = ()
     known: TimeGrid | None = None
     text: Sequence[str] = ()  # columns that the existing panel holds as text
     absent: Sequence[str] = ()  # its columns that this table lacks, which options may name
     fitted: Conventions | None = None  # those of the existing panel
 
+    @property
+    def sums_steps(self) -> bool:
+        """Whether values are added up over steps, which must then be even."""
+        return self.every is not None or self.cumulative or self.accumulate
+
     def __post_init__(self) -> None:
+        number = isinstance(self.step, Real) and not isinstance(self.step, bool)
+        if self.step is not None and not (number and 0 < self.step < inf):
+            raise InputError(
+                "--step (step=) takes a number above 0, in the time column's units or in days, not "
+                f"{self.step!r}."
+            )
+        if self.step is not None and self.sums_steps:
+            raise InputError(
+                "--step (step=) is for uneven visits, and --every, --cumulative and --accumulate "
+                "need even steps. Leave those out: a running total can be fitted as a level."
+            )
         if self.response_kind not in RESPONSE_KINDS:
             raise InputError(
                 f"--response-kind (response_kind=) cannot be {self.response_kind!r}. "

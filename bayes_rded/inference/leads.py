@@ -41,7 +41,7 @@ class Leads:
             return None
         equation = gram.design.equation
         term = equation.of_kind(Driver)[index]
-        if term.feeds_back:
+        if term.feeds_back or term.between:
             return None
         columns, channels = self._columns(gram.design, term), len(term.rise)
         size = np.sqrt(np.mean(columns[gram.design.observed] ** 2))
@@ -63,8 +63,8 @@ class Leads:
         """Each channel at the leads, and then at every lag: time x unit x lag * channel."""
         equation, lags = design.equation, LagPrior.single(range(LEADS + term.reach + 1))
         flat = replace(term, delay=lags, filters=np.ones((len(term.rise), 1)))
-        source = term.channels(term.source(self._inputs))
+        source = term.channels_of(self._inputs)
         centred = source[..., : equation.window.stop] - term.centre[:, None]
         lagged = flat.lagged(np.nan_to_num(flat.filtered(centred, equation.window)))
         lagged = np.roll(lagged, -LEADS, axis=0).transpose(0, 2, 3, 1)
-        return lagged.reshape(*design.growth.shape, -1)
+        return design.over_spans(lagged.reshape(*design.growth.shape, -1))

@@ -2,7 +2,7 @@
 
 Their Fisher information is known and nearly constant, so it also serves as the mass matrix of
 Hamiltonian Monte Carlo (Neal 2011), and no tuning but a step size is needed. It is an arrow:
-diagonal over units, and dense over log_scale, time_log_scale and level_power.
+diagonal over units, and dense over log_scale, time_log_scale and the powers.
 """
 
 from copy import copy
@@ -44,6 +44,8 @@ class Scales:
     def __init__(self, design: Design) -> None:
         self.design, parts, basis = design, design.equation.error_model, design.equation.basis
         self._free = np.array([True, *[parts.time_scale] * basis.size, parts.level_scale])
+        self._free = np.append(self._free, design.doubts.any(axis=(1, 2)))
+        self._by_row = np.concatenate([design.recent[None] / 2, design.doubts])  # have powers
         self._by_time = np.column_stack([np.ones(len(basis.values)), basis.values])
         self._curve_precision = basis.precisions[priors.TIME_SCALE_KERNEL]
         self._rows = design.observed.astype(float)
@@ -51,13 +53,13 @@ class Scales:
 
     def _summed(self, rows: Array) -> tuple[Array, Array, Array]:
         """The information, given each row's: shared x shared, shared x unit, and unit."""
-        recent = self.design.recent / 2
-        weighted = rows * recent
-        by_unit = np.vstack([self._by_time.T @ rows, weighted.sum(axis=0)])
-        shared = block_diag(
-            self._by_time.T * rows.sum(axis=1) @ self._by_time, np.sum(weighted * recent)
+        weighted = rows * self._by_row
+        by_unit = np.vstack([self._by_time.T @ rows, weighted.sum(axis=1)])
+        cross = weighted.sum(axis=2) @ self._by_time
+        own = np.sum(weighted[:, None] * self._by_row, axis=(2, 3))
+        shared = np.block(
+            [[self._by_time.T * rows.sum(axis=1) @ self._by_time, cross.T], [cross, own]]
         )
-        shared[-1, :-1] = shared[:-1, -1] = weighted.sum(axis=1) @ self._by_time
         return shared[np.ix_(self._free, self._free)], by_unit[self._free], rows.sum(axis=0)
 
     def climb(self, draw: Parameters, residuals: Array, pace: float, total: float | None) -> float:
@@ -137,10 +139,14 @@ class Scales:
         return acceptance
 
     def _shared(self, draw: Parameters) -> Array:
-        return np.concatenate([[draw.log_scale], draw.time_log_scale, [draw.level_power]])
+        powers = np.append(draw.level_power, draw.doubt_power)[: len(self._by_row)]
+        return np.concatenate([[draw.log_scale], draw.time_log_scale, powers])
 
     def _set(self, draw: Parameters, shared: Array, units: Array) -> None:
-        draw.log_scale, draw.time_log_scale, draw.level_power = shared[0], shared[1:-1], shared[-1]
+        (draw.log_scale,), draw.time_log_scale, (draw.level_power, *powers) = np.split(
+            shared, [1, self._by_time.shape[1]]
+        )
+        draw.doubt_power = np.array(powers) if powers else draw.doubt_power
         draw.unit_log_scale = units
 
     def _move(self, draw: Parameters, shared: Array, units: Array) -> None:
@@ -155,13 +161,9 @@ class Scales:
         per_row = 2 / (1 + 3 / draw.degrees_of_freedom)
         if total is not None:
             per_row = min(per_row, total / counts.sum())
-        shared_prior = np.zeros((len(self._free), len(self._free)))
-        shared_prior[0, 0], shared_prior[-1, -1] = (
-            priors.LOG_SCALE.sd**-2,
-            priors.LEVEL_POWER.sd**-2,
-        )
-        if equation.error_model.time_scale:
-            shared_prior[1:-1, 1:-1] = self._curve_precision / draw.time_spread**2
+        sds = [priors.LEVEL_POWER.sd, *[priors.DOUBT_POWER.sd] * len(self.design.doubts)]
+        curve = self._curve_precision / (draw.time_spread or 1) ** 2
+        shared_prior = block_diag(priors.LOG_SCALE.sd**-2, curve, np.diag(np.array(sds) ** -2.0))
         shared_prior = shared_prior[self._free][:, self._free]
         unit_prior, unit_root = 0.0, np.zeros_like(counts)
         if equation.error_model.unit_scale:
@@ -180,7 +182,7 @@ class Scales:
     def _gradient(self, draw: Parameters, slope: Array, metric: _Metric) -> Array:
         """Of the log posterior, in the metric's coordinates."""
         shared = np.append(
-            slope.sum(axis=1) @ self._by_time, np.vdot(slope, self.design.recent) / 2
+            slope.sum(axis=1) @ self._by_time, [np.vdot(slope, each) for each in self._by_row]
         )
         shared = shared[self._free] - metric.shared_prior @ self._shared(draw)[self._free]
         return metric.gradient(shared, slope.sum(axis=0) - metric.unit_prior * draw.unit_log_scale)

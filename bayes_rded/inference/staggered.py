@@ -18,7 +18,7 @@ def later_growth(design: Design, index: int) -> Array:
     Any other term has no such column.
     """
     term, window = design.equation.terms[index], design.equation.window
-    if type(term) is Driver and not term.distributed:
+    if type(term) is Driver and not (term.distributed or term.between):
         values = (design.series[index] + term.centre_series(window))[:, 0]
         if is_switch(values / term.filters[0, 0]):
             delayed = np.pad(values - values[0], ((term.longest + 1 - term.lags[0], 0), (0, 0)))

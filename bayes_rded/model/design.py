@@ -36,6 +36,8 @@ class Design:
     group_of: Array  # unit: its number among the equation's groups, or -1 if it has none there
     exposure: Array  # time x unit
     unit_of: Array  # unit: its number among the equation's units, or -1
+    doubts: Array  # doubt x time x unit, as of `Inputs.doubts`
+    spans: Array  # time x unit: the steps that each row is a mean over; empty if all are 1
 
     @classmethod
     def build(cls, equation: Equation, inputs: Inputs) -> "Design":
@@ -44,6 +46,7 @@ class Design:
         observed = inputs.usable(window, equation.history, equation.run_in)
         growth = (inputs.outcomes[:, times] - equation.growth_centre) / equation.growth_scale
         recent = log_recent(equation, inputs.state, times)
+        spans = inputs.family.spans(panel)
         design = cls(
             equation,
             np.ascontiguousarray(np.where(observed, growth, 0).T),
@@ -54,6 +57,8 @@ class Design:
             pd.Index(equation.groups).get_indexer(panel.groups or [None] * len(growth)),
             np.ascontiguousarray(panel.exposures(times).T),
             pd.Index(equation.units).get_indexer(pd.Index(panel.units)),
+            np.ascontiguousarray((inputs.doubts[..., times] * observed).swapaxes(1, 2)),
+            spans[0][:, times].T if spans else np.zeros((0, len(growth)), dtype=int),
         )
         return design.with_parts(equation.parts)
 
@@ -84,7 +89,7 @@ class Design:
         return self.equation.growth_scale
 
     def noise_scale(self, draw: Parameters) -> Array:
-        return self.equation.noise.scale(draw, self.recent)
+        return self.equation.noise.scale(draw, self.recent, self.doubts)
 
     def row_scale(self, draw: Parameters) -> Array:
         """What a residual is divided by, on its way to the innovation of `NormalRows`."""
@@ -108,7 +113,7 @@ class Design:
 
     def evidence(self) -> Evidence:
         def features(kind: type[Term], *, oldest: bool = False) -> Array:
-            terms = self.equation.of_kind(kind).items()
+            terms = [(i, t) for i, t in self.equation.of_kind(kind).items() if not t.between]
             values = [self.values(index, oldest * (len(term.lags) - 1)) for index, term in terms]
             return np.concatenate([self.growth[:, None][:, :0], *values], axis=1).swapaxes(0, 1)
 
@@ -123,13 +128,38 @@ class Design:
             features(Driver, oldest=True),
         )
 
+    def over_spans(self, values: Array) -> Array:
+        """Values at each step (time x unit x any) as means over each row's span."""
+        if not self.spans.size:
+            return values
+        sums = np.concatenate([np.zeros_like(values[:1]), values.cumsum(axis=0)])
+        starts, units = np.indices(self.spans.shape)
+        ends = np.minimum(starts + self.spans, len(values))
+        steps = (ends - starts).reshape(*ends.shape, *[1] * (values.ndim - 2))
+        return (sums[ends, units] - sums[:-1]) / steps
+
+    def at(self, index: int, weights: Array, series: Array | None = None) -> Array:
+        """`Term.at` for the rows, from the term's own `series` or from others."""
+        series = self.series[index] if series is None else series
+        return self._in_rows(index, self.equation.terms[index].at(series, weights))
+
+    def lagged(self, index: int) -> Array:
+        """`Term.lagged` for the rows."""
+        return self._in_rows(index, self.equation.terms[index].lagged(self.series[index]))
+
+    def _in_rows(self, index: int, features: Array) -> Array:
+        """The response is read at a span's start, since it later holds the row's own outcome."""
+        if self.equation.terms[index].feeds_back:
+            return features
+        return self.over_spans(features.swapaxes(1, 2)).swapaxes(1, 2)
+
     def values(self, index: int, option: int, carried: Array | float = 0.0) -> Array:
         """A term's features at one option's shape, before any gain: time x feature x unit."""
         term, options = self.equation.terms[index], np.array([option])
         [weights] = term.delay.pushes(
             term.delay.profiles[options, None], options, np.array(carried)
         )
-        return term.at(self.series[index], weights)
+        return self.at(index, weights)
 
     def gain(self, index: int, growths: Array | int) -> Array:
         """By how much each unit's effect is multiplied, at these growths: ... x unit."""
@@ -145,11 +175,11 @@ class Design:
         shape, *departures = term.delay.pushes(weights[None], option, draw.carried)[0]
         curves, values = (
             self.equation.basis.values @ draw.coefficient[rows].T,
-            term.at(series, shape[None]),
+            self.at(index, shape[None], series),
         )
         total = curves * values[:, 0] if term.width == 1 else (curves[:, None] @ values)[:, 0]
         for feature, departure in enumerate(departures if free else ()):
-            total += term.at(series[:, [feature]], departure[None])[:, 0]
+            total += self.at(index, departure[None], series[:, [feature]])[:, 0]
         growth = term.delay.growth[option[0]]
         return total * self.gain(index, growth) if growth else total
 
@@ -238,6 +268,8 @@ class Design:
             group_of=self.group_of[units],
             exposure=self.exposure.take(units, axis=-1),
             unit_of=self.unit_of[units],
+            doubts=self.doubts.take(units, axis=-1),
+            spans=self.spans.take(units, axis=-1),
         )
 
     def blocks(self, units: Array | None = None) -> list[Array]:

@@ -16,12 +16,13 @@ from bayes_rded.model.curves import TimeBasis
 from bayes_rded.model.derived_terms import NeighbourMean, SharedShock
 from bayes_rded.model.families.base import Family
 from bayes_rded.model.parameters import UNKNOWNS, Parameters
-from bayes_rded.model.parts.noise import NoiseModel
+from bayes_rded.model.parts.noise import DOUBTS, NoiseModel
 from bayes_rded.model.parts.shocks import OF_ALL, OF_GROUPS, Shocks
 from bayes_rded.model.parts.unit_parts import UnitPart
 from bayes_rded.model.sparsity import Sparsity
 from bayes_rded.model.spec import Drift
 from bayes_rded.model.terms import (
+    Bend,
     CurvedDriver,
     Driver,
     Lagged,
@@ -190,11 +191,11 @@ class Equation:
         return amplitude >= (self.sparsity.first_included if self.terms[index].selectable else 0)
 
     def basis_of(self, term: Term) -> TimeBasis:
-        """What reads a discrete past stays constant, since forecasts would compound any drift.
+        """What reads a discrete or a bent past stays constant: forecasts would compound a trend.
 
         So do neighbours that share shocks, which a curve that moves would follow.
         """
-        held = not self.family.additive and term.feeds_back
+        held = term.feeds_back and (not self.family.additive or bool(self.of_kind(Bend)))
         held |= isinstance(term, NeighbourMean) and bool(self.of_kind(SharedShock))
         held |= self.constant_drivers and isinstance(term, Driver | SecondDelay)
         return self.basis.held if held else self.basis
@@ -264,5 +265,6 @@ class Equation:
             "trait": len(self.part_of_mundlak),
             "factor_number": self.error_model.factors,
             "reading": 0,
+            "doubt": DOUBTS,
         }
         return Parameters.blank(sizes)

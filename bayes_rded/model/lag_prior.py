@@ -46,6 +46,7 @@ class LagPrior:
     gains: Array = field(default_factory=lambda: np.ones((1, 1)))  # growth x unit; first, all 1
     growth_prior: Array = field(default_factory=lambda: np.ones(1))
     further: int = 0  # the lags that can undo the own past; with none, it always carries on
+    carried_on: float = priors.CARRIED_ON
 
     @classmethod
     def single(cls, lags: range, weights: Sequence[float] | None = None) -> "LagPrior":
@@ -124,7 +125,7 @@ class LagPrior:
     @cached_property
     def prior(self) -> Array:
         """Of each option."""
-        ways = [priors.CARRIED_ON, 1 - priors.CARRIED_ON] if self.further else [1.0]
+        ways = [self.carried_on, 1 - self.carried_on] if self.further else [1.0]
         return np.multiply.outer(np.outer(ways, self.growth_prior), self.shape_prior).ravel()
 
     @cached_property

@@ -27,7 +27,14 @@ from bayes_rded.model.parts.unit_parts import (
 from bayes_rded.model.shared_shocks import shared_shock_terms
 from bayes_rded.model.sparsity import Sparsity, horseshoe, spike_and_slab
 from bayes_rded.model.spec import AutomaticPeriods, Drift, ModelSpec
-from bayes_rded.model.term_layout import ROUNDING, Modelled, driver_term, own_terms, second_delay
+from bayes_rded.model.term_layout import (
+    ROUNDING,
+    Modelled,
+    bend_term,
+    driver_term,
+    own_terms,
+    second_delay,
+)
 from bayes_rded.model.terms import CurvedDriver, Cycle, Driver, Term
 
 _MOST_HARMONICS = 3
@@ -99,6 +106,8 @@ def _terms(model: ModelSpec, rows: Modelled, scale: float) -> tuple[list[Term], 
     terms: list[Term] = [Cycle(name="intercept", amplitudes=wide, filters=np.ones((1, 1)))]
     terms += [_cycle(period, wide) for period in _periods(model, rows.panel, rows.window)]
     terms += own_terms(model, rows, wide, scale)
+    if rows.panel.response_name in model.nonlinear:
+        terms.append(bend_term(rows, wide))
     for name in names:
         term = driver_term(model, name, rows, slab)
         if name in candidates and model.sparsity != "none":
@@ -160,11 +169,13 @@ def _unit_parts(
 
 def _roughness(rows: Modelled) -> tuple[float, float]:
     """A robust size of the outcome's changes from step to step, and the share that are zero."""
-    change = np.diff(rows.outcomes)
-    change = change[:, np.isfinite(change).any(axis=0)]
+    change = rows.changes[:, np.isfinite(rows.changes).any(axis=0)]
     rounding = ROUNDING * np.nanmax(np.abs(rows.inputs.state))
     moving = np.abs(change) > rounding
-    apart = np.abs(change - np.nanmedian(change, axis=0))[moving] if moving.any() else np.zeros(0)
+    shared = (
+        np.nanmedian(change, axis=0) * (np.isfinite(change).sum(axis=0) > 1) if moving.any() else 0
+    )
+    apart = np.abs(change - shared)[moving]
     if not (apart > rounding).any():
         raise InputError(
             f"{'The growth of ' * rows.family.carry}{rows.panel.response_name!r} never changes "

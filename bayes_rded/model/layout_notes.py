@@ -6,10 +6,11 @@ from bayes_rded.data.kinds import is_switch
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import count, quoted
 from bayes_rded.data.screening import odd_unit
-from bayes_rded.model.bridges import LONGEST_BRIDGE
 from bayes_rded.model.derived_terms import SharedShock
 from bayes_rded.model.design import Design
 from bayes_rded.model.inputs import Inputs
+
+_SPANS = " To use the growth across gaps too, give the length of a step with --step (step=)."
 
 
 def layout_notes(inputs: Inputs, design: Design, covariates: tuple[str, ...]) -> list[str]:
@@ -21,19 +22,22 @@ def _row_notes(inputs: Inputs, design: Design) -> list[str]:
     equation, panel, rows = design.equation, inputs.panel, f"{inputs.family.row_name}s"
     aside, notes = inputs.family.set_aside(panel, equation.window)
     possible = np.delete(design.observed | aside.T, list(equation.idle), axis=0)
-    missing = int((~possible).sum())
-    if missing:
-        notes.append(
-            f"Left {missing:,} of {possible.size:,} {rows} out of the likelihood, "
-            f"because {panel.response_name!r} is missing there or in the history before."
-        )
+    missing, size = int((~possible).sum()), possible.size
+    if panel.grid.uneven:
+        size = int(np.isfinite(inputs.outcomes[:, equation.window]).sum())
+        missing = size - int(design.observed.sum())
     span = slice(max(equation.first - equation.history, 0), equation.window.stop)
     bridged = int(inputs.bridged()[:, span].sum())
-    if bridged:
-        how = "Interpolated" if equation.family.lead else f"Took the last {rows[:-1]} for"
+    if missing:
         notes.append(
-            f"{how} {count(bridged, 'value')} of {panel.response_name!r}, in gaps of up to "
-            f"{LONGEST_BRIDGE} steps, for use as history only."
+            f"Left {missing:,} of {size:,} {rows} out of the likelihood, "
+            f"because {panel.response_name!r} is missing there or in the history before."
+            + (_SPANS if inputs.family.lead and bridged and not panel.grid.uneven else "")
+        )
+    if bridged and equation.history:
+        notes.append(
+            f"Filled {count(bridged, 'value')} of {panel.response_name!r} with what was to be "
+            "expected, for use as history only."
         )
     if equation.scale_floor > 0.1:
         notes.append(

@@ -66,6 +66,7 @@ class LeastSquares:
     clusters: Array  # unit
     time_effects: bool = True
     differences: bool = False
+    unit_effects: bool = True
 
     def together(self, outcome: Array, columns: Array) -> tuple[Array, Array]:
         """The slopes on all the columns at once, and their covariance.
@@ -126,7 +127,7 @@ class LeastSquares:
     def _axes(self) -> tuple[int, ...]:
         if not self.time_effects:
             return (-2,)
-        return (-1,) if self.differences else (-2, -1)
+        return (-1,) if self.differences or not self.unit_effects else (-2, -1)
 
     @cached_property
     def _within(self) -> Within:

@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayes_rded.data.columns.unit_columns import of_each_unit
 from bayes_rded.data.gaps import refuse_large_fills
 from bayes_rded.data.last_period import unfinished_notes
 from bayes_rded.data.neighbours import among
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import count, quoted
+from bayes_rded.data.screening import is_fixed
 from bayes_rded.errors import InputError, suggest
 from bayes_rded.model.design import Design
 from bayes_rded.model.families import family_of
@@ -38,15 +40,26 @@ def used_covariates(model: ModelSpec, panel: Panel) -> tuple[str, ...]:
         )
     drivers = [driver for driver, _ in model.modifiers.values()]
     others = (name for name in model.covariates if name not in model.derived)
-    for name in (*others, *model.nonlinear, *model.shared, *drivers):
+    bent = [name for name in model.nonlinear if name != panel.response_name]
+    for name in (*others, *bent, *model.shared, *model.between, *drivers):
         if name not in panel.covariate_names:
             raise InputError(
                 f"The model names {name!r}, which is not among the panel's covariates. "
                 + suggest(name, panel.covariate_names)
                 + " To keep one that is equal in all units, read the panel with shared= too."
                 * (name in model.shared)
+                + " Read the panel with between= too." * (name in model.between)
                 + "".join(f" {note}" for note in panel.notes if repr(name) in note)
             )
+    for name in bent:
+        if (kind := model.delay_of(name).kind) in ("distributed", "none"):
+            raise InputError(
+                f"{name!r} cannot be nonlinear, since its kind is {kind!r}. Make it discrete."
+            )
+    for name in model.between:
+        of_each_unit(
+            panel.covariates[panel.covariate_names.index(name)], name, panel.units, new=False
+        )
     read = _modifying_columns(model, panel)
     names = tuple(
         name
@@ -79,8 +92,19 @@ def _modifying_columns(model: ModelSpec, panel: Panel) -> set[str]:
 
 def settled(model: Model, panel: Panel, start: object, end: object) -> Model:
     """The model with all that it left open chosen for this panel."""
-    used_covariates(model, panel)
-    model = with_defaults(model, panel.grid.step_name, room_for_lags(panel, start, end))
+    names = used_covariates(model, panel)
+    if panel.between:
+        model = replace(model, between=[*model.between, *panel.between])
+    room = room_for_lags(panel, start, end)
+    moving = [
+        name for name in names if not is_fixed(panel.covariates[panel.covariate_names.index(name)])
+    ]
+    model = with_defaults(model, panel, room, lagged=bool(moving or model.derived))
+    if panel.response_name in model.nonlinear and not model.own_lags(family_of(panel).first_lag):
+        raise InputError(
+            f"A bend in {panel.response_name!r} is part of its own past, which this model lacks. "
+            "Give it one, with a --history (history=) of 1 or more."
+        )
     return sized_to(model, len(model_window(model, panel, start, end)))
 
 
@@ -134,7 +158,8 @@ def prepare(
 def _usable_units(model: ModelSpec, panel: Panel, window: range) -> Panel:
     history, run_in = needed_history(model, panel), needed_run_in(model, panel)
     check_seasons(panel.grid, window, run_in)
-    usable = Inputs(panel, family_of(panel)).usable(window, history, run_in).any(axis=1)
+    alone = panel.select_covariates([])
+    usable = Inputs(alone, family_of(panel), alone).usable(window, history, run_in).any(axis=1)
     if usable.all():
         return panel
     units = np.array(panel.units, dtype=object)
@@ -161,12 +186,12 @@ def _not_assessable(model: ModelSpec, design: Design) -> dict[str, str]:
             reason = "equal in all units within the window, so no effect can be told"
         elif (
             model.drift.baseline
+            and not term.between
             and np.ptp(design.series[index][term.delay.further :], axis=0).max() < 1e-9
         ):
             reason = (
                 "constant within each unit, apart from what all units share, so not assessable "
-                "beside the units' own baselines (--without baseline, or Drift(baseline=False), "
-                "compares units instead)"
+                "beside the units' own baselines (--between, or between=, compares units instead)"
             )
         else:
             continue
@@ -183,9 +208,10 @@ def chosen_defaults(given: ModelSpec, model: ModelSpec, panel: Panel) -> tuple[s
     if (given.max_lag, given.history) == (model.max_lag, model.history):
         return ()
     step, times = panel.grid.step_name, (~panel.grid.resting()).sum()
+    lags = f"lags of up to {count(model.max_lag, step)}" if model.max_lag else "no lags"
+    history = f"a history of {count(model.history, step)}" if model.history else "no history"
     return (
-        f"Chose lags of up to {count(model.max_lag, step)} and a history of "
-        f"{count(model.history, step)} for {count(times, step)} of data. "
+        f"Chose {lags} and {history} for {count(times, step)} of data. "
         "--max-lag (max_lag=) and --history (history=) set others.",
     )
 

@@ -19,7 +19,7 @@ def draw_parameters(design: Design, rng: np.random.Generator) -> Parameters:
         shocks.draw_prior(draw, rng)
     units.draw_parts(draw, design.mundlak, equation.part_of_function, equation.part_of_mundlak, rng)
     units.draw_slopes(draw, draw.amplitude[equation.varying] >= 0, rng)
-    equation.noise.draw_prior(draw, rng)
+    equation.noise.draw_prior(draw, design.doubts, rng)
     if equation.error_model.reading_error:
         draw.reading_scale = priors.READING_SCALE.draw(rng)
         readings.redraw(draw, len(design.growth), rng)

@@ -81,6 +81,8 @@ EFFECT_SPREAD = ZeroOrHalfCauchy(0.25, presence=0.5)
 # noise_i(t) = scale_i(t) * an AR(1) series with Student-t innovations, where
 # scale_i(t) = floor + exp(log_scale + N(0, unit_spread^2) + curve(t) + level_power / 2 * recent)
 LOG_SCALE, LEVEL_POWER = Normal(1.5), Normal(1.0)
+# A row that reads fills, or spans a short time, has a further factor from `Inputs.doubts`.
+DOUBT_POWER = Normal(0.5)  # the power of that, less 1
 SCALE_PRECISION = Gamma(2.0, 0.05)  # of unit_spread^-2, and of the curve's time_spread^-2
 TIME_SCALE_KERNEL = 1  # the curve's
 AUTOCORRELATION = Uniform(0.999)

@@ -214,6 +214,7 @@ class ModelSpec(_Settings):
     clustered: bool = True
     nonlinear: Sequence[str] = ()
     shared: Sequence[str] = ()
+    between: Sequence[str] = ()
     modifier: Sequence[str] | Mapping[str, str] = ()
     neighbours: Any = None
     drift: Drift = field(default_factory=Drift)
@@ -236,7 +237,7 @@ class ModelSpec(_Settings):
                 raise InputError(f'own_lag needs own_past = "discrete", not {self.own_past!r}.')
         for name in SWITCHES:
             check_switch(name, getattr(self, name))
-        for name in ("nonlinear", "shared"):
+        for name in ("nonlinear", "shared", "between"):
             object.__setattr__(self, name, _names(name, getattr(self, name)))
         object.__setattr__(self, "modifier", tuple(map("=".join, modifier_pairs(self.modifier))))
         if self.neighbours is not None:
@@ -260,8 +261,15 @@ class ModelSpec(_Settings):
                 raise InputError(
                     f"min_lag of {name!r} is past max_lag, {self.max_lag}. Give it its own max_lag."
                 )
+        for name in self.between:
+            if self.covariates.get(name, Delay()).lags(0) != range(1) or name in self.shared:
+                raise InputError(
+                    f"{name!r} is constant within units (between), so it has no lags and is not "
+                    "shared. Leave those settings out."
+                )
         for name in self.nonlinear:
-            if (kind := self.delay_of(name).kind) in ("distributed", "none"):
+            kind = self.delay_of(name).kind
+            if name in self.covariates and kind in ("distributed", "none"):
                 raise InputError(
                     f"{name!r} cannot be nonlinear, since its kind is {kind!r}. Make it discrete."
                 )
@@ -298,6 +306,8 @@ class ModelSpec(_Settings):
 
     def _given_delay(self, covariate: str) -> Delay:
         delay = self.covariates.get(covariate)
+        if covariate in self.between and not (delay and delay.kind == "none"):
+            return Delay(kind="instant", forced=True)
         if delay is None:
             return Delay(kind=self.drivers)
         if delay.kind is not None:

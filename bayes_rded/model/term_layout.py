@@ -5,9 +5,11 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import eigh
 
 from bayes_rded.arrays import Array
+from bayes_rded.data.calendars.closures import within_series
 from bayes_rded.data.panel import Panel
 from bayes_rded.errors import InputError
 from bayes_rded.model import priors
@@ -19,6 +21,7 @@ from bayes_rded.model.inputs import Inputs
 from bayes_rded.model.lag_prior import LagPrior
 from bayes_rded.model.spec import FREE_LAGS, NEIGHBOURS, Automatic, Delay, ModelSpec
 from bayes_rded.model.terms import (
+    Bend,
     CategoryDriver,
     CurvedDriver,
     Driver,
@@ -32,6 +35,7 @@ _KNOTS = (0.005, 0.08, 0.27, 0.5, 0.73, 0.92, 0.995)  # quantiles of a nonlinear
 _SHOWN = (0.01, 0.99)  # quantiles of a modifier, between which its effect is reported
 ROUNDING = 1e-13  # an sd this small beside the values themselves is rounding error
 _STILLEST = 0.3  # keeps a unit whose driver hardly moves from setting the mean effect
+_SWEEPS = 10  # over units' and times' means, where units enter and leave
 Kind = TypeVar("Kind", bound=Lagged)
 
 
@@ -58,6 +62,14 @@ class Modelled:
         return np.where(self.observed, self.inputs.outcomes[:, self.window], np.nan)
 
     @cached_property
+    def changes(self) -> Array:
+        """Of the outcomes, since the step before or, if visits are uneven, the visit before."""
+        earlier = (
+            pd.DataFrame(self.outcomes.T).ffill().T if self.panel.grid.uneven else self.outcomes
+        )
+        return self.outcomes[:, 1:] - np.asarray(earlier)[:, :-1]
+
+    @cached_property
     def weights(self) -> Array:
         """Each unit's in a centre. If `quiet`, it falls with the square of its usual change.
 
@@ -66,7 +78,7 @@ class Modelled:
         """
         if not self.quiet:
             return np.ones(len(self.observed))
-        changes = np.ma.masked_invalid(np.abs(np.diff(self.outcomes)))
+        changes = np.ma.masked_invalid(np.abs(self.changes))
         sizes = np.ma.median(np.ma.masked_equal(changes, 0), axis=1)
         return (sizes.min() / sizes.filled(sizes.max())) ** 2
 
@@ -103,8 +115,9 @@ def own_terms(model: ModelSpec, rows: Modelled, amplitudes: Array, scale: float)
         return []
     past, first = rows.inputs.state[:, family.first_lag :], window.start - lags[-1]
     units, steps = np.nonzero(np.isfinite(past[:, first : window.stop - family.first_lag]))
+    degree = 0 if rows.panel.response_name in model.nonlinear else family.carry
     line = np.polynomial.Polynomial.fit(
-        steps + first, past[units, steps + first], family.carry, w=np.sqrt(rows.weights[units])
+        steps + first, past[units, steps + first], degree, w=np.sqrt(rows.weights[units])
     )
     centre = line(np.arange(window.stop))[None]
     kind = PooledPast if family.pools and model.own_past == "distributed" else OwnPast
@@ -118,6 +131,19 @@ def own_terms(model: ModelSpec, rows: Modelled, amplitudes: Array, scale: float)
         weight = abs(terms[0].filters.sum()) * scale  # of the last amount, at an amplitude of 1
         terms[0] = replace(terms[0], amplitudes=np.array(priors.LAST_AMOUNT) / (weight or 1))
     return terms
+
+
+def bend_term(rows: Modelled, amplitudes: Array) -> Bend:
+    """The curved part of a nonlinear driver that is the response's latest value."""
+    first, window = rows.family.first_lag, rows.window
+    name, lags = rows.panel.response_name, range(first, first + 1)
+    settings = _single(lags) | {"name": name, "amplitudes": amplitudes, "centre": np.zeros(0)}
+    values = rows.inputs.state[:, window][rows.observed]
+    whole = _curved_driver(settings, values)
+    own: dict[str, Any] = {part.name: getattr(whole, part.name) for part in fields(Bend)}
+    bend = replace(Bend(**own), heights=whole.heights[1:], filters=whole.filters[1:])
+    centre = np.repeat(bend.channels(values).mean(axis=1, keepdims=True), window.stop, axis=1)
+    return _standardised(replace(bend, centre=centre), rows)
 
 
 def _own_parts(model: ModelSpec, family: Family, lags: range) -> list[dict[str, Any]]:
@@ -162,6 +188,12 @@ def _lag_prior(model: ModelSpec, name: str, rows: Modelled) -> LagPrior:
         delay = delay.with_spreads(model.smooth, free=name not in (*model.nonlinear, NEIGHBOURS))
     feeds_back = name in model.derived or rows.panel.response_name in modifiers
     linear = rows.family.additive
+    if name in model.between:  # a lasting difference, whether or not the own past carries it on
+        return (
+            replace(delay, further=own[-1], carried_on=0.0)
+            if own and linear and model.rebound
+            else delay
+        )
     if model.rebound and own and given.kind == "discrete" and linear and not feeds_back:
         delay = replace(delay, further=own[-1])
     straight = name not in (*model.nonlinear, *rows.panel.levels, *model.derived)
@@ -188,6 +220,7 @@ def driver_term(model: ModelSpec, name: str, rows: Modelled, amplitudes: Array) 
     else:
         settings["delay"] = _lag_prior(model, name, rows)
     settings |= {"name": name, "amplitudes": amplitudes, "centre": np.zeros(0)}
+    settings["between"] = name in model.between
     read = np.arange(window.start - lags[-1], window.stop - lags[0])
     read = read[~rows.panel.grid.resting()[read]]
     if name in model.modifiers:
@@ -201,10 +234,8 @@ def driver_term(model: ModelSpec, name: str, rows: Modelled, amplitudes: Array) 
         term = _curved_driver(settings, rows.inputs.column(name)[:, read])
     else:
         term = Driver(**settings)
-    channels = term.channels(term.source(rows.inputs)[..., : window.stop])
-    weights = np.isfinite(channels) * rows.weights[:, None]
-    with np.errstate(invalid="ignore"):  # no lag reaches a time without any value
-        centre = np.nansum(channels * weights, axis=1) / weights.sum(axis=1)
+    channels = term.channels_of(rows.inputs)[..., : window.stop]
+    centre = _centre(term, channels, rows)
     if term.feeds_back or {*reads} <= {*model.shared}:
         centre = np.repeat(np.nanmean(centre[:, read], axis=1, keepdims=True), window.stop, axis=1)
     if term.delay.further:
@@ -212,7 +243,35 @@ def driver_term(model: ModelSpec, name: str, rows: Modelled, amplitudes: Array) 
     if model.steady:
         term = replace(term, still=_still(channels, centre))
     term = _standardised(replace(term, centre=centre), rows)
-    return replace(term, usual_share=_usual_share(term, rows)) if model.drift.baseline else term
+    return (
+        replace(term, usual_share=_usual_share(term, rows))
+        if model.drift.baseline and not term.between
+        else term
+    )
+
+
+def _centre(term: Driver, channels: Array, rows: Modelled) -> Array:
+    """The units' mean at each position. Where they enter and leave, it is that of those present.
+
+    A share of one unit's own moves would bias its effect, so a lone unit is not centred.
+    """
+    weights = np.isfinite(channels) * rows.weights[:, None]
+    present = np.ones(channels.shape[1:], dtype=bool)
+    for name in term.columns:
+        present &= within_series(~rows.inputs.filled(name))[:, : rows.window.stop]
+    with np.errstate(invalid="ignore"):  # no lag reaches a time without any value
+        centre = np.nansum(channels * weights, axis=1) / weights.sum(axis=1)
+    if present.all():
+        return centre
+    weights, values, course = weights * present, np.nan_to_num(channels), np.zeros_like(centre)
+
+    def mean(each: Array, shares: Array, axis: int) -> Array:
+        return np.sum(each * shares, axis) / shares.sum(axis).clip(1e-300)
+
+    for _ in range(_SWEEPS):
+        means = mean(values - course[:, None], weights, 2)
+        course = mean(values - means[..., None], weights, 1) * (present.sum(axis=0) > 1)
+    return course + mean(means, weights.max(axis=2), 1)[:, None] + 0 * centre
 
 
 def _still(channels: Array, centre: Array) -> tuple[int, ...]:

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bayes_rded.arrays import Array
+from bayes_rded.data.gaps import by_season
 from bayes_rded.data.panel import Panel
 from bayes_rded.model.bridges import held_back
 from bayes_rded.model.curves import harmonics, natural_spline
@@ -45,6 +46,7 @@ class Term:
     delay: LagPrior = field(default_factory=LagPrior)
     distributed: bool = False
     selectable: bool = False
+    between: bool = False  # whether it is constant within units, and so judged by comparing them
     usual_share: float = 0.0  # of a unit's mean, from which the unit's own effect acts
 
     @property
@@ -176,12 +178,23 @@ class Lagged(Term):
         """Values of the `source`, with the channels along a new first axis."""
         return values[None]
 
+    def channels_of(self, inputs: Inputs) -> Array:
+        """Those of the `source`. Where one column has several, a gap has each one's own mean."""
+        channels = self.channels(self.source(inputs))
+        if self.columns != (self.name,) or self.feeds_back or len(channels) == 1:
+            return channels
+        if not (filled := inputs.filled(self.name)).any():
+            return channels
+        grid = inputs.panel.grid
+        means = np.array([by_season(np.where(filled, np.nan, c), grid)[0] for c in channels])
+        return np.where(np.isnan(means), channels, means)
+
     def extrapolates(self, paths: Array) -> bool:
         """Whether the median of some `paths` (draw x ...) lies where the fit has not learnt it."""
         return False
 
     def series(self, inputs: Inputs, window: range) -> Array:
-        channels = self.channels(self.source(inputs)[..., : window.stop])
+        channels = self.channels_of(inputs)[..., : window.stop]
         centred = channels - self.centre_at(np.arange(window.stop))[:, None]
         return np.nan_to_num(self.filtered(centred, window), copy=False)
 
@@ -268,6 +281,10 @@ class Curved(Lagged):
     def origin(self) -> Array:
         return self.channels(self.seen[1:2])[:, 0]
 
+    def telling_values(self, panel: Panel) -> tuple[Array, list[object]]:
+        values = np.union1d(np.linspace(self.seen[0], self.seen[2], 61), self.seen[1])
+        return values, list(np.exp(values) if self.name in panel.logged else values)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SecondDelay(Curved):
@@ -282,12 +299,24 @@ class SecondDelay(Curved):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class Bend(Curved):
+    """How the outcome bends with the response's latest value, beyond the own past's slope."""
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def feeds_back(self) -> bool:
+        return True
+
+    def reader(self, inputs: Inputs) -> Reader:
+        return lambda _, states: np.roll(states, -inputs.family.first_lag, axis=-2)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class CurvedDriver(Curved, Driver):
     """The first shape."""
-
-    def telling_values(self, panel: Panel) -> tuple[Array, list[object]]:
-        values = np.union1d(np.linspace(self.seen[0], self.seen[2], 61), self.seen[1])
-        return values, list(np.exp(values) if self.name in panel.logged else values)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from bayes_rded.data.calendars.closures import within_series
 from bayes_rded.data.calendars.gathering import advice
 from bayes_rded.data.calendars.grid import TimeGrid
 from bayes_rded.data.panel import Panel
@@ -20,9 +21,16 @@ _FACTOR_TIMES = 6  # in the window, for each latent factor
 _USUAL = {"week": (13, 8), "month": (12, 12), "quarter": (4, 4), "year": (3, 3)}
 
 
-def with_defaults(model: Model, step_name: str, room: int) -> Model:
-    """The model with the `max_lag` and `history` that it left open, neither above `room`."""
-    max_lag, history = _USUAL.get(step_name, (ModelSpec.max_lag, ModelSpec.history))
+def with_defaults(model: Model, panel: Panel | None, room: int, *, lagged: bool = True) -> Model:
+    """The model with the `max_lag` and `history` that it left open, neither above `room`.
+
+    A growth study has few visits to spare. Its own past is the latest value, and it has lags only
+    if some driver can be `lagged`.
+    """
+    step = "step" if panel is None else panel.grid.step_name
+    max_lag, history = _USUAL.get(step, (ModelSpec.max_lag, ModelSpec.history))
+    if panel is not None and (panel.grid.uneven or panel.response_name in model.nonlinear):
+        max_lag, history = max_lag if lagged else 0, family_of(panel).first_lag
     least = max((delay.min_lag for delay in model.covariates.values()), default=0)
     chosen = {"max_lag": max(min(max_lag, room), least), "history": min(history, room)}
     return _chosen(model, chosen)
@@ -45,7 +53,7 @@ def _chosen(settings: Settings, values: dict[str, int]) -> Settings:
 
 
 def room_for_lags(panel: Panel, start: object, end: object) -> int:
-    """A third of the series; or, given a `start`, all that comes before it.
+    """A third of the series, and half of a usual unit's; or all that comes before a `start`.
 
     Each season supplies its own, so with several it is a third of the usual one.
     """
@@ -54,9 +62,12 @@ def room_for_lags(panel: Panel, start: object, end: object) -> int:
         return room if start is None else min(room, max(panel.grid.position(start), 1))
     if start is not None:
         return max(panel.grid.position(start), 1)
-    seen = np.flatnonzero(np.isfinite(family_of(panel).outcomes(panel)).any(axis=0))
-    last = seen.max(initial=0) if end is None else panel.grid.position(end)
-    return max(min(int(last + 1) // 3, int(last + 1) - MIN_TIMES), 0)
+    seen = np.isfinite(family_of(panel).outcomes(panel))
+    last = (
+        np.flatnonzero(seen.any(axis=0)).max(initial=0) if end is None else panel.grid.position(end)
+    )
+    usual = np.median(within_series(seen).sum(axis=1)) if seen.any() else 0
+    return int(max(min((last + 1) // 3, usual // 2, last + 1 - MIN_TIMES), 0))
 
 
 def check_seasons(grid: TimeGrid, window: range, run_in: int) -> None:
@@ -78,14 +89,18 @@ def choose_window(
     Without `start` or `end`, the window runs as far as the response does.
     """
     grid = panel.grid
-    growing = np.flatnonzero(np.isfinite(family.outcomes(panel)).any(axis=0))
+    seen = np.isfinite(family.outcomes(panel))
+    growing = np.flatnonzero(seen.any(axis=0))
+    if spans := family.spans(panel):
+        growing = np.union1d(growing, seen.nonzero()[1] + spans[0][seen] - 1)
     what = f"{'the growth of ' * family.lead}{panel.response_name!r}"
     if len(growing) < MIN_TIMES:
         raise InputError(
             f"Too few times: {what} is seen at {len(growing)}, and a fit needs {MIN_TIMES}. "
             + (
                 advice(panel.response, grid, panel.response_name)
-                or "Supply longer series, with values at consecutive times."
+                or "Supply longer series, with values at consecutive times, or give uneven visits "
+                "a --step (step=)."
             )
         )
     earliest, latest = int(growing[0]), int(growing[-1])

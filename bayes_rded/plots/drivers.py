@@ -88,7 +88,9 @@ def describe(fit: Posterior, name: str, drivers: pd.DataFrame) -> str:
     if not effect.is_driver:
         return "own past, summed over lags" if term.distributed else "own past"
     row = drivers.set_index("covariate").loc[name]
-    if term.distributed or row["spread_probability"] > 0.5 or has_second_delay(fit, effect):
+    if term.between:
+        delay = "between units"
+    elif term.distributed or row["spread_probability"] > 0.5 or has_second_delay(fit, effect):
         delay = "summed over lags"
     elif row["lag_probability"] > 0.5:
         delay = ("" if row["lag_probability"] >= _SURE else "probably ") + words.lag(row["lag"])

@@ -18,6 +18,7 @@ from bayes_rded.posterior.older_fits import has_rebound
 from bayes_rded.posterior.result import Posterior, failures
 from bayes_rded.posterior.sentences.absences import absences
 from bayes_rded.posterior.sentences.dependence import delays_by_side, modified_sizes
+from bayes_rded.posterior.sentences.growth import arms, bend
 from bayes_rded.posterior.sentences.robustness import under_other_models
 from bayes_rded.posterior.sentences.sizes import effect_sizes, sd_of_unit_effects, units_differ
 from bayes_rded.posterior.sentences.words import Words, number
@@ -49,7 +50,8 @@ def overview(fit: Posterior) -> list[str]:
     drivers, words = tables.drivers(fit), Words.of(fit)
     if drivers.empty:
         return [
-            f"This model has no drivers, so it describes only the course of {words.name} itself."
+            f"This model has no drivers, so it describes only the course of {words.name} itself.",
+            *bend(fit),
         ]
     kept = {term.name for term in fit.equation.of_kind(Driver).values() if not term.selectable}
     forced, tested = (drivers[drivers["covariate"].isin(kept) == flag] for flag in (True, False))
@@ -72,7 +74,7 @@ def overview(fit: Posterior) -> list[str]:
         sentences.append(f"Less likely, but not ruled out: {some(listed)}.")
     for name in tested["covariate"][probability < _LIKELY]:
         sentences += [f"{name}: {each}" for each in under_other_models(fit, name)]
-    return [*sentences, *absences(fit, drivers)]
+    return [*sentences, *bend(fit), *absences(fit, drivers)]
 
 
 def _forced(fit: Posterior, names: list[str]) -> list[str]:
@@ -83,7 +85,7 @@ def _forced(fit: Posterior, names: list[str]) -> list[str]:
         clear = headlines.clear_steps(fit, terms[name])[1]["mean"]
         kind = f"no clear association with {words.outcome}"
         if not _is_linear(terms[name]):
-            kind = "an association that is described below"
+            kind = "what is described below"
         elif len(clear):
             more, response = words.more(clear.iloc[-1] > 0), words.name.removeprefix("the rate of ")
             kind = f"an association with {more} of {response}"
@@ -96,7 +98,8 @@ def _forced(fit: Posterior, names: list[str]) -> list[str]:
 
 
 def _is_linear(term: Driver) -> bool:
-    return (term.distributed or term.width == 1) and not isinstance(term, Modifier)
+    straight = term.distributed or term.width == 1
+    return straight and not (term.between or isinstance(term, Modifier))
 
 
 def findings(fit: Posterior) -> list[Finding]:
@@ -112,7 +115,9 @@ def findings(fit: Posterior) -> list[Finding]:
         if not delay and row["spread_probability"] > _LIKELY:
             delay = _spread(fit, term)
         delay = delay or _delay(fit, term, lags[lags["covariate"] == term.name])
-        if linear:
+        if term.between:
+            headline, sentences = arms(fit, term, row), _movement(row)
+        elif linear:
             headline = units_differ(fit, row) or headlines.lasting_rise(fit, term)
             third, *sentences = [*headlines.switchers(fit, term), *delay]
             headline.append(third)
@@ -121,7 +126,7 @@ def findings(fit: Posterior) -> list[Finding]:
             shape = modified_sizes(fit, term) if isinstance(term, Modifier) else None
             told = [*(shape or _shape(fit, term, row)), *delay]
             headline, sentences = told[:3], told[3:]
-        sentences += _carrying(fit, term)
+        sentences += [] if term.between else _carrying(fit, term)
         sentences += _movement(row) if linear else []
         sentences += [*_course(fit, curves[term.name]), *_differences(fit, term)] if linear else []
         sentences += under_other_models(fit, term.name)

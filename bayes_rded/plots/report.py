@@ -100,8 +100,8 @@ def _figures(fit: Posterior) -> Iterator[tuple[str, Callable[[Posterior], Any]]]
     terms, drivers = fit.equation.terms, tables.drivers(fit)
     found = drivers[drivers["probability"] >= 0.5][: findings.MOST_FINDINGS]
     names = list(found["covariate"])
-    if names:
-        yield "responses", partial(responses, terms=names)
+    if moving := [name for name in names if name not in fit.model.between]:
+        yield "responses", partial(responses, terms=moving)
     if switches := [name for name in names if switch_of(fit, name)]:
         yield "adoption", partial(adoption, terms=switches[:_MOST_SWITCHES])
     if fit.variants is not None and len(fit.variants):
@@ -118,7 +118,7 @@ def _figures(fit: Posterior) -> Iterator[tuple[str, Callable[[Posterior], Any]]]
         yield "delays", partial(driver_plots.delays, terms=spread)
     own = [fit.panel.response_name] if fit.equation.of_kind(OwnPast) else []
     yield "effects", partial(driver_plots.effects, terms=[*names, *own, "intercept"])
-    if bent := [name for name in names if name in {*tables.shapes(fit)["term"]}]:
+    if bent := [name for name in (*names, *own) if name in {*tables.shapes(fit)["term"]}]:
         yield "shapes", partial(nonlinear.shapes, terms=bent)
     if fit.model.modifiers.keys() & {*drivers["covariate"]}:
         yield "modifiers", modifiers

@@ -14,7 +14,7 @@ from bayes_rded.model.equation import Equation
 from bayes_rded.model.families.damping import Damping
 from bayes_rded.model.lasting_rise import after_rise
 from bayes_rded.model.parameters import Parameters
-from bayes_rded.model.terms import Cycle, Driver, Lagged, SecondDelay
+from bayes_rded.model.terms import Bend, Cycle, Lagged, OwnPast
 
 MOVES = 0.15  # a curve's standard deviation over time, as a share of its root mean square
 
@@ -32,7 +32,7 @@ class Effect:
 
     @property
     def is_driver(self) -> bool:
-        return isinstance(self.term, Driver | SecondDelay)
+        return not isinstance(self.term, OwnPast)
 
     @property
     def lags(self) -> Array:
@@ -131,7 +131,7 @@ def effects_of(equation: Equation) -> dict[str, Effect]:
     """The own past and the drivers, by column name."""
     indices: dict[str, list[int]] = {}
     for index, term in equation.of_kind(Lagged).items():
-        if not isinstance(term, SharedShock):
+        if not isinstance(term, SharedShock | Bend):
             indices.setdefault(term.name, []).append(index)
     return {name: Effect(equation, members) for name, members in indices.items()}
 

@@ -63,13 +63,15 @@ def _from_format_2(saved: Saved) -> None:
 
 def _from_format_3(saved: Saved) -> None:
     """Shapes were fixed and alike in all units, and a logged amount's noise read its logarithm."""
-    saved["model"] |= {"free_surface": False, "clustered": False, "automatic": []}
+    saved["model"] |= {"free_surface": False, "clustered": False, "automatic": [], "between": []}
     panel = saved["panel"]
+    panel["between"] = []
     panel["drop_backlogs"] = panel["response_kind"] == "count" and not panel["keep_backlogs"]
     saved["equation"] |= {"older": True, "units": [], "logged": False}
     for term in saved["equation"]["terms"]:
         term |= {"delay_prior": term["lag_prior"], "roots": [], "covariances": [], "further": 0}
-        term |= {"gains": [[1.0]], "growth_prior": [1.0], "still": []}
+        term |= {"gains": [[1.0]], "growth_prior": [1.0], "still": [], "between": False}
+        term["carried_on"] = 1.0
 
 
 class HastyCount(Count):

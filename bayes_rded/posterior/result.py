@@ -52,7 +52,12 @@ class Posterior:
         """The panel as the fit read it."""
         equation = self.equation
         return read_inputs(
-            self.panel, equation.family, equation.window, equation.longest, self.gaps
+            self.panel,
+            equation.family,
+            equation.window,
+            equation.longest,
+            self.gaps,
+            straight=equation.older,
         )
 
     @cached_property

@@ -77,7 +77,7 @@ def run(
     check_seasons(panel.grid, range(window[0], window[-1] + 1), reach)
     window = window[panel.grid.since_break()[window] >= reach]
     refuse_large_fills(panel, window[0] - reach, window[-1])
-    filled = fill_gaps(panel)
+    filled = fill_gaps(panel, straight=True)
     if bandwidth == "loo":
         bandwidth = smoothing.choose_half_width(panel.response)
     design = _usable_design(filled, window, history, float(bandwidth))
@@ -158,6 +158,10 @@ def _check(panel: Panel, max_lag: int, history: int, bandwidth: object, threshol
         raise InputError(
             "The paper's procedure explains the growth of a level, in the columns' own units. "
             "Read the panel without response_kind= and log=."
+        )
+    if panel.grid.uneven:
+        raise InputError(
+            "The paper's procedure needs even steps, and these are uneven visits. Use fit."
         )
     for name, steps in (("max_lag", max_lag), ("history", history)):
         if not isinstance(steps, Integral) or steps < 0:

@@ -156,7 +156,7 @@ class Replication:
                 f"The panel holds none of the fitted times with the {reach} steps before it. "
                 "Supply rows that overlap the fitted window."
             )
-        filled = fill_gaps(panel.select_covariates(self.lags), donor=self.panel)
+        filled = fill_gaps(panel.select_covariates(self.lags), donor=self.panel, straight=True)
         design = Design.build(filled, positions[times], history, self.bandwidth)
         index = history_index(design.past, self._surface[times])
         columns = {"derivative": design.growth.T}

@@ -22,6 +22,10 @@ MAX_SPARSITY = 5
 """The most grid points for each one that has a row."""
 
 
+class Irregular(InputError):
+    """The times lie on no grid."""
+
+
 class Placement(NamedTuple):
     """A grid, the position on it of each distinct time, and what was assumed."""
 
@@ -90,7 +94,7 @@ def _place(times: Times, codes: Array, units: Array, name: str) -> Placement:
             ):
                 break
     else:
-        raise _too_sparse(regular[0], name) if regular else _irregular(values, earlier, later, name)
+        raise too_sparse(regular[0], name) if regular else _irregular(values, earlier, later, name)
     grid = replace(placement.grid, date_order=times.date_order, time_format=times.time_format)
     notes = (*placement.notes, *times.notes, *_holes(placement.positions, grid))
     return Placement(grid, placement.positions, notes)
@@ -152,7 +156,7 @@ def _number_grids(values: pd.Index, name: str) -> Iterator[Placement]:
 
 def _date_grids(times: pd.DatetimeIndex, name: str, time_format: str | None) -> Iterator[Placement]:
     """The grids that the dates lie on exactly, then those that they lie near."""
-    zone, local, clocks = _zone_name(times), times.tz_localize(None), zones.clocks_of(times)
+    zone, local, clocks = zone_name(times), times.tz_localize(None), zones.clocks_of(times)
     calendar: dict[str, Any] = {"zone": zone, "clock": int(clocks[0])}
     notes = []
     if len(clocks) > 1:
@@ -195,7 +199,7 @@ def _date_grids(times: pd.DatetimeIndex, name: str, time_format: str | None) -> 
         yield _on_ticks("month", months, *notes, note, day=day, **calendar)
 
 
-def _zone_name(times: pd.DatetimeIndex) -> str | None:
+def zone_name(times: pd.DatetimeIndex) -> str | None:
     """A name that any version of pandas reads back: Europe/Paris, +02:00 or UTC."""
     if times.tz is None:
         return None
@@ -212,7 +216,7 @@ def _widest_hole(placement: Placement) -> Array:
     return taken[np.diff(taken).argmax() :][:2]
 
 
-def _too_sparse(placement: Placement, name: str) -> InputError:
+def too_sparse(placement: Placement, name: str) -> InputError:
     grid, (before, after) = placement.grid, _widest_hole(placement)
     if (placement.positions <= before).sum() > (placement.positions >= after).sum():
         before, after = after, before
@@ -224,7 +228,7 @@ def _too_sparse(placement: Placement, name: str) -> InputError:
     )
 
 
-def _irregular(values: pd.Index, earlier: Array, later: Array, name: str) -> InputError:
+def _irregular(values: pd.Index, earlier: Array, later: Array, name: str) -> Irregular:
     message = f"The times in {name!r} are irregular"
     if len(earlier):
         gaps = pd.Series(values[later] - values[earlier])
@@ -237,9 +241,9 @@ def _irregular(values: pd.Index, earlier: Array, later: Array, name: str) -> Inp
         else:
             message += f"{values[earlier[odd]]} is followed by {values[later[odd]]}"
     serial = values.dtype.kind in "if" and values.min() >= 10_000 and values.max() < 70_000
-    return InputError(
-        f"{message.replace(' 00:00:00', '')}. Lags count even steps: correct the odd times, or "
-        "round or resample the data to one step (pandas' resample does that)."
+    return Irregular(
+        f"{message.replace(' 00:00:00', '')}. Correct the odd times. If units are really "
+        "seen at uneven visits, give the length of one step with --step (step=)."
         + f" {SERIAL_DATES}"
         * bool(serial)
     )

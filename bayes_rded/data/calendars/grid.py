@@ -51,7 +51,8 @@ class TimeGrid:
     `zone` the time zone. `date_order` and `time_format` remember how the time column was spelled.
     Each of `breaks` holds, on the scale, the last time of a season and the first of the next.
     If finer rows were gathered, `covers` says whether a time stands for the period that it
-    "opens" or the one that it "closes". A `noun` says what plain numbers count.
+    "opens" or the one that it "closes". A `noun` says what plain numbers count. If the times
+    are `uneven` visits, any time belongs to its nearest step.
     """
 
     scale: str = "number"
@@ -66,6 +67,7 @@ class TimeGrid:
     breaks: tuple[tuple[float, float], ...] = ()
     covers: str | None = None
     noun: str | None = None
+    uneven: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "breaks", tuple(map(tuple, self.breaks)))  # JSON gives lists
@@ -86,6 +88,8 @@ class TimeGrid:
         for size, name in _STEP_NAMES[self.scale].items():
             if self.step % size == 0:
                 return name if self.step == size else f"{self.step / size:g}-{name} step"
+        if self.noun and self.uneven and self.step != 1:
+            return f"{self.step:g}-{self.noun} step"
         return self.noun if self.noun and self.step == 1 else "step"
 
     def named(self, column: str) -> "TimeGrid":
@@ -191,6 +195,8 @@ class TimeGrid:
             times = times.year
         if isinstance(times, pd.DatetimeIndex) != self.dated:
             raise InputError(f"The time {times[0]} is of another kind than {self.labels([0])[0]}.")
+        if self.uneven:
+            return np.ceil(self.steps_to(times) - 0.5).astype(np.int64)
         if isinstance(times, pd.DatetimeIndex):
             times = self.in_zone(times)
             steps, rest = np.divmod(ticks_of(times, self.scale) - self.first, self.step)
@@ -208,6 +214,23 @@ class TimeGrid:
                 f"{self.step_name}s. Use {' or '.join(self.labels([before, before + 1]))}."
             )
         return steps
+
+    def steps_to(self, times: pd.Index) -> Array:
+        """On an uneven grid, how many steps each time lies after the first."""
+        if not isinstance(times, pd.DatetimeIndex):
+            return (times.to_numpy(float) - self.first) / self.step
+        ticks = (times.tz_convert(self.zone) if times.tz and self.zone else times).tz_localize(None)
+        size = DAY if self.scale == "day" else 1
+        return (ticks.as_unit("us").asi8 - self.first * size) / (self.step * size)
+
+    def times_after(self, steps: Array) -> pd.Index:
+        """The inverse of `steps_to`."""
+        ticks = self.first + self.step * steps
+        if not self.dated:
+            ticks = ticks.round(9)
+            return pd.Index(ticks if (ticks % 1).any() else ticks.astype(np.int64))
+        ticks = np.rint(ticks * (DAY if self.scale == "day" else 1) / 1000).astype("M8[ms]")
+        return self.in_zone(pd.DatetimeIndex(ticks.astype("M8[us]")))
 
     def in_zone(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
         """The times on the grid's clock."""
@@ -257,7 +280,7 @@ class TimeGrid:
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain JSON values, without the optional ones that are unused."""
-        unused = {"day": 1, "clock": 0, "breaks": ()}
+        unused = {"day": 1, "clock": 0, "breaks": (), "uneven": False}
         return {key: value for key, value in asdict(self).items() if value != unused.get(key)}
 
     @classmethod

@@ -71,7 +71,11 @@ class _Home(NamedTuple):
 class ColumnReader:
     """Converts columns to (unit, time) arrays on `grid`, and gathers the remarks on them."""
 
-    def __init__(self, sources: Sources, request: Request, names: list[str], told: Told) -> None:
+    def __init__(
+        self, sources: Sources, request: Request, names: list[str], told: Told, between: list[str]
+    ) -> None:
+        """`names` begin with the response. The blanks of those `between` units stay gaps."""
+        self._response, self._between = names[0], between
         self.request, self.notes, self._time = request, sources.table.notes, sources.time
         self.remarks: dict[str, list[str]] = {}
         self.categories: dict[str, tuple[str, ...]] = {}
@@ -79,7 +83,7 @@ class ColumnReader:
         self._homes: dict[str, _Home] = {}
         self._periods: gathering.Periods | None = None
         self._unseen: dict[str, float] = {}  # the share of each driver that its means lack
-        spelling = ("date_order", "time_format", "time_zone", "latest")
+        spelling = ("date_order", "time_format", "time_zone", "latest", "average")
         options = {key: getattr(request, key) for key in spelling}
         dropped = request.drop_units
         self.rows = place_rows(
@@ -87,6 +91,8 @@ class ColumnReader:
             sources.unit,
             sources.time,
             known=request.known,
+            step=request.step,
+            visits=not request.sums_steps,
             drop_units=[dropped] if isinstance(dropped, str | int) else list(dropped or ()),
             **options,
         )
@@ -95,6 +101,7 @@ class ColumnReader:
         self.grid = self.rows.grid
         _refuse_sparse(self.rows, len(names))
         self._answered = self.rows.listed()
+        self.offsets: Array | None = None  # of the response's visits
         self._add(sources.table, self.rows, names)
         own_steps = request.every is not None or self._known_periods is not None
         for joined in sources.joined:
@@ -219,7 +226,13 @@ class ColumnReader:
         values, blank = self._blanks.find(name, column, given, numbers, driver=driver)
         pa.default_memory_pool().release_unused()
         grid, due, used = rows.grid, rows.listed(), self._answered
-        values, blank = rows.placed(values, np.nan), rows.placed(blank, False)
+        if name == self._response and rows.offset is not None:
+            self.offsets = np.nan_to_num(rows.averaged(rows.offset + 0 * values))
+        values = rows.averaged(values) if given.categories is None else rows.commonest(values)
+        blank = rows.placed(blank, False) & np.isnan(values)
+        if name in self._between:
+            self.categories |= {name: given.categories} if given.categories else {}
+            return values, grid, due
         for doubt in odd_values.doubts(values) if given.categories is None else ():
             self.remarks.setdefault(doubt, []).append(name)
         if title is not None:

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -55,13 +54,15 @@ def latest_rows(rows: Rows, table: Table, name: str, date_order: str | None) -> 
     if not newest.all():
         earlier = count((~newest).sum(), "earlier row")
         table.notes.append(f"Kept the latest of each row by {name!r}, and left out {earlier}.")
-    return replace(
-        rows, kept=rows.kept[newest], unit=rows.unit[newest], position=rows.position[newest]
-    )
+    return rows.only(newest)
 
 
 def _slots(rows: Rows) -> Array:
-    return rows.unit * len(rows.grid) + rows.position
+    """A number for each unit and time."""
+    slots = rows.unit * len(rows.grid) + rows.position
+    if rows.offset is None:
+        return slots
+    return np.unique([slots, rows.offset], axis=1, return_inverse=True)[1].ravel()
 
 
 def refuse_duplicates(rows: Rows, table: Table, unit: str, time: str) -> None:
@@ -102,7 +103,7 @@ def refuse_duplicates(rows: Rows, table: Table, unit: str, time: str) -> None:
     raise InputError(
         f"Found {count(len(slots) - len(distinct), 'duplicate row')} for the same {unit!r} and "
         f"{time!r}: {'; '.join(rows.describe(row) for row in twice[:3])}. Keep one row for each, "
-        f"or combine them. {remedy}"
+        f"or add --average (average=True) to take the mean of repeated readings. {remedy}"
     )
 
 

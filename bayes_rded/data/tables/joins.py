@@ -119,6 +119,4 @@ def _on_main_grid(rows: Rows, main: Rows, notes: list[str]) -> Rows:
         raise InputError(f"Its times, {theirs}, miss the main table's, {ours}. Correct them.")
     if not inside.all():
         notes.append(f"Ignored {count((~inside).sum(), 'row')} outside the main table's times.")
-    return replace(
-        rows, kept=rows.kept[inside], unit=rows.unit[inside], grid=grid, position=position[inside]
-    )
+    return replace(rows, grid=grid, position=position).only(inside)

@@ -9,10 +9,17 @@ import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.calendars import fiscal, turns, weeks, zones
-from bayes_rded.data.calendars.finding_grid import Placement, infer_grid
+from bayes_rded.data.calendars.finding_grid import Irregular, Placement, infer_grid
 from bayes_rded.data.calendars.grid import TimeGrid
 from bayes_rded.data.calendars.summaries import summaries
 from bayes_rded.data.calendars.time_column import Times, as_text, parse_times
+from bayes_rded.data.calendars.visits import (
+    has_strays,
+    only_reading,
+    place_visits,
+    step_note,
+    visit_grid,
+)
 from bayes_rded.data.files.table import Table
 from bayes_rded.data.names import bare_code, lookalikes, partners, tidy
 from bayes_rded.data.phrases import count, quoted, some
@@ -43,11 +50,15 @@ def place_rows(
     known: TimeGrid | None = None,
     drop_units: Sequence[str] = (),
     latest: str | None = None,
+    step: float | None = None,
+    visits: bool = False,
+    average: bool = False,
 ) -> Rows:
     """Place the rows on the grid that their times imply, or on the steps of a `known` one.
 
     If that one gathered finer rows, these may be as fine, and then keep their own grid.
-    `latest` is the column that orders the versions of a row, if the table has it.
+    `latest` is the column that orders the versions of a row, if the table has it. Times that lie
+    on no grid may be `visits`, and with a `step` they are. Repeated times need `average`.
     """
     unit_codes, unit_cells = _distinct(table.columns[unit])
     names, renumbered = np.unique([*map(tidy, unit_cells), ""], return_inverse=True)
@@ -76,7 +87,7 @@ def place_rows(
         times, cells, again = zones.number_repeats(times, units, cells)
     if known is None:
         readings = parse_times(cells, name=time, date_order=date_order, time_format=time_format)
-        if time_format is None:
+        if time_format is None and step is None:
             _refuse_restarts(readings[0].values, times, units, time)
     else:
         readings = [Times(known.read(cells, time, date_order, time_format))]
@@ -88,15 +99,31 @@ def place_rows(
                 f"An hour comes twice in {time!r}, as the clocks go back in {zone}. The order of "
                 "each unit's rows told which came first."
             )
-    if known is None or (known.covers and not _lie_on(known, readings[0].values)):
-        grid, positions, notes = infer_grid(readings, times, units, time)
+    offsets = None
+    if known is not None and known.uneven:
+        known.locate(readings[0].values[:1])
+        grid, positions, offsets = place_visits(known, readings[0].values, times, units, time)
+    elif known is not None and (not known.covers or _lie_on(known, readings[0].values)):
+        grid, positions, _ = _on_known_grid(known, readings[0].values, time)
+        positions = positions[times]
+    elif step is None and (placement := _regular(readings, times, units, time, visits)):
+        grid, positions = placement.grid, placement.positions[times]
+        table.notes.extend(placement.notes)
     else:
-        grid, positions, notes = _on_known_grid(known, readings[0].values, time)
-    table.notes.extend(notes)
-    rows = Rows(kept, tuple(names[used].tolist()), units, grid, positions[times])
+        reading = only_reading(readings, time)
+        grid = visit_grid(reading, times, units, step)
+        grid, positions, offsets = place_visits(grid, reading.values, times, units, time)
+        table.notes += [*reading.notes, step_note(grid, time, chosen=step is None)]
+    rows = Rows(kept, tuple(names[used].tolist()), units, grid, positions, offsets)
     for name in called(latest, table.columns)[:1]:
         rows = latest_rows(rows, table, name, date_order)
-    refuse_duplicates(rows, table, unit, time)
+    if not average:
+        refuse_duplicates(rows, table, unit, time)
+    if (average or grid.uneven) and rows.merged:
+        table.notes.append(
+            f"Averaged {count(rows.merged, 'row')} with another of the same unit and step."
+            + " A shorter --step (step=) keeps more apart." * (grid.uneven and known is None)
+        )
     if totals := [name for name in rows.units if name.casefold() in _TOTALS]:
         table.notes.append(
             f"If {quoted(totals)} in {unit!r} sums other units, leave it out with --drop-units "
@@ -109,6 +136,18 @@ def place_rows(
             f"width: {some(alike, 3)}. If they are one unit, spell them alike."
         )
     return rows
+
+
+def _regular(
+    readings: list[Times], times: Array, units: Array, name: str, visits: bool
+) -> Placement | None:
+    """None if the times are uneven `visits`, and no grid with a few mistakes."""
+    try:
+        return infer_grid(readings, times, units, name)
+    except Irregular:
+        if not visits or any(has_strays(reading, times, units) for reading in readings):
+            raise
+    return None
 
 
 def _by_row_order(

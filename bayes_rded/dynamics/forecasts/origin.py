@@ -14,10 +14,11 @@ from bayes_rded.data.gaps import fill_gaps
 from bayes_rded.data.last_period import unfinished_notes
 from bayes_rded.data.matching import matched
 from bayes_rded.data.new_rows import ignored, read_like
-from bayes_rded.data.panel import Panel
+from bayes_rded.data.panel import Panel, offsets_at
 from bayes_rded.data.phrases import count, quoted
 from bayes_rded.errors import InputError
 from bayes_rded.model.equation import Equation
+from bayes_rded.model.inputs import Inputs
 from bayes_rded.posterior.older_fits import as_read_today
 from bayes_rded.posterior.result import Posterior
 
@@ -34,6 +35,7 @@ class Origin:
     position: int
     equation: Equation  # the fit's, reading counts by today's rules
     panel: Panel  # up to the origin, with the covariates' gaps filled
+    state: Array  # unit x position
     measured: Array  # covariate x unit x time: false where a value was filled
     ahead: Array  # covariate x unit x step after the origin; NaN where not known
     exposure: Array  # unit x position, up to the horizon
@@ -72,7 +74,7 @@ def find_origin(
     starts = starts[kept]
     notes += equation.lost_neighbours(past.units)
     notes += unfinished_notes(fit.panel if data is None else known, position)
-    filled = fill_gaps(past, donor=seen).covariates
+    filled = fill_gaps(past, donor=seen, straight=equation.older).covariates
     read = slice(max(0, starts.min() - 1 - lookback), None)
     gaps = np.isnan(past.covariates[:, :, read]).sum(axis=(1, 2))
     if names := [name for name, gap in zip(past.covariate_names, gaps, strict=True) if gap]:
@@ -96,10 +98,14 @@ def find_origin(
     ahead = np.full((*filled.shape[:2], horizon), np.nan)
     later = known.covariates[:, kept, position + 1 : position + 1 + horizon]
     ahead[:, :, : later.shape[2]] = later
+    complete = replace(past, covariates=filled)
     return Origin(
         position=position,
         equation=equation,
-        panel=replace(past, covariates=filled),
+        panel=complete,
+        state=Inputs(
+            complete, equation.family, None if equation.older else past, equation.longest
+        ).state,
         measured=np.isfinite(past.covariates),
         ahead=ahead,
         exposure=known.exposures(range(position + 1 + horizon))[kept],
@@ -138,7 +144,18 @@ def _joined(seen: Panel, data: Data, horizon: int) -> Panel:
     if data.exposure is not None:
         exposure = data.exposures(range(-offset, length - offset))
         exposure[shared, :before] = seen.exposures(range(min(before, length)))[numbers[shared]]
-    return replace(data, grid=grid, response=columns[0], covariates=columns[1:], exposure=exposure)
+    offsets = None
+    if seen.grid.uneven:
+        offsets = offsets_at(data, range(-offset, length - offset))
+        offsets[shared, :before] = offsets_at(seen, range(min(before, length)))[numbers[shared]]
+    return replace(
+        data,
+        grid=grid,
+        response=columns[0],
+        covariates=columns[1:],
+        exposure=exposure,
+        offsets=offsets,
+    )
 
 
 def _starts(equation: Equation, past: Panel) -> tuple[Array, list[str]]:
@@ -148,8 +165,9 @@ def _starts(equation: Equation, past: Panel) -> tuple[Array, list[str]]:
     earliest = max(origin - LONGEST_SILENCE, equation.first + family.lead)
     needed = max(history + family.carry, 1)
     recent = np.maximum(starts[:, None] + 1 - family.lead - np.arange(needed), family.first_lag)
-    silent = starts < earliest
-    short = ~silent & np.isnan(np.take_along_axis(family.state(past), recent, 1)).any(axis=1)
+    silent, alone = starts < earliest, past.select_covariates([])
+    state = Inputs(alone, family, None if equation.older else alone).state
+    short = ~silent & np.isnan(np.take_along_axis(state, recent, 1)).any(axis=1)
     early = ~silent & ~short & (starts < origin)
     name, units = past.response_name, np.array(past.units, dtype=object)
     since, until = past.grid.labels([earliest, origin])

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.backlogs import NEIGHBOURS, TIMES
-from bayes_rded.data.panel import Panel
+from bayes_rded.data.panel import Panel, offsets_at
 from bayes_rded.dynamics.coefficients import Coefficients, Kernel
 from bayes_rded.dynamics.feedback import Feedback
 from bayes_rded.dynamics.forecasts.catching_up import catch_up, newest
@@ -114,7 +114,7 @@ class _Simulator:
     def _catch_up(self, units: Array, late: range) -> None:
         origin, times = self.origin, self.coefficients.times(late)
         panel = origin.panel.select_units(origin.panel.units[unit] for unit in units)
-        expected, _ = self._explained(units, self.equation.family.state(panel).T, late)
+        expected, _ = self._explained(units, origin.state[units].T, late)
         rest = expected - self.coefficients.intercept[:, times, None]
         rest += self.units.fitted_parts(origin.fitted[units], times)
         catch_up(self.coefficients, panel, late, rest, self.rng)
@@ -131,7 +131,7 @@ class _Simulator:
         fitted = origin.fitted[units] if origin.fitted[units[0]] >= 0 else None
         seen = self.seen(start, new=fitted is None)
         ahead = range(seen.stop, self.coefficients.positions.stop)
-        state = family.state(panel.until(start)).T
+        state = origin.state[units, : start + 2 - family.lead].T
         future = self.units.learn(panel, fitted, seen, *self._explained(units, state, seen))
         if isinstance(family, Discrete):
             finish = self._counting(family, future, ahead, state)
@@ -158,6 +158,8 @@ class _Simulator:
                 with np.errstate(all="ignore"):
                     values = family.as_observed(values, exposure)
                     explosive |= ~(np.abs(values) <= EXPLOSIVE * largest * grown).all(axis=1)
+                    if family.lead:  # from the last visit itself
+                        values[:, 0] *= 1 - offsets_at(panel, [cohort.start])[:, 0]
                     column = family.column(panel, values, panel.response[:, cohort.start])
                 responses.append(column[:, -self.horizon :])
             yield Paths(cohort.units, responses, explosive, outside, cohort.future.unlike)

@@ -132,6 +132,7 @@ class UnitFutures:
             design.group_of < 0,
             np.nan_to_num(equation.family.seen(panel)[:, seen].T),
             panel.exposures(seen).T,
+            np.zeros((0, past, units)),
         )
         unlike = find_unlike(known) if fitted is None else np.zeros(units, dtype=bool)
         if unlike.any():
@@ -191,6 +192,7 @@ def _window_design(coefficients: Coefficients, panel: Panel) -> Design:
     padded = replace(
         panel,
         response=np.pad(panel.response, missing[1:], constant_values=np.nan),
+        grid=panel.grid.resized(max(length, len(panel.grid))),
         covariates=np.pad(panel.covariates, missing, mode="edge"),
     )
     return Design.build(coefficients.equation, Inputs(padded, coefficients.equation.family))

@@ -126,7 +126,7 @@ def simulate(
     check_whole("units", units, 1)
     check_whole("times", times, 1)
     check_whole("groups", groups, 0, units)
-    model = with_defaults(model, "step", max(times // 2, 1))  # as a fit will choose them
+    model = with_defaults(model, None, max(times // 2, 1))  # as a fit will choose them
     if noise != 0:
         check_between("noise", noise, 0)
     if seed is not None:

@@ -37,7 +37,7 @@ def features_of(design: Design, member: Member, carried: Array) -> Array:
     index, option = member
     term = design.equation.terms[index]
     [rows] = term.delay.rows(np.array([option]), carried)
-    values, growth = term.at(design.series[index], rows), term.delay.growth[option]
+    values, growth = design.at(index, rows), term.delay.growth[option]
     return (values * design.gain(index, growth) if growth else values).swapaxes(1, 2)
 
 

@@ -14,7 +14,7 @@ _COLUMNS, _SMOOTHEST = 220, 4  # a scan has as many functions of time as fit in 
 
 def lag_columns(design: Design, index: int, growth: int = 0) -> Array:
     """A term's features at each lag that it reads: time x unit x lag * feature."""
-    lagged = design.equation.terms[index].lagged(design.series[index] * design.gain(index, growth))
+    lagged = design.lagged(index) * design.gain(index, growth)[:, None]
     return lagged.transpose(0, 2, 3, 1).reshape(*design.growth.shape, -1)
 
 

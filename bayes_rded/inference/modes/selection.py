@@ -125,7 +125,7 @@ def _slope_evidence(position: Position, index: int) -> Array:
     options = np.flatnonzero(term.delay.growth == 0)
     shapes = term.delay.profiles[options, None]
     profiles = term.delay.pushes(shapes, options, position.draw.carried)[:, 0].T
-    features = term.lagged(design.series[index])[:, 0] - design.usual(index, 0)[:, None]
+    features = design.lagged(index)[:, 0] - design.usual(index, 0)[:, None]
     information = latent.units.information(latent.noise.white(features))
     information = np.sum(information @ profiles * profiles, axis=1).clip(0)
     scores = position.slope_scores(features) @ profiles

@@ -92,6 +92,9 @@ class NoisePrior:
             log_scale -= pt.sum(curve * self._mean_basis)
         if self.parts.level_scale:
             exponent += pm.Normal("level_power", 0, priors.LEVEL_POWER.sd) / 2 * design.recent
+        if len(design.doubts):
+            powers = pm.Normal("doubt_power", 0, priors.DOUBT_POWER.sd, shape=len(design.doubts))
+            exponent += pt.sum((1 + powers[:, None, None]) * design.doubts, axis=0)
         log_scale = pm.Deterministic("log_scale", log_scale)
         pm.Potential("scale_prior", log_prior + log_normal(log_scale, priors.LOG_SCALE.sd))
         return log_scale + exponent
@@ -144,6 +147,8 @@ class NoisePrior:
             values["time_log_scale_raw"] = along * np.sqrt(self._information + precision)
         if self.parts.level_scale:
             values["level_power"] = draw.level_power
+        if len(self.design.doubts):
+            values["doubt_power"] = draw.doubt_power
         if self.parts.autocorrelation:
             values["autocorrelation"] = draw.autocorrelation
         if self.parts.student_t:

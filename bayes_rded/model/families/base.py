@@ -61,9 +61,13 @@ class Family(ABC):
         """The outcomes `as_observed`."""
         return self.outcomes(panel)
 
-    def state(self, panel: Panel) -> Array:
-        """S, with short gaps bridged. The row after a missing amount is used, so one is held."""
-        return after_one(bridge(self.values(panel), hold=True))
+    def state(self, panel: Panel, guess: Array | None = None) -> Array:
+        """S, with gaps bridged by a `guess` at each outcome."""
+        return after_one(bridge(self.values(panel), guess))
+
+    def spans(self, panel: Panel) -> tuple[Array, Array] | None:
+        """How many steps each outcome is a mean over, in whole steps and exactly; or None for 1."""
+        return None
 
     def set_aside(self, panel: Panel, window: range) -> tuple[Array, list[str]]:
         """Outcomes (unit x time) that were given and are not modelled, and notes on them."""

@@ -17,6 +17,8 @@ from bayes_rded.model.curves import TimeBasis
 from bayes_rded.model.parts.unknowns import unknown
 from bayes_rded.model.spec import Drift
 
+DOUBTS = 3  # reasons for a row to be noisier: filled drivers, a filled past, a short time
+
 
 @dataclass(eq=False)
 class NoiseUnknowns:
@@ -28,6 +30,7 @@ class NoiseUnknowns:
     log_scale: Any = unknown(prior=priors.LOG_SCALE)
     unit_log_scale: Array = unknown("unit", switch="unit_scale")
     time_log_scale: Array = unknown("basis", switch="time_scale")
+    doubt_power: Array = unknown("doubt")  # less 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +47,11 @@ class NoiseModel:
         """In the window, for one draw."""
         return draw.log_scale + self.basis.values @ draw.time_log_scale
 
-    def scale(self, draw: NoiseUnknowns, recent: Array) -> Array:
-        over_time = self.over_time(draw)[:, None]
-        return self.scale_at(over_time, draw.unit_log_scale, draw.level_power, recent)
+    def scale(self, draw: NoiseUnknowns, recent: Array, doubts: Array) -> Array:
+        own = draw.unit_log_scale + doubted(draw, doubts)
+        return self.scale_at(self.over_time(draw)[:, None], own, draw.level_power, recent)
 
-    def draw_prior(self, draw: NoiseUnknowns, rng: np.random.Generator) -> None:
+    def draw_prior(self, draw: NoiseUnknowns, doubts: Array, rng: np.random.Generator) -> None:
         draw.log_scale = priors.LOG_SCALE.draw(rng)
         if self.switches.unit_scale:
             draw.unit_spread = priors.SCALE_PRECISION.draw(rng) ** -0.5
@@ -59,10 +62,17 @@ class NoiseModel:
             draw.time_log_scale = root @ rng.normal(0, draw.time_spread, self.basis.size)
         if self.switches.level_scale:
             draw.level_power = priors.LEVEL_POWER.draw(rng)
+        for doubt in np.flatnonzero(doubts.any(axis=(1, 2))):
+            draw.doubt_power[doubt] = priors.DOUBT_POWER.draw(rng)
         if self.switches.autocorrelation:
             draw.autocorrelation = priors.AUTOCORRELATION.draw(rng)
         if self.switches.student_t:
             draw.degrees_of_freedom = priors.LEAST_DEGREES + priors.EXCESS_DEGREES.draw(rng)
+
+
+def doubted(draws: NoiseUnknowns, doubts: Array) -> Any:
+    """What rows' `doubts` (doubt x time x unit) add to the exponent, in one draw or in many."""
+    return np.tensordot(1 + draws.doubt_power, doubts, 1) if len(doubts) else 0.0
 
 
 class Linked(Protocol):

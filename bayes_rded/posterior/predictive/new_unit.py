@@ -19,7 +19,7 @@ from bayes_rded.model.design import Design
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.families.discrete import Discrete
 from bayes_rded.model.parameters import Parameters
-from bayes_rded.model.parts.noise import row_gain
+from bayes_rded.model.parts.noise import doubted, row_gain
 from bayes_rded.posterior.predictive.state import EXTRA
 
 _NODES, _WEIGHTS = hermegauss(9)
@@ -58,6 +58,7 @@ class UnitRows:
     new_group: Array  # unit: whether its group's shocks are unknown
     seen: Array  # time x unit: as in `Design`
     exposure: Array  # time x unit
+    doubts: Array  # doubt x time x unit
 
     @classmethod
     def of(
@@ -93,6 +94,7 @@ class UnitRows:
             design.group_of < 0,
             design.seen,
             design.exposure,
+            design.doubts,
         )
 
     def __getitem__(self, draws: slice) -> "UnitRows":
@@ -102,6 +104,11 @@ class UnitRows:
     @cached_property
     def linked(self) -> Array:
         return self.observed & np.pad(self.observed[:-1], ((1, 0), (0, 0)))
+
+    @cached_property
+    def _shared(self) -> Array:
+        """The part of the noise's exponent that no unit's own scale is in."""
+        return self.over_time[..., None] + doubted(self.draws, self.doubts)
 
     @cached_property
     def _nodes(self) -> Array:
@@ -120,7 +127,7 @@ class UnitRows:
 
         draws, (runs, _, units) = self.draws, log_scale.shape
         rho, power = draws.autocorrelation[:, None, None], draws.level_power[:, None, None]
-        over_time, shape = self.over_time[..., None], (runs, *self.observed.shape)
+        over_time, shape = self._shared, (runs, *self.observed.shape)
         scale = self.equation.noise.scale_at(over_time, log_scale, power, self.recent)
         carry, gain = rho * self.linked * np.ones(shape), row_gain(self, rho)
         if log_scale.shape[1] > 1:
@@ -158,9 +165,7 @@ class UnitRows:
         if grouped or self.sds.any() or draws.reading_scale.any() or log_scale.shape[1] > 1:
             return self.filter(log_scale)[1:4]
         rho, power = draws.autocorrelation[:, None, None], draws.level_power[:, None, None]
-        scale = self.equation.noise.scale_at(
-            self.over_time[..., None], log_scale, power, self.recent
-        )
+        scale = self.equation.noise.scale_at(self._shared, log_scale, power, self.recent)
         centre = rho * self.linked * scale * np.roll(self.residual / scale, 1, axis=1)
         return (
             centre,

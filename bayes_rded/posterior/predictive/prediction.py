@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from bayes_rded.data.files.table import is_frame
 from bayes_rded.data.gaps import fill_gaps
 from bayes_rded.data.matching import matched
 from bayes_rded.data.new_rows import read_like
-from bayes_rded.data.panel import Panel
+from bayes_rded.data.panel import Panel, offsets_at
 from bayes_rded.data.phrases import quoted
 from bayes_rded.errors import FitWarning, InputError
 from bayes_rded.model.design import Design
@@ -36,6 +37,8 @@ def predict(
     draws: int = 250,
 ) -> pd.DataFrame:
     """Predict each increment X(t+1) - X(t) or amount of the window from the unit's earlier rows.
+
+    After an uneven visit, the increment is the growth per step until the next one.
 
     The curves and the shocks that all units share at t are the fit's. The noise's innovations are
     symmetric, so `mean` and `median` nearly agree; where increments are skewed to the right, both
@@ -183,8 +186,8 @@ class _Target:
         doubts = () if fit.converged else (fit.verdict,)
         if panel is None:
             return cls(fit.design, fit.panel.units, fit.times, False, doubts)
-        panel = _as_fitted(fit, panel)
-        design = Design.build(fit.equation, Inputs(panel, fit.equation.family))
+        inputs = _as_fitted(fit, panel)
+        panel, design = inputs.panel, Design.build(fit.equation, inputs)
         notes = (*panel.notes, *fit.equation.lost_neighbours(panel.units))
         empty = np.array(panel.units)[~design.observed.any(axis=0)]
         if len(empty) == len(panel.units):
@@ -201,7 +204,7 @@ class _Target:
         return table
 
 
-def _as_fitted(fit: Posterior, panel: Panel | pd.DataFrame) -> Panel:
+def _as_fitted(fit: Posterior, panel: Panel | pd.DataFrame) -> Inputs:
     """The panel on the fit's grid, cut after the window and then filled, with notes on that."""
     known, window, lead = fit.panel, fit.equation.window, fit.equation.family.lead
     if is_frame(panel):
@@ -223,10 +226,14 @@ def _as_fitted(fit: Posterior, panel: Panel | pd.DataFrame) -> Panel:
         response=np.where(inside, panel.response.take(source, axis=-1, mode="clip"), np.nan),
         covariates=np.where(inside, panel.covariates.take(source, axis=-1, mode="clip"), np.nan),
         exposure=None if panel.exposure is None else panel.exposures(source),
+        offsets=offsets_at(panel, source) if known.grid.uneven else None,
         notes=notes,
     )
-    first = window.start - fit.equation.longest
-    return fill_gaps(panel, fit.gaps, first=first, last=last, donor=known.until(window[-1] + lead))
+    span: dict[str, Any] = {"first": window.start - fit.equation.longest, "last": last}
+    donor, straight = known.until(window[-1] + lead), fit.equation.older
+    filled = fill_gaps(panel, fit.gaps, **span, donor=donor, straight=straight)
+    given = None if straight else panel.select_units(filled.units)
+    return Inputs(filled, fit.equation.family, given, fit.equation.longest)
 
 
 def _nothing_to_predict(fit: Posterior) -> InputError:

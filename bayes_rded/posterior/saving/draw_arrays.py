@@ -23,6 +23,7 @@ WORKING = (
     "group_shock",
     "departure",
     "carried",
+    "doubt_power",
 )
 
 

@@ -56,7 +56,7 @@ class _Record(NamedTuple):
 
 
 _TERM, _SIZES = (
-    "name distributed selectable usual_share",
+    "name distributed selectable between usual_share",
     "amplitudes filters",
 )
 _LAGGED = f"{_TERM} still"
@@ -70,6 +70,7 @@ _KINDS = {
     "curved driver": _Record(terms.CurvedDriver, _LAGGED, f"{_SIZES} centre knots heights seen"),
     "category driver": _Record(terms.CategoryDriver, _LAGGED, f"{_SIZES} centre codes shares"),
     "second delay": _Record(terms.SecondDelay, _LAGGED, f"{_SIZES} centre knots heights seen"),
+    "bend": _Record(terms.Bend, _LAGGED, f"{_SIZES} centre knots heights seen"),
     "neighbours": _Record(derived_terms.Neighbours, *_LINKED),
     "shared shock": _Record(derived_terms.SharedShock, *_LINKED),
     "modifier": _Record(
@@ -84,7 +85,7 @@ _KINDS = {
     "factor": _Record(unit_parts.Factor, f"{_PART} number", _MUNDLAK),
 }
 _DELAY = _Record(
-    LagPrior, "further", "lags delay_prior spreads roots covariances gains growth_prior"
+    LagPrior, "further carried_on", "lags delay_prior spreads roots covariances gains growth_prior"
 )
 _BASIS = _Record(TimeBasis, "smooth", "shapes movements shape_prior values covariances projection")
 _SELECTION = _Record(Sparsity, "first_included", "amplitudes level_prior weights")
@@ -103,12 +104,12 @@ _MODEL = _Record(
     ModelSpec,
     "own_past drivers history max_lag own_lag smooth basis_size lag_basis_size sparsity "
     "prior_inclusion prior_scale spread rebound steady quiet_centre second_delay nonlinear "
-    "shared modifier neighbours free_surface clustered",
+    "shared between modifier neighbours free_surface clustered",
 )
 _PANEL = _Record(
     Panel,
     "units covariate_names unit_name time_name response_name notes accumulated response_kind "
-    "cumulative logged group_name groups",
+    "cumulative logged group_name groups between",
 )
 SAMPLING = _Record(Sampling, "engine draws tune chains seed")
 
@@ -147,7 +148,13 @@ def dump_panel(panel: Panel) -> Saved:
     }
 
 
-def load_panel(saved: Saved, response: Array, covariates: Array, exposure: Array | None) -> Panel:
+def load_panel(
+    saved: Saved,
+    response: Array,
+    covariates: Array,
+    exposure: Array | None,
+    offsets: Array | None = None,
+) -> Panel:
     return _PANEL.load(
         saved,
         grid=TimeGrid.from_dict(saved["grid"]),
@@ -155,6 +162,7 @@ def load_panel(saved: Saved, response: Array, covariates: Array, exposure: Array
         response=response,
         covariates=covariates,
         exposure=exposure,
+        offsets=offsets,
         exposure_name=saved["exposure_name"],
         drop_backlogs=saved["drop_backlogs"],
         keep_backlogs=saved["keep_backlogs"],

@@ -27,6 +27,7 @@ from bayes_rded.posterior.sentences.robustness import COLUMNS
 from bayes_rded.version import __version__
 
 FILE_NAME = "posterior.nc"
+_OPTIONAL = ("exposure", "offsets")  # arrays of a panel
 _GROUP, _CLUSTERED = "bayes_rded", "bayes_rded_clustered"
 
 
@@ -54,8 +55,9 @@ def save(fit: Posterior, path: str | PathLike[str], *, overwrite: bool = True) -
     }
     if len(fit.panel.covariates):
         arrays["covariates"] = (("covariate", "unit", "position"), fit.panel.covariates)
-    if fit.panel.exposure is not None:
-        arrays["exposure"] = (("unit", "position"), fit.panel.exposure)
+    for name in _OPTIONAL:
+        if (values := getattr(fit.panel, name)) is not None:
+            arrays[name] = (("unit", "position"), values)
     description = {
         "model": schema.dump_model(fit.model),
         "panel": schema.dump_panel(fit.panel),
@@ -153,14 +155,14 @@ def _restore(tree: xr.DataTree, model_kind: type[ModelSpec]) -> Posterior:
     saved = json.loads(text)
     response = own["response"].to_numpy()
     covariates = own["covariates"].to_numpy() if "covariates" in own else response[None][:0]
-    exposure = own["exposure"].to_numpy() if "exposure" in own else None
+    optional = [own[name].to_numpy() if name in own else None for name in _OPTIONAL]
     migrate(saved, int(tree.attrs["bayes_rded_format"]))
     equation = schema.load_equation(saved["equation"])
     stats = tree["sample_stats"].data_vars if "sample_stats" in tree else {}
     other = tree[_CLUSTERED].to_dataset() if _CLUSTERED in tree else None
     return Posterior(
         model=schema.load_model(saved["model"], model_kind),
-        panel=schema.load_panel(saved["panel"], response, covariates, exposure),
+        panel=schema.load_panel(saved["panel"], response, covariates, *optional),
         gaps=saved["gaps"],
         equation=equation,
         draws=draws_from(equation, len(response), tree["posterior"].to_dataset(), own),

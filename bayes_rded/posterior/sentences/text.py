@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.data.phrases import count
-from bayes_rded.model.terms import Driver
+from bayes_rded.model.terms import Bend, Driver
 from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.older_fits import has_rebound, outdated
 from bayes_rded.posterior.result import Posterior, failures, second_opinions, wrong_kind
 from bayes_rded.posterior.sentences.absences import absences
 from bayes_rded.posterior.sentences.dependence import delays_by_side
+from bayes_rded.posterior.sentences.growth import arms, bend
 from bayes_rded.posterior.sentences.robustness import under_other_models
 from bayes_rded.posterior.sentences.sizes import percent_reading, units_differ
 from bayes_rded.posterior.sentences.words import Words
@@ -61,13 +62,15 @@ def _qualifications(fit: Posterior, drivers: pd.DataFrame) -> list[str]:
     lines = []
     for _, row in drivers[drivers["probability"] >= 0.5].iterrows():
         name = row["covariate"]
+        term = effects_of(fit.equation)[name].term
         if sentences := [
+            *(arms(fit, term, row) if term.between else []),
             *units_differ(fit, row),
             *delays_by_side(fit, name),
             *under_other_models(fit, name),
         ]:
             lines.append(f"{name}: {' '.join(sentences)}")
-    return [*lines, *absences(fit, drivers)]
+    return [*lines, *bend(fit), *absences(fit, drivers)]
 
 
 def _notes(fit: Posterior) -> list[str]:
@@ -109,13 +112,13 @@ def _heading(fit: Posterior) -> str:
     window = fit.equation.window
     first, last = fit.panel.grid.labels([window[0], window[-1]])
     draws = f"{count(fit.sampling.chains, 'chain')} of {fit.sampling.draws:,} draws"
+    lags = f"Lags of up to {count(fit.model.max_lag, fit.panel.grid.step_name)}"
     if fit.sampling.engine == "laplace":
         draws = f"{fit.draws.log_scale.size:,} draws"
     return (
         f"{count(len(fit.panel.units), 'unit')}, {len(window)} times from {first} to {last}; "
         f"{draws}. "
-        f"Lags of up to {count(fit.model.max_lag, fit.panel.grid.step_name)}; history of "
-        f"{fit.model.history}."
+        f"{lags if fit.model.max_lag else 'No lags'}; history of {fit.model.history}."
     )
 
 
@@ -131,7 +134,14 @@ def _equation(fit: Posterior, drivers: pd.DataFrame) -> str:
     terms = ["alpha(t)"]
     for name in (name for name in labels if name in by_name):
         effect, term = by_name[name], by_name[name].term
-        if term.distributed:
+        if term.between or (name == panel.response_name and fit.equation.of_kind(Bend)):
+            lag = term.lags[0]
+            value = labels[name] + ("" if term.between else f"(t - {lag})" if lag else "(t)")
+            linear = term.between and term.width == 1
+            terms.append(f"beta(t) * {value}" if linear else f"f({value}, t)")
+            if term.between or len(effect.lags) == 1:
+                continue
+        if term.distributed and len(effect.lags) > 1:
             first, last = effect.lags[[0, -1]]
             terms.append(f"sum over s = {first}..{last} of gamma(s,t) * {labels[name]}(t - s)")
             continue
@@ -165,8 +175,8 @@ def _driver_table(fit: Posterior, drivers: pd.DataFrame) -> tuple[pd.DataFrame, 
             {
                 "driver": row.covariate + " (!)" * bool(failures(fit, row.covariate)),
                 "inclusion": "forced" if row.covariate in forced else f"{row.probability:.2f}",
-                "lag": f"spread, mean {row.mean_delay:.1f}" if spread else str(row.lag),
-                "P(lag)": "" if spread else f"{row.lag_probability:.2f}",
+                "lag": "" if fixed else f"spread, mean {row.mean_delay:.1f}" if spread else row.lag,
+                "P(lag)": "" if spread or fixed else f"{row.lag_probability:.2f}",
                 "effect": f"{row.mean:.3g}",
                 "90% band": band(row.lower, row.upper),
                 **ratio(row),
@@ -178,6 +188,7 @@ def _driver_table(fit: Posterior, drivers: pd.DataFrame) -> tuple[pd.DataFrame, 
                 "its band": band(row.long_run_lower, row.long_run_upper),
             }
             for row in shown.itertuples()
+            for fixed in [row.covariate in fit.model.between]
             for spread in [pd.isna(row.lag) or row.spread_probability > 0.5]
         ]
     )

@@ -8,7 +8,7 @@ import pandas as pd
 from bayes_rded.arrays import Array
 from bayes_rded.model.design import Design
 from bayes_rded.model.parameters import Parameters
-from bayes_rded.model.terms import Lagged
+from bayes_rded.model.terms import Bend, Lagged
 from bayes_rded.model.validation import check_whole
 from bayes_rded.posterior.bands import summarise
 from bayes_rded.posterior.effects import Effect, effects_of, shared_parts
@@ -73,7 +73,8 @@ def contributions(
 def _added(design: Design, effect: Effect, draws: Parameters) -> Array:
     """draw x time x unit."""
     equation, total = design.equation, np.zeros((len(draws), *design.growth.shape))
-    for index in effect.indices:
+    bends = [] if effect.is_driver else equation.of_kind(Bend)
+    for index in (*effect.indices, *bends):
         term = equation.of_kind(Lagged)[index]
         raw = design.series[index] + term.centre_series(equation.window)
         for number in np.flatnonzero(draws.amplitude[:, index] >= 0):
@@ -82,5 +83,5 @@ def _added(design: Design, effect: Effect, draws: Parameters) -> Array:
             if index in equation.varying:
                 [shape] = term.delay.rows(draw.option[[index]], draw.carried)[:, :1]
                 own = draw.unit_effect[index - equation.varying[0]]
-                total[number] += term.at(raw, shape)[:, 0] * own
+                total[number] += design.at(index, shape, raw)[:, 0] * own
     return equation.growth_scale * total

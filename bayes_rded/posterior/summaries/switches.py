@@ -40,7 +40,11 @@ class Switch:
 def switch_of(fit: Posterior, name: str) -> Switch | None:
     """None unless the covariate is a switch, with a straight effect."""
     panel, window = fit.panel, fit.equation.window
-    if name not in panel.covariate_names or name in {*panel.levels, *fit.model.nonlinear}:
+    if name not in panel.covariate_names or name in {
+        *panel.levels,
+        *fit.model.nonlinear,
+        *fit.model.between,
+    }:
         return None
     number = panel.covariate_names.index(name)
     if not is_switch(panel.covariates[number]):

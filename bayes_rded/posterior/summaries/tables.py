@@ -11,10 +11,10 @@ import xarray as xr
 from bayes_rded.arrays import Array
 from bayes_rded.errors import InputError, suggest
 from bayes_rded.model.parameters import UNKNOWNS
-from bayes_rded.model.terms import Driver
+from bayes_rded.model.terms import Bend, Driver
 from bayes_rded.model.validation import check_between
 from bayes_rded.posterior.bands import BAND_DRAWS, summarise
-from bayes_rded.posterior.effects import dispersion, effects_of, shared_parts
+from bayes_rded.posterior.effects import Effect, dispersion, effects_of, shared_parts
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.posterior.summaries.delays import delay_profile, lag_probabilities
 from bayes_rded.posterior.summaries.long_run import long_run
@@ -311,6 +311,7 @@ def shapes(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
     """Each nonlinear term at each value less that at the driver's median, averaged over time.
 
     A text covariate has a row for each level, less its commonest. The term is summed over lags.
+    A nonlinear response has its whole own past, at a value that has lasted.
 
     Parameters
     ----------
@@ -333,6 +334,11 @@ def shapes(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
         if labels:
             bands = summarise(by_name[term.name].shape(draws, values), level)
             parts.append(pd.DataFrame({"term": term.name, "value": labels, **bands}))
+    for index, bend in fit.equation.of_kind(Bend).items():
+        values, labels = bend.telling_values(fit.panel)
+        straight = np.outer(fit.equation.own_weights(draws).sum(axis=1), values - bend.seen[1])
+        bands = summarise(straight + Effect(fit.equation, [index]).shape(draws, values), level)
+        parts.append(pd.DataFrame({"term": bend.name, "value": labels, **bands}))
     return joined(fit, parts, ["term", "value", "mean", "lower", "upper"])
 
 
