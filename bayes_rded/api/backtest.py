@@ -85,7 +85,7 @@ def backtest(
     said = tuple(f"From {', '.join(dict.fromkeys(at))}: {note}" for note, at in notes.items())
     for note in said:
         warnings.warn(note, FitWarning, stacklevel=2)
-    return Backtest(pd.concat(tables, ignore_index=True), level, said)
+    return Backtest(pd.concat(tables, ignore_index=True), level, said, family_of(panel).bounded)
 
 
 def _from_origin(

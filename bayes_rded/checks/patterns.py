@@ -25,9 +25,10 @@ def pattern_checks(subject: Subject) -> Iterator[Outcome]:
         scores.append(design.likelihood(draw, residual, scale).normal_scores(subject.rng))
         errors.append(residual / scale if design.equation.family.additive else scores[-1])
     yield _kind(subject)
-    if not design.equation.error_model.baseline:
+    several = len(subject.panel.units) > 1
+    if several and not design.equation.error_model.baseline:
         yield _differences(subject, errors, design.observed)
-    for check in (_correlation, _rhythm):
+    for check in (_correlation, _rhythm) if several else (_rhythm,):
         yield check(subject, np.array(scores), 1.0 * design.observed)
 
 
@@ -121,7 +122,7 @@ def _rhythm(subject: Subject, scores: Array, observed: Array) -> Outcome:
         return Outcome("rhythm", "", True, "The errors have no rhythm.")
     _, period, size = max(found)
     remedy = f"Try --period {period} (periods=[{period}])"
-    if not subject.fit.model.drift.rhythm:
+    if units > 1 and not subject.fit.model.drift.rhythm:
         remedy = f"{TRY_DEFAULT} with --period {period} (periods=[{period}])"
     elif any(getattr(term, "period", 0) == period for term in subject.fit.equation.terms):
         remedy = (

@@ -29,7 +29,11 @@ def add_panel_arguments(parser: argparse.ArgumentParser, *, meanings: bool = Tru
         help="CSV, Excel or Parquet, with a row for each unit and time, or a column for each time",
     )
     add = parser.add_argument_group("columns").add_argument
-    add("--unit", required=True, metavar="COL", help="what is followed: store, or region,store")
+    add(
+        "--unit",
+        metavar="COL",
+        help="what is followed: store, or region,store (default: one series)",
+    )
     add("--time", required=True, metavar="COL", help="dates, evenly spaced numbers, or year,week")
     add("--response", required=True, metavar="COL", help="what is to be explained")
     add(
@@ -59,7 +63,7 @@ def add_panel_arguments(parser: argparse.ArgumentParser, *, meanings: bool = Tru
     if meanings:
         add(
             "--response-kind",
-            choices=("level", "amount", "count"),
+            choices=("level", "amount", "count", "binary"),
             default="level",
             help="explain a level's growth (default), an amount per step, or a count of events",
         )

@@ -6,11 +6,12 @@ import numpy as np
 
 from bayes_rded.arrays import Array
 
-RESPONSE_KINDS = ("level", "amount", "count")
+RESPONSE_KINDS = ("level", "amount", "count", "binary")
 APPEARANCES = {
     "total": "a running total, since it hardly ever falls",
     "level": "a level, since it moves steadily away from where it was",
     "amount": "an amount for each step, since it keeps returning to where it was",
+    "binary": "yes or no, since it is only ever 0 or 1",
     "either": "either a level or an amount that changes slowly",
 }
 _LEAST_CHANGES = 20
@@ -26,6 +27,8 @@ def appearance(values: Array, name: str) -> str:
     one. It is 1 / k for independent values, 1 for a random walk and k for a steady trend. The
     units' median is taken, so that one large unit does not decide.
     """
+    if np.array_equal(np.unique(values[np.isfinite(values)]), [0, 1]):
+        return "binary"
     changes = np.diff(values)
     moves = changes[np.abs(changes) > 0]
     if len(moves) < _LEAST_CHANGES:
@@ -47,6 +50,13 @@ def appearance(values: Array, name: str) -> str:
 def doubt_about_kind(looks: str, name: str, *, summed: bool, kind: str) -> str | None:
     """What to say if a column that `looks` so is read as a `kind`, perhaps as one `summed` up."""
     opening = f"{name!r} looks like {APPEARANCES[looks]}, but is read as"
+    if kind == "binary":
+        return None
+    if looks == "binary":
+        return (
+            f"{opening} {'an' if kind == 'amount' else 'a'} {kind}. For odds ratios, and forecasts "
+            'that are probabilities, use --response-kind binary (response_kind="binary").'
+        )
     if looks == "amount" and kind == "level":
         return (
             f"{opening} a level, so effects may get the wrong sign and delay. For sales, flows, "

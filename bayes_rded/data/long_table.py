@@ -11,6 +11,7 @@ from bayes_rded.data import odd_units, screening
 from bayes_rded.data.calendars import gathering, seasons
 from bayes_rded.data.calendars.grid import TimeGrid
 from bayes_rded.data.columns import blanks
+from bayes_rded.data.columns.answers import check_answers
 from bayes_rded.data.columns.categories import MOST_CATEGORIES
 from bayes_rded.data.columns.counts import filled_exposure
 from bayes_rded.data.columns.reader import ColumnReader, NotNumbers
@@ -31,6 +32,10 @@ _COPY = (
     "a copy of the response {!r} in another form, which would hide every driver (to keep it, "
     "name it in --covariates, or covariates=)"
 )
+_LOGGED_KINDS = {
+    "count": "A count's effects are on its log rate",
+    "binary": "A binary response's effects are on its log odds",
+}
 _ASKED_COPY = "A copy of the response would hide every driver, and there seems to be one"
 
 
@@ -67,9 +72,10 @@ def assemble(sources: Sources, request: Request) -> Assembly:
             f"--log (log=) names {name!r}, which is neither the response nor a covariate. Add it "
             "to --covariates (covariates=), or leave it out."
         )
-    if response in logged and request.response_kind == "count":
+    if response in logged and request.response_kind in _LOGGED_KINDS:
         raise InputError(
-            f"A count's effects are on its log rate already. Take {response!r} out of --log (log=)."
+            f"{_LOGGED_KINDS[request.response_kind]} already. Take {response!r} out of --log "
+            "(log=)."
         )
     names = [response, *filter(None, [exposure]), *candidates]
     told = _told(request, table, names, candidates)
@@ -78,13 +84,13 @@ def assemble(sources: Sources, request: Request) -> Assembly:
     outcome = reader.read_response(response)
     rows, grid = reader.rows, reader.grid
     shape = outcome.shape
-    sizes = None
-    if exposure is not None:
-        sizes, filling = filled_exposure(
-            reader.read(exposure, driver=False), outcome, exposure, rows.units, grid
-        )
+    sizes = None if exposure is None else reader.read(exposure, driver=False)
+    if request.response_kind == "binary":
+        check_answers(outcome, sizes, response, rows.units, grid)
+    if exposure is not None and sizes is not None:
+        sizes, filling = filled_exposure(sizes, outcome, exposure, rows.units, grid)
         table.notes += filling
-    screen = request.known is None and len(rows.units) > 1
+    screen, alone = request.known is None, len(rows.units) == 1
     check_ulimit(
         8 * (1 + len(candidates)) * outcome.size, ", or name fewer --covariates (covariates=)"
     )
@@ -108,7 +114,7 @@ def assemble(sources: Sources, request: Request) -> Assembly:
             kept[name] = columns[len(kept)]
             continue
         unasked = request.covariates is None and name not in modifying
-        if name in reader.categories and unasked and screening.is_fixed(values):
+        if name in reader.categories and unasked and screening.is_fixed(values) and not alone:
             left_out.setdefault(FIXED, []).append(name)
             continue
         unknown = name in {*told.fill, *told.every_fill}
@@ -117,7 +123,7 @@ def assemble(sources: Sources, request: Request) -> Assembly:
                 values,
                 columns[: len(kept)],
                 kept,
-                shared=name in {*shared, *modifying},
+                shared=alone or name in {*shared, *modifying},
                 due=None if unknown else ~np.isnan(outcome),
             )
         ):
@@ -142,7 +148,7 @@ def assemble(sources: Sources, request: Request) -> Assembly:
         ):
             reader.remarks.setdefault(doubt, []).append(name)
     for name in (name for name in kept if name not in categories and request.known is None):
-        if name != response or request.response_kind != "count":  # those may be backlogs
+        if name != response or request.response_kind not in _LOGGED_KINDS:
             notes += _wild_notes(kept[name], name, rows.units, grid)
     notes += [
         note for name in between if name not in categories for note in coded(kept[name], name)

@@ -30,7 +30,8 @@ def read_like(panel: Panel, source: Any, *, need_response: bool, **options: Any)
     """
     response = panel.response_name if need_response else None
     names = {"unit": panel.unit_name, "time": panel.time_name, "group": panel.group_name}
-    sources = open_tables(source, options, response=response, **names)
+    only = panel.units[0] if len(panel.units) == 1 else None
+    sources = open_tables(source, options, response=response, only=only, **names)
     if need_response:
         find_column(panel.response_name, sources.table.columns, "response")
     exposure = panel.exposure_name if need_response else None

@@ -77,7 +77,7 @@ class Panel:
         cls,
         frame: Any,
         *,
-        unit: Key,
+        unit: Key | None = None,
         time: Key,
         response: str,
         covariates: Sequence[str] | None = None,
@@ -239,7 +239,7 @@ class Panel:
 
     @classmethod
     def from_file(
-        cls, path: str | Path, *, unit: Key, time: Key, response: str, **options: Any
+        cls, path: str | Path, *, unit: Key | None = None, time: Key, response: str, **options: Any
     ) -> "Panel":
         """Read a table from a CSV, TSV, Excel, Parquet, Feather or Stata file.
 
@@ -270,7 +270,7 @@ class Panel:
         cls,
         data: "xr.Dataset | xr.DataArray",
         *,
-        unit: str,
+        unit: str | None = None,
         time: str,
         response: str,
         **options: Any,
@@ -302,6 +302,7 @@ class Panel:
         keys = [
             find_column(name, dict.fromkeys(names), role)
             for name, role in ((unit, "unit"), (time, "time"))
+            if name is not None
         ]
         axes = {axis for key in keys for axis in data[key].dims}
         data = data.squeeze([d for d, size in data.sizes.items() if size == 1 and d not in axes])
@@ -363,7 +364,7 @@ class Panel:
         ]
         named = list(dict.fromkeys(self.groups))
         groups = {"groups": f"{len(named):,} in {self.group_name}: {some(named)}"} if named else {}
-        kind = "a count" if self.response_kind == "count" else "an amount"
+        kind = {"count": "a count", "binary": "yes or no"}.get(self.response_kind, "an amount")
         reading = {
             "accumulated": self.accumulated,
             f"the running total of {kind}" if self.cumulative else kind: self.is_amount,
@@ -531,7 +532,7 @@ def open_tables(source: Any, options: dict[str, Any], **names: Any) -> Sources:
     return open_sources(source, **names, **layout)
 
 
-def assemble_file(path: str | Path, *, unit: Key, time: Key, **options: Any) -> Assembly:
+def assemble_file(path: str | Path, *, unit: Key | None, time: Key, **options: Any) -> Assembly:
     """What `Panel.from_file` reads, together with the rows that the file had."""
     names = {"response": options["response"], "group": options.get("group")}
     return assemble(

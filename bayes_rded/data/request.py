@@ -82,7 +82,12 @@ class Request:
                 'amount or count. Add --response-kind amount (response_kind="amount") or "count", '
                 "or leave it out."
             )
-        given = {"exposure": self.exposure is not None}
+        if self.response_kind == "binary" and self.sums_steps:
+            raise InputError(
+                "Answers of yes or no are not added up by --every or --cumulative. Give each "
+                "period's successes, with its trials in --exposure (exposure=)."
+            )
+        given = {"exposure": self.exposure is not None and self.response_kind != "binary"}
         given |= {"drop_backlogs": self.drop_backlogs, "keep_backlogs": self.keep_backlogs}
         for name in filter(given.get, given) if self.response_kind != "count" else ():
             raise InputError(

@@ -137,6 +137,8 @@ def widened(gram: Gram, draw: Parameters, options: dict[int, Array]) -> Gram:
         errors.append(judge.errors(others, noise.white(np.concatenate(steady, axis=2))))
         if functions.size:
             white = noise.white_curves(np.concatenate(moving, axis=2), functions)
+            if judge.by_blocks:  # or else noisy times would lose their weight in the mean effect
+                white = judge.apart_from(others, white, noise.white(np.dstack(moving)))
             errors.append(judge.errors(others, white))
     return gram.widened(np.concatenate(errors, axis=2))
 

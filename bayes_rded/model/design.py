@@ -256,6 +256,11 @@ class Design:
             mundlak=self.mundlak * kept[:, None, None],
         )
 
+    def before(self, time: int) -> "Design":
+        """Likewise without the rows from this time of the window on."""
+        kept = np.arange(len(self.growth))[:, None] < time
+        return replace(self, growth=self.growth * kept, observed=self.observed & kept)
+
     def of_units(self, units: Array) -> "Design":
         """The design of these units alone."""
         return replace(

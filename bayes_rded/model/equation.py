@@ -53,20 +53,28 @@ class Equation:
     groups: tuple[str, ...]
     run_in: int = 0  # the steps after a break that only supply lags
     idle: tuple[int, ...] = ()  # the window's times, counted from 0, in a break or a run-in
+    attendance: tuple[int, ...] = ()  # the rows at each time, unless all units have them
     units: tuple[str, ...] = ()  # those that the gains are of
     older: bool = False  # whether it was made before format 4, whose tables keep their rules
     plain: bool = False  # whether this is the noise model of the findings; it is never saved
     constant_drivers: bool = False  # only in a check's refit, so it is never saved
 
     def over_time(self, values: Array) -> Array:
-        """The mean over the first axis, the window's times, without the idle ones."""
-        return np.delete(values, list(self.idle), axis=0).mean(axis=0)
+        """The mean over the first axis, the window's times, by their `time_weights`."""
+        counted = self.time_weights > 0
+        return np.average(values[counted], axis=0, weights=self.time_weights[counted])
+
+    @cached_property
+    def time_weights(self) -> Array:
+        """A time counts as much as it has rows, and an idle one not at all."""
+        times = np.arange(len(self.window))
+        return np.array(self.attendance or np.ones(len(times))) * ~np.isin(times, self.idle)
 
     def averaging(self, index: int, options: Array) -> Array:
         """The basis's mean over the times at which a term moves, at these delays: ... x basis."""
         term, times = self.of_kind(Lagged)[index], np.array(self.window)
-        counted = ~np.isin(times - self.first, self.idle)
-        moving = counted & ~np.isin(times - term.lags[:, None], term.still)
+        counted = self.time_weights
+        moving = counted * ~np.isin(times - term.lags[:, None], term.still)
         weights = np.where(moving.any(axis=1, keepdims=True), moving, counted)
         means = weights @ self.basis.values / weights.sum(axis=1, keepdims=True)
         return means[term.delay.peaks[options] - term.lags[0]]

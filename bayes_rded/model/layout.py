@@ -15,6 +15,7 @@ from bayes_rded.model.design import Design
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.families import Family, family_of
 from bayes_rded.model.inputs import Inputs
+from bayes_rded.model.one_series import seasons
 from bayes_rded.model.parts.unit_parts import (
     LONG_WINDOW,
     Baseline,
@@ -67,7 +68,9 @@ def lay_out(model: ModelSpec, inputs: Inputs, window: range) -> Design:
         error_model=error_model,
         first=window.start,
         history=history,
-        growth_centre=float(np.average(np.nan_to_num(rows.outcomes), weights=weights)),
+        growth_centre=family.centre(
+            float(np.average(np.nan_to_num(rows.outcomes), weights=weights))
+        ),
         growth_scale=scale,
         recent_offset=offset,
         recent_centre=float(np.nanmean(np.log(trailing + offset))),
@@ -76,6 +79,7 @@ def lay_out(model: ModelSpec, inputs: Inputs, window: range) -> Design:
         parts=tuple(_unit_parts(error_model, cycles, window, family)),
         groups=tuple(sorted(set(panel.groups))) if error_model.group_shocks else (),
         run_in=run_in,
+        attendance=() if rows.observed.all() else tuple(rows.observed.sum(axis=0).tolist()),
         units=panel.units,
         idle=tuple(
             np.flatnonzero((since[times] < run_in) | (since[times + family.lead] < 0)).tolist()
@@ -104,7 +108,7 @@ def _terms(model: ModelSpec, rows: Modelled, scale: float) -> tuple[list[Term], 
     else:
         sparsity = spike_and_slab(slab, share, len(candidates))
     terms: list[Term] = [Cycle(name="intercept", amplitudes=wide, filters=np.ones((1, 1)))]
-    terms += [_cycle(period, wide) for period in _periods(model, rows.panel, rows.window)]
+    terms += [_cycle(period, wide) for period in _periods(model, rows)]
     terms += own_terms(model, rows, wide, scale)
     if rows.panel.response_name in model.nonlinear:
         terms.append(bend_term(rows, wide))
@@ -144,10 +148,13 @@ def _of_units(inputs: Inputs, drivers: list[str]) -> bool:
     return any((values != values[first[group_of]]).any() for values in map(inputs.column, drivers))
 
 
-def _periods(model: ModelSpec, panel: Panel, window: range) -> Sequence[float]:
-    week = _WEEKS.get(panel.grid.step_name, np.inf) if panel.grid.dated else np.inf
-    automatic = isinstance(model.periods, AutomaticPeriods) and len(window) >= 3 * week
-    return [week] if automatic else model.periods
+def _periods(model: ModelSpec, rows: Modelled) -> Sequence[float]:
+    if not isinstance(model.periods, AutomaticPeriods):
+        return model.periods
+    grid = rows.panel.grid
+    week = _WEEKS.get(grid.step_name, np.inf) if grid.dated else np.inf
+    weekly = [week] if len(rows.window) >= 3 * week else []
+    return weekly + (seasons(rows.panel, rows.outcomes[0]) if len(rows.outcomes) == 1 else [])
 
 
 def _unit_parts(

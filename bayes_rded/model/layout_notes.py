@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayes_rded.data.columns.answers import separates, unchanging
 from bayes_rded.data.kinds import is_switch
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import count, quoted
@@ -9,6 +10,7 @@ from bayes_rded.data.screening import odd_unit
 from bayes_rded.model.derived_terms import SharedShock
 from bayes_rded.model.design import Design
 from bayes_rded.model.inputs import Inputs
+from bayes_rded.model.terms import Driver
 
 _SPANS = " To use the growth across gaps too, give the length of a step with --step (step=)."
 
@@ -39,6 +41,8 @@ def _row_notes(inputs: Inputs, design: Design) -> list[str]:
             f"Filled {count(bridged, 'value')} of {panel.response_name!r} with what was to be "
             "expected, for use as history only."
         )
+    if equation.family.bounded:
+        notes += _answer_notes(inputs, design)
     if equation.scale_floor > 0.1:
         notes.append(
             f"{2 * equation.scale_floor:.0%} of the {rows} repeat the one before exactly, as "
@@ -46,6 +50,22 @@ def _row_notes(inputs: Inputs, design: Design) -> list[str]:
             'For numbers of events, use --response-kind count (response_kind="count").'
         )
     return notes
+
+
+def _answer_notes(inputs: Inputs, design: Design) -> list[str]:
+    name, window = inputs.panel.response_name, np.array(design.equation.window)
+    shares = np.where(design.observed.T, inputs.outcomes[:, window], np.nan)
+    sure = [
+        term.name
+        for term in design.equation.of_kind(Driver).values()
+        if term.columns == (term.name,)
+        and any(separates(inputs.column(term.name)[:, window - lag], shares) for lag in term.lags)
+    ]
+    note = (
+        f"{name!r} is told without fail by {quoted(sure)} (separation). The data then set no upper "
+        "limit on the effect, and its size rests on the prior."
+    )
+    return [*unchanging(shares, name), *([note] if sure else [])]
 
 
 def _shock_notes(design: Design) -> list[str]:

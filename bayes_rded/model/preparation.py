@@ -17,6 +17,7 @@ from bayes_rded.model.families import family_of
 from bayes_rded.model.inputs import Inputs, read_inputs
 from bayes_rded.model.layout import lay_out, needed_history, needed_run_in
 from bayes_rded.model.layout_notes import layout_notes
+from bayes_rded.model.one_series import for_one_series
 from bayes_rded.model.spec import Delay, ModelSpec
 from bayes_rded.model.terms import Driver
 from bayes_rded.model.window import (
@@ -28,8 +29,6 @@ from bayes_rded.model.window import (
     sized_to,
     with_defaults,
 )
-
-MIN_UNITS = 3
 
 
 def used_covariates(model: ModelSpec, panel: Panel) -> tuple[str, ...]:
@@ -95,6 +94,8 @@ def settled(model: Model, panel: Panel, start: object, end: object) -> Model:
     names = used_covariates(model, panel)
     if panel.between:
         model = replace(model, between=[*model.between, *panel.between])
+    if len(panel.units) == 1:
+        model = for_one_series(model, panel)
     room = room_for_lags(panel, start, end)
     moving = [
         name for name in names if not is_fixed(panel.covariates[panel.covariate_names.index(name)])
@@ -135,7 +136,7 @@ def prepare(
     if gaps == "fill":
         refuse_large_fills(panel, window.start - reach, window[-1])
     inputs = read_inputs(panel, family_of(panel), window, reach, gaps)
-    _check_units(len(inputs.panel.units), "")
+    _check_units(len(inputs.panel.units), model, "")
     design = lay_out(model, inputs, window)
     if left_out := _not_assessable(model, design):
         out = dict.fromkeys(left_out, Delay(kind="none"))
@@ -167,7 +168,9 @@ def _usable_units(model: ModelSpec, panel: Panel, window: range) -> Panel:
         f"Left out {count((~usable).sum(), 'unit')} with no row in the window that has "
         f"{history} steps of history before it: {quoted(units[~usable])}."
     )
-    _check_units(int(usable.sum()), f"{note} A smaller --history (history=) would keep more. ")
+    _check_units(
+        int(usable.sum()), model, f"{note} A smaller --history (history=) would keep more. "
+    )
     return replace(panel.select_units(units[usable]), notes=(*panel.notes, note))
 
 
@@ -225,9 +228,10 @@ def _lost_rows(model: ModelSpec, panel: Panel, window: range) -> list[str]:
     ]
 
 
-def _check_units(units: int, context: str) -> None:
-    if units < MIN_UNITS:
+def _check_units(units: int, model: ModelSpec, context: str) -> None:
+    """The model of one series is the only one that does not compare units."""
+    if units < 1 + (model.drift.baseline or model.drift.unit_scale):
         raise InputError(
-            f"{context}Too few units: {units}. Effects are learnt by comparing units, so a fit "
-            f"needs at least {MIN_UNITS}. Check that --unit names the right column, or add units."
+            f"{context}Too few units are left: {units}. Check that --unit (unit=) names the right "
+            "column, or give the rows of one unit alone, as a single series."
         )

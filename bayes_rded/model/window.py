@@ -31,6 +31,8 @@ def with_defaults(model: Model, panel: Panel | None, room: int, *, lagged: bool 
     max_lag, history = _USUAL.get(step, (ModelSpec.max_lag, ModelSpec.history))
     if panel is not None and (panel.grid.uneven or panel.response_name in model.nonlinear):
         max_lag, history = max_lag if lagged else 0, family_of(panel).first_lag
+    if panel is not None:
+        max_lag, history = family_of(panel).usual_lags(max_lag, history, room)
     least = max((delay.min_lag for delay in model.covariates.values()), default=0)
     chosen = {"max_lag": max(min(max_lag, room), least), "history": min(history, room)}
     return _chosen(model, chosen)

@@ -29,6 +29,7 @@ from bayes_rded.posterior.summaries.delays import (
     is_undone,
     option_probabilities,
 )
+from bayes_rded.posterior.summaries.switches import switch_of
 
 MOST_FINDINGS = 8
 _SURE, _MOST, _LIKELY, _UNLIKELY = 0.95, 0.9, 0.5, 0.2
@@ -87,7 +88,10 @@ def _forced(fit: Posterior, names: list[str]) -> list[str]:
         if not _is_linear(terms[name]):
             kind = "what is described below"
         elif len(clear):
-            more, response = words.more(clear.iloc[-1] > 0), words.name.removeprefix("the rate of ")
+            more, response = (
+                words.more(clear.iloc[-1] > 0),
+                words.name.removeprefix(f"the {words.ratio} of "),
+            )
             kind = f"an association with {more} of {response}"
         kinds.setdefault(kind, []).append(name)
     clauses = [
@@ -126,6 +130,8 @@ def findings(fit: Posterior) -> list[Finding]:
             shape = modified_sizes(fit, term) if isinstance(term, Modifier) else None
             told = [*(shape or _shape(fit, term, row)), *delay]
             headline, sentences = told[:3], told[3:]
+        if "points" in row and term.width == 1:
+            headline.insert(1, _points(fit, term, row))
         sentences += [] if term.between else _carrying(fit, term)
         sentences += _movement(row) if linear else []
         sentences += [*_course(fit, curves[term.name]), *_differences(fit, term)] if linear else []
@@ -133,6 +139,15 @@ def findings(fit: Posterior) -> list[Finding]:
         certainty = _certainty(term, row["probability"], doubted=_doubted(fit, term))
         found.append(Finding(term.name, certainty, headline, sentences, failures(fit, term.name)))
     return found
+
+
+def _points(fit: Posterior, term: Term, row: pd.Series) -> str:
+    size, lower, upper = (number(row[f"points{end}"]) for end in ("", "_lower", "_upper"))
+    per = "from off to on" if switch_of(fit, term.name) else "for each unit of a small rise"
+    return (
+        f"The odds ratio is {number(row['odds_ratio'])}, and the probability differs by {size} "
+        f"points {per} (90% range: {lower} to {upper})."
+    )
 
 
 def _doubted(fit: Posterior, term: Term) -> bool:

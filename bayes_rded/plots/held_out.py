@@ -50,8 +50,8 @@ def left_out(results: Mapping[str, CrossValidation], *, units: Names = None) -> 
         for model, rows in table.groupby("model", sort=False)
     }
     count = len(names) + len(wide)
-    columns = 3 if count <= 12 else 4 if count <= 28 else 6
-    figure, axes = style.panels(count, columns=columns, size=(3.2, 2.1))
+    columns = 1 if len(sizes) < 3 else 3 if count <= 12 else 4 if count <= 28 else 6
+    figure, axes = style.panels(count, columns=columns, size=(3.2 if columns > 1 else 8, 2.1))
     for ax, unit in zip(axes, names, strict=False):
         _draw_unit(ax, unit, wide)
     for ax, (model, rows), colour in zip(axes[len(names) :], wide.items(), COLOURS, strict=False):
@@ -69,6 +69,8 @@ def left_out(results: Mapping[str, CrossValidation], *, units: Names = None) -> 
         frameon=False,
     )
     title = f"Each unit, predicted by the fit without it: {table.attrs['outcome']}"
+    if any("block" in result.table for result in results.values()):
+        title = f"Each block of times, predicted by the fit before it: {table.attrs['outcome']}"
     note = (
         "Dots: observed. Lines and bands: the mean and its 90% band, one step ahead. Residuals are "
         f"observed minus predicted, with a curve for each of {len(curves):,} units. {shown}"

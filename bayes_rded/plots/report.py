@@ -29,7 +29,7 @@ from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior, second_opinions, wrong_kind
 from bayes_rded.posterior.sentences.absences import absence
 from bayes_rded.posterior.sentences.sizes import sd_of_unit_effects
-from bayes_rded.posterior.sentences.words import Words, number
+from bayes_rded.posterior.sentences.words import ONE_SERIES, Words, number
 from bayes_rded.posterior.summaries import tables
 from bayes_rded.posterior.summaries.delays import has_second_delay
 from bayes_rded.posterior.summaries.switches import switch_of
@@ -56,6 +56,7 @@ def write_report(fit: Posterior, path: str | Path) -> None:
     page = environment.get_template("report.html").render(
         fit=fit,
         version=__version__,
+        one_series=ONE_SERIES,
         response=panel.response_name,
         words=Words.of(fit),
         checks=checks_table(fit).to_dict("records"),

@@ -67,7 +67,7 @@ def _from_format_3(saved: Saved) -> None:
     panel = saved["panel"]
     panel["between"] = []
     panel["drop_backlogs"] = panel["response_kind"] == "count" and not panel["keep_backlogs"]
-    saved["equation"] |= {"older": True, "units": [], "logged": False}
+    saved["equation"] |= {"older": True, "attendance": [], "units": [], "logged": False}
     for term in saved["equation"]["terms"]:
         term |= {"delay_prior": term["lag_prior"], "roots": [], "covariances": [], "further": 0}
         term |= {"gains": [[1.0]], "growth_prior": [1.0], "still": [], "between": False}

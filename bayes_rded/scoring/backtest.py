@@ -10,7 +10,7 @@ from bayes_rded.arrays import Array
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import count
 from bayes_rded.errors import InputError
-from bayes_rded.model.families import Level
+from bayes_rded.model.families import Level, family_of
 
 MODEL, BASELINE = "model", "trailing mean"
 _TRAILING = 7  # the steps of growth that the baseline averages
@@ -22,7 +22,8 @@ class Backtest:
     """Forecasts from past origins, as `backtest` returns them.
 
     `forecasts` has the columns `method, origin, unit, step, time, observed, mean, median, lower,
-    upper, converged`. The methods are "model" and "trailing mean".
+    upper, converged`. The methods are "model" and "trailing mean". For a binary response they
+    hold `probabilities`, which are scored by their mean squared error, `brier`.
 
     Examples
     --------
@@ -33,6 +34,7 @@ class Backtest:
     forecasts: pd.DataFrame
     level: float
     warnings: tuple[str, ...]
+    probabilities: bool = False
 
     def scores(self, by: str | Iterable[str] = "step") -> pd.DataFrame:
         """Each method's scores on the rows that both forecast and that were then observed.
@@ -61,6 +63,11 @@ class Backtest:
             raise InputError(f'Scores go by "step", "origin" or "unit", not {by!r}.')
         rows = self.forecasts.dropna(subset=["observed", "lower", "upper"])
         rows = rows[rows.duplicated(["origin", "unit", "step"], keep=False)]
+        if self.probabilities:
+            rows = rows.assign(brier=(rows["observed"] - rows["mean"]) ** 2)
+            return rows.groupby([*keys, "method"], as_index=False).agg(
+                forecasts=("brier", "size"), brier=("brier", "mean"), converged=("converged", "all")
+            )
         observed, lower, upper = rows["observed"], rows["lower"], rows["upper"]
         miss = (observed - observed.clip(lower, upper)).abs()
         rows = rows.assign(
@@ -81,10 +88,10 @@ class Backtest:
     def __repr__(self) -> str:
         scores, origins = self.scores(), self.forecasts["origin"].nunique()
         last = self.forecasts["step"].max()
+        what = "probabilities" if self.probabilities else f"{100 * self.level:g}% bands"
         shown = scores[scores["step"].isin([1, (last + 1) // 2, last])]
-        return (
-            f"Backtest of {100 * self.level:g}% bands from {count(origins, 'origin')}\n"
-            + shown.to_string(index=False, float_format="{:.4g}".format)
+        return f"Backtest of {what} from {count(origins, 'origin')}\n" + shown.to_string(
+            index=False, float_format="{:.4g}".format
         )
 
 
@@ -118,7 +125,9 @@ def beside_baseline(
     table: pd.DataFrame, panel: Panel, position: int, level: float, converged: bool
 ) -> pd.DataFrame:
     """Both methods' forecasts from one origin, with what was then observed."""
-    response = panel.select_units(table["unit"].unique()).response
+    panel = panel.select_units(table["unit"].unique())
+    family = family_of(panel)
+    response = family.values(panel) if family.bounded else panel.response
     horizon = len(table) // len(response)
     later = np.pad(response, ((0, 0), (0, horizon)), constant_values=np.nan)
     keys = {

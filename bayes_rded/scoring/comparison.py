@@ -11,7 +11,7 @@ import pandas as pd
 from bayes_rded.errors import FitWarning, InputError
 from bayes_rded.posterior.arviz.versions import stacking_weights
 from bayes_rded.posterior.result import Posterior
-from bayes_rded.scoring.loo import CrossValidation, loo, standard_error
+from bayes_rded.scoring.loo import BLOCKS, CrossValidation, loo, standard_error
 from bayes_rded.scoring.scored_rows import ScoredRows, check_same_rows, mixes_scales
 
 
@@ -88,6 +88,8 @@ def check_comparable(models: Mapping[str, Posterior | CrossValidation]) -> None:
         splits[name] = []
         if isinstance(model, CrossValidation) and "fold" in model.table:
             splits[name] = model.table.sort_values("unit")["fold"].tolist()
+        if isinstance(model, CrossValidation) and "block" in model.table:
+            splits[name] = [] if len(model.table) == BLOCKS else [len(model.table)]
     check_same_rows(rows)
     (name, split), *others = splits.items()
     for other, other_split in others:
@@ -135,7 +137,11 @@ def _unlogged(result: CrossValidation) -> CrossValidation:
     rows, table, predictions = result._rows, result.table, result.predictions
     if rows.before is None:
         return result
-    jacobian = table["unit"].map(rows.log_jacobian())
+    each = rows.log_jacobian()
+    if "block" in table:
+        jacobian = table.apply(lambda row: each[row["start"] : row["end"]].sum().sum(), axis=1)
+    else:
+        jacobian = table["unit"].map(each.sum())
     labels = rows.grid.labels(rows.grid.locate(pd.Index(predictions["time"])))
     before = rows.before.unstack()[pd.MultiIndex.from_arrays([predictions["unit"], labels])]
     columns = ("observed", "mean", "lower", "upper")

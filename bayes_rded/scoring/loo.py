@@ -21,12 +21,13 @@ from bayes_rded.model.validation import check_switch, check_whole
 from bayes_rded.posterior.arviz import versions
 from bayes_rded.posterior.predictive.one_step import observed_rows
 from bayes_rded.posterior.result import Posterior
-from bayes_rded.scoring.refits import DRAWS, TUNE, Refits
+from bayes_rded.scoring.refits import DRAWS, TUNE, Refits, step_scores
 from bayes_rded.scoring.reweighting import Reweighted, reweighted
 from bayes_rded.scoring.scored_rows import ScoredRows
 
 _LEAST_DRAWS = 50  # fewer leave no tail to fit a Pareto distribution to
 _MOST_K = 0.7
+_FEWEST_UNITS, BLOCKS = 3, 5  # with fewer units, so many blocks of time are left out instead
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +36,7 @@ class CrossValidation:
 
     `table` has the columns `unit, elpd, pareto_k, refit, converged`, and `fold` after `kfold`;
     `group` and `fold` if groups were left out.
+    With one or two units, a row is a block of times instead: `block, start, end` replace `unit`.
     `converged` is false if the fit did not converge, or that unit's refit did not.
 
     `predictions` has the columns `unit, time, observed, mean, lower, upper`: each outcome with its
@@ -64,12 +66,9 @@ class CrossValidation:
 
     @property
     def scores(self) -> Array:
-        """The elpd of each unit, or of each group if those were left out, in order of name."""
-        return (
-            self.table.groupby("group" if "group" in self.table else "unit")["elpd"]
-            .sum()
-            .to_numpy()
-        )
+        """The elpd of each unit, group or block that was left out, in order of name."""
+        key = next(key for key in ("block", "group", "unit") if key in self.table)
+        return self.table.groupby(key)["elpd"].sum().to_numpy()
 
     @property
     def refits(self) -> int:
@@ -105,7 +104,7 @@ class CrossValidation:
         >>> int(fit.loo(refit=False).to_arviz().n_data_points)
         10
         """
-        elpd = self.table.sort_values("unit")["elpd"].to_numpy()
+        elpd = self.table.sort_values(self.table.columns[0])["elpd"].to_numpy()
         warning = bool(self.warnings)
         result = versions.with_scores(self._arviz, elpd, self.se, self.p_loo, warning=warning)
         result.good_k = _MOST_K
@@ -114,9 +113,10 @@ class CrossValidation:
     def _headline(self) -> str:
         how = f"{self.refits}-fold by unit" if "fold" in self.table else "Leave-one-unit-out"
         how = "Leave-one-group-out" if "group" in self.table else how
+        how = "Leave-future-out" if "block" in self.table else how
         return (
             f"{how}: elpd {self.elpd:.1f} (standard error {self.se:.1f}) over "
-            f"{count(len(self.table), 'unit')}, with {count(self.refits, 'refit')}."
+            f"{count(len(self.table), self.table.columns[0])}, with {count(self.refits, 'refit')}."
         )
 
     def __repr__(self) -> str:
@@ -152,6 +152,9 @@ def loo(
     A unit's score is the log density of all its rows given the other units. Coefficients and
     shocks are integrated out, and Pareto-smoothed importance sampling allows for the rest. Where
     Pareto k exceeds 0.7, the model is fitted again without the unit.
+
+    With one or two units, the window's second half is cut into five blocks instead. Each is
+    predicted one step ahead, by a fit to the rows before it.
 
     Parameters
     ----------
@@ -199,6 +202,10 @@ def loo(
         executor=executor,
         progress=progress,
     )
+    if len(fit.panel.units) < _FEWEST_UNITS and not groups:
+        if not refit:
+            raise InputError("Future blocks need refits: leave out --no-refit (refit=False).")
+        return _future_blocks(fit, BLOCKS, refits)
     table, first = _importance_sampling(fit, _scored_units(fit), refits)
     if groups:
         table["group"] = np.array(fit.panel.groups, dtype=object)[table.index]
@@ -226,6 +233,7 @@ def kfold(
     """Split the units into `folds` groups, and score each group in a refit without it.
 
     The split depends only on the units' names and `seed`, so different models get the same one.
+    With one or two units, the folds are future blocks, as in `loo`.
 
     Parameters
     ----------
@@ -244,8 +252,6 @@ def kfold(
     >>> fit.kfold(2, draws=10, tune=0, progress=False).refits
     2
     """
-    units = _scored_units(fit)
-    check_whole("folds (at most one for each unit)", folds, 2, len(units))
     refits = Refits(
         draws=draws,
         tune=tune,
@@ -255,6 +261,10 @@ def kfold(
         executor=executor,
         progress=progress,
     )
+    if len(fit.panel.units) < _FEWEST_UNITS:
+        return _future_blocks(fit, folds, refits)
+    units = _scored_units(fit)
+    check_whole("folds (at most one for each unit)", folds, 2, len(units))
     table, first = _importance_sampling(fit, units, refits)
     shuffled = np.random.default_rng(seed).permutation(table.sort_values("unit").index)
     table["fold"] = pd.Series(np.arange(len(units)) % folds, shuffled)
@@ -262,9 +272,54 @@ def kfold(
     return _completed(fit, table, first, groups, refits)
 
 
+def _future_blocks(fit: Posterior, number: int, refits: Refits) -> CrossValidation:
+    design, used = fit.design, np.flatnonzero(fit.design.observed.any(axis=1))
+    later = used[len(used) // 2 :]
+    check_whole("folds (at most one for each time in the second half)", number, 2, len(later))
+    blocks = np.array_split(later, number)
+    done, bands = replace(refits, future=True).run(fit, blocks), np.zeros((4, *design.growth.shape))
+    for times, refit in zip(blocks, done, strict=True):
+        bands[:, times] = refit.predictions[:, times]
+    labels = np.array(fit.panel.grid.labels(fit.equation.window), dtype=object)
+    table = pd.DataFrame(
+        {
+            "block": np.arange(number) + 1,
+            "start": [labels[times[0]] for times in blocks],
+            "end": [labels[times[-1]] for times in blocks],
+            "elpd": [refit.log_likelihood.sum() for refit in done],
+            "pareto_k": np.nan,
+            "refit": True,
+            "converged": [fit.converged and bool(refit.settled.all()) for refit in done],
+        }
+    )
+    doubts = [] if fit.converged else [fit.verdict]
+    if fit.converged and not table["converged"].all():
+        doubts.append(
+            f"The refits before {quoted(table['start'][~table['converged']])} did not converge."
+        )
+    for doubt in doubts:
+        warnings.warn(doubt, FitWarning, stacklevel=3)
+    rows = _predictions(fit, bands)
+    fitted = step_scores(design, fit.draws.pooled(2 * DRAWS))[later].sum()
+    return CrossValidation(
+        table,
+        rows[rows["time"] >= fit.times[later[0]]].reset_index(drop=True),
+        tuple(doubts),
+        float(fitted),
+        ScoredRows.of(fit),
+        versions.blank_result(table["block"].to_numpy()),
+    )
+
+
+def _predictions(fit: Posterior, bands: Array) -> pd.DataFrame:
+    columns = {"mean": bands[0], "lower": bands[2], "upper": bands[3]}
+    seen = {"observed": fit.design.outcomes()}
+    return observed_rows(fit.design, fit.panel.units, fit.times, seen | columns)
+
+
 def _scored_units(fit: Posterior) -> Array:
     units = np.flatnonzero(fit.design.observed.any(axis=0))
-    if len(units) < 3:
+    if len(units) < _FEWEST_UNITS:
         raise InputError(
             f"Leaving a unit out needs at least 3 units, and the fit has {len(units)}: effects are "
             "found by comparing those that remain. Use backtest to score it over time instead."
@@ -335,15 +390,9 @@ def _completed(
         )
     for doubt in doubts:
         warnings.warn(doubt, FitWarning, stacklevel=3)
-    columns = {
-        "observed": fit.design.outcomes(),
-        "mean": bands[0],
-        "lower": bands[2],
-        "upper": bands[3],
-    }
     return CrossValidation(
         table.reset_index(drop=True),
-        observed_rows(fit.design, fit.panel.units, fit.times, columns),
+        _predictions(fit, bands),
         tuple(doubts),
         float(first.fitted.sum()),
         ScoredRows.of(fit),

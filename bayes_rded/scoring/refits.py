@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 from tqdm import tqdm
 
 from bayes_rded.arrays import Array
@@ -28,7 +28,7 @@ from bayes_rded.outputs import write_json
 from bayes_rded.posterior.arviz.versions import bulk_rhat
 from bayes_rded.posterior.convergence.batch_means import Batches
 from bayes_rded.posterior.convergence.diagnostics import settled_sample
-from bayes_rded.posterior.predictive.new_unit import as_left_out, unit_log_likelihood
+from bayes_rded.posterior.predictive.new_unit import UnitRows, as_left_out, unit_log_likelihood
 from bayes_rded.posterior.predictive.one_step import one_step_bands
 from bayes_rded.posterior.result import Posterior, typical
 from bayes_rded.scoring.reweighting import LEVEL, Integral, spread
@@ -59,6 +59,7 @@ class Refits:
     executor: Executor | None
     progress: bool
     integral: Integral | None = None  # makes the refits brief, and each without one unit
+    future: bool = False  # whether a group is a block of times, foretold from the rows before it
 
     def __post_init__(self) -> None:
         check_whole("draws", self.draws, 10)
@@ -78,13 +79,14 @@ class Refits:
         done = {
             index: values
             for index, path in enumerate(paths)
-            if (values := _read(path, len(fit.times), len(groups[index]))) is not None
+            for units in [fit.panel.units if self.future else groups[index]]
+            if (values := _read(path, len(fit.times), len(units))) is not None
         }
         waiting = [index for index in range(len(groups)) if index not in done]
         tasks = [self._task(fit, groups[index]) for index in waiting]
         quiet = None if self.progress and waiting else True
         with tqdm(total=len(groups), initial=len(done), unit="refit", disable=quiet) as bar:
-            refit = _brief_refit if self.integral else _refit
+            refit = _earlier_refit if self.future else _brief_refit if self.integral else _refit
             finished = run_tasks(refit, tasks, cores=self.cores, executor=self.executor)
             for task, values in finished if tasks else ():
                 done[waiting[task]] = values
@@ -94,7 +96,7 @@ class Refits:
         return [done[index] for index in range(len(groups))]
 
     def _task(self, fit: Posterior, units: Array) -> tuple:
-        """The arguments of `_brief_refit`, or else of `_refit`."""
+        """The arguments of `_brief_refit`, or else of the other two."""
         seed = np.random.SeedSequence(self.seed, spawn_key=tuple(units.tolist())).generate_state(1)
         sampling = replace(
             fit.sampling, draws=self.draws, tune=self.tune, chains=CHAINS, seed=int(seed[0])
@@ -112,6 +114,7 @@ class Refits:
             int(self.tune),
             int(self.seed),
             bool(self.integral),
+            self.future,
         )
         names = [hashlib.sha256(repr((key, units.tolist())).encode()) for units in groups]
         return [Path(self.cache) / f"{name.hexdigest()[:24]}.json" for name in names]
@@ -123,6 +126,21 @@ def _refit(design: Design, grid: TimeGrid, units: Array, sampling: Sampling) -> 
     values = values.reshape(CHAINS, -1, len(units))
     settled = (bulk_rhat(values) <= _MOST_RHAT) & (not sample.doubts)
     return Refit(values, settled, _predictions(design, units, sample))
+
+
+def _earlier_refit(design: Design, grid: TimeGrid, times: Array, sampling: Sampling) -> Refit:
+    sample = settled_sample(design.before(times[0]), grid, sampling, Workers())
+    draws, units = sample.draws.pooled(2 * DRAWS), design.growth.shape[1]
+    scores = step_scores(design, draws)[times].sum(axis=0)
+    bands = one_step_bands(design, draws, LEVEL, new=False)
+    return Refit(scores[None, None], np.full(units, not sample.doubts), bands)
+
+
+def step_scores(design: Design, draws: Parameters) -> Array:
+    """Each row's log predictive density (time x unit), given the rows before it and the draws."""
+    rows = UnitRows.of(design, draws, new=False).filter(draws.unit_log_scale[:, None]).log_density
+    size = design.growth_scale if design.equation.family.additive else 1
+    return (logsumexp(rows, axis=0) - np.log(len(draws) * size)) * design.observed
 
 
 def _brief_refit(

@@ -55,9 +55,9 @@ class ScoredRows:
             return self
         return replace(self, increments=self.undone(self.increments, self.before), before=None)
 
-    def log_jacobian(self) -> pd.Series:
-        """What each unit's log density gains when its logarithms are undone."""
-        return -(self.increments + self.before).sum()
+    def log_jacobian(self) -> pd.DataFrame:
+        """What each row's log density gains when its logarithms are undone."""
+        return -(self.increments + self.before)
 
     def span(self) -> str:
         return f"{self.increments.index[0]} to {self.increments.index[-1]}"

@@ -22,6 +22,8 @@ _NAMES_VERSIONS = re.compile(
     r"as.?of|vintage|version|revis|release|issue|update|publi|snapshot|^(?:rev|ver)$", re.IGNORECASE
 )
 
+SERIES = "series"  # the column of units that a single series is given
+
 
 def called(latest: str | None, columns: Iterable[str]) -> list[str]:
     """The columns of versions. In a joined table, the table's title may follow the name."""
@@ -89,6 +91,8 @@ def refuse_duplicates(rows: Rows, table: Table, unit: str, time: str) -> None:
     remedy = "name a column that tells them apart with --unit (unit=)"
     if key := _telling_column(table, rows, slots, skip=(unit, time)):
         remedy = f'name them by two columns: --unit {key},{unit} (unit=["{key}", "{unit}"])'
+        if len(rows.units) == 1:
+            remedy = f'name them: --unit {key} (unit="{key}")'
     remedy = f"If they belong to different units, {remedy}."
     if key and measures.holds_measures(table, key):
         example = tidy(table.columns[key].iloc[rows.kept[0]])
@@ -100,8 +104,9 @@ def refuse_duplicates(rows: Rows, table: Table, unit: str, time: str) -> None:
         remedy = f'If the numbers start again, use --time {key},{time} (time=["{key}", "{time}"]).'
     elif not key and rows.grid.scale == "number" and rows.grid.values([len(rows.grid)])[0] < 368:
         remedy += " If the numbers start again each year, add the year."
+    which = f"{unit!r} and " if len(rows.units) > 1 else ""
     raise InputError(
-        f"Found {count(len(slots) - len(distinct), 'duplicate row')} for the same {unit!r} and "
+        f"Found {count(len(slots) - len(distinct), 'duplicate row')} for the same {which}"
         f"{time!r}: {'; '.join(rows.describe(row) for row in twice[:3])}. Keep one row for each, "
         f"or add --average (average=True) to take the mean of repeated readings. {remedy}"
     )

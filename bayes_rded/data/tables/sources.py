@@ -6,10 +6,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from bayes_rded.data.files.formats import read_table
 from bayes_rded.data.files.table import Table
 from bayes_rded.data.names import matches
 from bayes_rded.data.tables import keys, measures, wide
+from bayes_rded.data.tables.duplicates import SERIES
 from bayes_rded.data.tables.keys import Key
 from bayes_rded.errors import InputError
 
@@ -42,18 +45,22 @@ class Sources(NamedTuple):
 def open_sources(
     source: Any,
     *,
-    unit: Key,
+    unit: Key | None,
     time: Key,
     response: str | None,
+    only: str | None = None,
     group: str | None = None,
     join: Any = (),
     **layout: str | None,
 ) -> Sources:
     """`source` is a path or a frame, and `layout` the options of `read_table`.
 
-    Without a `response`, a wide table's values are named after its file.
+    Without a `response`, a wide table's values are named after its file. Without a `unit`, the
+    table is one series. So it is if it lacks that column, where the `only` unit is named.
     """
-    table = _open(source, [unit, time, *filter(None, [response])], layout)
+    table = _open(source, [*filter(None, [unit]), time, *filter(None, [response])], layout)
+    if unit is None or (only is not None and not keys.has_key(table, unit)):
+        unit = _one_series(table, unit, only or response or "series")
     variable = response or _title(source, "value")
     table, unit_name, time_name = _long(table, unit, time, variable, required=bool(response))
     main = Sources(table, unit_name, time_name, [])
@@ -78,6 +85,15 @@ def _open(source: Any, names: list[Key], layout: Mapping[str, str | None]) -> Ta
     if not isinstance(source, str | PathLike):
         return Table.from_frame(source)
     return read_table(Path(source), [keys.spelled(name) for name in names], **layout)
+
+
+def _one_series(table: Table, unit: Key | None, name: str) -> str:
+    """Add a column of units that has one name throughout."""
+    column = SERIES if unit is None else keys.spelled(unit)
+    while matches(column, table.columns):
+        column += " name"
+    table.columns[column] = pd.Series(name, next(iter(table.columns.values()), pd.Series()).index)
+    return column
 
 
 def _title(source: Any, otherwise: str) -> str:

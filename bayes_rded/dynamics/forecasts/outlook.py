@@ -11,6 +11,7 @@ from bayes_rded.dynamics.forecasts.origin import FURTHEST, Data, find_origin
 from bayes_rded.dynamics.forecasts.paths import EXPLOSIVE, simulate_paths
 from bayes_rded.dynamics.forecasts.scenarios import Scenario, make_plan
 from bayes_rded.dynamics.forecasts.totals import Totals
+from bayes_rded.errors import InputError
 from bayes_rded.model.validation import check_whole
 from bayes_rded.posterior.result import Posterior
 
@@ -34,6 +35,8 @@ class Outlook:
     ) -> None:
         check_request(horizon, draws, seed)
         self.fit, self.horizon, self.draws, self.seed = fit, horizon, draws, choose_seed(fit, seed)
+        if totals is not None and fit.equation.family.bounded:
+            raise InputError("Probabilities have no totals. Leave out --totals (totals=).")
         self.origin = origin = find_origin(fit, horizon, data, time)
         self.units, self.period = np.array(origin.panel.units, dtype=object), totals
         self._plans = [make_plan(scenario, origin, horizon) for scenario in scenarios]

@@ -152,11 +152,11 @@ class _Simulator:
                 np.zeros(cohort.future.noise.shape, bool),
             )
             largest = np.fmax.reduce(np.abs(family.seen(panel)), axis=1, initial=least)
-            for plan, values in zip(plans, outcomes, strict=True):
+            for plan, (values, predictors) in zip(plans, outcomes, strict=True):
                 exposure = self._exposure(cohort, plan)
                 grown = np.maximum(exposure / origin.exposure[cohort.units, cohort.start], 1)
                 with np.errstate(all="ignore"):
-                    values = family.as_observed(values, exposure)
+                    values = family.forecast(values, predictors, exposure)
                     explosive |= ~(np.abs(values) <= EXPLOSIVE * largest * grown).all(axis=1)
                     if family.lead:  # from the last visit itself
                         values[:, 0] *= 1 - offsets_at(panel, [cohort.start])[:, 0]
@@ -170,8 +170,10 @@ class _Simulator:
         ]
         return np.vstack([known.T, plan.exposure(self.origin, cohort.units)])
 
-    def _outcomes(self, cohorts: list[_Cohort], plan: Plan, outside: set[str]) -> list[Array]:
-        """Each cohort's, from its own start. Until then it keeps to what was seen of it."""
+    def _outcomes(
+        self, cohorts: list[_Cohort], plan: Plan, outside: set[str]
+    ) -> list[tuple[Array, Array]]:
+        """Each cohort's and their predictors, from its own start. Until then it is as seen."""
         family, ahead = self.equation.family, max((c.ahead for c in cohorts), key=len)
         waits = [len(ahead) - len(cohort.ahead) for cohort in cohorts]
         ends = np.cumsum([0, *(len(cohort.units) for cohort in cohorts)])
@@ -183,10 +185,12 @@ class _Simulator:
             forcing[:, wait:, place] = self._forcing(cohort, plan, outside)
         feedbacks = list(self._feedbacks(cohorts, plan, state))
         sizes = [self._exposure(cohort, plan) for cohort in cohorts]
+        predictors = np.empty_like(forcing)
 
         def finish(step: int, outcome: Array, states: Array) -> Array:
             for each in feedbacks:
                 each.add_to(outcome, ahead[step], states)
+            predictors[:, step] = outcome
             for cohort, wait, place, size in zip(cohorts, waits, places, sizes, strict=True):
                 if step < wait:
                     before, after = state[ahead[step] : ahead[step] + 2, place]
@@ -202,7 +206,8 @@ class _Simulator:
             reader(self.design, state),
         )
         outcomes = step_forward(family, opening, weights, forcing, finish, read)
-        return [outcomes[:, wait:, place] for wait, place in zip(waits, places, strict=True)]
+        own = [np.s_[:, wait:, place] for wait, place in zip(waits, places, strict=True)]
+        return [(outcomes[each], predictors[each]) for each in own]
 
     def _forcing(self, cohort: _Cohort, plan: Plan, outside: set[str]) -> Array:
         """All that does not depend on the path. Drivers that extrapolate are added to `outside`."""

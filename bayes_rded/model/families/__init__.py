@@ -2,10 +2,13 @@
 
 from bayes_rded.data.panel import Panel
 from bayes_rded.model.families.base import Family
+from bayes_rded.model.families.binary import Binary
 from bayes_rded.model.families.continuous import Amount, Level, Total
 from bayes_rded.model.families.counts import Count
 
-FAMILIES: dict[str, type[Family]] = {each.kind: each for each in (Level, Total, Amount, Count)}
+FAMILIES: dict[str, type[Family]] = {
+    each.kind: each for each in (Level, Total, Amount, Count, Binary)
+}
 
 
 def family_of(panel: Panel) -> Family:

@@ -33,6 +33,7 @@ class Family(ABC):
     compounds: ClassVar[bool] = False  # whether the own past makes a trend into growth
     headroom: ClassVar[float] = np.inf  # by which a path's states may exceed all that were seen
     dispersed: ClassVar[bool] = False  # whether the noise's scale is reported as a dispersion
+    bounded: ClassVar[bool] = False  # whether the outcome is a share, forecast as a probability
     least_step: ClassVar[float] = 0.0  # that a path is judged by; by default the outcome's scale
 
     outcome_name: ClassVar[str] = "amount"
@@ -76,6 +77,14 @@ class Family(ABC):
     def origin_notes(self, past: Panel, since: Array) -> list[str]:
         """On doubtful values that a forecast reads: those after each unit's position `since`."""
         return []
+
+    def usual_lags(self, max_lag: int, history: int, room: int) -> tuple[int, int]:
+        """The defaults, given those of the panel's step and the `room` that it has for them."""
+        return max_lag, history
+
+    def centre(self, mean: float) -> float:
+        """The linear predictor that goes with the outcomes' `mean`."""
+        return mean
 
     def scaling(self, roughness: float, tied: float) -> tuple[float, float]:
         """The outcome's scale, and the noise's floor as a share of it.
@@ -135,6 +144,10 @@ class Family(ABC):
     @abstractmethod
     def shift(self, seen: Array, predictor: Array, exposure: Array) -> tuple[Array, float]:
         """What each draw's predictor (draw x unit) lacks in all units alike, and its variance."""
+
+    def forecast(self, outcomes: Array, predictors: Array, exposure: Array) -> Array:
+        """What is shown of some paths."""
+        return self.as_observed(outcomes, exposure)
 
     def as_observed(self, outcomes: Array, exposure: Array) -> Array:
         return outcomes

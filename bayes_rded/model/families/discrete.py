@@ -28,7 +28,7 @@ class Form(NamedTuple):
 
 class Discrete(Family):
     additive = False
-    lacks = ("autocorrelation", "student_t", "reading_error")
+    lacks: ClassVar[tuple[str, ...]] = ("autocorrelation", "student_t", "reading_error")
     scale: ClassVar[float]  # of the predictor, whose roughness would be mostly that of counting
 
     def scaling(self, roughness: float, tied: float) -> tuple[float, float]:

@@ -36,6 +36,13 @@ def psis_loo(log_likelihood: Array, units: Array) -> Any:
         return import_arviz().loo(container, pointwise=True, reff=1.0)
 
 
+def blank_result(names: Array) -> Any:
+    """One that `with_scores` can fill, where no importance sampling was done."""
+    result = psis_loo(np.random.default_rng(0).normal(size=(100, len(names))), names)
+    result.pareto_k.values[:] = np.nan
+    return result
+
+
 def pointwise(result: Any) -> xr.DataArray:
     return result.loo_i if _before_version_1() else result.elpd_i
 

@@ -186,6 +186,7 @@ def dump_equation(equation: Equation) -> Saved:
         "logged": equation.family.logged,
         "run_in": equation.run_in,
         "idle": equation.idle,
+        "attendance": equation.attendance,
     }
 
 
@@ -205,4 +206,5 @@ def load_equation(saved: Saved) -> Equation:
         family=family,
         run_in=saved["run_in"],
         idle=tuple(saved["idle"]),
+        attendance=tuple(saved["attendance"]),
     )

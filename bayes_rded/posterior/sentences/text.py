@@ -16,7 +16,7 @@ from bayes_rded.posterior.sentences.dependence import delays_by_side
 from bayes_rded.posterior.sentences.growth import arms, bend
 from bayes_rded.posterior.sentences.robustness import under_other_models
 from bayes_rded.posterior.sentences.sizes import percent_reading, units_differ
-from bayes_rded.posterior.sentences.words import Words
+from bayes_rded.posterior.sentences.words import ONE_SERIES, Words
 from bayes_rded.posterior.summaries import tables
 from bayes_rded.posterior.summaries.delays import (
     has_second_delay,
@@ -28,6 +28,7 @@ from bayes_rded.posterior.summaries.delays import (
 
 _SHOWN = 0.1  # less probable drivers are only counted
 _MOST_FAILURES = 8
+_POINTS = "Points are the change in probability, in percentage points, on average over the rows."
 
 
 def as_text(fit: Posterior) -> str:
@@ -101,7 +102,9 @@ def _reading(fit: Posterior, drivers: pd.DataFrame) -> list[str]:
     return [
         f"Effects are associations: {Words.of(fit).size} for each unit of the driver, averaged "
         "over time. Varies is the probability that it changes.",
+        *([ONE_SERIES] if len(fit.panel.units) == 1 else []),
         *percent_reading(fit, shown),
+        *([_POINTS] if fit.equation.family.bounded else []),
         *(meaning for meaning, names in meanings.items() if names),
         *drivers.attrs["warnings"],
         *([Words.of(fit).long_run(drivers)] if drivers["long_run"].notna().any() else []),
@@ -162,10 +165,12 @@ def _driver_table(fit: Posterior, drivers: pd.DataFrame) -> tuple[pd.DataFrame, 
         return "" if pd.isna(lower) else " to ".join(ends)
 
     def ratio(row: Any) -> dict[str, str]:
-        if not (name := fit.equation.family.ratio_name):
-            return {}
-        values = (getattr(row, f"{name}_ratio{end}") for end in ("", "_lower", "_upper"))
-        return {f"{name} ratio": "{:.4g} ({:.4g} to {:.4g})".format(*values)}
+        family, shown = fit.equation.family, {}
+        names = [f"{family.ratio_name}_ratio"] if family.ratio_name else []
+        for name, digits in zip([*names, *["points"] * family.bounded], (4, 3), strict=False):
+            values = (f"{getattr(row, name + end):.{digits}g}" for end in ("", "_lower", "_upper"))
+            shown[name.replace("_", " ")] = "{} ({} to {})".format(*values)
+        return shown
 
     opinions = second_opinions(fit)
     forced = {term.name for term in fit.equation.of_kind(Driver).values() if not term.selectable}

@@ -9,6 +9,11 @@ from bayes_rded.data.phrases import count
 from bayes_rded.model.derived_terms import Modifier
 from bayes_rded.posterior.result import Posterior
 
+ONE_SERIES = (
+    "This is one series, with no other units to compare with. Trend and season are allowed for as "
+    "smooth terms, but anything else that moved together with a driver would look the same."
+)
+
 
 def number(value: float) -> str:
     """Two significant digits, written out unless that would take many zeros."""

@@ -18,6 +18,7 @@ from bayes_rded.posterior.effects import Effect, dispersion, effects_of, shared_
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.posterior.summaries.delays import delay_profile, lag_probabilities
 from bayes_rded.posterior.summaries.long_run import long_run
+from bayes_rded.posterior.summaries.points import in_points
 
 _UNIT_DRAWS = 1000
 _BAND = ["mean", "lower", "upper", "probability_positive", "probability_negative"]
@@ -241,6 +242,8 @@ def drivers(fit: Posterior, *, level: float = 0.9) -> pd.DataFrame:
     pandas.DataFrame
         With `covariate`, its `probability` of inclusion, the columns above and the probability of
         each sign. A count also has `rate_ratio`, the exponential of `mean`, with its band.
+        A binary response has `odds_ratio`, and `points`, the change in probability in percentage
+        points on average over the rows, each with its band.
 
     Examples
     --------
@@ -273,6 +276,10 @@ def _drivers(fit: Posterior, level: float) -> pd.DataFrame:
         with np.errstate(over="ignore"):
             ratios = np.exp(table[["mean", "lower", "upper"]].to_numpy(float))
         table[[f"{ratio}_ratio{end}" for end in ("", "_lower", "_upper")]] = ratios
+    if fit.equation.family.bounded:
+        bands = table[["mean", "lower", "upper"]].to_numpy(float)
+        points = in_points(fit, list(table["covariate"]), bands)
+        table[["points", "points_lower", "points_upper"]] = points
     table["lasting_change_in"] = lasting.change_in
     table["varies"] = [effect.varies(draws) for effect in chosen]
     table["detectable"] = [fit.detectable.get(name, np.nan) for name in table["covariate"]]
