@@ -125,7 +125,7 @@ def prepare(
     model: ModelSpec, panel: Panel, *, start: object = None, end: object = None, gaps: str = "fill"
 ) -> tuple[Panel, Design, tuple[str, ...]]:
     """The units and covariates that are used, unfilled; their design; and notes on both."""
-    model = settled(model, panel, start, end)
+    model, whole = settled(model, panel, start, end), panel
     window = model_window(model, panel, start, end)
     choices = _lost_rows(model, panel, window) if start is None else []
     if model.neighbours is not None:
@@ -143,7 +143,7 @@ def prepare(
         nonlinear = [name for name in model.nonlinear if name not in out]
         model = replace(model, covariates={**model.covariates, **out}, nonlinear=nonlinear)
         design = lay_out(model, inputs, window)
-    names = used_covariates(model, panel)
+    names = used_covariates(model, whole)
     notes = (
         *inputs.panel.notes,
         *filter(None, left_out.values()),

@@ -162,7 +162,9 @@ def predictive_check(
 def _of_units(fit: Posterior, names: list[str]) -> Posterior:
     """The same posterior for some of the units, with their gaps filled as they were in the fit."""
     units = pd.Index(fit.panel.units).get_indexer(names)
-    return with_draws(fit, lambda d: d.of_units(units), panel=fit.inputs.panel.select_units(names))
+    part = with_draws(fit, lambda d: d.of_units(units), panel=fit.inputs.panel.select_units(names))
+    vars(part)["design"] = fit.design.of_units(units)
+    return part
 
 
 def _quantiles(values: Array, shares: Array) -> Array:

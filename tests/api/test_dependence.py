@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import bayes_rded as rded
+from bayes_rded.model.inputs import Inputs
 from bayes_rded.cli.main import main
 from bayes_rded.model.least_squares import LeastSquares
 from bayes_rded.model.preparation import prepare
@@ -88,7 +89,7 @@ def test_the_candidate_is_the_weighted_mean_of_those_that_have_a_value():
     model = rded.DelayModel(max_lag=2, history=1, neighbours=links)
     panel, design, notes = prepare(model, rded.Panel.from_frame(table, **NAMES))
     [term] = (term for term in design.equation.terms if term.name == "neighbours")
-    source = term.source(panel, design.equation.family)
+    source = term.source(Inputs(panel, design.equation.family))
     expected = np.where(np.isnan(values[2]), values[1], (values[1] + 3 * values[2]) / 4)
     np.testing.assert_allclose(source[:2], [expected, values[0]])
     assert term.lags.tolist() == [1, 2] and any("no neighbours" in n and "'d'" in n for n in notes)

@@ -43,7 +43,7 @@ def test_words_that_change_are_levels_and_come_back_as_they_were(frame):
     panel = rded.Panel.from_frame(frame, **NAMES)
     assert panel.covariate_names == ("promotion", "sky")
     assert panel.levels["promotion"] == ("display", "flyer", "none")
-    assert "Left out 'chain': not numbers." in panel.notes
+    assert any("Left out 'chain'" in note and "--between" in note for note in panel.notes)
     back = panel.to_frame().astype({"store": int}).sort_values(["store", "week"])
     assert list(back["promotion"]) == list(frame["promotion"])
 

@@ -81,7 +81,7 @@ def test_a_driver_that_the_wander_took_is_named_with_it():
     wander = 3 * wander[:, :1] * slow
     fit = fitted(model, y=wander + noise, u=wander + 2 * u)
     [detail] = fit.checks().query("check == 'second opinion' and not passed")["detail"]
-    assert "leaves out 'u'" in detail and "the units' wander" in detail
+    assert "leaves out 'u'" in detail and "the units' slow changes" in detail
     assert "in doubt since a check failed: u" in str(fit)
 
 

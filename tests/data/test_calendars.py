@@ -183,8 +183,10 @@ def test_no_fill_reaches_across_the_break_between_seasons():
     assert read(panel.to_frame()).grid.seasons() == panel.grid.seasons()
     assert TimeGrid.from_dict(json.loads(json.dumps(panel.grid.to_dict()))) == panel.grid
     assert panel.describe()["gaps"] == "z 2 (of 180 values each)"
-    filled = fill_gaps(panel)
+    filled = fill_gaps(panel, straight=True)
     assert filled.covariates[0, 0, [29, 365]].tolist() == frame.z[[28, 31]].tolist()
+    later = read(frame.assign(z=frame.z + 100 * (np.arange(len(frame)) % 60 >= 30)))
+    assert fill_gaps(later).covariates[0, 0, 29] == fill_gaps(panel).covariates[0, 0, 29]
     assert "Filled 2 " in filled.notes[-1]
     assert fill_gaps(panel, "drop-unit").units == ("b", "c")
 

@@ -118,12 +118,12 @@ def test_gaps_are_interpolated_held_or_borrowed_and_counted(frame):
     frame.loc[[0, 5, *range(30, 60)], "rain"] = np.nan
     frame.loc[8, "level"] = np.nan
     panel = read(frame)
-    filled, rain = fill_gaps(panel), frame.rain
+    filled, rain = fill_gaps(panel, straight=True), frame.rain
     values = filled.covariates[0]
     assert values[0, [0, 5]] == pytest.approx([rain[1], (rain[4] + rain[6]) / 2])
     assert values[1] == pytest.approx(values[[0, 2]].mean(axis=0))
     assert np.isnan(filled.response[0, 8]) and "Filled 32 " in filled.notes[0]
-    alone = fill_gaps(panel.select_units(["NA"]), donor=panel)
+    alone = fill_gaps(panel.select_units(["NA"]), donor=panel, straight=True)
     assert alone.covariates[0, 0] == pytest.approx(values[1])
 
 

@@ -54,22 +54,13 @@ def test_three_rows_give_a_lag_and_two_modelled_times(small_panel, name):
     assert (equation.window, equation.longest, equation.error_model.factors) == (range(1, 3), 1, 0)
 
 
-@pytest.mark.parametrize("shared", [True, False])
-def test_a_short_window_has_an_echo_only_if_the_covariates_share_a_factor(small_panel, shared):
-    cycle = np.outer(np.linspace(-2, 2, 12), np.sin(np.arange(45)))
-    loadings = np.array([1, shared, shared])[:, None, None]
-    panel = replace(small_panel, covariates=small_panel.covariates + 2 * loadings * cycle)
-    parts = prepare(MODEL, panel.until(24))[1].equation.parts
-    assert any(part.name == "echo" for part in parts) == shared
-
-
-def test_short_gaps_are_bridged_for_history_and_long_ones_are_not(small_panel):
+def test_a_gap_costs_only_its_own_rows_and_is_bridged_for_history(small_panel):
     panel = with_holes(with_holes(small_panel, 0, [20]), 1, [20, 21, 22, 23])
     _, design, notes = prepare(MODEL, panel)
     assert (np.flatnonzero(~design.observed[:, 0]) + 4).tolist() == [19, 20]
-    assert (np.flatnonzero(~design.observed[:, 1]) + 4).tolist() == list(range(19, 27))
-    assert any("Left 10 of 480 increments" in note for note in notes)
-    assert any("Interpolated 1 value" in note for note in notes)
+    assert (np.flatnonzero(~design.observed[:, 1]) + 4).tolist() == list(range(19, 24))
+    assert any("Left 7 of 480 increments" in note for note in notes)
+    assert any("Filled 5 values" in note for note in notes)
 
 
 def test_a_unit_shorter_than_the_history_is_left_out_by_name(small_panel):

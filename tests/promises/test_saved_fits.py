@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from bayes_rded.model.layout import lay_out
 from bayes_rded import DelayModel, FitWarning, load
 from bayes_rded.model.preparation import prepare
 from bayes_rded.posterior.result import with_draws
@@ -127,7 +128,8 @@ def test_the_paper_s_model_has_the_first_release_s_priors(name):
     kept += ("smooth", "sparsity", "periods") if name == "discrete" else ()
     model = replace(DelayModel.from_toml("paper"), **{k: getattr(old.model, k) for k in kept})
     assert model == old.model
-    new = prepare(model, old.panel)[1].equation
+    window = prepare(model, old.panel)[1].equation.window
+    new = lay_out(model, old.inputs, window).equation  # with the gaps filled as they then were
     assert (new.window, new.error_model, new.parts) == (
         old.equation.window,
         old.equation.error_model,

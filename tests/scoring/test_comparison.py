@@ -142,7 +142,7 @@ def test_other_responses_values_and_units_are_refused(small_fit, small_panel):
 
 def test_rows_lost_to_a_longer_history_are_refused(small_panel):
     response = small_panel.response.copy()
-    response[0, 15:21] = np.nan
+    response[0, :15] = np.nan
     panel = replace(small_panel, response=response)
     with pytest.raises(InputError, match=r"different rows.*--history 3"):
         compare({"a": quick(panel), "b": quick(panel, history=1)})

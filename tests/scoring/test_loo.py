@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import sys
 from bayes_rded import DelayModel, FitWarning, InputError
 from bayes_rded.posterior.arviz.versions import import_arviz, pointwise
 from bayes_rded.scoring import refits, reweighting
@@ -143,7 +144,8 @@ def test_a_cache_that_cannot_be_written_costs_only_a_warning(thin_fit, tmp_path)
         assert kfold(thin_fit, 2, cache=tmp_path / "file", **BRIEF).refits == 2
 
 
-def test_unconverged_fits_and_unreliable_units_are_flagged(small_panel):
+def test_unconverged_fits_and_unreliable_units_are_flagged(small_panel, monkeypatch):
+    monkeypatch.setattr(sys.modules[loo.__module__], "_MOST_K", 0.2)  # so that some are
     model = DelayModel(max_lag=4, history=3)
     fit = model.fit(small_panel, draws=30, tune=0, chains=2, cores=1, seed=0)
     with pytest.warns(FitWarning, match="Pareto k exceeds"):
@@ -152,7 +154,7 @@ def test_unconverged_fits_and_unreliable_units_are_flagged(small_panel):
     assert fit.verdict in str(result)
     table = compare({"a": result, "b": result})
     assert not table["converged"].any()
-    assert (table["unreliable"] == (result.table["pareto_k"] > 0.7).sum()).all()
+    assert (table["unreliable"] == (result.table["pareto_k"] > 0.2).sum()).all()
     assert f"a: {fit.verdict}" in table.attrs["warnings"]
 
 

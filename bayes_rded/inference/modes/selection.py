@@ -24,6 +24,7 @@ _MOST_NEW = 8
 _SHARES = np.append(np.full(19, 0.05), 0.05 / 2 ** np.array([1, 2, 3, 4, 4]))
 _SDS = priors.EFFECT_SPREAD.median * np.tan(np.pi / 2 * (_SHARES.cumsum() - _SHARES / 2))
 _DIFFERS = 1.5  # the log Bayes factor from which a mode has an effect that differs between units
+_LARGE = 1.0  # an sd of units' effects that is far in its prior's tail
 
 
 class Odds(NamedTuple):
@@ -176,23 +177,46 @@ def improved(position: Position, odds: Odds) -> Parameters:
     stayed &= draw.option == position.draw.option
     for row, index in enumerate(equation.varying.tolist()):
         if draw.effect_spread[row]:
-            draw = _better(position, draw, index, int(odds.beside[index].argmax()))
+            likeliest = int(odds.beside[index].argmax())
+            draw = _better(position, draw, index, likeliest, draw.effect_spread[row])
         elif stayed[index]:
-            evidence = _slope_evidence(position, index)[draw.option[index]]
-            if log_sum(evidence) > _DIFFERS:
-                draw.effect_spread[row] = _SDS[evidence.argmax()]
+            draw = _set_free(position, odds, draw, index)
     return draw
 
 
-def _better(position: Position, draw: Parameters, index: int, option: int) -> Parameters:
-    """The draw, or the same with another delay for a term whose effect differs between units."""
+def _set_free(position: Position, odds: Odds, draw: Parameters, index: int) -> Parameters:
+    """The draw with units' own effects for this term, if the data call for them.
+
+    Large ones may go with another delay, which the term would not take without them.
+    """
+    equation = position.gram.design.equation
+    evidence = _slope_evidence(position, index)
+    totals, cells, own = log_sum(evidence, 1), evidence.argmax(axis=1), draw.option[index]
+    if totals[own] > _DIFFERS:
+        draw.effect_spread[equation.varying == index] = _SDS[cells[own]]
+        return draw
+    gains = totals + odds.beside[index, : len(totals)] - odds.beside[index, own]
+    best = int(np.where(_SDS[cells] > _LARGE, gains, -np.inf).argmax())
+    if _SDS[cells[best]] <= _LARGE or gains[best] < _PROMISING:
+        return draw
+    return _better(position, draw, index, best, _SDS[cells[best]], np.log(_SHARES[cells[best]]))
+
+
+def _better(
+    position: Position, draw: Parameters, index: int, option: int, sd: float, gain: float = 0.0
+) -> Parameters:
+    """The draw, or the same with another delay and this sd of the units' own effects.
+
+    `gain` is in the log prior of that sd.
+    """
     if option == draw.option[index]:
         return draw
     gram, equation, trial = position.gram, position.gram.design.equation, draw.copy()
     trial.option[[index, *equation.tied_to(index, draw.amplitude)]] = option
+    trial.effect_spread[equation.varying == index] = sd
 
     def log_odds(each: Parameters) -> float:
         marginal = Gram.at(gram.design, gram.priors, each, position.rows).log_marginal(each)
         return marginal + np.log(equation.terms[index].delay.prior[each.option[index]])
 
-    return max(draw, trial, key=log_odds)
+    return trial if log_odds(trial) + gain > log_odds(draw) else draw

@@ -36,7 +36,7 @@ class Binary(Discrete):
 
     def usual_lags(self, max_lag: int, history: int, room: int) -> tuple[int, int]:
         """An answer says little, so few are spared to supply lags."""
-        return min(max_lag, max(room // 3, 1)), 1
+        return min(max_lag, max(room // 2, 1)), 1
 
     def centre(self, mean: float) -> float:
         return float(logit(np.clip(mean, _EDGE, 1 - _EDGE)))

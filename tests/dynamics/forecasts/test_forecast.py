@@ -154,7 +154,7 @@ def test_other_units_get_the_scale_of_their_own_rows(small_fit):
 
 def test_units_that_end_early_start_early_or_are_named_as_left_out(small_fit):
     response = small_fit.panel.response.copy()
-    response[0, -4:] = response[1, 10:] = response[2, -8:-1] = np.nan
+    response[0, -4:] = response[1, 10:] = response[2, :-2] = np.nan
     table = forecast(replace(small_fit, panel=replace(small_fit.panel, response=response)), 2)
     assert "unit00" in said(table, "Started 1 unit")[0]
     assert [note[-9:-1] for note in said(table, "Left out 1 unit")] == ["'unit01'", "'unit02'"]
