@@ -15,6 +15,7 @@ from bayes_rded.outputs import check_replaceable
 from bayes_rded.posterior.arviz.groups import arviz_groups
 from bayes_rded.posterior.arviz.versions import inference_data
 from bayes_rded.posterior.predictive.prediction import predict, predictive_draws, residuals
+from bayes_rded.posterior.pymc.export import to_pymc
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.posterior.saving import storage
 from bayes_rded.posterior.sentences import text
@@ -71,6 +72,7 @@ class Fit(Posterior):
     forecast_quantiles = forecast_quantiles
     contrast = contrast
     impulse_response = impulse_response
+    to_pymc = to_pymc
     save = storage.save
     __repr__ = text.as_text
     _repr_html_ = text.as_html
@@ -99,9 +101,10 @@ class Fit(Posterior):
     def idata(self) -> Any:
         """The fit in the installed ArviZ's container.
 
-        `posterior` has `effect`, each term's curve in the data's units. `log_likelihood` has
-        each unit's, at every draw, and `posterior_predictive` up to 200 replicates.
-        These three are computed when they are first read.
+        `posterior` has `response`, `long_run` and `effect`, each term's curve, in the data's units.
+        `prior` has draws of `response`, `mean_effect` and `included`. `log_likelihood` has each
+        unit's, at every draw, and `posterior_predictive` up to 200 replicates. All these are
+        computed when they are first read.
 
         Examples
         --------

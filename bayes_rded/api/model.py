@@ -74,6 +74,11 @@ class DelayModel(ModelSpec):
     between
         Covariates that are constant within units, such as a treatment arm. They are kept in, and
         judged by comparing units. Those that the panel was read with count too.
+    positive, negative
+        Drivers whose response at the step `max_lag` has this sign, if they are in.
+    prior
+        Normal priors on that response, as in `{"price": (-0.4, 0.1)}`: the mean and the standard
+        deviation. Such a driver is kept in, and `max_lag` must be given.
     modifier
         Effects that may depend on another column, as in `{"rain": "soil"}` or `["rain=soil"]`.
         Each is a candidate called DRIVER:COL. The column may be text, the groups or the response.
@@ -239,7 +244,9 @@ class DelayModel(ModelSpec):
     def to_pymc(
         self, panel: Panel, *, start: object = None, end: object = None, gaps: str = "fill"
     ) -> pm.Model:
-        """The same model as a plain `pm.Model`, with lags and inclusion summed out.
+        """A small model as a `pm.Model`, with its fixed delays and inclusion summed out.
+
+        For any other, fit it and use `Fit.to_pymc`.
 
         Parameters
         ----------

@@ -9,8 +9,8 @@ from scipy.special import chdtrc
 from bayes_rded.arrays import Array
 from bayes_rded.data.phrases import quoted
 from bayes_rded.model.curves import lag_basis
+from bayes_rded.model.effects import effects_of
 from bayes_rded.model.parts.noise import innovations
-from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior
 
 _SIGNIFICANCE = 1e-5

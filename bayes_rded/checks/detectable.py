@@ -15,8 +15,8 @@ from bayes_rded.checks.outcome import Subject
 from bayes_rded.inference.gaussian.algebra import log_sum
 from bayes_rded.inference.gaussian.leaving_out import LeavingOut
 from bayes_rded.inference.gaussian.scans import lag_columns
+from bayes_rded.model.effects import effects_of
 from bayes_rded.model.terms import Driver
-from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior
 
 POWER = 0.8

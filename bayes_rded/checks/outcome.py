@@ -12,17 +12,18 @@ from bayes_rded.data.panel import Panel
 from bayes_rded.inference.gaussian.gram import Gram, gram_at
 from bayes_rded.inference.gaussian.whitening import Noise
 from bayes_rded.model import priors
+from bayes_rded.model.effects import effects_of
 from bayes_rded.model.families.likelihood import NormalRows
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.terms import Driver
 from bayes_rded.posterior.bands import BAND_DRAWS
-from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.posterior.summaries import tables
 
 TRY_DEFAULT = "Try the default model, --model hybrid (DelayModel())"
 # That each test fails a right fit, for all its drivers together.
 CHANCE = {"leads": 0.02, "second opinion": 0.01, "curvature": 0.004, "longest lag": 0.004}
+CHANCE["prior"] = 0.02  # for each sign or prior that is right
 CHANCE |= dict.fromkeys(("unit differences", "rhythm"), 0.001)
 _FOR_FINDINGS = 0.75
 _DRAWS = 3  # each check takes its middle answer over these

@@ -16,10 +16,10 @@ from bayes_rded.arrays import Array
 from bayes_rded.checks.outcome import CHANCE, TRY_DEFAULT, Outcome, Subject
 from bayes_rded.model import shared_shocks
 from bayes_rded.model.derived_terms import SharedShock
+from bayes_rded.model.effects import effects_of
 from bayes_rded.model.least_squares import LeastSquares, less_groups, less_own_slopes
 from bayes_rded.model.parts.unit_parts import Baseline, CovariateFactor, Factor, RandomWalk, Rhythm
 from bayes_rded.model.terms import Bend, Cycle, Driver, OwnPast, PooledPast
-from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import typical
 from bayes_rded.posterior.sentences.absences import REACH
 from bayes_rded.posterior.summaries.delays import lag_probabilities

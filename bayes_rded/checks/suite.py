@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from bayes_rded.checks.beliefs import belief_checks
 from bayes_rded.checks.detectable import detectable_effects
 from bayes_rded.checks.omitted_terms import omitted_terms
 from bayes_rded.checks.outcome import Outcome, Subject
@@ -38,7 +39,7 @@ def weight_remarks(fit: Posterior) -> list[str]:
 
 
 def _outcomes(subject: Subject) -> pd.DataFrame:
-    families = (pattern_checks, omitted_terms, second_opinions, thin_evidence)
+    families = (pattern_checks, belief_checks, omitted_terms, second_opinions, thin_evidence)
     outcomes = [outcome for family in families for outcome in family(subject)]
     # The whole fit's come first, and then each driver's, from the most probable.
     order = {name: place for place, name in enumerate(["", *subject.table.index])}

@@ -7,9 +7,9 @@ import numpy as np
 from bayes_rded.arrays import Array
 from bayes_rded.checks.outcome import Outcome, Subject
 from bayes_rded.data.screening import likeness
+from bayes_rded.model.effects import effects_of
 from bayes_rded.model.least_squares import LeastSquares, Within, less_own_slopes
 from bayes_rded.model.terms import Driver
-from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.summaries.switches import switch_of
 
 _FEW = 3.0  # units or times, in effect

@@ -18,13 +18,13 @@ from bayes_rded.inference import clustered
 from bayes_rded.inference.settings import Sampling
 from bayes_rded.inference.workers import Workers
 from bayes_rded.model.design import Design
+from bayes_rded.model.effects import effects_of
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.parts.unit_parts import CovariateFactor, Factor
 from bayes_rded.model.terms import Bend, Driver, OwnPast, SecondDelay
 from bayes_rded.posterior.bands import summarise
 from bayes_rded.posterior.convergence.batch_means import Batches
 from bayes_rded.posterior.convergence.diagnostics import first_settled
-from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.posterior.sentences.robustness import AS_FITTED, COLUMNS, EQUAL_WEIGHTS, UNSETTLED
 from bayes_rded.posterior.summaries import tables
@@ -109,7 +109,8 @@ def _without_terms(
     sparsity = (selection.sparsity_prior * selection.weights[:, 0] ** absent).clip(1e-300)
     equation = replace(
         before,
-        terms=tuple(before.terms[index] for index in kept),
+        terms=(terms := tuple(before.terms[index] for index in kept)),
+        beliefs={t.name: before.beliefs[t.name] for t in terms if t.name in before.beliefs},
         sparsity=replace(selection, sparsity_prior=sparsity / sparsity.sum()),
     )
     blank, varying = equation.blank(0), np.isin(before.varying, kept)

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from bayes_rded.api.model import DelayModel
 from bayes_rded.cli.panel_options import column_names
 from bayes_rded.errors import FitWarning, InputError
+from bayes_rded.model.beliefs import normal_priors
 from bayes_rded.model.files import read_model_file, shipped_models
 from bayes_rded.model.spec import SWITCHES, Delay, Drift
 from bayes_rded.model.validation import check_choice
@@ -42,6 +43,16 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--lag", action="append", default=[], metavar="NAME=N", help="fix a lag (repeatable)")
     add("--force", action="append", default=[], metavar="NAME", help="keep a driver (repeatable)")
+    for sign, side in (("positive", "above"), ("negative", "below")):
+        text = f"drivers whose response at the step --max-lag is {side} zero"
+        add(f"--{sign}", action="append", default=[], metavar="A,B", help=text)
+    add(
+        "--prior",
+        action="append",
+        default=[],
+        metavar="DRIVER=MEAN,SD",
+        help="a normal prior on that response; needs --max-lag (repeatable)",
+    )
     add(
         "--period",
         action="append",
@@ -101,6 +112,10 @@ def read_model(args: argparse.Namespace) -> DelayModel:
     for name in args.force:
         covariates[name] = replace(covariates.get(name, Delay()), forced=True)
     changes |= {name: (*getattr(model, name), *getattr(args, name)) for name in _LISTS}
+    for sign in ("positive", "negative"):
+        names = (name.strip() for given in getattr(args, sign) for name in given.split(","))
+        changes[sign] = (*getattr(model, sign), *filter(None, names))
+    changes["prior"] = normal_priors(model.prior) | normal_priors(args.prior)
     off: dict[str, Any] = {}
     for name in ",".join(args.without).replace("-", "_").replace(",", " ").split():
         check_choice("--without", name, _SWITCHES)

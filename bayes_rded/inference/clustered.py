@@ -33,6 +33,7 @@ from bayes_rded.inference.staggered import later_growth
 from bayes_rded.inference.sweeps.chains import Chains
 from bayes_rded.inference.workers import Workers
 from bayes_rded.model.design import Design
+from bayes_rded.model.effects import Effect
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.lag_prior import IN_PROPORTION
 from bayes_rded.model.parameters import Parameters
@@ -97,6 +98,11 @@ def brief_samples(
     return laplace.short_chains(kind, design, *found, sampling, Workers(), brief=True)
 
 
+def judged_terms(equation: Equation) -> list[int]:
+    """Those whose bands allow for how much the units disagree."""
+    return [*equation.of_kind(Driver) | equation.of_kind(SecondDelay) | equation.of_kind(OwnPast)]
+
+
 def likeliest(design: Design, tables: Array, indices: Iterable[int]) -> dict[int, Array]:
     """For each of these terms, the options at which it is `widened`."""
     own = design.equation.of_kind(OwnPast)
@@ -109,7 +115,12 @@ def likeliest(design: Design, tables: Array, indices: Iterable[int]) -> dict[int
 
 
 def widened(gram: Gram, draw: Parameters, options: dict[int, Array]) -> Gram:
-    """The draw's Gram matrix, with the errors that leaving out units shows in some terms.
+    """The draw's Gram matrix, with its `disagreement` among the latent blocks."""
+    return gram.widened(disagreement(gram, draw, options))
+
+
+def disagreement(gram: Gram, draw: Parameters, options: dict[int, Array]) -> Array:
+    """The errors that leaving out units shows in some terms, as whitened columns.
 
     Those are sought in each lag's weight and, at the terms' `options`, in the movement over time
     and the growth with scale.
@@ -140,7 +151,7 @@ def widened(gram: Gram, draw: Parameters, options: dict[int, Array]) -> Gram:
             if judge.by_blocks:  # or else noisy times would lose their weight in the mean effect
                 white = judge.apart_from(others, white, noise.white(np.dstack(moving)))
             errors.append(judge.errors(others, white))
-    return gram.widened(np.concatenate(errors, axis=2))
+    return np.concatenate(errors, axis=2)
 
 
 def _common_course(design: Design, index: int, options: Array, carried: Array) -> Array:
@@ -170,6 +181,11 @@ def resample_units(design: Design, draws: Parameters, rng: np.random.Generator) 
         common = draws.coefficient[:, feature] @ equation.averaging(index, option)
         apart = np.outer(common, gain - 1) + draws.unit_effect[:, row]
         shift = np.sum(rng.dirichlet(evenness, len(draws)) * apart, axis=1)
+        if belief := equation.beliefs.get(equation.terms[index].name):  # it must still hold
+            trial = draws.copy()
+            trial.coefficient[:, feature] += np.outer(shift, equation.basis.one)
+            ends = Effect(equation, [index]).response(trial, belief.step, design.damping())[:, -1]
+            shift *= (belief.sign * ends > 0) & (not belief.sd)
         draws.coefficient[:, feature] += np.outer(shift, equation.basis.one)
         draws.unit_effect[:, row] -= np.outer(shift, gain)
         if equation.error_model.baseline:
@@ -186,10 +202,7 @@ class _Base:
         guess = mode.tables + swap_tables(mode.odds)
         near = guess.sum(axis=1) > _NEGLIGIBLE
         near = np.isin(equation.leader, equation.leader[near | (mode.draw.amplitude >= 0)])
-        lagged = (
-            equation.of_kind(Driver) | equation.of_kind(SecondDelay) | equation.of_kind(OwnPast)
-        )
-        options = likeliest(design, guess, [index for index in lagged if near[index]])
+        options = likeliest(design, guess, [i for i in judged_terms(equation) if near[i]])
         # A delay that was not widened has an unfair claim, so one that wins is widened in turn.
         for _ in range(_ROUNDS):
             self.gram = widened(gram, mode.draw, options)

@@ -8,10 +8,10 @@ import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.clustered import likeliest, widened
-from bayes_rded.inference.gaussian.algebra import log_sum
-from bayes_rded.inference.gaussian.curve_priors import CurvePrior
-from bayes_rded.inference.gaussian.draws import set_term
+from bayes_rded.inference.gaussian.algebra import inverse_root, log_sum
+from bayes_rded.inference.gaussian.curve_priors import set_term
 from bayes_rded.inference.gaussian.gram import Gram
+from bayes_rded.inference.gaussian.known import above_zero
 from bayes_rded.inference.gaussian.scans import LagScan
 from bayes_rded.model.parameters import Parameters
 
@@ -38,6 +38,9 @@ def given_inclusion(
     logs, each = [], []
     for batch, prior, matrices, scores in scan.beside(gram.terms(typical, index), options):
         evidence = prior.log_evidence(matrices, scores)
+        if gram.known:
+            members = [(index, option) for option in batch.tolist()]
+            evidence += gram.known.log_sign_factors(members, prior, matrices, scores)
         logs.append(evidence + cells + np.log(term.delay.prior[batch, None, None]))
         each += [(*one, prior) for one in zip(batch, matrices, scores, strict=True)]
     table = np.concatenate(logs)
@@ -50,16 +53,25 @@ def given_inclusion(
         some.option[:, index], some.departure[:, equation.features[index]] = option, 0
         components = np.argwhere(own).repeat(own[own > 0], axis=0)
         some.amplitude[:, index], some.kernel[:, index] = components.T
-        values = _coefficients(prior, matrix, score, components, rng)
+        rows = np.zeros((0, prior.size))
+        if gram.known and (sign := gram.known.sign_of(index)):
+            rows = sign * gram.known.reading((index, option), prior)[None]
+        values = np.hstack(
+            [
+                _coefficients(matrix + prior.precision(*cell), score, own[tuple(cell)], rows, rng)
+                for cell in np.argwhere(own)
+            ]
+        )
         moving = values[: prior.curves].reshape(term.width, -1, len(some))
         set_term(equation, (index, option), prior.lift, moving, values[prior.curves :], some)
     return draws
 
 
 def _coefficients(
-    prior: CurvePrior, matrix: Array, score: Array, components: Array, rng: np.random.Generator
+    precision: Array, score: Array, count: int, rows: Array, rng: np.random.Generator
 ) -> Array:
-    """A draw at each amplitude and kernel: column x draw."""
-    roots = np.linalg.cholesky(matrix + [prior.precision(*each) for each in components])
-    white = np.linalg.solve(roots, score[:, None])
-    return np.linalg.solve(roots.swapaxes(1, 2), white + rng.standard_normal(white.shape))[..., 0].T
+    """Draws (column x draw) in which these `rows` come out above zero."""
+    root = inverse_root(precision)
+    standard = np.pad(rng.standard_normal((len(score), count)), ((0, 0), (1, 0)))
+    values = root.T @ (root @ score[:, None] + standard)
+    return above_zero(values, rows, root.T @ root @ rows.T, rng) if len(rows) else values[:, 1:]

@@ -2,7 +2,7 @@
 
 At a mode the rows have normal stand-ins, so every coefficient is integrated out exactly. A chain
 then integrates over the hyperparameters, the factors and the sets of terms, and each of its steps
-yields a batch of independent draws. Those are dealt into chains at random.
+yields a batch of independent draws. Those are kept in the order of their chains and steps.
 """
 
 from collections.abc import Callable, Generator, Iterator
@@ -82,10 +82,10 @@ def short_chains(
         schedule = _Schedule(_BRIEF_CHAINS, lengths, _TUNE // 2, 0)
     chains, shape = schedule.chains, (sampling.chains, sampling.draws or DRAWS)
     modes, weights = modes[:chains], weights[:chains] / weights[:chains].sum()
-    dealt = np.random.default_rng(sampling.seed).permutation(np.prod(shape)).reshape(shape)
+    slots = np.arange(np.prod(shape)).reshape(shape)
     mode_of = shared_out(weights, chains)
     with closing(kind(design, modes, mode_of, sampling, workers)) as runner:
-        wanted = np.diff(np.rint(weights.cumsum() * dealt.size), prepend=0).astype(int)
+        wanted = np.diff(np.rint(weights.cumsum() * slots.size), prepend=0).astype(int)
         each = wanted / np.bincount(mode_of)
         for length in schedule.lengths:
             keep = max(1, int(np.ceil(each.max() / length)))
@@ -95,7 +95,7 @@ def short_chains(
             places = np.hstack(
                 [_spaced(np.flatnonzero(mode_of == m), length, n) for m, n in enumerate(wanted)]
             )
-            which, sweep, _ = places = places[:, dealt]
+            which, sweep, _ = places = places[:, slots]
             by_mode = [
                 runner.smoothed(
                     number, tables[mode_of == number].mean(axis=(0, 1)), length * chains

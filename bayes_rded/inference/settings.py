@@ -35,7 +35,7 @@ class Sampling:
 
 
 class Origins(NamedTuple):
-    """Where draws come from that are not in the order of chains. Each is chain x draw."""
+    """Where the default engine's draws come from. Each is chain x draw."""
 
     mode: Array
     chain: Array

@@ -34,6 +34,7 @@ class TimeBasis:
     covariances: Array  # kernel x basis x basis
     projection: Array  # basis x node: a curve's coefficients from its values at the nodes
     constant: bool = False
+    level: float = 1.0  # the variance of a constant curve
 
     @classmethod
     def build(cls, smooth: str, size: int, times: int, *, steady: bool = False) -> "TimeBasis":
@@ -79,6 +80,13 @@ class TimeBasis:
         return replace(
             self, covariances=np.array([covariance] * len(self.smoothness)), constant=True
         )
+
+    @cached_property
+    def any_size(self) -> "TimeBasis":
+        """Under a prior that leaves a curve's level all but free."""
+        more = priors.ANY_SIZE**2
+        covariances = self.covariances + more * np.outer(self.one, self.one)
+        return replace(self, covariances=covariances, level=1 + more)
 
     def continuation(self, steps: int, kernel: int) -> tuple[Array, Array]:
         """The curve at the `steps` times after the window, given its coefficients c.

@@ -4,7 +4,8 @@ The model is in `priors.py`. Its outcome, less `growth_centre` and over `growth_
 the growth for any family. All here belongs to the fit: prediction reuses it, and its file holds it.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeVar
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.phrases import quoted
+from bayes_rded.model.beliefs import Belief
 from bayes_rded.model.curves import TimeBasis
 from bayes_rded.model.derived_terms import NeighbourMean, SharedShock
 from bayes_rded.model.families.base import Family
@@ -55,6 +57,7 @@ class Equation:
     idle: tuple[int, ...] = ()  # the window's times, counted from 0, in a break or a run-in
     attendance: tuple[int, ...] = ()  # the rows at each time, unless all units have them
     units: tuple[str, ...] = ()  # those that the gains are of
+    beliefs: Mapping[str, Belief] = field(default_factory=dict)  # by driver; saved with the model
     older: bool = False  # whether it was made before format 4, whose tables keep their rules
     plain: bool = False  # whether this is the noise model of the findings; it is never saved
     constant_drivers: bool = False  # only in a check's refit, so it is never saved
@@ -206,7 +209,9 @@ class Equation:
         held = term.feeds_back and (not self.family.additive or bool(self.of_kind(Bend)))
         held |= isinstance(term, NeighbourMean) and bool(self.of_kind(SharedShock))
         held |= self.constant_drivers and isinstance(term, Driver | SecondDelay)
-        return self.basis.held if held else self.basis
+        basis, belief = self.basis.held if held else self.basis, self.beliefs.get(term.name)
+        # The analyst's prior takes the place of ours on the size, where that is one number.
+        return basis.any_size if belief and belief.sd and term.width == 1 else basis
 
     @property
     def pools_past(self) -> bool:

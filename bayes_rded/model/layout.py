@@ -81,6 +81,7 @@ def lay_out(model: ModelSpec, inputs: Inputs, window: range) -> Design:
         run_in=run_in,
         attendance=() if rows.observed.all() else tuple(rows.observed.sum(axis=0).tolist()),
         units=panel.units,
+        beliefs={name: each for name, each in model.beliefs.items() if name in names},
         idle=tuple(
             np.flatnonzero((since[times] < run_in) | (since[times + family.lead] < 0)).tolist()
         ),

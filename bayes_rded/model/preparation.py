@@ -18,7 +18,7 @@ from bayes_rded.model.inputs import Inputs, read_inputs
 from bayes_rded.model.layout import lay_out, needed_history, needed_run_in
 from bayes_rded.model.layout_notes import layout_notes
 from bayes_rded.model.one_series import for_one_series
-from bayes_rded.model.spec import Delay, ModelSpec
+from bayes_rded.model.spec import Automatic, Delay, ModelSpec
 from bayes_rded.model.terms import Driver
 from bayes_rded.model.window import (
     MIN_TIMES,
@@ -40,7 +40,7 @@ def used_covariates(model: ModelSpec, panel: Panel) -> tuple[str, ...]:
     drivers = [driver for driver, _ in model.modifiers.values()]
     others = (name for name in model.covariates if name not in model.derived)
     bent = [name for name in model.nonlinear if name != panel.response_name]
-    for name in (*others, *bent, *model.shared, *model.between, *drivers):
+    for name in (*others, *bent, *model.shared, *model.between, *drivers, *model.beliefs):
         if name not in panel.covariate_names:
             raise InputError(
                 f"The model names {name!r}, which is not among the panel's covariates. "
@@ -92,6 +92,19 @@ def _modifying_columns(model: ModelSpec, panel: Panel) -> set[str]:
 def settled(model: Model, panel: Panel, start: object, end: object) -> Model:
     """The model with all that it left open chosen for this panel."""
     names = used_covariates(model, panel)
+    if model.prior and isinstance(model.max_lag, Automatic):
+        raise InputError(
+            f"The prior of {quoted(model.prior)} is on the response at the step --max-lag "
+            "(max_lag=). Give that too."
+        )
+    for name in model.beliefs:
+        if (delay := model.delay_of(name)).kind == "none" or delay.lags(model.max_lag)[
+            0
+        ] > model.max_lag:
+            raise InputError(
+                f"{name!r} has a sign or a prior, but cannot act by the step --max-lag (max_lag=). "
+                "Let it, or leave those out."
+            )
     if panel.between:
         model = replace(model, between=[*model.between, *panel.between])
     if len(panel.units) == 1:

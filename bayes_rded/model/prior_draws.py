@@ -5,6 +5,7 @@ import numpy as np
 from bayes_rded.arrays import Array
 from bayes_rded.model import priors
 from bayes_rded.model.design import Design
+from bayes_rded.model.effects import effects_of
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.parts import readings, units
@@ -14,7 +15,7 @@ from bayes_rded.model.parts.noise import draw_noise
 def draw_parameters(design: Design, rng: np.random.Generator) -> Parameters:
     """One draw from the prior. The design's growth is not read."""
     equation, draw = design.equation, design.equation.blank(design.growth.shape[1])
-    _draw_terms(equation, draw, rng)
+    draw_terms(design, draw, rng)
     for shocks in equation.shocks:
         shocks.draw_prior(draw, rng)
     units.draw_parts(draw, design.mundlak, equation.part_of_function, equation.part_of_mundlak, rng)
@@ -39,7 +40,9 @@ def draw_growth(design: Design, draw: Parameters, rng: np.random.Generator) -> A
     return (family.as_outcomes(seen, design.exposure) - centre) / size * design.observed
 
 
-def _draw_terms(equation: Equation, draw: Parameters, rng: np.random.Generator) -> None:
+def draw_terms(design: Design, draw: Parameters, rng: np.random.Generator) -> None:
+    """Set those of a blank draw."""
+    equation = design.equation
     terms, basis = equation.terms, equation.basis
     draw.option = np.array([rng.choice(term.options, p=term.delay.prior) for term in terms])
     draw.amplitude = _draw_amplitudes(equation, rng)
@@ -58,6 +61,19 @@ def _draw_terms(equation: Equation, draw: Parameters, rng: np.random.Generator) 
             draw.departure[rows, : len(term.lags)] = values @ term.delay.root(option).T
     if draw.carried.size:
         [draw.carried] = equation.carried_over(Parameters.join([draw]))
+    for name, belief in equation.beliefs.items():
+        effect = effects_of(equation)[name]
+        with np.errstate(all="ignore"):
+            size = effect.response(Parameters.join([draw]), belief.step, design.damping())[0, -1]
+        wanted = size
+        if belief.sd:
+            while (wanted := rng.normal(belief.mean, belief.sd)) * belief.sign < 0:
+                pass
+        elif belief.sign * size < 0:
+            wanted = -size
+        for rows in (equation.features[i] for i in effect.indices if 0 < abs(size) < np.inf):
+            draw.coefficient[rows] *= wanted / size
+            draw.departure[rows] *= wanted / size
 
 
 def _draw_amplitudes(equation: Equation, rng: np.random.Generator) -> Array:

@@ -45,6 +45,9 @@ def slab_amplitudes(variation: float) -> Array:
     return _grid(0.1, 2 * variation, 2.0)
 
 
+ANY_SIZE = 100.0  # amplitudes: the sd of its level, where the analyst has a prior on its response
+
+
 def expected_share(candidates: int) -> float:
     """Of the candidates, that are included."""
     return 1 / (max(candidates, 1) + 1)

@@ -8,6 +8,7 @@ from typing import Any
 
 from bayes_rded.data.modifiers import modifier_pairs
 from bayes_rded.errors import InputError
+from bayes_rded.model.beliefs import Belief, check_signs, normal_priors
 from bayes_rded.model.validation import (
     check_between,
     check_choice,
@@ -215,6 +216,9 @@ class ModelSpec(_Settings):
     nonlinear: Sequence[str] = ()
     shared: Sequence[str] = ()
     between: Sequence[str] = ()
+    positive: Sequence[str] = ()
+    negative: Sequence[str] = ()
+    prior: Mapping[str, Sequence[float]] | Sequence[str] = field(default_factory=dict)
     modifier: Sequence[str] | Mapping[str, str] = ()
     neighbours: Any = None
     drift: Drift = field(default_factory=Drift)
@@ -237,8 +241,10 @@ class ModelSpec(_Settings):
                 raise InputError(f'own_lag needs own_past = "discrete", not {self.own_past!r}.')
         for name in SWITCHES:
             check_switch(name, getattr(self, name))
-        for name in ("nonlinear", "shared", "between"):
+        for name in ("nonlinear", "shared", "between", "positive", "negative"):
             object.__setattr__(self, name, _names(name, getattr(self, name)))
+        object.__setattr__(self, "prior", known := normal_priors(self.prior))
+        check_signs(self.positive, self.negative, known)
         object.__setattr__(self, "modifier", tuple(map("=".join, modifier_pairs(self.modifier))))
         if self.neighbours is not None:
             from bayes_rded.data.neighbours import Links, read_links
@@ -282,6 +288,16 @@ class ModelSpec(_Settings):
         return {":".join(pair): pair for pair in modifier_pairs(self.modifier)}
 
     @property
+    def beliefs(self) -> dict[str, Belief]:
+        """By driver."""
+        signs = dict.fromkeys(self.positive, 1) | dict.fromkeys(self.negative, -1)
+        priors = normal_priors(self.prior)
+        return {
+            name: Belief(int(self.max_lag), signs.get(name, 0), *priors.get(name, ()))
+            for name in {**signs, **priors}
+        }
+
+    @property
     def derived(self) -> tuple[str, ...]:
         """The candidates that are no column of the panel."""
         return (*self.modifiers,) if self.neighbours is None else (*self.modifiers, NEIGHBOURS)
@@ -308,6 +324,8 @@ class ModelSpec(_Settings):
         delay = self.covariates.get(covariate)
         if covariate in self.between and not (delay and delay.kind == "none"):
             return Delay(kind="instant", forced=True)
+        if covariate in self.prior and not (delay and delay.kind == "none"):
+            delay = replace(delay or Delay(), forced=True)
         if delay is None:
             return Delay(kind=self.drivers)
         if delay.kind is not None:

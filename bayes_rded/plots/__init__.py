@@ -4,6 +4,7 @@ Only this subpackage imports matplotlib.
 """
 
 from bayes_rded.plots.adoption import adoption
+from bayes_rded.plots.beliefs import priors
 from bayes_rded.plots.checks import fitted, predictive_check, residuals
 from bayes_rded.plots.drivers import delays, effects, inclusion, lags
 from bayes_rded.plots.futures import contrast, forecast
@@ -32,6 +33,7 @@ __all__ = [
     "left_out",
     "modifiers",
     "predictive_check",
+    "priors",
     "residuals",
     "responses",
     "robustness",

@@ -6,10 +6,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from bayes_rded.arrays import Array
+from bayes_rded.model.effects import effects_of
 from bayes_rded.model.terms import Term
 from bayes_rded.plots import style
 from bayes_rded.plots.choosing import MOST_PANELS, Names, chosen_drivers, leading_drivers, named
-from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.posterior.sentences.words import Words
 from bayes_rded.posterior.summaries import tables

@@ -8,12 +8,12 @@ import pandas as pd
 from bayes_rded.arrays import Array
 from bayes_rded.data.phrases import count, some
 from bayes_rded.model.derived_terms import Modifier, Neighbours
+from bayes_rded.model.effects import effects_of
 from bayes_rded.model.terms import Driver, Term
 from bayes_rded.plots import headlines
 from bayes_rded.plots.drivers import effect_curves
 from bayes_rded.plots.style import percent
 from bayes_rded.posterior.bands import BAND_DRAWS
-from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.older_fits import has_rebound
 from bayes_rded.posterior.result import Posterior, failures
 from bayes_rded.posterior.sentences.absences import absences

@@ -17,15 +17,16 @@ from matplotlib.figure import Figure
 from bayes_rded.checks.suite import checks as checks_table
 from bayes_rded.data.phrases import count
 from bayes_rded.inference.workers import Workers
+from bayes_rded.model.effects import effects_of
 from bayes_rded.model.terms import Driver, OwnPast
 from bayes_rded.outputs import atomic_file, check_writable
 from bayes_rded.plots import checks, findings, nonlinear, style, surface, units
 from bayes_rded.plots import drivers as driver_plots
 from bayes_rded.plots.adoption import adoption
+from bayes_rded.plots.beliefs import priors
 from bayes_rded.plots.modifiers import modifiers
 from bayes_rded.plots.responses import responses
 from bayes_rded.plots.robustness import robustness
-from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior, second_opinions, wrong_kind
 from bayes_rded.posterior.sentences.absences import absence
 from bayes_rded.posterior.sentences.sizes import sd_of_unit_effects
@@ -105,6 +106,8 @@ def _figures(fit: Posterior) -> Iterator[tuple[str, Callable[[Posterior], Any]]]
         yield "responses", partial(responses, terms=moving)
     if switches := [name for name in names if switch_of(fit, name)]:
         yield "adoption", partial(adoption, terms=switches[:_MOST_SWITCHES])
+    if fit.equation.beliefs:
+        yield "priors", priors
     if fit.variants is not None and len(fit.variants):
         yield "robustness", robustness
     if sum(term.selectable for term in terms) > 1:

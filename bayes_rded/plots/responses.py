@@ -6,10 +6,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from bayes_rded.arrays import Array
+from bayes_rded.model.effects import effects_of
 from bayes_rded.plots import style
 from bayes_rded.plots.choosing import Names, chosen_drivers
 from bayes_rded.plots.drivers import standing
-from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.posterior.sentences.sizes import percent_reading
 from bayes_rded.posterior.sentences.words import Words

@@ -14,10 +14,10 @@ from matplotlib.ticker import MaxNLocator
 
 from bayes_rded.arrays import Array
 from bayes_rded.errors import InputError
+from bayes_rded.model.effects import effects_of
 from bayes_rded.plots import style
 from bayes_rded.plots.choosing import named
 from bayes_rded.posterior.bands import summarise
-from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.posterior.sentences.words import Words
 from bayes_rded.posterior.summaries import tables

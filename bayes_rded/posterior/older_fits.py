@@ -9,12 +9,12 @@ from bayes_rded.arrays import Array
 from bayes_rded.data.backlogs import Reports, read_reports
 from bayes_rded.data.panel import Panel
 from bayes_rded.data.phrases import quoted
+from bayes_rded.model.effects import Effect
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.families import Count
 from bayes_rded.model.lag_prior import LagPrior
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.terms import Term
-from bayes_rded.posterior.effects import Effect
 
 Saved = dict[str, Any]
 _MOST_UNSETTLED = 0.05  # of the draws
@@ -64,6 +64,7 @@ def _from_format_2(saved: Saved) -> None:
 def _from_format_3(saved: Saved) -> None:
     """Shapes were fixed and alike in all units, and a logged amount's noise read its logarithm."""
     saved["model"] |= {"free_surface": False, "clustered": False, "automatic": [], "between": []}
+    saved["model"] |= {"positive": [], "negative": [], "prior": {}}
     panel = saved["panel"]
     panel["between"] = []
     panel["drop_backlogs"] = panel["response_kind"] == "count" and not panel["keep_backlogs"]

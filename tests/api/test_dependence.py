@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import bayes_rded as rded
-from bayes_rded.model.inputs import Inputs
 from bayes_rded.cli.main import main
+from bayes_rded.model.inputs import Inputs
 from bayes_rded.model.least_squares import LeastSquares
 from bayes_rded.model.preparation import prepare
 from tests.simulators import dependent_truth

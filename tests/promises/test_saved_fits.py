@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bayes_rded.model.layout import lay_out
 from bayes_rded import DelayModel, FitWarning, load
+from bayes_rded.model.layout import lay_out
 from bayes_rded.model.preparation import prepare
 from bayes_rded.posterior.result import with_draws
 

@@ -1,10 +1,10 @@
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-import sys
 from bayes_rded import DelayModel, FitWarning, InputError
 from bayes_rded.posterior.arviz.versions import import_arviz, pointwise
 from bayes_rded.scoring import refits, reweighting

@@ -9,6 +9,7 @@ from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import bordered, log_integral, log_sum
 from bayes_rded.model.curves import TimeBasis
 from bayes_rded.model.equation import Equation
+from bayes_rded.model.parameters import Parameters
 
 _BATCH = 200_000  # numbers in the matrices that are factorised at once
 _RIGID = 1e24  # the precision of any movement in a curve that is constant
@@ -88,12 +89,12 @@ class CurvePrior:
 def _time_prior(basis: TimeBasis, most: int | None) -> tuple[Array, Array]:
     """`lift`, and each kernel's precision along it."""
     if basis.constant:
-        return basis.one[None], np.ones((len(basis.smoothness), 1, 1))
+        return basis.one[None], np.full((len(basis.smoothness), 1, 1), 1 / basis.level)
     others = np.linalg.qr(np.column_stack([basis.one, np.eye(basis.size)[:, 1:]]))[0].T[1:most]
     lift = np.vstack([basis.one, others])
     reading = np.linalg.pinv(lift)
     precisions = np.linalg.inv(reading.T @ basis.covariances @ reading)
-    precisions[basis.movements == 0] = np.diag([1, *[_RIGID] * len(others)])
+    precisions[basis.movements == 0] = np.diag([1 / basis.level, *[_RIGID] * len(others)])
     return lift, (precisions + precisions.swapaxes(1, 2)) / 2
 
 
@@ -120,3 +121,19 @@ class Priors:
         for kind in sorted(set(kinds.tolist())):
             places = np.flatnonzero(kinds == kind)
             yield places, self.of(index, options[places[0]], most)
+
+
+def set_term(
+    equation: Equation,
+    member: tuple[int, int],
+    lift: Array,
+    moving: Array,
+    constant: Array,
+    draws: Parameters,
+) -> None:
+    """Write one term's coefficients into the draws, from the blocks as `Gram.split` has them."""
+    term, rows = equation.terms[member[0]], equation.features[member[0]]
+    draws.coefficient[:, rows] = moving.transpose(2, 0, 1) @ lift
+    if constant.size:
+        standard = constant.reshape(len(term.lags), term.width, -1).T
+        draws.departure[:, rows, : len(term.lags)] = standard @ term.delay.root(member[1]).T

@@ -3,32 +3,9 @@
 import numpy as np
 
 from bayes_rded.arrays import Array
-from bayes_rded.inference.gaussian.gram import Gram, Member, Terms
-from bayes_rded.model.equation import Equation
+from bayes_rded.inference.gaussian.gram import Gram, Terms
+from bayes_rded.inference.gaussian.known import above_zero
 from bayes_rded.model.parameters import Parameters
-
-
-def set_terms(gram: Gram, terms: Terms, values: Array, draws: Parameters) -> None:
-    """Write the terms' coefficients (column x draw) into the draws."""
-    equation = gram.design.equation
-    for member, blocks in zip(terms.members, gram.split(terms, values), strict=True):
-        set_term(equation, member, gram.priors.of(*member).lift, *blocks, draws)
-
-
-def set_term(
-    equation: Equation,
-    member: Member,
-    lift: Array,
-    moving: Array,
-    constant: Array,
-    draws: Parameters,
-) -> None:
-    """One term's, as `Gram.split` has them."""
-    term, rows = equation.terms[member[0]], equation.features[member[0]]
-    draws.coefficient[:, rows] = moving.transpose(2, 0, 1) @ lift
-    if constant.size:
-        standard = constant.reshape(len(term.lags), term.width, -1).T
-        draws.departure[:, rows, : len(term.lags)] = standard @ term.delay.root(member[1]).T
 
 
 def draw_coefficients(
@@ -37,12 +14,15 @@ def draw_coefficients(
     """`count` independent completions of the draw, and their residuals: draw x time x unit."""
     design, noise = gram.design, gram.latent.noise
     values = terms.colour(terms.score[:, None] + rng.standard_normal((len(terms.score), count)))
+    if gram.known and len(rows := gram.known.signed_rows(terms.members)):
+        mean, pulled = terms.colour(terms.score[:, None]), terms.colour(terms.whiten(rows.T))
+        values = above_zero(np.hstack([mean, values]), rows, pulled, rng)
     latent = gram.latent_draws(terms.columns, values, rng)
     residuals = design.growth[..., None] - gram.fitted(terms, values) - latent.total
 
     draws = draw.map(lambda value: np.asarray(value)[None].repeat(count, axis=0))
     draws.coefficient[:] = draws.departure[:] = draws.unit_effect[:] = 0
-    set_terms(gram, terms, values, draws)
+    gram.write(terms, values, draws)
     series, units = latent.series.transpose(2, 0, 1), latent.units.transpose(2, 0, 1)
     draws.shock, draws.group_shock = series[:, 0], series[:, 1:]
     draws.mundlak_coefficient = latent.mundlak.T

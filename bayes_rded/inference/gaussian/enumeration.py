@@ -109,9 +109,14 @@ class Enumeration:
     ) -> Array:
         others, parts, order = self.terms(without), list[Array](), []
         for places, prior in self.gram.priors.by_kind(index, np.array(options)):
+            members = [(index, options[at]) for at in places]
             if not parts or not len(self._equation.terms[index].delay.covariances):
-                products = self.gram.beside(others, [(index, options[at]) for at in places])
+                products = self.gram.beside(others, members)
             parts.append(prior.log_evidence(*products, *components))
+            if self.gram.known and self._rng:  # a climb seeks the data's own modes
+                parts[-1] += self.gram.known.log_sign_factors(
+                    members, prior, *products, *components
+                )
             order.append(places)
         return np.concatenate(parts)[np.argsort(np.concatenate(order))]
 

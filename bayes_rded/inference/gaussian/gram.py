@@ -16,14 +16,15 @@ from scipy.linalg.blas import dtrsm
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import cholesky, log_diagonal
-from bayes_rded.inference.gaussian.curve_priors import Priors
+from bayes_rded.inference.gaussian.curve_priors import CurvePrior, Priors, set_term
+from bayes_rded.inference.gaussian.known import Known, Member
 from bayes_rded.inference.gaussian.latent import Latent, Values, Widened, products
 from bayes_rded.inference.gaussian.whitening import Noise
 from bayes_rded.model.design import Design
 from bayes_rded.model.families.likelihood import NormalRows
 from bayes_rded.model.parameters import Parameters
 
-Member = tuple[int, int]  # a term's index and its option
+_LINEARISED = 3  # rounds, for the analyst's priors
 _AT_ONCE = 4e6  # numbers in the columns that are added together
 _CACHED = 200_000  # numbers that a processor keeps close at hand
 
@@ -41,6 +42,13 @@ def features_of(design: Design, member: Member, carried: Array) -> Array:
     return (values * design.gain(index, growth) if growth else values).swapaxes(1, 2)
 
 
+def columns_of(design: Design, member: Member, prior: CurvePrior, carried: Array) -> Array:
+    """time x unit x coefficient."""
+    features, width = features_of(design, member, carried), design.equation.terms[member[0]].width
+    curves = features[..., :width, None] * prior.functions[:, None, None]
+    return np.dstack([curves.reshape(*curves.shape[:2], -1), features[..., width:]])
+
+
 @dataclass(frozen=True, eq=False)
 class Terms:
     """Some members at given amplitudes and kernels, and the factor of their posterior precision."""
@@ -50,6 +58,12 @@ class Terms:
     factor: Array
     score: Array  # whitened by the factor
     log_evidence: float  # against no terms
+    known: tuple[Array, Array]  # the analyst's priors, as rows on these columns and their values
+
+    @property
+    def pull(self) -> Array:
+        """The prior's precision times its mean, as a column."""
+        return self.known[0].T @ self.known[1][:, None]
 
     def whiten(self, cross: Array) -> Array:
         """factor^-1 cross."""
@@ -84,6 +98,17 @@ class Gram:
         white = np.concatenate([growth, *self._whitened(present(draw), 1)], axis=2)
         self._blocks, self._explained = [_Block(latent.noise, white)], latent.explained(white)
         self.matrix = products(white, white) - self._explained.T @ self._explained
+        self.known: Known | None = None
+        self._draw = draw.copy() if self.design.equation.beliefs else draw
+        self._linearise()
+
+    def _linearise(self) -> None:
+        """Take the analyst's beliefs about the posterior mean of the draw's terms."""
+        beliefs = self.design.equation.beliefs.values()
+        for _ in range(_LINEARISED if any(each.sd for each in beliefs) else bool(beliefs)):
+            terms, means = self.terms(self._draw), Parameters.join([self._draw])
+            self.write(terms, terms.colour(terms.score[:, None]), means)
+            self.known = Known(self.design, self.priors, means[0])
 
     @classmethod
     def at(cls, design: Design, priors: Priors, draw: Parameters, rows: NormalRows) -> "Gram":
@@ -102,6 +127,7 @@ class Gram:
         rows = latent.root @ self._cross(white, latent.before).T
         other.latent, other.matrix = latent, self.matrix - rows.T @ rows
         other._explained = np.vstack([self._explained, rows])
+        other._linearise()
         return other
 
     def add(self, members: Sequence[Member]) -> None:
@@ -136,11 +162,16 @@ class Gram:
             precision[block, block] += prior.precision(*component)
             value += prior.half_log_determinant[component]
         factor, score = precision, self.matrix[columns, :1]
+        rows, values = known = np.zeros((0, len(columns))), np.zeros(0)
+        if self.known:
+            rows, values = known = self.known.observations(members)
+            precision += rows.T @ rows
+            score, value = score + rows.T @ values[:, None], value - float(values @ values) / 2
         if members:
             factor = cholesky(precision)
             score = dtrsm(1.0, factor, score, lower=1)
         value += np.vdot(score, score) / 2 - log_diagonal(factor)
-        return Terms(members, columns, factor, score[:, 0], value)
+        return Terms(members, columns, factor, score[:, 0], value, known)
 
     @property
     def log_base(self) -> float:
@@ -170,10 +201,23 @@ class Gram:
     def beside(self, others: Terms, members: Sequence[Member]) -> tuple[Array, Array]:
         """The Gram matrix and the score of members of one size, with `others` integrated out."""
         columns = np.array([self.columns[member] for member in members])
-        white = others.whiten(self.matrix.take(others.columns, 0).take(columns.ravel(), 1))
-        white = white.reshape(len(white), *columns.shape).swapaxes(0, 1)
-        own = self.matrix[columns[..., None], columns[:, None]] - white.swapaxes(1, 2) @ white
-        return own, self.matrix[0, columns] - others.score @ white
+        cross = self.matrix.take(others.columns, 0).take(columns.ravel(), 1)
+        own, score = self.matrix[columns[..., None], columns[:, None]], self.matrix[0, columns]
+        if known := self.known:
+            rows = np.array([known.rows(member) for member in members])
+            old = rows[:, known.among(others.members)]
+            cross += others.known[0].T @ np.hstack(list(old))
+            own, score = own + old.swapaxes(1, 2) @ old, score + others.known[1] @ old
+        white = others.whiten(cross).reshape(len(cross), *columns.shape).swapaxes(0, 1)
+        own, score = own - white.swapaxes(1, 2) @ white, score - others.score @ white
+        if known and (new := known.among(members) & ~known.among(others.members)).any():
+            # The members' own prior reads the others too, whose doubt blurs it.
+            [reads] = np.hstack([known.rows(member) for member in others.members])[new]
+            reads = others.whiten(reads[:, None])[:, 0]
+            along, blur = rows[:, new][:, 0] - reads @ white, 1 + reads @ reads
+            own += along[:, :, None] * along[:, None] / blur
+            score += along * (known.values[new] - reads @ others.score) / blur
+        return own, score
 
     def scan(self, features: Array, functions: Array) -> "Scan":
         """For weighing any `features` (time x unit x feature) times these functions of time."""
@@ -183,10 +227,15 @@ class Gram:
     def products(self, white: Array) -> "Scan":
         return Scan(*self._products(white)[:2])
 
-    def left(self, terms: Terms, white: Array) -> Array:
-        """Whitened columns less their regression on the terms, and on what all units share."""
+    def left(self, terms: Terms, white: Array, scores: Array | float = 0.0) -> Array:
+        """Whitened columns less their regression on the terms, and on what all units share.
+
+        `scores` are as for `solve`.
+        """
         explained = self.latent.explained(white)
-        coefficients = terms.colour(terms.whiten(self._cross(white, explained)[terms.columns]))
+        coefficients = terms.colour(
+            terms.whiten(self._cross(white, explained)[terms.columns] + scores)
+        )
         shared = self.latent.shared(explained - self._explained[:, terms.columns] @ coefficients)
         return white - self.latent.noise.white(self.fitted(terms, coefficients) + shared)
 
@@ -214,6 +263,11 @@ class Gram:
             features.append(features_of(self.design, member, self._carried))
             curves += [functions @ moving, constant[:, None].repeat(len(functions), axis=1)]
         return np.concatenate(features, axis=2) @ np.vstack(curves).swapaxes(0, 1)
+
+    def write(self, terms: Terms, coefficients: Array, draws: Parameters) -> None:
+        """Put the terms' coefficients (column x draw) into the draws."""
+        for member, blocks in zip(terms.members, self.split(terms, coefficients), strict=True):
+            set_term(self.design.equation, member, self.priors.of(*member).lift, *blocks, draws)
 
     def split(self, terms: Terms, coefficients: Array) -> list[tuple[Array, Array]]:
         """For each member, its curves' (feature x function x draw) and its constants'."""

@@ -32,7 +32,8 @@ class LeavingOut:
             draw = replace(draw, kernel=draw.kernel.copy())
             equation = gram.design.equation
             draw.kernel[equation.drivers] = equation.basis.movements.argmin()
-        self._residual = gram.left(gram.terms(draw), growth)
+        terms = gram.terms(draw)
+        self._residual = gram.left(terms, growth, terms.pull)
 
     def others(self, indices: list[int]) -> Terms:
         """The draw's terms without these."""

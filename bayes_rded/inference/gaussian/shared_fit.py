@@ -13,7 +13,8 @@ from scipy.linalg import block_diag
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import Tridiagonal, cholesky, inverse_root
 from bayes_rded.inference.gaussian.curve_priors import Priors
-from bayes_rded.inference.gaussian.gram import features_of, present
+from bayes_rded.inference.gaussian.gram import columns_of, present
+from bayes_rded.inference.gaussian.known import Known
 from bayes_rded.inference.gaussian.latent import own_block
 from bayes_rded.inference.gaussian.whitening import Noise
 from bayes_rded.model.design import Design
@@ -40,7 +41,7 @@ def work_of(design: Design) -> float:
 def shared_fit(noise: Noise, draw: Parameters, units: Array, rng: np.random.Generator) -> SharedFit:
     """Of some units. One with no group in the design has its group's shocks among its own parts."""
     design, times = noise.design, len(noise.design.growth)
-    (columns, prior), (loadings, priors) = _columns(design, draw), _series(design, draw)
+    (columns, prior, pull), (loadings, priors) = _columns(design, draw), _series(design, draw)
     information, score = _likelihood(noise, draw)
 
     pulled, count = information @ columns, columns.shape[2]
@@ -52,7 +53,7 @@ def shared_fit(noise: Noise, draw: Parameters, units: Array, rng: np.random.Gene
     precision = np.block([[flat.T @ pulled.reshape(-1, count), cross.T], [cross, between]])
     root = inverse_root(precision + block_diag(prior, *priors))
 
-    scores = np.append(flat.T @ score.ravel(), loadings.T @ score)
+    scores = np.append(flat.T @ score.ravel() + pull, loadings.T @ score)
     columns, loadings, pairs = columns[units], loadings[units], pairs[units]
     information, score = information[units], score[units]
 
@@ -100,21 +101,29 @@ def _likelihood(noise: Noise, draw: Parameters) -> tuple[Array, Array]:
     return np.ascontiguousarray(both[:, :-1, :-1]), both[:, :-1, -1]
 
 
-def _columns(design: Design, draw: Parameters) -> tuple[Array, Array]:
-    """Those of the present and the Mundlak terms (unit x time x column), and their precision."""
+def _columns(design: Design, draw: Parameters) -> tuple[Array, Array, Array]:
+    """Those of the present and the Mundlak terms (unit x time x column).
+
+    Also returns their prior's precision, and that times its mean.
+    """
     equation, priors = design.equation, Priors(design.equation)
     columns = [equation.functions(draw) @ design.mundlak]
     precisions = [np.diag(draw.mundlak_spread[equation.part_of_mundlak] ** -2.0)]
+    used = []
     for index, option in present(draw):
-        prior, width = priors.of(index, option), equation.terms[index].width
-        features = features_of(design, (index, option), draw.carried).swapaxes(0, 1)
-        curves = features[..., :width, None] * prior.functions[:, None]
-        own = np.concatenate([curves.reshape(*curves.shape[:2], -1), features[..., width:]], axis=2)
+        prior = priors.of(index, option)
+        own = columns_of(design, (index, option), prior, draw.carried).swapaxes(0, 1)
         precision = prior.precision(draw.amplitude[index], draw.kernel[index])
         free = precision.diagonal() < _PINNED
         columns.append(own[..., free])
+        used.append(free)
         precisions.append(precision[np.ix_(free, free)])
-    return np.concatenate(columns, axis=2), block_diag(*precisions)
+    whole = block_diag(*precisions)
+    rows, values = np.zeros((0, len(whole))), np.zeros(0)
+    if equation.beliefs:
+        rows, values = Known(design, priors, draw).observations(present(draw))
+        rows = np.pad(rows[:, np.concatenate(used)], ((0, 0), (len(precisions[0]), 0)))
+    return np.concatenate(columns, axis=2), whole + rows.T @ rows, rows.T @ values
 
 
 def _series(design: Design, draw: Parameters) -> tuple[Array, list[Array]]:

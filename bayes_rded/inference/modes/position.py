@@ -51,7 +51,9 @@ class Position:
             scores.append(root @ _normals(index, len(root)))
         growth = noise.white_residual(design.growth[..., None])
         white = np.concatenate([growth, noise.white(reduce(np.add, simulated.values()))], axis=2)
-        self.pulls = self._pull(white, np.pad(np.vstack(scores), ((0, 0), (1, 0))))
+        known = self.terms.known[0]
+        simulated_scores = np.vstack(scores) + known.T @ _normals("known", len(known))
+        self.pulls = self._pull(white, np.hstack([self.terms.pull, simulated_scores]))
         self._values = {
             key: self._precisions[key].solve(each.gather(self.pulls))
             for key, each in self._components.items()

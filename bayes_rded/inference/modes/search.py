@@ -12,7 +12,6 @@ from threadpoolctl import threadpool_limits
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import log_sum
-from bayes_rded.inference.gaussian.draws import set_terms
 from bayes_rded.inference.gaussian.scans import lag_columns
 from bayes_rded.inference.modes.climb import Climb
 from bayes_rded.inference.modes.mode import Mode, mode_at
@@ -193,7 +192,7 @@ def _with_carried(position: Position) -> Parameters:
     if free:
         gram = gram.widened(gram.latent.noise.white(np.concatenate(free, axis=2)))
     terms, means = gram.terms(draw), Parameters.join([draw])
-    set_terms(gram, terms, terms.colour(terms.score[:, None]), means)
+    gram.write(terms, terms.colour(terms.score[:, None]), means)
     return replace(draw.copy(), carried=equation.carried_over(means)[0])
 
 

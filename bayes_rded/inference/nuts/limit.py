@@ -36,6 +36,11 @@ def nearest_model(
     model: ModelSpec, panel: Panel, *, start: object, end: object, gaps: str
 ) -> tuple[ModelSpec, Panel, Design, tuple[str, ...]]:
     """The nearest that NUTS can sample, prepared, with a note for each thing that it gives up."""
+    if model.beliefs:
+        raise InputError(
+            "This PyMC model takes no sign or prior on a driver. Fit by another engine, and then "
+            "call the fit's own to_pymc()."
+        )
     changes = [_NOT_STEADY] if model.steady else []
     options: dict[str, Any] = {"start": start, "end": end, "gaps": gaps}
     given = settled(model, panel, start, end)
@@ -73,7 +78,8 @@ def check_combinations(design: Design) -> None:
             f"The PyMC engine sums over every combination of lags and inclusion, up to "
             f"{_most(design):,}, and the {sum(state > 1 for state in states)} undecided terms "
             f"of this model have {size}. Use the default engine (--engine laplace, or "
-            'engine="laplace"), which has no such limit. Or keep fewer covariates, fix some lags '
+            'engine="laplace"), which has no such limit, and whose fit has its own to_pymc(). '
+            "Or keep fewer covariates, fix some lags "
             "(--lag NAME=N, or Delay(lag=N)) or shorten their range (--max-lag, or max_lag)."
         )
 

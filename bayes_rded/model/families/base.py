@@ -7,7 +7,7 @@ outcome(t) = A(t), and S(t) = A(t-1). Arrays that come from a panel are unit x p
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -119,6 +119,14 @@ class Family(ABC):
     @abstractmethod
     def opening_rows(self, rows: Observations) -> NormalRows:
         """Before anything is known."""
+
+    def distribution(
+        self, predictor: Any, scale: Any, exposure: Array, degrees: float, maths: Any
+    ) -> tuple[str, dict[str, Any]]:
+        """PyMC's name for it, and its arguments. `maths` is PyTensor."""
+        if np.isinf(degrees):
+            return "Normal", {"mu": predictor, "sigma": scale}
+        return "StudentT", {"nu": degrees, "mu": predictor, "sigma": scale}
 
     def damping(self, rows: Observations, times: slice) -> Damping | None:
         """How much of a change the own past passes on at these times, unless it is all."""

@@ -60,6 +60,11 @@ class Binary(Discrete):
         weight = rows.growth_scale**2 * rows.exposure * start * (1 - start)
         return NormalRows(weight, (shares - odds) / rows.growth_scale)
 
+    def distribution(
+        self, predictor: Any, scale: Any, exposure: Array, degrees: float, maths: Any
+    ) -> tuple[str, dict[str, Any]]:
+        return "Binomial", {"n": np.rint(exposure), "logit_p": predictor}
+
     def damping(self, rows: Observations, times: slice) -> Damping:
         shares = typical_means(rows.seen / rows.exposure, rows.observed, times)
         shares = shares.clip(_EDGE, 1 - _EDGE)

@@ -70,6 +70,11 @@ class Count(Discrete):
         weight = 1 / (1 + rows.growth_scale**-2 / (rows.seen + HALF))
         return NormalRows(weight, np.zeros_like(weight))
 
+    def distribution(
+        self, predictor: Any, scale: Any, exposure: Array, degrees: float, maths: Any
+    ) -> tuple[str, dict[str, Any]]:
+        return "NegativeBinomial", {"mu": exposure * maths.exp(predictor), "alpha": scale**-2}
+
     def damping(self, rows: Observations, times: slice) -> Damping:
         means = typical_means(rows.seen, rows.observed, times)
         return CountDamping(means / (means + HALF))

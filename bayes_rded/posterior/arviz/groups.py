@@ -1,16 +1,23 @@
 """A fit as ArviZ wants it. The large parts are computed when they are first read."""
 
-from functools import partial
+from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
 import xarray as xr
 
 from bayes_rded.arrays import Array
+from bayes_rded.model.effects import Effect, effects_of, shared_parts
+from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.prior_draws import draw_terms
 from bayes_rded.posterior.arviz.on_demand import on_demand
-from bayes_rded.posterior.effects import effects_of, shared_parts
 from bayes_rded.posterior.predictive.new_unit import unit_log_likelihood
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.posterior.saving.draw_arrays import WORKING, observed_name, stored_groups
+from bayes_rded.posterior.summaries.long_run import long_run
+from bayes_rded.posterior.summaries.response import last_step
+
+_PRIOR_DRAWS = 1000
 
 
 def arviz_groups(fit: Posterior) -> dict[str, xr.Dataset]:
@@ -24,6 +31,20 @@ def arviz_groups(fit: Posterior) -> dict[str, xr.Dataset]:
     sizes = {"chain": chains, "draw": draws, "term": len(names), "time": len(fit.times)}
     effect = on_demand(sizes, partial(_effects, fit))
     groups["posterior"] = posterior.assign_coords(term=names).assign(effect=effect)
+    if "covariate" in posterior.coords:
+        drivers = posterior["covariate"].to_numpy().tolist()
+        steps = np.arange(last_step(fit) + 1)
+        sizes = {"chain": chains, "draw": draws, "covariate": len(drivers)}
+        by_step = partial(_responses, fit, fit.reported, drivers, steps[-1])
+        groups["posterior"] = (
+            groups["posterior"]
+            .assign_coords(step=steps)
+            .assign(
+                response=on_demand(sizes | {"step": len(steps)}, by_step),
+                long_run=on_demand(sizes, partial(_long_runs, fit, drivers)),
+            )
+        )
+        groups["prior"] = _prior(fit, drivers, steps)
 
     units = np.array(fit.panel.units, object)
     order = np.array([unit for unit in units.argsort() if fit.design.observed[:, unit].any()])
@@ -46,6 +67,44 @@ def _effects(fit: Posterior) -> Array:
     for number, effect in enumerate(effects, 1):
         values[:, number] = effect.total(draws)
     return values.reshape(*fit.draws.log_scale.shape, *values.shape[1:])
+
+
+def _responses(fit: Posterior, draws: Parameters, names: list[str], horizon: int) -> Array:
+    effects, pooled, damping = effects_of(fit.equation), draws.pooled(), fit.design.damping()
+    with np.errstate(all="ignore"):
+        values = np.stack([effects[n].response(pooled, horizon, damping) for n in names], axis=1)
+    return values.reshape(*draws.log_scale.shape, *values.shape[1:])
+
+
+def _long_runs(fit: Posterior, names: list[str]) -> Array:
+    values = long_run(fit, fit.reported.pooled(), names, 0.9).draws
+    return values.reshape(*fit.draws.log_scale.shape, -1)
+
+
+def _prior(fit: Posterior, names: list[str], steps: Array) -> xr.Dataset:
+    effects = [effects_of(fit.equation)[name] for name in names]
+
+    @cache
+    def draws() -> Parameters:
+        rng, each = np.random.default_rng(fit.sampling.seed), []
+        for _ in range(_PRIOR_DRAWS):
+            each.append(fit.equation.blank(0))
+            draw_terms(fit.design, each[-1], rng)
+        return Parameters.join([Parameters.join(each)])
+
+    def by_driver(what: Callable[[Effect, Parameters], Array]) -> Array:
+        return 1.0 * np.column_stack([what(effect, draws()[0]) for effect in effects])[None]
+
+    sizes = {"chain": 1, "draw": _PRIOR_DRAWS, "covariate": len(names)}
+    variables = {
+        "response": on_demand(
+            sizes | {"step": len(steps)}, lambda: _responses(fit, draws(), names, steps[-1])
+        ),
+        "mean_effect": on_demand(sizes, partial(by_driver, Effect.average)),
+        "included": on_demand(sizes, partial(by_driver, Effect.included)),
+    }
+    coords = {"chain": [0], "draw": np.arange(_PRIOR_DRAWS), "step": steps}
+    return xr.Dataset(variables, coords | {"covariate": np.array(names, dtype=object)})
 
 
 def _log_likelihood(fit: Posterior, units: Array) -> Array:

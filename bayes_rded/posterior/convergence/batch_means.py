@@ -1,7 +1,7 @@
 """The default engine's verdict: have its chains settled, and do its modes agree?
 
-Its draws are dealt into chains at random, so comparing chains would tell nothing. Their error comes
-from the means of batches of consecutive steps instead (Flegal and Jones 2010).
+Its chains stand at different modes, and a mode has as many draws as its weight calls for. So their
+error comes from the means of batches of consecutive steps (Flegal and Jones 2010).
 """
 
 from collections.abc import Collection, Iterator
@@ -12,9 +12,9 @@ import numpy as np
 from bayes_rded.arrays import Array
 from bayes_rded.inference.laplace import LEAST_DRAWS
 from bayes_rded.inference.settings import Origins
+from bayes_rded.model.effects import Effect, effects_of
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.parameters import Parameters
-from bayes_rded.posterior.effects import Effect, effects_of
 
 NOT_CONVERGED = "NOT CONVERGED ({}): do not rely on these results. {}."
 _GOAL, _LIMIT = 0.12, 0.24  # a finding's standard error, in posterior standard deviations

@@ -16,11 +16,11 @@ from bayes_rded.inference.laplace import CHAINS
 from bayes_rded.inference.settings import Sample, Sampling
 from bayes_rded.inference.workers import Workers
 from bayes_rded.model.design import Design
+from bayes_rded.model.effects import dispersion, effects_of, shared_parts
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.posterior.convergence.batch_means import Batches
 from bayes_rded.posterior.convergence.rhat import long_enough, rhat_and_ess
-from bayes_rded.posterior.effects import dispersion, effects_of, shared_parts
 
 _FEW = (30, 100)  # independent values of a delay, from the shortest chains and from long ones
 _SURE = 0.95

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_rded.model.effects import effects_of
 from bayes_rded.model.equation import Equation
 from bayes_rded.model.parameters import UNKNOWNS, Parameters
-from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior
 
 _DRAW = ("chain", "draw")
@@ -32,14 +32,18 @@ def observed_name(fit: Posterior) -> str:
     return "growth" if fit.equation.family.carry else fit.equation.family.kind
 
 
+def row_labels(fit: Posterior) -> dict[str, Any]:
+    times = fit.times
+    if not isinstance(times.dtype, np.dtype) or times.dtype == object:  # netCDF has no time zones
+        times = pd.Index(fit.panel.grid.labels(np.array(fit.equation.window)))
+    return {"time": times.to_numpy(), "unit": np.array(fit.panel.units, dtype=object)}
+
+
 def stored_groups(fit: Posterior) -> dict[str, xr.Dataset]:
     equation, draws = fit.equation, fit.draws
     shape = draws.log_scale.shape
-    times = fit.times
-    if not isinstance(times.dtype, np.dtype) or times.dtype == object:  # netCDF has no time zones
-        times = pd.Index(fit.panel.grid.labels(np.array(equation.window)))
     by_draw = {name: np.arange(size) for name, size in zip(_DRAW, shape, strict=True)}
-    by_row = {"time": times.to_numpy(), "unit": np.array(fit.panel.units, dtype=object)}
+    by_row = row_labels(fit)
     coords: dict[str, Any] = {**by_draw, **by_row, "feature": _feature_names(equation)}
     for axis, names in (("part", [p.name for p in equation.parts]), ("group", equation.groups)):
         coords |= {axis: np.array(names, dtype=object)} if names else {}

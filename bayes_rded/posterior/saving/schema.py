@@ -104,7 +104,7 @@ _MODEL = _Record(
     ModelSpec,
     "own_past drivers history max_lag own_lag smooth basis_size lag_basis_size sparsity "
     "prior_inclusion prior_scale spread rebound steady quiet_centre second_delay nonlinear "
-    "shared between modifier neighbours free_surface clustered",
+    "shared between positive negative prior modifier neighbours free_surface clustered",
 )
 _PANEL = _Record(
     Panel,

@@ -1,6 +1,7 @@
 """Save a fit as one netCDF file, and restore it. The file holds arrays and JSON, never pickles."""
 
 import json
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -157,11 +158,16 @@ def _restore(tree: xr.DataTree, model_kind: type[ModelSpec]) -> Posterior:
     covariates = own["covariates"].to_numpy() if "covariates" in own else response[None][:0]
     optional = [own[name].to_numpy() if name in own else None for name in _OPTIONAL]
     migrate(saved, int(tree.attrs["bayes_rded_format"]))
-    equation = schema.load_equation(saved["equation"])
+    model, equation = (
+        schema.load_model(saved["model"], model_kind),
+        schema.load_equation(saved["equation"]),
+    )
+    names = {term.name for term in equation.terms}
+    equation = replace(equation, beliefs={n: b for n, b in model.beliefs.items() if n in names})
     stats = tree["sample_stats"].data_vars if "sample_stats" in tree else {}
     other = tree[_CLUSTERED].to_dataset() if _CLUSTERED in tree else None
     return Posterior(
-        model=schema.load_model(saved["model"], model_kind),
+        model=model,
         panel=schema.load_panel(saved["panel"], response, covariates, *optional),
         gaps=saved["gaps"],
         equation=equation,

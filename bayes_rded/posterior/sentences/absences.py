@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.data.phrases import some
-from bayes_rded.posterior.effects import effects_of
+from bayes_rded.model.effects import effects_of
 from bayes_rded.posterior.result import Posterior, failures
 from bayes_rded.posterior.sentences.words import number
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.model.derived_terms import Modifier
+from bayes_rded.model.effects import effects_of
 from bayes_rded.model.inputs import Inputs
-from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.posterior.sentences.words import Words, modifier_label, number
 from bayes_rded.posterior.summaries.delays import has_second_delay

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.data.phrases import count
-from bayes_rded.posterior.effects import effects_of
+from bayes_rded.model.effects import effects_of
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.posterior.sentences.words import Words, number
 from bayes_rded.posterior.summaries.delays import has_second_delay, spread_probability

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.model.derived_terms import Neighbours
+from bayes_rded.model.effects import effects_of
 from bayes_rded.model.inputs import Inputs
 from bayes_rded.model.terms import Driver
 from bayes_rded.posterior.bands import BAND_DRAWS
-from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.posterior.sentences.words import Words, number
 from bayes_rded.posterior.summaries.long_run import long_run

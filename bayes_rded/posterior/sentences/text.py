@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.data.phrases import count
+from bayes_rded.model.effects import effects_of
 from bayes_rded.model.terms import Bend, Driver
-from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.older_fits import has_rebound, outdated
 from bayes_rded.posterior.result import Posterior, failures, second_opinions, wrong_kind
 from bayes_rded.posterior.sentences.absences import absences

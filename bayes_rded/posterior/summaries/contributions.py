@@ -7,11 +7,11 @@ import pandas as pd
 
 from bayes_rded.arrays import Array
 from bayes_rded.model.design import Design
+from bayes_rded.model.effects import Effect, effects_of, shared_parts
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.terms import Bend, Lagged
 from bayes_rded.model.validation import check_whole
 from bayes_rded.posterior.bands import summarise
-from bayes_rded.posterior.effects import Effect, effects_of, shared_parts
 from bayes_rded.posterior.result import Posterior
 
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.arrays import Array
+from bayes_rded.model.effects import Effect
 from bayes_rded.model.lag_prior import is_wide
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.posterior.bands import BAND_DRAWS
-from bayes_rded.posterior.effects import Effect
 from bayes_rded.posterior.older_fits import mean_delays
 from bayes_rded.posterior.result import Posterior
 

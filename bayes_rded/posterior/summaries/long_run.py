@@ -15,11 +15,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_rded.arrays import Array
+from bayes_rded.model.effects import Effect, effects_of
 from bayes_rded.model.families.damping import Damping
 from bayes_rded.model.lasting_rise import limit
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.posterior import older_fits
-from bayes_rded.posterior.effects import Effect, effects_of
 from bayes_rded.posterior.result import Posterior
 
 _NEGLIGIBLE = 0.25  # what the pull on the level adds to the growth, or takes, within one history
@@ -31,6 +31,7 @@ _WIDEST = 2.0  # a settled band, over the largest of the sizes that it is judged
 @dataclass(frozen=True, eq=False)
 class LongRun:
     quantiles: Array  # (median, lower, upper) x driver
+    draws: Array  # draw x driver; NaN where one does not settle
     change_in: str  # "level" where that reverts, or else the outcome
     doubts: tuple[str, ...]
 
@@ -47,9 +48,11 @@ def long_run(
         carried, change_in = weights + np.eye(weights.shape[1])[0], "level"
     damping, ends = fit.design.damping(), [0.5, (1 - level) / 2, (1 + level) / 2]
     quantiles, doubts = np.full((3, len(names)), np.nan), []
-    for column, effect in zip(quantiles.T, map(effects.__getitem__, names), strict=True):
+    values = np.empty((len(names), len(draws)))
+    for column, lasting, name in zip(quantiles.T, values, names, strict=True):
+        effect = effects[name]
         push = rise * effect.by_lag(draws, undoing=True).sum(axis=1)
-        lasting = limit(carried, push, damping)
+        lasting[:] = limit(carried, push, damping)
         if equation.older:
             column[:] = older_fits.long_run(effect, draws, push, lasting, ends)
             doubts += older_fits.long_run_doubts(effect, lasting, column)
@@ -61,7 +64,7 @@ def long_run(
             column[:] = np.nanquantile(lasting, ends)
         elif effect.included(draws).mean() >= 0.5:
             doubts.append(_doubt(fit, effect, draws, damping))
-    return LongRun(quantiles, change_in, tuple(doubts))
+    return LongRun(quantiles, values.T, change_in, tuple(doubts))
 
 
 def _is_settled(

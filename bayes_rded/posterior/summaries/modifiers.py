@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_rded.model.derived_terms import Modifier
+from bayes_rded.model.effects import effects_of
 from bayes_rded.model.terms import Driver
 from bayes_rded.posterior.bands import BAND_DRAWS, summarise
-from bayes_rded.posterior.effects import effects_of
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.posterior.summaries.tables import joined
 

@@ -1,5 +1,6 @@
 """Each driver's response: how the outcome moves, step by step, around a lasting rise."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,11 +13,11 @@ from bayes_rded.inference.gaussian.gram import Gram, gram_at
 from bayes_rded.inference.given_inclusion import given_inclusion
 from bayes_rded.inference.leads import LEADS, Leads
 from bayes_rded.inference.workers import Workers
+from bayes_rded.model.effects import Effect, effects_of
 from bayes_rded.model.lasting_rise import after_rise, respond
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.validation import check_between, check_whole
 from bayes_rded.posterior.bands import BAND_DRAWS, summarise
-from bayes_rded.posterior.effects import Effect, effects_of
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.posterior.summaries.tables import joined
 
@@ -81,14 +82,17 @@ def _draws_of(fit: Posterior, names: list[str]) -> dict[tuple[str, str], _Weight
     return {("response", name): worker.draws_of(effects[name]) for name in names}
 
 
+def last_step(fit: Posterior) -> int:
+    """The longest lag of any driver, or `max_lag` if that is longer."""
+    effects = effects_of(fit.equation)
+    return max([fit.model.max_lag, *(effects[name].term.longest for name in _drivers(fit))])
+
+
 def responses_of(
     fit: Posterior, names: list[str], horizon: int | None, level: float
 ) -> pd.DataFrame:
     """The rows of `response` for some drivers."""
-    effects, parts = effects_of(fit.equation), []
-    if horizon is None:
-        longest = [effect.term.longest for effect in effects.values() if effect.is_driver]
-        horizon = max([fit.model.max_lag, *longest])
+    horizon, parts = last_step(fit) if horizon is None else horizon, []
     check_whole("horizon", horizon, 0, _LONGEST)
     check_between("level", level, 0, 1)
     with threadpool_limits(1):
@@ -101,6 +105,29 @@ def responses_of(
             bands = pd.concat([pd.DataFrame(summarise(each, level)) for each in (before, after)])
         parts.append(bands.assign(covariate=name, step=range(-before.shape[1], horizon + 1)))
     return joined(fit, parts, ["covariate", "step", "mean", "lower", "upper"])
+
+
+def at_step(fit: Posterior, name: str, step: int) -> Array:
+    """Draws of a driver's response, given that it is in."""
+    fit.worked_out.update(_draws_of(fit, [name]))
+    by_lag, own, _ = fit.worked_out["response", name]
+    return after_rise(fit.equation, by_lag, own, step, fit.design.damping())[:, -1]
+
+
+def without_belief(fit: Posterior, name: str) -> Array:
+    """Draws of a driver's response at the step of its belief, had there been none."""
+    if ("without belief", name) not in fit.worked_out:
+        design, effect = fit.reported_design, effects_of(fit.equation)[name]
+        others = {each: belief for each, belief in fit.equation.beliefs.items() if each != name}
+        design = replace(design, equation=replace(design.equation, beliefs=others))
+        some = fit.reported.of_units(np.zeros(0, dtype=int)).pooled(_DRAWS)
+        gram, rng = gram_at(design, fit.typical), np.random.default_rng(0)
+        draws = given_inclusion(gram, fit.typical, fit.tables, effect.indices[0], some, rng)
+        step = fit.equation.beliefs[name].step
+        fit.worked_out["without belief", name] = effect.response(draws, step, design.damping())[
+            :, -1
+        ]
+    return fit.worked_out["without belief", name]
 
 
 class _Responses:

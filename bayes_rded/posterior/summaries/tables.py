@@ -10,11 +10,11 @@ import xarray as xr
 
 from bayes_rded.arrays import Array
 from bayes_rded.errors import InputError, suggest
+from bayes_rded.model.effects import Effect, dispersion, effects_of, shared_parts
 from bayes_rded.model.parameters import UNKNOWNS
 from bayes_rded.model.terms import Bend, Driver
 from bayes_rded.model.validation import check_between
 from bayes_rded.posterior.bands import BAND_DRAWS, summarise
-from bayes_rded.posterior.effects import Effect, dispersion, effects_of, shared_parts
 from bayes_rded.posterior.result import Posterior
 from bayes_rded.posterior.summaries.delays import delay_profile, lag_probabilities
 from bayes_rded.posterior.summaries.long_run import long_run

@@ -1,0 +1,1 @@
+"""A fit as a PyMC model, to change and to sample again."""
