@@ -11,50 +11,14 @@ import argparse
 import numpy as np
 import pandas as pd
 from quiet import quiet_fit
-from scipy.special import expit
-from trajectories import autoregression
+from simulated import measured
 
 import bayes_rded as rded
 from bayes_rded.inference.workers import run_tasks
 
 SERIES = ("monthly", "undated", "counted", "random walks")
 WORLDS = (*SERIES, "yes or no", "trials")
-NAMES, LAG = ["x", "a", "b", "c"], 2
-
-
-def series(seed, world, times=240):
-    """With a trend, a season of 12 steps and persistent noise. The drivers wander, in season."""
-    rng, t = np.random.default_rng(seed), np.arange(times)
-    waves = np.sin(2 * np.pi * (t / 12 + rng.random((5, 1))))
-    x = (
-        autoregression(rng, 0.85, (4, times))
-        + 0.7 * waves[:4]
-        + rng.normal(size=(4, 1)) * t / times
-    )
-    rest = 3 * (t / times) ** 2 + 1.5 * waves[4] + autoregression(rng, 0.6, (times,))
-    effect = {"counted": 0.1, "random walks": 0.0}.get(world, 0.7)
-    y = effect * np.roll(x[0], LAG) + rest
-    if world == "counted":
-        y = rng.poisson(np.exp(3.5 + effect * np.roll(x[0], LAG) + 0.12 * rest))
-    if world == "random walks":
-        y, *x = rng.standard_normal((5, times)).cumsum(axis=1)
-    time = t if world == "undated" else pd.date_range("2000-01", periods=times, freq="MS")
-    frame = pd.DataFrame({"time": time, "y": y, **dict(zip(NAMES, x, strict=True))})
-    return frame[LAG:], effect
-
-
-def answers(seed, units=120, times=16, trials=1):
-    """Baselines go with the drivers' means, and the last share of yes carries on."""
-    rng, early = np.random.default_rng(seed), 10
-    baseline, effect = rng.normal(size=units), 0.6 / trials**0.5
-    x = autoregression(rng, 0.5, (4, units, times + early)) + 0.5 * baseline[:, None]
-    y = np.zeros((units, times + early))
-    for t in range(LAG, times + early):
-        odds = baseline - 1 + y[:, t - 1] / trials + effect * x[0, :, t - LAG] + rng.normal(0, 0.2)
-        y[:, t] = rng.binomial(trials, expit(odds))
-    unit, time = np.indices((units, times)).reshape(2, -1)
-    columns = dict(zip([*NAMES, "y"], [each[:, early:].ravel() for each in (*x, y)], strict=True))
-    return pd.DataFrame({"unit": unit, "time": time, "trials": trials, **columns}), effect
+NAMES, LAG, series, answers = measured.NAMES, measured.LAG, measured.series, measured.answers
 
 
 def fit_world(world, seed):

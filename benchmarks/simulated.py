@@ -8,6 +8,7 @@ import os
 import runpy
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 from bayes_rded import Delay, DelayModel, Panel
 
@@ -16,6 +17,8 @@ _KINDS = {
     "amounts": {"response_kind": "amount"},
     "counts": {"response_kind": "count", "exposure": "size"},
 }
+
+measured = SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[1] / "tests/measured.py")))
 
 
 def _simulator(name):

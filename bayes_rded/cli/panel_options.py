@@ -34,7 +34,7 @@ def add_panel_arguments(parser: argparse.ArgumentParser, *, meanings: bool = Tru
         metavar="COL",
         help="what is followed: store, or region,store (default: one series)",
     )
-    add("--time", required=True, metavar="COL", help="dates, evenly spaced numbers, or year,week")
+    add("--time", required=True, metavar="COL", help="dates, numbers, or year,week")
     add("--response", required=True, metavar="COL", help="what is to be explained")
     add(
         "--covariates",
@@ -65,10 +65,10 @@ def add_panel_arguments(parser: argparse.ArgumentParser, *, meanings: bool = Tru
             "--response-kind",
             choices=("level", "amount", "count", "binary"),
             default="level",
-            help="explain a level's growth (default), an amount per step, or a count of events",
+            help="explain a level's growth (default), an amount, a count of events, or yes or no",
         )
         add("--cumulative", action="store_true", help="the column is their running total")
-        add("--exposure", metavar="COL", help="what a count is in proportion to: a population")
+        add("--exposure", metavar="COL", help="a count's population, or a binary response's trials")
         add("--drop-backlogs", action="store_true", help="leave out counts that look like backlogs")
         add("--keep-backlogs", action="store_true", help="those are real: keep them without a note")
         add(

@@ -120,7 +120,8 @@ class Panel:
             The table.
         unit, time, response
             Names of columns or of index levels. Letter case and spacing need not match. The unit
-            and the time may take several: `["region", "store"]`, `["year", "week"]`.
+            and the time may take several: `["region", "store"]`, `["year", "week"]`. Without
+            a unit, the table is one series.
         covariates
             The candidate drivers; by default every other numeric column, and every one that moves
             among a few words. One that is constant, empty, a duplicate or equal for all units is
@@ -130,11 +131,12 @@ class Panel:
         response_kind
             "level" explains the response's growth from each time to the next. "amount" explains
             the value itself: sales, a flow, a rate. "count" explains the log rate of whole numbers
-            of events.
+            of events. "binary" explains the log odds of yes: 0 or 1, yes or no, true or false.
         cumulative
             The column is the running total of that amount or count.
         exposure
-            The column that a count is in proportion to, such as the population.
+            The column that a count is in proportion to, such as the population; or a binary
+            response's number of trials.
         drop_backlogs
             Leave out counts that look like backlogs of late reports. Otherwise a note names them.
         keep_backlogs

@@ -112,8 +112,8 @@ class Design:
         return self.equation.family.damping(self, times)
 
     def evidence(self) -> Evidence:
-        def features(kind: type[Term], *, oldest: bool = False) -> Array:
-            terms = [(i, t) for i, t in self.equation.of_kind(kind).items() if not t.between]
+        def features(kind: type[Term], *, oldest: bool = False, between: bool = False) -> Array:
+            terms = [(i, t) for i, t in self.equation.of_kind(kind).items() if t.between == between]
             values = [self.values(index, oldest * (len(term.lags) - 1)) for index, term in terms]
             return np.concatenate([self.growth[:, None][:, :0], *values], axis=1).swapaxes(0, 1)
 
@@ -126,6 +126,7 @@ class Design:
             self.group_of,
             np.hstack(functions),
             features(Driver, oldest=True),
+            features(Driver, between=True),
         )
 
     def over_spans(self, values: Array) -> Array:

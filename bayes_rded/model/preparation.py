@@ -98,9 +98,8 @@ def settled(model: Model, panel: Panel, start: object, end: object) -> Model:
             "(max_lag=). Give that too."
         )
     for name in model.beliefs:
-        if (delay := model.delay_of(name)).kind == "none" or delay.lags(model.max_lag)[
-            0
-        ] > model.max_lag:
+        delay = model.delay_of(name)
+        if delay.kind == "none" or delay.lags(model.max_lag)[0] > model.max_lag:
             raise InputError(
                 f"{name!r} has a sign or a prior, but cannot act by the step --max-lag (max_lag=). "
                 "Let it, or leave those out."
@@ -155,6 +154,8 @@ def prepare(
         out = dict.fromkeys(left_out, Delay(kind="none"))
         nonlinear = [name for name in model.nonlinear if name not in out]
         model = replace(model, covariates={**model.covariates, **out}, nonlinear=nonlinear)
+        panel = panel.select_covariates(used_covariates(model, panel))
+        inputs = read_inputs(panel, family_of(panel), window, reach, gaps)
         design = lay_out(model, inputs, window)
     names = used_covariates(model, whole)
     notes = (

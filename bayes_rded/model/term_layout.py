@@ -220,7 +220,8 @@ def driver_term(model: ModelSpec, name: str, rows: Modelled, amplitudes: Array) 
     else:
         settings["delay"] = _lag_prior(model, name, rows)
     settings |= {"name": name, "amplitudes": amplitudes, "centre": np.zeros(0)}
-    settings["between"] = name in model.between
+    if name in model.between:  # few units judge it, so small amplitudes would shrink it much
+        settings |= {"between": True, "amplitudes": amplitudes[-2:]}
     read = np.arange(window.start - lags[-1], window.stop - lags[0])
     read = read[~rows.panel.grid.resting()[read]]
     if name in model.modifiers:

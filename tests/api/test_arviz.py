@@ -63,3 +63,20 @@ def test_nothing_large_is_computed_until_it_is_read(small_fit, monkeypatch):
     repr(fit.idata), repr(fit.idata.log_likelihood), pickle.dumps(fit)
     with pytest.raises(ZeroDivisionError):
         fit.idata.log_likelihood["growth"].mean()
+
+
+def test_responses_are_those_of_the_tables_and_have_a_prior(small_fit):
+    posterior, prior = small_fit.idata.posterior, small_fit.idata.prior
+    table = small_fit.response().query("covariate == 'u0' and step >= 0")
+    means = posterior["response"].mean(["chain", "draw"])
+    np.testing.assert_allclose(means.sel(covariate="u0"), table["mean"], atol=1e-3)
+    assert posterior["long_run"].dims == ("chain", "draw", "covariate")
+    for group in (posterior, prior):
+        assert not group["response"].where(group["included"] == 0, 0).any()
+    assert float(prior["included"].mean()) == pytest.approx(1 / 4, abs=0.04)
+
+
+def test_draws_that_share_a_step_of_their_chain_stand_together(small_fit):
+    options = small_fit.clustered.amplitude[..., 0]
+    shuffled = np.random.default_rng(0).permuted(options, axis=1)
+    assert np.mean(np.diff(options) != 0) < 0.6 * np.mean(np.diff(shuffled) != 0)

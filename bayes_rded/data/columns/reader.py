@@ -285,7 +285,8 @@ class ColumnReader:
         if (~np.isnan(values)).sum() < bad.sum() and numbers <= words:
             return NotNumbers(
                 f"{name!r} does not hold numbers: it has {where}. Name another column. A "
-                f"driver may hold text if it has 2 to {MOST_CATEGORIES} different words or codes."
+                f"driver may hold text if it has 2 to {MOST_CATEGORIES} different words or codes. "
+                "A binary response must be written as 0 and 1, yes and no, or true and false."
             )
         kind = "infinite" if np.isinf(values[row]) else "not a number"
         others = f" ({count(bad.sum(), 'such cell')} in all)" if bad.sum() > 1 else ""

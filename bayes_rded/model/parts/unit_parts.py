@@ -30,6 +30,7 @@ class Evidence:
     group_of: Array  # unit
     functions: Array  # time x function: what other parts account for
     earlier: Array  # the drivers at their longest lags
+    between: Array  # the drivers that are constant within units, and no others here
     weights: Array | None = None  # unit: its weight in the Mundlak terms' centre
 
     def mean(self, values: Array) -> Array:
@@ -77,7 +78,10 @@ class UnitPart:
         """The part with the leading principal components of these units' raw Mundlak terms."""
         raw = self._raw_mundlak(evidence, window)
         centre = np.average(raw, axis=0, weights=evidence.weights)
-        rows = self._telling(raw - centre, evidence).reshape(len(raw) * self.width, -1)
+        adjustment = self._adjustment(raw - centre, evidence)
+        rows = self._telling((raw - centre) @ adjustment, evidence).reshape(
+            len(raw) * self.width, -1
+        )
         size = rows.std(axis=0)
         if not (size > 1e-9).any():
             return self
@@ -88,7 +92,7 @@ class UnitPart:
         probe = np.random.default_rng(0).standard_normal((len(scale), kept))
         left, _, right = np.linalg.svd(axes[:kept] @ probe)
         axes = axes[:kept].T @ left @ right * np.sqrt(len(rows) / np.sum(values[:kept] ** 2))
-        return replace(self, mundlak_centre=centre, mundlak_axes=scale[:, None] * axes)
+        return replace(self, mundlak_centre=centre, mundlak_axes=adjustment * scale @ axes)
 
     def mundlak_of(self, evidence: Evidence, window: range) -> Array:
         """unit x function x Mundlak term."""
@@ -99,6 +103,10 @@ class UnitPart:
     def _raw_mundlak(self, evidence: Evidence, window: range) -> Array:
         """unit x function x raw Mundlak term."""
         return np.zeros((evidence.observed.shape[1], self.width, 0))
+
+    def _adjustment(self, raw: Array, evidence: Evidence) -> Array:
+        """A matrix that takes out of the raw Mundlak terms what they must not account for."""
+        return np.eye(raw.shape[2])
 
     def _telling(self, raw: Array, evidence: Evidence) -> Array:
         """The part of the raw Mundlak terms in which to seek their components."""
@@ -127,7 +135,17 @@ class Baseline(UnitPart):
         start = evidence.own_past[:, first, np.arange(len(first))]
         if self.opening:
             start = np.vstack([start, evidence.earlier[:, first, np.arange(len(first))]])
-        return np.vstack([evidence.mean(evidence.drivers), start]).T[:, None]
+        means, arms = evidence.mean(evidence.drivers), evidence.mean(evidence.between)
+        return np.vstack([means, start, arms]).T[:, None]
+
+    def _adjustment(self, raw: Array, evidence: Evidence) -> Array:
+        """An arm has already shaped the own past at the first row, so that is taken within arms."""
+        matrix, rows = np.eye(raw.shape[2]), raw[evidence.observed.any(axis=0), 0]
+        past = slice(len(evidence.drivers), len(evidence.drivers) + len(evidence.own_past))
+        arms = slice(len(matrix) - len(evidence.between), None)
+        matrix[arms] = 0
+        matrix[arms, past] = -np.linalg.lstsq(rows[:, arms], rows[:, past])[0]
+        return matrix
 
     def _mundlak_scale(self, size: Array) -> Array:
         return 1 / size

@@ -1,7 +1,7 @@
 """A fit as ArviZ wants it. The large parts are computed when they are first read."""
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -82,29 +82,37 @@ def _long_runs(fit: Posterior, names: list[str]) -> Array:
 
 
 def _prior(fit: Posterior, names: list[str], steps: Array) -> xr.Dataset:
-    effects = [effects_of(fit.equation)[name] for name in names]
-
-    @cache
-    def draws() -> Parameters:
-        rng, each = np.random.default_rng(fit.sampling.seed), []
-        for _ in range(_PRIOR_DRAWS):
-            each.append(fit.equation.blank(0))
-            draw_terms(fit.design, each[-1], rng)
-        return Parameters.join([Parameters.join(each)])
-
-    def by_driver(what: Callable[[Effect, Parameters], Array]) -> Array:
-        return 1.0 * np.column_stack([what(effect, draws()[0]) for effect in effects])[None]
-
     sizes = {"chain": 1, "draw": _PRIOR_DRAWS, "covariate": len(names)}
     variables = {
         "response": on_demand(
-            sizes | {"step": len(steps)}, lambda: _responses(fit, draws(), names, steps[-1])
+            sizes | {"step": len(steps)}, partial(_prior_responses, fit, names, steps[-1])
         ),
-        "mean_effect": on_demand(sizes, partial(by_driver, Effect.average)),
-        "included": on_demand(sizes, partial(by_driver, Effect.included)),
+        "mean_effect": on_demand(sizes, partial(_prior_of, Effect.average, fit, names)),
+        "included": on_demand(sizes, partial(_prior_of, Effect.included, fit, names)),
     }
     coords = {"chain": [0], "draw": np.arange(_PRIOR_DRAWS), "step": steps}
     return xr.Dataset(variables, coords | {"covariate": np.array(names, dtype=object)})
+
+
+def _prior_draws(fit: Posterior) -> Parameters:
+    if "prior" not in fit.worked_out:
+        rng = np.random.default_rng(fit.sampling.seed)
+        draws = [fit.equation.blank(0) for _ in range(_PRIOR_DRAWS)]
+        for draw in draws:
+            draw_terms(fit.design, draw, rng)
+        fit.worked_out["prior"] = Parameters.join([Parameters.join(draws)])
+    return fit.worked_out["prior"]
+
+
+def _prior_responses(fit: Posterior, names: list[str], horizon: int) -> Array:
+    return _responses(fit, _prior_draws(fit), names, horizon)
+
+
+def _prior_of(
+    what: Callable[[Effect, Parameters], Array], fit: Posterior, names: list[str]
+) -> Array:
+    effects, draws = effects_of(fit.equation), _prior_draws(fit)[0]
+    return 1.0 * np.column_stack([what(effects[name], draws) for name in names])[None]
 
 
 def _log_likelihood(fit: Posterior, units: Array) -> Array:
