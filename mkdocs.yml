@@ -31,25 +31,27 @@ nav:
   - Guides:
       - tutorial.md
       - which-model.md
+      - laws.md
+      - growth.md
+      - one-series.md
+      - yes-or-no.md
+      - counts.md
+  - Using it:
       - your-data.md
       - model.md
-      - counts.md
       - dependence.md
       - settings.md
-      - engines.md
       - diagnostics.md
       - figures.md
       - comparison.md
       - forecasts.md
       - simulation.md
-      - arviz.md
       - pymc.md
   - Notebooks: []  # docs/pages.py fills this in
   - Method and evidence:
       - methods.md
       - other-tools.md
       - benchmarks.md
-      - calibration.md
       - replication.md
       - covid-data.md
   - Reference:
@@ -61,4 +63,3 @@ nav:
       - changelog.md
   - Contributing:
       - architecture.md
-      - adding-a-term.md

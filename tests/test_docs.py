@@ -55,10 +55,8 @@ def names():
         }
 
 
-# The PyMC page's examples are slow to compile; its notebook runs them.
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if blocks(p, "python") and p.stem != "pymc"], ids=lambda p: p.stem
-)
+# Examples that need PyMC are slow to compile. They are marked "py", and its own tests cover them.
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.stem)
 @pytest.mark.slow
 def test_the_python_examples_run(page, names, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
