@@ -19,6 +19,7 @@ from bayes_rded.inference.settings import Sampling
 from bayes_rded.inference.workers import Workers
 from bayes_rded.model.design import Design
 from bayes_rded.model.effects import effects_of
+from bayes_rded.model.equation import Equation
 from bayes_rded.model.parameters import Parameters
 from bayes_rded.model.parts.unit_parts import CovariateFactor, Factor
 from bayes_rded.model.terms import Bend, Driver, OwnPast, SecondDelay
@@ -85,6 +86,7 @@ def _variants(
     equation = design.equation
     if own := [*equation.of_kind(OwnPast), *equation.of_kind(Bend)]:
         yield "no own past", _without_terms(design, usual, own)[0], None
+    design = replace(design, equation=(equation := _carrying_as(equation, usual)))
     if (even := replace(equation.error_model, **_WEIGHTS)) != equation.error_model:
         yield (
             EQUAL_WEIGHTS,
@@ -97,6 +99,16 @@ def _variants(
         yield "no factors", *_without_factors(design, usual)
     constant = replace(equation, constant_drivers=True)
     yield "constant effects", replace(design, equation=constant), usual
+
+
+def _carrying_as(equation: Equation, draw: Parameters) -> Equation:
+    """With each effect carried on, or not, as in the draw. Otherwise totals would not compare."""
+    terms = list(equation.terms)
+    for index, term in equation.of_kind(Driver).items():
+        if draw.amplitude[index] >= 0:
+            carried_on = float(not term.delay.undone[draw.option[index]])
+            terms[index] = replace(term, delay=replace(term.delay, carried_on=carried_on))
+    return replace(equation, terms=tuple(terms))
 
 
 def _without_terms(

@@ -14,6 +14,7 @@ from bayes_rded.model.equation import Equation
 from bayes_rded.model.families import Count
 from bayes_rded.model.lag_prior import LagPrior
 from bayes_rded.model.parameters import Parameters
+from bayes_rded.model.priors import CARRIED_ON
 from bayes_rded.model.terms import Term
 
 Saved = dict[str, Any]
@@ -72,7 +73,7 @@ def _from_format_3(saved: Saved) -> None:
     for term in saved["equation"]["terms"]:
         term |= {"delay_prior": term["lag_prior"], "roots": [], "covariances": [], "further": 0}
         term |= {"gains": [[1.0]], "growth_prior": [1.0], "still": [], "between": False}
-        term["carried_on"] = 1.0
+        term["carried_on"] = CARRIED_ON
 
 
 class HastyCount(Count):

@@ -42,7 +42,7 @@ def test_the_window_is_reported_and_the_data_is_never_replaced(frame, tmp_path, 
 @pytest.mark.parametrize(
     ("spoil", "flags", "cause"),
     [
-        (lambda f: f[:40], "", "Too few units"),
+        (lambda f: f[:40].assign(g="a"), "--group g", "needs several units"),
         (lambda f: f.assign(x=f.day), "", "nothing to learn"),
         (lambda f: f.rename(columns={"z": "intercept"}), "", "confused"),
         (lambda f: f.assign(x=f.x.where(f.day % 5 == 0)), "", "--every 5"),

@@ -85,10 +85,11 @@ def test_a_doubt_names_the_exact_sampler_and_is_saved(small_panel, tmp_path, mon
     assert 'engine="collapsed"' in fit.verdict
 
 
-def test_arviz_gets_a_likelihood_for_each_draw_so_its_efficiency_is_right(paper_fit):
+def test_arviz_gets_a_likelihood_for_each_draw(paper_fit):
     many = replace(paper_fit, draws=paper_fit.draws[:, np.arange(1500) % 300])
     assert many.idata.log_likelihood.sizes["draw"] == many.idata.posterior.sizes["draw"] == 1500
-    efficiency = import_arviz().ess(
-        paper_fit.idata.posterior["mean_effect"].sel(covariate="u0").values
-    )
-    assert 0.7 < efficiency / paper_fit.draws.log_scale.size < 1.3
+
+
+def test_arviz_does_not_take_draws_that_share_their_noise_for_independent_ones(paper_fit):
+    draws = paper_fit.idata.posterior["autocorrelation"].to_numpy()
+    assert import_arviz().ess(draws) < 1.5 * len(np.unique(draws)) < draws.size

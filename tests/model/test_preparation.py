@@ -119,7 +119,6 @@ def test_covariates_shared_by_groups_of_units_are_pointed_out(small_panel):
             "at most 17 fits. Try --max-lag 4 --history 4",
         ),
         (MODEL, lambda p: p.until(1), {}, "Too few times"),
-        (MODEL, lambda p: p.select_units(p.units[:2]), {}, "Too few units: 2"),
         (MODEL, None, {"start": "2021-01-03"}, "Start at 2021-01-05 or later"),
         (MODEL, None, {"end": "2021-02-14"}, "between 2021-01-01 and 2021-02-13"),
         (MODEL, None, {"start": "2021-01-20", "end": "2021-01-10"}, "Move --start earlier"),

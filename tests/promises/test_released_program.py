@@ -24,6 +24,7 @@ SAVED = Path(__file__).parents[1] / "saved"
 RELEASES = {path.stem: json.loads(path.read_text()) for path in sorted(SAVED.glob("interface-*"))}
 RELEASED, THIRD = RELEASES["interface-1"], RELEASES["interface-3"]
 NEW_DEFAULTS = {("DelayModel.fit", "engine"): "'laplace'"}  # each is in the changelog
+NEW_DEFAULTS |= {(f"Panel.from_{each}", "unit"): "None" for each in ("file", "frame", "xarray")}
 QUICK = {"draws": 26, "tune": 4, "chains": 2, "cores": 1, "seed": 1, "progress": False}
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.FitWarning")
 
