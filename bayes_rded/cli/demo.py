@@ -59,8 +59,7 @@ def _cigarettes(args: argparse.Namespace) -> Shown:
     )
     print(
         "Cigarette sales in 46 US states, 1963 to 1992 (Baltagi and Levin 1992), in logarithms.\n"
-        "Least squares with state and year effects finds that a price 1% higher goes with sales\n"
-        "0.3% lower in the same year. The fit is not told which driver matters, nor when.\n",
+        "The fit is not told which driver matters, nor when.\n",
         flush=True,
     )
     with run_options.workers(args) as workers:
