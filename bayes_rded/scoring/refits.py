@@ -37,7 +37,7 @@ from bayes_rded.version import __version__
 CHAINS = 2
 DRAWS, TUNE = 250, 50
 _MOST_RHAT = 1.1
-_BRIEF_DRAWS = (40, 80, 160, 320)  # that are scored, as the chains double in length
+_BRIEF_DRAWS = (40, 80, 160, 320, 640)  # that are scored, as the chains double in length
 _MOST_ERROR = 0.5  # the standard error of a brief refit's score, in nats
 
 
