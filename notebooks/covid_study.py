@@ -43,7 +43,7 @@ def saved_fit(name, model, panel, **sampling):
     """Load results/covid/NAME.nc if it has this model and these covariates; else fit and save."""
     if QUICK:
         return model.fit(
-            panel, **WINDOW, draws=10, tune=4, chains=2, cores=1, seed=1, progress=False
+            panel, **WINDOW, draws=25, tune=4, chains=2, cores=1, seed=1, progress=False
         )
     file = CHECKOUT / "results/covid" / f"{name}.nc"
     if file.exists():

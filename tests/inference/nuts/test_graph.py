@@ -100,6 +100,7 @@ def log_drift_prior(equation, v):
         total += log_gaussian(v["time_log_scale"][None], covariance)
     if parts.level_scale:
         total += stats.norm.logpdf(v["level_power"], 0, priors.LEVEL_POWER.sd)
+    total += stats.norm.logpdf(v.get("doubt_power", []), 0, priors.DOUBT_POWER.sd).sum()
     if parts.autocorrelation:
         total -= np.log(2 * priors.AUTOCORRELATION.bound)
     if parts.student_t:
