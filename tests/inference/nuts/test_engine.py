@@ -12,6 +12,7 @@ from scipy.signal import lfilter
 
 from bayes_rded import DelayModel, Drift, Panel
 from bayes_rded.inference.nuts import engine as nuts
+from bayes_rded.model.lag_prior import LagPrior
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rded.errors.FitWarning")
 
@@ -37,10 +38,14 @@ def panel():
 
 @pytest.fixture(scope="module")
 def fits(panel):
-    return (
-        MODEL.fit(panel, engine="nuts", draws=120, tune=40, cores=1, **RUN),
-        MODEL.fit(panel, engine="collapsed", draws=600, tune=50, cores=1, **RUN),
-    )
+    """Both of one model: NUTS has no free shapes, so the other gets none."""
+    spreads = LagPrior.with_spreads
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(LagPrior, "with_spreads", lambda *a, **k: spreads(*a, **k).fixed())
+        return (
+            MODEL.fit(panel, engine="nuts", draws=120, tune=40, cores=1, **RUN),
+            MODEL.fit(panel, engine="collapsed", draws=600, tune=50, cores=1, **RUN),
+        )
 
 
 def standard_differences(fits, quantity):
