@@ -62,8 +62,7 @@ def given_inclusion(
                 for cell in np.argwhere(own)
             ]
         )
-        moving = values[: prior.curves].reshape(term.width, -1, len(some))
-        set_term(equation, (index, option), prior.lift, moving, values[prior.curves :], some)
+        set_term(equation, (index, option), prior, values, some)
     return draws
 
 

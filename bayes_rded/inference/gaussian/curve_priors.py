@@ -47,6 +47,11 @@ class CurvePrior:
     def precision(self, amplitude: int, kernel: int) -> Array:
         return self._padded(int(kernel))[:-1, :-1] / self.amplitudes[amplitude] ** 2
 
+    def split(self, values: Array) -> tuple[Array, Array]:
+        """From coefficient x draw, the curves' (feature x function x draw) and the constants'."""
+        moving = values[: self.curves].reshape(-1, len(self.lift), values.shape[1])
+        return moving, values[self.curves :]
+
     def log_evidence(
         self, gram: Array, score: Array, kernels: slice = ALL, amplitudes: slice = ALL
     ) -> Array:
@@ -124,16 +129,12 @@ class Priors:
 
 
 def set_term(
-    equation: Equation,
-    member: tuple[int, int],
-    lift: Array,
-    moving: Array,
-    constant: Array,
-    draws: Parameters,
+    equation: Equation, member: tuple[int, int], prior: CurvePrior, values: Array, draws: Parameters
 ) -> None:
-    """Write one term's coefficients into the draws, from the blocks as `Gram.split` has them."""
+    """Write one term's coefficients (coefficient x draw) into the draws."""
     term, rows = equation.terms[member[0]], equation.features[member[0]]
-    draws.coefficient[:, rows] = moving.transpose(2, 0, 1) @ lift
+    moving, constant = prior.split(values)
+    draws.coefficient[:, rows] = moving.transpose(2, 0, 1) @ prior.lift
     if constant.size:
         standard = constant.reshape(len(term.lags), term.width, -1).T
         draws.departure[:, rows, : len(term.lags)] = standard @ term.delay.root(member[1]).T

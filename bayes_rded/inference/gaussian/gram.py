@@ -4,7 +4,7 @@ The growth is column 0. A member, which is a term at one delay, has a column for
 each function of time. A free shape has further ones for its departure.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
@@ -257,27 +257,27 @@ class Gram:
 
     def fitted(self, terms: Terms, coefficients: Array) -> Array:
         """The terms' sum at these coefficients (column x draw): time x unit x draw."""
-        features, curves, blocks = [], [], self.split(terms, coefficients)
-        for member, (moving, constant) in zip(terms.members, blocks, strict=True):
-            functions = self.priors.of(*member).functions
+        features, curves = [], []
+        for member, prior, values in self._by_member(terms, coefficients):
+            functions, (moving, constant) = prior.functions, prior.split(values)
             features.append(features_of(self.design, member, self._carried))
             curves += [functions @ moving, constant[:, None].repeat(len(functions), axis=1)]
         return np.concatenate(features, axis=2) @ np.vstack(curves).swapaxes(0, 1)
 
     def write(self, terms: Terms, coefficients: Array, draws: Parameters) -> None:
         """Put the terms' coefficients (column x draw) into the draws."""
-        for member, blocks in zip(terms.members, self.split(terms, coefficients), strict=True):
-            set_term(self.design.equation, member, self.priors.of(*member).lift, *blocks, draws)
+        for member, prior, values in self._by_member(terms, coefficients):
+            set_term(self.design.equation, member, prior, values, draws)
 
-    def split(self, terms: Terms, coefficients: Array) -> list[tuple[Array, Array]]:
-        """For each member, its curves' (feature x function x draw) and its constants'."""
-        blocks, end = [], 0
+    def _by_member(
+        self, terms: Terms, coefficients: Array
+    ) -> Iterator[tuple[Member, CurvePrior, Array]]:
+        """Each with its prior, and its own rows of the coefficients."""
+        end = 0
         for member in terms.members:
             prior = self.priors.of(*member)
-            block, end = coefficients[end : end + prior.size], end + prior.size
-            moving = block[: prior.curves].reshape(-1, len(prior.lift), coefficients.shape[1])
-            blocks.append((moving, block[prior.curves :]))
-        return blocks
+            values, end = coefficients[end : end + prior.size], end + prior.size
+            yield member, prior, values
 
     def _whitened(self, members: Sequence[Member], first: int) -> list[Array]:
         """The new members' columns, which are numbered from `first`. A surface's share theirs."""

@@ -73,9 +73,7 @@ class Known:
             draws = self._draw.map(lambda value: np.asarray(value)[None].repeat(prior.size, 0))
             draws.coefficient[:] = draws.departure[:] = 0
             draws.option[:, index] = option
-            moving, constant = np.split(np.eye(prior.size), [prior.curves])
-            moving = moving.reshape(term.width, -1, prior.size)
-            set_term(self._equation, member, prior.lift, moving, constant, draws)
+            set_term(self._equation, member, prior, np.eye(prior.size), draws)
             if isinstance(term, OwnPast):
                 self._readings[member, prior] = self._equation.own_weights(draws)
             else:

@@ -106,8 +106,7 @@ class Linear:
         root = axes[:, used] * np.sqrt(sizes[used])
         draws = here[np.zeros(used.sum(), int)]
         draws.coefficient[:] = draws.departure[:] = 0
-        moving = root[: prior.curves].reshape(equation.terms[index].width, -1, used.sum())
-        set_term(equation, (index, option), prior.lift, moving, root[prior.curves :], draws)
+        set_term(equation, (index, option), prior, root, draws)
         return draws, columns_of(self.design, (index, option), prior, self.draw.carried) @ root
 
     def _latent(self) -> Iterator[Array]:
