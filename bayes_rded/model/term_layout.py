@@ -19,7 +19,7 @@ from bayes_rded.model.derived_terms import Modifier, Neighbours
 from bayes_rded.model.families.base import Family
 from bayes_rded.model.inputs import Inputs
 from bayes_rded.model.lag_prior import LagPrior
-from bayes_rded.model.spec import FREE_LAGS, NEIGHBOURS, Automatic, Delay, ModelSpec
+from bayes_rded.model.spec import FREE_LAGS, Automatic, Delay, ModelSpec
 from bayes_rded.model.terms import (
     Bend,
     CategoryDriver,
@@ -185,7 +185,7 @@ def _lag_prior(model: ModelSpec, name: str, rows: Modelled) -> LagPrior:
     modifiers = [by for driver, by in model.modifiers.values() if driver == name]
     own = model.own_lags(rows.family.first_lag)
     if model.spread:  # a bent effect has its second delay instead of free shapes
-        delay = delay.with_spreads(model.smooth, free=name not in (*model.nonlinear, NEIGHBOURS))
+        delay = delay.with_spreads(model.smooth, free=name not in model.nonlinear)
     feeds_back = name in model.derived or rows.panel.response_name in modifiers
     linear = rows.family.additive
     if name in model.between:  # a lasting difference, whether or not the own past carries it on

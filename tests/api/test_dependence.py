@@ -66,18 +66,36 @@ def test_neighbours_are_found_at_their_lag_and_survive_saving(tmp_path):
 @pytest.mark.slow
 @pytest.mark.study
 def test_a_lasting_shock_that_neighbours_share_seldom_passes_for_them(monkeypatch):
-    def included(seed):
+    """The control is of the model's own posterior, where nothing else weakens the evidence."""
+
+    def included(seed, clustered):
         table, truth = dependent_truth(seed, "lasting shock")
-        model = rded.DelayModel(max_lag=8, history=4, neighbours=truth["links"])
+        links = truth["links"]
+        model = rded.DelayModel(max_lag=8, history=4, neighbours=links, clustered=clustered)
         fit = model.fit(rded.Panel.from_frame(table, **NAMES), **RUN)
         shared = any("Neighbours share shocks" in warning for warning in fit.warnings)
         return row(fit, "neighbours")["probability"] > 0.5, shared
 
-    found, shared = np.sum([included(seed) for seed in range(1, 6)], axis=0)
-    assert found <= 1 and shared >= 4
+    for clustered in (True, False):
+        found, shared = np.sum([included(seed, clustered) for seed in range(1, 6)], axis=0)
+        assert found <= 1 and shared >= 4
     monkeypatch.setattr("bayes_rded.model.layout.shared_shock_terms", lambda *_: [])
-    misled = (seed for seed in range(1, 6) if included(seed)[0])
+    misled = (seed for seed in range(1, 6) if included(seed, clustered=False)[0])
     assert len(list(islice(misled, 3))) == 3
+
+
+@pytest.mark.slow
+def test_the_neighbours_response_holds_where_they_share_a_lasting_shock_too():
+    """The own past then follows the noise, and would carry a fixed shape on too far."""
+    held = 0
+    for seed in range(5, 9):
+        table, truth = dependent_truth(seed, "spillover and shocks")
+        model = rded.DelayModel(max_lag=8, history=4, neighbours=truth["links"])
+        fit = model.fit(rded.Panel.from_frame(table, **NAMES), **RUN | {"draws": 100})
+        band = fit.response().set_index(["covariate", "step"]).loc["neighbours", truth["lag"]]
+        assert row(fit, "neighbours")["probability"] > 0.5
+        held += band["lower"] <= truth["size"] <= band["upper"]
+    assert held >= 3
 
 
 def test_the_candidate_is_the_weighted_mean_of_those_that_have_a_value():
