@@ -101,7 +101,7 @@ def replicate(model, panel, design, seed, engine):
     while True:  # a choice by the data alone leaves the ranks uniform
         truth = draw_parameters(design, rng)
         data = replace(design, growth=draw_growth(design, truth, rng))
-        if (0 if data.equation.family.additive else data.seen.max()) < 1e9:
+        if data.equation.family.additive or data.seen.max() < 1e9:
             break
     # The priors and features stay those that the truth was drawn with.
     with mock.patch.multiple(

@@ -95,10 +95,13 @@ def test_a_mixed_model_recovers_each_kind_of_term():
 @pytest.mark.slow
 @pytest.mark.study
 def test_a_weekly_cycle_goes_to_the_intercept_and_not_to_the_shocks():
+    """Only the weekly part is judged: the intercept and lasting shocks trade their slow parts."""
     fit, truth, _ = recover(replace(SMALL, periods=[7]), seed=7)
     unaware = fitted(SMALL, truth.panel)
-    errors = [(one.shocks()["mean"] - truth.shocks.truth).std() for one in (fit, unaware)]
-    assert errors[0] < errors[1] / 3
+    week = np.exp(2j * np.pi * np.arange(len(fit.times)) / 7)
+    errors = [one.shocks()["mean"] - truth.shocks.truth for one in (fit, unaware)]
+    left, whole = (abs(week @ (error - error.mean())) for error in errors)
+    assert left < whole / 10
 
 
 @pytest.mark.slow

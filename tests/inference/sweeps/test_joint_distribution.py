@@ -30,6 +30,7 @@ from bayes_rded.model.prior_draws import draw_growth, draw_parameters
 from bayes_rded.model.spec import SWITCHES, Delay, Drift
 
 LIMIT = 4.2  # a correct sampler passes it on each statistic 99,997 times in 100,000
+REPLICATES = 800  # enough to show twice the prior odds of a driver
 PAPER = DelayModel.from_toml("paper")
 SPIKE_AND_SLAB = replace(
     PAPER,
@@ -161,10 +162,8 @@ def z_scores(model, replicates, *, sweeps=4, believed=None):
         rng = np.random.default_rng(seed.spawn(1)[0])
         truth = draw_parameters(design, rng)
         data = replace(design, growth=draw_growth(design, truth, rng))
-        if (
-            0 if data.equation.family.additive else data.seen.max()
-        ) > 1e9:  # a choice by the data leaves each posterior as it is
-            continue
+        if not data.equation.family.additive and data.seen.max() > 1e9:
+            continue  # a choice by the data leaves each posterior as it is
         sampler = Sampler(replace(data, equation=equation))
         chain = Chain(truth.copy(), arbitrary_guide(equation, truth, rng), rng, sweeps=100)
         tables = np.mean([sampler.sweep(chain)[1] for _ in range(sweeps)], axis=0)
@@ -192,9 +191,9 @@ def test_sweeps_keep_the_joint_distribution(name, monkeypatch):
         swapped.append((before != (self.draw.amplitude >= 0)).any())
 
     monkeypatch.setattr(Enumeration, "swap", counted)
-    scores = z_scores(MODELS[name], 400)
+    scores = z_scores(MODELS[name], REPLICATES)
     assert not {name: score for name, score in scores.items() if not abs(score) < LIMIT}
-    assert sum(swapped) > 30
+    assert sum(swapped) > 60
 
 
 @pytest.mark.slow
@@ -234,6 +233,6 @@ def test_wrong_priors_of_the_unit_parts_are_caught(monkeypatch):
     monkeypatch.setattr(
         enumeration, "priors", SimpleNamespace(**vars(priors) | {"EFFECT_SPREAD": rare})
     )
-    scores = z_scores(EVERY_PART, 400)
+    scores = z_scores(EVERY_PART, REPLICATES)
     for name in ("baseline spread", "wander spread", "groups spread", "present"):
         assert abs(scores[name]) > LIMIT, name
