@@ -19,7 +19,7 @@ def juice():
     panel, rng = read(STUDIES["juice"]), np.random.default_rng(0)
     shape = (8, *panel.response.shape)
     kinds = {
-        "shuffled": [rng.permutation(panel.covariates[n % 5]) for n in range(8)],
+        "shuffled": [rng.permutation(panel.covariates[n % 3]) for n in range(8)],
         "walk": rng.normal(size=shape).cumsum(axis=2),
         "constant": rng.normal(size=(*shape[:2], 1)) + np.zeros(shape),
     }
