@@ -133,6 +133,10 @@ class LagPrior:
         """Whether each option is not carried on."""
         return self._axes[0] > 0
 
+    def carrying(self, option: int) -> int:
+        """The like of an option that is carried on, if it may be."""
+        return option % int(np.sum(~self.undone)) if self.carried_on else option
+
     @cached_property
     def growth(self) -> Array:
         """Each option's row in `gains`."""

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from bayes_rded.arrays import Array
 from bayes_rded.inference.gaussian.algebra import log_sum
+from bayes_rded.inference.gaussian.gram import present
 from bayes_rded.inference.gaussian.scans import lag_columns
 from bayes_rded.inference.modes.climb import Climb
 from bayes_rded.inference.modes.mode import Mode, mode_at
@@ -40,15 +41,15 @@ def search(designs: list[Design], workers: Workers) -> list[list[Mode]]:
     """For each design, the modes that its starts lead to."""
     if workers.executor is None:
         warm_up(workers.cores, __name__)
-    firsts = workers.map(_first_mode, [(design,) for design in designs])
+    found = workers.map(_first_modes, [(design,) for design in designs])
+    known = [max(modes, key=lambda mode: mode.log_evidence) for modes in found]
     starts = [
         (number, draw)
-        for number, (design, first) in enumerate(zip(designs, firsts, strict=True))
-        for draw in _other_starts(design, first.draw)
+        for number, (design, best) in enumerate(zip(designs, known, strict=True))
+        for draw in _other_starts(design, best.draw)
     ]
     starts.sort(key=lambda start: -start[1].reading_scale)  # those climb slowest
-    others = workers.map(_mode_from, [(designs[n], draw, firsts[n]) for n, draw in starts])
-    found = [[first] for first in firsts]
+    others = workers.map(_mode_from, [(designs[n], draw, known[n]) for n, draw in starts])
     for (number, _), mode in zip(starts, others, strict=True):
         found[number] += [mode] if mode else []
     return found
@@ -117,8 +118,20 @@ def _other_starts(design: Design, draw: Parameters) -> list[Parameters]:
     return starts
 
 
-def _first_mode(design: Design) -> Mode:
-    return _top(_start(design, _opening(design), None), Odds.unknown(design.equation))
+def _first_modes(design: Design) -> list[Mode]:
+    """The opening's mode, and that to which it leads once all of its effects are carried on.
+
+    A climb without covariates suits the own past to the noise. Drivers then come in undoing it,
+    and none can stop doing so unless the others and the noise change with it.
+    """
+    first = _top(_start(design, _opening(design), None), Odds.unknown(design.equation))
+    draw = first.draw.copy()
+    for index, option in present(draw):
+        draw.option[index] = design.equation.terms[index].delay.carrying(option)
+    if (draw.option != first.draw.option).any():
+        with suppress(_Needless):
+            return [first, _top(Climb(design, draw, first.rows, loose=False), first.odds, first)]
+    return [first]
 
 
 def _mode_from(design: Design, draw: Parameters, known: Mode) -> Mode | None:
@@ -129,11 +142,11 @@ def _mode_from(design: Design, draw: Parameters, known: Mode) -> Mode | None:
 
 
 def _start(design: Design, draw: Parameters, known: Mode | None) -> Climb:
-    """From the draw's sds and correlations, without covariates."""
+    """From the draw's sds and correlations, without covariates and with nothing to undo."""
     terms, draw = design.equation.terms, draw.copy()
     draw.amplitude[:] = [-1 if t.optional else max(len(t.amplitudes) - 2, 0) for t in terms]
     draw.option[:] = draw.option[design.equation.leader]
-    draw.kernel[:], draw.effect_spread[:] = _OPENING_KERNEL, 0
+    draw.kernel[:], draw.effect_spread[:], draw.carried[:] = _OPENING_KERNEL, 0, 0
     return Climb(design, draw, known.rows if known else design.equation.family.opening_rows(design))
 
 
@@ -150,7 +163,7 @@ def _top(climb: Climb, odds: Odds, known: Mode | None = None) -> Mode:
         if known is None or climb.loose:
             return False
         hopeless = (gap := behind()) > _HOPELESS + _STEPS / 2 * climb.promise
-        return hopeless or (gap > 0 and known.holds(climb.position.draw))
+        return hopeless or (gap > 0 and climb.steps > 0 and known.holds(climb.position.draw))
 
     for turn in range(not climb.loose, _ROUNDS):
         near = climb.run(_STEPS if turn else 2 if known else 3, give_up)
@@ -158,7 +171,8 @@ def _top(climb: Climb, odds: Odds, known: Mode | None = None) -> Mode:
             near = climb.run(_STEPS, give_up)
         if give_up():
             raise _Needless
-        if climb.position.draw.carried.size:
+        # Only from the opening may drivers come in undoing an own past that was found without them.
+        if climb.position.draw.carried.size and (turn or known is None):
             climb.go_to(_with_carried(climb.position), climb.position.rows)
         position, last = climb.position, turn == _ROUNDS - 1
         far, top = odds.far(position.draw), turn > 1 or (turn and near)
