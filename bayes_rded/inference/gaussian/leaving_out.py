@@ -58,7 +58,8 @@ class LeavingOut:
         """Axes (column x axis) along which the model's variance is 1, and the units' along each.
 
         S is drawn towards its mean variance, the more the fewer units there are for each axis.
-        It is also scaled so that a normal band is as wide as Student's for so many units.
+        It is drawn towards the model's too, unless it exceeds that by more than chance would. It is
+        also scaled so that a normal band is as wide as Student's for so many units.
         """
         gram = self._gram
         matrix = gram.products(white).beside(others)[0]
@@ -83,7 +84,9 @@ class LeavingOut:
         )
         variances = (len(shifts) * variances + count * variances.mean()) / (len(shifts) + count)
         model = _MODEL_BLOCKS if self.by_blocks else _MODEL
-        variances = (units * variances + model) / (units + model)
+        by_chance = (1 + np.sqrt(count / units)) ** 2  # at most (Marchenko and Pastur 1967)
+        trust = model / (variances / by_chance).clip(1)
+        variances = (units * variances + trust) / (units + trust)
         widening = stdtrit(units + model - 1, _TAIL) / ndtri(_TAIL)
         return axes @ turn, variances * widening**2
 
