@@ -23,12 +23,12 @@ PUSHES = {  # the weights on the driver's lags, and what the outcome carries ove
 }
 
 
-def normals(count, seed=0):
-    return np.random.default_rng(seed).normal(size=(count, *SHAPE))
+def normals(count, seed=0, units=SHAPE[0]):
+    return np.random.default_rng(seed).normal(size=(count, units, SHAPE[1]))
 
 
 def fitted(model=MODEL, log=(), **columns):
-    columns |= dict(zip(("unit", "time"), np.indices(SHAPE), strict=True))
+    columns |= dict(zip(("unit", "time"), np.indices(columns["y"].shape), strict=True))
     table = pd.DataFrame({name: values[:, BURN:].ravel() for name, values in columns.items()})
     names = {"unit": "unit", "time": "time", "response": "y", "response_kind": "amount"}
     return model.fit(rded.Panel.from_frame(table, **names, log=log), **RUN)
@@ -36,8 +36,8 @@ def fitted(model=MODEL, log=(), **columns):
 
 @cache
 def planted(name):
-    """The noise is persistent, whether or not the effect is."""
-    (weights, carried), (u, idle, noise) = PUSHES[name], normals(3)
+    """The noise is persistent, whether or not the effect is. The sum over lags is good to 0.03."""
+    (weights, carried), (u, idle, noise) = PUSHES[name], normals(3, units=120)
     y = lfilter(weights, [1, -carried], u) + lfilter([0.5], [1, -0.7], noise)
     return fitted(y=y, u=u, idle=idle)
 
