@@ -58,8 +58,8 @@ class LeavingOut:
         """Axes (column x axis) along which the model's variance is 1, and the units' along each.
 
         S is drawn towards its mean variance, the more the fewer units there are for each axis.
-        It is drawn towards the model's too, unless it exceeds that by more than chance would. It is
-        also scaled so that a normal band is as wide as Student's for so many units.
+        It is drawn towards the model's too, but less where it exceeds that by more than chance
+        would. It is also scaled so that a normal band is as wide as Student's for so many units.
         """
         gram = self._gram
         matrix = gram.products(white).beside(others)[0]
