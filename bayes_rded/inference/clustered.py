@@ -167,17 +167,19 @@ def _common_course(design: Design, index: int, options: Array, carried: Array) -
 
 
 def resample_units(design: Design, draws: Parameters, rng: np.random.Generator) -> None:
-    """Where units have their own effects, make the common one a Bayesian bootstrap's mean of them.
+    """Where units' effects differ, make the common one a Bayesian bootstrap's mean of them.
 
     The model's own is too sure: a unit's scale reflects its effect, so growth with scale takes up
-    some of how units differ. No fitted value changes. The draws share their discrete parts.
+    some or all of how units differ. No fitted value changes. The draws share their discrete parts.
     """
     equation, draw, units = design.equation, draws[0], design.growth.shape[1]
     evenness = np.full(units, max(units - 4, 1) / units)  # gives the mean Student's variance
-    for row in np.flatnonzero(draw.effect_spread).tolist():
-        index = equation.varying[row]
+    for row, index in enumerate(equation.varying.tolist()):
         option, feature = draw.option[index], equation.features[index].start
-        gain = design.gain(index, equation.terms[index].delay.growth[option])
+        growth = equation.terms[index].delay.growth[option]
+        if draw.amplitude[index] < 0 or not (growth or draw.effect_spread[row]):
+            continue
+        gain = design.gain(index, growth)
         common = draws.coefficient[:, feature] @ equation.averaging(index, option)
         apart = np.outer(common, gain - 1) + draws.unit_effect[:, row]
         shift = np.sum(rng.dirichlet(evenness, len(draws)) * apart, axis=1)

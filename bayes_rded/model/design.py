@@ -231,9 +231,8 @@ class Design:
     def random_effects(self, draw: Parameters) -> Array:
         """The unit parts and the units' own effects, added up: time x unit."""
         total = self.equation.functions(draw) @ draw.unit_coefficient.T
-        own = draw.unit_effect[draw.effect_spread > 0]
-        for values, effects in zip(self.varied_features(draw), own, strict=True):
-            total += values * effects
+        for row in np.flatnonzero(draw.unit_effect.any(axis=1)):
+            total += self.own_feature(self.equation.varying[row], draw) * draw.unit_effect[row]
         return total
 
     def latent(self, draw: Parameters) -> Array:
