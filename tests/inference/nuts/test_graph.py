@@ -197,7 +197,7 @@ def enumerate_densely(design, draw, weight, log_pseudo_ratio):
         if (tied and driver != modifier) or (second and chosen[CurvedDriver, "b"] < 0):
             continue
         state = replace(draw, option=np.array(options), amplitude=np.minimum(options, 0))
-        state.effect_spread = draw.effect_spread * (state.amplitude[equation.varying] >= 0)
+        state.unit_effect = draw.unit_effect * (state.amplitude[equation.varying, None] >= 0)
         by_sparsity = np.log(sparsity.sparsity_prior) + log_likelihood(design, state, weight)
         table = np.zeros((len(by_sparsity), len(terms), max(t.options for t in terms)))
         for index, option in enumerate(options):
