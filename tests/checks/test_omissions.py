@@ -192,6 +192,7 @@ def test_the_typical_and_the_average_effect_are_both_named_and_saved(tmp_path):
         ({}, "Under 1 other model, the sign, the delay and the size hold."),
         ({"lag": 3}, "the delay differs with x (lag 3)"),
         ({"mean": -1.5, "lower": -2, "upper": -1}, "the sign differs with x (-1.5)"),
+        ({"mean": -1.5, "lower": -3, "upper": 0.1}, "model, the delay holds, but the size differs"),
         ({"mean": 4, "lower": 3.8, "upper": 4.2}, "the size differs with x (4.0)"),
         ({"probability": 0.2}, "it is not found with x"),
         ({"variant": "x (not converged)"}, "None of the other models that were tried converged."),

@@ -54,10 +54,12 @@ def _slack(fit: Posterior, name: str) -> float:
 
 
 def _comparison(ours: pd.Series, others: pd.DataFrame, slack: float) -> str:
-    """A sign counts only where it is settled."""
+    """A sign differs only where it is settled, and holds only if no mean has the other."""
     settled = ours["lower"] * ours["upper"] >= 0
-    opposite = (others["mean"] * ours["mean"] < 0) & (others["lower"] * others["upper"] >= 0)
-    differences = {"sign": (opposite, "mean")} if settled else {}
+    turned = others["mean"] * ours["mean"] < 0
+    opposite = turned & (others["lower"] * others["upper"] >= 0)
+    told = settled and (opposite.any() or not turned.any())
+    differences = {"sign": (opposite, "mean")} if told else {}
     if np.isfinite(slack):
         differences["delay"] = (others["lag"] - ours["lag"]).abs().astype(float) > slack, "lag"
     resized = _resized(ours, others) & ~(opposite & settled)
