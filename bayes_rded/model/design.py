@@ -231,6 +231,7 @@ class Design:
     def random_effects(self, draw: Parameters) -> Array:
         """The unit parts and the units' own effects, added up: time x unit."""
         total = self.equation.functions(draw) @ draw.unit_coefficient.T
+        # Not by `effect_spread`: in the findings, resampling gives own effects where that is 0.
         for row in np.flatnonzero(draw.unit_effect.any(axis=1)):
             total += self.own_feature(self.equation.varying[row], draw) * draw.unit_effect[row]
         return total
