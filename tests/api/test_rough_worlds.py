@@ -56,6 +56,14 @@ def test_with_every_complication_the_drivers_and_each_unit_s_effect_are_found(fi
     )  # without the others, it misses its shocks
 
 
+def assert_resampling_keeps_the_fitted_values(fit):
+    draws = fit.reported.pooled()[np.zeros(1, int)].in_full()
+    before = draws[0].copy()
+    resample_units(fit.design, draws, np.random.default_rng(0))
+    assert not np.allclose(draws.coefficient[0], before.coefficient)
+    assert np.allclose(fit.design.residual(draws[0]), fit.design.residual(before))
+
+
 @pytest.mark.slow
 def test_the_common_effect_is_no_surer_than_the_number_of_units_allows(fitted):
     """The mean of n units' own effects is uncertain by their sd over root n."""
@@ -63,11 +71,25 @@ def test_the_common_effect_is_no_surer_than_the_number_of_units_allows(fitted):
     for name, own in truth["unit_effect"].items():
         sd = fit.effect_draws(name).to_numpy().mean(axis=1).std()
         assert 0.9 < sd / (np.std(own) / np.sqrt(len(own))) < 1.2
-    draws = fit.reported.pooled()[np.zeros(1, int)].in_full()
-    before = draws[0].copy()
-    resample_units(fit.design, draws, np.random.default_rng(0))
-    assert not np.allclose(draws.coefficient[0], before.coefficient)
-    assert np.allclose(fit.design.residual(draws[0]), fit.design.residual(before))
+    assert_resampling_keeps_the_fitted_values(fit)
+
+
+def test_units_whose_scale_explains_their_effects_still_count_as_a_sample():
+    units, times = 24, 50
+    effects = np.exp(np.linspace(-0.7, 0.7, units))
+    u, noise = np.random.default_rng(1).standard_normal((2, units, times))
+    columns = {"u": u.ravel(), "y": (effects[:, None] * (u + 0.5 * noise)).ravel()}
+    rows = pd.MultiIndex.from_product([range(units), range(times)], names=["unit", "time"])
+    frame = pd.DataFrame(columns, rows).reset_index()
+    panel = rded.Panel.from_frame(
+        frame, unit="unit", time="time", response="y", response_kind="amount"
+    )
+    run = {"draws": 300, "chains": 1, "seed": 1, "progress": False, "robustness": False}
+    fit = rded.DelayModel(history=1, max_lag=1).fit(panel, **run)
+    assert not fit.reported.effect_spread.any()
+    sd = fit.effect_draws("u").to_numpy().mean(axis=1).std()
+    assert 0.9 < sd / (effects.std() / np.sqrt(units)) < 1.3
+    assert_resampling_keeps_the_fitted_values(fit)
 
 
 @pytest.mark.slow
